@@ -1,0 +1,73 @@
+//! Writes a solution in the format that the file's extension names.
+
+use std::io::Write;
+use std::path::Path;
+
+use anyhow::{Result, bail, ensure};
+
+use super::destination::Destination;
+use super::{detect, market, npy};
+
+/// A writable .npy, .csv or .mtx file.
+#[derive(Clone, Debug)]
+pub struct CoefficientFile {
+    destination: Destination,
+    format: Format,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Format {
+    Npy,
+    Csv,
+    Market,
+}
+
+impl CoefficientFile {
+    /// Checks the extension, and that the file can be written.
+    pub fn check(path: &Path) -> Result<Self> {
+        let format = match &*detect::extension(path) {
+            "npy" => Format::Npy,
+            "csv" => Format::Csv,
+            "mtx" => Format::Market,
+            _ => bail!(
+                "cannot write {}: the name must end in .npy, .csv or .mtx",
+                path.display()
+            ),
+        };
+        Ok(Self {
+            destination: Destination::check(path)?,
+            format,
+        })
+    }
+
+    /// Writes `x` so that it reads back exactly. Only CSV has a place for the names.
+    pub fn write(&self, x: &[f64], names: Option<&[String]>) -> Result<()> {
+        self.destination.write(|out| match (self.format, names) {
+            (Format::Npy, _) => npy::write(out, x),
+            (Format::Market, _) => market::write(out, x),
+            (Format::Csv, Some(names)) => write_named(out, x, names),
+            (Format::Csv, None) => x
+                .iter()
+                .try_for_each(|value| Ok(writeln!(out, "{value:?}")?)),
+        })
+    }
+}
+
+fn write_named(out: &mut dyn Write, x: &[f64], names: &[String]) -> Result<()> {
+    ensure!(
+        names.len() == x.len(),
+        "there are {} names for {} coefficients",
+        names.len(),
+        x.len()
+    );
+    writeln!(out, "name,coefficient")?;
+    for (name, value) in names.iter().zip(x) {
+        // Spreadsheets run a cell that starts like a formula, even in quotes, but not after a '.
+        let formula =
+            name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@']);
+        let guard = if formula { "'" } else { "" };
+        // Always quoted, as a spreadsheet may split at semicolons and so start a new cell.
+        writeln!(out, "\"{guard}{}\",{value:?}", name.replace('"', "\"\""))?;
+    }
+    Ok(())
+}

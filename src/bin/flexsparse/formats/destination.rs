@@ -1,0 +1,117 @@
+//! Output files that are replaced whole or not at all.
+
+use std::fs::{self, OpenOptions};
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use tempfile::NamedTempFile;
+
+/// A path that was found writable.
+#[derive(Clone, Debug)]
+pub struct Destination {
+    path: PathBuf,
+}
+
+impl Destination {
+    /// Checks that `path` can be written. Changes no existing file, and leaves nothing behind.
+    pub fn check(path: &Path) -> Result<Self> {
+        let destination = Self {
+            path: path.to_owned(),
+        };
+        destination.probe().with_context(|| destination.failure())?;
+        Ok(destination)
+    }
+
+    /// Lets `fill` write a temporary file, then renames it over the file that the path leads to.
+    /// A device or pipe is written directly.
+    pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+        self.replace(fill).with_context(|| self.failure())
+    }
+
+    fn failure(&self) -> String {
+        format!("cannot write {}", self.path.display())
+    }
+
+    fn is_stream(&self) -> bool {
+        // These may lead to a regular file, which the shell holds open.
+        ["/dev/stdout", "/dev/stderr", "/dev/fd"]
+            .iter()
+            .any(|name| self.path.starts_with(name))
+            || fs::metadata(&self.path).is_ok_and(|found| !found.is_file() && !found.is_dir())
+    }
+
+    fn probe(&self) -> Result<()> {
+        if self.is_stream() {
+            return Ok(());
+        }
+        let target = follow_links(&self.path)?;
+        let names_folder = target.to_string_lossy().ends_with(std::path::is_separator);
+        ensure!(
+            !target.is_dir() && !names_folder && target.file_name().is_some(),
+            "the path names a folder, not a file"
+        );
+        if target.try_exists()? {
+            // A rename would replace even a file that its owner has protected.
+            ensure!(
+                !target.metadata()?.permissions().readonly(),
+                "the file is read-only"
+            );
+            OpenOptions::new().write(true).open(&target)?;
+        }
+        Ok(temporary_beside(&target)?.close()?)
+    }
+
+    fn replace(&self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+        let fill_buffered = |file: &fs::File| {
+            let mut out = BufWriter::new(file);
+            fill(&mut out)?;
+            anyhow::Ok(out.flush()?)
+        };
+        if self.is_stream() {
+            return fill_buffered(&OpenOptions::new().append(true).open(&self.path)?);
+        }
+        let target = follow_links(&self.path)?;
+        let temporary = temporary_beside(&target)?;
+        if let Ok(existing) = target.metadata() {
+            temporary
+                .as_file()
+                .set_permissions(existing.permissions())?;
+        }
+        fill_buffered(temporary.as_file())?;
+        temporary.as_file().sync_all()?;
+        temporary
+            .persist(&target)
+            .map_err(|failure| failure.error)?;
+        Ok(())
+    }
+}
+
+/// Unlike `canonicalize`, this also follows a link to a file that does not exist yet.
+fn follow_links(path: &Path) -> Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..40 {
+        match fs::read_link(&path) {
+            Ok(next) => path = folder_of(&path).join(next),
+            Err(_) => return Ok(path),
+        }
+    }
+    bail!("the symbolic links form a loop")
+}
+
+fn folder_of(path: &Path) -> &Path {
+    let parent = path
+        .parent()
+        .filter(|parent| !parent.as_os_str().is_empty());
+    parent.unwrap_or(Path::new("."))
+}
+
+fn temporary_beside(target: &Path) -> Result<NamedTempFile> {
+    let folder = folder_of(target);
+    ensure!(folder.is_dir(), "there is no folder {}", folder.display());
+    // Opening it ourselves gives the permissions of any new file, not tempfile's private ones.
+    let create = |path: &Path| fs::File::create_new(path);
+    Ok(tempfile::Builder::new()
+        .prefix(".flexsparse-")
+        .make_in(folder, create)?)
+}

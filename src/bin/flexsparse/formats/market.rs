@@ -1,0 +1,274 @@
+//! The Matrix Market exchange format.
+//!
+//! Parsed here to stream entries into compact storage, and to name the line of every fault.
+
+use std::fs::File;
+use std::io::Write;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::matrix::{Allowed, Matrix, Sparse};
+use super::text::{Lines, excerpt, parse_float};
+use super::{binary, memory};
+
+struct Banner {
+    coordinate: bool,
+    pattern: bool,
+    /// For a matrix stored as one triangle, the factor that gives the other.
+    mirror: Option<f64>,
+}
+
+struct Parser<'a> {
+    lines: Lines<'a>,
+    banner: Banner,
+    allowed: Allowed,
+    file_size: u64,
+}
+
+pub fn read(file: &File, allowed: Allowed, notes: &mut Vec<String>) -> Result<Matrix> {
+    let mut lines = Lines::open(file)?;
+    while lines.advance()? && lines.line().trim().is_empty() {}
+    let banner = parse_banner(lines.line()).with_context(|| format!("line {}", lines.number()))?;
+    let file_size = file.metadata()?.len();
+    let mut parser = Parser {
+        lines,
+        banner,
+        allowed,
+        file_size,
+    };
+    let matrix = parser
+        .matrix()
+        .with_context(|| format!("line {}", parser.lines.number()))?;
+    parser.lines.add_notes(notes);
+    Ok(matrix)
+}
+
+/// Writes one dense column, with the fewest digits that read back exactly.
+pub fn write(out: &mut dyn Write, values: &[f64]) -> Result<()> {
+    writeln!(
+        out,
+        "%%MatrixMarket matrix array real general\n{} 1",
+        values.len()
+    )?;
+    for value in values {
+        writeln!(out, "{value:?}")?;
+    }
+    Ok(())
+}
+
+fn parse_banner(line: &str) -> Result<Banner> {
+    let lower = line.to_lowercase();
+    let words: Vec<&str> = lower.split_whitespace().collect();
+    let [
+        "%%matrixmarket" | "%matrixmarket",
+        "matrix",
+        layout,
+        field,
+        symmetry,
+    ] = words[..]
+    else {
+        bail!(
+            "expected a banner such as \"%%MatrixMarket matrix coordinate real general\", found {}",
+            excerpt(line)
+        );
+    };
+    let coordinate = match layout {
+        "coordinate" => true,
+        "array" => false,
+        _ => bail!(
+            "the layout {} is neither coordinate nor array",
+            excerpt(layout)
+        ),
+    };
+    let pattern = match field {
+        "real" | "double" | "integer" | "unsigned-integer" => false,
+        "pattern" if coordinate => true,
+        "complex" => bail!(binary::COMPLEX),
+        _ => bail!(
+            "{} is not a type of value for the {layout} layout",
+            excerpt(field)
+        ),
+    };
+    let mirror = match symmetry {
+        "general" => None,
+        "symmetric" | "hermitian" => Some(1.0),
+        "skew-symmetric" => Some(-1.0),
+        _ => bail!(
+            "{} is not general, symmetric or skew-symmetric",
+            excerpt(symmetry)
+        ),
+    };
+    Ok(Banner {
+        coordinate,
+        pattern,
+        mirror,
+    })
+}
+
+impl Parser<'_> {
+    /// Moves to the next line that is neither blank nor a comment.
+    fn advance(&mut self) -> Result<bool> {
+        while self.lines.advance()? {
+            let line = self.lines.line().trim_ascii_start();
+            if !line.is_empty() && !line.starts_with('%') {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn words<const N: usize>(&self, meaning: &str) -> Result<[&str; N]> {
+        let line = self.lines.line();
+        let mut rest = line.split_ascii_whitespace();
+        let words = std::array::from_fn(|_| rest.next().unwrap_or(""));
+        ensure!(
+            !words[N - 1].is_empty() && rest.next().is_none(),
+            "expected {meaning}, found {}",
+            excerpt(line)
+        );
+        Ok(words)
+    }
+
+    fn value(&self, word: &str) -> Result<f64> {
+        let value =
+            parse_float(word).with_context(|| format!("{} is not a number", excerpt(word)))?;
+        ensure!(
+            self.allowed.admits(value),
+            "{} is not a finite number",
+            excerpt(word)
+        );
+        Ok(value)
+    }
+
+    fn matrix(&mut self) -> Result<Matrix> {
+        ensure!(self.advance()?, "the file ends before the sizes");
+        let [rows, cols, entries] = if self.banner.coordinate {
+            self.words("the numbers of rows, columns and entries")?
+        } else {
+            let [rows, cols] = self.words("the numbers of rows and columns")?;
+            [rows, cols, "0"]
+        };
+        let (rows, cols, entries) = (size(rows)?, size(cols)?, size(entries)?);
+        ensure!(
+            rows > 0 && cols > 0,
+            "the matrix is empty ({rows} × {cols})"
+        );
+        ensure!(
+            self.banner.mirror.is_none() || rows == cols,
+            "a symmetric or skew-symmetric matrix must be square, not {rows} × {cols}"
+        );
+        let matrix = if self.banner.coordinate {
+            Matrix::Sparse(self.coordinates(rows, cols, entries)?)
+        } else {
+            self.array(rows, cols)?
+        };
+        ensure!(
+            !self.advance()?,
+            "there are more entries than the header announces"
+        );
+        Ok(matrix)
+    }
+
+    fn check_claim(&self, entries: u128, least_bytes_each: u64) -> Result<usize> {
+        ensure!(
+            entries <= (self.file_size / least_bytes_each).into(),
+            "the header claims {entries} entries, more than {} bytes can hold; \
+             the file is cut or damaged",
+            self.file_size
+        );
+        Ok(entries.try_into()?)
+    }
+
+    fn advance_to_entry(&mut self, done: usize, count: usize) -> Result<()> {
+        ensure!(
+            self.advance()?,
+            "the file ends after {done} of {count} entries; it is cut"
+        );
+        Ok(())
+    }
+
+    fn coordinates(&mut self, rows: usize, cols: usize, count: usize) -> Result<Sparse> {
+        self.check_claim(count as u128, 4)?;
+        memory::check_sparse(rows, cols, count)?;
+        let mirror = self.banner.mirror;
+        let mut stored = memory::reserve::<(u32, u32, f64)>(count)?;
+        let (mut above, mut below) = (false, false);
+        for done in 0..count {
+            self.advance_to_entry(done, count)?;
+            let (row, col, value) = if self.banner.pattern {
+                let [row, col] = self.words("a row and a column")?;
+                (row, col, 1.0)
+            } else {
+                let [row, col, value] = self.words("a row, a column and a value")?;
+                (row, col, self.value(value)?)
+            };
+            let (row, col) = (index(row, rows, "row")?, index(col, cols, "column")?);
+            above |= row < col;
+            below |= row > col;
+            ensure!(
+                mirror.is_none() || !(above && below),
+                "there are entries on both sides of the diagonal; \
+                 store one triangle, or write \"general\" in the banner"
+            );
+            ensure!(
+                mirror != Some(-1.0) || row != col || value == 0.0,
+                "a skew-symmetric matrix must be zero on the diagonal"
+            );
+            stored.push((row, col, value));
+        }
+        let entries = stored.iter().flat_map(|&(row, col, value)| {
+            let (row, col) = (row as usize, col as usize);
+            let image = mirror
+                .filter(|_| row != col)
+                .map(|sign| (col, row, sign * value));
+            std::iter::once((row, col, value)).chain(image)
+        });
+        Sparse::from_entries((rows, cols), entries)
+    }
+
+    fn array(&mut self, rows: usize, cols: usize) -> Result<Matrix> {
+        let mirror = self.banner.mirror;
+        let skew = mirror == Some(-1.0);
+        let (m, n) = (rows as u128, cols as u128);
+        let count = match mirror {
+            None => m * n,
+            Some(_) if skew => n * (n - 1) / 2,
+            Some(_) => n * (n + 1) / 2,
+        };
+        let count = self.check_claim(count, 2)?;
+        let mut values = memory::reserve::<f64>((m * n).try_into()?)?;
+        let mut done = 0;
+        for col in 0..cols {
+            for row in 0..rows {
+                let value = match mirror {
+                    Some(sign) if row < col => sign * values[row * rows + col],
+                    _ if skew && row == col => 0.0,
+                    _ => {
+                        self.advance_to_entry(done, count)?;
+                        done += 1;
+                        let [word] = self.words("one value")?;
+                        self.value(word)?
+                    }
+                };
+                values.push(value);
+            }
+        }
+        Matrix::dense((rows, cols), true, values)
+    }
+}
+
+fn size(word: &str) -> Result<usize> {
+    word.parse()
+        .ok()
+        .with_context(|| format!("{} is not a valid size", excerpt(word)))
+}
+
+fn index(word: &str, count: usize, axis: &str) -> Result<u32> {
+    match word.parse::<u32>() {
+        Ok(index) if (1..=count).contains(&(index as usize)) => Ok(index - 1),
+        _ => bail!(
+            "the {axis} must be a whole number from 1 to {count}, not {}",
+            excerpt(word)
+        ),
+    }
+}

@@ -1,0 +1,213 @@
+//! What the readers return, and the checks that all formats share.
+
+use anyhow::{Result, bail, ensure};
+use ndarray::{Array2, ShapeBuilder};
+
+use super::memory;
+
+/// A matrix as its file stored it.
+#[derive(Clone, Debug)]
+pub enum Matrix {
+    /// Keeps the file's C or Fortran order.
+    Dense(Array2<f64>),
+    Sparse(Sparse),
+}
+
+/// Compressed sparse columns. Indices are in range, but may be unsorted or repeated.
+#[derive(Clone, Debug)]
+pub struct Sparse {
+    pub rows: usize,
+    pub cols: usize,
+    pub indptr: Vec<usize>,
+    pub indices: Vec<usize>,
+    pub data: Vec<f64>,
+}
+
+/// A matrix, with the names of its columns if the file had a header.
+#[derive(Clone, Debug)]
+pub struct NamedMatrix {
+    pub matrix: Matrix,
+    pub column_names: Option<Vec<String>>,
+}
+
+/// The values that a reader accepts.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Allowed {
+    Finite,
+    PlusInfinity,
+}
+
+impl Allowed {
+    pub(super) fn admits(self, value: f64) -> bool {
+        value.is_finite() || self == Self::PlusInfinity && value == f64::INFINITY
+    }
+}
+
+impl Matrix {
+    /// Rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Dense(dense) => dense.dim(),
+            Self::Sparse(sparse) => (sparse.rows, sparse.cols),
+        }
+    }
+
+    pub(super) fn dense(shape: (usize, usize), fortran: bool, values: Vec<f64>) -> Result<Self> {
+        check_not_empty(shape)?;
+        Ok(Self::Dense(Array2::from_shape_vec(
+            shape.set_f(fortran),
+            values,
+        )?))
+    }
+
+    pub(super) fn check_values(&self, allowed: Allowed) -> Result<()> {
+        check_not_empty(self.shape())?;
+        let refused = |value: &f64| !allowed.admits(*value);
+        let found = match self {
+            // The first scan runs in memory order; the slower one only finds the place.
+            Self::Dense(dense) if dense.fold(false, |any, value| any | refused(value)) => dense
+                .indexed_iter()
+                .find(|(_, value)| refused(value))
+                .map(|(place, value)| (place, *value)),
+            Self::Dense(_) => None,
+            Self::Sparse(sparse) => sparse
+                .entries()
+                .find(|(_, _, value)| refused(value))
+                .map(|(row, col, value)| ((row, col), value)),
+        };
+        if let Some(((row, col), value)) = found {
+            bail!(
+                "row {}, column {} (counting from 1): {value} is not a finite number",
+                row + 1,
+                col + 1
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn into_vector(self) -> Result<Vec<f64>> {
+        let (rows, cols) = self.shape();
+        ensure!(
+            rows == 1 || cols == 1,
+            "expected one row or one column, but found {rows} rows and {cols} columns"
+        );
+        match self {
+            Self::Dense(dense) => Ok(dense.into_raw_vec_and_offset().0),
+            Self::Sparse(sparse) => {
+                let mut vector = memory::zeros(rows * cols)?;
+                for (row, col, value) in sparse.entries() {
+                    vector[row + col] += value;
+                }
+                Ok(vector)
+            }
+        }
+    }
+}
+
+fn check_not_empty((rows, cols): (usize, usize)) -> Result<()> {
+    ensure!(rows > 0 && cols > 0, "the array is empty ({rows} × {cols})");
+    Ok(())
+}
+
+/// The rows and columns of an array with up to two dimensions.
+pub(super) fn plane(dimensions: &[usize]) -> Result<(usize, usize)> {
+    match *dimensions {
+        [] => Ok((1, 1)),
+        [rows] => Ok((rows, 1)),
+        [rows, cols] => Ok((rows, cols)),
+        _ => bail!(
+            "the array has {} dimensions, {dimensions:?}; reshape it to one or two",
+            dimensions.len()
+        ),
+    }
+}
+
+/// Checks that `pointers` divide at most `stored` entries among `lanes` rows or columns, and
+/// returns how many they use.
+pub(super) fn check_pointers(pointers: &[usize], lanes: usize, stored: usize) -> Result<usize> {
+    ensure!(
+        pointers.len() == lanes + 1 && pointers[0] == 0 && pointers.is_sorted(),
+        "the sparse matrix is damaged: expected {} pointers that rise from 0",
+        lanes + 1
+    );
+    let used = pointers[lanes];
+    ensure!(
+        used <= stored,
+        "the sparse matrix is damaged: it points to {used} entries but stores {stored}"
+    );
+    Ok(used)
+}
+
+fn check_index(index: usize, count: usize, axis: &str) -> Result<()> {
+    ensure!(
+        index < count,
+        "the sparse matrix is damaged: it has {count} {axis}s, but an entry has {axis} index {index}"
+    );
+    Ok(())
+}
+
+impl Sparse {
+    /// Validates compressed columns, and drops any spare entries after the last column.
+    pub(super) fn from_columns(
+        (rows, cols): (usize, usize),
+        indptr: Vec<usize>,
+        mut indices: Vec<usize>,
+        mut data: Vec<f64>,
+    ) -> Result<Self> {
+        let used = check_pointers(&indptr, cols, indices.len().min(data.len()))?;
+        indices.truncate(used);
+        data.truncate(used);
+        for &row in &indices {
+            check_index(row, rows, "row")?;
+        }
+        Ok(Self {
+            rows,
+            cols,
+            indptr,
+            indices,
+            data,
+        })
+    }
+
+    /// Sorts (row, column, value) entries into columns, going through them twice.
+    pub(super) fn from_entries(
+        (rows, cols): (usize, usize),
+        entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
+    ) -> Result<Self> {
+        // Counts sit two places on, so that filling column j moves indptr[j + 1] to its end.
+        let mut indptr = memory::zeros::<usize>(cols + 2)?;
+        entries.clone().try_for_each(|(row, col, _)| {
+            check_index(row, rows, "row")?;
+            check_index(col, cols, "column")?;
+            indptr[col + 2] += 1;
+            anyhow::Ok(())
+        })?;
+        for col in 2..indptr.len() {
+            indptr[col] += indptr[col - 1];
+        }
+        let mut indices = memory::zeros(indptr[cols + 1])?;
+        let mut data = memory::zeros(indices.len())?;
+        entries.for_each(|(row, col, value)| {
+            let next = &mut indptr[col + 1];
+            (indices[*next], data[*next]) = (row, value);
+            *next += 1;
+        });
+        indptr.pop();
+        Ok(Self {
+            rows,
+            cols,
+            indptr,
+            indices,
+            data,
+        })
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.indptr
+            .windows(2)
+            .enumerate()
+            .flat_map(move |(col, ends)| {
+                (ends[0]..ends[1]).map(move |k| (self.indices[k], col, self.data[k]))
+            })
+    }
+}

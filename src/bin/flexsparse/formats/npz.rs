@@ -1,0 +1,130 @@
+//! NumPy's .npz archives, and the sparse matrices that SciPy's `save_npz` stores in them.
+
+use std::io::{Read, Seek};
+
+use anyhow::{Context, Result, bail, ensure};
+use zip::ZipArchive;
+
+use super::binary::Decoded;
+use super::matrix::{self, Matrix, Sparse};
+use super::source::choose_variable;
+use super::{memory, npy};
+
+struct Archive<R> {
+    zip: ZipArchive<R>,
+    size: u64,
+}
+
+pub fn read(reader: impl Read + Seek, size: u64, variable: Option<&str>) -> Result<Matrix> {
+    let zip = ZipArchive::new(reader).context("the archive is cut or damaged")?;
+    let names: Vec<String> = zip
+        .file_names()
+        .filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned()))
+        .collect();
+    ensure!(
+        !names.is_empty(),
+        "this zip archive holds no NumPy arrays; unpack it, or if it is a workbook, save it as CSV"
+    );
+    let mut archive = Archive { zip, size };
+    if variable.is_none()
+        && ["format", "shape", "data"]
+            .iter()
+            .all(|name| archive.has(name))
+    {
+        return archive.sparse().map(Matrix::Sparse);
+    }
+    let name = &names[choose_variable(&names, variable)?];
+    archive.array(name)?.into_matrix()
+}
+
+impl<R: Read + Seek> Archive<R> {
+    fn has(&self, name: &str) -> bool {
+        self.zip.index_for_name(&format!("{name}.npy")).is_some()
+    }
+
+    fn array(&mut self, name: &str) -> Result<npy::Array<impl Read>> {
+        let place = || format!("array {name:?}");
+        let member = self
+            .zip
+            .by_name(&format!("{name}.npy"))
+            .with_context(place)?;
+        let (claimed, stored) = (member.size(), member.compressed_size().min(self.size));
+        ensure!(
+            claimed <= stored.saturating_mul(memory::MAX_EXPANSION),
+            "array {name:?} claims {claimed} bytes, more than the file can hold"
+        );
+        npy::Array::open(member, claimed).with_context(place)
+    }
+
+    /// Checks the length first, so that nothing is inflated for a matrix that cannot be valid.
+    fn values<T: Decoded>(&mut self, name: &str, length: usize) -> Result<Vec<T>> {
+        let array = self.array(name)?;
+        ensure!(
+            array.shape == [length],
+            "the sparse matrix is damaged: array {name:?} has shape {:?}, not [{length}]",
+            array.shape
+        );
+        array
+            .into_values()
+            .with_context(|| format!("array {name:?}"))
+    }
+
+    fn sparse(&mut self) -> Result<Sparse> {
+        let format = self.array("format")?.into_word()?;
+        ensure!(
+            self.array("shape")?.shape == [2],
+            "the sparse array does not have two dimensions; reshape it before saving"
+        );
+        let shape = matrix::plane(&self.values("shape", 2)?)?;
+        let lengths = self.array("data")?.shape;
+        let stored = lengths
+            .iter()
+            .fold(1, |count: usize, &n| count.saturating_mul(n));
+        memory::check_sparse(shape.0, shape.1, stored)?;
+        match &*format {
+            "csc" => {
+                let (indptr, indices) = (
+                    self.values("indptr", shape.1 + 1)?,
+                    self.values("indices", stored)?,
+                );
+                Sparse::from_columns(shape, indptr, indices, self.values("data", stored)?)
+            }
+            "csr" => self.compressed_rows(shape, stored),
+            "coo" => self.coordinates(shape, stored),
+            "dia" => self.diagonals(shape),
+            _ => bail!("the sparse format {format:?} cannot be read; save matrix.tocsc() instead"),
+        }
+    }
+
+    fn compressed_rows(&mut self, shape: (usize, usize), stored: usize) -> Result<Sparse> {
+        let indptr: Vec<usize> = self.values("indptr", shape.0 + 1)?;
+        let cols: &[u32] = &self.values("indices", stored)?;
+        let data: &[f64] = &self.values("data", stored)?;
+        matrix::check_pointers(&indptr, shape.0, data.len())?;
+        let entries = indptr.windows(2).enumerate().flat_map(|(row, ends)| {
+            (ends[0]..ends[1]).map(move |k| (row, cols[k] as usize, data[k]))
+        });
+        Sparse::from_entries(shape, entries)
+    }
+
+    fn coordinates(&mut self, shape: (usize, usize), stored: usize) -> Result<Sparse> {
+        let rows: Vec<u32> = self.values("row", stored)?;
+        let cols: Vec<u32> = self.values("col", stored)?;
+        let data: Vec<f64> = self.values("data", stored)?;
+        let entries = (0..data.len()).map(|k| (rows[k] as usize, cols[k] as usize, data[k]));
+        Sparse::from_entries(shape, entries)
+    }
+
+    /// What `scipy.sparse.diags` and `eye` make: entry (k, j) belongs in row j − offsets\[k\].
+    fn diagonals(&mut self, shape: (usize, usize)) -> Result<Sparse> {
+        let Matrix::Dense(bands) = self.array("data")?.into_matrix()? else {
+            bail!("the diagonals are not stored as an array");
+        };
+        let offsets: Vec<f64> = self.values("offsets", bands.nrows())?;
+        let entries = bands.indexed_iter().filter_map(|((band, col), &value)| {
+            let row = usize::from_value(col as f64 - offsets[band]).ok()?;
+            (row < shape.0 && col < shape.1 && value != 0.0).then_some((row, col, value))
+        });
+        Sparse::from_entries(shape, entries)
+    }
+}

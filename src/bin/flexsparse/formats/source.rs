@@ -1,0 +1,95 @@
+//! `FILE` or `FILE:NAME`, as given on the command line.
+
+use std::ffi::OsString;
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use super::text::listing;
+
+/// A file, and perhaps the name of a variable in it.
+#[derive(Clone, Debug)]
+pub struct Source {
+    path: PathBuf,
+    variable: Option<String>,
+}
+
+impl Source {
+    /// The file, without the variable's name.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn variable(&self) -> Option<&str> {
+        self.variable.as_deref()
+    }
+
+    /// Opens a file that can be read more than once. A pipe is copied to a temporary file.
+    pub(super) fn open(&self) -> Result<File> {
+        ensure!(!self.path.is_dir(), "this is a folder, not a file");
+        let mut file = File::open(&self.path).context("cannot open the file")?;
+        if file.metadata()?.is_file() {
+            return Ok(file);
+        }
+        #[cfg(unix)]
+        ensure!(
+            !std::os::unix::fs::FileTypeExt::is_char_device(&file.metadata()?.file_type()),
+            "this is a device, not a file or a pipe"
+        );
+        let mut copy = tempfile::tempfile().context("cannot make a temporary copy of the pipe")?;
+        io::copy(&mut file, &mut copy).context("cannot make a temporary copy of the pipe")?;
+        copy.rewind()?;
+        Ok(copy)
+    }
+}
+
+impl From<OsString> for Source {
+    /// Splits at the last colon that follows the name of a file, unless the whole names one.
+    fn from(argument: OsString) -> Self {
+        let path = PathBuf::from(argument);
+        if !path.exists()
+            && let Some(text) = path.to_str()
+            && let Some((file, name)) = text
+                .rmatch_indices(':')
+                .map(|(at, _)| (Path::new(&text[..at]), &text[at + 1..]))
+                .find(|(file, _)| file.is_file())
+        {
+            return Self {
+                path: file.to_owned(),
+                variable: (!name.is_empty()).then(|| name.to_owned()),
+            };
+        }
+        Self {
+            path,
+            variable: None,
+        }
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.path.display())?;
+        self.variable().map_or(Ok(()), |name| write!(f, ":{name}"))
+    }
+}
+
+/// Finds the variable asked for among a file's `names`; the only one needs no asking.
+pub(super) fn choose_variable(names: &[String], wanted: Option<&str>) -> Result<usize> {
+    match (wanted, names.len()) {
+        (_, 0) => bail!("the file holds no variables"),
+        (None, 1) => Ok(0),
+        (None, _) => bail!(
+            "the file holds several variables ({}); pick one with FILE:NAME",
+            listing(names)
+        ),
+        (Some(wanted), _) => names.iter().position(|name| name == wanted).ok_or_else(|| {
+            anyhow!(
+                "there is no variable {wanted:?}; the file holds {}",
+                listing(names)
+            )
+        }),
+    }
+}
