@@ -1,7 +1,7 @@
 //! Output files that are replaced whole or not at all.
 
 use std::fs::{self, OpenOptions};
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -63,13 +63,18 @@ impl Destination {
     }
 
     fn replace(&self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-        let fill_buffered = |file: &fs::File| {
-            let mut out = BufWriter::new(file);
+        let fill_buffered = |sink: &mut dyn Write| {
+            let mut out = BufWriter::new(sink);
             fill(&mut out)?;
             anyhow::Ok(out.flush()?)
         };
         if self.is_stream() {
-            return fill_buffered(&OpenOptions::new().append(true).open(&self.path)?);
+            return match self.path.to_str() {
+                // Opened afresh, these would have their own position, and later output would overwrite ours.
+                Some("/dev/stdout") => fill_buffered(&mut io::stdout()),
+                Some("/dev/stderr") => fill_buffered(&mut io::stderr()),
+                _ => fill_buffered(&mut OpenOptions::new().append(true).open(&self.path)?),
+            };
         }
         let target = follow_links(&self.path)?;
         let temporary = temporary_beside(&target)?;
@@ -78,7 +83,7 @@ impl Destination {
                 .as_file()
                 .set_permissions(existing.permissions())?;
         }
-        fill_buffered(temporary.as_file())?;
+        fill_buffered(&mut temporary.as_file())?;
         temporary.as_file().sync_all()?;
         temporary
             .persist(&target)

@@ -64,7 +64,9 @@ struct FirstColumn {
 impl FirstColumn {
     fn observe(&mut self, row: &Row) {
         let cell = row.cell(0);
-        self.words += usize::from(Content::of(cell) == Content::Word);
+        // A column of percentages or prices is data to be refused, not names to be dropped.
+        let bare = cell.trim_matches(['%', '$', '€', '£', '¥', ' ', '\u{a0}']);
+        self.words += usize::from(Content::of(bare) == Content::Word);
         self.empty += usize::from(cell.is_empty());
         self.quoted += usize::from(row.first_quoted && !row.last_quoted);
         let (last, this) = (self.last, cell.parse::<i64>().ok());

@@ -65,7 +65,7 @@ impl Sample {
         };
         if most(&|line| line.contains(';')) {
             Delimiter::Char(';')
-        } else if most(&|line| line.trim().contains('\t') && !line.contains(",\t")) {
+        } else if most(&is_tab_separated) {
             Delimiter::Char('\t')
         } else if most(&|line| line.contains('|')) {
             Delimiter::Char('|')
@@ -139,6 +139,13 @@ pub enum Commas {
 
 fn is_number(text: &str) -> bool {
     Content::of(text) == Content::Number
+}
+
+/// Tabs beside another delimiter, or around a line that has one, are padding.
+fn is_tab_separated(line: &str) -> bool {
+    let inner = line.trim();
+    let beside_empty_cell = line.contains('\t') && !inner.contains([',', '|', ' ']);
+    inner.contains('\t') && !inner.contains(",\t") || beside_empty_cell
 }
 
 /// Whether the commas in a line such as `1,5 2,5` lie within numbers.

@@ -117,6 +117,8 @@ fn bad_and_ambiguous_files_are_refused_with_the_place() {
             "1.5,2\n3,\"4\n5,6\n",
             "line 2: a quote is opened but never closed",
         ),
+        ("1\t\n\t2\n3\t\n", "line 2"),
+        ("a,b\n12%,1\n13%,2\n", "line 2, column 1"),
         ("a,b\n", "found no numbers"),
         ("# nothing\n", "no data"),
     ] {
