@@ -1,0 +1,96 @@
+//! Sparse solutions of Ax = y, with a nonconvex penalty of its own for every coefficient:
+//!
+//! F(x) = ½‖Ax − y‖² + α Σ w_k φ_k(|x_k|)
+//!
+//! The solvers are [`argmin`] solvers, so limits, observers and checkpoints are argmin's.
+//!
+//! ```
+//! use flexsparse::ndarray::array;
+//! use flexsparse::prelude::*;
+//!
+//! let a = array![[1.0, 0.5, 0.2], [0.0, 1.0, 0.4]];
+//! let problem = Regularized::new(LeastSquares::new(a, array![1.0, 2.0])?, Power::new(0.5)?, 0.01)?;
+//!
+//! // The short way.
+//! let solution = problem.solve()?;
+//! assert_eq!((solution.status(), solution.nonzeros()), (Status::Converged, 1));
+//!
+//! // The paper's Algorithm 1, under an executor.
+//! let solver = Continuation::new(MonotoneIrls::new()).with_epsilon(1e-1, 1e-6)?;
+//! let result = Executor::new(problem, solver).configure(|state| state.max_iters(10_000)).run()?;
+//! assert_eq!(Solution::from_run(&result)?.nonzeros(), 1);
+//! # Ok::<(), flexsparse::argmin::core::Error>(())
+//! ```
+//!
+//! | to | see |
+//! | --- | --- |
+//! | choose or write a penalty | [`penalty`] |
+//! | pass a dense, sparse or matrix-free A | [`operator`] |
+//! | build a problem, or penalize your own cost function | [`problem`] |
+//! | choose a solver | [`solver`] |
+//! | choose α | [`path`] |
+//! | log or resume a run | [`observer`], [`checkpoint`] |
+//!
+//! Vectors and matrices may hold `f64` or `f32`. Solvers compute in `f64` either way, so α, ε and
+//! tolerances are `f64`. Large products run on rayon's thread pool.
+//!
+//! # Features
+//!
+//! | feature | adds |
+//! | --- | --- |
+//! | `cli` (default) | the `flexsparse` command; libraries turn it off with `default-features = false` |
+//! | `nalgebra` | `DVector` as a parameter |
+//! | `lapack` | `linear::Lapack`, through ndarray-linalg, for which you link a LAPACK |
+//! | `openblas-system` | `lapack`, linked to the system's OpenBLAS |
+
+#![warn(missing_docs)]
+#![deny(unsafe_code)]
+
+pub mod checkpoint;
+mod error;
+pub mod gallery;
+mod kernel;
+pub mod linear;
+pub mod observer;
+pub mod operator;
+pub mod path;
+pub mod penalty;
+pub mod problem;
+mod random;
+mod solution;
+pub mod solver;
+mod vector;
+
+pub use argmin;
+pub use argmin_math;
+#[cfg(feature = "nalgebra")]
+pub use nalgebra;
+pub use ndarray;
+pub use slog;
+
+pub use error::{Error, ErrorKind};
+pub use solution::Solution;
+pub use vector::{Float, Vector};
+
+/// What most programs need, with argmin's `Executor`, `State` and `ObserverMode`.
+///
+/// It leaves out [`Error`], so that it never shadows argmin's.
+pub mod prelude {
+    pub use argmin::core::observers::ObserverMode;
+    pub use argmin::core::{Executor, State};
+
+    pub use crate::Solution;
+    pub use crate::checkpoint::AtomicCheckpoint;
+    pub use crate::observer::{DescentCheck, History, LogObserver, Record};
+    pub use crate::operator::{Adjoint, Composition, Convolution, FnOperator, SparseMatrix, check_adjoint};
+    pub use crate::path::{AlphaPath, CrossValidation, Selection};
+    pub use crate::penalty::{
+        Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
+        PowerTimesLog, Scad, Smoothing,
+    };
+    pub use crate::problem::{LeastSquares, Quadratic, Regularized};
+    pub use crate::solver::{
+        ActiveSet, AnySolver, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverConfig,
+        SolverKind, SolverState, Status,
+    };
+}

@@ -1,0 +1,128 @@
+//! faer's dense and sparse Cholesky factorizations, on slices and with their workspaces kept.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, factorize_symbolic_cholesky};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::{Conj, MatMut, MatRef, Par, Side};
+
+use crate::kernel::worth_threads;
+use crate::operator::SparseMatrix;
+
+pub(super) fn threads_for(work: usize) -> Par {
+    // Factorizations synchronize often, so they need far more work than a product to gain.
+    if worth_threads(work / 256) { Par::rayon(0) } else { Par::Seq }
+}
+
+/// What the dense solver needs of a back end.
+pub(crate) trait DenseBackEnd: Default + Send + 'static {
+    /// Factors the column-major lower triangle plus a diagonal. False if that is not positive definite.
+    fn factor(&mut self, lower: &[f64], diagonal: &[f64]) -> bool;
+    fn solve(&self, b: &mut [f64]);
+}
+
+#[derive(Default)]
+pub(crate) struct DenseFactor {
+    factor: Vec<f64>,
+}
+
+impl DenseFactor {
+    pub fn factor(&mut self, lower: &[f64], diagonal: &[f64]) -> bool {
+        let size = diagonal.len();
+        lower.clone_into(&mut self.factor);
+        self.factor.iter_mut().step_by(size + 1).zip(diagonal).for_each(|(entry, d)| *entry += d);
+        let par = threads_for(size * size * size / 6);
+        let mut buffer =
+            MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(size, par, Default::default()));
+        let matrix = MatMut::from_column_major_slice_mut(&mut self.factor, size, size);
+        llt::factor::cholesky_in_place(
+            matrix,
+            Default::default(),
+            par,
+            MemStack::new(&mut buffer),
+            Default::default(),
+        )
+        .is_ok()
+    }
+
+    pub fn solve(&self, b: &mut [f64]) {
+        let size = b.len();
+        let factor = MatRef::from_column_major_slice(&self.factor, size, size);
+        let b = MatMut::from_column_major_slice_mut(b, size, 1);
+        llt::solve::solve_in_place(factor, b, Par::Seq, MemStack::new(&mut []));
+    }
+}
+
+impl DenseBackEnd for DenseFactor {
+    fn factor(&mut self, lower: &[f64], diagonal: &[f64]) -> bool {
+        self.factor(lower, diagonal)
+    }
+
+    fn solve(&self, b: &mut [f64]) {
+        self.solve(b);
+    }
+}
+
+pub(crate) struct SparseFactor {
+    starts: Vec<u32>,
+    indices: Vec<u32>,
+    symbolic: SymbolicCholesky<u32>,
+    par: Par,
+    factor: Vec<f64>,
+    buffer: MemBuffer,
+}
+
+impl SparseFactor {
+    /// Orders and analyses an upper triangle. `None` if the factor would have more than `max_entries`.
+    pub fn analyse(upper: &SparseMatrix, max_entries: usize) -> Option<Self> {
+        let starts: Vec<u32> = upper
+            .starts
+            .iter()
+            .map(|&start| i32::try_from(start).ok().map(i32::cast_unsigned))
+            .collect::<Option<_>>()?;
+        let pattern =
+            SymbolicSparseColMatRef::new_checked(upper.rows, upper.rows, &starts, None, &upper.indices);
+        let symbolic =
+            factorize_symbolic_cholesky(pattern, Side::Upper, Default::default(), Default::default()).ok()?;
+        if symbolic.len_val() > max_entries {
+            return None;
+        }
+        let par = threads_for(symbolic.len_val().pow(2) / upper.rows.max(1) / 4);
+        let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default());
+        let buffer =
+            MemBuffer::try_new(scratch.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq))).ok()?;
+        let mut factor = Vec::new();
+        factor.try_reserve_exact(symbolic.len_val()).ok()?;
+        factor.resize(symbolic.len_val(), 0.0);
+        Some(Self { starts, indices: upper.indices.clone(), symbolic, par, factor, buffer })
+    }
+
+    /// Factors the matrix of these values on the analysed pattern. False if it is not positive definite.
+    pub fn factor(&mut self, values: &[f64]) -> bool {
+        let size = self.symbolic.nrows();
+        let pattern = SymbolicSparseColMatRef::new_checked(size, size, &self.starts, None, &self.indices);
+        let (matrix, stack) = (SparseColMatRef::new(pattern, values), MemStack::new(&mut self.buffer));
+        let (regularization, params) = (Default::default(), Default::default());
+        self.symbolic
+            .factorize_numeric_llt(
+                &mut self.factor,
+                matrix,
+                Side::Upper,
+                regularization,
+                self.par,
+                stack,
+                params,
+            )
+            .is_ok()
+    }
+
+    pub fn solve(&mut self, b: &mut [f64]) {
+        let b = MatMut::from_column_major_slice_mut(b, self.symbolic.nrows(), 1);
+        LltRef::new(&self.symbolic, &self.factor).solve_in_place_with_conj(
+            Conj::No,
+            b,
+            Par::Seq,
+            MemStack::new(&mut self.buffer),
+        );
+    }
+}

@@ -1,0 +1,49 @@
+//! Implementations of argmin's `Observe`. argmin's own observers work with every solver too.
+
+mod descent;
+mod history;
+mod logger;
+
+use argmin::core::{KV, State};
+
+pub use descent::DescentCheck;
+pub use history::History;
+pub use logger::LogObserver;
+
+use crate::solver::keys;
+
+/// One iteration, as observers see it. What a solver does not report is `None`; ours report all.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Record {
+    /// The steps taken so far: 0 for the start, and one more than argmin's `iter` after a step.
+    pub iteration: u64,
+    /// The objective of the stage.
+    pub cost: f64,
+    /// [`keys::EPSILON`].
+    pub epsilon: Option<f64>,
+    /// [`keys::RESIDUAL`].
+    pub residual: Option<f64>,
+    /// [`keys::NONZEROS`].
+    pub nonzeros: Option<u64>,
+    /// [`keys::STAGE`].
+    pub stage: Option<u64>,
+}
+
+impl Record {
+    /// From the arguments of `Observe::observe_iter`.
+    pub fn new(state: &impl State<Float: Into<f64>>, kv: &KV) -> Self {
+        Self {
+            iteration: state.get_iter() + 1,
+            cost: state.get_cost().into(),
+            epsilon: kv.get(keys::EPSILON).and_then(|value| value.get_float()),
+            residual: kv.get(keys::RESIDUAL).and_then(|value| value.get_float()),
+            nonzeros: kv.get(keys::NONZEROS).and_then(|value| value.get_uint()),
+            stage: kv.get(keys::STAGE).and_then(|value| value.get_uint()),
+        }
+    }
+
+    fn at_start(state: &impl State<Float: Into<f64>>, kv: &KV) -> Self {
+        Self { iteration: 0, ..Self::new(state, kv) }
+    }
+}

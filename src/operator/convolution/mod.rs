@@ -1,0 +1,108 @@
+//! Convolution of signals and images.
+
+mod fourier;
+mod separable;
+
+use std::fmt;
+
+use argmin::core::{Error as ArgminError, Operator};
+use ndarray::{Array1, Array2, ArrayView2, AsArray, Axis, Ix1, Ix2};
+
+use super::Adjoint;
+use super::matrix_free::check_length;
+use crate::error::Error;
+use crate::vector::sealed::Convert;
+use fourier::Fourier;
+use separable::Separable;
+
+/// Convolution with a kernel. The output has the size of the input, which is zero beyond its ends.
+///
+/// Along an axis, entry (len − 1)/2 of the kernel is its centre, as in SciPy's `mode="same"`.
+/// Products are computed by FFT, except that a short kernel that is a column times a row, such as a
+/// Gaussian, is faster applied directly along each axis.
+///
+/// ```
+/// use flexsparse::argmin::core::Operator;
+/// use flexsparse::ndarray::array;
+/// use flexsparse::prelude::*;
+///
+/// let blur = Convolution::new(&[1.0, 2.0, 3.0], 4)?;
+/// assert_eq!(blur.apply(&array![0.0, 1.0, 0.0, 0.0])?, array![1.0, 2.0, 3.0, 0.0]);
+/// # Ok::<(), flexsparse::argmin::core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Convolution {
+    shape: (usize, usize),
+    method: Method,
+}
+
+#[derive(Clone)]
+enum Method {
+    Separable(Separable),
+    Fourier(Fourier),
+}
+
+impl Convolution {
+    /// On signals of `len` samples.
+    pub fn new<'a>(kernel: impl AsArray<'a, f64, Ix1>, len: usize) -> Result<Self, Error> {
+        Self::new_2d(kernel.into().insert_axis(Axis(0)), (1, len))
+    }
+
+    /// On images of (height, width) pixels, stored row by row.
+    pub fn new_2d<'a>(kernel: impl AsArray<'a, f64, Ix2>, shape: (usize, usize)) -> Result<Self, Error> {
+        let kernel: ArrayView2<'_, f64> = kernel.into();
+        if kernel.is_empty() {
+            return Err(Error::invalid("the kernel is empty"));
+        }
+        if !(1..u32::MAX as usize).contains(&shape.0.saturating_mul(shape.1)) {
+            return Err(Error::invalid(format!(
+                "the shape {} × {} must hold from 1 to 2³² − 2 samples",
+                shape.0, shape.1
+            )));
+        }
+        if let Some(((i, k), value)) = kernel.indexed_iter().find(|(_, value)| !value.is_finite()) {
+            return Err(Error::invalid(format!("kernel[{i}, {k}] is {value}, but must be finite")));
+        }
+        // With odd sides, the adjoint is the convolution with the reversed kernel.
+        let (rows, columns) = kernel.dim();
+        let mut odd = Array2::zeros((rows | 1, columns | 1));
+        odd.slice_mut(ndarray::s![1 - rows % 2.., 1 - columns % 2..]).assign(&kernel);
+        let method = Separable::new(&odd)
+            .map_or_else(|| Method::Fourier(Fourier::new(&odd, shape)), Method::Separable);
+        Ok(Self { shape, method })
+    }
+
+    fn convolve(&self, x: &Array1<f64>, reversed: bool) -> Result<Array1<f64>, ArgminError> {
+        check_length(x, self.shape().1)?;
+        Ok(Array1::from(match &self.method {
+            Method::Separable(method) => method.convolve(&x.widened(), self.shape, reversed),
+            Method::Fourier(method) => method.convolve(&x.widened(), self.shape, reversed)?,
+        }))
+    }
+}
+
+impl Operator for Convolution {
+    type Param = Array1<f64>;
+    type Output = Array1<f64>;
+
+    fn apply(&self, x: &Array1<f64>) -> Result<Array1<f64>, ArgminError> {
+        self.convolve(x, false)
+    }
+}
+
+impl Adjoint for Convolution {
+    fn shape(&self) -> (usize, usize) {
+        let samples = self.shape.0 * self.shape.1;
+        (samples, samples)
+    }
+
+    fn adjoint(&self, y: &Array1<f64>) -> Result<Array1<f64>, ArgminError> {
+        self.convolve(y, true)
+    }
+}
+
+impl fmt::Debug for Convolution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Convolution").field("shape", &self.shape).finish_non_exhaustive()
+    }
+}

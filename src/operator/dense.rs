@@ -1,0 +1,147 @@
+//! Products with a dense matrix, read in the order that it lies in memory.
+//!
+//! Threads split the output, never a sum, so the bits do not depend on how many there are.
+
+use std::borrow::Cow;
+
+use ndarray::{Array2, ArrayBase, Data, Ix2};
+use rayon::prelude::*;
+
+use crate::kernel::{add_lines, dot, dot_tile, support, vectorized, worth_threads};
+use crate::vector::sealed::Scalar;
+
+#[derive(Clone, Copy)]
+pub struct Dense<'a, T> {
+    pub entries: &'a [T],
+    pub rows: usize,
+    pub columns: usize,
+    /// Whether the lines that lie together in memory are rows, and not columns.
+    pub by_rows: bool,
+}
+
+/// Runs `job` on consecutive parts of `out`, with the offset of each.
+fn in_parts<T: Send>(
+    out: &mut [T],
+    work: usize,
+    parts_per_thread: usize,
+    job: impl Fn(usize, &mut [T]) + Sync,
+) {
+    if !worth_threads(work) {
+        return job(0, out);
+    }
+    let len = out.len().div_ceil(parts_per_thread * rayon::current_num_threads()).next_multiple_of(8);
+    out.par_chunks_mut(len).enumerate().for_each(|(part, out)| job(part * len, out));
+}
+
+impl<'a, T> Dense<'a, T> {
+    /// `None` unless the array is row-major or column-major.
+    pub fn new(array: &'a ArrayBase<impl Data<Elem = T>, Ix2>) -> Option<Self> {
+        let ((rows, columns), column_major) = (array.dim(), array.t().to_slice());
+        Some(Self {
+            entries: column_major.or(array.as_slice())?,
+            rows,
+            columns,
+            by_rows: column_major.is_none(),
+        })
+    }
+}
+
+impl<'a, T: Scalar> Dense<'a, T> {
+    pub fn transposed(self) -> Self {
+        Self { rows: self.columns, columns: self.rows, by_rows: !self.by_rows, ..self }
+    }
+
+    #[inline]
+    pub fn at(&self, i: usize, k: usize) -> f64 {
+        self.entries[if self.by_rows { i * self.columns + k } else { k * self.rows + i }].into()
+    }
+
+    /// `len` entries of a line from `start` on.
+    fn part(&self, line: usize, start: usize, len: usize) -> Cow<'a, [f64]> {
+        T::widen(&self.entries[line * if self.by_rows { self.columns } else { self.rows } + start..][..len])
+    }
+
+    /// Fills the zeroed `out` with the product.
+    pub fn apply(&self, x: &[f64], out: &mut [f64]) {
+        if self.by_rows {
+            return in_parts(out, self.entries.len(), 8, |first, out| {
+                let row = |i: usize| self.part(first + i, 0, x.len());
+                let (fours, rest) = out.as_chunks_mut::<4>();
+                for (block, out) in fours.iter_mut().enumerate() {
+                    let rows = [0, 1, 2, 3].map(|i| row(4 * block + i));
+                    [*out] = dot_tile([x], rows.each_ref().map(|row| &**row));
+                }
+                for (i, out) in rest.iter_mut().enumerate() {
+                    [[*out]] = dot_tile([x], [&row(4 * fours.len() + i)]);
+                }
+            });
+        }
+        let used = support(x);
+        in_parts(out, used.len() * out.len(), 1, |first, out| {
+            let len = out.len();
+            let (fours, rest) = used.as_chunks::<4>();
+            for four in fours {
+                let parts = four.map(|k| self.part(k, first, len));
+                add_lines(four.map(|k| x[k]), parts.each_ref().map(|part| &**part), out);
+            }
+            rest.iter().for_each(|&k| add_lines([x[k]], [&self.part(k, first, len)], out));
+        });
+    }
+
+    /// Aᵀy and the squared column norms.
+    pub fn survey(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let mut pairs = vec![(0.0, 0.0); self.columns];
+        in_parts(&mut pairs, self.entries.len(), if self.by_rows { 1 } else { 8 }, |first, pairs| {
+            if !self.by_rows {
+                for (k, pair) in pairs.iter_mut().enumerate() {
+                    let column = self.part(first + k, 0, y.len());
+                    *pair = (dot(&column, y), dot(&column, &column));
+                }
+                return;
+            }
+            let (mut products, mut norms) = (vec![0.0; pairs.len()], vec![0.0; pairs.len()]);
+            for (i, &y) in y.iter().enumerate() {
+                let row = self.part(i, first, pairs.len());
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        for ((product, norm), entry) in products.iter_mut().zip(&mut norms).zip(row.iter()) {
+                            *product += entry * y;
+                            *norm += entry * entry;
+                        }
+                    },
+                );
+            }
+            pairs.iter_mut().zip(products.into_iter().zip(norms)).for_each(|(pair, sums)| *pair = sums);
+        });
+        pairs.into_iter().unzip()
+    }
+
+    /// Fills `block` with the entries from this row and column on.
+    pub fn copy_block(&self, row: usize, column: usize, block: &mut Array2<f64>) {
+        for (mut out, k) in block.columns_mut().into_iter().zip(column..) {
+            out.iter_mut().zip(row..).for_each(|(out, i)| *out = self.at(i, k));
+        }
+    }
+
+    /// Contiguous copies of the columns at these increasing indices.
+    pub fn gather(&self, indices: &[usize]) -> Vec<Box<[f64]>> {
+        const TOGETHER: usize = 16;
+        let copy = |indices: &[usize]| -> Vec<Box<[f64]>> {
+            if !self.by_rows {
+                return indices.iter().map(|&k| self.part(k, 0, self.rows).into()).collect();
+            }
+            let mut copies = vec![vec![0.0; self.rows].into_boxed_slice(); indices.len()];
+            for (i, row) in self.entries.chunks_exact(self.columns).enumerate() {
+                copies.iter_mut().zip(indices).for_each(|(copy, &k)| copy[i] = row[k].into());
+            }
+            copies
+        };
+        // Each entry is a cache miss, worth many multiply-adds.
+        if worth_threads(16 * self.rows * indices.len()) {
+            indices.par_chunks(TOGETHER).flat_map_iter(copy).collect()
+        } else {
+            indices.chunks(TOGETHER).flat_map(copy).collect()
+        }
+    }
+}

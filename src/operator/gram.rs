@@ -1,0 +1,119 @@
+//! The second derivative H of a quadratic data term: AᵀA, its centred form, or a given Q.
+
+use super::view::{probe_norms, unit};
+use super::{Column, ColumnStore, Products, SparseMatrix, View};
+use crate::error::Result;
+use crate::kernel::{count_nonzero, dot, support};
+
+#[derive(Clone, Copy)]
+pub enum Form<'a> {
+    /// H = AᵀA.
+    Normal,
+    /// The same with these means taken off the columns, which is never carried out on them.
+    Centred(&'a [f64]),
+    /// H is the map itself.
+    Given,
+}
+
+/// Hx is `pull_back(image(x))`. Coordinate methods keep the image up to date.
+#[derive(Clone, Copy)]
+pub struct Gram<'a> {
+    pub map: View<'a>,
+    pub form: Form<'a>,
+    pub store: &'a ColumnStore,
+}
+
+impl<'a> Gram<'a> {
+    pub fn size(&self) -> usize {
+        self.map.shape().1
+    }
+
+    pub fn columns(&self, indices: &[usize]) -> Vec<Column<'a>> {
+        self.store.columns(self.map, indices)
+    }
+
+    #[inline]
+    pub fn mean(&self, k: usize) -> f64 {
+        if let Form::Centred(means) = self.form { means[k] } else { 0.0 }
+    }
+
+    /// What centring takes off the entry (j, k).
+    #[inline]
+    pub fn centring(&self, j: usize, k: usize) -> f64 {
+        if let Form::Centred(means) = self.form {
+            self.map.shape().0 as f64 * means[j] * means[k]
+        } else {
+            0.0
+        }
+    }
+
+    pub fn image(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let mut image = if self.map.is_dense() && 4 * count_nonzero(x) <= x.len() {
+            // A few stored columns are cheaper than a pass over every row.
+            let (mut image, used) = (vec![0.0; self.map.shape().0], support(x));
+            used.iter().zip(self.columns(&used)).for_each(|(&k, column)| column.add_to(x[k], &mut image));
+            image
+        } else {
+            self.map.apply(x)?
+        };
+        if let Form::Centred(means) = self.form {
+            let mean = dot(means, x);
+            image.iter_mut().for_each(|value| *value -= mean);
+        }
+        Ok(image)
+    }
+
+    pub fn pull_back(&self, image: &[f64]) -> Result<Vec<f64>> {
+        match self.form {
+            Form::Given => Ok(image.to_vec()),
+            Form::Normal => self.map.adjoint(image),
+            Form::Centred(means) => {
+                let (mut out, sum) = (self.map.adjoint(image)?, image.iter().sum::<f64>());
+                crate::kernel::axpy(-sum, means, &mut out);
+                Ok(out)
+            }
+        }
+    }
+
+    pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
+        self.pull_back(&self.image(x)?)
+    }
+
+    /// The diagonal, from products alone: exact for a few columns, else estimated.
+    pub fn probed_diagonal(&self) -> Result<Vec<f64>> {
+        if !matches!(self.form, Form::Given) {
+            return probe_norms(self.map.shape(), |x| self.image(x), |r| self.pull_back(r));
+        }
+        let size = self.size();
+        if size <= 256 {
+            return (0..size).map(|k| Ok(self.apply(&unit(size, k))?[k])).collect();
+        }
+        let signs = crate::random::Random::new(1).signs(size);
+        Ok(vec![dot(&signs, &self.apply(&signs)?) / size as f64; size])
+    }
+
+    /// The rows and columns of H at `indices`, for a dense map.
+    pub fn dense_block(&self, indices: &[usize], products: &mut Products) -> Vec<f64> {
+        if !matches!(self.form, Form::Given) {
+            return products.among(self.store, self.map, indices);
+        }
+        self.columns(indices).iter().flat_map(|column| indices.iter().map(|&j| column.values()[j])).collect()
+    }
+
+    /// The upper triangle of H at the increasing `indices`, with its whole diagonal stored and
+    /// without centring. `None` unless the map is sparse, and this takes at most `max_work`.
+    pub fn sparse_block(&self, indices: &[usize], max_work: usize) -> Option<SparseMatrix> {
+        let View::Sparse(matrix) = self.map else { return None };
+        let columns = matrix.select_columns(indices);
+        if !matches!(self.form, Form::Given) {
+            return (columns.gram_work() <= max_work).then(|| columns.gram());
+        }
+        let square = columns.select_rows(indices);
+        let mut upper = SparseMatrix::with_rows(indices.len());
+        for k in 0..indices.len() {
+            let diagonal = square.column_entries(k).find(|entry| entry.0 == k).unwrap_or((k, 0.0));
+            upper.push_column(square.column_entries(k).take_while(|entry| entry.0 < k).chain([diagonal]));
+        }
+        Some(upper)
+    }
+}

@@ -1,0 +1,291 @@
+//! Compressed sparse columns.
+
+use std::fmt;
+
+use rayon::prelude::*;
+
+use super::Column;
+use crate::error::Error;
+use crate::kernel::worth_threads;
+use crate::vector::Float;
+
+/// A sparse matrix, built from the arrays that SciPy and sprs use.
+///
+/// Entries may come in any order, and repeated ones are summed. It has fewer than 2³² rows and
+/// columns, and keeps `f64` values.
+///
+/// ```
+/// use flexsparse::prelude::*;
+///
+/// let a = SparseMatrix::from_csr((2, 3), [0, 2, 3], [0, 2, 1], [1.0, 2.0, 3.0])?;
+/// assert_eq!(a.entries().collect::<Vec<_>>(), [(0, 0, 1.0), (1, 1, 3.0), (0, 2, 2.0)]);
+/// # Ok::<(), flexsparse::Error>(())
+/// ```
+#[derive(Clone, PartialEq)]
+pub struct SparseMatrix {
+    pub(crate) rows: usize,
+    pub(crate) starts: Vec<usize>,
+    /// Increasing within each column.
+    pub(crate) indices: Vec<u32>,
+    pub(crate) values: Vec<f64>,
+}
+
+impl SparseMatrix {
+    /// From compressed columns: column k has its row indices and values at `indptr[k]..indptr[k + 1]`.
+    ///
+    /// The indices may be of any integer type. A `Vec<f64>` of values is taken over without a copy.
+    pub fn from_csc<I: Copy + TryInto<usize>, J: Copy + TryInto<usize>, F: Float>(
+        (rows, columns): (usize, usize),
+        indptr: impl AsRef<[I]>,
+        indices: impl AsRef<[J]>,
+        data: impl Into<Vec<F>>,
+    ) -> Result<Self, Error> {
+        let matrix = Self::compressed(rows, columns, indptr.as_ref(), indices.as_ref(), data.into())?;
+        matrix.checked()
+    }
+
+    /// From compressed rows: row i has its column indices and values at `indptr[i]..indptr[i + 1]`.
+    pub fn from_csr<I: Copy + TryInto<usize>, J: Copy + TryInto<usize>, F: Float>(
+        (rows, columns): (usize, usize),
+        indptr: impl AsRef<[I]>,
+        indices: impl AsRef<[J]>,
+        data: impl Into<Vec<F>>,
+    ) -> Result<Self, Error> {
+        let transposed = Self::compressed(columns, rows, indptr.as_ref(), indices.as_ref(), data.into())?;
+        transposed.transposed().checked()
+    }
+
+    /// From (row, column, value) triplets.
+    pub fn from_triplets(
+        (rows, columns): (usize, usize),
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self, Error> {
+        check_shape(rows, columns)?;
+        let mut entries: Vec<_> = entries.into_iter().collect();
+        if let Some(at) = entries.iter().position(|&(i, k, _)| i >= rows || k >= columns) {
+            let (i, k, _) = entries[at];
+            return Err(Error::invalid(format!(
+                "entries[{at}] is at ({i}, {k}), outside the shape {rows} × {columns}"
+            )));
+        }
+        entries.sort_by_key(|&(i, k, _)| (k, i));
+        let starts = starts_of(columns, entries.iter().map(|entry| entry.1));
+        let (indices, values) = entries.into_iter().map(|(i, _, value)| (i as u32, value)).unzip();
+        Self { rows, starts, indices, values }.tidied().checked()
+    }
+
+    /// The identity matrix, as for denoising.
+    pub fn identity(size: usize) -> Result<Self, Error> {
+        Self::from_triplets((size, size), (0..size).map(|k| (k, k, 1.0)))
+    }
+
+    /// The numbers of rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows, self.starts.len() - 1)
+    }
+
+    /// The stored (row, column, value) triplets, column by column.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        (0..self.shape().1).flat_map(|k| self.column_entries(k).map(move |(i, value)| (i, k, value)))
+    }
+
+    fn compressed<I: Copy + TryInto<usize>, J: Copy + TryInto<usize>, F: Float>(
+        rows: usize,
+        columns: usize,
+        indptr: &[I],
+        indices: &[J],
+        data: Vec<F>,
+    ) -> Result<Self, Error> {
+        check_shape(rows, columns)?;
+        let refuse = |message: String| Err(Error::invalid(message));
+        if indptr.len() != columns + 1 {
+            return refuse(format!(
+                "indptr has {} entries, but the shape needs {}",
+                indptr.len(),
+                columns + 1
+            ));
+        }
+        if indices.len() != data.len() {
+            return refuse(format!("indices has {} entries, but data has {}", indices.len(), data.len()));
+        }
+        let starts: Vec<usize> = indptr.iter().map(|&start| start.try_into().unwrap_or(usize::MAX)).collect();
+        if starts[0] != 0 || starts[columns] != data.len() {
+            return refuse(format!("indptr must run from 0 to the number of entries, {}", data.len()));
+        }
+        if let Some(at) = starts.windows(2).position(|pair| pair[0] > pair[1]) {
+            return refuse(format!("indptr[{at}] is negative, or above indptr[{}]", at + 1));
+        }
+        let narrow = |&i: &J| i.try_into().unwrap_or(usize::MAX).min(rows) as u32;
+        let indices: Vec<u32> = indices.iter().map(narrow).collect();
+        if indices.iter().max().is_some_and(|&i| i as usize == rows) {
+            let at = indices.iter().take_while(|&&i| (i as usize) < rows).count();
+            return refuse(format!("indices[{at}] is negative, or not below {rows}"));
+        }
+        Ok(Self { rows, starts, indices, values: data.into_iter().map(Into::into).collect() }.tidied())
+    }
+
+    fn checked(self) -> Result<Self, Error> {
+        if self.values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+            return Ok(self);
+        }
+        let (i, k, value) = self.entries().find(|entry| !entry.2.is_finite()).unwrap_or_default();
+        Err(Error::invalid(format!("the sparse matrix has {value} at [{i}, {k}], but must be finite")))
+    }
+
+    /// Sorts each column, and sums repeats.
+    fn tidied(mut self) -> Self {
+        let increases = |ends: &[usize]| {
+            let rows = &self.indices[ends[0]..ends[1]];
+            rows.iter().zip(rows.iter().skip(1)).fold(true, |increases, (a, b)| increases & (a < b))
+        };
+        if self.starts.windows(2).all(increases) {
+            return self;
+        }
+        let (mut column, mut kept) = (Vec::new(), 0);
+        for k in 0..self.shape().1 {
+            column.clear();
+            column.extend(self.column_entries(k));
+            column.sort_by_key(|entry| entry.0);
+            self.starts[k] = kept;
+            for repeats in column.chunk_by(|a, b| a.0 == b.0) {
+                self.indices[kept] = repeats[0].0 as u32;
+                self.values[kept] = repeats.iter().map(|entry| entry.1).sum();
+                kept += 1;
+            }
+        }
+        let last = self.starts.len() - 1;
+        self.starts[last] = kept;
+        self.indices.truncate(kept);
+        self.values.truncate(kept);
+        self
+    }
+
+    /// No columns yet; [`push_column`](Self::push_column) adds them.
+    pub(crate) fn with_rows(rows: usize) -> Self {
+        Self { rows, starts: vec![0], indices: Vec::new(), values: Vec::new() }
+    }
+
+    /// Appends a column, whose rows must increase.
+    pub(crate) fn push_column(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        for (i, value) in entries {
+            self.indices.push(i as u32);
+            self.values.push(value);
+        }
+        self.starts.push(self.values.len());
+    }
+
+    #[inline]
+    pub(crate) fn column(&self, k: usize) -> Column<'_> {
+        let range = self.starts[k]..self.starts[k + 1];
+        Column::sparse(&self.indices[range.clone()], &self.values[range])
+    }
+
+    #[inline]
+    pub(crate) fn column_entries(&self, k: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
+        let range = self.starts[k]..self.starts[k + 1];
+        self.indices[range.clone()].iter().zip(&self.values[range]).map(|(&i, &value)| (i as usize, value))
+    }
+
+    pub(crate) fn add_product(&self, x: &[f64], out: &mut [f64]) {
+        for (k, &x) in x.iter().enumerate().filter(|(_, x)| **x != 0.0) {
+            self.column(k).add_to(x, out);
+        }
+    }
+
+    pub(crate) fn map_columns<T: Send>(&self, out: &mut [T], f: impl Fn(Column<'_>) -> T + Sync) {
+        const PART: usize = 2048;
+        let fill = |(part, out): (usize, &mut [T])| {
+            out.iter_mut().enumerate().for_each(|(k, out)| *out = f(self.column(part * PART + k)));
+        };
+        if worth_threads(2 * self.values.len()) {
+            out.par_chunks_mut(PART).enumerate().for_each(fill);
+        } else {
+            out.chunks_mut(PART).enumerate().for_each(fill);
+        }
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        let starts = starts_of(self.rows, self.indices.iter().map(|&i| i as usize));
+        let mut next = starts.clone();
+        let (mut indices, mut values) = (vec![0; self.values.len()], vec![0.0; self.values.len()]);
+        for k in 0..self.shape().1 {
+            for (i, value) in self.column_entries(k) {
+                (indices[next[i]], values[next[i]]) = (k as u32, value);
+                next[i] += 1;
+            }
+        }
+        Self { rows: self.shape().1, starts, indices, values }
+    }
+
+    /// A copy of some rows, in increasing order.
+    pub(crate) fn select_rows(&self, rows: &[usize]) -> Self {
+        let mut places = vec![None; self.rows];
+        rows.iter().enumerate().for_each(|(place, &i)| places[i] = Some(place));
+        let mut selected = Self::with_rows(rows.len());
+        for k in 0..self.shape().1 {
+            selected.push_column(self.column_entries(k).filter_map(|(i, value)| Some((places[i]?, value))));
+        }
+        selected
+    }
+
+    pub(crate) fn select_columns(&self, columns: &[usize]) -> Self {
+        let mut selected = Self::with_rows(self.rows);
+        columns.iter().for_each(|&k| selected.push_column(self.column_entries(k)));
+        selected
+    }
+
+    /// The multiply-adds that [`gram`](Self::gram) takes, which also bound its entries.
+    pub(crate) fn gram_work(&self) -> usize {
+        let mut counts = vec![0_usize; self.rows];
+        self.indices.iter().for_each(|&i| counts[i as usize] += 1);
+        counts.iter().map(|count| count * (count + 1) / 2).sum()
+    }
+
+    /// The upper triangle of AᵀA, with every diagonal entry stored.
+    pub(crate) fn gram(&self) -> Self {
+        let (by_row, size) = (self.transposed(), self.shape().1);
+        let mut gram = Self::with_rows(size);
+        let (mut sums, mut seen_by, mut touched) = (vec![0.0; size], vec![usize::MAX; size], Vec::new());
+        for k in 0..size {
+            seen_by[k] = k;
+            touched.push(k);
+            for (i, value) in self.column_entries(k) {
+                for (j, other) in by_row.column_entries(i).take_while(|&(j, _)| j <= k) {
+                    if std::mem::replace(&mut seen_by[j], k) != k {
+                        touched.push(j);
+                    }
+                    sums[j] += value * other;
+                }
+            }
+            touched.sort_unstable();
+            gram.push_column(touched.drain(..).map(|j| (j, std::mem::take(&mut sums[j]))));
+        }
+        gram
+    }
+}
+
+fn check_shape(rows: usize, columns: usize) -> Result<(), Error> {
+    if rows.max(columns) >= u32::MAX as usize {
+        return Err(Error::invalid(format!(
+            "the shape {rows} × {columns} is too large: each side must be below 2³² − 1"
+        )));
+    }
+    Ok(())
+}
+
+/// Where each of `len` buckets starts, given the bucket of every item.
+fn starts_of(len: usize, buckets: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut starts = vec![0; len + 1];
+    buckets.for_each(|bucket| starts[bucket + 1] += 1);
+    (0..len).for_each(|k| starts[k + 1] += starts[k]);
+    starts
+}
+
+impl fmt::Debug for SparseMatrix {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SparseMatrix")
+            .field("shape", &self.shape())
+            .field("entries", &self.values.len())
+            .finish()
+    }
+}

@@ -1,0 +1,274 @@
+//! Every kind of linear map behind one borrowed, non-generic handle.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayBase, Data, Ix2, ShapeBuilder};
+
+use super::SparseMatrix;
+use super::dense::Dense;
+use super::matrix_free::{Adjoint, MatrixFree};
+use crate::error::{Error, Result};
+use crate::kernel::{axpy, dot};
+use crate::random::Random;
+use crate::vector::Vector;
+use argmin::core::Operator;
+
+pub trait AsView {
+    fn as_view(&self) -> View<'_>;
+}
+
+/// A matrix, or an operator that stands for one. See the [module](crate::operator) for the types.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a matrix or operator that flexsparse takes",
+    note = "for your own type, implement argmin's `Operator` and `flexsparse::operator::Adjoint`",
+    note = "an `Array2` or view must hold `f64` or `f32` and come from ndarray 0.16, which is re-exported as `flexsparse::ndarray`"
+)]
+pub trait LinearMap: AsView {}
+
+pub trait Entry: Copy + Into<f64> {
+    fn view(matrix: Dense<'_, Self>) -> View<'_>;
+}
+
+impl Entry for f64 {
+    fn view(matrix: Dense<'_, Self>) -> View<'_> {
+        View::Double(matrix)
+    }
+}
+
+impl Entry for f32 {
+    fn view(matrix: Dense<'_, Self>) -> View<'_> {
+        View::Single(matrix)
+    }
+}
+
+/// An array in neither row-major nor column-major order. Problems copy it once.
+pub trait Strided {
+    fn size(&self) -> (usize, usize);
+    fn at(&self, i: usize, k: usize) -> f64;
+}
+
+impl<S: Data<Elem: Entry>> Strided for ArrayBase<S, Ix2> {
+    fn size(&self) -> (usize, usize) {
+        self.dim()
+    }
+
+    fn at(&self, i: usize, k: usize) -> f64 {
+        self[[i, k]].into()
+    }
+}
+
+fn array_view<S: Data<Elem: Entry>>(array: &ArrayBase<S, Ix2>) -> View<'_> {
+    Dense::new(array).map_or(View::Strided(array), Entry::view)
+}
+
+macro_rules! linear_map {
+    ([$($generics:tt)*] $type:ty, |$map:ident| $view:expr) => {
+        impl<$($generics)*> LinearMap for $type {}
+
+        impl<$($generics)*> AsView for $type {
+            fn as_view(&self) -> View<'_> {
+                let $map = self;
+                $view
+            }
+        }
+    };
+}
+
+linear_map!([S: Data<Elem: Entry>] ArrayBase<S, Ix2>, |matrix| array_view(matrix));
+linear_map!([S: Data<Elem: Entry>] &ArrayBase<S, Ix2>, |matrix| array_view(matrix));
+linear_map!([] SparseMatrix, |matrix| View::Sparse(matrix));
+linear_map!([] & SparseMatrix, |matrix| View::Sparse(matrix));
+linear_map!([T: Adjoint + Operator<Param: Vector, Output: Vector>] T, |operator| View::Free(operator));
+
+/// A copy that a problem made for itself.
+#[derive(Clone)]
+pub enum OwnedMatrix {
+    Dense(Array2<f64>),
+    Sparse(SparseMatrix),
+}
+
+linear_map!([] OwnedMatrix, |matrix| match matrix {
+    OwnedMatrix::Dense(matrix) => array_view(matrix),
+    OwnedMatrix::Sparse(matrix) => View::Sparse(matrix),
+});
+
+#[derive(Clone, Copy)]
+pub enum View<'a> {
+    Double(Dense<'a, f64>),
+    Single(Dense<'a, f32>),
+    Strided(&'a dyn Strided),
+    Sparse(&'a SparseMatrix),
+    Free(&'a dyn MatrixFree),
+}
+
+/// Up to this many columns, a matrix-free operator's norms are measured one by one.
+const MEASURED_COLUMNS: usize = 256;
+const NORM_PROBES: usize = 12;
+
+impl View<'_> {
+    pub fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Double(matrix) => (matrix.rows, matrix.columns),
+            Self::Single(matrix) => (matrix.rows, matrix.columns),
+            Self::Strided(array) => array.size(),
+            Self::Sparse(matrix) => matrix.shape(),
+            Self::Free(operator) => operator.size(),
+        }
+    }
+
+    pub fn is_dense(&self) -> bool {
+        matches!(self, Self::Double(_) | Self::Single(_) | Self::Strided(_))
+    }
+
+    pub fn has_entries(&self) -> bool {
+        !matches!(self, Self::Free(_))
+    }
+
+    pub fn is_single_precision(&self) -> bool {
+        matches!(self, Self::Free(operator) if operator.is_single_precision())
+    }
+
+    /// A copy, if the fast kernels cannot run on this layout.
+    pub fn contiguous_copy(&self) -> Option<OwnedMatrix> {
+        let Self::Strided(array) = self else { return None };
+        Some(OwnedMatrix::Dense(Array2::from_shape_fn(array.size().f(), |(i, k)| array.at(i, k))))
+    }
+
+    pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let mut out = vec![0.0; self.shape().0];
+        match self {
+            Self::Double(matrix) => matrix.apply(x, &mut out),
+            Self::Single(matrix) => matrix.apply(x, &mut out),
+            Self::Strided(array) => out
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, out)| *out = x.iter().enumerate().map(|(k, x)| array.at(i, k) * x).sum()),
+            Self::Sparse(matrix) => matrix.add_product(x, &mut out),
+            Self::Free(operator) => operator.forward(x, &mut out)?,
+        }
+        Ok(out)
+    }
+
+    pub fn adjoint(&self, r: &[f64]) -> Result<Vec<f64>> {
+        let mut out = vec![0.0; self.shape().1];
+        match self {
+            Self::Double(matrix) => matrix.transposed().apply(r, &mut out),
+            Self::Single(matrix) => matrix.transposed().apply(r, &mut out),
+            Self::Strided(array) => out
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, out)| *out = r.iter().enumerate().map(|(i, r)| array.at(i, k) * r).sum()),
+            Self::Sparse(matrix) => matrix.map_columns(&mut out, |column| column.dot(r)),
+            Self::Free(operator) => operator.backward(r, &mut out)?,
+        }
+        Ok(out)
+    }
+
+    /// Aᵀy and the squared column norms, in one pass that also checks the entries.
+    pub fn survey(&self, name: &str, y: &[f64]) -> Result<(Vec<f64>, Vec<f64>)> {
+        let (products, norms): (Vec<f64>, Vec<f64>) = match self {
+            Self::Double(matrix) => matrix.survey(y),
+            Self::Single(matrix) => matrix.survey(y),
+            Self::Sparse(matrix) => {
+                let mut pairs = vec![(0.0, 0.0); self.shape().1];
+                matrix.map_columns(&mut pairs, |column| (column.dot(y), column.norm_squared()));
+                pairs.into_iter().unzip()
+            }
+            Self::Strided(_) | Self::Free(_) => {
+                (self.adjoint(y)?, probe_norms(self.shape(), |x| self.apply(x), |r| self.adjoint(r))?)
+            }
+        };
+        let Some(k) = (0..norms.len()).find(|&k| !(norms[k].is_finite() && products[k].is_finite())) else {
+            return Ok((products, norms));
+        };
+        let column = self.block(0..self.shape().0, k..k + 1)?;
+        Err(Error::invalid(match column.iter().enumerate().find(|(_, entry)| !entry.is_finite()) {
+            Some((row, entry)) => format!("{name}[{row}, {k}] is {entry}, but must be finite"),
+            None => format!("column {k} of {name} is so large that its products overflow; rescale it"),
+        }))
+    }
+
+    /// A column-major copy of a block. A matrix-free operator is applied once for each column.
+    pub fn block(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Array2<f64>> {
+        let mut block = Array2::zeros((rows.len(), columns.len()).f());
+        match self {
+            Self::Double(matrix) => matrix.copy_block(rows.start, columns.start, &mut block),
+            Self::Single(matrix) => matrix.copy_block(rows.start, columns.start, &mut block),
+            Self::Strided(array) => block
+                .indexed_iter_mut()
+                .for_each(|((i, k), out)| *out = array.at(rows.start + i, columns.start + k)),
+            Self::Sparse(matrix) => {
+                for (mut out, k) in block.columns_mut().into_iter().zip(columns) {
+                    let entries = matrix.column_entries(k).filter(|(row, _)| rows.contains(row));
+                    entries.for_each(|(row, entry)| out[row - rows.start] = entry);
+                }
+            }
+            Self::Free(_) => {
+                for (mut out, k) in block.columns_mut().into_iter().zip(columns) {
+                    out.assign(&ndarray::aview1(&self.apply(&unit(self.shape().1, k))?[rows.clone()]));
+                }
+            }
+        }
+        Ok(block)
+    }
+
+    /// The entries as a sparse matrix.
+    pub fn to_sparse(self) -> Result<SparseMatrix> {
+        if let Self::Sparse(matrix) = self {
+            return Ok(matrix.clone());
+        }
+        let (rows, columns) = self.shape();
+        let mut entries = Vec::new();
+        for k in 0..columns {
+            let column = self.block(0..rows, k..k + 1)?.into_iter().enumerate();
+            entries.extend(column.filter(|&(_, entry)| entry != 0.0).map(|(row, entry)| (row, k, entry)));
+        }
+        SparseMatrix::from_triplets((rows, columns), entries)
+    }
+
+    /// A copy of some rows, in increasing order. `None` for a matrix-free operator.
+    pub fn select_rows(&self, rows: &[usize]) -> Option<OwnedMatrix> {
+        let dense = |at: &dyn Fn(usize, usize) -> f64| {
+            OwnedMatrix::Dense(Array2::from_shape_fn((rows.len(), self.shape().1).f(), |(i, k)| {
+                at(rows[i], k)
+            }))
+        };
+        Some(match self {
+            Self::Double(matrix) => dense(&|i, k| matrix.at(i, k)),
+            Self::Single(matrix) => dense(&|i, k| matrix.at(i, k)),
+            Self::Strided(array) => dense(&|i, k| array.at(i, k)),
+            Self::Sparse(matrix) => OwnedMatrix::Sparse(matrix.select_rows(rows)),
+            Self::Free(_) => return None,
+        })
+    }
+}
+
+pub(super) fn unit(len: usize, k: usize) -> Vec<f64> {
+    let mut x = vec![0.0; len];
+    x[k] = 1.0;
+    x
+}
+
+/// The squared column norms of a matrix-free operator: exact for a few columns, else estimated.
+pub(super) fn probe_norms(
+    (rows, columns): (usize, usize),
+    apply: impl Fn(&[f64]) -> Result<Vec<f64>>,
+    adjoint: impl Fn(&[f64]) -> Result<Vec<f64>>,
+) -> Result<Vec<f64>> {
+    if columns <= MEASURED_COLUMNS {
+        return (0..columns).map(|k| apply(&unit(columns, k)).map(|column| dot(&column, &column))).collect();
+    }
+    // For random z, the mean of (Aᵀz)_k² is ‖A_k‖² times that of z_i², which is a third.
+    let mut random = Random::new(1);
+    let mut norms = vec![0.0; columns];
+    for _ in 0..NORM_PROBES {
+        let squares: Vec<f64> = adjoint(&random.uniform(rows))?.iter().map(|v| v * v).collect();
+        axpy(3.0 / NORM_PROBES as f64, &squares, &mut norms);
+    }
+    // The estimates scatter widely. Those that the scatter can explain are the median's equals.
+    let mut sorted = norms.clone();
+    let median = *sorted.select_nth_unstable_by(columns / 2, f64::total_cmp).1;
+    let is_typical = |norm: f64| 0.02 * median <= norm && norm <= 8.0 * median;
+    norms.iter_mut().filter(|norm| is_typical(**norm)).for_each(|norm| *norm = median);
+    Ok(norms)
+}

@@ -1,0 +1,138 @@
+//! A family with its type erased, and a fast lane for powers.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::{Family, Power, search};
+use crate::error::{Error, Result};
+
+#[derive(Clone)]
+pub(crate) enum Phi {
+    Power(Power),
+    Other { family: Arc<dyn Family>, concave: bool },
+}
+
+macro_rules! forward {
+    ($($method:ident($($argument:ident),*)),*) => {$(
+        #[inline]
+        pub fn $method(&self, $($argument: f64),*) -> f64 {
+            match self {
+                Self::Power(power) => power.$method($($argument),*),
+                Self::Other { family, .. } => family.$method($($argument),*),
+            }
+        }
+    )*};
+}
+
+impl Phi {
+    pub const ABSOLUTE: Self = Self::Power(Power::ABSOLUTE);
+
+    pub fn new(family: impl Family) -> Self {
+        match (&family as &dyn Any).downcast_ref::<Power>() {
+            Some(power) => Self::Power(*power),
+            None => Self::Other { concave: family.is_concave(), family: Arc::new(family) },
+        }
+    }
+
+    forward!(
+        value(t),
+        slope(t),
+        curvature(t),
+        smoothed(t, epsilon),
+        smoothed_weight(t, epsilon),
+        smoothed_curvature(t, epsilon),
+        prox(v, lambda)
+    );
+
+    pub fn exponent(&self) -> Option<f64> {
+        match self {
+            Self::Power(power) => Some(power.exponent()),
+            Self::Other { .. } => None,
+        }
+    }
+
+    #[inline]
+    pub fn is_concave(&self) -> bool {
+        match self {
+            Self::Power(power) => power.is_concave(),
+            Self::Other { concave, .. } => *concave,
+        }
+    }
+
+    /// Equal for two terms only if they have the same family.
+    #[inline]
+    pub fn identity(&self) -> u64 {
+        match self {
+            Self::Power(power) => power.exponent().to_bits(),
+            Self::Other { family, .. } => Arc::as_ptr(family).addr() as u64,
+        }
+    }
+
+    /// The largest v whose proximal point is zero, and the t that it jumps to beyond.
+    pub fn threshold(&self, lambda: f64) -> (f64, f64) {
+        match self {
+            _ if lambda == 0.0 || lambda.is_infinite() => (lambda, 0.0),
+            Self::Power(power) => power.threshold(lambda),
+            Self::Other { family, .. } => search::threshold(family.as_ref(), lambda),
+        }
+    }
+
+    /// Whether φ′(t)/t does not increase, so that parabolas lie above φ.
+    pub fn has_parabolic_majorizers(&self) -> bool {
+        self.exponent().is_some() || search::never_rises(|t| self.slope(t) / t)
+    }
+
+    /// Catches the usual slips in a user's family, at a few points.
+    pub fn check(&self) -> Result<()> {
+        if self.exponent().is_some() {
+            return Ok(());
+        }
+        let refuse = |complaint: String| Err(Error::invalid(format!("the penalty family has {complaint}")));
+        if self.value(0.0) != 0.0 {
+            return refuse(format!("value(0) = {}, which must be 0", self.value(0.0)));
+        }
+        for t in [0.0, 0.0137, 0.731, 41.3] {
+            let (value, slope) = (self.value(t), self.slope(t));
+            if !(value >= 0.0 && slope >= 0.0) {
+                return refuse(format!(
+                    "value({t}) = {value} and slope({t}) = {slope}; both must be 0 or more"
+                ));
+            }
+            let h = 1e-4 * t;
+            let rise = self.value(t + h) - value;
+            let ends = [slope * h, self.slope(t + h) * h];
+            let slack = 1e-2 * (ends[0] + ends[1]) + 1e-12 * value.max(1.0);
+            if t > 0.0 && (rise < ends[0].min(ends[1]) - slack || rise > ends[0].max(ends[1]) + slack) {
+                return refuse(format!("slope({t}) = {slope}, but its value rises at {} there", rise / h));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Remembers thresholds, so that testing a zero takes one comparison and no power.
+pub(crate) struct Thresholds {
+    slots: Vec<((u64, u64), (f64, f64))>,
+}
+
+impl Thresholds {
+    pub fn new() -> Self {
+        Self { slots: vec![((0, 0), (0.0, 0.0)); 256] }
+    }
+
+    /// [`Phi::threshold`] at a λ that is up to 3 % lower. That makes it a lower bound, and lets
+    /// columns of similar norms share it.
+    #[inline]
+    pub fn at_most(&mut self, phi: &Phi, lambda: f64) -> (f64, f64) {
+        const DROPPED_BITS: u32 = 47;
+        if let Some(1.0) = phi.exponent() {
+            return (lambda, 0.0);
+        }
+        let key = (phi.identity(), lambda.to_bits() >> DROPPED_BITS);
+        let slot = &mut self.slots[key.1 as usize % 256];
+        if slot.0 != key {
+            *slot = (key, phi.threshold(f64::from_bits(key.1 << DROPPED_BITS)));
+        }
+        slot.1
+    }
+}

@@ -1,0 +1,131 @@
+//! The unsmoothed penalty against a gradient: proximal points and first-order conditions.
+
+use super::term::Term;
+use super::{Penalty, Thresholds};
+use crate::kernel::max_abs;
+
+/// The part of a gradient that the penalty does not balance.
+pub(crate) struct Imbalance {
+    /// One magnitude for each entry.
+    pub excess: Vec<f64>,
+    /// The strongest finite pull of the penalty, times the entry's `sensitivity`.
+    pub pull: f64,
+}
+
+impl Penalty {
+    /// Replaces v by the minimizer of ½ Σ c_k (z_k − v_k)² + α·penalty(z), where the curvatures c are
+    /// constant on each group. `current` is a point that the result must be no worse than.
+    pub(crate) fn prox(&self, v: &mut [f64], alpha: f64, curvature: impl Fn(usize) -> f64, current: &[f64]) {
+        let mut thresholds = Thresholds::new();
+        for term in self.terms(v.len(), alpha).filter(|term| term.level > 0.0) {
+            let lambda = term.level / curvature(term.members()[0]);
+            if lambda.is_infinite() {
+                term.fill(v, 0.0);
+            } else if let Some(norm) = self.mixed(&term) {
+                let sizes = norm.prox(&term.gather(v, |t| t), lambda, &term.gather(current, |t| t));
+                term.members().iter().zip(sizes).for_each(|(&k, size)| v[k] = size.copysign(v[k]));
+            } else {
+                let t = term.norm(v);
+                if t <= thresholds.at_most(term.phi, lambda).0 {
+                    term.fill(v, 0.0);
+                } else {
+                    let size = term.phi.prox(t, lambda);
+                    term.members().iter().for_each(|&k| v[k] = size * (v[k] / t));
+                }
+            }
+        }
+    }
+
+    /// How far z is from stationary, given the data term's gradient there.
+    pub(crate) fn imbalance(
+        &self,
+        z: &[f64],
+        gradient: &[f64],
+        sensitivity: &[f64],
+        alpha: f64,
+        nonnegative: bool,
+    ) -> Imbalance {
+        // For p just above 1 the exact coefficient underflows, so anything below this may be it.
+        let tiny = 1e-14 * max_abs(z).max(1e-200);
+        let mut excess = gradient.to_vec();
+        if nonnegative {
+            excess.iter_mut().zip(z).filter(|(_, z)| **z == 0.0).for_each(|(g, _)| *g = g.min(0.0));
+        }
+        let mut pull: f64 = 0.0;
+        let mut slope_at_zero = (0, 0.0);
+        for term in self.terms(z.len(), alpha).filter(|term| term.level > 0.0) {
+            let t = term.norm(z);
+            if term.is_pinned() {
+                term.fill(&mut excess, if t == 0.0 { 0.0 } else { f64::INFINITY });
+            } else if self.entry_weights.is_some() {
+                pull = pull.max(self.balance_mixed(&term, z, tiny, &mut excess) * term.largest(sensitivity));
+            } else if t == 0.0 || (t < tiny && !term.phi.is_concave()) {
+                if slope_at_zero.0 != term.phi.identity() {
+                    slope_at_zero = (term.phi.identity(), term.phi.slope(0.0).max(term.phi.slope(tiny)));
+                }
+                let (held, size) = (term.level * slope_at_zero.1, term.norm(&excess));
+                if held.is_finite() {
+                    pull = pull.max(held * term.largest(sensitivity));
+                }
+                shrink(&term, &mut excess, size, held);
+            } else {
+                let slope = term.level * term.phi.slope(t);
+                pull = pull.max(slope * term.largest(sensitivity));
+                term.members().iter().for_each(|&k| excess[k] += slope * (z[k] / t));
+            }
+        }
+        excess.iter_mut().for_each(|g| *g = g.abs());
+        Imbalance { excess, pull }
+    }
+
+    fn balance_mixed(&self, term: &Term<'_>, z: &[f64], tiny: f64, excess: &mut [f64]) -> f64 {
+        let Some(norm) = self.mixed(term) else { return 0.0 };
+        let (concave, is_zero) = (term.phi.is_concave(), term.norm(z) == 0.0);
+        if is_zero && !concave {
+            let size = norm.dual(&term.gather(excess, |g| g));
+            shrink(term, excess, size, term.level);
+            return 0.0;
+        }
+        let floor = if concave { 0.0 } else { tiny };
+        let mut pull: f64 = 0.0;
+        for (&k, slope) in term.members().iter().zip(norm.slopes(&term.gather(z, |t| t.max(floor)))) {
+            if z[k].abs() <= floor {
+                excess[k] = (excess[k].abs() - term.level * slope).max(0.0);
+            } else {
+                excess[k] += (term.level * slope).copysign(z[k]);
+                pull = pull.max(term.level * slope);
+            }
+        }
+        pull
+    }
+
+    /// The least α at which a step from zero on the term alone does not pay, given the gradient and
+    /// the curvature there. Where every step pays, the α at which the step shrinks a hundredfold.
+    pub(crate) fn entry_level(&self, term: &Term<'_>, gradient: &[f64], curvature: f64) -> f64 {
+        if let Some(norm) = self.mixed(term) {
+            return norm.dual(&term.gather(gradient, |g| g)) / term.level;
+        }
+        let v = term.norm(gradient) / curvature;
+        let lambda = match term.phi.exponent() {
+            _ if v == 0.0 => 0.0,
+            Some(p) if p <= 1.0 => (v / (2.0 - p)).powf(2.0 - p) * (2.0 * (1.0 - p)).powf(1.0 - p),
+            _ if term.phi.slope(0.0) == 0.0 => 0.99 * v / term.phi.slope(0.01 * v),
+            _ => super::search::crossing(
+                |lambda| if term.phi.prox(v, lambda) == 0.0 { 1.0 } else { -1.0 },
+                0.0,
+                1e300,
+            ),
+        };
+        lambda * curvature / term.level
+    }
+}
+
+/// Takes `held` off a part of the gradient whose norm is `size`.
+#[inline]
+fn shrink(term: &Term<'_>, excess: &mut [f64], size: f64, held: f64) {
+    if size <= held {
+        term.fill(excess, 0.0);
+    } else {
+        term.members().iter().for_each(|&k| excess[k] *= 1.0 - held / size);
+    }
+}

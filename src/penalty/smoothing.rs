@@ -1,0 +1,186 @@
+//! The value of a penalty under each smoothing, its derivatives, and its majorizers.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::term::Term;
+use super::{Penalty, Phi};
+
+/// What stands in for φ near zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Smoothing {
+    /// φ itself.
+    #[default]
+    None,
+    /// φ_ε, a parabola below this ε > 0. Differentiable; a magnitude below ε stands for zero.
+    /// The mixed norm has each |x_j| replaced by √(x_j² + ε²).
+    Quadratic(f64),
+    /// φ(t + ε) for each concave φ, with this ε ≥ 0. It keeps a kink, and so exact zeros.
+    Shifted(f64),
+}
+
+impl Smoothing {
+    /// ε, which is 0 without smoothing.
+    pub fn epsilon(self) -> f64 {
+        match self {
+            Self::None => 0.0,
+            Self::Quadratic(epsilon) | Self::Shifted(epsilon) => epsilon,
+        }
+    }
+}
+
+/// The second derivative of a penalty: a diagonal, plus a matrix of rank one for each group.
+#[derive(Clone)]
+pub(crate) struct PenaltyHessian {
+    pub diagonal: Vec<f64>,
+    directions: Vec<(f64, Vec<(usize, f64)>)>,
+}
+
+impl PenaltyHessian {
+    pub fn apply(&self, v: &[f64]) -> Vec<f64> {
+        let mut out: Vec<f64> = v.iter().zip(&self.diagonal).map(|(v, d)| v * d).collect();
+        for (factor, direction) in &self.directions {
+            let along: f64 = direction.iter().map(|&(k, u)| u * v[k]).sum();
+            direction.iter().for_each(|&(k, u)| out[k] += factor * along * u);
+        }
+        out
+    }
+}
+
+impl Penalty {
+    /// α times the penalty of z.
+    pub(crate) fn total(&self, z: &[f64], alpha: f64, smoothing: Smoothing) -> f64 {
+        let shifts_zeros = matches!(smoothing, Smoothing::Shifted(epsilon) if epsilon > 0.0);
+        let mut sum = 0.0;
+        for term in self.terms(z.len(), alpha) {
+            let t = term.norm(z);
+            if term.level > 0.0 && (t != 0.0 || (shifts_zeros && !term.is_pinned())) {
+                sum += term.level * self.term_value(&term, z, t, smoothing);
+            }
+        }
+        sum
+    }
+
+    #[inline]
+    fn term_value(&self, term: &Term<'_>, z: &[f64], t: f64, smoothing: Smoothing) -> f64 {
+        match (self.mixed(term), smoothing) {
+            (None, Smoothing::Quadratic(epsilon)) => term.phi.smoothed(t, epsilon),
+            (None, Smoothing::Shifted(epsilon)) if term.phi.is_concave() => term.phi.value(t + epsilon),
+            (None, _) => term.phi.value(t),
+            (Some(norm), Smoothing::Quadratic(epsilon)) => {
+                norm.value(&term.gather(z, |t| t.hypot(epsilon))) - norm.value(&term.gather(z, |_| epsilon))
+            }
+            (Some(norm), Smoothing::Shifted(epsilon)) if term.phi.is_concave() => {
+                norm.value(&term.gather(z, |t| t + epsilon))
+            }
+            (Some(norm), _) => norm.value(&term.gather(z, |t| t)),
+        }
+    }
+
+    /// W such that Wz is the gradient of the ε-smoothed penalty, and ½ Σ W_k z_k² lies above it up
+    /// to a constant. For ε = 0 it is infinite at a kink.
+    pub(crate) fn parabola_weights(&self, z: &[f64], alpha: f64, epsilon: f64) -> Vec<f64> {
+        let mut weights = vec![0.0; z.len()];
+        for term in self.terms(z.len(), alpha).filter(|term| term.level > 0.0) {
+            let t = term.norm(z);
+            if term.is_pinned() {
+                term.fill(&mut weights, f64::INFINITY);
+            } else if let Some(norm) = self.mixed(&term) {
+                let sizes = term.gather(z, |t| t.hypot(epsilon));
+                for ((&k, slope), size) in term.members().iter().zip(norm.slopes(&sizes)).zip(sizes) {
+                    weights[k] = if slope == 0.0 { 0.0 } else { term.level * slope / size };
+                }
+            } else if epsilon > 0.0 {
+                term.fill(&mut weights, term.level * term.phi.smoothed_weight(t, epsilon));
+            } else if term.phi.slope(t) > 0.0 {
+                term.fill(&mut weights, term.level * term.phi.slope(t) / t);
+            }
+        }
+        weights
+    }
+
+    /// The second derivative of the ε-smoothed penalty. It is 0 at a kink, where there is none.
+    pub(crate) fn hessian(&self, z: &[f64], alpha: f64, epsilon: f64) -> PenaltyHessian {
+        let mut diagonal = self.parabola_weights(z, alpha, epsilon);
+        diagonal.iter_mut().filter(|weight| weight.is_infinite()).for_each(|weight| *weight = 0.0);
+        let mut directions = Vec::new();
+        for term in self.terms(z.len(), alpha).filter(|term| term.level > 0.0 && !term.is_pinned()) {
+            let (t, members) = (term.norm(z), term.members());
+            if t == 0.0 {
+                continue;
+            }
+            if let Some(norm) = self.mixed(&term) {
+                let p = norm.power.exponent();
+                let value = term.level * norm.value(&term.gather(z, |t| t.hypot(epsilon)));
+                directions
+                    .push(((1.0 - p) / value, members.iter().map(|&k| (k, diagonal[k] * z[k])).collect()));
+                for &k in members.iter().filter(|&&k| z[k] != 0.0) {
+                    diagonal[k] *= 1.0 + (p - 2.0) * (z[k] / z[k].hypot(epsilon)).powi(2);
+                }
+                continue;
+            }
+            let radial =
+                if epsilon > 0.0 { term.phi.smoothed_curvature(t, epsilon) } else { term.phi.curvature(t) };
+            match members {
+                &[k] => diagonal[k] = term.level * radial,
+                _ => directions.push((
+                    term.level * radial - diagonal[members[0]],
+                    members.iter().map(|&k| (k, z[k] / t)).collect(),
+                )),
+            }
+        }
+        PenaltyHessian { diagonal, directions }
+    }
+
+    /// The penalty with each concave φ(t + ε) replaced by its tangent at z, up to a constant.
+    /// `epsilon` gives the shift of each term.
+    pub(crate) fn tangent(&self, z: &[f64], epsilon: impl Fn(usize) -> f64) -> Self {
+        let straightened = |phi: &Phi| if phi.is_concave() { Phi::ABSOLUTE } else { phi.clone() };
+        let mut tangent = self.clone();
+        if self.families().all(Phi::is_concave) {
+            (tangent.listed, tangent.rest) = (Arc::default(), Some(Phi::ABSOLUTE));
+        } else {
+            tangent.listed = Arc::new(self.listed.iter().map(straightened).collect());
+            tangent.rest = self.rest.as_ref().map(straightened);
+        }
+        if let Some(entry_weights) = &mut tangent.entry_weights {
+            let entry_weights = Arc::make_mut(entry_weights);
+            for term in self.terms(z.len(), 1.0).filter(|term| term.phi.is_concave()) {
+                let sizes = term.gather(z, |t| t + epsilon(term.index));
+                let slopes = self.mixed(&term).map(|norm| norm.slopes(&sizes)).unwrap_or_default();
+                // Finite, so that a zero entry adds 0 and not NaN.
+                term.members().iter().zip(slopes).for_each(|(&k, slope)| entry_weights[k] = slope.min(1e150));
+            }
+            return tangent;
+        }
+        // Most terms are zeros of one family, which share a slope.
+        let mut last = ((0, 0.0), 0.0);
+        let weights = self.terms(z.len(), 1.0).map(|term| {
+            if term.level == 0.0 || term.is_pinned() || !term.phi.is_concave() {
+                return term.level;
+            }
+            let place = (term.phi.identity(), term.norm(z) + epsilon(term.index));
+            if place != last.0 {
+                last = (place, term.phi.slope(place.1));
+            }
+            term.level * last.1
+        });
+        tangent.weights = Some(Arc::new(weights.collect()));
+        tangent
+    }
+
+    /// Sets to zero the penalized terms below ε, which stand for zeros under quadratic smoothing.
+    pub(crate) fn snap(&self, z: &mut [f64], alpha: f64, epsilon: f64) {
+        for term in self.terms(z.len(), alpha).filter(|term| term.level > 0.0) {
+            if self.entry_weights.is_some() {
+                for &k in term.members() {
+                    z[k] = if z[k].abs() < epsilon { 0.0 } else { z[k] };
+                }
+            } else if term.norm(z) < epsilon {
+                term.fill(z, 0.0);
+            }
+        }
+    }
+}

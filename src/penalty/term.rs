@@ -1,0 +1,92 @@
+//! A penalty taken apart into its terms. A lone coefficient is a group of one.
+
+use super::mixed::MixedNorm;
+use super::{Groups, Penalty, Phi};
+
+pub(crate) struct Term<'a> {
+    pub index: usize,
+    pub phi: &'a Phi,
+    /// α times the weight. Infinite where the term is held at zero, even for α = 0.
+    pub level: f64,
+    group: Option<&'a [usize]>,
+}
+
+impl Term<'_> {
+    #[inline]
+    pub fn members(&self) -> &[usize] {
+        self.group.unwrap_or(std::slice::from_ref(&self.index))
+    }
+
+    /// The Euclidean norm of the term's part of z.
+    #[inline]
+    pub fn norm(&self, z: &[f64]) -> f64 {
+        match self.group {
+            None => z[self.index].abs(),
+            Some(members) => members.iter().map(|&k| z[k] * z[k]).sum::<f64>().sqrt(),
+        }
+    }
+
+    /// The largest entry of the term's part of `values`.
+    #[inline]
+    pub fn largest(&self, values: &[f64]) -> f64 {
+        match self.group {
+            None => values[self.index],
+            Some(members) => members.iter().map(|&k| values[k]).fold(0.0, f64::max),
+        }
+    }
+
+    #[inline]
+    pub fn is_pinned(&self) -> bool {
+        self.level.is_infinite()
+    }
+
+    #[inline]
+    pub fn fill(&self, out: &mut [f64], value: f64) {
+        self.members().iter().for_each(|&k| out[k] = value);
+    }
+
+    /// `f` of each magnitude of the term's part of z.
+    pub(super) fn gather(&self, z: &[f64], f: impl Fn(f64) -> f64) -> Vec<f64> {
+        self.members().iter().map(|&k| f(z[k].abs())).collect()
+    }
+}
+
+impl Penalty {
+    pub(crate) fn term_count(&self, entries: usize) -> usize {
+        self.groups.as_ref().map_or(entries, Groups::count)
+    }
+
+    #[inline]
+    pub(crate) fn term(&self, index: usize, alpha: f64) -> Term<'_> {
+        let weight = self.weights.as_ref().map_or(1.0, |weights| weights[index]);
+        Term {
+            index,
+            phi: self.listed.get(index).or(self.rest.as_ref()).unwrap_or(&Phi::ABSOLUTE),
+            level: if weight.is_infinite() { weight } else { alpha * weight },
+            group: self.groups.as_ref().map(|groups| groups.members(index)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn terms(&self, entries: usize, alpha: f64) -> impl Iterator<Item = Term<'_>> {
+        (0..self.term_count(entries)).map(move |index| self.term(index, alpha))
+    }
+
+    /// The term's norm, if this is the mixed norm.
+    #[inline]
+    pub(super) fn mixed(&self, term: &Term<'_>) -> Option<MixedNorm> {
+        match (&self.entry_weights, term.phi) {
+            (Some(weights), Phi::Power(power)) => {
+                Some(MixedNorm { power: *power, weights: term.gather(weights, |w| w) })
+            }
+            _ => None,
+        }
+    }
+
+    /// Sets to zero what an infinite weight holds there.
+    pub(crate) fn pin(&self, z: &mut [f64]) {
+        for (index, _) in self.weights().iter().enumerate().filter(|(_, weight)| weight.is_infinite()) {
+            self.term(index, 1.0).fill(z, 0.0);
+        }
+    }
+}

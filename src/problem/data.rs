@@ -1,0 +1,160 @@
+//! The smooth part of the objective.
+
+use argmin::core::{CostFunction, Gradient};
+
+use crate::error::{Error, Result, accept_output};
+use crate::kernel::{axpy, dot};
+use crate::operator::{Form, Gram};
+use crate::vector::Vector;
+use crate::vector::sealed::Convert;
+
+pub trait AsData {
+    fn as_data(&self) -> Data<'_>;
+}
+
+/// The smooth part of a problem: [`LeastSquares`](super::LeastSquares),
+/// [`Quadratic`](super::Quadratic), or any type that implements argmin's `CostFunction` and
+/// `Gradient` over a [`Vector`].
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a data term",
+    note = "for your own type, implement argmin's `CostFunction` and `Gradient`, with one vector type for both `Param`s and for `Gradient`, and its float as `Output`",
+    note = "`LeastSquares::new` and `Quadratic::new` return a `Result`: add `?`"
+)]
+pub trait DataTerm: AsData {
+    /// The type of the coefficient vector.
+    type Param: Vector<Float = Self::Float>;
+    /// The type of the cost.
+    type Float: crate::vector::Float;
+}
+
+impl<T, P: Vector> DataTerm for T
+where
+    T: CostFunction<Param = P, Output = P::Float> + Gradient<Param = P, Gradient = P>,
+{
+    type Param = P;
+    type Float = P::Float;
+}
+
+impl<T, P: Vector> AsData for T
+where
+    T: CostFunction<Param = P, Output = P::Float> + Gradient<Param = P, Gradient = P>,
+{
+    fn as_data(&self) -> Data<'_> {
+        Data::Smooth(self)
+    }
+}
+
+pub trait Smooth {
+    fn value_at(&self, x: &[f64]) -> Result<f64>;
+    fn gradient_at(&self, x: &[f64]) -> Result<Vec<f64>>;
+}
+
+impl<T, P: Vector> Smooth for T
+where
+    T: CostFunction<Param = P, Output = P::Float> + Gradient<Param = P, Gradient = P>,
+{
+    fn value_at(&self, x: &[f64]) -> Result<f64> {
+        let value = self.cost(&Convert::narrowed(x.to_vec()));
+        value.map(Into::into).map_err(|error| Error::callback("the data term's `cost`", error))
+    }
+
+    fn gradient_at(&self, x: &[f64]) -> Result<Vec<f64>> {
+        const NAME: &str = "the data term's `gradient`";
+        let gradient =
+            self.gradient(&Convert::narrowed(x.to_vec())).map_err(|error| Error::callback(NAME, error))?;
+        let mut out = vec![0.0; x.len()];
+        accept_output(NAME, &gradient.widened(), &mut out)?;
+        Ok(out)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Data<'a> {
+    Quadric(Quadric<'a>),
+    Smooth(&'a dyn Smooth),
+}
+
+/// ½‖Ax − y‖², or ½xᵀQx − fᵀx.
+#[derive(Clone, Copy)]
+pub struct Quadric<'a> {
+    pub gram: Gram<'a>,
+    /// y, or f.
+    pub target: &'a [f64],
+    /// Aᵀy, or f.
+    pub linear: &'a [f64],
+    /// The diagonal of the Gram matrix.
+    pub norms: &'a [f64],
+    /// What standardization multiplies the user's coefficients by.
+    pub scales: Option<&'a [f64]>,
+    /// The means of y and of the columns, in the user's units, if there is an intercept.
+    pub means: Option<(f64, &'a [f64])>,
+}
+
+impl Quadric<'_> {
+    /// The value and the residual, Ax − y or Qx − f.
+    pub fn value_and_residual(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
+        let mut residual = self.gram.image(x)?;
+        axpy(-1.0, self.target, &mut residual);
+        let twice = match self.gram.form {
+            Form::Given => dot(x, &residual) - dot(x, self.target),
+            Form::Normal | Form::Centred(_) => dot(&residual, &residual),
+        };
+        Ok((0.5 * twice, residual))
+    }
+}
+
+/// The data term at one point. It depends on nothing else, so it can be cached without a trace.
+pub(crate) struct Evaluation {
+    pub x: Vec<f64>,
+    pub value: f64,
+    pub gradient: Vec<f64>,
+    /// Ax − y or Qx − f; empty for a user's data term.
+    pub residual: Vec<f64>,
+}
+
+impl<'a> Data<'a> {
+    pub fn quadric(&self) -> Option<Quadric<'a>> {
+        match self {
+            Self::Quadric(quadric) => Some(*quadric),
+            Self::Smooth(_) => None,
+        }
+    }
+
+    /// The quadratic term, if its columns can be read.
+    pub fn with_entries(&self) -> Option<Quadric<'a>> {
+        self.quadric().filter(|quadric| quadric.gram.map.has_entries())
+    }
+
+    pub fn value(&self, x: &[f64]) -> Result<f64> {
+        match self {
+            Self::Quadric(quadric) => Ok(quadric.value_and_residual(x)?.0),
+            Self::Smooth(smooth) => smooth.value_at(x),
+        }
+    }
+
+    /// `None` where the value is not finite.
+    pub(crate) fn evaluate(&self, x: Vec<f64>) -> Result<Option<Evaluation>> {
+        let (value, residual) = match self {
+            Self::Quadric(quadric) => quadric.value_and_residual(&x)?,
+            Self::Smooth(smooth) => (smooth.value_at(&x)?, Vec::new()),
+        };
+        let gradient = match self {
+            _ if !value.is_finite() => return Ok(None),
+            Self::Quadric(quadric) => quadric.gram.pull_back(&residual)?,
+            Self::Smooth(smooth) => smooth.gradient_at(&x)?,
+        };
+        Ok(Some(Evaluation { x, value, gradient, residual }))
+    }
+
+    pub fn not_finite(&self) -> Error {
+        match self {
+            Self::Quadric(_) => {
+                Error::numerical("the objective overflowed: the problem is badly scaled, or has no minimum")
+            }
+            Self::Smooth(_) => Error::new(
+                crate::error::ErrorKind::Callback,
+                "the data term's `cost` returned NaN or infinity",
+            ),
+        }
+    }
+}

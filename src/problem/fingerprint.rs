@@ -1,0 +1,109 @@
+//! What a solver remembers of its problem, to refuse resuming on another.
+
+use serde::{Deserialize, Serialize};
+
+use super::Model;
+use crate::error::{Error, ErrorKind, Result};
+use crate::random::Random;
+
+/// Inputs are hashed. Computed values, whose last bits differ between processors, are compared
+/// through a few random sums instead. The recipe is part of the checkpoint format.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Fingerprint {
+    alpha: f64,
+    data: Part,
+    penalty: Part,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Part {
+    hash: u64,
+    /// Sums of signed entries, each with the sum of their magnitudes.
+    sums: Vec<(f64, f64)>,
+}
+
+impl Part {
+    fn hash(&mut self, words: impl IntoIterator<Item = u64>) {
+        for word in words {
+            self.hash =
+                (self.hash.rotate_left(23) ^ word).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        }
+    }
+
+    fn hash_floats(&mut self, values: &[f64]) {
+        self.hash(values.iter().map(|value| value.to_bits()).chain([values.len() as u64]));
+    }
+
+    fn sum(&mut self, values: &[f64]) {
+        let (mut sums, mut random) = ([(0.0, 0.0); 8], Random::new(5));
+        for values in values.chunks(8) {
+            for ((sum, value), byte) in sums.iter_mut().zip(values).zip(random.bits().to_le_bytes()) {
+                *sum = (sum.0 + value * (f64::from(byte) - 127.5), sum.1 + 128.0 * value.abs());
+            }
+        }
+        self.sums.extend(sums);
+    }
+
+    fn matches(&self, other: &Self, tolerance: f64) -> bool {
+        let close = |(a, b): (&(f64, f64), &(f64, f64))| (a.0 - b.0).abs() <= tolerance * a.1;
+        self.hash == other.hash
+            && self.sums.len() == other.sums.len()
+            && self.sums.iter().zip(&other.sums).all(close)
+    }
+}
+
+impl Fingerprint {
+    pub fn of(model: &Model<'_>) -> Result<Self> {
+        let (mut data, mut penalty) = (Part::default(), Part::default());
+        data.hash([model.size() as u64]);
+        data.sum(&model.origin.at_zero.gradient);
+        match model.data.quadric() {
+            Some(quadric) => {
+                data.hash([quadric.means.is_some().into()]);
+                data.hash_floats(quadric.target);
+                data.sum(quadric.norms);
+                data.sum(quadric.scales.unwrap_or_default());
+            }
+            None => data.sum(&[model.origin.at_zero.value]),
+        }
+        penalty.hash([model.nonnegative.into()]);
+        penalty.hash_floats(model.penalty.weights());
+        penalty.hash_floats(model.penalty.entry_weights());
+        let (mut samples, mut last) = (Vec::with_capacity(model.penalized_size()), None);
+        for term in model.terms() {
+            let probes = || [1e-6, 1e-3, 0.3, 2.0, 40.0, 1e4].map(|t| term.phi.value(t));
+            if last.is_none_or(|(identity, _)| identity != term.phi.identity()) {
+                let mark =
+                    term.phi.exponent().unwrap_or_else(|| probes().iter().map(|value| value.ln_1p()).sum());
+                last = Some((term.phi.identity(), mark));
+            }
+            samples.extend(last.map(|(_, mark)| mark));
+            if !model.penalty.is_separable() {
+                penalty.hash(term.members().iter().map(|&k| k as u64).chain([u64::MAX]));
+            }
+        }
+        penalty.sum(&samples);
+        if model.analysis.is_some() {
+            penalty.sum(&model.lift(&Random::new(6).uniform(model.size()))?);
+        }
+        Ok(Self { alpha: model.alpha, data, penalty })
+    }
+
+    pub fn check(&self, model: &Model<'_>) -> Result<()> {
+        let now = Self::of(model)?;
+        let tolerance = if model.single && model.data.with_entries().is_none() { 1e-5 } else { 1e-12 };
+        let difference = if !self.data.matches(&now.data, tolerance) {
+            "its data differ".to_owned()
+        } else if self.alpha != now.alpha {
+            format!("its alpha is {}, not {}", self.alpha, now.alpha)
+        } else if !self.penalty.matches(&now.penalty, tolerance) {
+            "its penalty or constraints differ".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(
+            ErrorKind::Checkpoint,
+            format!("the checkpoint belongs to a different problem: {difference}"),
+        ))
+    }
+}

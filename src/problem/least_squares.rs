@@ -1,0 +1,139 @@
+//! The data term ½‖Ax − y‖².
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use ndarray::Array1;
+
+use super::DataTerm;
+use super::data::{AsData, Data, Quadric};
+use super::preparation::{Options, Prepared};
+use crate::error::{Error, Result, check_finite};
+use crate::kernel::axpy;
+use crate::operator::{Form, Gram, LinearMap, MatrixFree, View, check_view};
+use crate::vector::Vector;
+
+/// The data term ½‖Ax − y‖². The coefficient vector has the type of y.
+///
+/// A is any [`LinearMap`]. Row-major and column-major arrays are used in place; one in any other
+/// layout is copied once.
+pub struct LeastSquares<A, P = Array1<f64>> {
+    pub(super) map: A,
+    pub(super) y: Vec<f64>,
+    pub(super) prepared: Prepared,
+    param: PhantomData<fn() -> P>,
+}
+
+impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
+    /// Checks the sizes, that every entry is finite, and a matrix-free operator's adjoint.
+    pub fn new(a: A, y: P) -> std::result::Result<Self, Error> {
+        let (y, (rows, columns)) = (y.widened().into_owned(), a.as_view().shape());
+        if rows == 0 || columns == 0 {
+            return Err(Error::invalid(format!("A has no {}", if rows == 0 { "rows" } else { "columns" })));
+        }
+        if y.len() != rows {
+            let hint = if y.len() == columns { "; is A transposed?" } else { "" };
+            return Err(Error::invalid(format!("A has {rows} rows, but y has {} entries{hint}", y.len())));
+        }
+        check_finite("y", &y)?;
+        if !a.as_view().has_entries() {
+            check_view(a.as_view())?;
+        }
+        Self::prepare(a, y, Options::default())
+    }
+
+    /// Adds an unpenalized constant to Ax, which `Solution::intercept` reports.
+    ///
+    /// A dense A is centred in a copy. A sparse or matrix-free one stays as it is.
+    pub fn with_intercept(self) -> std::result::Result<Self, Error> {
+        Self::prepare(self.map, self.y, Options { intercept: true, ..self.prepared.options })
+    }
+
+    /// Penalizes s_k x_k in place of x_k, where s_k is the root mean square of column k, or with an
+    /// intercept its standard deviation. Coefficients stay in your units.
+    ///
+    /// A is scaled in a copy, which is sparse if A is. A matrix-free A is applied once per column.
+    pub fn with_standardization(self) -> std::result::Result<Self, Error> {
+        Self::prepare(self.map, self.y, Options { standardize: true, ..self.prepared.options })
+    }
+
+    /// The numbers of rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        self.map.as_view().shape()
+    }
+
+    pub(super) fn prepare(map: A, y: Vec<f64>, options: Options) -> Result<Self> {
+        Ok(Self { prepared: Prepared::new(map.as_view(), &y, options)?, map, y, param: PhantomData })
+    }
+
+    pub(crate) fn has_intercept(&self) -> bool {
+        self.prepared.options.intercept
+    }
+
+    /// Ax + intercept − y, in the user's units.
+    pub(crate) fn errors(&self, x: &[f64], intercept: f64) -> Result<Vec<f64>> {
+        let mut errors = self.map.as_view().apply(x)?;
+        axpy(-1.0, &self.y, &mut errors);
+        errors.iter_mut().for_each(|error| *error += intercept);
+        Ok(errors)
+    }
+}
+
+impl<A: LinearMap, P: Vector> DataTerm for LeastSquares<A, P> {
+    type Param = P;
+    type Float = P::Float;
+}
+
+impl<A: LinearMap, P: Vector> AsData for LeastSquares<A, P> {
+    fn as_data(&self) -> Data<'_> {
+        use crate::operator::AsView;
+        let prepared = &self.prepared;
+        let map = match &prepared.copy {
+            Some(copy) => copy.as_view(),
+            None if prepared.scales.is_some() => View::Free(self),
+            None => self.map.as_view(),
+        };
+        Data::Quadric(Quadric {
+            gram: Gram {
+                map,
+                form: prepared.centring.as_deref().map_or(Form::Normal, Form::Centred),
+                store: &prepared.store,
+            },
+            target: &prepared.target,
+            linear: &prepared.linear,
+            norms: &prepared.norms,
+            scales: prepared.scales.as_deref(),
+            means: prepared.means.as_ref().map(|(of_y, of_columns)| (*of_y, &of_columns[..])),
+        })
+    }
+}
+
+/// A matrix-free A with its columns standardized.
+impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
+    fn size(&self) -> (usize, usize) {
+        self.map.as_view().shape()
+    }
+
+    fn is_single_precision(&self) -> bool {
+        self.map.as_view().is_single_precision()
+    }
+
+    fn forward(&self, x: &[f64], out: &mut [f64]) -> Result<()> {
+        out.copy_from_slice(&self.map.as_view().apply(&self.prepared.unscaled(x.to_vec()))?);
+        Ok(())
+    }
+
+    fn backward(&self, y: &[f64], out: &mut [f64]) -> Result<()> {
+        out.copy_from_slice(&self.prepared.unscaled(self.map.as_view().adjoint(y)?));
+        Ok(())
+    }
+}
+
+impl<A: LinearMap, P> fmt::Debug for LeastSquares<A, P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LeastSquares")
+            .field("shape", &self.size())
+            .field("options", &self.prepared.options)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,31 @@
+//! A data term, a penalty and α, as an argmin problem.
+//!
+//! [`Regularized`] joins a [`DataTerm`] ([`LeastSquares`], [`Quadratic`], or your own smooth
+//! `CostFunction + Gradient`) with a penalty. [`Optimality`] judges any point.
+
+mod alpha_max;
+mod analysis;
+mod argmin_traits;
+mod data;
+mod fingerprint;
+mod fold;
+mod least_squares;
+mod model;
+mod normal_equations;
+mod optimality;
+mod origin;
+mod preparation;
+mod quadratic;
+mod regularized;
+mod scratch;
+
+pub use argmin_traits::HessianOperator;
+pub use data::DataTerm;
+pub(crate) use data::{Data, Evaluation};
+pub(crate) use fingerprint::Fingerprint;
+pub use least_squares::LeastSquares;
+pub(crate) use model::Model;
+pub use optimality::Optimality;
+pub use quadratic::Quadratic;
+pub use regularized::Regularized;
+pub(crate) use scratch::Work;

@@ -1,0 +1,238 @@
+//! A problem as solvers see it: in `f64`, in standardized units, and free of type parameters.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::analysis::Analysis;
+use super::origin::Origin;
+use super::scratch::Scratch;
+use super::{Data, Evaluation, Work};
+use crate::error::Result;
+use crate::kernel::{axpy, count_nonzero, max_abs, stepped};
+use crate::linear::LinearSolver;
+use crate::penalty::{Penalty, PenaltyHessian, Smoothing, Term, Thresholds};
+
+/// A subproblem is the same model with another penalty or α.
+#[derive(Clone, Copy)]
+pub(crate) struct Model<'a> {
+    pub data: Data<'a>,
+    pub penalty: &'a Penalty,
+    pub alpha: f64,
+    pub smoothing: Smoothing,
+    pub analysis: Option<&'a Analysis>,
+    pub nonnegative: bool,
+    pub linear_solver: &'a dyn LinearSolver,
+    pub origin: &'a Origin,
+    pub scratch: &'a Scratch,
+    pub multipliers: Option<&'a [f64]>,
+    /// Whether iterates pass through `f32`.
+    pub single: bool,
+    pub tolerance: f64,
+}
+
+impl<'a> Model<'a> {
+    pub fn size(&self) -> usize {
+        self.origin.norms.len()
+    }
+
+    /// The number of entries that the penalty acts on.
+    pub fn penalized_size(&self) -> usize {
+        self.analysis.map_or(self.size(), |analysis| analysis.view().shape().0)
+    }
+
+    pub fn terms(&self) -> impl Iterator<Item = Term<'a>> + use<'a> {
+        self.penalty.terms(self.penalized_size(), self.alpha)
+    }
+
+    /// Whether coordinate descent applies: a matrix with entries, and a term for each coefficient.
+    pub fn has_coordinates(&self) -> bool {
+        self.data.with_entries().is_some() && self.analysis.is_none() && self.penalty.is_separable()
+    }
+
+    /// The relative rounding error of an iterate.
+    pub fn rounding(&self) -> f64 {
+        if self.single { f32::EPSILON.into() } else { f64::EPSILON }
+    }
+
+    /// How far a computed cost may rise on a step that truly lowers it.
+    pub fn slack(&self, cost: f64) -> f64 {
+        let exact_data = self.data.with_entries().is_some();
+        let rounding = if exact_data { f64::EPSILON } else { self.rounding() };
+        // A small residual is a difference of large numbers, and keeps their errors.
+        16.0 * rounding * (cost.abs() + (cost * self.origin.at_zero.value).abs().sqrt())
+    }
+
+    fn scales(&self) -> &'a [f64] {
+        self.data.quadric().and_then(|quadric| quadric.scales).unwrap_or_default()
+    }
+
+    /// From the user's coefficients to the solvers'. It takes a gradient the other way.
+    pub fn import(&self, mut x: Vec<f64>) -> Vec<f64> {
+        x.iter_mut().zip(self.scales()).for_each(|(x, scale)| *x *= scale);
+        x
+    }
+
+    pub fn export(&self, mut x: Vec<f64>) -> Vec<f64> {
+        x.iter_mut().zip(self.scales()).for_each(|(x, scale)| *x /= scale);
+        x
+    }
+
+    /// x as it comes back from the state, so that what is judged is what the user gets.
+    pub fn storable(&self, x: Vec<f64>) -> Vec<f64> {
+        let mut x = self.export(x);
+        if self.single {
+            x.iter_mut().for_each(|x| *x = f64::from(*x as f32));
+        }
+        self.import(x)
+    }
+
+    /// A start, moved to where the constraints hold.
+    pub fn feasible(&self, start: Option<Vec<f64>>) -> Vec<f64> {
+        let mut x = start.unwrap_or_else(|| vec![0.0; self.size()]);
+        if self.nonnegative {
+            x.iter_mut().for_each(|x| *x = x.max(0.0));
+        }
+        if self.analysis.is_none() {
+            self.penalty.pin(&mut x);
+        }
+        x
+    }
+
+    pub fn evaluate(&self, x: Vec<f64>) -> Result<Arc<Evaluation>> {
+        self.try_evaluate(x)?.ok_or_else(|| self.data.not_finite())
+    }
+
+    /// `None` where the data term is not finite, as a trial step may find it.
+    pub fn try_evaluate(&self, x: Vec<f64>) -> Result<Option<Arc<Evaluation>>> {
+        const KEPT: usize = 3;
+        let same = |known: &&Arc<Evaluation>| known.x == x;
+        let known = std::iter::once(&self.origin.at_zero)
+            .chain(self.scratch.evaluations.get().iter())
+            .find(same)
+            .cloned();
+        if known.is_some() || !max_abs(&x).is_finite() {
+            return Ok(known);
+        }
+        self.scratch.count(Work::Cost);
+        self.scratch.count(Work::Gradient);
+        let evaluation = self.data.evaluate(x)?.map(Arc::new);
+        let mut kept = self.scratch.evaluations.get();
+        kept.truncate(KEPT - 1);
+        kept.splice(..0, evaluation.clone());
+        Ok(evaluation)
+    }
+
+    /// Λx.
+    pub fn lift<'x>(&self, x: &'x [f64]) -> Result<Cow<'x, [f64]>> {
+        self.analysis.map_or(Ok(x.into()), |analysis| analysis.view().apply(x).map(Cow::from))
+    }
+
+    /// Λᵀu.
+    pub fn lower(&self, u: Vec<f64>) -> Result<Vec<f64>> {
+        match self.analysis {
+            Some(analysis) => analysis.view().adjoint(&u),
+            None => Ok(u),
+        }
+    }
+
+    pub fn penalty_at(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
+        if self.nonnegative && x.iter().any(|&x| x < 0.0) {
+            return Ok(f64::INFINITY);
+        }
+        Ok(self.penalty.total(&self.lift(x)?, self.alpha, smoothing))
+    }
+
+    /// The objective, without the work of a gradient.
+    pub fn cost(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
+        self.scratch.count(Work::Cost);
+        Ok(self.data.value(x)? + self.penalty_at(x, smoothing)?)
+    }
+
+    pub fn cost_of(&self, point: &Evaluation, smoothing: Smoothing) -> Result<f64> {
+        Ok(point.value + self.penalty_at(&point.x, smoothing)?)
+    }
+
+    /// The gradient of the ε-smoothed objective, and the weights W that give its penalty's part as
+    /// ΛᵀWΛx. Where W is infinite the coefficient cannot move, and the gradient is 0.
+    pub fn smoothed_gradient(&self, point: &Evaluation, epsilon: f64) -> Result<(Vec<f64>, Vec<f64>)> {
+        let z = self.lift(&point.x)?;
+        let weights = self.penalty.parabola_weights(&z, self.alpha, epsilon);
+        let mut gradient = self
+            .lower(z.iter().zip(&weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 }).collect())?;
+        axpy(1.0, &point.gradient, &mut gradient);
+        if self.analysis.is_none() {
+            gradient.iter_mut().zip(&weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
+        }
+        Ok((gradient, weights))
+    }
+
+    /// The objective's second derivative at a point, times v. A user's data term is differenced.
+    pub fn hessian_product(
+        &self,
+        point: &Evaluation,
+        penalty: &PenaltyHessian,
+        v: &[f64],
+    ) -> Result<Vec<f64>> {
+        self.scratch.count(Work::Hessian);
+        let mut product = match self.data {
+            Data::Quadric(quadric) => quadric.gram.apply(v)?,
+            Data::Smooth(_) if max_abs(v) == 0.0 => v.to_vec(),
+            Data::Smooth(smooth) => {
+                let reach = max_abs(&point.x).max(self.origin.scale / max_abs(&self.origin.norms));
+                let step = self.rounding().sqrt() * reach / max_abs(v);
+                let near = smooth.gradient_at(&stepped(&point.x, step, v))?;
+                near.iter().zip(&point.gradient).map(|(near, here)| (near - here) / step).collect()
+            }
+        };
+        axpy(1.0, &self.lower(penalty.apply(&self.lift(v)?))?, &mut product);
+        Ok(product)
+    }
+
+    /// x with exact zeros for the magnitudes that stand for them under this smoothing.
+    pub fn snapped(&self, x: &[f64], smoothing: Smoothing) -> Result<Vec<f64>> {
+        let Smoothing::Quadratic(epsilon) = smoothing else { return Ok(x.to_vec()) };
+        let mut z = self.lift(x)?.into_owned();
+        self.penalty.snap(&mut z, self.alpha, epsilon);
+        Ok(match self.analysis {
+            Some(analysis) => analysis.fused(x, &z),
+            None => z,
+        })
+    }
+
+    /// The nonzero entries of x, or of Λx, apart from those that stand for zeros.
+    pub fn nonzeros(&self, x: &[f64], smoothing: Smoothing) -> Result<usize> {
+        let mut z = self.lift(x)?;
+        if let Smoothing::Quadratic(epsilon) = smoothing {
+            self.penalty.snap(z.to_mut(), self.alpha, epsilon);
+        }
+        Ok(count_nonzero(&z))
+    }
+
+    /// For each term, the magnitude at which its penalty and the data term are of one strength:
+    /// the threshold of its proximal point, but no more than the data can move it. It is the unit of ε.
+    pub fn natural_sizes(&self) -> Vec<f64> {
+        let mut thresholds = Thresholds::new();
+        let shared = self.analysis.map(|analysis| analysis.balance(&self.origin.norms));
+        let size = |term: Term<'_>| {
+            let curvature = shared.unwrap_or_else(|| term.largest(&self.origin.norms));
+            if curvature == 0.0 {
+                return 0.0;
+            }
+            let reach = self.origin.unit_scale / curvature.sqrt();
+            let threshold = thresholds.at_most(term.phi, term.level / curvature).0;
+            if threshold > 0.0 { threshold.min(reach) } else { 1e-2 * reach }
+        };
+        self.terms().map(size).collect()
+    }
+
+    /// The median and the least of the natural sizes.
+    pub fn natural_range(&self) -> (f64, f64) {
+        let mut sizes = self.natural_sizes();
+        sizes.retain(|&size| size > 0.0);
+        if sizes.is_empty() {
+            return (1.0, 1.0);
+        }
+        let (middle, least) = (sizes.len() / 2, sizes.iter().copied().fold(f64::INFINITY, f64::min));
+        (*sizes.select_nth_unstable_by(middle, f64::total_cmp).1, least)
+    }
+}

@@ -1,0 +1,108 @@
+//! The problem's linear systems, solved through its linear solver.
+
+use super::{Data, Model, Work};
+use crate::error::{Error, Result};
+use crate::kernel::{dot, max_abs};
+use crate::linear::{Factorization, NormalSystem, Stop, conjugate_gradients};
+use crate::random::Random;
+
+/// The system at one set of weights, factored. It goes back to the problem when dropped.
+pub(crate) struct Factored<'a> {
+    model: Model<'a>,
+    pub system: NormalSystem<'a>,
+    workspace: Option<(Box<dyn Factorization>, Vec<f64>)>,
+    pub diagonal: Vec<f64>,
+}
+
+impl<'a> Model<'a> {
+    pub fn system(&self) -> NormalSystem<'a> {
+        NormalSystem {
+            gram: self.data.quadric().map(|quadric| quadric.gram),
+            data_diagonal: &self.origin.norms,
+            analysis: self.analysis.map(|analysis| analysis.view()),
+            analysis_norms: self.analysis.map_or(&[], |analysis| &analysis.norms),
+            stacked: self.analysis.is_some() && self.nonnegative,
+        }
+    }
+
+    /// AᵀA + ΛᵀWΛ. An infinite weight is taken as one too large for anything to move.
+    pub fn factored(&self, mut weights: Vec<f64>) -> Result<Factored<'a>> {
+        let (system, immovable) = (self.system(), 1e60 * max_abs(&self.origin.norms).max(1e-100));
+        weights.iter_mut().for_each(|weight| *weight = weight.min(immovable));
+        let kept = self.scratch.factorization.get().take();
+        let (mut factorization, factored_for) = match kept {
+            Some(kept) => kept,
+            None => (self.linear_solver.analyse(&system)?, Vec::new()),
+        };
+        if factored_for != weights {
+            self.scratch.count(Work::Factorization);
+            factorization.refactor(&system, &weights)?;
+        }
+        Ok(Factored {
+            model: *self,
+            system,
+            diagonal: system.diagonal(&weights)?,
+            workspace: Some((factorization, weights)),
+        })
+    }
+
+    /// Refuses a direction that neither A nor Λ sees, found by inverse iteration or, where nothing
+    /// is factored, among the constants.
+    pub fn check_kernel(&self) -> Result<()> {
+        let (Some(analysis), Data::Quadric(_)) = (self.analysis, self.data) else { return Ok(()) };
+        let (balance, rows) = (analysis.balance(&self.origin.norms), self.penalized_size());
+        let weights = (0..self.system().weight_count()).map(|row| if row < rows { balance } else { 0.0 });
+        let mut factored = self.factored(weights.collect())?;
+        let mut softest = Random::new(8).uniform(self.size());
+        for _ in 0..3 {
+            softest.iter_mut().zip(&factored.diagonal).for_each(|(v, d)| *v *= d);
+            factored.precondition(&mut softest)?;
+            let size = max_abs(&softest).max(f64::MIN_POSITIVE);
+            softest.iter_mut().for_each(|v| *v /= size);
+        }
+        for v in [softest, vec![1.0; self.size()]] {
+            let size: f64 = v.iter().zip(&factored.diagonal).map(|(v, d)| v * v * d).sum();
+            if dot(&v, &factored.apply(&v)?) <= 1e-15 * size || factored.diagonal.contains(&0.0) {
+                return Err(Error::numerical(
+                    "A and the analysis operator share a kernel, so the minimizer is not unique; \
+                     with differences, A (centred, if there is an intercept) must not map constants to zero",
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Factored<'_> {
+    pub fn is_exact(&self) -> bool {
+        self.workspace.as_ref().is_some_and(|(factorization, _)| factorization.is_exact())
+    }
+
+    pub fn apply(&self, v: &[f64]) -> Result<Vec<f64>> {
+        self.system.apply(self.workspace.as_ref().map_or(&[], |(_, weights)| weights), v)
+    }
+
+    pub fn precondition(&mut self, b: &mut [f64]) -> Result<()> {
+        self.workspace.as_mut().map_or(Ok(()), |(factorization, _)| factorization.solve(&self.system, b))
+    }
+
+    /// The solution, refined until its residual has fallen by `exact` or by `loose`, as the
+    /// factorization is exact or not.
+    pub fn solve(&mut self, b: Vec<f64>, exact: f64, loose: f64) -> Result<Vec<f64>> {
+        let (reduction, max_steps) = if self.is_exact() { (exact, 50) } else { (loose, 500) };
+        let Some((factorization, weights)) = &mut self.workspace else { return Ok(b) };
+        let mut stop = Stop { diagonal: &self.diagonal, reduction, floor: 0.0, max_steps };
+        stop.floor = self.model.rounding() * stop.norm(&self.model.origin.at_zero.gradient);
+        let apply = |v: &[f64]| {
+            self.model.scratch.count(Work::Hessian);
+            self.system.apply(weights, v)
+        };
+        Ok(conjugate_gradients(apply, |r| factorization.solve(&self.system, r), b, &stop)?.0)
+    }
+}
+
+impl Drop for Factored<'_> {
+    fn drop(&mut self) {
+        *self.model.scratch.factorization.get() = self.workspace.take();
+    }
+}

@@ -1,0 +1,172 @@
+//! The tests of optimality, which both stop the solvers and fill the public report.
+
+use super::{Evaluation, Model};
+use crate::error::Result;
+use crate::kernel::{dot, max_abs};
+use crate::operator::Form;
+use crate::penalty::Thresholds;
+
+/// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Optimality {
+    /// The largest violation of the first-order conditions, relative to the largest entry of the
+    /// data term's gradient at zero. In the analysis form it is an upper bound.
+    pub stationarity: f64,
+    /// Whether no change of one coefficient lowers F, by more than 1e-12 (for `f32`, 1e-9) of what
+    /// the best one does for the data term at zero. Every global minimizer passes.
+    /// `None` unless the matrix has entries and each coefficient its own term.
+    pub coordinate_wise_minimal: Option<bool>,
+    /// A bound on how far F is above its minimum. `None` except for least squares with a weighted
+    /// ℓ¹ penalty on every coefficient.
+    pub duality_gap: Option<f64>,
+}
+
+/// A change of one term that lowers the objective, if the curvature along it is as assumed.
+pub(crate) struct Move {
+    pub term: usize,
+    /// The new values of the term's members.
+    pub values: Vec<f64>,
+    pub gain: f64,
+    /// The move in the units of the residual.
+    pub size: f64,
+}
+
+/// With a penalty weaker than this, relative to the data, the residual is scaled up to match.
+const WEAK_PULL: f64 = 1e-4;
+
+impl Model<'_> {
+    /// The solvers' measure of a gradient that should be zero.
+    ///
+    /// If the data cannot determine x, a weak penalty alone does, and every exact fit would pass
+    /// as converged unless the residual were small against the penalty's `pull` too.
+    pub fn relative(&self, excess: &[f64], pull: f64) -> f64 {
+        let largest = excess.iter().zip(&self.origin.sensitivity).map(|(e, s)| (e * s).abs().to_bits()).max();
+        let determined = self.data.quadric().is_some_and(|quadric| {
+            let unknowns = self.size() + usize::from(quadric.means.is_some());
+            !matches!(quadric.gram.form, Form::Given) && quadric.target.len() >= unknowns
+        });
+        let boost = if determined || pull == 0.0 { 1.0 } else { (WEAK_PULL / pull).max(1.0) };
+        boost * f64::from_bits(largest.unwrap_or(0))
+    }
+
+    /// The first-order residual of the unsmoothed problem, outside the analysis form.
+    pub fn residual(&self, point: &Evaluation) -> f64 {
+        let imbalance = self.penalty.imbalance(
+            &point.x,
+            &point.gradient,
+            &self.origin.sensitivity,
+            self.alpha,
+            self.nonnegative,
+        );
+        self.relative(&imbalance.excess, imbalance.pull)
+    }
+
+    /// The residual, or the largest move of one term where that is more: zero only at a point that
+    /// is coordinate-wise minimal.
+    pub fn exact_residual(&self, point: &Evaluation) -> f64 {
+        self.moves(point).iter().fold(self.residual(point), |residual, found| residual.max(found.size))
+    }
+
+    /// The residual of a smoothed problem with this gradient.
+    pub fn smoothed_residual(&self, point: &Evaluation, gradient: &[f64]) -> f64 {
+        let pulls = gradient.iter().zip(&point.gradient).zip(&self.origin.sensitivity);
+        let pull = pulls.map(|((whole, data), s)| (whole - data).abs() * s).fold(0.0, f64::max);
+        self.relative(gradient, pull)
+    }
+
+    /// Each move of one term to its proximal point that gains more than rounding could explain.
+    pub fn moves(&self, point: &Evaluation) -> Vec<Move> {
+        let (mut moves, mut thresholds) = (Vec::new(), Thresholds::new());
+        if !self.penalty.entry_weights().is_empty() {
+            return moves;
+        }
+        let (x, gradient) = (&point.x, &point.gradient);
+        for term in self.terms().filter(|term| !term.is_pinned()) {
+            let (curvature, old) = (term.largest(&self.origin.norms), term.norm(x));
+            if old == 0.0
+                && (curvature == 0.0
+                    || term.norm(gradient)
+                        <= curvature * thresholds.at_most(term.phi, term.level / curvature).0)
+            {
+                continue;
+            }
+            let floor = if self.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+            let target =
+                |&k: &usize| if curvature > 0.0 { (x[k] - gradient[k] / curvature).max(floor) } else { 0.0 };
+            let length = term.members().iter().map(|k| target(k).powi(2)).sum::<f64>().sqrt();
+            let new = if length > 0.0 { term.phi.prox(length, term.level / curvature) } else { 0.0 };
+            let value = |k: &usize| if new > 0.0 { new * (target(k) / length) } else { 0.0 };
+            let (before, after) = (term.level * term.phi.value(old), term.level * term.phi.value(new));
+            let (mut gain, mut size) = (before - after, 0.0_f64);
+            for k in term.members() {
+                let step = value(k) - x[*k];
+                gain -= step * (gradient[*k] + 0.5 * curvature * step);
+                size = size.max(if curvature > 0.0 {
+                    step.abs() * curvature * self.origin.sensitivity[*k]
+                } else {
+                    1.0
+                });
+            }
+            if gain > 1e-13 * (before + after) {
+                moves.push(Move {
+                    term: term.index,
+                    values: term.members().iter().map(value).collect(),
+                    gain,
+                    size,
+                });
+            }
+        }
+        moves
+    }
+
+    pub fn stationarity(&self, point: &Evaluation) -> Result<f64> {
+        if self.nonnegative && point.x.iter().any(|&x| x < 0.0) {
+            return Ok(f64::INFINITY);
+        }
+        let excess = match self.analysis {
+            Some(_) => self.least_excess(point)?,
+            None => {
+                self.penalty
+                    .imbalance(
+                        &point.x,
+                        &point.gradient,
+                        &self.origin.sensitivity,
+                        self.alpha,
+                        self.nonnegative,
+                    )
+                    .excess
+            }
+        };
+        Ok(max_abs(&excess) / self.origin.scale)
+    }
+
+    pub fn optimality(&self, point: &Evaluation) -> Result<Optimality> {
+        let stationarity = self.stationarity(point)?;
+        let negligible = if self.single { 1e-9 } else { 1e-12 } * 0.5 * self.origin.unit_scale.powi(2);
+        let minimal =
+            || stationarity.is_finite() && self.moves(point).iter().all(|found| found.gain <= negligible);
+        Ok(Optimality {
+            stationarity,
+            coordinate_wise_minimal: self.has_coordinates().then(minimal),
+            duality_gap: self.duality_gap(point)?,
+        })
+    }
+
+    /// F less the dual objective at the residual, scaled until it is feasible.
+    fn duality_gap(&self, point: &Evaluation) -> Result<Option<f64>> {
+        let is_lasso = self.analysis.is_none()
+            && self.penalty.is_absolute()
+            && self.terms().all(|term| term.level > 0.0);
+        let Some(quadric) =
+            self.data.quadric().filter(|quadric| is_lasso && !matches!(quadric.gram.form, Form::Given))
+        else {
+            return Ok(None);
+        };
+        let push =
+            |k: usize| if self.nonnegative { (-point.gradient[k]).max(0.0) } else { point.gradient[k].abs() };
+        let scale = self.terms().map(|term| term.level / push(term.index)).fold(1.0, f64::min);
+        let dual = -scale * dot(&point.residual, quadric.target) - scale * scale * point.value;
+        Ok(Some((self.cost_of(point, crate::penalty::Smoothing::None)? - dual).max(0.0)))
+    }
+}

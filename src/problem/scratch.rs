@@ -1,0 +1,64 @@
+//! Workspaces that outlive a step.
+//!
+//! They belong to the problem, so that they serve every stage and every α, and are never stored.
+//! Each only saves recomputing the same bits, which is why a run can resume without them.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::Evaluation;
+use crate::error::Error;
+use crate::linear::Factorization;
+use crate::operator::Products;
+
+/// A mutex that only keeps the problem `Sync`: a run has its problem to itself.
+#[derive(Default)]
+pub(crate) struct Slot<T>(Mutex<T>);
+
+impl<T> Slot<T> {
+    pub fn get(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// What argmin's function counts are kept for.
+#[derive(Clone, Copy)]
+pub(crate) enum Work {
+    Cost,
+    Gradient,
+    Hessian,
+    Factorization,
+}
+
+impl Work {
+    pub const ALL: [(Self, &str); 4] = [
+        (Self::Cost, "cost_count"),
+        (Self::Gradient, "gradient_count"),
+        (Self::Hessian, "hessian_count"),
+        (Self::Factorization, "factorization_count"),
+    ];
+}
+
+#[derive(Default)]
+pub(crate) struct Scratch {
+    /// The last few points evaluated, the latest first.
+    pub evaluations: Slot<Vec<Arc<Evaluation>>>,
+    /// The linear solver's workspace, and the weights that it is factored for.
+    pub factorization: Slot<Option<(Box<dyn Factorization>, Vec<f64>)>>,
+    pub products: Slot<Products>,
+    /// An error from where none can be returned, for the next evaluation to raise.
+    pub deferred_error: Arc<Slot<Option<Error>>>,
+    /// The last error given to one of argmin's solvers, which may have swallowed it.
+    pub last_error: Arc<Slot<Option<Error>>>,
+    counts: [AtomicU64; 4],
+}
+
+impl Scratch {
+    pub fn count(&self, work: Work) {
+        self.counts[work as usize].fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn take_count(&self, work: Work) -> u64 {
+        self.counts[work as usize].swap(0, Ordering::Relaxed)
+    }
+}

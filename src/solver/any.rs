@@ -1,0 +1,220 @@
+//! A solver chosen at run time.
+
+use std::fmt;
+
+use argmin::core::{IterState, Problem, Solver, TerminationStatus};
+use argmin::solver::linesearch::MoreThuenteLineSearch;
+use argmin::solver::quasinewton::LBFGS;
+use serde::{Deserialize, Serialize};
+
+use super::driver::Stepped;
+use super::version::{Tag, Version};
+use super::{ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState};
+use crate::error::Error;
+use crate::problem::{DataTerm, Regularized};
+use crate::vector::sealed::Scalar;
+use crate::vector::{Float, Vector};
+
+/// The solvers that a [`SolverConfig`] can name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SolverKind {
+    /// `"auto"`: [`Auto`].
+    #[default]
+    Auto,
+    /// `"irls"`: [`MonotoneIrls`] in a [`Continuation`].
+    Irls,
+    /// `"reweighted-l1"`: [`ReweightedL1`] in a [`Continuation`].
+    ReweightedL1,
+    /// `"active-set"`: [`ActiveSet`].
+    ActiveSet,
+    /// `"proximal-gradient"`: [`ProximalGradient`].
+    ProximalGradient,
+    /// `"lbfgs"`: argmin's L-BFGS, with 10 pairs and the Moré-Thuente line search, in a [`Continuation`].
+    Lbfgs,
+}
+
+/// A solver and its settings, as a configuration file holds them. Every field may be left out.
+///
+/// ```
+/// use flexsparse::prelude::*;
+///
+/// let config: SolverConfig = serde_json::from_str(r#"{"solver": "irls", "eps_end": 1e-6}"#)?;
+/// let solver: AnySolver = config.build()?;
+/// # Ok::<(), flexsparse::argmin::core::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SolverConfig {
+    /// Which solver.
+    pub solver: SolverKind,
+    /// The residual at which a run has converged.
+    pub tolerance: Option<f64>,
+    /// The first ε of a continuation.
+    pub eps_start: Option<f64>,
+    /// The last ε of a continuation.
+    pub eps_end: Option<f64>,
+    /// [`MonotoneIrls::with_acceleration`].
+    pub accelerate: bool,
+    /// [`Auto::with_thorough`].
+    pub thorough: bool,
+}
+
+impl SolverConfig {
+    /// The solver. A setting that it has no use for is an error.
+    pub fn build<P: Vector>(&self) -> Result<AnySolver<P>, Error> {
+        use SolverKind as Kind;
+        let continues = matches!(self.solver, Kind::Irls | Kind::ReweightedL1 | Kind::Lbfgs);
+        let misplaced = [
+            (self.accelerate && self.solver != Kind::Irls, "accelerate applies only to the solver irls"),
+            (self.thorough && self.solver != Kind::Auto, "thorough applies only to the solver auto"),
+            (
+                self.eps_start.or(self.eps_end).is_some() && !continues,
+                "a range of epsilon applies only to the solvers irls, reweighted-l1 and lbfgs",
+            ),
+        ];
+        if let Some((_, complaint)) = misplaced.iter().find(|(wrong, _)| *wrong) {
+            return Err(Error::invalid(*complaint));
+        }
+        let choice = match self.solver {
+            Kind::Auto => {
+                Choice::Auto(self.tuned(Auto::new().with_thorough(self.thorough), Auto::with_tolerance)?)
+            }
+            Kind::Irls => {
+                Choice::Irls(self.continued(MonotoneIrls::new().with_acceleration(self.accelerate))?)
+            }
+            Kind::ReweightedL1 => Choice::ReweightedL1(self.continued(ReweightedL1::new())?),
+            Kind::ActiveSet => Choice::ActiveSet(self.tuned(ActiveSet::new(), ActiveSet::with_tolerance)?),
+            Kind::ProximalGradient => Choice::ProximalGradient(
+                self.tuned(ProximalGradient::new(), ProximalGradient::with_tolerance)?,
+            ),
+            Kind::Lbfgs => {
+                // Its own tolerances are absolute; the continuation's follow the problem's scale.
+                let zero = P::Float::narrow(0.0);
+                let lbfgs = LBFGS::new(MoreThuenteLineSearch::new(), 10)
+                    .with_tolerance_grad(zero)
+                    .and_then(|lbfgs| lbfgs.with_tolerance_cost(zero));
+                Choice::Lbfgs(self.continued(lbfgs.map_err(|error| Error::callback("L-BFGS", error))?)?)
+            }
+        };
+        Ok(AnySolver { tag: Tag, version: Version, config: Settings::of(self), choice })
+    }
+
+    fn tuned<S>(&self, solver: S, with_tolerance: fn(S, f64) -> Result<S, Error>) -> Result<S, Error> {
+        match self.tolerance {
+            Some(tolerance) => with_tolerance(solver, tolerance),
+            None => Ok(solver),
+        }
+    }
+
+    fn continued<S: Clone>(&self, inner: S) -> Result<Continuation<S>, Error> {
+        let continuation = Continuation::new(inner).with_ends(self.eps_start, self.eps_end)?;
+        self.tuned(continuation, Continuation::with_tolerance)
+    }
+}
+
+/// The configuration as it is stored, which a new field of the public one must not change.
+#[derive(Clone, Serialize, Deserialize)]
+struct Settings(SolverKind, [Option<f64>; 3], [bool; 2]);
+
+impl Settings {
+    fn of(config: &SolverConfig) -> Self {
+        Self(
+            config.solver,
+            [config.tolerance, config.eps_start, config.eps_end],
+            [config.accelerate, config.thorough],
+        )
+    }
+}
+
+type Lbfgs<P, F> = LBFGS<MoreThuenteLineSearch<P, P, F>, P, P, F>;
+
+/// Any solver that a [`SolverConfig`] names, as one type.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound(
+    serialize = "P: Serialize, P::Float: Serialize",
+    deserialize = "P: Deserialize<'de>, P::Float: Deserialize<'de>"
+))]
+pub struct AnySolver<P: Vector = ndarray::Array1<f64>> {
+    tag: Tag<'N'>,
+    version: Version<1>,
+    config: Settings,
+    choice: Choice<P, P::Float>,
+}
+
+/// Stored by position, so a new solver goes last.
+#[derive(Clone, Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "a run has a single one")]
+enum Choice<P, F> {
+    Auto(Auto),
+    Irls(Continuation<MonotoneIrls>),
+    ReweightedL1(Continuation<ReweightedL1>),
+    ActiveSet(ActiveSet),
+    ProximalGradient(ProximalGradient),
+    Lbfgs(Continuation<Lbfgs<P, F>>),
+}
+
+impl<P: Vector> AnySolver<P> {
+    /// The configuration that the solver was built from, also after loading it from a checkpoint.
+    pub fn config(&self) -> SolverConfig {
+        let Settings(solver, [tolerance, eps_start, eps_end], [accelerate, thorough]) = self.config;
+        SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough }
+    }
+}
+
+impl<P: Vector> fmt::Debug for AnySolver<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("AnySolver").field(&self.config()).finish()
+    }
+}
+
+macro_rules! chosen {
+    ($choice:expr, $method:ident($($argument:expr),*)) => {
+        match $choice {
+            Choice::Auto(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
+            Choice::Irls(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
+            Choice::ReweightedL1(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
+            Choice::ActiveSet(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
+            Choice::ProximalGradient(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
+            Choice::Lbfgs(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
+        }
+    };
+}
+
+impl<D, P, F> Solver<Regularized<D>, IterState<P, P, (), (), (), F>> for AnySolver<P>
+where
+    D: DataTerm<Param = P, Float = F>,
+    P: Vector<Float = F>,
+    F: Float,
+    Lbfgs<P, F>: Solver<Regularized<D>, IterState<P, P, (), (), (), F>>,
+{
+    fn name(&self) -> &str {
+        chosen!(&self.choice, name())
+    }
+
+    fn init(
+        &mut self,
+        problem: &mut Problem<Regularized<D>>,
+        state: SolverState<P>,
+    ) -> Stepped<SolverState<P>> {
+        chosen!(&mut self.choice, init(problem, state))
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<Regularized<D>>,
+        state: SolverState<P>,
+    ) -> Stepped<SolverState<P>> {
+        chosen!(&mut self.choice, next_iter(problem, state))
+    }
+
+    fn terminate_internal(&mut self, state: &SolverState<P>) -> TerminationStatus {
+        chosen!(&mut self.choice, terminate_internal(state))
+    }
+
+    fn terminate(&mut self, state: &SolverState<P>) -> TerminationStatus {
+        chosen!(&mut self.choice, terminate(state))
+    }
+}

@@ -1,0 +1,200 @@
+//! Monotone accelerated proximal gradients.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::{dot, stepped};
+use crate::penalty::Smoothing;
+use crate::problem::{Evaluation, Model};
+
+/// What one step hands to the next.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(in crate::solver) struct Accelerated {
+    previous: Vec<f64>,
+    /// Steps since the momentum was last dropped.
+    age: u64,
+    /// The curvature of the data term in the metric of its diagonal, as last measured.
+    stiffness: f64,
+}
+
+/// The point that a step starts from.
+struct Launch<'a> {
+    x: Cow<'a, [f64]>,
+    gradient: Cow<'a, [f64]>,
+    /// The data term there, unless it is quadratic, when gradients tell its curvature exactly.
+    value: Option<f64>,
+}
+
+impl Accelerated {
+    pub fn restart(&mut self) {
+        (self.previous, self.age) = (Vec::new(), 0);
+    }
+
+    pub fn steps(
+        &mut self,
+        model: &Model<'_>,
+        mut point: Arc<Evaluation>,
+        count: usize,
+    ) -> Result<Arc<Evaluation>> {
+        let mut metric = Cow::from(&model.origin.norms);
+        if !model.penalty.is_separable() {
+            model.terms().for_each(|term| term.fill(metric.to_mut(), term.largest(&model.origin.norms)));
+        }
+        let mut previous =
+            if self.age > 0 { model.evaluate(std::mem::take(&mut self.previous))? } else { point.clone() };
+        let mut cost = model.cost_of(&point, Smoothing::None)?;
+        for _ in 0..count {
+            let next = loop {
+                let launch = self.launch(model, &point, &previous)?;
+                let next = self.backtrack(model, &metric, &launch, &point.x)?;
+                let next_cost = model.cost_of(&next, Smoothing::None)?;
+                if next_cost <= cost + model.slack(cost) {
+                    // A step that the proximal map turned back is the sign of overshooting.
+                    let turned = (0..metric.len())
+                        .map(|k| metric[k] * (launch.x[k] - next.x[k]) * (next.x[k] - point.x[k]));
+                    self.age = if turned.sum::<f64>() > 0.0 { 0 } else { self.age + 1 };
+                    cost = next_cost;
+                    break next;
+                }
+                if std::mem::take(&mut self.age) == 0 {
+                    // Only rounding makes a plain step rise.
+                    break point.clone();
+                }
+            };
+            previous = std::mem::replace(&mut point, next);
+        }
+        self.previous.clone_from(&previous.x);
+        Ok(point)
+    }
+
+    fn launch<'a>(
+        &self,
+        model: &Model<'_>,
+        point: &'a Evaluation,
+        previous: &Evaluation,
+    ) -> Result<Launch<'a>> {
+        let is_quadratic = model.data.quadric().is_some();
+        let momentum = self.age as f64 / (self.age as f64 + 3.0);
+        let ahead = |now: &[f64], before: &[f64]| -> Vec<f64> {
+            now.iter().zip(before).map(|(a, b)| a + momentum * (a - b)).collect()
+        };
+        if self.age > 0 && is_quadratic {
+            return Ok(Launch {
+                x: ahead(&point.x, &previous.x).into(),
+                gradient: ahead(&point.gradient, &previous.gradient).into(),
+                value: None,
+            });
+        }
+        // A user's data term may be undefined outside the constraints.
+        if self.age > 0
+            && let Some(there) =
+                model.try_evaluate(model.storable(model.feasible(Some(ahead(&point.x, &previous.x)))))?
+        {
+            return Ok(Launch {
+                x: there.x.clone().into(),
+                gradient: there.gradient.clone().into(),
+                value: Some(there.value),
+            });
+        }
+        Ok(Launch {
+            x: (&point.x).into(),
+            gradient: (&point.gradient).into(),
+            value: (!is_quadratic).then_some(point.value),
+        })
+    }
+
+    /// The proximal step whose length the data term's curvature along it allows.
+    fn backtrack(
+        &mut self,
+        model: &Model<'_>,
+        metric: &[f64],
+        launch: &Launch<'_>,
+        current: &[f64],
+    ) -> Result<Arc<Evaluation>> {
+        const RELAXATION: f64 = 0.97;
+        self.stiffness = if self.stiffness > 0.0 { (RELAXATION * self.stiffness).max(1e-12) } else { 1.0 };
+        let floor = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        for _ in 0..200 {
+            let length = 1.0 / self.stiffness;
+            let descend = |((x, g), &d): ((&f64, &f64), &f64)| {
+                if d > 0.0 { (x - length * g / d).max(floor) } else { 0.0 }
+            };
+            let mut x: Vec<f64> =
+                launch.x.iter().zip(launch.gradient.iter()).zip(metric).map(descend).collect();
+            model.penalty.prox(&mut x, model.alpha, |k| self.stiffness * metric[k], current);
+            let Some(next) = model.try_evaluate(model.storable(x))? else {
+                self.stiffness *= 10.0;
+                continue;
+            };
+            let measured = curvature_along(model, metric, launch, &next);
+            if measured <= self.stiffness {
+                return Ok(next);
+            }
+            self.stiffness = (1.1 * measured).clamp(1.2 * self.stiffness, 100.0 * self.stiffness);
+        }
+        Err(Error::new(
+            ErrorKind::Callback,
+            "no step is short enough: the data term's `gradient` does not match its `cost`, or that is not finite",
+        ))
+    }
+}
+
+/// The mean curvature between two points, relative to the metric. 0 where rounding hides it.
+fn curvature_along(model: &Model<'_>, metric: &[f64], launch: &Launch<'_>, next: &Evaluation) -> f64 {
+    let step = stepped(&next.x, -1.0, &launch.x);
+    let weighted: Vec<f64> = step.iter().zip(metric).map(|(step, d)| step * d).collect();
+    let length = dot(&step, &weighted);
+    if length <= (4.0 * model.rounding() * model.origin.unit_scale).powi(2) {
+        return 0.0;
+    }
+    let from_values =
+        launch.value.map(|value| (next.value - value - dot(&launch.gradient, &step), model.slack(value)));
+    match from_values {
+        Some((excess, slack)) if excess.abs() > 100.0 * slack => 2.0 * excess / length,
+        _ => dot(&stepped(&next.gradient, -1.0, &launch.gradient), &step) / length,
+    }
+}
+
+/// The residual at a point, after letting terms jump if it is otherwise stationary.
+///
+/// Moves that gain one at a time may not gain together, nor at all where their curvature is an
+/// estimate, so ever fewer of the best are tried.
+pub(in crate::solver) fn settle(model: &Model<'_>, point: Arc<Evaluation>) -> Result<(Arc<Evaluation>, f64)> {
+    let residual = model.residual(&point);
+    if residual > model.tolerance {
+        return Ok((point, residual));
+    }
+    match jump(model, &point)? {
+        Some(next) => Ok((next.clone(), model.exact_residual(&next))),
+        None => Ok((point, residual)),
+    }
+}
+
+/// A lower point that moves of single terms reach, if there is one.
+pub(in crate::solver) fn jump(model: &Model<'_>, point: &Evaluation) -> Result<Option<Arc<Evaluation>>> {
+    let mut moves = model.moves(point);
+    moves.retain(|found| found.size > 100.0 * model.tolerance);
+    moves.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+    let cost = model.cost_of(point, Smoothing::None)?;
+    while !moves.is_empty() {
+        let mut x = point.x.clone();
+        for found in &moves {
+            model
+                .penalty
+                .term(found.term, model.alpha)
+                .members()
+                .iter()
+                .zip(&found.values)
+                .for_each(|(&k, &value)| x[k] = value);
+        }
+        let x = model.storable(x);
+        if model.cost(&x, Smoothing::None)? < cost - model.slack(cost) {
+            return model.evaluate(x).map(Some);
+        }
+        moves.truncate(if moves.len() > 1 { moves.len().div_ceil(4) } else { 0 });
+    }
+    Ok(None)
+}

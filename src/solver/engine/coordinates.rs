@@ -1,0 +1,196 @@
+//! Coordinate descent on some of the coefficients, with the residual kept up to date.
+
+use crate::operator::{Column, Form, Gram};
+use crate::penalty::{Phi, Thresholds};
+use crate::problem::{Evaluation, Model};
+
+#[derive(Clone, Copy)]
+pub(super) struct Coordinate<'a> {
+    pub index: usize,
+    pub column: Column<'a>,
+    pub norm: f64,
+    pub phi: &'a Phi,
+    pub level: f64,
+    /// A gradient up to this leaves a zero where it is.
+    pub gate: f64,
+    pub x: f64,
+}
+
+impl Coordinate<'_> {
+    #[inline]
+    pub fn penalty(&self, x: f64) -> f64 {
+        if x == 0.0 { 0.0 } else { self.level * self.phi.value(x.abs()) }
+    }
+
+    #[inline]
+    pub fn pull(&self, x: f64) -> f64 {
+        (self.level * self.phi.slope(x.abs())).copysign(x)
+    }
+
+    /// The minimizer of ½·curvature·(t − target)² plus the penalty.
+    #[inline]
+    pub fn minimizer(&self, target: f64, curvature: f64, nonnegative: bool) -> f64 {
+        if nonnegative && target < 0.0 { 0.0 } else { self.phi.prox(target, self.level / curvature) }
+    }
+}
+
+/// Ax − y, or Qx − f. Centring only adds a constant to it, which is kept apart.
+#[derive(Clone)]
+pub(super) struct Image<'a> {
+    gram: Gram<'a>,
+    pub values: Vec<f64>,
+    /// That constant, times the number of rows.
+    offset: f64,
+}
+
+impl<'a> Image<'a> {
+    pub fn new(gram: Gram<'a>, values: Vec<f64>) -> Self {
+        Self { gram, values, offset: 0.0 }
+    }
+
+    pub fn zeroed(&self) -> Self {
+        Self::new(self.gram, vec![0.0; self.values.len()])
+    }
+
+    pub fn clear(&mut self) {
+        self.values.fill(0.0);
+        self.offset = 0.0;
+    }
+
+    /// The data term's derivative along a coordinate.
+    #[inline]
+    pub fn slope(&self, coordinate: &Coordinate<'_>) -> f64 {
+        match self.gram.form {
+            Form::Normal => coordinate.column.dot(&self.values),
+            Form::Centred(means) => {
+                coordinate.column.dot(&self.values) + self.offset * means[coordinate.index]
+            }
+            Form::Given => self.values[coordinate.index],
+        }
+    }
+
+    #[inline]
+    pub fn shift(&mut self, coordinate: &Coordinate<'_>, step: f64) {
+        coordinate.column.add_to(step, &mut self.values);
+        if let Form::Centred(means) = self.gram.form {
+            self.offset -= step * means[coordinate.index] * self.values.len() as f64;
+        }
+    }
+
+    /// dᵀHd, if this is the image of d alone, given as its coordinates and their steps.
+    pub fn energy<'c>(&self, steps: impl Iterator<Item = (&'c Coordinate<'c>, f64)>) -> f64 {
+        match self.gram.form {
+            Form::Given => steps.map(|(coordinate, step)| step * self.values[coordinate.index]).sum(),
+            _ => {
+                crate::kernel::dot(&self.values, &self.values)
+                    - self.offset * self.offset / self.values.len() as f64
+            }
+        }
+    }
+}
+
+/// What a sweep did.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sweep {
+    /// The largest step, in the units of the residual.
+    pub largest: f64,
+    /// The sum of the squared steps in the metric of the diagonal, which bounds the gain.
+    pub energy: f64,
+    /// Coefficients that left or reached zero.
+    pub switches: usize,
+    pub work: usize,
+}
+
+/// The problem with all but some coefficients fixed at zero.
+pub(super) struct Subproblem<'a> {
+    pub model: &'a Model<'a>,
+    pub gram: Gram<'a>,
+    pub coordinates: Vec<Coordinate<'a>>,
+    pub image: Image<'a>,
+}
+
+impl<'a> Subproblem<'a> {
+    /// `indices` must include every nonzero of the point.
+    pub fn new(model: &'a Model<'a>, gram: Gram<'a>, point: &Evaluation, indices: &[usize]) -> Self {
+        let mut thresholds = Thresholds::new();
+        let coordinate = |(&index, column): (&usize, Column<'a>)| {
+            let (term, norm) = (model.penalty.term(index, model.alpha), model.origin.norms[index]);
+            let gate = if norm > 0.0 {
+                norm * thresholds.at_most(term.phi, term.level / norm).0
+            } else {
+                f64::INFINITY
+            };
+            Coordinate { index, column, norm, phi: term.phi, level: term.level, gate, x: point.x[index] }
+        };
+        let coordinates = indices.iter().zip(gram.columns(indices)).map(coordinate).collect();
+        Self { model, gram, coordinates, image: Image::new(gram, point.residual.clone()) }
+    }
+
+    /// Moves each coordinate in turn to its proximal point, or with `nonzeros_only` just those.
+    pub fn sweep(&mut self, nonzeros_only: bool) -> Sweep {
+        let (mut sweep, nonnegative, sensitivity) =
+            (Sweep::default(), self.model.nonnegative, &self.model.origin.sensitivity);
+        for coordinate in
+            self.coordinates.iter_mut().filter(|coordinate| !nonzeros_only || coordinate.x != 0.0)
+        {
+            let (old, slope) = (coordinate.x, self.image.slope(coordinate));
+            sweep.work += coordinate.column.work();
+            if old == 0.0 && slope.abs() <= coordinate.gate {
+                continue;
+            }
+            let norm = coordinate.norm;
+            let new =
+                if norm > 0.0 { coordinate.minimizer(old - slope / norm, norm, nonnegative) } else { 0.0 };
+            if new != old {
+                self.image.shift(coordinate, new - old);
+                coordinate.x = new;
+                sweep.largest = sweep.largest.max((new - old).abs() * norm * sensitivity[coordinate.index]);
+                sweep.energy += (new - old).powi(2) * norm;
+                sweep.switches += usize::from(old == 0.0 || new == 0.0);
+                sweep.work += coordinate.column.work();
+            }
+        }
+        sweep
+    }
+
+    /// The places of the nonzero coordinates.
+    pub fn support(&self) -> Vec<usize> {
+        (0..self.coordinates.len()).filter(|&place| self.coordinates[place].x != 0.0).collect()
+    }
+
+    /// Moves the coordinates at these places to new values, if that does not raise the objective.
+    pub fn try_values(&mut self, places: &[usize], values: &[f64], slopes: &[f64]) -> bool {
+        let steps = || {
+            places
+                .iter()
+                .zip(values)
+                .map(|(&place, value)| (&self.coordinates[place], value - self.coordinates[place].x))
+        };
+        let mut change = self.image.zeroed();
+        steps().for_each(|(coordinate, step)| change.shift(coordinate, step));
+        let (mut rise, mut size) = (0.5 * change.energy(steps()), 0.0);
+        for (((coordinate, step), slope), &value) in steps().zip(slopes).zip(values) {
+            let before = coordinate.penalty(coordinate.x);
+            rise += step * slope + (coordinate.penalty(value) - before);
+            size += before;
+        }
+        // The rounding of the penalties, which hides the gain of the last Newton steps.
+        if rise.is_nan() || rise > 2.0 * f64::EPSILON * size {
+            return false;
+        }
+        crate::kernel::axpy(1.0, &change.values, &mut self.image.values);
+        self.image.offset += change.offset;
+        places.iter().zip(values).for_each(|(&place, &value)| self.coordinates[place].x = value);
+        true
+    }
+
+    /// All coefficients.
+    pub fn point(&self) -> Vec<f64> {
+        let mut x = vec![0.0; self.model.size()];
+        self.coordinates
+            .iter()
+            .filter(|coordinate| coordinate.x != 0.0)
+            .for_each(|coordinate| x[coordinate.index] = coordinate.x);
+        x
+    }
+}

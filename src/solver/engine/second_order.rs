@@ -1,0 +1,52 @@
+//! A Newton step on the nonzeros that needs no entries of A.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::kernel::stepped;
+use crate::linear::{Stop, conjugate_gradients};
+use crate::penalty::Smoothing;
+use crate::problem::{Evaluation, Model};
+
+/// A truncated Newton step with a line search. `None` if it does not lower the objective.
+pub(in crate::solver) fn newton_cg_step(
+    model: &Model<'_>,
+    point: &Evaluation,
+    max_steps: usize,
+) -> Result<Option<Arc<Evaluation>>> {
+    let on_support = |mut v: Vec<f64>| {
+        v.iter_mut().zip(&point.x).filter(|(_, x)| **x == 0.0).for_each(|(v, _)| *v = 0.0);
+        v
+    };
+    let gradient = on_support(model.smoothed_gradient(point, 0.0)?.0);
+    let penalty = model.penalty.hessian(&point.x, model.alpha, 0.0);
+    let diagonal: Vec<f64> =
+        model.origin.norms.iter().zip(&penalty.diagonal).map(|(norm, d)| norm + d.max(0.0)).collect();
+    let stop = Stop {
+        diagonal: &diagonal,
+        reduction: 1e-3,
+        floor: model.rounding() * model.origin.unit_scale,
+        max_steps,
+    };
+    let apply = |v: &[f64]| Ok(on_support(model.hessian_product(point, &penalty, v)?));
+    let (direction, _) = conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop)?;
+    let cost = model.cost_of(point, Smoothing::None)?;
+    for length in [1.0, 0.5, 0.1] {
+        let mut x = stepped(&point.x, -length, &direction);
+        // A term that would pass through zero stops there.
+        for term in model.terms().filter(|term| term.level > 0.0) {
+            if term.members().iter().map(|&k| x[k] * point.x[k]).sum::<f64>() < 0.0 {
+                term.fill(&mut x, 0.0);
+            }
+        }
+        if let Some(next) = model.try_evaluate(model.storable(model.feasible(Some(x))))? {
+            let rise = model.cost_of(&next, Smoothing::None)? - cost;
+            if rise < -model.slack(cost)
+                || (rise <= model.slack(cost) && model.residual(&next) < model.residual(point))
+            {
+                return Ok(Some(next));
+            }
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,127 @@
+//! The analysis form, by the alternating direction method of multipliers on z = Λx.
+//!
+//! Smoothing approaches a zero of Λx only as its weight grows without bound. Here multipliers hold
+//! the zeros, so the weights stay moderate and the zeros of z are exact. Each term has the weight
+//! that IRLS would give it, up to a cap, which is far faster than one weight for all.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::kernel::{axpy, dot, max_abs, stepped};
+use crate::penalty::Penalty;
+use crate::problem::{Evaluation, Model};
+
+/// Steps that share a factorization.
+const STEPS: usize = 20;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(in crate::solver) struct Splitting {
+    x: Vec<f64>,
+    /// The split variable and its multipliers: for Λx, and then for x if that is nonnegative.
+    z: Vec<f64>,
+    u: Vec<f64>,
+    rounds: u64,
+    /// The curvature of a user's data term, relative to the diagonal that stands for it.
+    stiffness: f64,
+    exact: bool,
+}
+
+impl Splitting {
+    pub fn new(model: &Model<'_>, x: &[f64]) -> Result<Self> {
+        let z = model.system().lift(x)?.into_owned();
+        Ok(Self { x: x.to_vec(), u: vec![0.0; z.len()], z, rounds: 0, stiffness: 1.0, exact: false })
+    }
+
+    pub fn split(&self, model: &Model<'_>) -> &[f64] {
+        &self.z[..model.penalized_size()]
+    }
+
+    /// The multipliers of Λx, followed by those of any bound.
+    pub fn multipliers(&self) -> &[f64] {
+        &self.u
+    }
+
+    fn weights(&self, model: &Model<'_>, convex: &Penalty, balance: f64) -> Vec<f64> {
+        // Conjugate gradients pay for a wide range of weights; a factorization does not.
+        let widest = if self.exact { 1e4_f64 } else { 30.0_f64 };
+        let growth = 2.0_f64.powi(self.rounds.min(40) as i32).min(widest);
+        let (rows, mut weights) = (model.penalized_size(), vec![0.0; self.z.len()]);
+        for term in convex.terms(rows, model.alpha) {
+            let size = term.norm(&self.z);
+            let secant = if size > 0.0 { term.norm(&self.u) / size } else { f64::INFINITY };
+            term.fill(&mut weights, secant.clamp(balance / growth, balance * growth));
+        }
+        let mean = model.origin.norms.iter().sum::<f64>() / model.size() as f64;
+        let on_bound = if mean > 0.0 { mean } else { 1.0 };
+        for (weight, &z) in weights.iter_mut().zip(&self.z).skip(rows) {
+            *weight = if z > 0.0 { on_bound / growth } else { on_bound * growth };
+        }
+        weights
+    }
+
+    /// Some steps on the problem with this convex penalty. Returns the iterate with its zeros made exact.
+    pub fn round(&mut self, model: &Model<'_>, convex: &Penalty) -> Result<Arc<Evaluation>> {
+        let Some(analysis) = model.analysis else { return model.evaluate(self.x.clone()) };
+        let (weights, rows) =
+            (self.weights(model, convex, analysis.balance(&model.origin.norms)), model.penalized_size());
+        let mut factored = model.factored(weights.iter().map(|weight| weight / self.stiffness).collect())?;
+        (self.exact, self.rounds) = (factored.is_exact(), self.rounds + 1);
+        let (system, mut point) = (model.system(), model.evaluate(self.x.clone())?);
+        let mut lifted = system.lift(&point.x)?.into_owned();
+        for _ in 0..STEPS {
+            let pull: Vec<f64> =
+                (0..lifted.len()).map(|i| self.u[i] + weights[i] * (lifted[i] - self.z[i])).collect();
+            let mut gradient = system.lower(&pull)?.into_owned();
+            axpy(1.0, &point.gradient, &mut gradient);
+            let step = factored.solve(gradient, 1e-4, 0.1)?;
+            let next = model.try_evaluate(stepped(&point.x, -1.0 / self.stiffness, &step))?;
+            let measured = next.as_ref().map_or(f64::INFINITY, |next| stiffness_between(model, &point, next));
+            let Some(next) = next.filter(|_| measured <= self.stiffness) else {
+                self.stiffness = (1.5 * measured).min(100.0 * self.stiffness);
+                if self.stiffness > 1e100 {
+                    return Err(model.data.not_finite());
+                }
+                break;
+            };
+            (lifted, point) = (system.lift(&next.x)?.into_owned(), next);
+            let target: Vec<f64> = (0..lifted.len()).map(|i| lifted[i] + self.u[i] / weights[i]).collect();
+            let current = std::mem::replace(&mut self.z, target.clone());
+            convex.prox(&mut self.z[..rows], model.alpha, |i| weights[i], &current);
+            self.z[rows..].iter_mut().for_each(|z| *z = z.max(0.0));
+            self.u = (0..target.len()).map(|i| weights[i] * (target[i] - self.z[i])).collect();
+        }
+        self.x.clone_from(&point.x);
+        let mut x = analysis.fused(&self.x, &self.z);
+        if model.nonnegative {
+            // Coefficients that are tied to one on the bound are on it too.
+            let held = x
+                .iter()
+                .zip(&self.z[rows..])
+                .filter(|(_, z)| **z == 0.0)
+                .map(|(x, _)| *x)
+                .fold(0.0, f64::max);
+            x.iter_mut().filter(|x| **x <= held).for_each(|x| *x = 0.0);
+        }
+        model.evaluate(model.storable(x))
+    }
+
+    /// The violation of the first-order conditions at a point, with the present multipliers.
+    pub fn residual(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+        let tangent = model.penalty.tangent(&model.lift(&point.x)?, |_| 0.0);
+        let (excess, _) = model.excess_with(point, &tangent, &self.u[..model.penalized_size()])?;
+        Ok(max_abs(&excess) / model.origin.scale)
+    }
+}
+
+/// The curvature of a user's data term between two points; 0 for a quadratic one, which the system holds exactly.
+fn stiffness_between(model: &Model<'_>, from: &Evaluation, to: &Evaluation) -> f64 {
+    if model.data.quadric().is_some() {
+        return 0.0;
+    }
+    let step = stepped(&to.x, -1.0, &from.x);
+    let length: f64 = step.iter().zip(&model.origin.norms).map(|(step, norm)| step * step * norm).sum();
+    let visible = length > (100.0 * model.rounding() * model.origin.unit_scale).powi(2);
+    if visible { dot(&stepped(&to.gradient, -1.0, &from.gradient), &step) / length } else { 0.0 }
+}

@@ -1,0 +1,58 @@
+//! The solvers. Each is an argmin `Solver` for a [`Regularized`](crate::problem::Regularized) problem.
+//!
+//! | solver | method | minimizes |
+//! | --- | --- | --- |
+//! | [`Auto`] | a short continuation, then an exact finish | F |
+//! | [`ActiveSet`] | coordinate descent and Newton steps on working sets | F |
+//! | [`ProximalGradient`] | monotone accelerated proximal gradient | F |
+//! | [`MonotoneIrls`] | the paper's Algorithm 1, at one ε | F with φ_ε |
+//! | [`ReweightedL1`] | the paper's section 6, at one ε | F with φ(t + ε) |
+//! | [`Continuation`] | any solver of a smoothed problem, as ε falls | |
+//! | [`AnySolver`] | one of these, chosen at run time | |
+//!
+//! None needs a start vector or an iteration limit. Each ends as converged once its residual is
+//! within the tolerance, as stalled once neither cost nor residual falls, and at 100,000 iterations
+//! if no limit is set. The residual is the largest violation of optimality, relative to the data
+//! term's gradient at zero. The default tolerance is 1e-8, or 1e-5 for `f32`.
+//!
+//! Every step reports the [`keys`](crate::solver::keys) below to observers.
+
+mod active_set;
+mod any;
+mod auto;
+mod continuation;
+mod driver;
+mod engine;
+mod irls;
+mod proximal_gradient;
+mod reweighted;
+mod status;
+mod version;
+
+use argmin::core::IterState;
+
+pub use active_set::ActiveSet;
+pub use any::{AnySolver, SolverConfig, SolverKind};
+pub use auto::Auto;
+pub use continuation::Continuation;
+pub use irls::MonotoneIrls;
+pub use proximal_gradient::ProximalGradient;
+pub use reweighted::ReweightedL1;
+pub use status::Status;
+
+use crate::vector::Vector;
+
+/// The argmin state of every solver here, which is also that of L-BFGS.
+pub type SolverState<P = ndarray::Array1<f64>> = IterState<P, P, (), (), (), <P as Vector>::Float>;
+
+/// The keys of the KV that every solver gives to observers, at the start and after each step.
+pub mod keys {
+    /// A float: the ε of the step, or 0 without smoothing.
+    pub const EPSILON: &str = "epsilon";
+    /// A float: the optimality residual of the stage's problem, which is compared with the tolerance.
+    pub const RESIDUAL: &str = "residual";
+    /// An unsigned integer: the nonzeros of x, or of Λx, less those that stand for zeros.
+    pub const NONZEROS: &str = "nonzeros";
+    /// An unsigned integer that counts from 0. The cost does not rise within a stage.
+    pub const STAGE: &str = "stage";
+}

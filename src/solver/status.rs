@@ -1,0 +1,84 @@
+//! How a run ended.
+
+use std::fmt;
+
+use argmin::core::{TerminationReason, TerminationStatus};
+use serde::{Deserialize, Serialize};
+
+/// How a run ended. Only `Converged` says that the residual is within the tolerance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The solver's residual is within its tolerance.
+    Converged,
+    /// Neither the cost nor the residual falls any more, usually for rounding.
+    Stalled,
+    /// The run reached its iteration limit.
+    IterationLimit,
+    /// The last stage of a continuation reached its cap.
+    StageLimit,
+    /// The run reached its time limit.
+    TimeLimit,
+    /// The run was stopped from outside.
+    Interrupted,
+    /// The cost reached the target that was set in the state.
+    TargetReached,
+    /// The line search of one of argmin's solvers failed. The iterate before it is kept.
+    LineSearchFailed,
+}
+
+impl Status {
+    /// The name in JSON and on the command line, such as `"converged"` or `"iteration-limit"`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::Stalled => "stalled",
+            Self::IterationLimit => "iteration-limit",
+            Self::StageLimit => "stage-limit",
+            Self::TimeLimit => "time-limit",
+            Self::Interrupted => "interrupted",
+            Self::TargetReached => "target-reached",
+            Self::LineSearchFailed => "line-search-failed",
+        }
+    }
+
+    pub(super) fn termination(self) -> TerminationStatus {
+        TerminationStatus::Terminated(match self {
+            Self::Converged => TerminationReason::SolverConverged,
+            Self::IterationLimit => TerminationReason::MaxItersReached,
+            Self::TimeLimit => TerminationReason::Timeout,
+            Self::Interrupted => TerminationReason::Interrupt,
+            Self::TargetReached => TerminationReason::TargetCostReached,
+            Self::Stalled | Self::StageLimit | Self::LineSearchFailed => {
+                TerminationReason::SolverExit(self.name().into())
+            }
+        })
+    }
+
+    /// `None` for a run that has not ended.
+    pub(crate) fn of(termination: &TerminationStatus) -> Option<Self> {
+        let TerminationStatus::Terminated(reason) = termination else { return None };
+        Some(match reason {
+            TerminationReason::SolverConverged => Self::Converged,
+            TerminationReason::MaxItersReached => Self::IterationLimit,
+            TerminationReason::Timeout => Self::TimeLimit,
+            TerminationReason::Interrupt => Self::Interrupted,
+            TerminationReason::TargetCostReached => Self::TargetReached,
+            TerminationReason::SolverExit(text) if text == Self::StageLimit.name() => Self::StageLimit,
+            // The second is how argmin's L-BFGS words it.
+            TerminationReason::SolverExit(text)
+                if text == Self::LineSearchFailed.name() || text.starts_with("Line search") =>
+            {
+                Self::LineSearchFailed
+            }
+            TerminationReason::SolverExit(_) => Self::Stalled,
+        })
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
