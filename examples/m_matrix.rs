@@ -27,21 +27,24 @@ fn main() -> Result<(), Error> {
     let problem = Regularized::new(LeastSquares::new(a, y)?, penalty.clone(), 1.0)?;
 
     println!("The paper's figures are in brackets.\n");
-    println!("| α | iterations | singular | Σ\\|x\\|^p | residual | F | F by `Auto` |");
-    println!("| --- | --- | --- | --- | --- | --- | --- |");
+    println!("| α | last ε | iterations | singular | Σ\\|x\\|^p | residual | F | F by `Auto` |");
+    println!("| --- | --- | --- | --- | --- | --- | --- | --- |");
     let mut pictures = Vec::new();
-    for (alpha, [iterations, singular, sum, residual]) in PAPER {
+    // The paper states a last ε of 1e-6, but its last two sums need a much smaller one.
+    let runs = PAPER.iter().map(|&row| (row, 1e-6)).chain(PAPER[4..].iter().map(|&row| (row, 1e-12)));
+    for ((alpha, [iterations, singular, sum, residual]), epsilon) in runs {
         let problem = problem.clone().with_alpha(alpha)?;
-        let solver = Continuation::new(MonotoneIrls::new()).with_epsilon(1e-1, 1e-6)?.with_tolerance(1e-9)?;
+        let solver =
+            Continuation::new(MonotoneIrls::new()).with_epsilon(1e-1, epsilon)?.with_tolerance(1e-9)?;
         let result = Executor::new(problem.clone(), solver).run()?;
         let (irls, auto) = (Solution::from_run(&result)?, problem.solve()?);
         assert_eq!((irls.status(), auto.status()), (Status::Converged, Status::Converged));
 
         // The paper measures the last iterate, in which singular coefficients are not yet zero.
         let x = result.state().get_best_param().expect("a finished run has an iterate");
-        let gradient = problem.with_smoothing(Smoothing::Quadratic(1e-6))?.gradient(x)?;
+        let gradient = problem.with_smoothing(Smoothing::Quadratic(epsilon))?.gradient(x)?;
         println!(
-            "| {alpha} | {} ({iterations}) | {} ({singular}) | {:.0} ({sum}) | {:.0e} ({residual}) | {:.4} | {:.4} |",
+            "| {alpha} | {epsilon:e} | {} ({iterations}) | {} ({singular}) | {:.1} ({sum}) | {:.0e} ({residual}) | {:.4} | {:.4} |",
             irls.iterations(),
             D * D - irls.nonzeros(),
             penalty.value(&x.to_vec())?,

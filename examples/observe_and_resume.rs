@@ -25,7 +25,7 @@ impl<I: State> Observe<I> for FailAt {
 fn main() -> Result<(), Error> {
     let (a, y) = gallery::heat_control();
     let problem = Regularized::new(LeastSquares::new(a, y)?, Power::new(0.5)?, 0.01)?;
-    let solver = Continuation::new(MonotoneIrls::new()).with_epsilon(10.0, 1e-4)?;
+    let solver = Continuation::new(MonotoneIrls::new()).with_epsilon(10.0, 1e-10)?;
     let folder = tempfile::tempdir()?;
     let checkpoint =
         AtomicCheckpoint::new(folder.path().join("run.ckpt")).with_frequency(CheckpointingFrequency::Always);

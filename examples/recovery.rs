@@ -13,7 +13,7 @@ use flexsparse::argmin::core::Error;
 use flexsparse::ndarray::{Array1, Array2};
 use flexsparse::prelude::*;
 use plot::charts::{self, Chart};
-use plotters::chart::SeriesLabelPosition::LowerRight;
+use plotters::chart::SeriesLabelPosition::UpperLeft;
 use rand::prelude::*;
 use rand_distr::Normal;
 
@@ -38,8 +38,9 @@ fn trial(measurements: usize, magnitudes: &Range<f64>, rng: &mut StdRng) -> Resu
     let penalties = [one.into(), half.into(), Penalty::new(half).with_family(prior.iter().copied(), one)?];
     let recovers = |penalty: Penalty| {
         let problem = Regularized::new(LeastSquares::new(a.view(), a.dot(&planted))?, penalty, 1.0)?;
-        let alpha = 1e-4 * problem.alpha_max()?;
-        let error = problem.with_alpha(alpha)?.solve()?.into_coefficients() - &planted;
+        // Data without noise call for a tiny α, where local minima abound; a path leads past them.
+        let path = AlphaPath::new().with_count(20)?.with_ratio(1e-4)?.solve(&problem)?;
+        let error = path[path.len() - 1].coefficients() - &planted;
         Ok(error.dot(&error) <= 1e-4 * planted.dot(&planted))
     };
     penalties.into_iter().map(recovers).collect()
@@ -51,7 +52,7 @@ fn experiment(magnitudes: Range<f64>) -> Result<Chart, Error> {
     println!("| measurements | {} |\n| --- | --- | --- | --- |", NAMES.join(" | "));
     let mut lines = Vec::from(NAMES.map(|name| (name.to_owned(), Vec::new())));
     let mut rng = StdRng::seed_from_u64(0);
-    for measurements in (24..=72).step_by(4) {
+    for measurements in (24..=64).step_by(4) {
         let mut counts = [0; 3];
         for _ in 0..TRIALS {
             for (count, recovered) in counts.iter_mut().zip(trial(measurements, &magnitudes, &mut rng)?) {
@@ -63,7 +64,7 @@ fn experiment(magnitudes: Range<f64>) -> Result<Chart, Error> {
             points.push((measurements as f64, f64::from(count) / f64::from(TRIALS)));
         }
     }
-    Ok(Chart { title, x_label: "measurements", y_label: "share recovered", legend: LowerRight, lines })
+    Ok(Chart { title, x_label: "measurements", y_label: "share recovered", legend: UpperLeft, lines })
 }
 
 fn main() -> Result<(), Error> {
