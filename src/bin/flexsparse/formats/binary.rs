@@ -38,10 +38,7 @@ impl Decoded for f64 {
 impl Decoded for usize {
     fn from_value(value: f64) -> Result<Self> {
         let index = value as usize;
-        ensure!(
-            index as f64 == value,
-            "{value} is not a valid size or index"
-        );
+        ensure!(index as f64 == value, "{value} is not a valid size or index");
         Ok(index)
     }
 }
@@ -56,12 +53,10 @@ impl Decoded for u32 {
 
 /// `read_exact`, with an error that a user can act on.
 pub fn fill(reader: &mut impl Read, buffer: &mut [u8]) -> Result<()> {
-    reader
-        .read_exact(buffer)
-        .map_err(|error| match error.kind() {
-            ErrorKind::UnexpectedEof => anyhow!("the data end early; the file is cut or damaged"),
-            _ => anyhow!(error).context("the file is damaged or unreadable"),
-        })
+    reader.read_exact(buffer).map_err(|error| match error.kind() {
+        ErrorKind::UnexpectedEof => anyhow!("the data end early; the file is cut or damaged"),
+        _ => anyhow!(error).context("the file is damaged or unreadable"),
+    })
 }
 
 pub fn bytes<const N: usize>(reader: &mut impl Read) -> Result<[u8; N]> {
@@ -122,11 +117,7 @@ fn half(bits: u16) -> f64 {
         31 => f64::NAN,
         exponent => (1024.0 + fraction) * f64::from(1u32 << (exponent - 1)),
     } / f64::from(1u32 << 24);
-    if bits >> 15 == 1 {
-        -magnitude
-    } else {
-        magnitude
-    }
+    if bits >> 15 == 1 { -magnitude } else { magnitude }
 }
 
 /// The file does not say which `long double` it holds. Like NumPy, assume this machine's: 80 bits
@@ -147,9 +138,5 @@ fn long_double(bits: u128) -> f64 {
             significand as f64 * 2f64.powi(power / 2) * 2f64.powi(power - power / 2)
         }
     };
-    if head >> 15 == 1 {
-        -magnitude
-    } else {
-        magnitude
-    }
+    if head >> 15 == 1 { -magnitude } else { magnitude }
 }

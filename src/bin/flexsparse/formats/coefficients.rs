@@ -29,15 +29,9 @@ impl CoefficientFile {
             "npy" => Format::Npy,
             "csv" => Format::Csv,
             "mtx" => Format::Market,
-            _ => bail!(
-                "cannot write {}: the name must end in .npy, .csv or .mtx",
-                path.display()
-            ),
+            _ => bail!("cannot write {}: the name must end in .npy, .csv or .mtx", path.display()),
         };
-        Ok(Self {
-            destination: Destination::check(path)?,
-            format,
-        })
+        Ok(Self { destination: Destination::check(path)?, format })
     }
 
     /// Writes `x` so that it reads back exactly. Only CSV has a place for the names.
@@ -46,25 +40,17 @@ impl CoefficientFile {
             (Format::Npy, _) => npy::write(out, x),
             (Format::Market, _) => market::write(out, x),
             (Format::Csv, Some(names)) => write_named(out, x, names),
-            (Format::Csv, None) => x
-                .iter()
-                .try_for_each(|value| Ok(writeln!(out, "{value:?}")?)),
+            (Format::Csv, None) => x.iter().try_for_each(|value| Ok(writeln!(out, "{value:?}")?)),
         })
     }
 }
 
 fn write_named(out: &mut dyn Write, x: &[f64], names: &[String]) -> Result<()> {
-    ensure!(
-        names.len() == x.len(),
-        "there are {} names for {} coefficients",
-        names.len(),
-        x.len()
-    );
+    ensure!(names.len() == x.len(), "there are {} names for {} coefficients", names.len(), x.len());
     writeln!(out, "name,coefficient")?;
     for (name, value) in names.iter().zip(x) {
         // Spreadsheets run a cell that starts like a formula, even in quotes, but not after a '.
-        let formula =
-            name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@']);
+        let formula = name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@']);
         let guard = if formula { "'" } else { "" };
         // Always quoted, as a spreadsheet may split at semicolons and so start a new cell.
         writeln!(out, "\"{guard}{}\",{value:?}", name.replace('"', "\"\""))?;

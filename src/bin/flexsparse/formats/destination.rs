@@ -16,9 +16,7 @@ pub struct Destination {
 impl Destination {
     /// Checks that `path` can be written. Changes no existing file, and leaves nothing behind.
     pub fn check(path: &Path) -> Result<Self> {
-        let destination = Self {
-            path: path.to_owned(),
-        };
+        let destination = Self { path: path.to_owned() };
         destination.probe().with_context(|| destination.failure())?;
         Ok(destination)
     }
@@ -29,15 +27,35 @@ impl Destination {
         self.replace(fill).with_context(|| self.failure())
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Where a file that does not exist yet would be made, with all links followed.
+    pub fn place_of(path: &Path) -> Option<PathBuf> {
+        let target = follow_links(path).ok()?;
+        Some(folder_of(&target).canonicalize().ok()?.join(target.file_name()?))
+    }
+
+    /// Opens a device or a pipe. `None` for a file.
+    pub fn stream(&self) -> Result<Option<Box<dyn Write>>> {
+        Ok(Some(match self.path.to_str() {
+            _ if !self.is_stream() => return Ok(None),
+            // Opened afresh, these would have their own position, and later output would overwrite ours.
+            Some("/dev/stdout") => Box::new(io::stdout()),
+            Some("/dev/stderr") => Box::new(io::stderr()),
+            _ => Box::new(OpenOptions::new().append(true).open(&self.path)?),
+        }))
+    }
+
     fn failure(&self) -> String {
         format!("cannot write {}", self.path.display())
     }
 
-    fn is_stream(&self) -> bool {
+    /// Whether this is a device or a pipe.
+    pub fn is_stream(&self) -> bool {
         // These may lead to a regular file, which the shell holds open.
-        ["/dev/stdout", "/dev/stderr", "/dev/fd"]
-            .iter()
-            .any(|name| self.path.starts_with(name))
+        ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|name| self.path.starts_with(name))
             || fs::metadata(&self.path).is_ok_and(|found| !found.is_file() && !found.is_dir())
     }
 
@@ -53,10 +71,7 @@ impl Destination {
         );
         if target.try_exists()? {
             // A rename would replace even a file that its owner has protected.
-            ensure!(
-                !target.metadata()?.permissions().readonly(),
-                "the file is read-only"
-            );
+            ensure!(!target.metadata()?.permissions().readonly(), "the file is read-only");
             OpenOptions::new().write(true).open(&target)?;
         }
         Ok(temporary_beside(&target)?.close()?)
@@ -68,26 +83,17 @@ impl Destination {
             fill(&mut out)?;
             anyhow::Ok(out.flush()?)
         };
-        if self.is_stream() {
-            return match self.path.to_str() {
-                // Opened afresh, these would have their own position, and later output would overwrite ours.
-                Some("/dev/stdout") => fill_buffered(&mut io::stdout()),
-                Some("/dev/stderr") => fill_buffered(&mut io::stderr()),
-                _ => fill_buffered(&mut OpenOptions::new().append(true).open(&self.path)?),
-            };
+        if let Some(mut stream) = self.stream()? {
+            return fill_buffered(&mut stream);
         }
         let target = follow_links(&self.path)?;
         let temporary = temporary_beside(&target)?;
         if let Ok(existing) = target.metadata() {
-            temporary
-                .as_file()
-                .set_permissions(existing.permissions())?;
+            temporary.as_file().set_permissions(existing.permissions())?;
         }
         fill_buffered(&mut temporary.as_file())?;
         temporary.as_file().sync_all()?;
-        temporary
-            .persist(&target)
-            .map_err(|failure| failure.error)?;
+        temporary.persist(&target).map_err(|failure| failure.error)?;
         Ok(())
     }
 }
@@ -105,9 +111,7 @@ fn follow_links(path: &Path) -> Result<PathBuf> {
 }
 
 fn folder_of(path: &Path) -> &Path {
-    let parent = path
-        .parent()
-        .filter(|parent| !parent.as_os_str().is_empty());
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
     parent.unwrap_or(Path::new("."))
 }
 
@@ -116,7 +120,5 @@ fn temporary_beside(target: &Path) -> Result<NamedTempFile> {
     ensure!(folder.is_dir(), "there is no folder {}", folder.display());
     // Opening it ourselves gives the permissions of any new file, not tempfile's private ones.
     let create = |path: &Path| fs::File::create_new(path);
-    Ok(tempfile::Builder::new()
-        .prefix(".flexsparse-")
-        .make_in(folder, create)?)
+    Ok(tempfile::Builder::new().prefix(".flexsparse-").make_in(folder, create)?)
 }

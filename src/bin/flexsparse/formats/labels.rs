@@ -18,8 +18,7 @@ enum Label {
 
 pub fn from_numbers(values: &[f64]) -> Result<Vec<usize>> {
     let labels = values.iter().enumerate();
-    let labels =
-        labels.map(|(k, &value)| integer(value).with_context(|| format!("label {}", k + 1)));
+    let labels = labels.map(|(k, &value)| integer(value).with_context(|| format!("label {}", k + 1)));
     Ok(number(&labels.collect::<Result<Vec<_>>>()?))
 }
 
@@ -44,16 +43,11 @@ pub fn from_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Resul
     let mut labels = cells.iter().map(parse).collect::<Result<Vec<_>>>()?;
 
     let is_word = |label: &Label| matches!(label, Label::Word(_));
-    let word_above_integers =
-        labels.len() > 2 && is_word(&labels[0]) && !labels[1..].iter().any(is_word);
+    let word_above_integers = labels.len() > 2 && is_word(&labels[0]) && !labels[1..].iter().any(is_word);
     // pandas heads an unnamed column with 0.
-    let could_be_header =
-        cells[0].1 == "0" || is_word(&labels[0]) && !labels[1..].contains(&labels[0]);
+    let could_be_header = cells[0].1 == "0" || is_word(&labels[0]) && !labels[1..].contains(&labels[0]);
     if word_above_integers || could_be_header && labels.len() == expected + 1 {
-        notes.push(format!(
-            "took {} as a header, not a label",
-            excerpt(cells.remove(0).1)
-        ));
+        notes.push(format!("took {} as a header, not a label", excerpt(cells.remove(0).1)));
         labels.remove(0);
     }
     Ok(number(&labels))
@@ -62,8 +56,7 @@ pub fn from_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Resul
 fn has_row_names(rows: &[Row]) -> bool {
     let body = &rows[1..];
     let mut seen = HashSet::new();
-    body.iter()
-        .all(|row| row.len() == 2 && seen.insert(row.cell(0)))
+    body.iter().all(|row| row.len() == 2 && seen.insert(row.cell(0)))
 }
 
 fn cells_of(row: &Row) -> Vec<(usize, &str)> {
@@ -82,18 +75,11 @@ fn last_column<'a>(rows: &'a [Row], notes: &mut Vec<String>) -> Result<Vec<(usiz
     if width == 2 {
         notes.push("took the first column as row names".to_owned());
     }
-    Ok(rows
-        .iter()
-        .map(|row| (row.line, row.cell(row.len() - 1)))
-        .collect())
+    Ok(rows.iter().map(|row| (row.line, row.cell(row.len() - 1))).collect())
 }
 
 fn label(text: &str) -> Result<Label> {
-    ensure!(
-        Content::of(text) != Content::Missing,
-        "a label is missing (the cell holds {})",
-        excerpt(text)
-    );
+    ensure!(Content::of(text) != Content::Missing, "a label is missing (the cell holds {})", excerpt(text));
     match text.parse().ok() {
         Some(whole) => Ok(Label::Integer(whole)),
         None => parse_float(text).map_or_else(|| Ok(Label::Word(text.to_owned())), integer),

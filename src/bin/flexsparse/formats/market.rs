@@ -30,26 +30,15 @@ pub fn read(file: &File, allowed: Allowed, notes: &mut Vec<String>) -> Result<Ma
     while lines.advance()? && lines.line().trim().is_empty() {}
     let banner = parse_banner(lines.line()).with_context(|| format!("line {}", lines.number()))?;
     let file_size = file.metadata()?.len();
-    let mut parser = Parser {
-        lines,
-        banner,
-        allowed,
-        file_size,
-    };
-    let matrix = parser
-        .matrix()
-        .with_context(|| format!("line {}", parser.lines.number()))?;
+    let mut parser = Parser { lines, banner, allowed, file_size };
+    let matrix = parser.matrix().with_context(|| format!("line {}", parser.lines.number()))?;
     parser.lines.add_notes(notes);
     Ok(matrix)
 }
 
 /// Writes one dense column, with the fewest digits that read back exactly.
 pub fn write(out: &mut dyn Write, values: &[f64]) -> Result<()> {
-    writeln!(
-        out,
-        "%%MatrixMarket matrix array real general\n{} 1",
-        values.len()
-    )?;
+    writeln!(out, "%%MatrixMarket matrix array real general\n{} 1", values.len())?;
     for value in values {
         writeln!(out, "{value:?}")?;
     }
@@ -59,14 +48,7 @@ pub fn write(out: &mut dyn Write, values: &[f64]) -> Result<()> {
 fn parse_banner(line: &str) -> Result<Banner> {
     let lower = line.to_lowercase();
     let words: Vec<&str> = lower.split_whitespace().collect();
-    let [
-        "%%matrixmarket" | "%matrixmarket",
-        "matrix",
-        layout,
-        field,
-        symmetry,
-    ] = words[..]
-    else {
+    let ["%%matrixmarket" | "%matrixmarket", "matrix", layout, field, symmetry] = words[..] else {
         bail!(
             "expected a banner such as \"%%MatrixMarket matrix coordinate real general\", found {}",
             excerpt(line)
@@ -75,34 +57,21 @@ fn parse_banner(line: &str) -> Result<Banner> {
     let coordinate = match layout {
         "coordinate" => true,
         "array" => false,
-        _ => bail!(
-            "the layout {} is neither coordinate nor array",
-            excerpt(layout)
-        ),
+        _ => bail!("the layout {} is neither coordinate nor array", excerpt(layout)),
     };
     let pattern = match field {
         "real" | "double" | "integer" | "unsigned-integer" => false,
         "pattern" if coordinate => true,
         "complex" => bail!(binary::COMPLEX),
-        _ => bail!(
-            "{} is not a type of value for the {layout} layout",
-            excerpt(field)
-        ),
+        _ => bail!("{} is not a type of value for the {layout} layout", excerpt(field)),
     };
     let mirror = match symmetry {
         "general" => None,
         "symmetric" | "hermitian" => Some(1.0),
         "skew-symmetric" => Some(-1.0),
-        _ => bail!(
-            "{} is not general, symmetric or skew-symmetric",
-            excerpt(symmetry)
-        ),
+        _ => bail!("{} is not general, symmetric or skew-symmetric", excerpt(symmetry)),
     };
-    Ok(Banner {
-        coordinate,
-        pattern,
-        mirror,
-    })
+    Ok(Banner { coordinate, pattern, mirror })
 }
 
 impl Parser<'_> {
@@ -130,13 +99,8 @@ impl Parser<'_> {
     }
 
     fn value(&self, word: &str) -> Result<f64> {
-        let value =
-            parse_float(word).with_context(|| format!("{} is not a number", excerpt(word)))?;
-        ensure!(
-            self.allowed.admits(value),
-            "{} is not a finite number",
-            excerpt(word)
-        );
+        let value = parse_float(word).with_context(|| format!("{} is not a number", excerpt(word)))?;
+        ensure!(self.allowed.admits(value), "{} is not a finite number", excerpt(word));
         Ok(value)
     }
 
@@ -149,10 +113,7 @@ impl Parser<'_> {
             [rows, cols, "0"]
         };
         let (rows, cols, entries) = (size(rows)?, size(cols)?, size(entries)?);
-        ensure!(
-            rows > 0 && cols > 0,
-            "the matrix is empty ({rows} × {cols})"
-        );
+        ensure!(rows > 0 && cols > 0, "the matrix is empty ({rows} × {cols})");
         ensure!(
             self.banner.mirror.is_none() || rows == cols,
             "a symmetric or skew-symmetric matrix must be square, not {rows} × {cols}"
@@ -162,10 +123,7 @@ impl Parser<'_> {
         } else {
             self.array(rows, cols)?
         };
-        ensure!(
-            !self.advance()?,
-            "there are more entries than the header announces"
-        );
+        ensure!(!self.advance()?, "there are more entries than the header announces");
         Ok(matrix)
     }
 
@@ -180,10 +138,7 @@ impl Parser<'_> {
     }
 
     fn advance_to_entry(&mut self, done: usize, count: usize) -> Result<()> {
-        ensure!(
-            self.advance()?,
-            "the file ends after {done} of {count} entries; it is cut"
-        );
+        ensure!(self.advance()?, "the file ends after {done} of {count} entries; it is cut");
         Ok(())
     }
 
@@ -218,9 +173,7 @@ impl Parser<'_> {
         }
         let entries = stored.iter().flat_map(|&(row, col, value)| {
             let (row, col) = (row as usize, col as usize);
-            let image = mirror
-                .filter(|_| row != col)
-                .map(|sign| (col, row, sign * value));
+            let image = mirror.filter(|_| row != col).map(|sign| (col, row, sign * value));
             std::iter::once((row, col, value)).chain(image)
         });
         Sparse::from_entries((rows, cols), entries)
@@ -258,17 +211,12 @@ impl Parser<'_> {
 }
 
 fn size(word: &str) -> Result<usize> {
-    word.parse()
-        .ok()
-        .with_context(|| format!("{} is not a valid size", excerpt(word)))
+    word.parse().ok().with_context(|| format!("{} is not a valid size", excerpt(word)))
 }
 
 fn index(word: &str, count: usize, axis: &str) -> Result<u32> {
     match word.parse::<u32>() {
         Ok(index) if (1..=count).contains(&(index as usize)) => Ok(index - 1),
-        _ => bail!(
-            "the {axis} must be a whole number from 1 to {count}, not {}",
-            excerpt(word)
-        ),
+        _ => bail!("the {axis} must be a whole number from 1 to {count}, not {}", excerpt(word)),
     }
 }

@@ -30,8 +30,7 @@ pub fn read(mut file: impl BufRead + Seek, size: u64, variable: Option<&str>) ->
     let mut start = FILE_HEADER;
     while start < size {
         let place = || format!("the variable at byte {start}");
-        let (mut fields, end) =
-            Fields::open(&mut file, start, size, big_endian).with_context(place)?;
+        let (mut fields, end) = Fields::open(&mut file, start, size, big_endian).with_context(place)?;
         let name = fields.description().with_context(place)?.name;
         // MATLAB keeps the workspaces of objects in a variable without a name.
         if !name.is_empty() {
@@ -42,9 +41,7 @@ pub fn read(mut file: impl BufRead + Seek, size: u64, variable: Option<&str>) ->
     }
     let chosen = choose_variable(&names, variable)?;
     let (fields, _) = Fields::open(&mut file, starts[chosen], size, big_endian)?;
-    fields
-        .into_matrix()
-        .with_context(|| format!("variable {:?}", names[chosen]))
+    fields.into_matrix().with_context(|| format!("variable {:?}", names[chosen]))
 }
 
 struct Description {
@@ -67,11 +64,7 @@ struct Fields<'a> {
 }
 
 fn word(reader: &mut impl Read, big_endian: bool) -> Result<u32> {
-    let decode = if big_endian {
-        u32::from_be_bytes
-    } else {
-        u32::from_le_bytes
-    };
+    let decode = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
     binary::bytes(reader).map(decode)
 }
 
@@ -87,10 +80,7 @@ impl<'a> Fields<'a> {
         let mut code = word(file, big_endian)?;
         let stored = u64::from(word(file, big_endian)?);
         let end = start + 8 + stored;
-        ensure!(
-            end <= size,
-            "it claims to end at byte {end} of {size}; the file is cut or damaged"
-        );
+        ensure!(end <= size, "it claims to end at byte {end} of {size}; the file is cut or damaged");
         let mut reader: Box<dyn Read> = Box::new(file.take(stored));
         let mut length = stored;
         if code == TYPE_COMPRESSED {
@@ -102,10 +92,7 @@ impl<'a> Fields<'a> {
                 "it claims {length} bytes, more than the file can hold"
             );
         }
-        ensure!(
-            code == TYPE_MATRIX,
-            "the file is damaged: type {code} is not an array"
-        );
+        ensure!(code == TYPE_MATRIX, "the file is damaged: type {code} is not an array");
         let reader = reader.take(length);
         Ok((Self { reader, big_endian }, end))
     }
@@ -114,26 +101,14 @@ impl<'a> Fields<'a> {
         let first = word(&mut self.reader, self.big_endian)?;
         let (code, length, inline) = match first >> 16 {
             0 => (first, word(&mut self.reader, self.big_endian)?, None),
-            length => (
-                first & 0xffff,
-                length,
-                Some(binary::bytes(&mut self.reader)?),
-            ),
+            length => (first & 0xffff, length, Some(binary::bytes(&mut self.reader)?)),
         };
-        let room = if inline.is_some() {
-            4
-        } else {
-            self.reader.limit()
-        };
+        let room = if inline.is_some() { 4 } else { self.reader.limit() };
         ensure!(
             u64::from(length) <= room,
             "the file is damaged: a field claims {length} bytes where {room} are left"
         );
-        Ok(Tag {
-            code,
-            length: length as usize,
-            inline,
-        })
+        Ok(Tag { code, length: length as usize, inline })
     }
 
     fn element(&self, tag: &Tag) -> Result<Element> {
@@ -150,15 +125,8 @@ impl<'a> Fields<'a> {
             13 => (Kind::Unsigned, 8),
             code => bail!("the file is damaged: type {code} is not numeric"),
         };
-        ensure!(
-            tag.length.is_multiple_of(size),
-            "the file is damaged: a field ends within a number"
-        );
-        Ok(Element {
-            kind,
-            size,
-            big_endian: self.big_endian,
-        })
+        ensure!(tag.length.is_multiple_of(size), "the file is damaged: a field ends within a number");
+        Ok(Element { kind, size, big_endian: self.big_endian })
     }
 
     fn values<T: Decoded>(&mut self, tag: Tag) -> Result<Vec<T>> {
@@ -180,18 +148,12 @@ impl<'a> Fields<'a> {
 
     fn short_field<T: Decoded>(&mut self) -> Result<Vec<T>> {
         let tag = self.tag()?;
-        ensure!(
-            tag.length <= MAX_DESCRIPTION,
-            "the file is damaged: the description is too long"
-        );
+        ensure!(tag.length <= MAX_DESCRIPTION, "the file is damaged: the description is too long");
         self.values(tag)
     }
 
     fn description(&mut self) -> Result<Description> {
-        let flags: u32 = *self
-            .short_field()?
-            .first()
-            .context("the array flags are missing")?;
+        let flags: u32 = *self.short_field()?.first().context("the array flags are missing")?;
         let dimensions = match flags & 0xff {
             CLASS_OPAQUE => Vec::new(),
             _ => self.short_field()?,
@@ -199,17 +161,11 @@ impl<'a> Fields<'a> {
         let letters: Vec<f64> = self.short_field()?;
         let letters: Vec<u8> = letters.iter().map(|&letter| letter as i16 as u8).collect();
         let name = String::from_utf8_lossy(&letters).into_owned();
-        Ok(Description {
-            flags,
-            dimensions,
-            name,
-        })
+        Ok(Description { flags, dimensions, name })
     }
 
     fn into_matrix(mut self) -> Result<Matrix> {
-        let Description {
-            flags, dimensions, ..
-        } = self.description()?;
+        let Description { flags, dimensions, .. } = self.description()?;
         match flags & 0xff {
             1 => bail!("it is a cell array; save cell2mat of it"),
             2 => bail!("it is a struct; save its fields with save('file.mat', '-struct', 'name')"),

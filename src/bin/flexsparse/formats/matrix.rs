@@ -52,12 +52,22 @@ impl Matrix {
         }
     }
 
+    /// Repeated sparse entries are summed.
+    pub fn into_dense(self) -> Result<Array2<f64>> {
+        match self {
+            Self::Dense(dense) => Ok(dense),
+            Self::Sparse(sparse) => {
+                let zeros = memory::zeros(sparse.rows.saturating_mul(sparse.cols))?;
+                let mut dense = Array2::from_shape_vec((sparse.rows, sparse.cols), zeros)?;
+                sparse.entries().for_each(|(row, col, value)| dense[(row, col)] += value);
+                Ok(dense)
+            }
+        }
+    }
+
     pub(super) fn dense(shape: (usize, usize), fortran: bool, values: Vec<f64>) -> Result<Self> {
         check_not_empty(shape)?;
-        Ok(Self::Dense(Array2::from_shape_vec(
-            shape.set_f(fortran),
-            values,
-        )?))
+        Ok(Self::Dense(Array2::from_shape_vec(shape.set_f(fortran), values)?))
     }
 
     pub(super) fn check_values(&self, allowed: Allowed) -> Result<()> {
@@ -65,10 +75,9 @@ impl Matrix {
         let refused = |value: &f64| !allowed.admits(*value);
         let found = match self {
             // The first scan runs in memory order; the slower one only finds the place.
-            Self::Dense(dense) if dense.fold(false, |any, value| any | refused(value)) => dense
-                .indexed_iter()
-                .find(|(_, value)| refused(value))
-                .map(|(place, value)| (place, *value)),
+            Self::Dense(dense) if dense.fold(false, |any, value| any | refused(value)) => {
+                dense.indexed_iter().find(|(_, value)| refused(value)).map(|(place, value)| (place, *value))
+            }
             Self::Dense(_) => None,
             Self::Sparse(sparse) => sparse
                 .entries()
@@ -76,11 +85,7 @@ impl Matrix {
                 .map(|(row, col, value)| ((row, col), value)),
         };
         if let Some(((row, col), value)) = found {
-            bail!(
-                "row {}, column {} (counting from 1): {value} is not a finite number",
-                row + 1,
-                col + 1
-            );
+            bail!("row {}, column {} (counting from 1): {value} is not a finite number", row + 1, col + 1);
         }
         Ok(())
     }
@@ -115,10 +120,7 @@ pub(super) fn plane(dimensions: &[usize]) -> Result<(usize, usize)> {
         [] => Ok((1, 1)),
         [rows] => Ok((rows, 1)),
         [rows, cols] => Ok((rows, cols)),
-        _ => bail!(
-            "the array has {} dimensions, {dimensions:?}; reshape it to one or two",
-            dimensions.len()
-        ),
+        _ => bail!("the array has {} dimensions, {dimensions:?}; reshape it to one or two", dimensions.len()),
     }
 }
 
@@ -131,10 +133,7 @@ pub(super) fn check_pointers(pointers: &[usize], lanes: usize, stored: usize) ->
         lanes + 1
     );
     let used = pointers[lanes];
-    ensure!(
-        used <= stored,
-        "the sparse matrix is damaged: it points to {used} entries but stores {stored}"
-    );
+    ensure!(used <= stored, "the sparse matrix is damaged: it points to {used} entries but stores {stored}");
     Ok(used)
 }
 
@@ -160,13 +159,7 @@ impl Sparse {
         for &row in &indices {
             check_index(row, rows, "row")?;
         }
-        Ok(Self {
-            rows,
-            cols,
-            indptr,
-            indices,
-            data,
-        })
+        Ok(Self { rows, cols, indptr, indices, data })
     }
 
     /// Sorts (row, column, value) entries into columns, going through them twice.
@@ -193,21 +186,12 @@ impl Sparse {
             *next += 1;
         });
         indptr.pop();
-        Ok(Self {
-            rows,
-            cols,
-            indptr,
-            indices,
-            data,
-        })
+        Ok(Self { rows, cols, indptr, indices, data })
     }
 
     pub(super) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        self.indptr
-            .windows(2)
-            .enumerate()
-            .flat_map(move |(col, ends)| {
-                (ends[0]..ends[1]).map(move |k| (self.indices[k], col, self.data[k]))
-            })
+        self.indptr.windows(2).enumerate().flat_map(move |(col, ends)| {
+            (ends[0]..ends[1]).map(move |k| (self.indices[k], col, self.data[k]))
+        })
     }
 }

@@ -40,13 +40,9 @@ fn check_bytes(bytes: u128, what: impl FnOnce() -> String) -> Result<()> {
 
 /// An empty vector with room for `count` items. Its pages stay untouched until they are filled.
 pub fn reserve<T>(count: usize) -> Result<Vec<T>> {
-    check_bytes(count as u128 * size_of::<T>() as u128, || {
-        format!("{count} values")
-    })?;
+    check_bytes(count as u128 * size_of::<T>() as u128, || format!("{count} values"))?;
     let mut items = Vec::new();
-    items
-        .try_reserve_exact(count)
-        .map_err(|_| anyhow!("there is not enough memory for {count} values"))?;
+    items.try_reserve_exact(count).map_err(|_| anyhow!("there is not enough memory for {count} values"))?;
     Ok(items)
 }
 

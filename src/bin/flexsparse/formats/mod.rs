@@ -22,9 +22,10 @@ mod tests;
 mod text;
 
 use std::fs::File;
-use std::io::BufReader;
+use std::io::{BufReader, Seek};
 
 use anyhow::{Context, Result, ensure};
+use ndarray::Array2;
 
 pub use coefficients::CoefficientFile;
 pub use destination::Destination;
@@ -42,34 +43,42 @@ pub fn read_matrix(source: &Source, notes: &mut Vec<String>) -> Result<NamedMatr
     })
 }
 
-/// Reads a row, a column or a single number, all finite.
-pub fn read_vector(source: &Source, notes: &mut Vec<String>) -> Result<Vec<f64>> {
-    read_line_of_numbers(source, None, Allowed::Finite, notes)
+/// Reads an image, or a vector as a single row. `expected` is the vector's length, if that is known.
+pub fn read_signal(source: &Source, expected: Option<usize>, notes: &mut Vec<String>) -> Result<Array2<f64>> {
+    with_file(source, notes, |mut file, format, notes| {
+        let mut read = |wanted, notes: &mut Vec<String>| {
+            file.rewind()?;
+            let signal =
+                read_any(file, format, source, wanted, Allowed::Finite, notes)?.matrix.into_dense()?;
+            anyhow::Ok(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
+        };
+        // Text of two columns is a vector with row names or decimal commas, unless it is neither.
+        let mut image_notes = Vec::new();
+        match read(Wanted::Matrix, &mut image_notes) {
+            Ok(image) if format != Format::Delimited || image.nrows() > 1 && image.ncols() > 2 => {
+                notes.append(&mut image_notes);
+                Ok(image)
+            }
+            _ => read(Wanted::Vector(expected), notes),
+        }
+    })
 }
 
-/// As [`read_vector`], for a caller that knows how long the vector should be.
+/// Reads a row, a column or a single number, all finite.
 ///
 /// Only the length tells whether the `0` that starts a column of text is a value or pandas' default
 /// header. A vector of another length is still returned, for the caller to explain the mismatch.
-pub fn read_vector_expecting(
-    source: &Source,
-    expected: usize,
-    notes: &mut Vec<String>,
-) -> Result<Vec<f64>> {
+pub fn read_vector_expecting(source: &Source, expected: usize, notes: &mut Vec<String>) -> Result<Vec<f64>> {
     read_line_of_numbers(source, Some(expected), Allowed::Finite, notes)
 }
 
-/// As [`read_vector`], but +∞ is allowed.
-pub fn read_weights(source: &Source, notes: &mut Vec<String>) -> Result<Vec<f64>> {
-    read_line_of_numbers(source, None, Allowed::PlusInfinity, notes)
+/// As [`read_vector_expecting`], but +∞ is allowed.
+pub fn read_weights(source: &Source, expected: usize, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    read_line_of_numbers(source, Some(expected), Allowed::PlusInfinity, notes)
 }
 
 /// Reads exactly `expected` group labels, and numbers them from 0 in order of first appearance.
-pub fn read_labels(
-    source: &Source,
-    expected: usize,
-    notes: &mut Vec<String>,
-) -> Result<Vec<usize>> {
+pub fn read_labels(source: &Source, expected: usize, notes: &mut Vec<String>) -> Result<Vec<usize>> {
     with_file(source, notes, |file, format, notes| {
         let groups = if format == Format::Delimited {
             labels::from_text(file, expected, notes)?
@@ -78,21 +87,13 @@ pub fn read_labels(
             let read = read_any(file, format, source, wanted, Allowed::Finite, notes)?;
             labels::from_numbers(&read.matrix.into_vector()?)?
         };
-        ensure!(
-            groups.len() == expected,
-            "found {} group labels, but {expected} are needed",
-            groups.len()
-        );
+        ensure!(groups.len() == expected, "found {} group labels, but {expected} are needed", groups.len());
         Ok(groups)
     })
 }
 
 /// Reads delimited text with a header, and splits it into the other columns and column `target`.
-pub fn read_table(
-    source: &Source,
-    target: &str,
-    notes: &mut Vec<String>,
-) -> Result<(NamedMatrix, Vec<f64>)> {
+pub fn read_table(source: &Source, target: &str, notes: &mut Vec<String>) -> Result<(NamedMatrix, Vec<f64>)> {
     with_file(source, notes, |file, format, notes| {
         ensure!(
             format == Format::Delimited,
@@ -110,20 +111,10 @@ fn read_line_of_numbers(
     notes: &mut Vec<String>,
 ) -> Result<Vec<f64>> {
     with_file(source, notes, |file, format, notes| {
-        let read = read_any(
-            file,
-            format,
-            source,
-            Wanted::Vector(expected),
-            allowed,
-            notes,
-        )?;
+        let read = read_any(file, format, source, Wanted::Vector(expected), allowed, notes)?;
         let vector = read.matrix.into_vector()?;
         // Repeated sparse entries have now been summed, and may have overflowed.
-        ensure!(
-            vector.iter().all(|&value| allowed.admits(value)),
-            "repeated entries add up to infinity"
-        );
+        ensure!(vector.iter().all(|&value| allowed.admits(value)), "repeated entries add up to infinity");
         Ok(vector)
     })
 }
@@ -164,8 +155,5 @@ fn read_any(
         Format::Mat => mat::read(BufReader::new(file), size, source.variable())?,
     };
     matrix.check_values(allowed)?;
-    Ok(NamedMatrix {
-        matrix,
-        column_names: None,
-    })
+    Ok(NamedMatrix { matrix, column_names: None })
 }

@@ -50,10 +50,7 @@ impl<R: Read> Array<R> {
             2 | 3 => (12, u32::from_le_bytes(binary::bytes(&mut reader)?) as usize),
             version => bail!("version {version} of the .npy format is unknown"),
         };
-        ensure!(
-            length <= MAX_HEADER,
-            "the header is damaged: it claims to be {length} bytes long"
-        );
+        ensure!(length <= MAX_HEADER, "the header is damaged: it claims to be {length} bytes long");
         let mut header = vec![0; length];
         binary::fill(&mut reader, &mut header)?;
         let header = String::from_utf8_lossy(&header);
@@ -74,11 +71,7 @@ impl<R: Read> Array<R> {
     }
 
     pub fn into_matrix(self) -> Result<Matrix> {
-        Matrix::dense(
-            matrix::plane(&self.shape)?,
-            self.fortran,
-            self.into_values()?,
-        )
+        Matrix::dense(matrix::plane(&self.shape)?, self.fortran, self.into_values()?)
     }
 
     /// The numbers in the order of the file.
@@ -89,9 +82,7 @@ impl<R: Read> Array<R> {
         let needed = count.map(|count| count as u128 * element.size as u128);
         let Some(count) = count.filter(|_| needed == Some(self.data_size.into())) else {
             let cause = match needed {
-                Some(needed) if needed < self.data_size.into() => {
-                    "is damaged or holds several arrays"
-                }
+                Some(needed) if needed < self.data_size.into() => "is damaged or holds several arrays",
                 _ => "is cut or damaged",
             };
             bail!(
@@ -112,11 +103,7 @@ impl<R: Read> Array<R> {
     pub fn into_word(self) -> Result<String> {
         let mut stored = Vec::new();
         self.reader.take(64).read_to_end(&mut stored)?;
-        Ok(stored
-            .into_iter()
-            .filter(|&byte| byte != 0)
-            .map(char::from)
-            .collect())
+        Ok(stored.into_iter().filter(|&byte| byte != 0).map(char::from).collect())
     }
 }
 
@@ -151,9 +138,5 @@ fn parse_descriptor(descriptor: &str) -> Result<Element> {
     };
     let size = size.parse().ok().filter(|size| (1..=16).contains(size));
     let size = size.with_context(|| format!("the type {} is unknown", excerpt(descriptor)))?;
-    Ok(Element {
-        kind,
-        size,
-        big_endian,
-    })
+    Ok(Element { kind, size, big_endian })
 }

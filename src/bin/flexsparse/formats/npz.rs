@@ -17,20 +17,14 @@ struct Archive<R> {
 
 pub fn read(reader: impl Read + Seek, size: u64, variable: Option<&str>) -> Result<Matrix> {
     let zip = ZipArchive::new(reader).context("the archive is cut or damaged")?;
-    let names: Vec<String> = zip
-        .file_names()
-        .filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned()))
-        .collect();
+    let names: Vec<String> =
+        zip.file_names().filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned())).collect();
     ensure!(
         !names.is_empty(),
         "this zip archive holds no NumPy arrays; unpack it, or if it is a workbook, save it as CSV"
     );
     let mut archive = Archive { zip, size };
-    if variable.is_none()
-        && ["format", "shape", "data"]
-            .iter()
-            .all(|name| archive.has(name))
-    {
+    if variable.is_none() && ["format", "shape", "data"].iter().all(|name| archive.has(name)) {
         return archive.sparse().map(Matrix::Sparse);
     }
     let name = &names[choose_variable(&names, variable)?];
@@ -44,10 +38,7 @@ impl<R: Read + Seek> Archive<R> {
 
     fn array(&mut self, name: &str) -> Result<npy::Array<impl Read>> {
         let place = || format!("array {name:?}");
-        let member = self
-            .zip
-            .by_name(&format!("{name}.npy"))
-            .with_context(place)?;
+        let member = self.zip.by_name(&format!("{name}.npy")).with_context(place)?;
         let (claimed, stored) = (member.size(), member.compressed_size().min(self.size));
         ensure!(
             claimed <= stored.saturating_mul(memory::MAX_EXPANSION),
@@ -64,9 +55,7 @@ impl<R: Read + Seek> Archive<R> {
             "the sparse matrix is damaged: array {name:?} has shape {:?}, not [{length}]",
             array.shape
         );
-        array
-            .into_values()
-            .with_context(|| format!("array {name:?}"))
+        array.into_values().with_context(|| format!("array {name:?}"))
     }
 
     fn sparse(&mut self) -> Result<Sparse> {
@@ -77,16 +66,12 @@ impl<R: Read + Seek> Archive<R> {
         );
         let shape = matrix::plane(&self.values("shape", 2)?)?;
         let lengths = self.array("data")?.shape;
-        let stored = lengths
-            .iter()
-            .fold(1, |count: usize, &n| count.saturating_mul(n));
+        let stored = lengths.iter().fold(1, |count: usize, &n| count.saturating_mul(n));
         memory::check_sparse(shape.0, shape.1, stored)?;
         match &*format {
             "csc" => {
-                let (indptr, indices) = (
-                    self.values("indptr", shape.1 + 1)?,
-                    self.values("indices", stored)?,
-                );
+                let (indptr, indices) =
+                    (self.values("indptr", shape.1 + 1)?, self.values("indices", stored)?);
                 Sparse::from_columns(shape, indptr, indices, self.values("data", stored)?)
             }
             "csr" => self.compressed_rows(shape, stored),
@@ -101,9 +86,10 @@ impl<R: Read + Seek> Archive<R> {
         let cols: &[u32] = &self.values("indices", stored)?;
         let data: &[f64] = &self.values("data", stored)?;
         matrix::check_pointers(&indptr, shape.0, data.len())?;
-        let entries = indptr.windows(2).enumerate().flat_map(|(row, ends)| {
-            (ends[0]..ends[1]).map(move |k| (row, cols[k] as usize, data[k]))
-        });
+        let entries = indptr
+            .windows(2)
+            .enumerate()
+            .flat_map(|(row, ends)| (ends[0]..ends[1]).map(move |k| (row, cols[k] as usize, data[k])));
         Sparse::from_entries(shape, entries)
     }
 

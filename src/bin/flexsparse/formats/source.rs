@@ -57,15 +57,9 @@ impl From<OsString> for Source {
                 .map(|(at, _)| (Path::new(&text[..at]), &text[at + 1..]))
                 .find(|(file, _)| file.is_file())
         {
-            return Self {
-                path: file.to_owned(),
-                variable: (!name.is_empty()).then(|| name.to_owned()),
-            };
+            return Self { path: file.to_owned(), variable: (!name.is_empty()).then(|| name.to_owned()) };
         }
-        Self {
-            path,
-            variable: None,
-        }
+        Self { path, variable: None }
     }
 }
 
@@ -81,15 +75,10 @@ pub(super) fn choose_variable(names: &[String], wanted: Option<&str>) -> Result<
     match (wanted, names.len()) {
         (_, 0) => bail!("the file holds no variables"),
         (None, 1) => Ok(0),
-        (None, _) => bail!(
-            "the file holds several variables ({}); pick one with FILE:NAME",
-            listing(names)
-        ),
-        (Some(wanted), _) => names.iter().position(|name| name == wanted).ok_or_else(|| {
-            anyhow!(
-                "there is no variable {wanted:?}; the file holds {}",
-                listing(names)
-            )
-        }),
+        (None, _) => bail!("the file holds several variables ({}); pick one with FILE:NAME", listing(names)),
+        (Some(wanted), _) => names
+            .iter()
+            .position(|name| name == wanted)
+            .ok_or_else(|| anyhow!("there is no variable {wanted:?}; the file holds {}", listing(names))),
     }
 }

@@ -32,11 +32,7 @@ impl<'a> Lines<'a> {
         let decoded: Box<dyn Read> = if encoding == UTF_8 {
             Box::new(file)
         } else {
-            Box::new(
-                DecodeReaderBytesBuilder::new()
-                    .encoding(Some(encoding))
-                    .build(file),
-            )
+            Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(file))
         };
         Ok(Self {
             reader: BufReader::with_capacity(1 << 16, decoded),
@@ -66,16 +62,12 @@ impl<'a> Lines<'a> {
         }
         self.number += 1;
         self.line.clear();
-        let bytes = self
-            .bytes
-            .strip_prefix(b"\xef\xbb\xbf")
-            .unwrap_or(&self.bytes);
+        let bytes = self.bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&self.bytes);
         match str::from_utf8(bytes) {
             Ok(text) => self.line.push_str(text),
             Err(_) => {
                 self.legacy_line.get_or_insert(self.number);
-                self.line
-                    .push_str(&WINDOWS_1252.decode_without_bom_handling(bytes).0);
+                self.line.push_str(&WINDOWS_1252.decode_without_bom_handling(bytes).0);
             }
         }
         Ok(true)
@@ -89,10 +81,7 @@ impl<'a> Lines<'a> {
         loop {
             let buffer = self.reader.fill_buf()?;
             if buffer.is_empty() {
-                self.unterminated |= self
-                    .bytes
-                    .last()
-                    .is_some_and(|byte| !byte.is_ascii_whitespace());
+                self.unterminated |= self.bytes.last().is_some_and(|byte| !byte.is_ascii_whitespace());
                 return Ok(!self.bytes.is_empty());
             }
             let end = memchr::memchr3(b'\n', b'\r', 0, buffer);
@@ -149,8 +138,6 @@ pub fn listing(names: &[String]) -> String {
 pub fn parse_float(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| {
         let (mantissa, exponent) = text.split_once(['D', 'd'])?;
-        mantissa
-            .contains('.')
-            .then(|| format!("{mantissa}e{exponent}").parse().ok())?
+        mantissa.contains('.').then(|| format!("{mantissa}e{exponent}").parse().ok())?
     })
 }

@@ -85,12 +85,7 @@ impl FirstColumn {
 }
 
 impl Layout {
-    pub fn find(
-        file: &File,
-        delimiter: Delimiter,
-        wanted: Wanted,
-        notes: &mut Vec<String>,
-    ) -> Result<Self> {
+    pub fn find(file: &File, delimiter: Delimiter, wanted: Wanted, notes: &mut Vec<String>) -> Result<Self> {
         let mut head = Head::read(file, delimiter)?;
         let mut body = Body::read(file, delimiter, &head, notes)?;
         let mut first_line = head.first.line;
@@ -102,10 +97,7 @@ impl Layout {
             body.include_first(&head.first);
         }
         let starts_with_digit = |cell: &str| cell.starts_with(|c: char| c.is_ascii_digit());
-        if let Some(header) = header
-            .as_ref()
-            .filter(|row| row.cells().any(starts_with_digit))
-        {
+        if let Some(header) = header.as_ref().filter(|row| row.cells().any(starts_with_digit)) {
             notes.push(format!("took line {} as column names", header.line));
         }
         if let Some(title) = head.above.first() {
@@ -117,16 +109,12 @@ impl Layout {
             ));
         }
         if let Some(line) = body.gap {
-            notes.push(format!(
-                "skipped blank or comment lines among the data, from line {line}"
-            ));
+            notes.push(format!("skipped blank or comment lines among the data, from line {line}"));
         }
 
         let width = head.width;
-        let row_names =
-            width > 1 && has_row_names(header.as_ref(), width, &body.first_column, wanted, notes);
-        let total =
-            ["total", "totals", "grand total", "sum"].contains(&&*body.last.cell(0).to_lowercase());
+        let row_names = width > 1 && has_row_names(header.as_ref(), width, &body.first_column, wanted, notes);
+        let total = ["total", "totals", "grand total", "sum"].contains(&&*body.last.cell(0).to_lowercase());
         ensure!(
             !(row_names && total) || matches!(wanted, Wanted::Vector(_)),
             "line {}: the last row is named {}; remove it if it sums the others, or else rename it",
@@ -136,11 +124,7 @@ impl Layout {
         if header.is_none() && head.first.written_len > width {
             notes.push("ignored the empty cells at the ends of the rows".to_owned());
         }
-        let marks = if row_names {
-            body.other_marks
-        } else {
-            body.other_marks.merge(body.first_marks)
-        };
+        let marks = if row_names { body.other_marks } else { body.other_marks.merge(body.first_marks) };
         let column_names = header.map(|header| {
             let skipped = usize::from(row_names && header.len() == width);
             header.cells().skip(skipped).map(str::to_owned).collect()
@@ -157,9 +141,7 @@ impl Layout {
 }
 
 fn count(row: &Row, content: Content) -> usize {
-    row.cells()
-        .filter(|cell| Content::of(cell) == content)
-        .count()
+    row.cells().filter(|cell| Content::of(cell) == content).count()
 }
 
 /// Rows with a faulty cell count too, so that they are reported and not skipped as titles.
@@ -173,9 +155,7 @@ fn looks_like_data(row: &Row, width: usize) -> bool {
 
 /// Whether a lone cell, such as `12%`, `about 3.5` or a row with another delimiter, is no title.
 fn is_garbled_number(cell: &str, width: usize) -> bool {
-    let mut tokens = cell
-        .split([',', ';', '\t', '|', ' '])
-        .filter(|token| !token.is_empty());
+    let mut tokens = cell.split([',', ';', '\t', '|', ' ']).filter(|token| !token.is_empty());
     let is_number = |token: &str| Content::of(token) == Content::Number;
     let no_letters = cell.contains(char::is_numeric) && !cell.contains(char::is_alphabetic);
     tokens.clone().all(is_number) && cell.contains(char::is_numeric)
@@ -184,47 +164,28 @@ fn is_garbled_number(cell: &str, width: usize) -> bool {
 
 /// Whether the row is 0, 1, 2, …, as pandas names columns, after `skip` cells.
 fn counts_from_zero(row: &Row, skip: usize) -> bool {
-    row.cells()
-        .skip(skip)
-        .enumerate()
-        .all(|(k, cell)| cell == k.to_string())
+    row.cells().skip(skip).enumerate().all(|(k, cell)| cell == k.to_string())
 }
 
 impl Head {
     fn read(file: &File, delimiter: Delimiter) -> Result<Self> {
         let mut source = Rows::open(file, delimiter)?;
         let (mut rows, mut row, mut cells) = (Vec::new(), Row::default(), 0);
-        while rows.len() < HEAD_ROWS
-            && (cells < HEAD_CELLS || rows.len() < 3)
-            && source.read(&mut row)?
-        {
+        while rows.len() < HEAD_ROWS && (cells < HEAD_CELLS || rows.len() < 3) && source.read(&mut row)? {
             cells += row.len();
             rows.push(row.clone());
         }
         // Among titles, a lone "" is a blank row and not a missing value.
         let is_blank = |row: &Row| row.cells().all(str::is_empty);
-        let titles = rows
-            .iter()
-            .take_while(|row| is_blank(row) || !looks_like_data(row, 1))
-            .count();
-        if let Some(last) = rows[..titles]
-            .iter()
-            .rfind(|row| !is_blank(row))
-            .map(|row| row.line)
-        {
+        let titles = rows.iter().take_while(|row| is_blank(row) || !looks_like_data(row, 1)).count();
+        if let Some(last) = rows[..titles].iter().rfind(|row| !is_blank(row)).map(|row| row.line) {
             rows.retain(|row| row.line > last || !is_blank(row));
         }
-        ensure!(
-            !rows.is_empty(),
-            "the file holds no data, only blank lines or comments"
-        );
+        ensure!(!rows.is_empty(), "the file holds no data, only blank lines or comments");
         let numeric = rows.iter().filter(|row| count(row, Content::Number) > 0);
         let widths: Vec<usize> = numeric.map(Row::len).collect();
         let frequency = |width: usize| widths.iter().filter(|&&other| other == width).count();
-        let usual = widths
-            .iter()
-            .copied()
-            .max_by_key(|&width| (frequency(width), width));
+        let usual = widths.iter().copied().max_by_key(|&width| (frequency(width), width));
         let Some(width) = usual else {
             let last = &rows[rows.len() - 1];
             bail!(
@@ -244,26 +205,15 @@ impl Head {
             .unwrap_or(1.min(rows.len() - 1));
         let first = rows[start].clone();
         rows.truncate(start);
-        Ok(Self {
-            above: rows,
-            first,
-            width,
-            comment: source.leading_comment,
-        })
+        Ok(Self { above: rows, first, width, comment: source.leading_comment })
     }
 
     /// Takes the header from the lines above the data; the rest are titles.
-    fn take_header(
-        &mut self,
-        delimiter: Delimiter,
-        wanted: Wanted,
-        body: &Body,
-    ) -> Result<Option<Row>> {
+    fn take_header(&mut self, delimiter: Delimiter, wanted: Wanted, body: &Body) -> Result<Option<Row>> {
         let width = self.width;
         // R leaves out the cell above the row names.
-        let fits = |row: &Row| {
-            row.len() == width || row.len() + 1 == width && body.whole_column.could_be_names()
-        };
+        let fits =
+            |row: &Row| row.len() == width || row.len() + 1 == width && body.whole_column.could_be_names();
         if let Wanted::Table(target) = wanted {
             let names_target = |row: &Row| fits(row) && row.cells().any(|cell| cell == target);
             if let Some(k) = self.above.iter().rposition(names_target) {
@@ -286,12 +236,7 @@ impl Head {
     }
 
     /// Whether the first row, though it looks like data, names the columns.
-    fn first_row_is_header(
-        &self,
-        body: &Body,
-        wanted: Wanted,
-        notes: &mut Vec<String>,
-    ) -> Result<bool> {
+    fn first_row_is_header(&self, body: &Body, wanted: Wanted, notes: &mut Vec<String>) -> Result<bool> {
         let (row, line) = (&self.first, self.first.line);
         let short = row.len() + 1 == self.width && body.first_column.could_be_names();
         if body.rows == 0 || row.len() != self.width && !short {
@@ -341,15 +286,17 @@ impl Head {
 }
 
 impl Body {
-    fn read(
-        file: &File,
-        delimiter: Delimiter,
-        head: &Head,
-        notes: &mut Vec<String>,
-    ) -> Result<Self> {
+    fn read(file: &File, delimiter: Delimiter, head: &Head, notes: &mut Vec<String>) -> Result<Self> {
         let mut source = Rows::open(file, delimiter)?;
         let (mut body, mut row, mut previous) = (Self::default(), Row::default(), 0);
         while source.read(&mut row)? {
+            // In a single column, this is also how a missing first value looks.
+            if row.line == head.first.line && head.width == 1 && source.blank_line == Some(row.line - 1) {
+                notes.push(format!(
+                    "skipped the blank line {}; if a value is missing there, fill it in",
+                    row.line - 1
+                ));
+            }
             if row.line > head.first.line {
                 if body.rows == 0 {
                     (body.second_line, body.second_quoted) = (row.line, row.last_quoted);
@@ -357,8 +304,7 @@ impl Body {
                 if row.line > previous + 1 {
                     body.gap.get_or_insert(previous + 1);
                 }
-                body.any_integer =
-                    body.any_integer || row.cells().any(|cell| cell.parse::<i64>().is_ok());
+                body.any_integer = body.any_integer || row.cells().any(|cell| cell.parse::<i64>().is_ok());
                 body.first_column.observe(&row);
                 body.observe(&row);
             }
@@ -406,24 +352,18 @@ fn has_row_names(
             return true;
         }
     }
-    let unnamed = header.is_some_and(|header| header.len() < width)
-        || matches!(title, Some("" | "Unnamed: 0"));
+    let unnamed =
+        header.is_some_and(|header| header.len() < width) || matches!(title, Some("" | "Unnamed: 0"));
     let names = unnamed || column.words == column.cells;
     let counts = column.cells > 2 && column.counting == column.cells;
     if names || counts && width == 2 && matches!(wanted, Wanted::Vector(_)) {
-        let named = title
-            .filter(|_| !unnamed)
-            .map(|title| format!(" ({})", excerpt(title)));
-        notes.push(format!(
-            "took the first column{} as row names",
-            named.unwrap_or_default()
-        ));
+        let named = title.filter(|_| !unnamed).map(|title| format!(" ({})", excerpt(title)));
+        notes.push(format!("took the first column{} as row names", named.unwrap_or_default()));
         return true;
     }
     if counts {
         notes.push(
-            "the first column counts the rows, but was read as data; remove it if it is an index"
-                .to_owned(),
+            "the first column counts the rows, but was read as data; remove it if it is an index".to_owned(),
         );
     }
     false

@@ -38,12 +38,7 @@ pub struct Table {
     names: Option<Vec<String>>,
 }
 
-pub fn read(
-    file: &File,
-    wanted: Wanted,
-    allowed: Allowed,
-    notes: &mut Vec<String>,
-) -> Result<Table> {
+pub fn read(file: &File, wanted: Wanted, allowed: Allowed, notes: &mut Vec<String>) -> Result<Table> {
     let delimiter = choose_delimiter(&Sample::read(file)?, wanted, notes)?;
     let layout = Layout::find(file, delimiter, wanted, notes)?;
     let cols = layout.width - usize::from(layout.row_names);
@@ -56,16 +51,8 @@ pub fn read(
             push_row(&row, &layout, allowed, &mut values)?;
         }
     }
-    ensure!(
-        values.len() == layout.rows * cols,
-        "the file changed while it was being read"
-    );
-    Ok(Table {
-        values,
-        rows: layout.rows,
-        cols,
-        names: layout.column_names,
-    })
+    ensure!(values.len() == layout.rows * cols, "the file changed while it was being read");
+    Ok(Table { values, rows: layout.rows, cols, names: layout.column_names })
 }
 
 fn choose_delimiter(sample: &Sample, wanted: Wanted, notes: &mut Vec<String>) -> Result<Delimiter> {
@@ -82,15 +69,11 @@ fn choose_delimiter(sample: &Sample, wanted: Wanted, notes: &mut Vec<String>) ->
         (Commas::Decimal, _)
         | (Commas::Pairs, Wanted::Vector(_))
         | (Commas::OnePair, Wanted::Vector(Some(1))) => {
-            notes.push(
-                "read one column with decimal commas, not two columns of integers".to_owned(),
-            );
+            notes.push("read one column with decimal commas, not two columns of integers".to_owned());
             Ok(Delimiter::None)
         }
         _ => {
-            notes.push(
-                "read two columns of integers, not one column with decimal commas".to_owned(),
-            );
+            notes.push("read two columns of integers, not one column with decimal commas".to_owned());
             Ok(delimiter)
         }
     }
@@ -116,13 +99,8 @@ fn push_row(row: &Row, layout: &Layout, allowed: Allowed, values: &mut Vec<f64>)
             Some(_) => format!("{} is not a finite number", excerpt(cell)),
             None => number::fault(cell),
         };
-        let name = layout
-            .column_names
-            .as_ref()
-            .and_then(|names| names.get(index - skipped));
-        let name = name
-            .map(|name| format!(" ({})", excerpt(name)))
-            .unwrap_or_default();
+        let name = layout.column_names.as_ref().and_then(|names| names.get(index - skipped));
+        let name = name.map(|name| format!(" ({})", excerpt(name))).unwrap_or_default();
         bail!("line {}, column {}{name}: {fault}", row.line, index + 1);
     }
     Ok(())
@@ -137,15 +115,9 @@ impl Table {
     }
 
     /// Separates column `target` from the others, in place.
-    pub fn split_off(
-        mut self,
-        target: &str,
-        notes: &mut Vec<String>,
-    ) -> Result<(NamedMatrix, Vec<f64>)> {
+    pub fn split_off(mut self, target: &str, notes: &mut Vec<String>) -> Result<(NamedMatrix, Vec<f64>)> {
         let names = self.names.as_mut().with_context(|| {
-            format!(
-                "found no header that names a column {target:?}; put a line of names above the data"
-            )
+            format!("found no header that names a column {target:?}; put a line of names above the data")
         })?;
         let column = find_column(names, target, notes)?;
         ensure!(self.cols > 1, "the table has no column besides {target:?}");
@@ -172,21 +144,12 @@ fn find_column(names: &[String], target: &str, notes: &mut Vec<String>) -> Resul
     if found.is_empty() {
         found = matching(&|name| name.to_lowercase() == target.trim().to_lowercase());
         if let [column] = found[..] {
-            notes.push(format!(
-                "took column {} as the target",
-                excerpt(&names[column])
-            ));
+            notes.push(format!("took column {} as the target", excerpt(&names[column])));
         }
     }
     match found[..] {
         [column] => Ok(column),
-        [] => bail!(
-            "there is no column {target:?}; the columns are {}",
-            listing(names)
-        ),
-        _ => bail!(
-            "{} columns are named {target:?}; rename all but one",
-            found.len()
-        ),
+        [] => bail!("there is no column {target:?}; the columns are {}", listing(names)),
+        _ => bail!("{} columns are named {target:?}; rename all but one", found.len()),
     }
 }

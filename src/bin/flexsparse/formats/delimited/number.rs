@@ -5,8 +5,8 @@ use anyhow::{Result, bail};
 use super::super::text::{excerpt, parse_float};
 
 const MISSING: [&str; 18] = [
-    "", "NA", "N/A", "<NA>", "NaN", "NULL", "None", "missing", "-", "?", ".", "#N/A", "#DIV/0!",
-    "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!",
+    "", "NA", "N/A", "<NA>", "NaN", "NULL", "None", "missing", "-", "?", ".", "#N/A", "#DIV/0!", "#VALUE!",
+    "#REF!", "#NUM!", "#NAME?", "#NULL!",
 ];
 
 /// These can only separate thousands.
@@ -23,11 +23,7 @@ impl Content {
     pub fn of(cell: &str) -> Self {
         if MISSING.iter().any(|mark| cell.eq_ignore_ascii_case(mark)) {
             Self::Missing
-        } else if Mark::Point
-            .parse(cell)
-            .or_else(|| Mark::Comma.parse(cell))
-            .is_some()
-        {
+        } else if Mark::Point.parse(cell).or_else(|| Mark::Comma.parse(cell)).is_some() {
             Self::Number
         } else {
             Self::Word
@@ -54,10 +50,7 @@ impl Mark {
             return Some(value);
         }
         // pandas and R write indicator columns as words.
-        if let Some(value) = ["false", "true"]
-            .iter()
-            .position(|word| cell.eq_ignore_ascii_case(word))
-        {
+        if let Some(value) = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)) {
             return Some(value as f64);
         }
         let cell = cell.replace('−', "-");
@@ -79,9 +72,7 @@ impl Mark {
         if !fraction.starts_with(|c: char| c.is_ascii_digit()) {
             return None;
         }
-        format!("{}.{fraction}", whole.replace(separates, ""))
-            .parse()
-            .ok()
+        format!("{}.{fraction}", whole.replace(separates, "")).parse().ok()
     }
 }
 
@@ -139,19 +130,13 @@ impl Evidence {
             ),
             (None, None, None) => {
                 if let Some(unsure) = self.unsure_point.as_ref().filter(|_| semicolons) {
-                    notes.push(format!(
-                        "took the point in {} as a decimal point",
-                        show(unsure)
-                    ));
+                    notes.push(format!("took the point in {} as a decimal point", show(unsure)));
                 }
                 (Mark::Point, &None)
             }
         };
         if let Some(cell) = grouped {
-            notes.push(format!(
-                "took the mark in {} as a thousands separator",
-                show(cell)
-            ));
+            notes.push(format!("took the mark in {} as a thousands separator", show(cell)));
         }
         Ok(mark)
     }
@@ -163,9 +148,7 @@ pub fn fault(cell: &str) -> String {
     let inner = cell.trim_matches(['(', ')']);
     let complex = inner.ends_with(['i', 'j'])
         && inner.contains(|c: char| c.is_ascii_digit())
-        && inner[..inner.len() - 1]
-            .chars()
-            .all(|c| c.is_ascii_digit() || "+-.eE ".contains(c));
+        && inner[..inner.len() - 1].chars().all(|c| c.is_ascii_digit() || "+-.eE ".contains(c));
     if cell.is_empty() {
         "the cell is empty; fill it in or remove the row".to_owned()
     } else if Content::of(cell) == Content::Missing {

@@ -82,8 +82,7 @@ impl Row {
                 rest = after;
             }
             let end = delimiter.find(rest);
-            self.text
-                .push_str(rest[..end.unwrap_or(rest.len())].trim_end());
+            self.text.push_str(rest[..end.unwrap_or(rest.len())].trim_end());
             if self.ends.is_empty() {
                 self.first_quoted = quoted;
             }
@@ -96,11 +95,7 @@ impl Row {
             let Some(end) = end else { break };
             rest = &rest[end + 1..];
         }
-        self.written_len = if delimiter == Delimiter::Spaces {
-            filled
-        } else {
-            self.len()
-        };
+        self.written_len = if delimiter == Delimiter::Spaces { filled } else { self.len() };
         self.ends.truncate(filled);
         true
     }
@@ -114,8 +109,7 @@ impl Row {
             let Some(more) = after.strip_prefix('"') else {
                 let padding = self.text[start..].len() - self.text[start..].trim_start().len();
                 self.text.drain(start..start + padding);
-                self.text
-                    .truncate(start + self.text[start..].trim_end().len());
+                self.text.truncate(start + self.text[start..].trim_end().len());
                 return Some(after);
             };
             self.text.push('"');
@@ -127,9 +121,7 @@ impl Row {
 /// The text of a comment line. A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment.
 pub fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start();
-    let text = line
-        .strip_prefix(['#', '%'])
-        .or_else(|| line.strip_prefix("//"))?;
+    let text = line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("//"))?;
     let first_cell = line.split([',', ';', '\t', ' ']).next()?;
     (Content::of(first_cell) != Content::Missing).then_some(text)
 }
@@ -148,6 +140,8 @@ pub struct Rows<'a> {
     delimiter: Delimiter,
     /// The last comment above the first row, where NumPy's `savetxt` puts a header.
     pub leading_comment: Option<Row>,
+    /// The last blank row that was left out.
+    pub blank_line: Option<usize>,
     started: bool,
 }
 
@@ -157,6 +151,7 @@ impl<'a> Rows<'a> {
             lines: Lines::open(file)?,
             delimiter,
             leading_comment: None,
+            blank_line: None,
             started: false,
         })
     }
@@ -188,6 +183,7 @@ impl<'a> Rows<'a> {
                 self.started = true;
                 return Ok(true);
             }
+            self.blank_line = Some(row.line);
         }
         Ok(false)
     }

@@ -39,17 +39,11 @@ impl Sample {
     fn voters(&self) -> Vec<&str> {
         let all = self.lines.iter().map(String::as_str);
         let ends_in_number = |line: &&str| {
-            let mut tokens = line
-                .split([',', ';', '\t', '|', ' '])
-                .filter(|token| !token.is_empty());
+            let mut tokens = line.split([',', ';', '\t', '|', ' ']).filter(|token| !token.is_empty());
             tokens.next_back().is_some_and(is_number)
         };
         let numeric: Vec<&str> = all.clone().filter(ends_in_number).collect();
-        if numeric.is_empty() {
-            all.collect()
-        } else {
-            numeric
-        }
+        if numeric.is_empty() { all.collect() } else { numeric }
     }
 
     pub fn delimiter(&self) -> Delimiter {
@@ -88,30 +82,19 @@ impl Sample {
         let two_names = |line: &String| line.contains(',') && !line.contains(", ");
         let single = |line: &String| {
             let line = line.trim();
-            line.matches(',').count() <= 1
-                && !line.contains('.')
-                && (is_number(line) || !line.contains(','))
+            line.matches(',').count() <= 1 && !line.contains('.') && (is_number(line) || !line.contains(','))
         };
-        if self.declared.is_some()
-            || above.last().is_some_and(two_names)
-            || !body.iter().all(single)
-        {
+        if self.declared.is_some() || above.last().is_some_and(two_names) || !body.iter().all(single) {
             return Commas::Separate;
         }
-        let pairs: Vec<_> = body
-            .iter()
-            .filter_map(|line| line.trim().split_once(','))
-            .collect();
+        let pairs: Vec<_> = body.iter().filter_map(|line| line.trim().split_once(',')).collect();
         // No program writes the integers -0 or 05.
         let decimal = |&(whole, fraction): &(&str, &str)| {
             whole == "-0" || fraction.len() > 1 && fraction.starts_with('0')
         };
         let counts_from = |first: usize| {
             pairs.len() == body.len()
-                && pairs
-                    .iter()
-                    .zip(first..)
-                    .all(|((whole, _), k)| whole.parse() == Ok(k))
+                && pairs.iter().zip(first..).all(|((whole, _), k)| whole.parse() == Ok(k))
         };
         if pairs.iter().any(decimal) {
             Commas::Decimal

@@ -10,16 +10,11 @@ fn matrix(text: impl AsRef<[u8]>) -> (Result<Array2<f64>>, String) {
 }
 
 fn labels(text: &str, expected: usize) -> Result<Vec<usize>> {
-    read_saved("groups.csv", text, |source, notes| {
-        read_labels(source, expected, notes)
-    })
-    .0
+    read_saved("groups.csv", text, |source, notes| read_labels(source, expected, notes)).0
 }
 
 fn table(text: &str, target: &str) -> Result<(Vec<String>, Vec<f64>)> {
-    let read = read_saved("table.csv", text, |source, notes| {
-        read_table(source, target, notes)
-    });
+    let read = read_saved("table.csv", text, |source, notes| read_table(source, target, notes));
     read.0.map(|(a, y)| (a.column_names.unwrap(), y))
 }
 
@@ -49,74 +44,38 @@ fn ordinary_files_give_the_same_matrix() {
         "\"400\",\"402\",\"404\"\n1.5,2,3\n4,-5.25,6000\n",
         ",a,b,c\n,1.5,2,3\n,4,-5.25,6000\n",
     ] {
-        let read = matrix(text)
-            .0
-            .unwrap_or_else(|error| panic!("{text:?}: {error:#}"));
-        assert_eq!(
-            read,
-            array![[1.5, 2.0, 3.0], [4.0, -5.25, 6000.0]],
-            "{text:?}"
-        );
+        let read = matrix(text).0.unwrap_or_else(|error| panic!("{text:?}: {error:#}"));
+        assert_eq!(read, array![[1.5, 2.0, 3.0], [4.0, -5.25, 6000.0]], "{text:?}");
     }
 }
 
 #[test]
 fn bad_and_ambiguous_files_are_refused_with_the_place() {
     for (text, cause) in [
-        (
-            "a,b,c\n1,,3\n4,5,6\n",
-            "line 2, column 2 (\"b\"): the cell is empty",
-        ),
+        ("a,b,c\n1,,3\n4,5,6\n", "line 2, column 2 (\"b\"): the cell is empty"),
         ("1,2,\n4,5,6\n", "line 1, column 3: the cell is empty"),
-        (
-            ",2.5,3\n4,5,6\n7,8,9\n",
-            "line 1, column 1: the cell is empty",
-        ),
-        (
-            "NA,2\nNA,4\n",
-            "line 1, column 1: \"NA\" marks a missing value",
-        ),
-        (
-            "1,2\n#N/A,4\n",
-            "line 2, column 1: \"#N/A\" marks a missing value",
-        ),
-        (
-            "y\n1.5\n\"\"\n2.5\n",
-            "line 3, column 1 (\"y\"): the cell is empty",
-        ),
+        (",2.5,3\n4,5,6\n7,8,9\n", "line 1, column 1: the cell is empty"),
+        ("NA,2\nNA,4\n", "line 1, column 1: \"NA\" marks a missing value"),
+        ("1,2\n#N/A,4\n", "line 2, column 1: \"#N/A\" marks a missing value"),
+        ("y\n1.5\n\"\"\n2.5\n", "line 3, column 1 (\"y\"): the cell is empty"),
         ("1,x,3\n4,5,6\n", "line 1, column 2: \"x\" is not a number"),
         ("x,2,3\n4,5,6\n", "line 1, column 1: \"x\" is not a number"),
         ("a,b,c\nx,y,3\n4,5,6\n", "line 2, column 1"),
         ("a,b,c\nx,y,z\n4,5,6\n7,8,x\n", "line 4, column 3"),
-        (
-            "1,2,3\r4,5,6\r7,8",
-            "line 3: found 2 cell(s) where other rows have 3",
-        ),
-        (
-            "1.5,2,3\n4.5",
-            "line 1, column 1: \"1.5,2,3\" is not a number",
-        ),
+        ("1,2,3\r4,5,6\r7,8", "line 3: found 2 cell(s) where other rows have 3"),
+        ("1.5,2,3\n4.5", "line 1, column 1: \"1.5,2,3\" is not a number"),
         ("about 3.5\n4.5\n5.5\n", "line 1, column 1"),
         ("y\n12%\n4.5\n", "line 2, column 1"),
         ("y\n\"\"\n4.5\n", "line 2, column 1"),
         ("id,a\nx,1\nz,2\nTotal,3\n", "line 4: the last row is named"),
         ("1,2\n3,4,5\n6,7,8\n", "line 1: found 2 cell(s)"),
         ("a,b,c\n1.5,2\n3,4\n", "line 1: the header has 3 names"),
-        (
-            "1;1,234\n2;5\n",
-            "\"1,234\" on line 1 may mark decimals or thousands",
-        ),
+        ("1;1,234\n2;5\n", "\"1,234\" on line 1 may mark decimals or thousands"),
         ("1.5;2\n2,5;3\n", "use one kind throughout"),
         ("0,1,2\n5,6,7\n", "pandas' default header"),
-        (
-            "1.5,2\n3,1e999\n",
-            "line 2, column 2: \"1e999\" is not a finite",
-        ),
+        ("1.5,2\n3,1e999\n", "line 2, column 2: \"1e999\" is not a finite"),
         ("(1+2j) (3+0j)\n", "complex"),
-        (
-            "1.5,2\n3,\"4\n5,6\n",
-            "line 2: a quote is opened but never closed",
-        ),
+        ("1.5,2\n3,\"4\n5,6\n", "line 2: a quote is opened but never closed"),
         ("1\t\n\t2\n3\t\n", "line 2"),
         ("a,b\n12%,1\n13%,2\n", "line 2, column 1"),
         ("a,b\n", "found no numbers"),
@@ -131,10 +90,7 @@ fn choices_are_noted() {
     for (text, note) in [
         (&b"gr\xf6\xdfe\n1\n"[..], "a.csv: line 1 is not UTF-8"),
         (b"id,a\nx,1\ny,2\n", "first column (\"id\") as row names"),
-        (
-            b"id,a\n1,5.5\n2,3\n3,4\n",
-            "counts the rows, but was read as data",
-        ),
+        (b"id,a\n1,5.5\n2,3\n3,4\n", "counts the rows, but was read as data"),
         (b"0,1\n0.5,2.0\n", "line 1 as column names"),
         (b"0\n0.5\n2.0\n", "took line 1 as data"),
         (b"Title\na,b\n1.5,2\n", "\"Title\" on line 1"),
@@ -146,10 +102,7 @@ fn choices_are_noted() {
         (b"400nm,500nm\n1.5,2\n", "line 1 as column names"),
     ] {
         let (read, notes) = matrix(text);
-        assert!(
-            read.is_ok() && notes.contains(note),
-            "{notes:?} lacks {note:?}"
-        );
+        assert!(read.is_ok() && notes.contains(note), "{notes:?} lacks {note:?}");
     }
     assert_eq!(matrix("a,b\n1.5,2\n3,4\n").1, "");
 }
@@ -167,21 +120,17 @@ fn a_vector_is_a_row_or_a_column() {
         "0,8.5\n1,-2\n2,3.25\n",
         "0,1,2\n8.5,-2,3.25\n",
     ] {
-        assert_eq!(
-            read_saved("y.csv", text, read_vector).0.unwrap(),
-            [8.5, -2.0, 3.25],
-            "{text:?}"
-        );
+        assert_eq!(read_saved("y.csv", text, read_vector).0.unwrap(), [8.5, -2.0, 3.25], "{text:?}");
     }
-    assert_refused(
-        read_saved("y.csv", "1,5\n2,7\n3,1\n", read_vector).0,
-        "row number",
-    );
+    assert_refused(read_saved("y.csv", "1,5\n2,7\n3,1\n", read_vector).0, "row number");
     assert_eq!(
-        read_saved("w.csv", "Inf\n1\n", read_weights).0.unwrap(),
+        read_saved("w.csv", "Inf\n1\n", |source, notes| read_weights(source, 2, notes)).0.unwrap(),
         [f64::INFINITY, 1.0]
     );
-    assert_refused(read_saved("w.csv", "-Inf\n1\n", read_weights).0, "line 1");
+    assert_refused(
+        read_saved("w.csv", "-Inf\n1\n", |source, notes| read_weights(source, 2, notes)).0,
+        "line 1",
+    );
 }
 
 #[test]
@@ -204,11 +153,7 @@ fn the_target_is_found_by_name() {
         ("id,400,402,y\np,1,3,2\nq,4,6,5\n", ["400", "402"]),
     ] {
         let (names, y) = table(text, "y").unwrap();
-        assert_eq!(
-            (names, y),
-            (others.map(String::from).to_vec(), vec![2.0, 5.0]),
-            "{text:?}"
-        );
+        assert_eq!((names, y), (others.map(String::from).to_vec(), vec![2.0, 5.0]), "{text:?}");
     }
     assert_refused(table("a,b\n1,2\n", "y"), "the columns are \"a\", \"b\"");
     assert_refused(table("y,y,b\n1,2,3\n", "y"), "2 columns are named");

@@ -7,14 +7,7 @@ use super::*;
 const Y: [f64; 5] = [6.0, -4.5, 1.5, -13.5, 8.25];
 
 fn a() -> Array2<f64> {
-    array![
-        [4, 0, 1, 0],
-        [0, 3, 0, 2],
-        [1, 0, 5, 0],
-        [0, 2, 0, 6],
-        [7, 0, 0, 1]
-    ]
-    .mapv(f64::from)
+    array![[4, 0, 1, 0], [0, 3, 0, 2], [1, 0, 5, 0], [0, 2, 0, 6], [7, 0, 0, 1]].mapv(f64::from)
 }
 
 fn matrix(name: &str) -> Result<Array2<f64>> {
@@ -39,11 +32,7 @@ fn every_format_gives_the_same_matrix_and_vector() {
 fn tables_keep_their_column_names() {
     for name in fixture_names("table_") {
         let (read, y) = read_table(&fixture(&name), "y", &mut Vec::new()).unwrap();
-        assert_eq!(
-            read.column_names.unwrap(),
-            ["age", "größe", "dose", "weight"],
-            "{name}"
-        );
+        assert_eq!(read.column_names.unwrap(), ["age", "größe", "dose", "weight"], "{name}");
         assert_eq!((dense(read.matrix), y), (a(), Y.to_vec()), "{name}");
     }
 }
@@ -54,10 +43,7 @@ fn storage_is_kept() {
     assert!(matrix("a_fortran.npy").unwrap().t().is_standard_layout());
     for name in ["a_csr.npz", "a_sparse.mat", "a_coordinate.mtx"] {
         let read = read_matrix(&fixture(name), &mut Vec::new()).unwrap().matrix;
-        assert!(
-            matches!(read, Matrix::Sparse(sparse) if sparse.data.len() == 10),
-            "{name}"
-        );
+        assert!(matches!(read, Matrix::Sparse(sparse) if sparse.data.len() == 10), "{name}");
     }
 }
 
@@ -77,12 +63,7 @@ fn a_name_picks_a_variable() {
 #[cfg(unix)]
 #[test]
 fn a_colon_may_be_part_of_a_file_name() {
-    assert_eq!(
-        read_saved("run 12:30.csv", "1\n2\n", read_vector)
-            .0
-            .unwrap(),
-        [1.0, 2.0]
-    );
+    assert_eq!(read_saved("run 12:30.csv", "1\n2\n", read_vector).0.unwrap(), [1.0, 2.0]);
 }
 
 #[test]
@@ -90,19 +71,10 @@ fn triangles_are_mirrored_and_patterns_are_ones() {
     let symmetric = array![[2, -1, 0], [-1, 3, 4], [0, 4, 5]].mapv(f64::from);
     let skew = array![[0, -1, 2], [1, 0, -3], [-2, 3, 0]].mapv(f64::from);
     for layout in ["array", "coordinate"] {
-        assert_eq!(
-            matrix(&format!("other_symmetric_{layout}.mtx")).unwrap(),
-            symmetric
-        );
-        assert_eq!(
-            matrix(&format!("other_skew-symmetric_{layout}.mtx")).unwrap(),
-            skew
-        );
+        assert_eq!(matrix(&format!("other_symmetric_{layout}.mtx")).unwrap(), symmetric);
+        assert_eq!(matrix(&format!("other_skew-symmetric_{layout}.mtx")).unwrap(), skew);
     }
-    assert_eq!(
-        matrix("other_pattern.mtx").unwrap(),
-        a().mapv(|value| value.min(1.0))
-    );
+    assert_eq!(matrix("other_pattern.mtx").unwrap(), a().mapv(|value| value.min(1.0)));
 }
 
 #[test]
@@ -110,13 +82,10 @@ fn scalars_booleans_weights_and_labels() {
     let notes = &mut Vec::new();
     assert_eq!(vector("other_scalar.npy").unwrap(), [0.5]);
     assert_eq!(vector("other_bool.npy").unwrap(), [1.0, 0.0, 1.0]);
-    let weights = read_weights(&fixture("other_weights.npy"), notes).unwrap();
+    let weights = read_weights(&fixture("other_weights.npy"), 3, notes).unwrap();
     assert_eq!(weights, [1.0, f64::INFINITY, 0.0]);
     assert_refused(vector("other_weights.npy"), "inf is not a finite number");
-    assert_eq!(
-        read_labels(&fixture("other_labels.npy"), 4, notes).unwrap(),
-        [0, 1, 0, 2]
-    );
+    assert_eq!(read_labels(&fixture("other_labels.npy"), 4, notes).unwrap(), [0, 1, 0, 2]);
     assert_refused(read_labels(&fixture("y_flat.npy"), 5, notes), "label 2");
 }
 

@@ -51,16 +51,15 @@ fn read_saved<T>(
     (read(&source(&path), &mut notes), notes.join("\n"))
 }
 
+/// A vector whose length is not known beforehand.
+fn read_vector(source: &Source, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    read_line_of_numbers(source, None, Allowed::Finite, notes)
+}
+
 fn dense(matrix: Matrix) -> Array2<f64> {
     match matrix {
         Matrix::Dense(dense) => dense,
-        Matrix::Sparse(Sparse {
-            rows,
-            cols,
-            indptr,
-            indices,
-            data,
-        }) => {
+        Matrix::Sparse(Sparse { rows, cols, indptr, indices, data }) => {
             let mut dense = Array2::zeros((rows, cols));
             for col in 0..cols {
                 for k in indptr[col]..indptr[col + 1] {

@@ -13,9 +13,7 @@ pub fn random_value(rng: &mut StdRng) -> f64 {
         0 => 0.0,
         1 => rng.random_range(-100.0..100.0),
         2 => rng.random_range(-9..9).into(),
-        _ => Some(f64::from_bits(rng.random()))
-            .filter(|value| value.is_finite())
-            .unwrap_or(-0.0),
+        _ => Some(f64::from_bits(rng.random())).filter(|value| value.is_finite()).unwrap_or(-0.0),
     }
 }
 
@@ -46,21 +44,14 @@ fn delimited_text_round_trips() {
             if row_names {
                 cells.insert(0, format!("row{k}"));
             }
-            lines.push(
-                cells
-                    .join(delimiter)
-                    .replace('.', if comma { "," } else { "." }),
-            );
+            lines.push(cells.join(delimiter).replace('.', if comma { "," } else { "." }));
         }
         let text = lines.join(["\n", "\r\n", "\r"].choose(rng).unwrap());
         match rng.random_range(0..4) {
             0 => text.into_bytes(),
             1 => text.chars().map(|latin| latin as u8).collect(),
             2 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            _ => format!("\u{feff}{text}")
-                .encode_utf16()
-                .flat_map(u16::to_be_bytes)
-                .collect(),
+            _ => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
         }
     });
 }
@@ -71,54 +62,29 @@ fn matrix_market_round_trips() {
         let (rows, cols) = a.dim();
         let (layout, size, lines): (_, _, Vec<_>) = if rng.random() {
             let entries = a.indexed_iter().filter(|(_, value)| **value != 0.0);
-            let lines: Vec<_> = entries
-                .map(|((i, j), value)| format!("{} {} {value:e}", i + 1, j + 1))
-                .collect();
-            (
-                "coordinate",
-                format!("{rows} {cols} {}", lines.len()),
-                lines,
-            )
+            let lines: Vec<_> =
+                entries.map(|((i, j), value)| format!("{} {} {value:e}", i + 1, j + 1)).collect();
+            ("coordinate", format!("{rows} {cols} {}", lines.len()), lines)
         } else {
-            (
-                "array",
-                format!("{rows} {cols}"),
-                a.t().iter().map(f64::to_string).collect(),
-            )
+            ("array", format!("{rows} {cols}"), a.t().iter().map(f64::to_string).collect())
         };
-        format!(
-            "%%MatrixMarket matrix {layout} real general\n{size}\n{}",
-            lines.join("\n")
-        )
-        .into_bytes()
+        format!("%%MatrixMarket matrix {layout} real general\n{size}\n{}", lines.join("\n")).into_bytes()
     });
 }
 
 #[test]
 fn npy_round_trips() {
     for_random_matrices("a.npy", |a, rng| {
-        let (order, view) = if rng.random() {
-            ("True", a.t())
-        } else {
-            ("False", a.view())
-        };
+        let (order, view) = if rng.random() { ("True", a.t()) } else { ("False", a.view()) };
         let big = rng.random();
         let (sign, shape) = (if big { '>' } else { '<' }, a.dim());
-        let header =
-            format!("{{'shape': {shape:?}, 'descr': '{sign}f8', 'fortran_order': {order}}}\n");
-        let mut bytes = [
-            b"\x93NUMPY\x01\x00",
-            &[header.len() as u8, 0][..],
-            header.as_bytes(),
-        ]
-        .concat();
-        bytes.extend(view.iter().flat_map(|value| {
-            if big {
-                value.to_be_bytes()
-            } else {
-                value.to_le_bytes()
-            }
-        }));
+        let header = format!("{{'shape': {shape:?}, 'descr': '{sign}f8', 'fortran_order': {order}}}\n");
+        let mut bytes = [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes()].concat();
+        bytes.extend(view.iter().flat_map(
+            |value| {
+                if big { value.to_be_bytes() } else { value.to_le_bytes() }
+            },
+        ));
         bytes
     });
 }
@@ -128,35 +94,18 @@ fn mat_round_trips() {
     for_random_matrices("a.mat", |a, rng| {
         let (big, sparse): (bool, bool) = rng.random();
         let word = |word: usize| {
-            if big {
-                (word as u32).to_be_bytes()
-            } else {
-                (word as u32).to_le_bytes()
-            }
+            if big { (word as u32).to_be_bytes() } else { (word as u32).to_le_bytes() }
         };
         let tagged = |code, data: &[u8]| [&word(code), &word(data.len()), data].concat();
-        let field =
-            |code, data: &[u8]| [tagged(code, data), vec![0; (8 - data.len() % 8) % 8]].concat();
-        let words = |code, words: &[usize]| {
-            field(
-                code,
-                &words.iter().flat_map(|&w| word(w)).collect::<Vec<_>>(),
-            )
-        };
+        let field = |code, data: &[u8]| [tagged(code, data), vec![0; (8 - data.len() % 8) % 8]].concat();
+        let words =
+            |code, words: &[usize]| field(code, &words.iter().flat_map(|&w| word(w)).collect::<Vec<_>>());
 
         let (mut indptr, mut indices, mut data) = (vec![0], Vec::new(), Vec::new());
         for column in a.columns() {
-            for (row, value) in column
-                .iter()
-                .enumerate()
-                .filter(|(_, value)| !sparse || **value != 0.0)
-            {
+            for (row, value) in column.iter().enumerate().filter(|(_, value)| !sparse || **value != 0.0) {
                 indices.push(row);
-                data.extend(if big {
-                    value.to_be_bytes()
-                } else {
-                    value.to_le_bytes()
-                });
+                data.extend(if big { value.to_be_bytes() } else { value.to_le_bytes() });
             }
             indptr.push(indices.len());
         }
@@ -179,13 +128,7 @@ fn mat_round_trips() {
 
 #[test]
 fn a_cut_binary_file_is_always_refused() {
-    for name in [
-        "a_f8.npy",
-        "a_csr.npz",
-        "a_dense.mat",
-        "a_sparse.mat",
-        "a_sparse_v7.mat",
-    ] {
+    for name in ["a_f8.npy", "a_csr.npz", "a_dense.mat", "a_sparse.mat", "a_sparse_v7.mat"] {
         let bytes = fs::read(fixture(name).path()).unwrap();
         for length in 0..bytes.len() {
             assert_refused(read_saved(name, &bytes[..length], read_matrix).0, name);
@@ -196,10 +139,7 @@ fn a_cut_binary_file_is_always_refused() {
 #[test]
 fn cut_or_altered_bytes_give_a_valid_matrix_or_an_error() {
     let rng = &mut StdRng::seed_from_u64(1);
-    for name in ["a_", "y_", "table_", "other_"]
-        .into_iter()
-        .flat_map(fixture_names)
-    {
+    for name in ["a_", "y_", "table_", "other_"].into_iter().flat_map(fixture_names) {
         let original = fs::read(fixture(&name).path()).unwrap();
         for _ in 0..100 {
             let mut bytes = original.clone();
@@ -222,10 +162,7 @@ fn cut_or_altered_bytes_give_a_valid_matrix_or_an_error() {
                 }
                 read_matrix(source, notes)
             };
-            match read_saved(&name, &bytes, read_every_way)
-                .0
-                .map(|read| read.matrix)
-            {
+            match read_saved(&name, &bytes, read_every_way).0.map(|read| read.matrix) {
                 Ok(Matrix::Dense(a)) => assert!(a.iter().all(|value| value.is_finite())),
                 Ok(Matrix::Sparse(a)) => {
                     assert!(a.indptr.is_sorted() && a.indptr[a.cols] == a.data.len());

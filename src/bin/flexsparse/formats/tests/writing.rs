@@ -10,52 +10,21 @@ use super::*;
 fn written(name: &str, x: &[f64], names: Option<&[String]>) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(name);
-    CoefficientFile::check(&path)
-        .unwrap()
-        .write(x, names)
-        .unwrap();
+    CoefficientFile::check(&path).unwrap().write(x, names).unwrap();
     fs::read(path).unwrap()
 }
 
 #[test]
 fn coefficients_read_back_exactly() {
-    let awkward = [
-        "age",
-        "",
-        "0",
-        "1,5",
-        "#2",
-        "NA",
-        "a;b;c",
-        "a\tb",
-        "two\nlines",
-        "5\" disk",
-        "=1+1",
-        "é",
-        "a|b",
-    ];
-    let bits = |values: &[f64]| {
-        values
-            .iter()
-            .map(|value| value.to_bits())
-            .collect::<Vec<_>>()
-    };
+    let awkward =
+        ["age", "", "0", "1,5", "#2", "NA", "a;b;c", "a\tb", "two\nlines", "5\" disk", "=1+1", "é", "a|b"];
+    let bits = |values: &[f64]| values.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
     for seed in 0..200 {
         let rng = &mut StdRng::seed_from_u64(seed);
-        let x: Vec<f64> = (0..rng.random_range(1..6))
-            .map(|_| random_value(rng))
-            .collect();
-        let names: Vec<String> = x
-            .iter()
-            .map(|_| awkward.choose(rng).unwrap().to_string())
-            .collect();
+        let x: Vec<f64> = (0..rng.random_range(1..6)).map(|_| random_value(rng)).collect();
+        let names: Vec<String> = x.iter().map(|_| awkward.choose(rng).unwrap().to_string()).collect();
         let names = Some(&names[..]);
-        for (file, names) in [
-            ("x.npy", names),
-            ("x.MTX", names),
-            ("x.csv", names),
-            ("x.csv", None),
-        ] {
+        for (file, names) in [("x.npy", names), ("x.MTX", names), ("x.csv", names), ("x.csv", None)] {
             let read = read_saved(file, written(file, &x, names), read_vector).0;
             let read = read.unwrap_or_else(|error| panic!("{names:?}: {error:#}"));
             assert_eq!(bits(&read), bits(&x), "{file} {names:?}");
@@ -66,10 +35,7 @@ fn coefficients_read_back_exactly() {
 #[test]
 fn npy_output_is_what_numpy_writes() {
     let numpy = fs::read(fixture("y_flat.npy").path()).unwrap();
-    assert_eq!(
-        written("x.npy", &[6.0, -4.5, 1.5, -13.5, 8.25], None),
-        numpy
-    );
+    assert_eq!(written("x.npy", &[6.0, -4.5, 1.5, -13.5, 8.25], None), numpy);
 }
 
 #[test]
@@ -83,10 +49,7 @@ fn names_never_become_formulas() {
 "a;=1",-1.0
 "say ""a""",-1.0
 "#;
-    assert_eq!(
-        written("x.csv", &[-1.0; 6], Some(&names)),
-        expected.as_bytes()
-    );
+    assert_eq!(written("x.csv", &[-1.0; 6], Some(&names)), expected.as_bytes());
 }
 
 #[test]
@@ -110,14 +73,8 @@ fn unwritable_destinations_are_refused() {
     let inside = |name| folder.path().join(name);
     assert_refused(Destination::check(folder.path()), "names a folder");
     assert_refused(Destination::check(&inside("new/")), "names a folder");
-    assert_refused(
-        Destination::check(&inside("absent/x.csv")),
-        "there is no folder",
-    );
-    assert_refused(
-        CoefficientFile::check(&inside("x.txt")),
-        ".npy, .csv or .mtx",
-    );
+    assert_refused(Destination::check(&inside("absent/x.csv")), "there is no folder");
+    assert_refused(CoefficientFile::check(&inside("x.txt")), ".npy, .csv or .mtx");
 }
 
 #[cfg(unix)]

@@ -1,0 +1,132 @@
+//! What a command found, in the form that the summary, the JSON and the report all draw on.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use flexsparse::argmin::core::Operator;
+use flexsparse::prelude::*;
+
+use crate::arguments::{Common, Rule, name_of};
+use crate::problem::{Map, Problem, files_of_data};
+use crate::{penalty, terminal};
+
+pub struct Answer {
+    pub solution: Solution,
+    /// That of the solution, unless the command was stopped after finding it.
+    pub status: Status,
+    pub time: Duration,
+    pub rows: usize,
+    pub names: Option<Vec<String>>,
+    pub setting: Setting,
+    /// Only if every coefficient is zero.
+    pub suggested_alpha: Option<f64>,
+    pub path: Option<SolvedPath>,
+    /// These three are empty unless a report is wanted.
+    pub y: Vec<f64>,
+    pub fitted: Vec<f64>,
+    pub history: Vec<Record>,
+}
+
+/// What was asked for, in words.
+pub struct Setting {
+    pub files: String,
+    pub solver: String,
+    pub penalty: String,
+    pub has_intercept: bool,
+}
+
+pub struct SolvedPath {
+    pub points: Vec<Solution>,
+    pub rule: Rule,
+    /// `None` if the run was stopped before the rule could choose.
+    pub selection: Option<Selection>,
+}
+
+impl SolvedPath {
+    /// The point that is written: the chosen one, or else the last.
+    pub fn index(&self) -> usize {
+        self.selection.as_ref().map_or(self.points.len() - 1, Selection::index)
+    }
+
+    pub fn score(&self, point: usize) -> Option<f64> {
+        self.selection.as_ref().map(|selection| selection.scores()[point])
+    }
+
+    pub fn score_name(&self) -> &'static str {
+        match self.rule {
+            Rule::Bic => "extended BIC",
+            Rule::Cv => "CV error",
+            Rule::Discrepancy => "misfit",
+        }
+    }
+}
+
+impl Answer {
+    pub fn new<A: Map>(
+        flags: &Common,
+        problem: &Problem<A>,
+        solution: Solution,
+        time: Duration,
+    ) -> Result<Self> {
+        let mut fitted = Vec::new();
+        if flags.output.report.is_some() {
+            fitted = (problem.apply(solution.coefficients())? + solution.intercept()).to_vec();
+        }
+        // The suggestion is a courtesy, and must not cost the result if it fails.
+        let alpha_max = (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten();
+        Ok(Self {
+            status: solution.status(),
+            time,
+            rows: problem.data().shape().0,
+            names: None,
+            setting: Setting {
+                files: files_of_data(flags),
+                solver: name_of(flags.solver.solver),
+                penalty: penalty::describe(&flags.model, solution.alpha()),
+                has_intercept: flags.model.intercept,
+            },
+            suggested_alpha: alpha_max
+                .map(|largest| 0.1 * largest.min(solution.alpha()))
+                .filter(|alpha| alpha.is_normal()),
+            path: None,
+            y: Vec::new(),
+            fitted,
+            history: Vec::new(),
+            solution,
+        })
+    }
+
+    pub fn coefficients(&self) -> &[f64] {
+        self.solution.coefficients().as_slice().unwrap_or_default()
+    }
+
+    /// The positions of the largest nonzero coefficients, the largest first.
+    pub fn largest(&self, count: usize) -> Vec<usize> {
+        largest_positions(self.coefficients(), count)
+    }
+
+    /// The name of a coefficient, short and safe to show.
+    pub fn label(&self, position: usize) -> String {
+        const LONGEST: usize = 48;
+        let Some(name) = self.names.as_ref().map(|names| &names[position]).filter(|name| !name.is_empty())
+        else {
+            return format!("column {}", position + 1);
+        };
+        match name.char_indices().nth(LONGEST) {
+            Some((end, _)) => terminal::printable(&name[..end]) + "…",
+            None => terminal::printable(name),
+        }
+    }
+}
+
+/// The positions of the nonzero values of largest magnitude, the largest first.
+pub fn largest_positions(values: &[f64], count: usize) -> Vec<usize> {
+    let order = |&j: &usize, &k: &usize| values[k].abs().total_cmp(&values[j].abs()).then(j.cmp(&k));
+    let mut positions: Vec<usize> = (0..values.len()).filter(|&k| values[k] != 0.0).collect();
+    if positions.len() > count {
+        positions.select_nth_unstable_by(count, order);
+        positions.truncate(count);
+    }
+    positions.sort_unstable_by(order);
+    positions
+}

@@ -1,0 +1,108 @@
+//! `--json`. Scripts depend on these keys.
+
+use anyhow::Result;
+use flexsparse::Solution;
+use serde::Serialize;
+
+use crate::answer::{Answer, SolvedPath};
+use crate::arguments::name_of;
+use crate::terminal::is_unprintable;
+
+const LARGEST: usize = 10;
+
+#[derive(Serialize)]
+struct Object<'a> {
+    #[serde(flatten)]
+    figures: Figures,
+    solve_seconds: f64,
+    solver: &'a str,
+    rows: usize,
+    columns: usize,
+    largest: Vec<Coefficient<'a>>,
+    suggested_alpha: Option<f64>,
+    #[serde(flatten)]
+    path: Option<Path>,
+}
+
+#[derive(Serialize)]
+struct Figures {
+    status: &'static str,
+    alpha: f64,
+    objective: f64,
+    misfit: Option<f64>,
+    nonzeros: usize,
+    intercept: f64,
+    iterations: u64,
+    stationarity: f64,
+}
+
+#[derive(Serialize)]
+struct Coefficient<'a> {
+    column: usize,
+    name: Option<&'a str>,
+    value: f64,
+}
+
+#[derive(Serialize)]
+struct Path {
+    select: String,
+    selected: Option<usize>,
+    path: Vec<Point>,
+}
+
+#[derive(Serialize)]
+struct Point {
+    #[serde(flatten)]
+    figures: Figures,
+    score: Option<f64>,
+}
+
+impl Figures {
+    fn of(solution: &Solution) -> Self {
+        Self {
+            status: solution.status().name(),
+            alpha: solution.alpha(),
+            objective: solution.objective(),
+            misfit: solution.misfit(),
+            nonzeros: solution.nonzeros(),
+            intercept: solution.intercept(),
+            iterations: solution.iterations(),
+            stationarity: solution.stationarity(),
+        }
+    }
+}
+
+impl Path {
+    fn of(path: &SolvedPath) -> Self {
+        let point = |(k, solution)| Point { figures: Figures::of(solution), score: path.score(k) };
+        Self {
+            select: name_of(path.rule),
+            selected: path.selection.as_ref().map(|selection| selection.index()),
+            path: path.points.iter().enumerate().map(point).collect(),
+        }
+    }
+}
+
+/// One line.
+pub fn object(answer: &Answer) -> Result<String> {
+    let x = answer.coefficients();
+    let coefficient = |k: usize| Coefficient {
+        column: k + 1,
+        name: answer.names.as_ref().map(|names| names[k].as_str()),
+        value: x[k],
+    };
+    let text = serde_json::to_string(&Object {
+        figures: Figures { status: answer.status.name(), ..Figures::of(&answer.solution) },
+        solve_seconds: answer.time.as_secs_f64(),
+        solver: &answer.setting.solver,
+        rows: answer.rows,
+        columns: x.len(),
+        largest: answer.largest(LARGEST).into_iter().map(coefficient).collect(),
+        suggested_alpha: answer.suggested_alpha,
+        path: answer.path.as_ref().map(Path::of),
+    })?;
+    // JSON lets the control characters above U+001F stand, but a terminal would obey them.
+    let escaped =
+        |c: char| if is_unprintable(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() };
+    Ok(text.chars().map(escaped).collect::<String>() + "\n")
+}

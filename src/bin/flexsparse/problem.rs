@@ -1,0 +1,94 @@
+//! Builds the library's problem, whose type depends on the kind of A, and hands it to a job.
+
+use anyhow::{Context, Result};
+use flexsparse::operator::LinearMap;
+use flexsparse::prelude::*;
+use ndarray::Array1;
+
+use crate::answer::Answer;
+use crate::arguments::Common;
+use crate::formats::{Matrix, Sparse};
+use crate::inputs::{Analysis, ModelInputs, Operator};
+use crate::penalty;
+
+pub trait Map: LinearMap + Send + Sync + 'static {}
+
+impl<A: LinearMap + Send + Sync + 'static> Map for A {}
+
+pub type Problem<A> = Regularized<LeastSquares<A>>;
+
+/// What a command does with its problem.
+pub trait Job {
+    fn run<A: Map>(self, problem: &Problem<A>) -> Result<Answer>;
+}
+
+/// The problem but for its A.
+struct Remainder<'a> {
+    flags: &'a Common,
+    y: Array1<f64>,
+    analysis: Option<Analysis>,
+    penalty: Penalty,
+    alpha: f64,
+}
+
+pub fn build_and_run(flags: &Common, inputs: ModelInputs, alpha: f64, job: impl Job) -> Result<Answer> {
+    let ModelInputs { operator, y, analysis, penalty } = inputs;
+    let penalty = penalty::build(&flags.model, penalty, alpha)?;
+    let rest = Remainder { flags, y: y.into(), analysis, penalty, alpha };
+    match operator {
+        Operator::Matrix(Matrix::Dense(a)) => job.run(&rest.complete(a)?),
+        Operator::Matrix(Matrix::Sparse(a)) => {
+            let a = sparse(a).with_context(|| files_of_data(flags))?;
+            job.run(&rest.complete(a)?)
+        }
+        Operator::Identity => {
+            let a = SparseMatrix::identity(rest.y.len())?;
+            job.run(&rest.complete(a)?)
+        }
+        Operator::Convolution(kernel, shape) => {
+            job.run(&rest.complete(Convolution::new_2d(&kernel, (shape.height, shape.width))?)?)
+        }
+    }
+}
+
+impl Remainder<'_> {
+    fn complete<A: Map>(self, a: A) -> Result<Problem<A>> {
+        let Self { flags, y, analysis, penalty, alpha } = self;
+        let prepare = || {
+            let data = LeastSquares::new(a, y)?;
+            let data = if flags.model.intercept { data.with_intercept()? } else { data };
+            if flags.model.standardize { data.with_standardization() } else { Ok(data) }
+        };
+        let data = prepare().with_context(|| files_of_data(flags))?;
+        let problem = match analysis {
+            None => Regularized::new(data, penalty, alpha),
+            Some(Analysis::Matrix(Matrix::Dense(lambda))) => {
+                Regularized::analysis(data, lambda, penalty, alpha)
+            }
+            Some(Analysis::Matrix(Matrix::Sparse(lambda))) => {
+                Regularized::analysis(data, sparse(lambda).context("--analysis")?, penalty, alpha)
+            }
+            Some(Analysis::Differences(length)) => {
+                Regularized::analysis(data, SparseMatrix::differences(length)?, penalty, alpha)
+            }
+            Some(Analysis::Gradient(shape)) => Regularized::analysis(
+                data,
+                SparseMatrix::differences_2d(shape.height, shape.width)?,
+                penalty,
+                alpha,
+            ),
+        }?;
+        Ok(if flags.model.nonnegative { problem.with_nonnegative() } else { problem })
+    }
+}
+
+fn sparse(Sparse { rows, cols, indptr, indices, data }: Sparse) -> Result<SparseMatrix> {
+    Ok(SparseMatrix::from_csc((rows, cols), indptr, indices, data)?)
+}
+
+/// The files that A and y came from.
+pub fn files_of_data(flags: &Common) -> String {
+    let input = &flags.input;
+    let sources = [&input.table, &input.matrix, &input.kernel, &input.data];
+    sources.into_iter().flatten().map(ToString::to_string).collect::<Vec<_>>().join(" and ")
+}

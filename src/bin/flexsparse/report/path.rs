@@ -1,0 +1,81 @@
+//! The section on a path: how the coefficients move with α, and why one α was chosen.
+
+use flexsparse::Solution;
+
+use super::axis::{Axis, Scale};
+use super::chart::Chart;
+use super::markup::{element, figure, legend, table};
+use crate::answer::{Answer, SolvedPath, largest_positions};
+use crate::summary;
+
+const DRAWN: usize = 40;
+/// As many as the style sheet has colours.
+const NAMED: usize = 8;
+const MOST_ROWS: usize = 200;
+
+pub fn section(answer: &Answer, path: &SolvedPath) -> String {
+    let count = path.points.len();
+    let stride = count.div_ceil(MOST_ROWS);
+    let listed = (0..count).filter(|&k| k % stride == 0 || k == path.index());
+    let rows = listed.map(|k| (summary::path_row(path, k), k == path.index()));
+    let heading = if stride == 1 { "Every point".to_owned() } else { format!("One point in {stride}") };
+    format!(
+        "{}{}{}<details>{}{}</details>",
+        element("h2", "Path"),
+        coefficient_paths(answer, path),
+        selection_curve(path).unwrap_or_default(),
+        element("summary", &heading),
+        table("numbers", &summary::path_header(path), rows)
+    )
+}
+
+fn chart_over_alpha(path: &SolvedPath, y: Axis) -> Chart {
+    let mut chart =
+        Chart::new(Axis::new("α", Scale::Logarithmic, path.points.iter().map(Solution::alpha)), y);
+    chart.marker(path.points[path.index()].alpha(), if path.selection.is_some() { "chosen" } else { "last" });
+    chart
+}
+
+fn coefficient_paths(answer: &Answer, path: &SolvedPath) -> String {
+    let mut peaks = vec![0.0_f64; answer.coefficients().len()];
+    for point in &path.points {
+        peaks.iter_mut().zip(point.coefficients()).for_each(|(peak, value)| *peak = peak.max(value.abs()));
+    }
+    // Those of the answer come first, and get the colours.
+    let mut drawn = answer.largest(DRAWN);
+    let others: Vec<usize> =
+        largest_positions(&peaks, DRAWN).into_iter().filter(|k| !drawn.contains(k)).collect();
+    drawn.extend(others);
+    drawn.truncate(DRAWN);
+
+    let course = |k: usize| path.points.iter().map(move |point| (point.alpha(), point.coefficients()[k]));
+    let values = drawn.iter().flat_map(|&k| course(k)).map(|(_, value)| value);
+    let mut chart = chart_over_alpha(path, Axis::new("coefficient", Scale::Linear, values.chain([0.0])));
+    let colour = |rank: usize| if rank < NAMED { format!("c{rank}") } else { "grey".to_owned() };
+    for (rank, &k) in drawn.iter().enumerate().rev() {
+        chart.line(&colour(rank), &answer.label(k), course(k));
+    }
+    let key = legend(drawn.iter().take(NAMED).enumerate().map(|(rank, &k)| (colour(rank), answer.label(k))));
+    let moving = peaks.iter().filter(|&&peak| peak > 0.0).count();
+    let caption = if moving > DRAWN {
+        format!(
+            "The {DRAWN} largest of the {moving} coefficients that leave zero. Point at a line for its name."
+        )
+    } else {
+        "The coefficients that leave zero. Point at a line for its name.".to_owned()
+    };
+    figure(&caption, &(chart.svg() + &key))
+}
+
+fn selection_curve(path: &SolvedPath) -> Option<String> {
+    let (scores, name) = (path.selection.as_ref()?.scores(), path.score_name());
+    let points = || path.points.iter().map(Solution::alpha).zip(scores.iter().copied());
+    let least = scores.iter().copied().fold(f64::INFINITY, f64::min);
+    let spans_decades = least > 0.0 && scores.iter().any(|&score| score.is_finite() && score > 30.0 * least);
+    let scale = if spans_decades { Scale::Logarithmic } else { Scale::Linear };
+    let mut chart = chart_over_alpha(path, Axis::new(name, scale, scores.iter().copied()));
+    chart.line("c0", name, points());
+    chart.dots("c1", "chosen", points().nth(path.index()));
+    let gaps = if scores.iter().all(|score| score.is_finite()) { "" } else { " Too dense a fit has none." };
+    Some(figure(&format!("The {name} of each α.{gaps}"), &chart.svg()))
+}

@@ -1,0 +1,102 @@
+//! The sections on one solution: its coefficients, its fit, and the run that found it.
+
+use flexsparse::observer::Record;
+
+use super::axis::{Axis, Scale};
+use super::chart::Chart;
+use super::markup::{element, figure, legend, table};
+use crate::answer::Answer;
+use crate::numbers::rounded;
+
+const LISTED: usize = 20;
+/// With more nonzeros than this, dots on their stems would only hide them.
+const MOST_DOTTED: usize = 200;
+
+/// Each value with its position, counting from 1.
+fn numbered(values: &[f64]) -> impl Iterator<Item = (f64, f64)> + Clone {
+    values.iter().enumerate().map(|(k, &value)| ((k + 1) as f64, value))
+}
+
+pub fn coefficients(answer: &Answer) -> String {
+    let (x, nonzeros) = (answer.coefficients(), answer.solution.nonzeros());
+    let mut chart = Chart::new(
+        Axis::new("column", Scale::Whole, [1.0, x.len() as f64]),
+        Axis::new("coefficient", Scale::Linear, x.iter().copied().chain([0.0])),
+    );
+    let points = numbered(x).filter(|&(_, value)| value != 0.0);
+    chart.line("grey", "zero", [(1.0, 0.0), (x.len() as f64, 0.0)]);
+    chart.stems("c0", "coefficients", points.clone());
+    if nonzeros <= MOST_DOTTED {
+        chart.dots("c0", "coefficients", points);
+    }
+    let mut section =
+        element("h2", "Coefficients") + &figure("Every coefficient, by its column.", &chart.svg());
+    if nonzeros > 0 {
+        let heading =
+            if nonzeros > LISTED { format!("The {LISTED} largest") } else { "The nonzeros".to_owned() };
+        let row = |k: usize| (vec![answer.label(k), (k + 1).to_string(), rounded(x[k], 6)], false);
+        let header = ["name", "column", "coefficient"].map(str::to_owned);
+        section += &element("h3", &heading);
+        section += &table("named", &header, answer.largest(LISTED).into_iter().map(row));
+    }
+    section
+}
+
+pub fn fit(answer: &Answer) -> String {
+    let Answer { y, fitted, .. } = answer;
+    let both = || y.iter().chain(fitted).copied();
+    let mut by_row = Chart::new(
+        Axis::new("row", Scale::Whole, [1.0, y.len() as f64]),
+        Axis::new("value", Scale::Linear, both()),
+    );
+    by_row.dots("grey", "data", numbered(y));
+    by_row.line("c0", "fit", numbered(fitted));
+    let key =
+        legend([("grey", "data"), ("c0", "fit")].map(|(class, name)| (class.to_owned(), name.to_owned())));
+
+    let residuals = || fitted.iter().zip(y).map(|(&fit, &y)| (fit, y - fit));
+    let mut against_fit = Chart::new(
+        Axis::new("fit", Scale::Linear, fitted.iter().copied()),
+        Axis::new("data − fit", Scale::Linear, residuals().map(|(_, residual)| residual).chain([0.0])),
+    );
+    against_fit.line("grey", "zero", fitted.iter().map(|&fit| (fit, 0.0)));
+    against_fit.dots("c0", "residuals", residuals());
+    element("h2", "Fit")
+        + &figure("The data and the fit, row by row.", &(by_row.svg() + &key))
+        + &figure(
+            "What the fit leaves. A pattern here is something that the model misses.",
+            &against_fit.svg(),
+        )
+}
+
+pub fn convergence(answer: &Answer) -> String {
+    let history = &answer.history;
+    let spans_decades = history.iter().all(|record| record.cost > 0.0)
+        && history.iter().any(|record| record.cost > 100.0 * answer.solution.objective());
+    let cost_scale = if spans_decades { Scale::Logarithmic } else { Scale::Linear };
+    let costs = by_iteration(history, "objective", cost_scale, |record| record.cost);
+    let residuals =
+        by_iteration(history, "residual", Scale::Logarithmic, |record| record.residual.unwrap_or(0.0));
+    let resumed = history.first().filter(|first| first.iteration > 0).map(|first| {
+        element("p", &format!("The run was resumed, so the charts start at iteration {}.", first.iteration))
+    });
+    element("h2", "Convergence")
+        + &resumed.unwrap_or_default()
+        + &figure("The objective. Each dashed line starts a stage with its own ε, where it may rise.", &costs)
+        + &figure("The optimality residual of each stage, which is compared with the tolerance.", &residuals)
+}
+
+fn by_iteration(history: &[Record], title: &'static str, scale: Scale, value: fn(&Record) -> f64) -> String {
+    let points = || history.iter().map(|record| (record.iteration as f64, value(record)));
+    let mut chart = Chart::new(
+        Axis::new("iteration", Scale::Whole, points().map(|(iteration, _)| iteration)),
+        Axis::new(title, scale, points().map(|(_, value)| value)),
+    );
+    // `Auto` reports ε = 0 for its start, which is no stage.
+    let stages = history.chunk_by(|a, b| a.epsilon == b.epsilon).map(|stage| &stage[0]);
+    for first in stages.skip_while(|first| first.epsilon == Some(0.0)) {
+        chart.marker(first.iteration as f64, &format!("ε={}", rounded(first.epsilon.unwrap_or(0.0), 2)));
+    }
+    chart.line("c0", title, points());
+    chart.svg()
+}

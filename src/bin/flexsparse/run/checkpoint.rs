@@ -1,0 +1,97 @@
+//! `--checkpoint`: saves a run, and resumes it under the limits of the new command.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Error, Result, anyhow, ensure};
+use clap::ValueEnum;
+use flexsparse::ErrorKind;
+use flexsparse::argmin::core::TerminationStatus;
+use flexsparse::argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use flexsparse::prelude::*;
+
+use super::Stoppable;
+use crate::arguments::{SolverName, name_of};
+use crate::terminal;
+
+const START_AFRESH: &str = "to start afresh, delete it or name another file";
+
+/// The file holds a plain [`AnySolver`] and its state, so the library can resume it too.
+#[derive(Clone)]
+pub struct CheckpointFile {
+    path: PathBuf,
+    file: AtomicCheckpoint,
+}
+
+impl CheckpointFile {
+    pub fn new(path: &Path) -> Self {
+        Self { path: path.to_owned(), file: AtomicCheckpoint::new(path) }
+    }
+
+    /// The saved run, if there is one, ready to go on.
+    pub fn resume(&self, config: &SolverConfig) -> Result<Option<(AnySolver, SolverState)>> {
+        let saved: Option<(AnySolver, SolverState)> =
+            self.file.load().map_err(|error| anyhow!("{error}; {START_AFRESH}"))?;
+        let Some((solver, mut state)) = saved else { return Ok(None) };
+        let path = self.path.display();
+        ensure!(
+            solver.config() == *config,
+            "the checkpoint {path} was made with `{}`, but this command has `{}`; {START_AFRESH}",
+            as_flags(&solver.config()),
+            as_flags(config)
+        );
+        state.termination_status = TerminationStatus::NotTerminated;
+        terminal::tell("note", format_args!("resuming from {path} after iteration {}", state.iter));
+        Ok(Some((solver, state)))
+    }
+
+    /// Names the file when the solver finds that it belongs to another problem.
+    pub fn explain(&self, error: Error) -> Error {
+        match error.downcast_ref::<flexsparse::Error>().map(flexsparse::Error::kind) {
+            Some(ErrorKind::Checkpoint) => anyhow!("{}: {error}; {START_AFRESH}", self.path.display()),
+            _ => error,
+        }
+    }
+
+    /// Saves the end of the run. The result matters more than this, so a failure only warns.
+    pub fn save_last(&self, solver: &Stoppable<AnySolver>, state: &SolverState) {
+        // argmin takes a state at iteration 0 for a new run, and would not check its problem.
+        if state.iter > 0
+            && let Err(error) = self.save(solver, state)
+        {
+            terminal::tell("warning", error);
+        }
+    }
+}
+
+impl Checkpoint<Stoppable<AnySolver>, SolverState> for CheckpointFile {
+    fn save(&self, stoppable: &Stoppable<AnySolver>, state: &SolverState) -> Result<()> {
+        self.file.save(&stoppable.solver, state)
+    }
+
+    fn save_cond(&self, stoppable: &Stoppable<AnySolver>, state: &SolverState, iter: u64) -> Result<()> {
+        self.file.save_cond(&stoppable.solver, state, iter)
+    }
+
+    /// The executor has been given what [`resume`](Self::resume) found.
+    fn load(&self) -> Result<Option<(Stoppable<AnySolver>, SolverState)>> {
+        Ok(None)
+    }
+
+    fn frequency(&self) -> CheckpointingFrequency {
+        Checkpoint::<AnySolver, SolverState>::frequency(&self.file)
+    }
+}
+
+fn as_flags(config: &SolverConfig) -> String {
+    let solver = SolverName::value_variants().iter().find(|name| name.kind() == config.solver);
+    let number = |flag: &str, value: Option<f64>| value.map(|value| format!("{flag} {value:e}"));
+    let flags = [
+        solver.map(|&name| format!("--solver {}", name_of(name))),
+        number("--tol", config.tolerance),
+        number("--eps-start", config.eps_start),
+        number("--eps-end", config.eps_end),
+        config.accelerate.then(|| "--accelerate".to_owned()),
+        config.thorough.then(|| "--thorough".to_owned()),
+    ];
+    flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}

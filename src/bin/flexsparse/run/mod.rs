@@ -1,0 +1,11 @@
+//! What the command adds to an executor: ways to stop it, to watch it, and to resume it.
+
+mod checkpoint;
+mod log;
+mod observers;
+mod progress;
+mod stop;
+
+pub use checkpoint::CheckpointFile;
+pub use observers::{Observers, PathPoint};
+pub use stop::{Stoppable, Watch, handle_interrupts};

@@ -1,0 +1,69 @@
+//! The progress bar on standard error.
+
+use std::io::{self, IsTerminal};
+use std::time::{Duration, Instant};
+
+use flexsparse::observer::Record;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::PathPoint;
+use crate::numbers::rounded;
+
+/// Also the wait before the first drawing, so a short run shows no bar.
+const REDRAW: Duration = Duration::from_millis(100);
+const STEPS: u64 = 100;
+const DEFAULT_TOLERANCE: f64 = 1e-8;
+
+pub struct Progress {
+    bar: ProgressBar,
+    tolerance: f64,
+    drawn: Instant,
+}
+
+impl Progress {
+    /// `None` unless standard error is a terminal.
+    pub fn new(tolerance: Option<f64>) -> Option<Self> {
+        io::stderr().is_terminal().then_some(())?;
+        let style = ProgressStyle::with_template("{elapsed:>3} {bar:8} {wide_msg}").ok()?;
+        Some(Self {
+            bar: ProgressBar::new(STEPS).with_style(style),
+            tolerance: tolerance.unwrap_or(DEFAULT_TOLERANCE).clamp(f64::EPSILON, 0.1),
+            drawn: Instant::now(),
+        })
+    }
+
+    pub fn show(&mut self, record: &Record, point: Option<PathPoint>) {
+        if self.drawn.elapsed() < REDRAW {
+            return;
+        }
+        self.drawn = Instant::now();
+        let residual = record.residual.unwrap_or(1.0);
+        // No one knows the number of iterations, so a single run shows the digits gained.
+        let (place, done) = match point {
+            Some(PathPoint { number, count, .. }) => {
+                (format!("{number}/{count}"), number as f64 / count as f64)
+            }
+            None => (format!("iter {}", record.iteration), residual.ln() / self.tolerance.ln()),
+        };
+        self.bar.set_message(format!(
+            "{place}  epsilon {}  objective {}  residual {residual:.1e}",
+            rounded(record.epsilon.unwrap_or_default(), 2),
+            rounded(record.cost, 6),
+        ));
+        self.bar.set_position((done.clamp(0.0, 1.0) * STEPS as f64) as u64);
+    }
+
+    pub fn announce(&self, message: String) {
+        self.bar.set_message(message);
+    }
+
+    pub fn tick(&self) {
+        self.bar.tick();
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

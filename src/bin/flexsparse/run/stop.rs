@@ -1,0 +1,128 @@
+//! Ctrl-C and the time limit. Both span all the executors of a path, which argmin's own do not.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+use std::{process, thread};
+
+use anyhow::{Context, Result, bail};
+use flexsparse::argmin::core::{KV, Problem, Solver, TerminationReason, TerminationStatus};
+use flexsparse::solver::{SolverState, Status};
+
+use crate::terminal;
+
+static SOLVING: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// What a shell reports for a program that Ctrl-C killed.
+const KILLED_BY_INTERRUPT: i32 = 130;
+
+/// The first Ctrl-C ends the run after its iteration. A second, or one before the run, ends the process.
+pub fn handle_interrupts() -> Result<()> {
+    let handler = || {
+        if !SOLVING.load(Ordering::SeqCst) || INTERRUPTED.swap(true, Ordering::SeqCst) {
+            process::exit(KILLED_BY_INTERRUPT);
+        }
+        terminal::tell(
+            "note",
+            "stopping after this iteration; press Ctrl-C again to quit without the result",
+        );
+    };
+    ctrlc::set_handler(handler).context("cannot listen for Ctrl-C")
+}
+
+/// Times the solving, and tells when it must stop.
+#[derive(Clone, Copy)]
+pub struct Watch {
+    started: Instant,
+    limit: Option<Duration>,
+}
+
+impl Watch {
+    pub fn start(limit: Option<Duration>) -> Self {
+        SOLVING.store(true, Ordering::SeqCst);
+        Self { started: Instant::now(), limit }
+    }
+
+    pub fn elapsed(self) -> Duration {
+        self.started.elapsed()
+    }
+
+    fn reason_to_stop(self) -> Option<Status> {
+        if INTERRUPTED.load(Ordering::SeqCst) {
+            return Some(Status::Interrupted);
+        }
+        self.limit.is_some_and(|limit| self.elapsed() >= limit).then_some(Status::TimeLimit)
+    }
+
+    /// Runs work that cannot be stopped on another thread, and abandons it when it is time to stop.
+    pub fn wait_for<T: Send + 'static>(
+        self,
+        work: impl FnOnce() -> T + Send + 'static,
+        while_waiting: impl Fn(),
+    ) -> Result<Result<T, Status>> {
+        let (sender, receiver) = mpsc::channel();
+        thread::Builder::new().spawn(move || drop(sender.send(work()))).context("cannot start a thread")?;
+        loop {
+            if let Some(stop) = self.reason_to_stop() {
+                return Ok(Err(stop));
+            }
+            match receiver.recv_timeout(Duration::from_millis(100)) {
+                Ok(result) => return Ok(Ok(result)),
+                Err(RecvTimeoutError::Timeout) => while_waiting(),
+                Err(RecvTimeoutError::Disconnected) => bail!("a thread ended without its result"),
+            }
+        }
+    }
+}
+
+/// A solver that also stops when its [`Watch`] says so.
+#[derive(Clone)]
+pub struct Stoppable<S> {
+    pub solver: S,
+    watch: Watch,
+    /// A solver from a checkpoint checks its problem in its first step, so it must get to take it.
+    has_seen_problem: bool,
+}
+
+impl<S> Stoppable<S> {
+    pub fn new(solver: S, watch: Watch) -> Self {
+        Self { solver, watch, has_seen_problem: false }
+    }
+}
+
+impl<O, S: Solver<O, SolverState>> Solver<O, SolverState> for Stoppable<S> {
+    fn name(&self) -> &str {
+        self.solver.name()
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState) -> Result<(SolverState, Option<KV>)> {
+        self.has_seen_problem = true;
+        self.solver.init(problem, state)
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        state: SolverState,
+    ) -> Result<(SolverState, Option<KV>)> {
+        self.has_seen_problem = true;
+        self.solver.next_iter(problem, state)
+    }
+
+    fn terminate_internal(&mut self, state: &SolverState) -> TerminationStatus {
+        let own = self.solver.terminate_internal(state);
+        if own.terminated() || !self.has_seen_problem {
+            return own;
+        }
+        match self.watch.reason_to_stop() {
+            Some(Status::TimeLimit) => TerminationStatus::Terminated(TerminationReason::Timeout),
+            Some(_) => TerminationStatus::Terminated(TerminationReason::Interrupt),
+            None => own,
+        }
+    }
+
+    fn terminate(&mut self, state: &SolverState) -> TerminationStatus {
+        self.solver.terminate(state)
+    }
+}
