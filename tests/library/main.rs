@@ -1,0 +1,24 @@
+//! The library, tested through its public API. One binary, so that it is compiled and linked once.
+
+mod support;
+
+mod bad_input;
+mod checkpoints;
+mod derivatives;
+mod descent;
+mod ecosystem;
+mod features;
+mod global_minimum;
+mod groups;
+mod hard_cases;
+mod linear_solvers;
+mod observers;
+mod operators;
+mod optimality;
+mod own_data_term;
+mod paths;
+mod penalties;
+mod public_api;
+mod reference;
+mod total_variation;
+mod vector_types;

@@ -1,0 +1,308 @@
+//! Every public item, by its full path, as an outside crate uses it. A change that breaks this
+//! test breaks users, so it uses nothing from `support`.
+
+use std::fmt::Debug;
+
+use flexsparse::argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use flexsparse::argmin::core::{
+    self as argmin, CostFunction, Executor, Gradient, Hessian, KV, Operator, State,
+};
+use flexsparse::argmin_math::ArgminDot;
+use flexsparse::checkpoint::AtomicCheckpoint;
+use flexsparse::linear::{
+    ConjugateGradients, DenseCholesky, Factorization, LinearSolver, NormalSystem, SparseCholesky,
+};
+use flexsparse::ndarray::{Array1, Array2, array};
+use flexsparse::observer::{DescentCheck, History, LogObserver, Record};
+use flexsparse::operator::{
+    Adjoint, Composition, Convolution, FnOperator, LinearMap, SparseMatrix, check_adjoint,
+};
+use flexsparse::path::{AlphaPath, CrossValidation, PointExecutor, Selection};
+use flexsparse::penalty::{
+    Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
+    PowerTimesLog, Scad, Smoothing,
+};
+use flexsparse::prelude::ObserverMode;
+use flexsparse::problem::{DataTerm, HessianOperator, LeastSquares, Optimality, Quadratic, Regularized};
+use flexsparse::solver::{
+    ActiveSet, AnySolver, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverConfig,
+    SolverKind, SolverState, Status, keys,
+};
+use flexsparse::{Error, ErrorKind, Float, Solution, Vector, gallery, slog};
+
+type Outcome = Result<(), argmin::Error>;
+type Lasso = Regularized<LeastSquares<Array2<f64>>>;
+
+/// Its answer is (2, 0).
+fn lasso() -> Result<Lasso, Error> {
+    Regularized::new(LeastSquares::new(Array2::eye(2), array![3.0, 0.5])?, Power::new(1.0)?, 1.0)
+}
+
+fn is_near(x: &Array1<f64>, expected: [f64; 2]) -> bool {
+    (x[0] - expected[0]).hypot(x[1] - expected[1]) < 1e-5
+}
+
+#[test]
+fn the_whole_api_works_from_outside() -> Outcome {
+    penalties()?;
+    operators()?;
+    problems()?;
+    solvers()?;
+    linear_solvers()?;
+    observers_and_checkpoints()?;
+    paths()?;
+    errors_and_statuses();
+    Ok(())
+}
+
+fn penalties() -> Outcome {
+    let (ln, one) = (2.0_f64.ln(), [1.0]);
+    let at_one: [(Penalty, Penalty, f64); 8] = [
+        (Power::new(0.5)?.into(), Power::per_coefficient([0.5])?, 1.0),
+        (LogPower::new(0.5)?.into(), LogPower::per_coefficient([0.5])?, ln),
+        (LogPlusPower::new(0.5)?.into(), LogPlusPower::per_coefficient([0.5])?, ln + 1.0),
+        (PowerOfSum::new(0.5, 1.0)?.into(), PowerOfSum::per_coefficient([(0.5, 1.0)])?, 2.0),
+        (PowerTimesLog::new(0.5)?.into(), PowerTimesLog::per_coefficient([0.5])?, ln),
+        (LinearTimesLogPower::new(1.0)?.into(), LinearTimesLogPower::per_coefficient([1.0])?, ln),
+        (Scad::new(2.0, 3.7)?.into(), Scad::per_coefficient([(2.0, 3.7)])?, 1.0),
+        (Mcp::new(1.0, 2.0)?.into(), Mcp::per_coefficient([(1.0, 2.0)])?, 0.75),
+    ];
+    for (uniform, listed, value) in at_one {
+        assert!((uniform.value(&one)? - value).abs() < 1e-15 && (listed.value(&one)? - value).abs() < 1e-15);
+    }
+    let phi: &dyn Family = &Power::new(1.0)?;
+    assert_eq!(
+        [phi.value(2.0), phi.slope(2.0), phi.curvature(2.0), phi.prox(2.0, 0.5)],
+        [2.0, 1.0, 0.0, 1.5]
+    );
+    assert_eq!(
+        [phi.smoothed(2.0, 1.0), phi.smoothed_weight(2.0, 1.0), phi.smoothed_curvature(0.5, 1.0)],
+        [1.5, 0.5, 1.0]
+    );
+    assert_eq!((phi.is_concave(), phi.conjugate(2.0)), (true, Some(0.0)));
+
+    let groups = Groups::from_labels(["b", "b", "a"]);
+    assert_eq!((groups.count(), &groups), (2, &Groups::from_sets([2..3, 0..2])?));
+    let grouped = Penalty::per_coefficient([Power::new(1.0)?; 2])
+        .with_family([0], Power::new(2.0)?)?
+        .with_weights([1.0, 2.0])?
+        .with_groups(groups.clone());
+    assert_eq!(grouped.value(&[3.0, 4.0, 2.0])?, 14.0);
+    assert_eq!(Penalty::mixed_norm(groups, [1.0, 2.0], [1.0; 3])?.value(&[3.0, 4.0, 2.0])?, 7.0);
+    assert_eq!(Penalty::new(Power::new(1.0)?).value(&[-3.0])?, 3.0);
+    let smoothings = [Smoothing::None, Smoothing::Quadratic(1.0), Smoothing::Shifted(2.0)];
+    assert_eq!(smoothings.map(Smoothing::epsilon), [0.0, 1.0, 2.0]);
+    Ok(())
+}
+
+fn operators() -> Outcome {
+    fn shape_of(map: impl LinearMap, rows: usize) -> Result<(usize, usize), Error> {
+        check_adjoint(&map)?;
+        Ok(LeastSquares::new(map, vec![1.0; rows])?.shape())
+    }
+    let identity = SparseMatrix::identity(2)?;
+    assert_eq!(SparseMatrix::from_csc((2, 2), [0_i32, 1, 2], vec![0_u64, 1], vec![1.0_f32; 2])?, identity);
+    assert_eq!(SparseMatrix::from_csr((2, 2), [0, 1, 2], [0, 1], [1.0; 2])?, identity);
+    assert_eq!(SparseMatrix::from_triplets(identity.shape(), identity.entries())?, identity);
+    assert_eq!(shape_of(&identity, 2)?, (2, 2));
+    assert_eq!(shape_of(SparseMatrix::differences(3)?, 2)?, (2, 3));
+    assert_eq!(shape_of(SparseMatrix::differences_2d(2, 3)?, 12)?, (12, 6));
+    assert_eq!(shape_of(Convolution::new_2d(&array![[1.0]], (2, 3))?, 6)?, (6, 6));
+    let copy = FnOperator::new((2, 2), <[f64]>::to_vec, <[f64]>::to_vec);
+    let doubling = Composition::new(Convolution::new(&[2.0], 2)?, copy)?;
+    assert_eq!((doubling.shape(), doubling.adjoint(&array![1.0, 2.0])?), ((2, 2), array![2.0, 4.0]));
+
+    let ((a, y), (heat, target)) = (gallery::m_matrix(3)?, gallery::heat_control());
+    assert_eq!(a.shape(), (y.len(), gallery::m_matrix_exponents(3).len()));
+    assert_eq!(heat.dim(), (target.len(), gallery::heat_control_exponents().len()));
+    Ok(())
+}
+
+fn problems() -> Outcome {
+    fn solved<D: DataTerm<Param: Vector, Float: Float>>(problem: &Regularized<D>) -> Result<D::Param, Error> {
+        Ok(problem.solve()?.into_coefficients())
+    }
+    fn shared_between_threads(_: &(impl Send + Sync + Clone + Debug)) {}
+
+    let (problem, x) = (lasso()?, array![2.0, 0.0]);
+    let solution: Solution = problem.solve()?;
+    shared_between_threads(&problem);
+    shared_between_threads(&solution);
+    assert_eq!((solution.coefficients(), solution.nonzeros(), solution.status()), (&x, 1, Status::Converged));
+    assert_eq!(
+        [solution.intercept(), solution.alpha(), solution.objective(), solution.stationarity()],
+        [0.0, 1.0, 2.625, 0.0]
+    );
+    assert!(solution.misfit() == Some(1.25_f64.sqrt()) && solution.iterations() > 0);
+    let Optimality { stationarity, coordinate_wise_minimal, duality_gap, .. } = problem.optimality(&x)?;
+    assert_eq!((stationarity, coordinate_wise_minimal, duality_gap), (0.0, Some(true), Some(0.0)));
+    assert_eq!((problem.objective(&x)?, problem.alpha(), problem.data().shape()), (2.625, 1.0, (2, 2)));
+    assert!((problem.alpha_max()? - 3.0).abs() < 1e-9);
+
+    let smooth = problem.with_alpha(2.0)?.with_smoothing(Smoothing::Quadratic(1.0))?.with_dimension(2)?;
+    let hessian: HessianOperator<_> = smooth.hessian(&x)?;
+    assert_eq!((smooth.smoothing(), smooth.cost(&x)?), (Smoothing::Quadratic(1.0), 3.625));
+    assert_eq!((smooth.gradient(&x)?, smooth.apply(&x)?), (array![1.0, -0.5], x));
+    assert_eq!(hessian.dot(&array![1.0, 1.0]), array![1.0, 3.0]);
+
+    let quadratic = || Quadratic::new(Array2::<f64>::eye(2), array![3.0, -2.0]);
+    assert_eq!(
+        solved(&Regularized::new(quadratic()?, Power::new(1.0)?, 1.0)?.with_nonnegative())?,
+        array![2.0, 0.0]
+    );
+    let fused = Regularized::analysis(quadratic()?, SparseMatrix::differences(2)?, Power::new(1.0)?, 1.0)?;
+    assert!(is_near(&solved(&fused)?, [2.0, -1.0]));
+    let line = LeastSquares::new(array![[0.0], [4.0]], array![1.0, 9.0])?
+        .with_intercept()?
+        .with_standardization()?;
+    let fit = Regularized::new(line, Power::new(1.0)?, 4.0)?.solve()?;
+    assert!(is_near(&array![fit.coefficients()[0], fit.intercept()], [1.0, 3.0]));
+    Ok(())
+}
+
+fn solvers() -> Outcome {
+    fn check(solver: impl argmin::Solver<Lasso, SolverState> + Clone + Debug + Send + Sync) -> Outcome {
+        let result = Executor::new(lasso()?.with_smoothing(Smoothing::Quadratic(1e-7))?, solver).run()?;
+        assert!(is_near(Solution::from_run(&result)?.coefficients(), [2.0, 0.0]));
+        assert!(is_near(Solution::from_state(&lasso()?, result.state())?.coefficients(), [2.0, 0.0]));
+        Ok(())
+    }
+    check(Auto::new().with_thorough(true).with_warm_start(true).with_tolerance(1e-7)?)?;
+    check(ActiveSet::new().with_tolerance(1e-7)?)?;
+    check(ProximalGradient::new().with_tolerance(1e-7)?)?;
+    check(ReweightedL1::new().with_tolerance(1e-7)?)?;
+    let irls = MonotoneIrls::new().with_acceleration(true).with_tolerance(1e-7)?;
+    check(
+        Continuation::new(irls)
+            .with_epsilon(1.0, 1e-7)?
+            .with_factor(0.5)?
+            .with_stage_iters(99)?
+            .with_tolerance(1e-7)?,
+    )?;
+    use SolverKind as Kind;
+    for kind in
+        [Kind::Auto, Kind::Irls, Kind::ReweightedL1, Kind::ActiveSet, Kind::ProximalGradient, Kind::Lbfgs]
+    {
+        let mut config = SolverConfig::default();
+        config.solver = kind;
+        let solver: AnySolver = config.build()?;
+        let SolverConfig { solver: stored, tolerance, eps_start, eps_end, accelerate, thorough, .. } =
+            solver.config();
+        assert_eq!(
+            (stored, [tolerance, eps_start, eps_end], [accelerate, thorough]),
+            (kind, [None; 3], [false; 2])
+        );
+        check(solver)?;
+    }
+    Ok(())
+}
+
+/// Jacobi's preconditioner.
+struct Diagonal(Vec<f64>);
+
+impl LinearSolver for Diagonal {
+    fn analyse(&self, system: &NormalSystem<'_>) -> Result<Box<dyn Factorization>, Error> {
+        Ok(Box::new(Self(vec![1.0; system.size()])))
+    }
+}
+
+impl Factorization for Diagonal {
+    fn refactor(&mut self, system: &NormalSystem<'_>, weights: &[f64]) -> Result<(), Error> {
+        self.0 = system.diagonal(weights)?;
+        assert_eq!(system.apply(weights, &[1.0; 2])?, self.0);
+        assert_eq!(system.to_dense(weights)?.diag().to_vec(), self.0);
+        assert_eq!(system.to_sparse(weights)?.map(|upper| upper.shape()), Some((2, 2)));
+        Ok(())
+    }
+
+    fn solve(&mut self, _: &NormalSystem<'_>, b: &mut [f64]) -> Result<(), Error> {
+        b.iter_mut().zip(&self.0).for_each(|(b, diagonal)| *b /= diagonal);
+        Ok(())
+    }
+
+    fn is_exact(&self) -> bool {
+        false
+    }
+}
+
+fn linear_solvers() -> Outcome {
+    let data = LeastSquares::new(SparseMatrix::identity(2)?, array![3.0, 0.5])?;
+    let problem = Regularized::new(data, Power::new(1.0)?, 1.0)?;
+    for problem in [
+        problem.clone().with_linear_solver(DenseCholesky::new()),
+        problem.clone().with_linear_solver(SparseCholesky::new()),
+        problem.clone().with_linear_solver(ConjugateGradients::new()),
+        #[cfg(feature = "lapack")]
+        problem.clone().with_linear_solver(flexsparse::linear::Lapack::new()),
+        problem.with_linear_solver(Diagonal(Vec::new())),
+    ] {
+        let result = Executor::new(problem, Continuation::new(MonotoneIrls::new())).run()?;
+        assert!(is_near(Solution::from_run(&result)?.coefficients(), [2.0, 0.0]));
+    }
+    Ok(())
+}
+
+fn observers_and_checkpoints() -> Outcome {
+    let (folder, history) = (tempfile::tempdir()?, History::new());
+    let checkpoint =
+        AtomicCheckpoint::new(folder.path().join("run.ckpt")).with_frequency(CheckpointingFrequency::Always);
+    let result = Executor::new(lasso()?, Auto::new())
+        .add_observer(history.clone(), ObserverMode::Always)
+        .add_observer(DescentCheck::new().with_slack(0.0)?, ObserverMode::Always)
+        .add_observer(LogObserver::new(slog::Logger::root(slog::Discard, slog::o!())), ObserverMode::Always)
+        .checkpointing(checkpoint.clone())
+        .run()?;
+    let loaded: Option<(Auto, SolverState)> = checkpoint.load()?;
+    assert_eq!(loaded.unwrap().1.get_best_param(), result.state().get_best_param());
+    let Record { iteration, cost, epsilon, residual, nonzeros, stage, .. } = history.records()[0];
+    assert_eq!((iteration, cost, epsilon, nonzeros, stage), (0, 4.625, Some(0.0), Some(0), Some(0)));
+    assert!(residual > Some(0.0) && Record::new(result.state(), &KV::new()).cost == 2.625);
+    history.save_csv(folder.path().join("run.csv"))?;
+    assert_eq!(std::fs::read_to_string(folder.path().join("run.csv"))?, history.to_csv());
+    assert_eq!(
+        [keys::EPSILON, keys::RESIDUAL, keys::NONZEROS, keys::STAGE],
+        ["epsilon", "residual", "nonzeros", "stage"]
+    );
+    Ok(())
+}
+
+fn paths() -> Outcome {
+    let problem = lasso()?;
+    let spaced = AlphaPath::new().with_count(3)?.with_ratio(0.1)?.with_smallest(1.0)?.with_upward(true);
+    assert_eq!(spaced.alphas(&problem)?[0], 1.0);
+    let given = AlphaPath::from_alphas([4.0, 1.0])?;
+    let path = given.solve(&problem)?;
+    let limited = given.solve_with(&problem, ActiveSet::new(), |executor: PointExecutor<_, _>, _| {
+        executor.configure(|state: SolverState| state.max_iters(9))
+    })?;
+    assert_eq!(limited[1].coefficients(), path[1].coefficients());
+    let fitting = Selection::discrepancy(&path, 2.0)?;
+    assert_eq!((fitting.index(), fitting.scores()), (1, &[9.25_f64.sqrt(), 1.25_f64.sqrt()][..]));
+    assert_eq!(Selection::extended_bic(&problem, &path)?.index(), 1);
+    // Neither row says anything of the other, so the scores tie and the larger α wins.
+    assert_eq!(CrossValidation::new(2)?.with_seed(1).select(&problem, &path)?.index(), 0);
+    Ok(())
+}
+
+fn errors_and_statuses() {
+    use ErrorKind::{Callback, Checkpoint, Descent, InvalidInput, Io, Numerical, Unsupported};
+    for kind in [InvalidInput, Unsupported, Callback, Numerical, Checkpoint, Descent, Io] {
+        let error = argmin::Error::from(Error::new(kind, "why"));
+        assert_eq!((error.downcast_ref().map(Error::kind), error.to_string()), (Some(kind), "why".into()));
+    }
+    for (status, name) in [
+        (Status::Converged, "converged"),
+        (Status::Stalled, "stalled"),
+        (Status::IterationLimit, "iteration-limit"),
+        (Status::StageLimit, "stage-limit"),
+        (Status::TimeLimit, "time-limit"),
+        (Status::Interrupted, "interrupted"),
+        (Status::TargetReached, "target-reached"),
+        (Status::LineSearchFailed, "line-search-failed"),
+    ] {
+        assert_eq!(
+            (status.name(), status.to_string(), serde_json::json!(status)),
+            (name, name.into(), name.into())
+        );
+    }
+}
