@@ -58,7 +58,6 @@ pub fn draw(name: &str, charts: &[Chart]) -> Result<(), Error> {
             }
             axes.configure_series_labels()
                 .position(chart.legend.clone())
-                .background_style(WHITE.mix(0.85))
                 .label_font(("sans-serif", 15))
                 .draw()?;
         }
