@@ -105,13 +105,12 @@ pub(crate) fn check_nonnegative(name: &str, value: f64) -> Result<f64> {
     }
 }
 
-/// Checks a vector that user code returned, and copies it to `out`.
-pub(crate) fn accept_output(culprit: &str, values: &[f64], out: &mut [f64]) -> Result<()> {
-    let complaint = if values.len() != out.len() {
-        format!("{} entries where {} were expected", values.len(), out.len())
-    } else if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
-        out.copy_from_slice(values);
-        return Ok(());
+/// Checks a vector that user code returned.
+pub(crate) fn accept_output(culprit: &str, values: Vec<f64>, len: usize) -> Result<Vec<f64>> {
+    let complaint = if values.len() != len {
+        format!("{} entries where {len} were expected", values.len())
+    } else if crate::kernel::max_abs(&values).is_finite() {
+        return Ok(values);
     } else {
         let k = values.iter().take_while(|value| value.is_finite()).count();
         format!("{} at position {k}", values[k])

@@ -8,22 +8,88 @@ pub(crate) fn worth_threads(work: usize) -> bool {
     work >= 1 << 19 && rayon::current_num_threads() > 1
 }
 
+/// Has the allocator keep freed vectors for reuse.
+///
+/// glibc hands large blocks back to the system at once, and the next step then pays a page fault
+/// for every 4 kB of each new vector. Freeing one larger block, never touched, raises its limit.
+pub(crate) fn keep_freed_memory() {
+    static DONE: std::sync::Once = std::sync::Once::new();
+    DONE.call_once(|| {
+        let mut block = Vec::<u8>::new();
+        drop(std::hint::black_box((block.try_reserve_exact(24 << 20), block)));
+    });
+}
+
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
     // The bits of magnitudes order as integers do, which vectorizes and lets a NaN win.
-    f64::from_bits(values.iter().map(|value| value.abs().to_bits()).max().unwrap_or(0))
+    f64::from_bits(vectorized(
+        #[inline(always)]
+        || values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)),
+    ))
 }
 
 pub(crate) fn count_nonzero(values: &[f64]) -> usize {
-    values.iter().filter(|&&value| value != 0.0).count()
+    vectorized(
+        #[inline(always)]
+        || values.iter().fold(0, |count, &value| count + usize::from(value != 0.0)),
+    )
 }
 
 pub(crate) fn support(values: &[f64]) -> Vec<usize> {
-    (0..values.len()).filter(|&k| values[k] != 0.0).collect()
+    positions(values, values, |value, _| value != 0.0)
+}
+
+/// Where a test of two slices holds. It is fast where that is rare, since it has no branch to miss.
+#[inline]
+pub(crate) fn positions(a: &[f64], b: &[f64], test: impl Fn(f64, f64) -> bool) -> Vec<usize> {
+    let mut found = Vec::new();
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<32>(), b[..a.len()].as_chunks::<32>());
+    vectorized(
+        #[inline(always)]
+        || {
+            for (block, (a, b)) in a_blocks.iter().zip(b_blocks).enumerate() {
+                let mut hits = (0..32).fold(0_u32, |hits, i| hits | u32::from(test(a[i], b[i])) << i);
+                while hits != 0 {
+                    found.push(32 * block + hits.trailing_zeros() as usize);
+                    hits &= hits - 1;
+                }
+            }
+        },
+    );
+    found.extend((0..a_rest.len()).filter(|&i| test(a_rest[i], b_rest[i])).map(|i| 32 * a_blocks.len() + i));
+    found
+}
+
+/// The largest |a_k b_k|.
+pub(crate) fn max_product(a: &[f64], b: &[f64]) -> f64 {
+    f64::from_bits(vectorized(
+        #[inline(always)]
+        || a.iter().zip(b).fold(0, |largest, (a, b)| (a * b).abs().to_bits().max(largest)),
+    ))
 }
 
 /// `x + step * direction`.
 pub(crate) fn stepped(x: &[f64], step: f64, direction: &[f64]) -> Vec<f64> {
     x.iter().zip(direction).map(|(x, d)| x + step * d).collect()
+}
+
+/// The last pack of a slice that holds at least one. It overlaps those before it, which is much
+/// faster than a partial load.
+#[inline(always)]
+fn last_pack<S: Simd>(values: &[f64]) -> S::f64s {
+    S::as_simd_f64s(&values[values.len() - S::F64_LANES..]).0[0]
+}
+
+/// Ones in the lanes of the last pack that no whole pack covers, and zeros in the rest.
+#[inline(always)]
+fn tail_mask<S: Simd>(len: usize) -> S::f64s {
+    static RAMP: [f64; 16] = [0., 0., 0., 0., 0., 0., 0., 0., 1., 1., 1., 1., 1., 1., 1., 1.];
+    last_pack::<S>(&RAMP[..8 + len % S::F64_LANES])
+}
+
+#[inline(always)]
+fn short_dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
 }
 
 #[inline]
@@ -35,12 +101,17 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            let (a, a_tail) = S::as_simd_f64s(self.0);
-            let (b, b_tail) = S::as_simd_f64s(&self.1[..self.0.len()]);
+            let (a, b) = (self.0, &self.1[..self.0.len()]);
+            if a.len() < S::F64_LANES {
+                return short_dot(a, b);
+            }
+            let tail =
+                simd.mul_f64s(simd.mul_f64s(last_pack::<S>(a), tail_mask::<S>(a.len())), last_pack::<S>(b));
+            let (a, b) = (S::as_simd_f64s(a).0, S::as_simd_f64s(b).0);
             let (a_fours, a_rest) = a.as_chunks::<4>();
             let (b_fours, b_rest) = b.as_chunks::<4>();
             let mut sums = [simd.splat_f64s(0.0); 4];
-            sums[3] = simd.mul_f64s(simd.partial_load_f64s(a_tail), simd.partial_load_f64s(b_tail));
+            sums[3] = tail;
             for (a, b) in a_fours.iter().zip(b_fours) {
                 for i in 0..4 {
                     sums[i] = simd.mul_add_e_f64s(a[i], b[i], sums[i]);
@@ -63,6 +134,16 @@ pub(crate) fn axpy(scale: f64, line: &[f64], out: &mut [f64]) {
     add_lines([scale], [line], out);
 }
 
+/// `out += Σ scales[i] * line(i)`, for any number of lines.
+#[inline]
+pub(crate) fn combine<'a>(scales: &[f64], line: impl Fn(usize) -> &'a [f64], out: &mut [f64]) {
+    let (fours, rest) = scales.as_chunks::<4>();
+    for (block, scales) in fours.iter().enumerate() {
+        add_lines(*scales, std::array::from_fn(|i| line(4 * block + i)), out);
+    }
+    rest.iter().enumerate().for_each(|(i, &scale)| axpy(scale, line(4 * fours.len() + i), out));
+}
+
 /// `out += Σ scales[i] * lines[i]`, in one pass over `out`.
 #[inline]
 pub(crate) fn add_lines<const N: usize>(scales: [f64; N], lines: [&[f64]; N], out: &mut [f64]) {
@@ -75,21 +156,27 @@ pub(crate) fn add_lines<const N: usize>(scales: [f64; N], lines: [&[f64]; N], ou
         fn with_simd<S: Simd>(self, simd: S) {
             let Self(scales, lines, out) = self;
             let len = out.len();
-            let (out, out_tail) = S::as_mut_simd_f64s(out);
-            let mut heads = [&[][..]; N];
-            let mut tail = simd.partial_load_f64s(out_tail);
-            for i in 0..N {
-                let (head, rest) = S::as_simd_f64s(&lines[i][..len]);
-                heads[i] = &head[..out.len()];
-                let rest = simd.partial_load_f64s(rest);
-                tail = simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), rest, tail);
+            if len < S::F64_LANES {
+                for i in 0..N {
+                    out.iter_mut().zip(lines[i]).for_each(|(out, entry)| *out += scales[i] * entry);
+                }
+                return;
             }
-            for (k, out) in out.iter_mut().enumerate() {
+            let (mut heads, mut tail) = ([&[][..]; N], last_pack::<S>(out));
+            let packs = S::as_mut_simd_f64s(out).0;
+            for i in 0..N {
+                heads[i] = &S::as_simd_f64s(&lines[i][..len]).0[..packs.len()];
+                tail =
+                    simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), last_pack::<S>(&lines[i][..len]), tail);
+            }
+            for (k, out) in packs.iter_mut().enumerate() {
                 for i in 0..N {
                     *out = simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), heads[i][k], *out);
                 }
             }
-            simd.partial_store_f64s(out_tail, tail);
+            if !len.is_multiple_of(S::F64_LANES) {
+                S::as_mut_simd_f64s(&mut out[len - S::F64_LANES..]).0[0] = tail;
+            }
         }
     }
 
@@ -108,17 +195,18 @@ pub(crate) fn dot_tile<const I: usize, const J: usize>(a: [&[f64]; I], b: [&[f64
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
             let len = self.0[0].len();
-            let packs = S::as_simd_f64s(self.0[0]).0.len();
+            if len < S::F64_LANES {
+                return self.0.map(|a| self.1.map(|b| short_dot(a, b)));
+            }
+            let (packs, mask) = (len / S::F64_LANES, tail_mask::<S>(len));
             let (mut a, mut b) = ([&[][..]; I], [&[][..]; J]);
             let mut sums = [[simd.splat_f64s(0.0); J]; I];
             for i in 0..I {
-                let (a_head, a_tail) = S::as_simd_f64s(&self.0[i][..len]);
-                a[i] = &a_head[..packs];
+                a[i] = &S::as_simd_f64s(self.0[i]).0[..packs];
+                let a_tail = simd.mul_f64s(last_pack::<S>(self.0[i]), mask);
                 for j in 0..J {
-                    let (b_head, b_tail) = S::as_simd_f64s(&self.1[j][..len]);
-                    b[j] = &b_head[..packs];
-                    sums[i][j] =
-                        simd.mul_f64s(simd.partial_load_f64s(a_tail), simd.partial_load_f64s(b_tail));
+                    b[j] = &S::as_simd_f64s(self.1[j]).0[..packs];
+                    sums[i][j] = simd.mul_f64s(a_tail, last_pack::<S>(&self.1[j][..len]));
                 }
             }
             for k in 0..packs {

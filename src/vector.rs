@@ -17,6 +17,7 @@ pub(crate) mod sealed {
     pub trait Convert {
         fn widened(&self) -> Cow<'_, [f64]>;
         fn narrowed(values: Vec<f64>) -> Self;
+        fn into_widened(self) -> Vec<f64>;
     }
 }
 
@@ -39,6 +40,7 @@ impl Scalar for f64 {
         value
     }
 
+    #[inline]
     fn widen(values: &[Self]) -> Cow<'_, [f64]> {
         Cow::Borrowed(values)
     }
@@ -51,6 +53,7 @@ impl Scalar for f32 {
         value as f32
     }
 
+    #[inline]
     fn widen(values: &[Self]) -> Cow<'_, [f64]> {
         values.iter().map(|&value| f64::from(value)).collect()
     }
@@ -79,6 +82,10 @@ impl<F: Float> Convert for Vec<F> {
     fn narrowed(values: Vec<f64>) -> Self {
         values.into_iter().map(F::narrow).collect()
     }
+
+    fn into_widened(self) -> Vec<f64> {
+        self.into_iter().map(Into::into).collect()
+    }
 }
 
 impl<F: Float> Vector for Array1<F> {
@@ -96,6 +103,16 @@ impl<F: Float> Convert for Array1<F> {
     fn narrowed(values: Vec<f64>) -> Self {
         Self::from_vec(Vec::narrowed(values))
     }
+
+    fn into_widened(self) -> Vec<f64> {
+        if !self.is_standard_layout() {
+            return self.widened().into_owned();
+        }
+        let (len, (mut values, offset)) = (self.len(), self.into_raw_vec_and_offset());
+        values.drain(..offset.unwrap_or(0));
+        values.truncate(len);
+        values.into_widened()
+    }
 }
 
 #[cfg(feature = "nalgebra")]
@@ -111,5 +128,9 @@ impl<F: Float> Convert for nalgebra::DVector<F> {
 
     fn narrowed(values: Vec<f64>) -> Self {
         Self::from_vec(Vec::narrowed(values))
+    }
+
+    fn into_widened(self) -> Vec<f64> {
+        self.widened().into_owned()
     }
 }

@@ -27,9 +27,10 @@ pub(crate) struct DenseFactor {
 }
 
 impl DenseFactor {
-    pub fn factor(&mut self, lower: &[f64], diagonal: &[f64]) -> bool {
+    /// Factors the lower triangle that `fill` writes, plus a diagonal. False if that is not positive definite.
+    pub fn factor_from(&mut self, fill: impl FnOnce(&mut Vec<f64>), diagonal: &[f64]) -> bool {
         let size = diagonal.len();
-        lower.clone_into(&mut self.factor);
+        fill(&mut self.factor);
         self.factor.iter_mut().step_by(size + 1).zip(diagonal).for_each(|(entry, d)| *entry += d);
         let par = threads_for(size * size * size / 6);
         let mut buffer =
@@ -55,7 +56,7 @@ impl DenseFactor {
 
 impl DenseBackEnd for DenseFactor {
     fn factor(&mut self, lower: &[f64], diagonal: &[f64]) -> bool {
-        self.factor(lower, diagonal)
+        self.factor_from(|factor| lower.clone_into(factor), diagonal)
     }
 
     fn solve(&self, b: &mut [f64]) {

@@ -1,11 +1,11 @@
 //! Single columns, and products between them. Dense and sparse matrices share all that is built on these.
 
 use std::collections::HashMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::View;
+use super::{SparseMatrix, View};
 use crate::kernel::{axpy, dot, dot_tile, worth_threads};
 
 #[derive(Clone, Copy)]
@@ -49,17 +49,27 @@ impl<'a> Column<'a> {
         dot(self.values(), self.values())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn dot(&self, r: &[f64]) -> f64 {
         match *self {
             Self::Run { first, values } => dot(values, &r[first..]),
             Self::Scattered { rows, values } => {
-                rows.iter().zip(values).map(|(&i, value)| value * r[i as usize]).sum()
+                // Two sums, so that each addition need not wait for the last.
+                let ((row_pairs, last_row), (pairs, last)) = (rows.as_chunks::<2>(), values.as_chunks::<2>());
+                let mut sums =
+                    [last_row.iter().zip(last).fold(0.0, |_, (&i, value)| value * r[i as usize]), 0.0];
+                for (rows, values) in row_pairs.iter().zip(pairs) {
+                    sums = [
+                        sums[0] + values[0] * r[rows[0] as usize],
+                        sums[1] + values[1] * r[rows[1] as usize],
+                    ];
+                }
+                sums[0] + sums[1]
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add_to(&self, scale: f64, r: &mut [f64]) {
         match *self {
             Self::Run { first, values } => axpy(scale, values, &mut r[first..first + values.len()]),
@@ -70,11 +80,22 @@ impl<'a> Column<'a> {
     }
 }
 
-/// Contiguous `f64` copies of the columns in use, for dense matrices that are not stored so.
+/// A block of columns that were copied together, and where one of them starts.
+type Copied = (Arc<Box<[f64]>>, usize);
+
+/// Other layouts of a matrix, each made when it is first needed.
 #[derive(Default)]
-pub struct ColumnStore(OnceLock<Vec<OnceLock<Box<[f64]>>>>);
+pub struct ColumnStore {
+    /// Contiguous `f64` copies of the columns in use, for a dense matrix that is not stored so.
+    copies: OnceLock<Vec<OnceLock<Copied>>>,
+    transposed: OnceLock<SparseMatrix>,
+}
 
 impl ColumnStore {
+    pub fn transposed(&self, matrix: &SparseMatrix) -> &SparseMatrix {
+        self.transposed.get_or_init(|| matrix.transposed())
+    }
+
     /// The columns at these indices. The map must be sparse, or dense and contiguous.
     pub fn columns<'a>(&'a self, map: View<'a>, indices: &[usize]) -> Vec<Column<'a>> {
         let whole = |values| Column::Run { first: 0, values };
@@ -82,7 +103,7 @@ impl ColumnStore {
         let gather = |missing: &[usize]| match map {
             View::Double(matrix) => matrix.gather(missing),
             View::Single(matrix) => matrix.gather(missing),
-            View::Strided(_) | View::Sparse(_) | View::Free(_) => Vec::new(),
+            View::Strided(_) | View::Sparse(_) | View::Free(_) => Box::default(),
         };
         if let View::Sparse(matrix) = map {
             return indices.iter().map(|&k| matrix.column(k)).collect();
@@ -92,14 +113,19 @@ impl ColumnStore {
         {
             return indices.iter().map(|&k| whole(&matrix.entries[k * rows..][..rows])).collect();
         }
-        let copies = self.0.get_or_init(|| vec![OnceLock::new(); columns]);
+        let copies = self.copies.get_or_init(|| vec![OnceLock::new(); columns]);
         let mut missing: Vec<usize> =
             indices.iter().copied().filter(|&k| copies[k].get().is_none()).collect();
         missing.sort_unstable();
-        for (&k, copy) in missing.iter().zip(gather(&missing)) {
-            copies[k].get_or_init(|| copy);
+        let slab = Arc::new(gather(&missing));
+        for (place, &k) in missing.iter().enumerate() {
+            copies[k].get_or_init(|| (Arc::clone(&slab), place * rows));
         }
-        indices.iter().filter_map(|&k| copies[k].get()).map(|copy| whole(copy)).collect()
+        indices
+            .iter()
+            .filter_map(|&k| copies[k].get())
+            .map(|(slab, start)| whole(&slab[*start..][..rows]))
+            .collect()
     }
 }
 
@@ -148,8 +174,8 @@ pub struct Products {
 }
 
 impl Products {
-    /// The column-major Gram matrix of the columns at `indices`.
-    pub fn among(&mut self, store: &ColumnStore, map: View<'_>, indices: &[usize]) -> Vec<f64> {
+    /// Writes the column-major lower triangle of the Gram matrix of the columns at `indices`.
+    pub fn among(&mut self, store: &ColumnStore, map: View<'_>, indices: &[usize], gram: &mut Vec<f64>) {
         if self.indices.len() > indices.len() + indices.len() / 2 + 32 {
             self.retain(indices);
         }
@@ -163,11 +189,14 @@ impl Products {
         let columns: Vec<&[f64]> = store.columns(map, &self.indices).iter().map(Column::values).collect();
         self.rows.extend(product_rows(&columns[known..], &columns, |i| known + i + 1));
         let slots: Vec<usize> = indices.iter().map(|k| self.slots[k]).collect();
-        let mut gram = Vec::with_capacity(slots.len() * slots.len());
-        for &a in &slots {
-            gram.extend(slots.iter().map(|&b| self.rows[a.max(b)][a.min(b)]));
+        gram.clear();
+        gram.resize(slots.len() * slots.len(), 0.0);
+        for (k, (&a, column)) in slots.iter().zip(gram.chunks_exact_mut(slots.len().max(1))).enumerate() {
+            column[k..]
+                .iter_mut()
+                .zip(&slots[k..])
+                .for_each(|(entry, &b)| *entry = self.rows[a.max(b)][a.min(b)]);
         }
-        gram
     }
 
     fn retain(&mut self, indices: &[usize]) {

@@ -57,22 +57,34 @@ impl<'a, T: Scalar> Dense<'a, T> {
     }
 
     /// `len` entries of a line from `start` on.
+    #[inline]
     fn part(&self, line: usize, start: usize, len: usize) -> Cow<'a, [f64]> {
         T::widen(&self.entries[line * if self.by_rows { self.columns } else { self.rows } + start..][..len])
     }
 
-    /// Fills the zeroed `out` with the product.
-    pub fn apply(&self, x: &[f64], out: &mut [f64]) {
+    /// Consecutive rows of a row-major matrix.
+    #[inline]
+    fn lines(&self, first: usize, count: usize) -> Cow<'a, [f64]> {
+        self.part(first, 0, count * self.columns)
+    }
+
+    pub fn apply(&self, x: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.rows];
+        self.add_product(x, &mut out);
+        out
+    }
+
+    fn add_product(&self, x: &[f64], out: &mut [f64]) {
         if self.by_rows {
             return in_parts(out, self.entries.len(), 8, |first, out| {
-                let row = |i: usize| self.part(first + i, 0, x.len());
                 let (fours, rest) = out.as_chunks_mut::<4>();
                 for (block, out) in fours.iter_mut().enumerate() {
-                    let rows = [0, 1, 2, 3].map(|i| row(4 * block + i));
-                    [*out] = dot_tile([x], rows.each_ref().map(|row| &**row));
+                    let rows = self.lines(first + 4 * block, 4);
+                    let ((a, b), len) = (rows.split_at(2 * x.len()), x.len());
+                    [*out] = dot_tile([x], [&a[..len], &a[len..], &b[..len], &b[len..]]);
                 }
                 for (i, out) in rest.iter_mut().enumerate() {
-                    [[*out]] = dot_tile([x], [&row(4 * fours.len() + i)]);
+                    [[*out]] = dot_tile([x], [&self.lines(first + 4 * fours.len() + i, 1)]);
                 }
             });
         }
@@ -124,24 +136,31 @@ impl<'a, T: Scalar> Dense<'a, T> {
         }
     }
 
-    /// Contiguous copies of the columns at these increasing indices.
-    pub fn gather(&self, indices: &[usize]) -> Vec<Box<[f64]>> {
-        const TOGETHER: usize = 16;
-        let copy = |indices: &[usize]| -> Vec<Box<[f64]>> {
-            if !self.by_rows {
-                return indices.iter().map(|&k| self.part(k, 0, self.rows).into()).collect();
+    /// A column-major copy of the columns at these increasing indices.
+    pub fn gather(&self, indices: &[usize]) -> Box<[f64]> {
+        if !self.by_rows {
+            return indices.iter().flat_map(|&k| self.part(k, 0, self.rows).into_owned()).collect();
+        }
+        let mut slab = vec![0.0; indices.len() * self.rows].into_boxed_slice();
+        // Eight rows at a time fill a cache line of each copy, and stay on a few pages of the matrix.
+        let copy = |(indices, slab): (&[usize], &mut [f64])| {
+            for (block, rows) in self.entries.chunks(8 * self.columns).enumerate() {
+                for (&k, column) in indices.iter().zip(slab.chunks_exact_mut(self.rows)) {
+                    let entries = rows[k..].iter().step_by(self.columns);
+                    column[8 * block..]
+                        .iter_mut()
+                        .zip(entries)
+                        .for_each(|(copy, &entry)| *copy = entry.into());
+                }
             }
-            let mut copies = vec![vec![0.0; self.rows].into_boxed_slice(); indices.len()];
-            for (i, row) in self.entries.chunks_exact(self.columns).enumerate() {
-                copies.iter_mut().zip(indices).for_each(|(copy, &k)| copy[i] = row[k].into());
-            }
-            copies
         };
         // Each entry is a cache miss, worth many multiply-adds.
-        if worth_threads(16 * self.rows * indices.len()) {
-            indices.par_chunks(TOGETHER).flat_map_iter(copy).collect()
+        if worth_threads(16 * slab.len()) {
+            let share = indices.len().div_ceil(rayon::current_num_threads());
+            indices.par_chunks(share).zip(slab.par_chunks_mut(share * self.rows)).for_each(copy);
         } else {
-            indices.chunks(TOGETHER).flat_map(copy).collect()
+            copy((indices, &mut slab));
         }
+        slab
     }
 }

@@ -92,12 +92,15 @@ impl<'a> Gram<'a> {
         Ok(vec![dot(&signs, &self.apply(&signs)?) / size as f64; size])
     }
 
-    /// The rows and columns of H at `indices`, for a dense map.
-    pub fn dense_block(&self, indices: &[usize], products: &mut Products) -> Vec<f64> {
+    /// Writes the column-major lower triangle of H at `indices`, for a dense map.
+    pub fn dense_block(&self, indices: &[usize], products: &mut Products, block: &mut Vec<f64>) {
         if !matches!(self.form, Form::Given) {
-            return products.among(self.store, self.map, indices);
+            return products.among(self.store, self.map, indices, block);
         }
-        self.columns(indices).iter().flat_map(|column| indices.iter().map(|&j| column.values()[j])).collect()
+        block.clear();
+        self.columns(indices)
+            .iter()
+            .for_each(|column| block.extend(indices.iter().map(|&j| column.values()[j])));
     }
 
     /// The upper triangle of H at the increasing `indices`, with its whole diagonal stored and

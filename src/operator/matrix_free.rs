@@ -56,8 +56,8 @@ pub trait Adjoint: Operator {
 pub trait MatrixFree {
     fn size(&self) -> (usize, usize);
     fn is_single_precision(&self) -> bool;
-    fn forward(&self, x: &[f64], out: &mut [f64]) -> Result<()>;
-    fn backward(&self, y: &[f64], out: &mut [f64]) -> Result<()>;
+    fn forward(&self, x: &[f64]) -> Result<Vec<f64>>;
+    fn backward(&self, y: &[f64]) -> Result<Vec<f64>>;
 }
 
 impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
@@ -69,23 +69,23 @@ impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
         <T::Param as Vector>::Float::SINGLE || <T::Output as Vector>::Float::SINGLE
     }
 
-    fn forward(&self, x: &[f64], out: &mut [f64]) -> Result<()> {
-        call("the operator's `apply`", x, out, |x| self.apply(x))
+    fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
+        call("the operator's `apply`", x, self.shape().0, |x| self.apply(x))
     }
 
-    fn backward(&self, y: &[f64], out: &mut [f64]) -> Result<()> {
-        call("the operator's `adjoint`", y, out, |y| self.adjoint(y))
+    fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
+        call("the operator's `adjoint`", y, self.shape().1, |y| self.adjoint(y))
     }
 }
 
 fn call<X: Convert, Y: Convert>(
     name: &str,
     x: &[f64],
-    out: &mut [f64],
+    len: usize,
     f: impl Fn(&X) -> std::result::Result<Y, ArgminError>,
-) -> Result<()> {
+) -> Result<Vec<f64>> {
     let result = f(&X::narrowed(x.to_vec())).map_err(|error| Error::callback(name, error))?;
-    accept_output(name, &result.widened(), out)
+    accept_output(name, result.into_widened(), len)
 }
 
 /// The dot-product check: ⟨Ax, y⟩ must equal ⟨x, Aᵀy⟩ up to rounding, for three seeded random pairs.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::Column;
 use crate::error::Error;
-use crate::kernel::worth_threads;
+use crate::kernel::{support, worth_threads};
 use crate::vector::Float;
 
 /// A sparse matrix, built from the arrays that SciPy and sprs use.
@@ -186,21 +186,18 @@ impl SparseMatrix {
         self.indices[range.clone()].iter().zip(&self.values[range]).map(|(&i, &value)| (i as usize, value))
     }
 
-    pub(crate) fn add_product(&self, x: &[f64], out: &mut [f64]) {
-        for (k, &x) in x.iter().enumerate().filter(|(_, x)| **x != 0.0) {
-            self.column(k).add_to(x, out);
-        }
+    pub(crate) fn apply(&self, x: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.rows];
+        support(x).into_iter().for_each(|k| self.column(k).add_to(x[k], &mut out));
+        out
     }
 
-    pub(crate) fn map_columns<T: Send>(&self, out: &mut [T], f: impl Fn(Column<'_>) -> T + Sync) {
-        const PART: usize = 2048;
-        let fill = |(part, out): (usize, &mut [T])| {
-            out.iter_mut().enumerate().for_each(|(k, out)| *out = f(self.column(part * PART + k)));
-        };
+    pub(crate) fn map_columns<T: Send>(&self, f: impl Fn(Column<'_>) -> T + Sync) -> Vec<T> {
+        let (columns, map) = (0..self.shape().1, |k: usize| f(self.column(k)));
         if worth_threads(2 * self.values.len()) {
-            out.par_chunks_mut(PART).enumerate().for_each(fill);
+            columns.into_par_iter().with_min_len(1024).map(map).collect()
         } else {
-            out.chunks_mut(PART).enumerate().for_each(fill);
+            columns.map(map).collect()
         }
     }
 

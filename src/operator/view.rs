@@ -135,33 +135,27 @@ impl View<'_> {
     }
 
     pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let mut out = vec![0.0; self.shape().0];
-        match self {
-            Self::Double(matrix) => matrix.apply(x, &mut out),
-            Self::Single(matrix) => matrix.apply(x, &mut out),
-            Self::Strided(array) => out
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, out)| *out = x.iter().enumerate().map(|(k, x)| array.at(i, k) * x).sum()),
-            Self::Sparse(matrix) => matrix.add_product(x, &mut out),
-            Self::Free(operator) => operator.forward(x, &mut out)?,
-        }
-        Ok(out)
+        Ok(match self {
+            Self::Double(matrix) => matrix.apply(x),
+            Self::Single(matrix) => matrix.apply(x),
+            Self::Strided(array) => (0..array.size().0)
+                .map(|i| x.iter().enumerate().map(|(k, x)| array.at(i, k) * x).sum())
+                .collect(),
+            Self::Sparse(matrix) => matrix.apply(x),
+            Self::Free(operator) => operator.forward(x)?,
+        })
     }
 
     pub fn adjoint(&self, r: &[f64]) -> Result<Vec<f64>> {
-        let mut out = vec![0.0; self.shape().1];
-        match self {
-            Self::Double(matrix) => matrix.transposed().apply(r, &mut out),
-            Self::Single(matrix) => matrix.transposed().apply(r, &mut out),
-            Self::Strided(array) => out
-                .iter_mut()
-                .enumerate()
-                .for_each(|(k, out)| *out = r.iter().enumerate().map(|(i, r)| array.at(i, k) * r).sum()),
-            Self::Sparse(matrix) => matrix.map_columns(&mut out, |column| column.dot(r)),
-            Self::Free(operator) => operator.backward(r, &mut out)?,
-        }
-        Ok(out)
+        Ok(match self {
+            Self::Double(matrix) => matrix.transposed().apply(r),
+            Self::Single(matrix) => matrix.transposed().apply(r),
+            Self::Strided(array) => (0..array.size().1)
+                .map(|k| r.iter().enumerate().map(|(i, r)| array.at(i, k) * r).sum())
+                .collect(),
+            Self::Sparse(matrix) => matrix.map_columns(|column| column.dot(r)),
+            Self::Free(operator) => operator.backward(r)?,
+        })
     }
 
     /// Aᵀy and the squared column norms, in one pass that also checks the entries.
@@ -170,9 +164,7 @@ impl View<'_> {
             Self::Double(matrix) => matrix.survey(y),
             Self::Single(matrix) => matrix.survey(y),
             Self::Sparse(matrix) => {
-                let mut pairs = vec![(0.0, 0.0); self.shape().1];
-                matrix.map_columns(&mut pairs, |column| (column.dot(y), column.norm_squared()));
-                pairs.into_iter().unzip()
+                matrix.map_columns(|column| (column.dot(y), column.norm_squared())).into_iter().unzip()
             }
             Self::Strided(_) | Self::Free(_) => {
                 (self.adjoint(y)?, probe_norms(self.shape(), |x| self.apply(x), |r| self.adjoint(r))?)

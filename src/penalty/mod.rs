@@ -204,9 +204,15 @@ impl Penalty {
         Err(Error::invalid(complaint))
     }
 
-    /// The families in use, without neighbouring repeats.
+    /// The families in use, without neighbouring repeats, and the first term of each.
+    pub(crate) fn family_runs(&self) -> impl Iterator<Item = (usize, &Phi)> {
+        let mut last = None;
+        let all = self.listed.iter().chain(&self.rest).enumerate();
+        all.filter(move |(_, phi)| last.replace(phi.identity()) != Some(phi.identity()))
+    }
+
     pub(crate) fn families(&self) -> impl Iterator<Item = &Phi> {
-        self.listed.chunk_by(|a, b| a.identity() == b.identity()).map(|run| &run[0]).chain(&self.rest)
+        self.family_runs().map(|(_, phi)| phi)
     }
 
     pub(crate) fn is_separable(&self) -> bool {

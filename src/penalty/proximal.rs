@@ -2,23 +2,42 @@
 
 use super::term::Term;
 use super::{Penalty, Thresholds};
-use crate::kernel::max_abs;
+use crate::kernel::{max_abs, vectorized};
 
 /// The part of a gradient that the penalty does not balance.
 pub(crate) struct Imbalance {
-    /// One magnitude for each entry.
+    /// One value for each entry, whose sign means nothing.
     pub excess: Vec<f64>,
     /// The strongest finite pull of the penalty, times the entry's `sensitivity`.
     pub pull: f64,
 }
 
 impl Penalty {
-    /// Replaces v by the minimizer of ½ Σ c_k (z_k − v_k)² + α·penalty(z), where the curvatures c are
+    /// Replaces v by the minimizer of ½ Σ c_k (z_k − v_k)² + α·penalty(z), where c is `scale` times `curvatures`, and
     /// constant on each group. `current` is a point that the result must be no worse than.
-    pub(crate) fn prox(&self, v: &mut [f64], alpha: f64, curvature: impl Fn(usize) -> f64, current: &[f64]) {
+    pub(crate) fn prox(
+        &self,
+        v: &mut [f64],
+        alpha: f64,
+        (scale, curvatures): (f64, &[f64]),
+        current: &[f64],
+    ) {
         let mut thresholds = Thresholds::new();
-        for term in self.terms(v.len(), alpha).filter(|term| term.level > 0.0) {
-            let lambda = term.level / curvature(term.members()[0]);
+        if let (Some(phi), None) = (self.sole_family(), &self.weights)
+            && alpha > 0.0
+        {
+            // One threshold, that of the stiffest term, clears most of the zeros in bulk.
+            let least = thresholds.at_most(phi, alpha / (scale * max_abs(curvatures))).0;
+            v.iter_mut().for_each(|v| *v = if v.abs() <= least { 0.0 } else { *v });
+        } else if self.is_absolute() && self.weights.is_some() && alpha > 0.0 {
+            for ((v, weight), curvature) in v.iter_mut().zip(self.weights()).zip(curvatures) {
+                let size = v.abs() - alpha * weight / (scale * curvature);
+                *v = if size > 0.0 { size.copysign(*v) } else { 0.0 };
+            }
+            return;
+        }
+        for term in self.nonzero_terms(v, alpha).filter(|term| term.level > 0.0) {
+            let lambda = term.level / (scale * curvatures[term.members()[0]]);
             if lambda.is_infinite() {
                 term.fill(v, 0.0);
             } else if let Some(norm) = self.mixed(&term) {
@@ -47,13 +66,17 @@ impl Penalty {
     ) -> Imbalance {
         // For p just above 1 the exact coefficient underflows, so anything below this may be it.
         let tiny = 1e-14 * max_abs(z).max(1e-200);
-        let mut excess = gradient.to_vec();
-        if nonnegative {
-            excess.iter_mut().zip(z).filter(|(_, z)| **z == 0.0).for_each(|(g, _)| *g = g.min(0.0));
-        }
+        let resisted = |(&g, &z): (&f64, &f64)| if nonnegative && z == 0.0 && g > 0.0 { 0.0 } else { g };
+        let mut excess: Vec<f64> = gradient.iter().zip(z).map(resisted).collect();
         let mut pull: f64 = 0.0;
         let mut slope_at_zero = (0, 0.0);
-        for term in self.terms(z.len(), alpha).filter(|term| term.level > 0.0) {
+        let in_bulk = self.sole_family().filter(|phi| phi.is_concave() && alpha > 0.0);
+        if let Some(phi) = in_bulk {
+            pull = self.hold_zeros(z, alpha * phi.slope(0.0), sensitivity, &mut excess);
+        }
+        let nonzero = in_bulk.map(|_| self.nonzero_terms(z, alpha)).into_iter().flatten();
+        let every = in_bulk.is_none().then(|| self.terms(z.len(), alpha)).into_iter().flatten();
+        for term in nonzero.chain(every).filter(|term| term.level > 0.0) {
             let t = term.norm(z);
             if term.is_pinned() {
                 term.fill(&mut excess, if t == 0.0 { 0.0 } else { f64::INFINITY });
@@ -74,8 +97,27 @@ impl Penalty {
                 term.members().iter().for_each(|&k| excess[k] += slope * (z[k] / t));
             }
         }
-        excess.iter_mut().for_each(|g| *g = g.abs());
+
         Imbalance { excess, pull }
+    }
+
+    /// Takes off the gradient at each zero what this slope, times its weight, holds. Returns the pull.
+    fn hold_zeros(&self, z: &[f64], slope: f64, sensitivity: &[f64], excess: &mut [f64]) -> f64 {
+        let weights = self.weights();
+        vectorized(
+            #[inline(always)]
+            || {
+                let mut pull = 0;
+                for (k, ((excess, &z), sensitivity)) in excess.iter_mut().zip(z).zip(sensitivity).enumerate()
+                {
+                    let weight = if weights.is_empty() { 1.0 } else { weights[k] };
+                    let held = if z == 0.0 && weight > 0.0 { weight * slope } else { 0.0 };
+                    *excess = if excess.abs() <= held { 0.0 } else { *excess - held.copysign(*excess) };
+                    pull = if held.is_finite() { (held * sensitivity).to_bits() } else { 0 }.max(pull);
+                }
+                f64::from_bits(pull)
+            },
+        )
     }
 
     fn balance_mixed(&self, term: &Term<'_>, z: &[f64], tiny: f64, excess: &mut [f64]) -> f64 {

@@ -15,7 +15,7 @@ pub enum Smoothing {
     #[default]
     None,
     /// φ_ε, a parabola below this ε > 0. Differentiable; a magnitude below ε stands for zero.
-    /// The mixed norm has each |x_j| replaced by √(x_j² + ε²).
+    /// The mixed norm has each |x_j| replaced by √(x_j² + ε²), and its zeros lie below 100ε.
     Quadratic(f64),
     /// φ(t + ε) for each concave φ, with this ε ≥ 0. It keeps a kink, and so exact zeros.
     Shifted(f64),
@@ -52,15 +52,14 @@ impl PenaltyHessian {
 impl Penalty {
     /// α times the penalty of z.
     pub(crate) fn total(&self, z: &[f64], alpha: f64, smoothing: Smoothing) -> f64 {
-        let shifts_zeros = matches!(smoothing, Smoothing::Shifted(epsilon) if epsilon > 0.0);
-        let mut sum = 0.0;
-        for term in self.terms(z.len(), alpha) {
-            let t = term.norm(z);
-            if term.level > 0.0 && (t != 0.0 || (shifts_zeros && !term.is_pinned())) {
-                sum += term.level * self.term_value(&term, z, t, smoothing);
-            }
+        let value = |term: Term<'_>| match term.norm(z) {
+            t if term.level == 0.0 || (t == 0.0 && term.is_pinned()) => 0.0,
+            t => term.level * self.term_value(&term, z, t, smoothing),
+        };
+        match smoothing {
+            Smoothing::Shifted(epsilon) if epsilon > 0.0 => self.terms(z.len(), alpha).map(value).sum(),
+            _ => self.nonzero_terms(z, alpha).map(value).sum(),
         }
-        sum
     }
 
     #[inline]
@@ -106,11 +105,8 @@ impl Penalty {
         let mut diagonal = self.parabola_weights(z, alpha, epsilon);
         diagonal.iter_mut().filter(|weight| weight.is_infinite()).for_each(|weight| *weight = 0.0);
         let mut directions = Vec::new();
-        for term in self.terms(z.len(), alpha).filter(|term| term.level > 0.0 && !term.is_pinned()) {
+        for term in self.nonzero_terms(z, alpha).filter(|term| term.level > 0.0 && !term.is_pinned()) {
             let (t, members) = (term.norm(z), term.members());
-            if t == 0.0 {
-                continue;
-            }
             if let Some(norm) = self.mixed(&term) {
                 let p = norm.power.exponent();
                 let value = term.level * norm.value(&term.gather(z, |t| t.hypot(epsilon)));
@@ -173,12 +169,15 @@ impl Penalty {
 
     /// Sets to zero the penalized terms below ε, which stand for zeros under quadratic smoothing.
     pub(crate) fn snap(&self, z: &mut [f64], alpha: f64, epsilon: f64) {
+        if self.is_separable() && self.weights.is_none() && alpha > 0.0 {
+            return z.iter_mut().for_each(|z| *z = if z.abs() < epsilon { 0.0 } else { *z });
+        }
         for term in self.terms(z.len(), alpha).filter(|term| term.level > 0.0) {
-            if self.entry_weights.is_some() {
-                for &k in term.members() {
-                    z[k] = if z[k].abs() < epsilon { 0.0 } else { z[k] };
-                }
-            } else if term.norm(z) < epsilon {
+            // Under √(t² + ε²), a zero held with the share r of its penalty's force lies at εr/√(1 − r²).
+            let limit = if self.entry_weights.is_some() { 100.0 * epsilon } else { epsilon };
+            if self.entry_weights.is_some() && term.phi.is_concave() {
+                term.members().iter().for_each(|&k| z[k] = if z[k].abs() < limit { 0.0 } else { z[k] });
+            } else if term.norm(z) < limit {
                 term.fill(z, 0.0);
             }
         }

@@ -12,13 +12,13 @@ pub(crate) struct Term<'a> {
 }
 
 impl Term<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn members(&self) -> &[usize] {
         self.group.unwrap_or(std::slice::from_ref(&self.index))
     }
 
     /// The Euclidean norm of the term's part of z.
-    #[inline]
+    #[inline(always)]
     pub fn norm(&self, z: &[f64]) -> f64 {
         match self.group {
             None => z[self.index].abs(),
@@ -27,7 +27,7 @@ impl Term<'_> {
     }
 
     /// The largest entry of the term's part of `values`.
-    #[inline]
+    #[inline(always)]
     pub fn largest(&self, values: &[f64]) -> f64 {
         match self.group {
             None => values[self.index],
@@ -35,12 +35,12 @@ impl Term<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_pinned(&self) -> bool {
         self.level.is_infinite()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn fill(&self, out: &mut [f64], value: f64) {
         self.members().iter().for_each(|&k| out[k] = value);
     }
@@ -56,7 +56,7 @@ impl Penalty {
         self.groups.as_ref().map_or(entries, Groups::count)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn term(&self, index: usize, alpha: f64) -> Term<'_> {
         let weight = self.weights.as_ref().map_or(1.0, |weights| weights[index]);
         Term {
@@ -67,13 +67,46 @@ impl Penalty {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn terms(&self, entries: usize, alpha: f64) -> impl Iterator<Item = Term<'_>> {
         (0..self.term_count(entries)).map(move |index| self.term(index, alpha))
     }
 
+    /// The terms that are not zero in z.
+    pub(crate) fn nonzero_terms(&self, z: &[f64], alpha: f64) -> impl Iterator<Item = Term<'_>> + use<'_> {
+        let indices = match self.groups {
+            None => crate::kernel::support(z),
+            Some(_) => {
+                self.terms(z.len(), alpha).filter(|term| term.norm(z) != 0.0).map(|term| term.index).collect()
+            }
+        };
+        indices.into_iter().map(move |index| self.term(index, alpha))
+    }
+
+    /// The one family of a separable penalty, if it has just one. Its zeros can be handled in bulk.
+    pub(super) fn sole_family(&self) -> Option<&Phi> {
+        self.rest.as_ref().filter(|_| self.listed.is_empty() && self.is_separable())
+    }
+
+    /// For each term, a gradient norm up to which its proximal point stays at zero, given the
+    /// curvature along each entry. It may be up to 3 % too low.
+    pub(crate) fn gates(&self, alpha: f64, curvatures: &[f64]) -> Vec<f64> {
+        if self.sole_family().is_some_and(|phi| phi.exponent() == Some(1.0))
+            && alpha > 0.0
+            && self.weights.is_some()
+        {
+            return self.weights().iter().map(|weight| alpha * weight).collect();
+        }
+        let mut thresholds = super::Thresholds::new();
+        let gate = |term: Term<'_>| match term.largest(curvatures) {
+            0.0 => f64::INFINITY,
+            curvature => curvature * thresholds.at_most(term.phi, term.level / curvature).0,
+        };
+        self.terms(curvatures.len(), alpha).map(gate).collect()
+    }
+
     /// The term's norm, if this is the mixed norm.
-    #[inline]
+    #[inline(always)]
     pub(super) fn mixed(&self, term: &Term<'_>) -> Option<MixedNorm> {
         match (&self.entry_weights, term.phi) {
             (Some(weights), Phi::Power(power)) => {

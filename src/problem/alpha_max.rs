@@ -16,10 +16,10 @@ impl Model<'_> {
         if self.nonnegative && self.analysis.is_none() {
             gradient.iter_mut().for_each(|g| *g = g.min(0.0));
         }
-        let shared = self.analysis.map(|analysis| analysis.balance(&self.origin.norms));
+        let curvatures = self.curvatures();
         let mut largest: f64 = 0.0;
         for term in unit.terms().filter(|term| term.level > 0.0 && !term.is_pinned()) {
-            let curvature = shared.unwrap_or_else(|| term.largest(&self.origin.norms));
+            let curvature = term.largest(&curvatures);
             if curvature > 0.0 {
                 largest = largest.max(self.penalty.entry_level(&term, &gradient, curvature));
             }

@@ -124,7 +124,7 @@ impl Model<'_> {
     /// The proximal point of the penalty's conjugate, by Moreau's identity.
     fn project_multipliers(&self, tangent: &Penalty, u: &[f64], weight: f64) -> Vec<f64> {
         let mut z: Vec<f64> = u.iter().map(|u| u / weight).collect();
-        tangent.prox(&mut z, self.alpha, |_| weight, u);
+        tangent.prox(&mut z, self.alpha, (weight, &vec![1.0; u.len()]), u);
         stepped(u, -weight, &z)
     }
 

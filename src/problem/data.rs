@@ -62,9 +62,7 @@ where
         const NAME: &str = "the data term's `gradient`";
         let gradient =
             self.gradient(&Convert::narrowed(x.to_vec())).map_err(|error| Error::callback(NAME, error))?;
-        let mut out = vec![0.0; x.len()];
-        accept_output(NAME, &gradient.widened(), &mut out)?;
-        Ok(out)
+        accept_output(NAME, gradient.into_widened(), x.len())
     }
 }
 
@@ -125,19 +123,16 @@ impl<'a> Data<'a> {
         self.quadric().filter(|quadric| quadric.gram.map.has_entries())
     }
 
-    pub fn value(&self, x: &[f64]) -> Result<f64> {
+    pub fn value_and_residual(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
         match self {
-            Self::Quadric(quadric) => Ok(quadric.value_and_residual(x)?.0),
-            Self::Smooth(smooth) => smooth.value_at(x),
+            Self::Quadric(quadric) => quadric.value_and_residual(x),
+            Self::Smooth(smooth) => Ok((smooth.value_at(x)?, Vec::new())),
         }
     }
 
     /// `None` where the value is not finite.
     pub(crate) fn evaluate(&self, x: Vec<f64>) -> Result<Option<Evaluation>> {
-        let (value, residual) = match self {
-            Self::Quadric(quadric) => quadric.value_and_residual(&x)?,
-            Self::Smooth(smooth) => (smooth.value_at(&x)?, Vec::new()),
-        };
+        let (value, residual) = self.value_and_residual(&x)?;
         let gradient = match self {
             _ if !value.is_finite() => return Ok(None),
             Self::Quadric(quadric) => quadric.gram.pull_back(&residual)?,

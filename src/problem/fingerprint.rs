@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Model;
 use crate::error::{Error, ErrorKind, Result};
+use crate::penalty::Phi;
 use crate::random::Random;
 
 /// Inputs are hashed. Computed values, whose last bits differ between processors, are compared
@@ -69,18 +70,17 @@ impl Fingerprint {
         penalty.hash([model.nonnegative.into()]);
         penalty.hash_floats(model.penalty.weights());
         penalty.hash_floats(model.penalty.entry_weights());
-        let (mut samples, mut last) = (Vec::with_capacity(model.penalized_size()), None);
-        for term in model.terms() {
-            let probes = || [1e-6, 1e-3, 0.3, 2.0, 40.0, 1e4].map(|t| term.phi.value(t));
-            if last.is_none_or(|(identity, _)| identity != term.phi.identity()) {
-                let mark =
-                    term.phi.exponent().unwrap_or_else(|| probes().iter().map(|value| value.ln_1p()).sum());
-                last = Some((term.phi.identity(), mark));
-            }
-            samples.extend(last.map(|(_, mark)| mark));
-            if !model.penalty.is_separable() {
-                penalty.hash(term.members().iter().map(|&k| k as u64).chain([u64::MAX]));
-            }
+        let probes =
+            |phi: &Phi| [1e-6, 1e-3, 0.3, 2.0, 40.0, 1e4].iter().map(|&t| phi.value(t).ln_1p()).sum();
+        let mut samples = Vec::new();
+        for (first, phi) in model.penalty.family_runs() {
+            penalty.hash([first as u64]);
+            samples.push(phi.exponent().unwrap_or_else(|| probes(phi)));
+        }
+        if !model.penalty.is_separable() {
+            model
+                .terms()
+                .for_each(|term| penalty.hash(term.members().iter().map(|&k| k as u64).chain([u64::MAX])));
         }
         penalty.sum(&samples);
         if model.analysis.is_some() {

@@ -29,17 +29,15 @@ impl<A: LinearMap> MatrixFree for Rows<'_, A> {
         self.whole.as_view().is_single_precision()
     }
 
-    fn forward(&self, x: &[f64], out: &mut [f64]) -> Result<()> {
+    fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
         let image = self.whole.as_view().apply(x)?;
-        out.iter_mut().zip(&self.rows).for_each(|(out, &i)| *out = image[i]);
-        Ok(())
+        Ok(self.rows.iter().map(|&i| image[i]).collect())
     }
 
-    fn backward(&self, y: &[f64], out: &mut [f64]) -> Result<()> {
+    fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
         let mut spread = vec![0.0; self.whole.as_view().shape().0];
         y.iter().zip(&self.rows).for_each(|(&y, &i)| spread[i] = y);
-        out.copy_from_slice(&self.whole.as_view().adjoint(&spread)?);
-        Ok(())
+        self.whole.as_view().adjoint(&spread)
     }
 }
 

@@ -118,14 +118,12 @@ impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
         self.map.as_view().is_single_precision()
     }
 
-    fn forward(&self, x: &[f64], out: &mut [f64]) -> Result<()> {
-        out.copy_from_slice(&self.map.as_view().apply(&self.prepared.unscaled(x.to_vec()))?);
-        Ok(())
+    fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
+        self.map.as_view().apply(&self.prepared.unscaled(x.to_vec()))
     }
 
-    fn backward(&self, y: &[f64], out: &mut [f64]) -> Result<()> {
-        out.copy_from_slice(&self.prepared.unscaled(self.map.as_view().adjoint(y)?));
-        Ok(())
+    fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.prepared.unscaled(self.map.as_view().adjoint(y)?))
     }
 }
 

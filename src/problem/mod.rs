@@ -24,7 +24,7 @@ pub use data::DataTerm;
 pub(crate) use data::{Data, Evaluation};
 pub(crate) use fingerprint::Fingerprint;
 pub use least_squares::LeastSquares;
-pub(crate) use model::Model;
+pub(crate) use model::{Model, NaturalRange};
 pub use optimality::Optimality;
 pub use quadratic::Quadratic;
 pub use regularized::Regularized;

@@ -10,13 +10,15 @@ use super::{Data, Evaluation, Work};
 use crate::error::Result;
 use crate::kernel::{axpy, count_nonzero, max_abs, stepped};
 use crate::linear::LinearSolver;
-use crate::penalty::{Penalty, PenaltyHessian, Smoothing, Term, Thresholds};
+use crate::penalty::{Penalty, PenaltyHessian, Smoothing, Term};
 
 /// A subproblem is the same model with another penalty or α.
 #[derive(Clone, Copy)]
 pub(crate) struct Model<'a> {
     pub data: Data<'a>,
     pub penalty: &'a Penalty,
+    /// The problem's own penalty, which `penalty` is unless this is a subproblem.
+    pub own_penalty: &'a Penalty,
     pub alpha: f64,
     pub smoothing: Smoothing,
     pub analysis: Option<&'a Analysis>,
@@ -122,6 +124,12 @@ impl<'a> Model<'a> {
         Ok(evaluation)
     }
 
+    /// The data term at x, but with the gradient of an earlier point, which saves a pass over A.
+    pub fn provisional(&self, x: Vec<f64>, earlier: &Evaluation) -> Result<Evaluation> {
+        let (value, residual) = self.data.value_and_residual(&x)?;
+        Ok(Evaluation { x, value, gradient: earlier.gradient.clone(), residual })
+    }
+
     /// Λx.
     pub fn lift<'x>(&self, x: &'x [f64]) -> Result<Cow<'x, [f64]>> {
         self.analysis.map_or(Ok(x.into()), |analysis| analysis.view().apply(x).map(Cow::from))
@@ -145,7 +153,7 @@ impl<'a> Model<'a> {
     /// The objective, without the work of a gradient.
     pub fn cost(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
         self.scratch.count(Work::Cost);
-        Ok(self.data.value(x)? + self.penalty_at(x, smoothing)?)
+        Ok(self.data.value_and_residual(x)?.0 + self.penalty_at(x, smoothing)?)
     }
 
     pub fn cost_of(&self, point: &Evaluation, smoothing: Smoothing) -> Result<f64> {
@@ -208,31 +216,63 @@ impl<'a> Model<'a> {
         Ok(count_nonzero(&z))
     }
 
+    /// [`Penalty::gates`] for the curvature of the data term along each entry.
+    pub fn gates(&self) -> Arc<Vec<f64>> {
+        let compute = || Arc::new(self.penalty.gates(self.alpha, &self.curvatures()));
+        if !std::ptr::eq(self.penalty, self.own_penalty) {
+            return compute();
+        }
+        let mut kept = self.scratch.gates.get();
+        kept.take_if(|(alpha, _)| *alpha != self.alpha);
+        kept.get_or_insert_with(|| (self.alpha, compute())).1.clone()
+    }
+
+    /// The curvature of the data term along each entry that is penalized.
+    pub fn curvatures(&self) -> Cow<'a, [f64]> {
+        match self.analysis {
+            Some(analysis) => vec![analysis.balance(&self.origin.norms); self.penalized_size()].into(),
+            None => (&self.origin.norms).into(),
+        }
+    }
+
     /// For each term, the magnitude at which its penalty and the data term are of one strength:
     /// the threshold of its proximal point, but no more than the data can move it. It is the unit of ε.
     pub fn natural_sizes(&self) -> Vec<f64> {
-        let mut thresholds = Thresholds::new();
-        let shared = self.analysis.map(|analysis| analysis.balance(&self.origin.norms));
-        let size = |term: Term<'_>| {
-            let curvature = shared.unwrap_or_else(|| term.largest(&self.origin.norms));
-            if curvature == 0.0 {
-                return 0.0;
-            }
-            let reach = self.origin.unit_scale / curvature.sqrt();
-            let threshold = thresholds.at_most(term.phi, term.level / curvature).0;
-            if threshold > 0.0 { threshold.min(reach) } else { 1e-2 * reach }
+        let (gates, mut curvatures) = (self.gates(), self.curvatures());
+        if !self.penalty.is_separable() {
+            curvatures = self.terms().map(|term| term.largest(&curvatures)).collect();
+        }
+        let size = |(&gate, &curvature): (&f64, &f64)| {
+            let reach = self.origin.unit_scale * curvature.sqrt();
+            let force = if gate == 0.0 {
+                1e-2 * reach
+            } else if gate < reach {
+                gate
+            } else {
+                reach
+            };
+            if curvature > 0.0 { force / curvature } else { 0.0 }
         };
-        self.terms().map(size).collect()
+        gates.iter().zip(curvatures.iter()).map(size).collect()
     }
 
-    /// The median and the least of the natural sizes.
-    pub fn natural_range(&self) -> (f64, f64) {
+    /// The range of ε that suits the problem.
+    pub fn natural_range(&self) -> NaturalRange {
         let mut sizes = self.natural_sizes();
         sizes.retain(|&size| size > 0.0);
-        if sizes.is_empty() {
-            return (1.0, 1.0);
-        }
-        let (middle, least) = (sizes.len() / 2, sizes.iter().copied().fold(f64::INFINITY, f64::min));
-        (*sizes.select_nth_unstable_by(middle, f64::total_cmp).1, least)
+        sizes.sort_unstable_by(f64::total_cmp);
+        let (Some(&least), Some(&largest)) = (sizes.first(), sizes.last()) else {
+            return NaturalRange { least: 1.0, median: 1.0, top: 1.0 };
+        };
+        let (median, reach) =
+            (sizes[sizes.len() / 2], self.origin.unit_scale / max_abs(&self.curvatures()).sqrt());
+        NaturalRange { least, median, top: (10.0 * median).max(3.0 * largest).max(0.3 * reach) }
     }
+}
+
+/// The least and the median of the natural sizes, and an ε at which no term is yet trapped at zero.
+pub(crate) struct NaturalRange {
+    pub least: f64,
+    pub median: f64,
+    pub top: f64,
 }

@@ -6,12 +6,14 @@ use crate::kernel::{dot, max_abs};
 use crate::linear::{Factorization, NormalSystem, Stop, conjugate_gradients};
 use crate::random::Random;
 
-/// The system at one set of weights, factored. It goes back to the problem when dropped.
+/// The system with a factorization, which goes back to the problem when this is dropped.
 pub(crate) struct Factored<'a> {
     model: Model<'a>,
-    pub system: NormalSystem<'a>,
+    system: NormalSystem<'a>,
+    /// The factorization, and the weights that it was made for.
     workspace: Option<(Box<dyn Factorization>, Vec<f64>)>,
-    pub diagonal: Vec<f64>,
+    weights: Vec<f64>,
+    diagonal: Vec<f64>,
 }
 
 impl<'a> Model<'a> {
@@ -26,23 +28,33 @@ impl<'a> Model<'a> {
     }
 
     /// AᵀA + ΛᵀWΛ. An infinite weight is taken as one too large for anything to move.
-    pub fn factored(&self, mut weights: Vec<f64>) -> Result<Factored<'a>> {
+    pub fn factored(&self, weights: Vec<f64>) -> Result<Factored<'a>> {
+        self.factored_near(weights.clone(), weights)
+    }
+
+    /// The same system, with the factorization for the weights `anchor` as its preconditioner.
+    pub fn factored_near(&self, mut weights: Vec<f64>, mut anchor: Vec<f64>) -> Result<Factored<'a>> {
         let (system, immovable) = (self.system(), 1e60 * max_abs(&self.origin.norms).max(1e-100));
-        weights.iter_mut().for_each(|weight| *weight = weight.min(immovable));
+        for weights in [&mut weights, &mut anchor] {
+            weights
+                .iter_mut()
+                .for_each(|weight| *weight = if weight.is_infinite() { immovable } else { *weight });
+        }
         let kept = self.scratch.factorization.get().take();
         let (mut factorization, factored_for) = match kept {
             Some(kept) => kept,
             None => (self.linear_solver.analyse(&system)?, Vec::new()),
         };
-        if factored_for != weights {
+        if factored_for != anchor {
             self.scratch.count(Work::Factorization);
-            factorization.refactor(&system, &weights)?;
+            factorization.refactor(&system, &anchor)?;
         }
         Ok(Factored {
             model: *self,
             system,
             diagonal: system.diagonal(&weights)?,
-            workspace: Some((factorization, weights)),
+            workspace: Some((factorization, anchor)),
+            weights,
         })
     }
 
@@ -79,7 +91,7 @@ impl Factored<'_> {
     }
 
     pub fn apply(&self, v: &[f64]) -> Result<Vec<f64>> {
-        self.system.apply(self.workspace.as_ref().map_or(&[], |(_, weights)| weights), v)
+        self.system.apply(&self.weights, v)
     }
 
     pub fn precondition(&mut self, b: &mut [f64]) -> Result<()> {
@@ -90,14 +102,28 @@ impl Factored<'_> {
     /// factorization is exact or not.
     pub fn solve(&mut self, b: Vec<f64>, exact: f64, loose: f64) -> Result<Vec<f64>> {
         let (reduction, max_steps) = if self.is_exact() { (exact, 50) } else { (loose, 500) };
-        let Some((factorization, weights)) = &mut self.workspace else { return Ok(b) };
+        Ok(self.iterate(b, reduction, max_steps)?.0)
+    }
+
+    /// The solution, and the steps that it took if the residual fell by `reduction` within `max_steps`.
+    pub fn iterate(
+        &mut self,
+        b: Vec<f64>,
+        reduction: f64,
+        max_steps: usize,
+    ) -> Result<(Vec<f64>, Option<usize>)> {
+        let Some((factorization, _)) = &mut self.workspace else { return Ok((b, None)) };
         let mut stop = Stop { diagonal: &self.diagonal, reduction, floor: 0.0, max_steps };
         stop.floor = self.model.rounding() * stop.norm(&self.model.origin.at_zero.gradient);
+        let mut steps = 0;
         let apply = |v: &[f64]| {
+            steps += 1;
             self.model.scratch.count(Work::Hessian);
-            self.system.apply(weights, v)
+            self.system.apply(&self.weights, v)
         };
-        Ok(conjugate_gradients(apply, |r| factorization.solve(&self.system, r), b, &stop)?.0)
+        let (solution, solved) =
+            conjugate_gradients(apply, |r| factorization.solve(&self.system, r), b, &stop)?;
+        Ok((solution, solved.then_some(steps)))
     }
 }
 

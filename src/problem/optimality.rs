@@ -2,9 +2,8 @@
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{dot, max_abs};
+use crate::kernel::{dot, max_abs, max_product, positions, stepped};
 use crate::operator::Form;
-use crate::penalty::Thresholds;
 
 /// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,13 +40,12 @@ impl Model<'_> {
     /// If the data cannot determine x, a weak penalty alone does, and every exact fit would pass
     /// as converged unless the residual were small against the penalty's `pull` too.
     pub fn relative(&self, excess: &[f64], pull: f64) -> f64 {
-        let largest = excess.iter().zip(&self.origin.sensitivity).map(|(e, s)| (e * s).abs().to_bits()).max();
         let determined = self.data.quadric().is_some_and(|quadric| {
             let unknowns = self.size() + usize::from(quadric.means.is_some());
             !matches!(quadric.gram.form, Form::Given) && quadric.target.len() >= unknowns
         });
         let boost = if determined || pull == 0.0 { 1.0 } else { (WEAK_PULL / pull).max(1.0) };
-        boost * f64::from_bits(largest.unwrap_or(0))
+        boost * max_product(excess, &self.origin.sensitivity)
     }
 
     /// The first-order residual of the unsmoothed problem, outside the analysis form.
@@ -70,27 +68,33 @@ impl Model<'_> {
 
     /// The residual of a smoothed problem with this gradient.
     pub fn smoothed_residual(&self, point: &Evaluation, gradient: &[f64]) -> f64 {
-        let pulls = gradient.iter().zip(&point.gradient).zip(&self.origin.sensitivity);
-        let pull = pulls.map(|((whole, data), s)| (whole - data).abs() * s).fold(0.0, f64::max);
+        let pull = max_product(&stepped(gradient, -1.0, &point.gradient), &self.origin.sensitivity);
         self.relative(gradient, pull)
     }
 
     /// Each move of one term to its proximal point that gains more than rounding could explain.
     pub fn moves(&self, point: &Evaluation) -> Vec<Move> {
-        let (mut moves, mut thresholds) = (Vec::new(), Thresholds::new());
+        let mut moves = Vec::new();
         if !self.penalty.entry_weights().is_empty() {
             return moves;
         }
         let (x, gradient) = (&point.x, &point.gradient);
-        for term in self.terms().filter(|term| !term.is_pinned()) {
+        let gates = self.gates();
+        let pushed = if self.penalty.is_separable() {
+            positions(gradient, &gates, |g, gate| g.abs() > gate)
+        } else {
+            self.terms()
+                .filter(|term| term.norm(gradient) > gates[term.index])
+                .map(|term| term.index)
+                .collect()
+        };
+        let entering = pushed
+            .into_iter()
+            .map(|index| self.penalty.term(index, self.alpha))
+            .filter(|term| term.norm(x) == 0.0);
+        for term in self.penalty.nonzero_terms(x, self.alpha).chain(entering).filter(|term| !term.is_pinned())
+        {
             let (curvature, old) = (term.largest(&self.origin.norms), term.norm(x));
-            if old == 0.0
-                && (curvature == 0.0
-                    || term.norm(gradient)
-                        <= curvature * thresholds.at_most(term.phi, term.level / curvature).0)
-            {
-                continue;
-            }
             let floor = if self.nonnegative { 0.0 } else { f64::NEG_INFINITY };
             let target =
                 |&k: &usize| if curvature > 0.0 { (x[k] - gradient[k] / curvature).max(floor) } else { 0.0 };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Data, Evaluation};
 use crate::error::Result;
-use crate::kernel::{dot, max_abs, stepped};
+use crate::kernel::{dot, keep_freed_memory, max_abs, stepped};
 use crate::operator::Form;
 
 pub(crate) struct Origin {
@@ -22,6 +22,7 @@ pub(crate) struct Origin {
 
 impl Origin {
     pub fn new(data: Data<'_>, size: usize) -> Result<Self> {
+        keep_freed_memory();
         let x = vec![0.0; size];
         let (at_zero, norms) = match data.quadric() {
             Some(quadric) => {

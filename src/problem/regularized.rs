@@ -236,6 +236,7 @@ impl<D: DataTerm> Regularized<D> {
         Ok(Model {
             data,
             penalty: &setup.penalty,
+            own_penalty: &setup.penalty,
             alpha: setup.alpha,
             smoothing: setup.smoothing,
             analysis: setup.analysis.as_deref(),

@@ -46,6 +46,8 @@ pub(crate) struct Scratch {
     /// The linear solver's workspace, and the weights that it is factored for.
     pub factorization: Slot<Option<(Box<dyn Factorization>, Vec<f64>)>>,
     pub products: Slot<Products>,
+    /// The gates of the problem's penalty, and the α that they are for.
+    pub gates: Slot<Option<(f64, Arc<Vec<f64>>)>>,
     /// An error from where none can be returned, for the next evaluation to raise.
     pub deferred_error: Arc<Slot<Option<Error>>>,
     /// The last error given to one of argmin's solvers, which may have swallowed it.

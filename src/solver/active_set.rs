@@ -63,8 +63,7 @@ impl Method for ActiveSet {
     }
 
     fn step(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Step> {
-        let next =
-            working_set_round(model, &*model.evaluate(x)?, Effort::exact(model, self.run.report.residual))?;
+        let next = working_set_round(model, &*model.evaluate(x)?, Effort::Exact(self.run.report.residual))?;
         self.report(model, &next)
     }
 }

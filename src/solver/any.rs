@@ -91,11 +91,11 @@ impl SolverConfig {
                 self.tuned(ProximalGradient::new(), ProximalGradient::with_tolerance)?,
             ),
             Kind::Lbfgs => {
-                // Its own tolerances are absolute; the continuation's follow the problem's scale.
-                let zero = P::Float::narrow(0.0);
-                let lbfgs = LBFGS::new(MoreThuenteLineSearch::new(), 10)
-                    .with_tolerance_grad(zero)
-                    .and_then(|lbfgs| lbfgs.with_tolerance_cost(zero));
+                // Its own tolerances and least step are absolute; the continuation follows the problem's scale.
+                let (zero, far) = (P::Float::narrow(0.0), P::Float::narrow(f64::INFINITY));
+                let lbfgs = MoreThuenteLineSearch::new().with_bounds(zero, far).and_then(|search| {
+                    LBFGS::new(search, 10).with_tolerance_grad(zero)?.with_tolerance_cost(zero)
+                });
                 Choice::Lbfgs(self.continued(lbfgs.map_err(|error| Error::callback("L-BFGS", error))?)?)
             }
         };

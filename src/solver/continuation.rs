@@ -8,7 +8,7 @@ use super::version::{Tag, Version};
 use super::{Status, keys};
 use crate::error::{Error, ErrorKind, check_nonnegative, check_positive};
 use crate::penalty::Smoothing;
-use crate::problem::{DataTerm, Regularized};
+use crate::problem::{DataTerm, NaturalRange, Regularized};
 use crate::vector::sealed::Convert;
 use crate::vector::{Float, Vector};
 
@@ -25,8 +25,8 @@ type StateWith<P, H> = IterState<P, P, (), H, (), <P as Vector>::Float>;
 /// the run is that of the last stage. argmin's solvers count as converged only if the gradient is
 /// within the tolerance. Their line searches compare costs, which limits them to a moderate ε.
 ///
-/// By default ε falls tenfold a stage, from 10 times the median threshold of the proximal points to
-/// 1e-6 times the least.
+/// By default ε falls tenfold a stage, from near the size of the coefficients, and well above the
+/// thresholds of the proximal points, to 1e-6 times the least threshold.
 ///
 /// # Requirements on the optimization problem
 ///
@@ -112,11 +112,11 @@ impl<S: Clone> Continuation<S> {
         Ok(self)
     }
 
-    fn plan(&mut self, (median, least): (f64, f64)) {
+    fn plan(&mut self, NaturalRange { least, top, .. }: NaturalRange) {
         let last = self.last.unwrap_or_else(|| (1e-6 * least).min(self.first.unwrap_or(least)));
-        let first = self.first.unwrap_or((10.0 * median).max(last));
+        let first = self.first.unwrap_or(top.max(last));
         let above_last = (0..)
-            .map(|stage| first * self.factor.powi(stage))
+            .map(|stage| first / self.factor.recip().powi(stage))
             .take_while(|&epsilon| epsilon > last * (1.0 + 1e-9));
         self.schedule = above_last.chain([last]).collect();
     }

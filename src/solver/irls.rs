@@ -19,6 +19,7 @@ use crate::problem::{Evaluation, Model};
 /// (AᵀA + ΛᵀWΛ) x⁺ = Aᵀy with W_k = α w_k φ_ε′(|z_k|) / |z_k| and z = Λx,
 ///
 /// which lowers J_ε by at least ½‖A(x⁺ − x)‖² + ½ Σ W_k (z⁺_k − z_k)². The residual is ‖∇J_ε‖∞.
+/// From 1,000 unknowns on, most steps reuse a factorization, and are solved to 1e-6 of their residual.
 /// Magnitudes below ε stand for zeros, and a `Solution` sets them to zero.
 ///
 /// ε is that of the problem's smoothing, or else the median threshold of the proximal points. To
@@ -41,6 +42,20 @@ pub struct MonotoneIrls {
     previous: Vec<f64>,
     age: u64,
     multipliers: Vec<f64>,
+    /// The weights of the factorization, while it serves later steps too.
+    anchor: Vec<f64>,
+    /// Steps to wait before trying that again.
+    pause: u64,
+    /// The gradient and weights at the iterate, kept from judging it.
+    #[serde(skip)]
+    linearization: Option<Linearization>,
+}
+
+#[derive(Clone, Debug)]
+struct Linearization {
+    x: Vec<f64>,
+    gradient: Vec<f64>,
+    weights: Vec<f64>,
 }
 
 const PATIENCE: u64 = 50;
@@ -57,6 +72,33 @@ impl MonotoneIrls {
     pub fn with_acceleration(mut self, accelerate: bool) -> Self {
         self.accelerate = accelerate;
         self
+    }
+
+    /// x − x⁺, which solves (AᵀA + ΛᵀWΛ)d = ∇J_ε(x).
+    ///
+    /// W changes slowly for most of a run. On a large system, a few refinements with an earlier
+    /// factorization then cost less than a new one.
+    fn correction(&mut self, model: &Model<'_>, gradient: Vec<f64>, weights: Vec<f64>) -> Result<Vec<f64>> {
+        const LARGE: usize = 1000;
+        let anchor = std::mem::take(&mut self.anchor);
+        if !anchor.is_empty() {
+            let mut stale = model.factored_near(weights.clone(), anchor.clone())?;
+            match stale.iterate(gradient.clone(), 1e-6, 7)? {
+                (correction, Some(steps)) => {
+                    if steps <= 3 {
+                        self.anchor = anchor;
+                    }
+                    return Ok(correction);
+                }
+                (_, None) => self.pause = 4,
+            }
+        }
+        let mut factored = model.factored(weights.clone())?;
+        self.pause = self.pause.saturating_sub(1);
+        if factored.is_exact() && model.size() >= LARGE && model.analysis.is_none() && self.pause == 0 {
+            self.anchor = weights;
+        }
+        factored.solve(gradient, 1e-10, 1e-4)
     }
 
     fn extrapolated(&mut self, model: &Model<'_>, plain: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
@@ -88,6 +130,8 @@ impl MonotoneIrls {
 
     fn report(&mut self, model: &Model<'_>, point: &Evaluation) -> Result<Step> {
         let (mut gradient, weights) = model.smoothed_gradient(point, model.smoothing.epsilon())?;
+        self.linearization =
+            Some(Linearization { x: point.x.clone(), gradient: gradient.clone(), weights: weights.clone() });
         if model.analysis.is_some() {
             self.multipliers = model.lift(&point.x)?.iter().zip(&weights).map(|(z, w)| z * w).collect();
             let correction = rounding_correction(model, point, &gradient, weights)?;
@@ -116,17 +160,9 @@ fn rounding_correction(
     Ok(model.lift(&step)?.iter().zip(weights).map(|(z, w)| -w * z.clamp(-rounding, rounding)).collect())
 }
 
-/// The minimizer of the data term plus ½ Σ W_k (Λx)_k², found as a correction to a point where
-/// that sum has this gradient.
-fn minimize_parabolas(
-    model: &Model<'_>,
-    x: &[f64],
-    gradient: Vec<f64>,
-    weights: Vec<f64>,
-    loose: f64,
-) -> Result<Arc<Evaluation>> {
-    let correction = model.factored(weights)?.solve(gradient, 1e-10, loose)?;
-    model.evaluate(model.storable(model.feasible(Some(stepped(x, -1.0, &correction)))))
+/// x less a correction, as the state will hold it.
+fn corrected(model: &Model<'_>, x: &[f64], correction: &[f64]) -> Result<Arc<Evaluation>> {
+    model.evaluate(model.storable(model.feasible(Some(stepped(x, -1.0, correction)))))
 }
 
 impl Method for MonotoneIrls {
@@ -148,9 +184,9 @@ impl Method for MonotoneIrls {
         model.check_kernel()?;
         let epsilon = Some(model.smoothing.epsilon())
             .filter(|&epsilon| epsilon > 0.0)
-            .unwrap_or_else(|| model.natural_range().0);
+            .unwrap_or_else(|| model.natural_range().median);
         let model = &Model { smoothing: Smoothing::Quadratic(epsilon), ..*model };
-        (self.previous, self.age) = (Vec::new(), 0);
+        (self.previous, self.age, self.anchor, self.pause) = (Vec::new(), 0, Vec::new(), 0);
         let point = if start.is_some() {
             model.evaluate(model.feasible(start))?
         } else {
@@ -159,11 +195,15 @@ impl Method for MonotoneIrls {
                 term.fill(&mut ridge, if term.is_pinned() { term.level } else { 2.0 * model.alpha })
             });
             let zero = &model.origin.at_zero;
-            minimize_parabolas(model, &zero.x, model.smoothed_gradient(zero, epsilon)?.0, ridge, 1e-10)?
+            corrected(
+                model,
+                &zero.x,
+                &model.factored(ridge)?.solve(model.smoothed_gradient(zero, epsilon)?.0, 1e-10, 1e-10)?,
+            )?
         };
         // The paper tests after each step, so only an exact solution is spared its first.
         let step = self.report(model, &point)?;
-        Ok(if step.report.residual == 0.0 {
+        Ok(if step.report.residual <= model.tolerance.min(1e-13) {
             step.judged(model, &mut self.run.progress, PATIENCE)
         } else {
             step
@@ -171,9 +211,11 @@ impl Method for MonotoneIrls {
     }
 
     fn step(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Step> {
-        let point = model.evaluate(x)?;
-        let (gradient, weights) = model.smoothed_gradient(&point, model.smoothing.epsilon())?;
-        let mut next = minimize_parabolas(model, &point.x, gradient, weights, 1e-4)?;
+        let (gradient, weights) = match self.linearization.take().filter(|known| known.x == x) {
+            Some(known) => (known.gradient, known.weights),
+            None => model.smoothed_gradient(&*model.evaluate(x.clone())?, model.smoothing.epsilon())?,
+        };
+        let mut next = corrected(model, &x, &self.correction(model, gradient, weights)?)?;
         if self.accelerate {
             next = self.extrapolated(model, next)?;
         }

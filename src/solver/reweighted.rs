@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Progress, Run, Step, solver};
-use super::engine::{Accelerated, Effort, working_set_round};
+use super::engine::{Accelerated, Effort, settle, working_set_round};
 use super::version::{Tag, Version};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
@@ -53,14 +53,14 @@ impl ReweightedL1 {
         let mut progress = Progress::default();
         self.inner.restart();
         for _ in 0..rounds {
-            point = if by_coordinates {
-                working_set_round(convex, &point, Effort::exact(convex, convex.residual(&point)))?
+            let residual;
+            (point, residual) = if by_coordinates {
+                let next = working_set_round(convex, &point, Effort::Exact(convex.residual(&point)))?;
+                (next.clone(), subproblem_residual(convex, &next))
             } else {
-                self.inner.steps(convex, point, 10)?
+                settle(convex, self.inner.steps(convex, point, 10)?)?
             };
-            if progress
-                .judge(convex, convex.cost_of(&point, Smoothing::None)?, convex.residual(&point), patience)
-                .is_some()
+            if progress.judge(convex, convex.cost_of(&point, Smoothing::None)?, residual, patience).is_some()
             {
                 break;
             }
@@ -70,11 +70,16 @@ impl ReweightedL1 {
 
     fn report(&mut self, model: &Model<'_>, point: &Evaluation) -> Result<Step> {
         let tangent = model.penalty.tangent(&point.x, |_| model.smoothing.epsilon());
-        let residual = Model { penalty: &tangent, ..*model }.residual(point);
+        let residual = subproblem_residual(&Model { penalty: &tangent, ..*model }, point);
         let step =
             Step::new(model, &point.x, model.cost_of(point, model.smoothing)?, residual, model.smoothing)?;
         Ok(step.judged(model, &mut self.run.progress, 10))
     }
+}
+
+/// A family that stays in the subproblem may have a local minimizer at zero that a jump would leave.
+fn subproblem_residual(subproblem: &Model<'_>, point: &Evaluation) -> f64 {
+    if subproblem.penalty.is_convex() { subproblem.residual(point) } else { subproblem.exact_residual(point) }
 }
 
 impl Method for ReweightedL1 {
@@ -87,7 +92,7 @@ impl Method for ReweightedL1 {
             return Err(Error::unsupported("ReweightedL1", "the analysis form", "Auto or MonotoneIrls"));
         }
         let epsilon = if model.smoothing == Smoothing::None {
-            model.natural_range().0
+            model.natural_range().median
         } else {
             model.smoothing.epsilon()
         };

@@ -53,9 +53,8 @@ impl Accelerated {
                 let next_cost = model.cost_of(&next, Smoothing::None)?;
                 if next_cost <= cost + model.slack(cost) {
                     // A step that the proximal map turned back is the sign of overshooting.
-                    let turned = (0..metric.len())
-                        .map(|k| metric[k] * (launch.x[k] - next.x[k]) * (next.x[k] - point.x[k]));
-                    self.age = if turned.sum::<f64>() > 0.0 { 0 } else { self.age + 1 };
+                    let turned = inner(&metric, (&launch.x, &next.x), (&next.x, &point.x));
+                    self.age = if turned > 0.0 { 0 } else { self.age + 1 };
                     cost = next_cost;
                     break next;
                 }
@@ -114,7 +113,7 @@ impl Accelerated {
         launch: &Launch<'_>,
         current: &[f64],
     ) -> Result<Arc<Evaluation>> {
-        const RELAXATION: f64 = 0.97;
+        const RELAXATION: f64 = 0.98;
         self.stiffness = if self.stiffness > 0.0 { (RELAXATION * self.stiffness).max(1e-12) } else { 1.0 };
         let floor = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
         for _ in 0..200 {
@@ -124,7 +123,7 @@ impl Accelerated {
             };
             let mut x: Vec<f64> =
                 launch.x.iter().zip(launch.gradient.iter()).zip(metric).map(descend).collect();
-            model.penalty.prox(&mut x, model.alpha, |k| self.stiffness * metric[k], current);
+            model.penalty.prox(&mut x, model.alpha, (self.stiffness, metric), current);
             let Some(next) = model.try_evaluate(model.storable(x))? else {
                 self.stiffness *= 10.0;
                 continue;
@@ -142,11 +141,22 @@ impl Accelerated {
     }
 }
 
+/// Σ metric_k (a − b)_k (c − d)_k.
+fn inner(metric: &[f64], (a, b): (&[f64], &[f64]), (c, d): (&[f64], &[f64])) -> f64 {
+    let mut sums = [0.0; 4];
+    let [(metric, rest), (a, a_rest), (b, b_rest), (c, c_rest), (d, d_rest)] =
+        [metric, a, b, c, d].map(<[f64]>::as_chunks::<4>);
+    for ((((metric, a), b), c), d) in metric.iter().zip(a).zip(b).zip(c).zip(d) {
+        (0..4).for_each(|i| sums[i] += metric[i] * (a[i] - b[i]) * (c[i] - d[i]));
+    }
+    (0..rest.len()).for_each(|i| sums[i] += rest[i] * (a_rest[i] - b_rest[i]) * (c_rest[i] - d_rest[i]));
+    sums.iter().sum()
+}
+
 /// The mean curvature between two points, relative to the metric. 0 where rounding hides it.
 fn curvature_along(model: &Model<'_>, metric: &[f64], launch: &Launch<'_>, next: &Evaluation) -> f64 {
     let step = stepped(&next.x, -1.0, &launch.x);
-    let weighted: Vec<f64> = step.iter().zip(metric).map(|(step, d)| step * d).collect();
-    let length = dot(&step, &weighted);
+    let length = inner(metric, (&next.x, &launch.x), (&next.x, &launch.x));
     if length <= (4.0 * model.rounding() * model.origin.unit_scale).powi(2) {
         return 0.0;
     }

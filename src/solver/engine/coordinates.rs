@@ -16,7 +16,21 @@ pub(super) struct Coordinate<'a> {
     pub x: f64,
 }
 
-impl Coordinate<'_> {
+impl<'a> Coordinate<'a> {
+    pub fn list(model: &Model<'a>, gram: Gram<'a>, x: &[f64], indices: &[usize]) -> Vec<Self> {
+        let mut thresholds = Thresholds::new();
+        let coordinate = |(&index, column): (&usize, Column<'a>)| {
+            let (term, norm) = (model.penalty.term(index, model.alpha), model.origin.norms[index]);
+            let gate = if norm > 0.0 {
+                norm * thresholds.at_most(term.phi, term.level / norm).0
+            } else {
+                f64::INFINITY
+            };
+            Self { index, column, norm, phi: term.phi, level: term.level, gate, x: x[index] }
+        };
+        indices.iter().zip(gram.columns(indices)).map(coordinate).collect()
+    }
+
     #[inline]
     pub fn penalty(&self, x: f64) -> f64 {
         if x == 0.0 { 0.0 } else { self.level * self.phi.value(x.abs()) }
@@ -107,23 +121,15 @@ pub(super) struct Subproblem<'a> {
     pub gram: Gram<'a>,
     pub coordinates: Vec<Coordinate<'a>>,
     pub image: Image<'a>,
+    /// The over-relaxation of steps on ℓ¹ terms, from 1 to below 2.
+    pub overshoot: f64,
 }
 
 impl<'a> Subproblem<'a> {
     /// `indices` must include every nonzero of the point.
     pub fn new(model: &'a Model<'a>, gram: Gram<'a>, point: &Evaluation, indices: &[usize]) -> Self {
-        let mut thresholds = Thresholds::new();
-        let coordinate = |(&index, column): (&usize, Column<'a>)| {
-            let (term, norm) = (model.penalty.term(index, model.alpha), model.origin.norms[index]);
-            let gate = if norm > 0.0 {
-                norm * thresholds.at_most(term.phi, term.level / norm).0
-            } else {
-                f64::INFINITY
-            };
-            Coordinate { index, column, norm, phi: term.phi, level: term.level, gate, x: point.x[index] }
-        };
-        let coordinates = indices.iter().zip(gram.columns(indices)).map(coordinate).collect();
-        Self { model, gram, coordinates, image: Image::new(gram, point.residual.clone()) }
+        let coordinates = Coordinate::list(model, gram, &point.x, indices);
+        Self { model, gram, coordinates, image: Image::new(gram, point.residual.clone()), overshoot: 1.0 }
     }
 
     /// Moves each coordinate in turn to its proximal point, or with `nonzeros_only` just those.
@@ -141,6 +147,17 @@ impl<'a> Subproblem<'a> {
             let norm = coordinate.norm;
             let new =
                 if norm > 0.0 { coordinate.minimizer(old - slope / norm, norm, nonnegative) } else { 0.0 };
+            // While its sign holds, an ℓ¹ term is a parabola, and going past the vertex still descends.
+            let beyond = old + self.overshoot * (new - old);
+            let new = if self.overshoot > 1.0
+                && old * beyond > 0.0
+                && old * new > 0.0
+                && coordinate.phi.exponent() == Some(1.0)
+            {
+                beyond
+            } else {
+                new
+            };
             if new != old {
                 self.image.shift(coordinate, new - old);
                 coordinate.x = new;

@@ -33,7 +33,7 @@ struct SparseSystem {
 impl SparseSystem {
     fn locate(&mut self, indices: &[usize]) -> bool {
         let places: Option<Vec<usize>> = indices.iter().map(|k| self.indices.binary_search(k).ok()).collect();
-        places.map(|places| self.places = places).is_some() && 2 * indices.len() > self.indices.len()
+        places.map(|places| self.places = places).is_some() && 3 * indices.len() > self.indices.len()
     }
 
     /// Factors the Gram matrix of the support plus a diagonal. The other indices get the identity.
@@ -182,9 +182,10 @@ impl Newton {
         let indices: Vec<usize> = face.members.iter().map(|member| member.index).collect();
         let (model, gram) = (subproblem.model, subproblem.gram);
         if Self::is_dense(subproblem, size) {
-            let matrix = gram.dense_block(&indices, &mut model.scratch.products.get());
+            let fill =
+                |block: &mut Vec<f64>| gram.dense_block(&indices, &mut model.scratch.products.get(), block);
             model.scratch.count(Work::Factorization);
-            if face.diagonals().any(|diagonal| self.dense.factor(&matrix, &diagonal)) {
+            if face.diagonals().any(|diagonal| self.dense.factor_from(fill, &diagonal)) {
                 self.dense.solve(&mut direction);
                 return Ok((direction, (size / 8).max(32)));
             }
@@ -199,9 +200,18 @@ impl Newton {
         if !self.factor_refused && !self.sparse.as_mut().is_some_and(|sparse| sparse.locate(&indices)) {
             let most = 40 * face.members.iter().map(|member| member.column.values().len()).sum::<usize>()
                 + 1_000_000;
-            self.sparse = gram.sparse_block(&indices, most).and_then(|gram| {
+            // A support that fills most of its working set tends to spread, so all of that is analysed.
+            let all = || subproblem.coordinates.iter().map(|coordinate| coordinate.index).collect();
+            let analysed =
+                if 5 * size >= 2 * subproblem.coordinates.len() && 1.0_f64 > 0.0 && 4 * size > model.size() {
+                    all()
+                } else {
+                    indices.clone()
+                };
+            self.sparse = gram.sparse_block(&analysed, most).and_then(|gram| {
                 let factor = SparseFactor::analyse(&gram, most / 4)?;
-                Some(SparseSystem { places: (0..size).collect(), indices, gram, factor })
+                let mut system = SparseSystem { places: Vec::new(), indices: analysed, gram, factor };
+                system.locate(&indices).then_some(system)
             });
             self.factor_refused = self.sparse.is_none();
         }

@@ -88,7 +88,7 @@ impl Splitting {
             (lifted, point) = (system.lift(&next.x)?.into_owned(), next);
             let target: Vec<f64> = (0..lifted.len()).map(|i| lifted[i] + self.u[i] / weights[i]).collect();
             let current = std::mem::replace(&mut self.z, target.clone());
-            convex.prox(&mut self.z[..rows], model.alpha, |i| weights[i], &current);
+            convex.prox(&mut self.z[..rows], model.alpha, (1.0, &weights), &current);
             self.z[rows..].iter_mut().for_each(|z| *z = z.max(0.0));
             self.u = (0..target.len()).map(|i| weights[i] * (target[i] - self.z[i])).collect();
         }
