@@ -28,7 +28,7 @@ macro_rules! help_text {
 
 /// Sparse solutions of Ax = y: minimizes 1/2 |Ax - y|^2 + alpha * sum of w_k phi_k(|x_k|).
 #[derive(Parser)]
-#[command(name = "flexsparse", version, propagate_version = true, after_help = help_text!(
+#[command(name = "flexsparse", bin_name = "flexsparse", version, propagate_version = true, after_help = help_text!(
 "  flexsparse solve --matrix A.npy --data y.npy --alpha 0.1 --output x.npy
   flexsparse path --table data.csv --target price --intercept --standardize --report fit.html
   flexsparse solve --help"))]

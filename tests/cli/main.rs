@@ -1,0 +1,16 @@
+//! Runs the `flexsparse` binary as its users do.
+
+#![cfg(feature = "cli")]
+
+mod bad_input;
+mod checkpoints;
+mod formats;
+mod harness;
+mod models;
+mod output;
+mod paths;
+mod report;
+#[cfg(unix)]
+mod signals;
+mod solvers;
+mod usage;
