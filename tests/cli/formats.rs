@@ -74,3 +74,12 @@ fn each_bad_file_is_named() {
         run.exits(1).says(&format!("error: {name}: "));
     }
 }
+
+#[test]
+fn pandas_default_header_is_not_taken_for_a_weight() {
+    let folder = Folder::new();
+    folder.write_vector("y.csv", &[3.0, 3.0]);
+    folder.write("w.csv", "0\n1.0\n2.0\n");
+    let (x, _) = folder.converge("solve --identity --data y.csv --p 1 --alpha 1 --weights w.csv");
+    assert_close(&x, &[2.0, 1.0], 1e-7);
+}

@@ -12,7 +12,7 @@ const RIGHT: f64 = WIDTH - 28.0;
 const TOP: f64 = 24.0;
 const BOTTOM: f64 = HEIGHT - 44.0;
 /// Dots that share a square of this side are drawn as one.
-const DOT_CELL: f64 = 2.0;
+const DOT_CELL: f64 = 2.5;
 
 pub struct Chart {
     x: Axis,

@@ -34,8 +34,8 @@ pub fn coefficients(answer: &Answer) -> String {
     if nonzeros > 0 {
         let heading =
             if nonzeros > LISTED { format!("The {LISTED} largest") } else { "The nonzeros".to_owned() };
-        let row = |k: usize| (vec![answer.label(k), (k + 1).to_string(), rounded(x[k], 6)], false);
-        let header = ["name", "column", "coefficient"].map(str::to_owned);
+        let row = |k: usize| (vec![answer.label(k), rounded(x[k], 6)], false);
+        let header = ["name", "coefficient"].map(str::to_owned);
         section += &element("h3", &heading);
         section += &table("named", &header, answer.largest(LISTED).into_iter().map(row));
     }
