@@ -21,7 +21,7 @@ const UNKNOWNS: usize = 128;
 const NONZEROS: usize = 16;
 const PRIOR_MISSES: usize = 4;
 const TRIALS: u32 = 100;
-const NAMES: [&str; 3] = ["p = 1", "p = ½", "p from the prior"];
+const NAMES: [&str; 3] = ["p = 1", "p = ½", "prior"];
 
 /// Whether each penalty recovers one random vector, without noise, to within 1 %.
 fn trial(measurements: usize, magnitudes: &Range<f64>, rng: &mut StdRng) -> Result<Vec<bool>, Error> {
@@ -38,9 +38,8 @@ fn trial(measurements: usize, magnitudes: &Range<f64>, rng: &mut StdRng) -> Resu
     let penalties = [one.into(), half.into(), Penalty::new(half).with_family(prior.iter().copied(), one)?];
     let recovers = |penalty: Penalty| {
         let problem = Regularized::new(LeastSquares::new(a.view(), a.dot(&planted))?, penalty, 1.0)?;
-        // Data without noise call for a tiny α, where local minima abound; a path leads past them.
-        let path = AlphaPath::new().with_count(20)?.with_ratio(1e-4)?.solve(&problem)?;
-        let error = path[path.len() - 1].coefficients() - &planted;
+        let alpha = 1e-4 * problem.alpha_max()?;
+        let error = problem.with_alpha(alpha)?.solve()?.into_coefficients() - &planted;
         Ok(error.dot(&error) <= 1e-4 * planted.dot(&planted))
     };
     penalties.into_iter().map(recovers).collect()
@@ -52,7 +51,7 @@ fn experiment(magnitudes: Range<f64>) -> Result<Chart, Error> {
     println!("| measurements | {} |\n| --- | --- | --- | --- |", NAMES.join(" | "));
     let mut lines = Vec::from(NAMES.map(|name| (name.to_owned(), Vec::new())));
     let mut rng = StdRng::seed_from_u64(0);
-    for measurements in (24..=64).step_by(4) {
+    for measurements in (16..=64).step_by(4) {
         let mut counts = [0; 3];
         for _ in 0..TRIALS {
             for (count, recovered) in counts.iter_mut().zip(trial(measurements, &magnitudes, &mut rng)?) {
