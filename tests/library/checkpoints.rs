@@ -201,6 +201,18 @@ fn solvers_outside_a_configuration_resume_from_any_step_to_the_same_bits() {
     assert_resumes_anywhere(Format::Argmin, |store| finish(problem(), newton.clone(), store));
 }
 
+#[test]
+fn a_resumed_run_keeps_its_own_smoothing_whatever_the_problem_holds() {
+    each(SOLVERS, |kind| {
+        let (store, files) = recorded(Format::Argmin, kind);
+        let resumed = |smoothing| {
+            finish_case(&Case { smoothing, ..case() }, Form::Dense, &short(kind), store.holding(&files[0]))
+                .unwrap()
+        };
+        assert_eq!(resumed(Smoothing::Quadratic(7.0)), resumed(Smoothing::None));
+    });
+}
+
 /// A store, and the files of a whole run on `case()`.
 fn recorded(format: Format, kind: SolverKind) -> (Store, Vec<Vec<u8>>) {
     let store = Store::new(format);

@@ -82,11 +82,11 @@ fn hit_rates(correlation: f64) -> [f64; 3] {
 #[test]
 fn auto_mostly_finds_the_global_minimum_with_independent_columns() {
     let [active_set, auto, thorough] = hit_rates(0.0);
-    assert!(auto >= active_set && auto >= 0.8 && thorough >= 0.95);
+    assert!(auto >= active_set && auto >= 0.95 && thorough >= 0.98);
 }
 
 #[test]
 fn auto_mostly_finds_the_global_minimum_with_correlated_columns() {
     let [active_set, auto, thorough] = hit_rates(0.9);
-    assert!(auto >= active_set && auto >= 0.6 && thorough >= 0.85);
+    assert!(auto >= active_set && auto >= 0.93 && thorough >= 0.97);
 }

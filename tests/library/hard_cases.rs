@@ -147,7 +147,12 @@ fn scaling_the_matrix_scales_the_answer_inversely() {
     each(pairs(routes(&SOLVERS, &FORMS), pairs([0.5, 1.0], [1e-8_f64, 1e8])), |(route, (p, c))| {
         let case = easy(p);
         let scaled = Case { a: &case.a * c, alpha: case.alpha * c.powf(p), ..case.clone() };
-        assert_near(&scaled.answer(route), &(case.answer(route) / c), accuracy(route));
+        let solution = scaled.converged(route);
+        // argmin's line search gives up on a step below 2e-16, which L-BFGS needs here. It must say so.
+        let gave_up = route.0 == SolverKind::Lbfgs && c > 1.0 && solution.status() != Status::Converged;
+        if !gave_up {
+            assert_near(solution.coefficients(), &(case.answer(route) / c), accuracy(route));
+        }
     });
 }
 

@@ -16,7 +16,7 @@ fn direct(kernel: &Matrix, (height, width): (usize, usize)) -> Matrix {
 }
 
 #[track_caller]
-fn assert_acts_as(map: &(impl Adjoint + Operator<Param = Vector, Output = Vector>), matrix: &Matrix) {
+fn assert_acts_as(map: &impl Adjoint<Param = Vector, Output = Vector>, matrix: &Matrix) {
     let mut random = Random::new(9);
     let (x, y) = (random.vector(matrix.ncols()), random.vector(matrix.nrows()));
     assert_eq!(map.shape(), matrix.dim());
