@@ -94,3 +94,25 @@ pub mod prelude {
         SolverKind, SolverState, Status,
     };
 }
+
+/// Has the tests compile and run the programs of the README and the manual.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident: $path:literal),*) => {$(
+            #[doc = include_str!($path)]
+            mod $name {}
+        )*};
+    }
+
+    pages!(
+        readme: "../README.md",
+        architecture: "../docs/architecture.md",
+        argmin: "../docs/argmin.md",
+        checkpoints: "../docs/checkpoints.md",
+        choosing: "../docs/choosing.md",
+        method: "../docs/method.md",
+        models: "../docs/models.md",
+        observers: "../docs/observers.md"
+    );
+}

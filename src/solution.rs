@@ -1,6 +1,6 @@
 //! The short way in, and the result of any run.
 
-use argmin::core::{Executor, IterState, OptimizationResult};
+use argmin::core::{Executor, OptimizationResult};
 use ndarray::Array1;
 
 use crate::error::Error;
@@ -8,7 +8,7 @@ use crate::kernel::{count_nonzero, dot};
 use crate::operator::Form;
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Model, Regularized};
-use crate::solver::{Auto, Status};
+use crate::solver::{Auto, SolverState, Status};
 use crate::vector::Vector;
 
 /// The answer of a run: coefficients with exact zeros, judged by the unsmoothed objective.
@@ -39,7 +39,7 @@ impl<P: Vector> Solution<P> {
     /// argmin's own solvers may stop on a cost that hardly changes. They count as converged only
     /// if the gradient is within the default tolerance, and else as stalled.
     pub fn from_run<D, S, H>(
-        result: &OptimizationResult<Regularized<D>, S, IterState<P, P, (), H, (), P::Float>>,
+        result: &OptimizationResult<Regularized<D>, S, SolverState<P, H>>,
     ) -> Result<Self, Error>
     where
         D: DataTerm<Param = P>,
@@ -55,10 +55,7 @@ impl<P: Vector> Solution<P> {
 
     /// From a problem and the last state of a run on it. This is for argmin's L-BFGS on its own,
     /// which drops its problem when a line search fails.
-    pub fn from_state<D, H>(
-        problem: &Regularized<D>,
-        state: &IterState<P, P, (), H, (), P::Float>,
-    ) -> Result<Self, Error>
+    pub fn from_state<D, H>(problem: &Regularized<D>, state: &SolverState<P, H>) -> Result<Self, Error>
     where
         D: DataTerm<Param = P>,
     {

@@ -1,6 +1,7 @@
 //! Single columns, and products between them. Dense and sparse matrices share all that is built on these.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
@@ -36,6 +37,16 @@ impl<'a> Column<'a> {
     pub fn values(&self) -> &'a [f64] {
         let (Self::Run { values, .. } | Self::Scattered { values, .. }) = self;
         values
+    }
+
+    /// From the first row to the last. An empty column has an empty range that starts after all others.
+    pub fn rows(&self) -> Range<usize> {
+        match *self {
+            Self::Run { first, values } => first..first + values.len(),
+            Self::Scattered { rows, .. } => {
+                rows.first().map_or(usize::MAX, |&i| i as usize)..rows.last().map_or(0, |&i| i as usize + 1)
+            }
+        }
     }
 
     /// What a product with the column costs, in vectorized multiply-adds.

@@ -109,6 +109,7 @@ impl<'a> Gram<'a> {
         let View::Sparse(matrix) = self.map else { return None };
         let columns = matrix.select_columns(indices);
         if !matches!(self.form, Form::Given) {
+            let columns = columns.trimmed();
             return (columns.gram_work() <= max_work).then(|| columns.gram());
         }
         let square = columns.select_rows(indices);

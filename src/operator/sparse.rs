@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::Column;
 use crate::error::Error;
-use crate::kernel::{support, worth_threads};
+use crate::kernel::{max_abs, support, vectorized, worth_threads};
 use crate::vector::Float;
 
 /// A sparse matrix, built from the arrays that SciPy and sprs use.
@@ -34,7 +34,7 @@ impl SparseMatrix {
     /// From compressed columns: column k has its row indices and values at `indptr[k]..indptr[k + 1]`.
     ///
     /// The indices may be of any integer type. A `Vec<f64>` of values is taken over without a copy.
-    pub fn from_csc<I: Copy + TryInto<usize>, J: Copy + TryInto<usize>, F: Float>(
+    pub fn from_csc<I: Copy + Sync + TryInto<usize>, J: Copy + Sync + TryInto<usize>, F: Float>(
         (rows, columns): (usize, usize),
         indptr: impl AsRef<[I]>,
         indices: impl AsRef<[J]>,
@@ -45,7 +45,7 @@ impl SparseMatrix {
     }
 
     /// From compressed rows: row i has its column indices and values at `indptr[i]..indptr[i + 1]`.
-    pub fn from_csr<I: Copy + TryInto<usize>, J: Copy + TryInto<usize>, F: Float>(
+    pub fn from_csr<I: Copy + Sync + TryInto<usize>, J: Copy + Sync + TryInto<usize>, F: Float>(
         (rows, columns): (usize, usize),
         indptr: impl AsRef<[I]>,
         indices: impl AsRef<[J]>,
@@ -89,7 +89,7 @@ impl SparseMatrix {
         (0..self.shape().1).flat_map(|k| self.column_entries(k).map(move |(i, value)| (i, k, value)))
     }
 
-    fn compressed<I: Copy + TryInto<usize>, J: Copy + TryInto<usize>, F: Float>(
+    fn compressed<I: Copy + Sync + TryInto<usize>, J: Copy + Sync + TryInto<usize>, F: Float>(
         rows: usize,
         columns: usize,
         indptr: &[I],
@@ -116,8 +116,15 @@ impl SparseMatrix {
             return refuse(format!("indptr[{at}] is negative, or above indptr[{}]", at + 1));
         }
         let narrow = |&i: &J| i.try_into().unwrap_or(usize::MAX).min(rows) as u32;
-        let indices: Vec<u32> = indices.iter().map(narrow).collect();
-        if indices.iter().max().is_some_and(|&i| i as usize == rows) {
+        let indices: Vec<u32> = if worth_threads(indices.len()) {
+            indices.par_iter().with_min_len(1 << 16).map(narrow).collect()
+        } else {
+            indices.iter().map(narrow).collect()
+        };
+        if vectorized(
+            #[inline(always)]
+            || indices.iter().fold(false, |outside, &i| outside | (i as usize == rows)),
+        ) {
             let at = indices.iter().take_while(|&&i| (i as usize) < rows).count();
             return refuse(format!("indices[{at}] is negative, or not below {rows}"));
         }
@@ -125,7 +132,7 @@ impl SparseMatrix {
     }
 
     fn checked(self) -> Result<Self, Error> {
-        if self.values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        if max_abs(&self.values).is_finite() {
             return Ok(self);
         }
         let (i, k, value) = self.entries().find(|entry| !entry.2.is_finite()).unwrap_or_default();
@@ -134,11 +141,18 @@ impl SparseMatrix {
 
     /// Sorts each column, and sums repeats.
     fn tidied(mut self) -> Self {
-        let increases = |ends: &[usize]| {
-            let rows = &self.indices[ends[0]..ends[1]];
-            rows.iter().zip(rows.iter().skip(1)).fold(true, |increases, (a, b)| increases & (a < b))
+        // The columns are in order if the indices fail to rise only where one of them starts.
+        let falls_at = |place: usize| {
+            (1..self.indices.len()).contains(&place) && self.indices[place - 1] >= self.indices[place]
         };
-        if self.starts.windows(2).all(increases) {
+        let at_starts = self.starts.windows(2).filter(|ends| ends[0] < ends[1] && falls_at(ends[0])).count();
+        let pairs = self.indices.iter().zip(self.indices.get(1..).unwrap_or_default());
+        if at_starts
+            == vectorized(
+                #[inline(always)]
+                || pairs.fold(0, |falls, (a, b)| falls + usize::from(a >= b)),
+            )
+        {
             return self;
         }
         let (mut column, mut kept) = (Vec::new(), 0);
@@ -226,9 +240,25 @@ impl SparseMatrix {
     }
 
     pub(crate) fn select_columns(&self, columns: &[usize]) -> Self {
-        let mut selected = Self::with_rows(self.rows);
-        columns.iter().for_each(|&k| selected.push_column(self.column_entries(k)));
+        let ranges: Vec<_> = columns.iter().map(|&k| self.starts[k]..self.starts[k + 1]).collect();
+        let (mut selected, entries) =
+            (Self::with_rows(self.rows), ranges.iter().map(|range| range.len()).sum());
+        selected.indices.reserve_exact(entries);
+        selected.values.reserve_exact(entries);
+        for range in ranges {
+            selected.indices.extend_from_slice(&self.indices[range.clone()]);
+            selected.values.extend_from_slice(&self.values[range]);
+            selected.starts.push(selected.values.len());
+        }
         selected
+    }
+
+    /// Without the empty rows above and below the entries.
+    pub(crate) fn trimmed(mut self) -> Self {
+        let first = self.indices.iter().copied().min().unwrap_or(0);
+        self.indices.iter_mut().for_each(|i| *i -= first);
+        self.rows = self.indices.iter().max().map_or(0, |&last| last as usize + 1);
+        self
     }
 
     /// The multiply-adds that [`gram`](Self::gram) takes, which also bound its entries.

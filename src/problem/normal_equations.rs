@@ -1,17 +1,17 @@
 //! The problem's linear systems, solved through its linear solver.
 
+use super::scratch::Workspace;
 use super::{Data, Model, Work};
 use crate::error::{Error, Result};
 use crate::kernel::{dot, max_abs};
-use crate::linear::{Factorization, NormalSystem, Stop, conjugate_gradients};
+use crate::linear::{NormalSystem, Stop, conjugate_gradients};
 use crate::random::Random;
 
 /// The system with a factorization, which goes back to the problem when this is dropped.
 pub(crate) struct Factored<'a> {
     model: Model<'a>,
     system: NormalSystem<'a>,
-    /// The factorization, and the weights that it was made for.
-    workspace: Option<(Box<dyn Factorization>, Vec<f64>)>,
+    workspace: Option<Workspace>,
     weights: Vec<f64>,
     diagonal: Vec<f64>,
 }

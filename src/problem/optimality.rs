@@ -36,16 +36,20 @@ const WEAK_PULL: f64 = 1e-4;
 
 impl Model<'_> {
     /// The solvers' measure of a gradient that should be zero.
+    fn relative(&self, excess: &[f64], pull: f64) -> f64 {
+        self.strictness(pull) * max_product(excess, &self.origin.sensitivity)
+    }
+
+    /// What the residual is multiplied by, given the penalty's strongest relative pull.
     ///
     /// If the data cannot determine x, a weak penalty alone does, and every exact fit would pass
-    /// as converged unless the residual were small against the penalty's `pull` too.
-    pub fn relative(&self, excess: &[f64], pull: f64) -> f64 {
+    /// as converged unless the residual were small against that pull too.
+    pub fn strictness(&self, pull: f64) -> f64 {
         let determined = self.data.quadric().is_some_and(|quadric| {
             let unknowns = self.size() + usize::from(quadric.means.is_some());
             !matches!(quadric.gram.form, Form::Given) && quadric.target.len() >= unknowns
         });
-        let boost = if determined || pull == 0.0 { 1.0 } else { (WEAK_PULL / pull).max(1.0) };
-        boost * max_product(excess, &self.origin.sensitivity)
+        if determined || pull == 0.0 { 1.0 } else { (WEAK_PULL / pull).max(1.0) }
     }
 
     /// The first-order residual of the unsmoothed problem, outside the analysis form.

@@ -39,12 +39,14 @@ impl Work {
     ];
 }
 
+/// The linear solver's workspace, and the weights that it is factored for.
+pub(crate) type Workspace = (Box<dyn Factorization>, Vec<f64>);
+
 #[derive(Default)]
 pub(crate) struct Scratch {
     /// The last few points evaluated, the latest first.
     pub evaluations: Slot<Vec<Arc<Evaluation>>>,
-    /// The linear solver's workspace, and the weights that it is factored for.
-    pub factorization: Slot<Option<(Box<dyn Factorization>, Vec<f64>)>>,
+    pub factorization: Slot<Option<Workspace>>,
     pub products: Slot<Products>,
     /// The gates of the problem's penalty, and the α that they are for.
     pub gates: Slot<Option<(f64, Arc<Vec<f64>>)>>,

@@ -32,6 +32,7 @@ pub enum SolverKind {
     /// `"proximal-gradient"`: [`ProximalGradient`].
     ProximalGradient,
     /// `"lbfgs"`: argmin's L-BFGS, with 10 pairs and the Moré-Thuente line search, in a [`Continuation`].
+    /// Its line search compares costs, so at the default tolerance it often ends as stalled.
     Lbfgs,
 }
 

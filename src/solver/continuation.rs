@@ -5,14 +5,12 @@ use serde::{Deserialize, Serialize};
 
 use super::driver::{Progress, Report, Run, Stepped, problem_of, promote};
 use super::version::{Tag, Version};
-use super::{Status, keys};
+use super::{SolverState, Status, keys};
 use crate::error::{Error, ErrorKind, check_nonnegative, check_positive};
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, NaturalRange, Regularized};
 use crate::vector::sealed::Convert;
 use crate::vector::{Float, Vector};
-
-type StateWith<P, H> = IterState<P, P, (), H, (), <P as Vector>::Float>;
 
 /// Solves at ε, lowers ε, and starts again from the result.
 ///
@@ -54,6 +52,8 @@ struct Stage {
     outcome: Option<Status>,
     /// Whether the inner solver is one of ours, which judge their own residual.
     judges_itself: bool,
+    /// What the inner solver left to certify the iterate, for a run that is resumed after its end.
+    multipliers: Option<Vec<f64>>,
 }
 
 impl<S: Clone> Continuation<S> {
@@ -65,6 +65,7 @@ impl<S: Clone> Continuation<S> {
             run: Run::default(),
             first: None,
             last: None,
+
             factor: 0.1,
             stage_iters: 10_000,
             schedule: Vec::new(),
@@ -126,16 +127,16 @@ impl<S: Clone> Continuation<S> {
         &mut self,
         index: usize,
         problem: &mut Problem<Regularized<D>>,
-        state: &mut StateWith<D::Param, H>,
+        state: &mut SolverState<D::Param, H>,
     ) -> Result<(), ArgminError>
     where
-        S: Solver<Regularized<D>, StateWith<D::Param, H>>,
+        S: Solver<Regularized<D>, SolverState<D::Param, H>>,
     {
         let regularized = problem_of(problem)?;
         regularized.set_smoothing(Smoothing::Quadratic(self.schedule[index]));
         (regularized.session.tolerance, regularized.session.judged) = (self.run.tolerance, false);
         (self.inner, self.run.progress) = (self.template.clone(), Progress::default());
-        let mut fresh = StateWith::<D::Param, H>::new();
+        let mut fresh = SolverState::<D::Param, H>::new();
         fresh.param = state.param.take();
         let (mut fresh, kv) = self.inner.init(problem, fresh)?;
         if fresh.param.is_none() {
@@ -144,8 +145,13 @@ impl<S: Clone> Continuation<S> {
             }
             .into());
         }
-        self.stage =
-            Stage { index, steps: 0, outcome: None, judges_itself: problem_of(problem)?.session.judged };
+        self.stage = Stage {
+            index,
+            steps: 0,
+            outcome: None,
+            judges_itself: problem_of(problem)?.session.judged,
+            multipliers: None,
+        };
         if let (false, Some(x)) = (self.stage.judges_itself, &fresh.param) {
             // Newton-CG has no `init`, and Landweber never sets a cost.
             fresh.cost = problem.cost(x)?;
@@ -157,10 +163,10 @@ impl<S: Clone> Continuation<S> {
     fn advance<D: DataTerm, H>(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        state: &mut StateWith<D::Param, H>,
+        state: &mut SolverState<D::Param, H>,
     ) -> Result<(), ArgminError>
     where
-        S: Solver<Regularized<D>, StateWith<D::Param, H>>,
+        S: Solver<Regularized<D>, SolverState<D::Param, H>>,
     {
         let regularized = problem_of(problem)?;
         regularized.set_smoothing(self.run.smoothing);
@@ -168,7 +174,7 @@ impl<S: Clone> Continuation<S> {
         // A failed line search drops both the problem and the iterate.
         let (spare, swallowed) = (regularized.clone(), regularized.scratch.last_error.clone());
         swallowed.get().take();
-        let mut inner = StateWith::<D::Param, H>::new();
+        let mut inner = SolverState::<D::Param, H>::new();
         (inner.param, inner.grad, inner.cost, inner.iter) =
             (state.param.clone(), state.grad.take(), state.cost, self.stage.steps);
         let stepped = self.inner.next_iter(problem, inner);
@@ -204,13 +210,14 @@ impl<S: Clone> Continuation<S> {
     fn review<D: DataTerm, H>(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        state: &mut StateWith<D::Param, H>,
-        mut inner: StateWith<D::Param, H>,
+        state: &mut SolverState<D::Param, H>,
+        mut inner: SolverState<D::Param, H>,
         kv: Option<KV>,
     ) -> Result<(), ArgminError>
     where
-        S: Solver<Regularized<D>, StateWith<D::Param, H>>,
+        S: Solver<Regularized<D>, SolverState<D::Param, H>>,
     {
+        self.stage.multipliers = problem_of(problem)?.session.multipliers.take();
         let ended =
             if inner.terminated() { inner.termination_status.clone() } else { self.inner.terminate(&inner) };
         let (model, x) = self.run.model(problem_of(problem)?, inner.param.as_ref())?;
@@ -243,10 +250,11 @@ impl<S: Clone> Continuation<S> {
     fn conclude<D: DataTerm, H>(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        mut state: StateWith<D::Param, H>,
-    ) -> Stepped<StateWith<D::Param, H>> {
+        mut state: SolverState<D::Param, H>,
+    ) -> Stepped<SolverState<D::Param, H>> {
         self.run.outcome = self.stage.outcome.filter(|_| self.stage.index + 1 == self.schedule.len());
-        problem_of(problem)?.session.tolerance = None;
+        let session = &mut problem_of(problem)?.session;
+        (session.tolerance, session.multipliers) = (None, self.stage.multipliers.clone());
         promote(&mut state);
         Ok((state, self.run.publish(problem)?))
     }
@@ -266,8 +274,8 @@ where
     fn init(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        mut state: StateWith<P, H>,
-    ) -> Stepped<StateWith<P, H>> {
+        mut state: SolverState<P, H>,
+    ) -> Stepped<SolverState<P, H>> {
         let (model, start) = self.run.model(problem_of(problem)?, state.param.as_ref())?;
         self.run.begin(&model)?;
         self.plan(model.natural_range());
@@ -295,8 +303,8 @@ where
     fn next_iter(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        mut state: StateWith<P, H>,
-    ) -> Stepped<StateWith<P, H>> {
+        mut state: SolverState<P, H>,
+    ) -> Stepped<SolverState<P, H>> {
         if !self.run.resume(problem, &mut state)? {
             if self.stage.outcome.is_some() && self.stage.index + 1 < self.schedule.len() {
                 self.enter(self.stage.index + 1, problem, &mut state)?;
@@ -308,11 +316,11 @@ where
         self.conclude(problem, state)
     }
 
-    fn terminate_internal(&mut self, state: &StateWith<P, H>) -> TerminationStatus {
+    fn terminate_internal(&mut self, state: &SolverState<P, H>) -> TerminationStatus {
         self.run.termination(state)
     }
 
-    fn terminate(&mut self, _: &StateWith<P, H>) -> TerminationStatus {
+    fn terminate(&mut self, _: &SolverState<P, H>) -> TerminationStatus {
         self.run.verdict()
     }
 }

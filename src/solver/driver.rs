@@ -1,6 +1,6 @@
 //! What every solver does around its own step: the state, the KV, the status, and resuming.
 
-use argmin::core::{Error as ArgminError, IterState, KV, Problem, State, TerminationStatus};
+use argmin::core::{Error as ArgminError, KV, Problem, State, TerminationStatus};
 use serde::{Deserialize, Serialize};
 
 use super::{SolverState, Status, keys};
@@ -137,7 +137,7 @@ impl Run {
     pub fn resume<D: DataTerm, H>(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        state: &mut IterState<D::Param, D::Param, (), H, (), D::Float>,
+        state: &mut SolverState<D::Param, H>,
     ) -> Result<bool> {
         if self.verified {
             return Ok(false);
@@ -191,7 +191,7 @@ impl Run {
 
 /// Makes the iterate the best one. argmin would keep an earlier one whose cost was lower for
 /// another ε, or by rounding, and the status is not about that one.
-pub(super) fn promote<P: Vector, H>(state: &mut IterState<P, P, (), H, (), P::Float>) {
+pub(super) fn promote<P: Vector, H>(state: &mut SolverState<P, H>) {
     state.prev_best_param = std::mem::replace(&mut state.best_param, state.param.clone());
     state.prev_best_cost = std::mem::replace(&mut state.best_cost, state.cost);
     state.last_best_iter = state.iter;

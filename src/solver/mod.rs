@@ -43,8 +43,8 @@ pub use status::Status;
 
 use crate::vector::Vector;
 
-/// The argmin state of every solver here, which is also that of L-BFGS.
-pub type SolverState<P = ndarray::Array1<f64>> = IterState<P, P, (), (), (), <P as Vector>::Float>;
+/// The argmin state of every solver here, which is also that of L-BFGS. Newton-CG's has a Hessian `H`.
+pub type SolverState<P = ndarray::Array1<f64>, H = ()> = IterState<P, P, (), H, (), <P as Vector>::Float>;
 
 /// The keys of the KV that every solver gives to observers, at the start and after each step.
 pub mod keys {

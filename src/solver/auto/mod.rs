@@ -22,10 +22,13 @@ use schedule::{Relaxation, Schedule};
 
 /// The default solver: a short continuation towards a low minimum, then an exact finish.
 ///
-/// 1. **Relax.** A few loose rounds of reweighted ℓ¹, with ε falling from well above the threshold
-///    of each coefficient's proximal point to below it. A convex problem skips this.
+/// 1. **Relax.** A few loose rounds of reweighted ℓ¹, in which α falls to the problem's and ε falls
+///    below the threshold of each coefficient's proximal point. A convex problem skips this.
 /// 2. **Finish** on the unsmoothed problem, until the residual is within the tolerance.
 /// 3. **Exchange** nonzeros for zeros where that lowers F, and finish again.
+///
+/// If the result has more than 0.4 nonzeros for each row of a wide matrix, or is hardly sparse, all
+/// this is done once more with a longer continuation, and the lower result is kept.
 ///
 /// | problem | relaxes and finishes by | exchanges |
 /// | --- | --- | --- |
@@ -80,15 +83,16 @@ impl Auto {
         Self::default()
     }
 
-    /// Also forces each nonzero out in turn, repairs the rest by drop, add and swap moves, and keeps
-    /// the result if it is lower. It applies where `Auto` exchanges, and takes several times as long.
+    /// Forces every nonzero out in turn, where the default tries a few, repairs the rest by drop, add
+    /// and swap moves, and keeps what is lower. It also tries every continuation. Expect 10 to 100
+    /// times the time.
     #[must_use]
     pub fn with_thorough(mut self, thorough: bool) -> Self {
         self.thorough = thorough;
         self
     }
 
-    /// Takes a given start to be near the answer, as on a path, and relaxes only briefly from it.
+    /// Takes a given start to be near the answer, as on a path, and goes straight to short exchanges.
     #[must_use]
     pub fn with_warm_start(mut self, warm: bool) -> Self {
         self.trusts_start = warm;
@@ -265,7 +269,7 @@ impl Auto {
         };
         let (before, residual) = (model.cost_of(from, Smoothing::None)?, model.exact_residual(&next));
         let after = self.visit(model, &next, residual, kept)?;
-        let worth_another = if self.thorough { 1e-5 } else { 0.02_f64 };
+        let worth_another = if self.thorough { 1e-5 } else { 0.02 };
         self.exchanges = before - after > worth_another * before.abs();
         (self.phase, self.run.progress) = (Phase::Finish, Progress::default());
         if residual <= model.tolerance { self.after_finish(model, Status::Converged, kept) } else { Ok(None) }
@@ -278,12 +282,13 @@ impl Auto {
     }
 }
 
-/// Whether x uses so many of too few rows that it may be fitting errors of its own.
+/// Whether x is too dense for a lean schedule to be trusted: it may be fitting errors of its own
+/// with too few rows, or be the solution of a problem that is hardly sparse.
 fn is_crowded(model: &Model<'_>, x: &[f64]) -> bool {
-    let rows = model.origin.at_zero.residual.len();
-    model.analysis.is_none()
-        && (1..model.size()).contains(&rows)
-        && count_nonzero(x) as f64 > 0.4_f64 * rows as f64
+    let (rows, nonzeros) = (model.origin.at_zero.residual.len(), count_nonzero(x));
+    let limit =
+        if (1..model.size()).contains(&rows) { 0.4 * rows as f64 } else { 0.85 * model.size() as f64 };
+    model.analysis.is_none() && nonzeros as f64 > limit
 }
 
 impl Method for Auto {
@@ -309,8 +314,7 @@ impl Method for Auto {
         self.attempts = match () {
             () if model.penalty.is_convex() || model.alpha == 0.0 => Vec::new(),
             () if self.thorough && first != Schedule::Gentle => vec![Schedule::Deep, Schedule::Gentle],
-            () if self.thorough || !warm => vec![Schedule::Deep],
-            () => Vec::new(),
+            () => vec![Schedule::Deep],
         };
         self.attempt(model, first, &kept.x)?;
         if first == Schedule::None && self.exchanges {
@@ -318,8 +322,10 @@ impl Method for Auto {
         }
         self.residual = if model.analysis.is_some() {
             self.splitting.residual(model, kept)?
-        } else {
+        } else if warm {
             model.exact_residual(kept)
+        } else {
+            model.residual(kept)
         };
         let at_rest = max_abs(&zero.gradient) == 0.0 && max_abs(&kept.x) == 0.0;
         self.report(model, &kept.x, 0.0, at_rest.then_some(Status::Converged))

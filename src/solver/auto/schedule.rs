@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::penalty::Term;
 use crate::problem::Model;
 
 /// One loose solve of a weighted ℓ¹ problem.
@@ -63,54 +64,48 @@ impl Schedule {
     }
 }
 
-/// Lowers α in a few steps, so that the relaxed solutions never get much denser than the last.
-fn descending(excess: f64, shift: f64, steps: u64) -> Vec<Relaxation> {
-    let boosts = std::iter::successors(Some(excess / 8.0_f64), |boost| Some(0.3_f64 * boost));
-    boosts.take_while(|&boost| boost > 1.5).take(40).map(|boost| Relaxation { boost, shift, steps }).collect()
+/// Lowers α in a few steps, from a threshold of `share` of the strongest pull, so that the relaxed
+/// solutions never get much denser than the last.
+fn descending(model: &Model<'_>, sizes: &[f64], share: f64, last: Relaxation) -> Vec<Relaxation> {
+    let boosts =
+        std::iter::successors(Some(share * excess(model, sizes, last.shift)), |boost| Some(0.3 * boost));
+    boosts.take_while(|&boost| boost > 1.5).take(40).map(|boost| Relaxation { boost, ..last }).collect()
 }
 
 fn lean(model: &Model<'_>, sizes: &[f64]) -> Vec<Relaxation> {
-    let (shift, steps) = (1.0_f64, 8.0_f64 as u64);
-    let mut rounds = descending(excess(model, sizes, shift), shift, steps);
+    let at = |shift: f64| Relaxation { boost: 1.0, shift, steps: 8 };
+    let mut rounds = descending(model, sizes, 1.0 / 8.0, at(1.0));
     if rounds.is_empty() {
+        // α is large for single terms, so whatever lies below zero is reached by many together.
         return gentle(model, sizes);
     }
-    rounds.extend(geometric(shift, 0.3_f64, 2.0_f64 as usize).map(|shift| Relaxation {
-        boost: 1.0,
-        shift,
-        steps,
-    }));
+    rounds.extend([at(1.0), at(0.3)]);
     rounds
 }
 
 fn gentle(model: &Model<'_>, sizes: &[f64]) -> Vec<Relaxation> {
-    let (first, steps) = (7.0_f64, if model.has_coordinates() { 12.0_f64 } else { 20.0_f64 } as u64);
-    let mut rounds = descending(excess(model, sizes, first) / 4.0_f64, first, steps);
-    rounds.extend(geometric(first, 0.3_f64, 6.0_f64 as usize).map(|shift| Relaxation {
-        boost: 1.0,
-        shift,
-        steps,
-    }));
+    let steps = if model.has_coordinates() { 12 } else { 20 };
+    let at = |shift: f64| Relaxation { boost: 1.0, shift, steps };
+    let mut rounds = descending(model, sizes, 1.0 / 32.0, at(7.0));
+    rounds.extend(geometric(7.0, 0.3, 6).map(at));
     rounds
 }
 
 fn deep(model: &Model<'_>, sizes: &[f64]) -> Vec<Relaxation> {
-    let (curvatures, steps) = (model.curvatures(), 60.0_f64 as u64);
-    let reach = |term: crate::penalty::Term<'_>| {
-        model.origin.unit_scale / (term.largest(&curvatures).sqrt() * sizes[term.index])
-    };
+    let curvatures = model.curvatures();
+    let reach =
+        |term: Term<'_>| model.origin.unit_scale / (term.largest(&curvatures).sqrt() * sizes[term.index]);
     let mut ratios: Vec<f64> = model.terms().map(reach).filter(|ratio| ratio.is_finite()).collect();
     ratios.sort_by(f64::total_cmp);
-    let first = (1.0_f64 * ratios.get(ratios.len() / 2).unwrap_or(&1.0)).max(10.0);
-    let count = (first.log2() * 1.5_f64).min(40.0) as usize;
+    let first = ratios.get(ratios.len() / 2).map_or(10.0, |median| median.max(10.0));
+    let count = (1.5 * first.log2()).min(40.0) as usize;
+    // `share` is the threshold of the round, relative to the strongest pull.
     let round = |shift: f64, share: f64| Relaxation {
         boost: (share * excess(model, sizes, shift)).max(1.0),
         shift,
-        steps,
+        steps: 60,
     };
     let opening = [0.2, 0.07, 0.02].map(|share| round(first, share));
-    opening
-        .into_iter()
-        .chain(geometric(first, 0.5, count).map(|shift| round(shift, 0.02_f64 * (shift / first).sqrt())))
-        .collect()
+    let falling = geometric(first, 0.5, count).map(|shift| round(shift, 0.02 * (shift / first).sqrt()));
+    opening.into_iter().chain(falling).collect()
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{dot, stepped};
+use crate::kernel::{dot, max_abs, stepped};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 
@@ -125,6 +125,10 @@ impl Accelerated {
                 launch.x.iter().zip(launch.gradient.iter()).zip(metric).map(descend).collect();
             model.penalty.prox(&mut x, model.alpha, (self.stiffness, metric), current);
             let Some(next) = model.try_evaluate(model.storable(x))? else {
+                // A cost that fails this near to x has a wall, along which steps would creep for ever.
+                if max_abs(&launch.gradient) * length < 1e-9 * max_abs(&launch.x) * max_abs(metric) {
+                    return Err(model.data.not_finite());
+                }
                 self.stiffness *= 10.0;
                 continue;
             };

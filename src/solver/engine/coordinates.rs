@@ -1,5 +1,8 @@
 //! Coordinate descent on some of the coefficients, with the residual kept up to date.
 
+use std::ops::Range;
+
+use crate::error::Result;
 use crate::operator::{Column, Form, Gram};
 use crate::penalty::{Phi, Thresholds};
 use crate::problem::{Evaluation, Model};
@@ -14,6 +17,8 @@ pub(super) struct Coordinate<'a> {
     /// A gradient up to this leaves a zero where it is.
     pub gate: f64,
     pub x: f64,
+    /// The slope that balanced the penalty when the coordinate was last moved.
+    balanced_at: f64,
 }
 
 impl<'a> Coordinate<'a> {
@@ -26,7 +31,16 @@ impl<'a> Coordinate<'a> {
             } else {
                 f64::INFINITY
             };
-            Self { index, column, norm, phi: term.phi, level: term.level, gate, x: x[index] }
+            Self {
+                index,
+                column,
+                norm,
+                phi: term.phi,
+                level: term.level,
+                gate,
+                x: x[index],
+                balanced_at: f64::NAN,
+            }
         };
         indices.iter().zip(gram.columns(indices)).map(coordinate).collect()
     }
@@ -39,6 +53,16 @@ impl<'a> Coordinate<'a> {
     #[inline]
     pub fn pull(&self, x: f64) -> f64 {
         (self.level * self.phi.slope(x.abs())).copysign(x)
+    }
+
+    /// What a proximal point costs, in the units of `Column::work`.
+    #[inline]
+    fn prox_work(&self) -> usize {
+        match self.phi.exponent() {
+            Some(1.0 | 2.0) => 0,
+            Some(0.5) => 100,
+            _ => 800,
+        }
     }
 
     /// The minimizer of ½·curvature·(t − target)² plus the penalty.
@@ -62,12 +86,9 @@ impl<'a> Image<'a> {
         Self { gram, values, offset: 0.0 }
     }
 
-    pub fn zeroed(&self) -> Self {
-        Self::new(self.gram, vec![0.0; self.values.len()])
-    }
-
-    pub fn clear(&mut self) {
-        self.values.fill(0.0);
+    /// Sets to zero an image that is confined to these rows.
+    pub fn clear(&mut self, rows: Range<usize>) {
+        self.values[rows].fill(0.0);
         self.offset = 0.0;
     }
 
@@ -92,11 +113,15 @@ impl<'a> Image<'a> {
     }
 
     /// dᵀHd, if this is the image of d alone, given as its coordinates and their steps.
-    pub fn energy<'c>(&self, steps: impl Iterator<Item = (&'c Coordinate<'c>, f64)>) -> f64 {
+    pub fn energy<'c>(
+        &self,
+        rows: Range<usize>,
+        steps: impl Iterator<Item = (&'c Coordinate<'c>, f64)>,
+    ) -> f64 {
         match self.gram.form {
             Form::Given => steps.map(|(coordinate, step)| step * self.values[coordinate.index]).sum(),
             _ => {
-                crate::kernel::dot(&self.values, &self.values)
+                crate::kernel::dot(&self.values[rows.clone()], &self.values[rows])
                     - self.offset * self.offset / self.values.len() as f64
             }
         }
@@ -121,6 +146,9 @@ pub(super) struct Subproblem<'a> {
     pub gram: Gram<'a>,
     pub coordinates: Vec<Coordinate<'a>>,
     pub image: Image<'a>,
+    /// The rows that the coordinates reach, and room for the image of a step that is zero outside them.
+    pub rows: Range<usize>,
+    pub spare: Image<'a>,
     /// The over-relaxation of steps on ℓ¹ terms, from 1 to below 2.
     pub overshoot: f64,
 }
@@ -129,19 +157,61 @@ impl<'a> Subproblem<'a> {
     /// `indices` must include every nonzero of the point.
     pub fn new(model: &'a Model<'a>, gram: Gram<'a>, point: &Evaluation, indices: &[usize]) -> Self {
         let coordinates = Coordinate::list(model, gram, &point.x, indices);
-        Self { model, gram, coordinates, image: Image::new(gram, point.residual.clone()), overshoot: 1.0 }
+        let (image, rows) = (Image::new(gram, point.residual.clone()), point.residual.len());
+        Self {
+            model,
+            gram,
+            coordinates,
+            image,
+            rows: 0..rows,
+            spare: Image::new(gram, vec![0.0; rows]),
+            overshoot: 1.0,
+        }
     }
 
-    /// Moves each coordinate in turn to its proximal point, or with `nonzeros_only` just those.
-    pub fn sweep(&mut self, nonzeros_only: bool) -> Sweep {
+    /// Runs `job` on each part of the coordinates that shares no rows with the others, as in a banded
+    /// matrix. One hard spot then does not hold up the rest.
+    pub fn in_parts(&mut self, mut job: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
+        const SMALLEST: usize = 100;
+        if self.gram.map.is_dense() || matches!(self.gram.form, Form::Centred(_)) {
+            return job(self);
+        }
+        let (all, whole) = (std::mem::take(&mut self.coordinates), self.rows.clone());
+        // The first row that each coordinate, or any after it, reaches.
+        let mut firsts = vec![usize::MAX; all.len() + 1];
+        (0..all.len())
+            .rev()
+            .for_each(|place| firsts[place] = firsts[place + 1].min(all[place].column.rows().start));
+        let (mut done, mut end) = (Vec::with_capacity(all.len()), 0);
+        for (place, coordinate) in all.iter().enumerate() {
+            self.coordinates.push(*coordinate);
+            end = end.max(coordinate.column.rows().end);
+            if place + 1 == all.len() || (self.coordinates.len() >= SMALLEST && end <= firsts[place + 1]) {
+                (self.rows, self.overshoot) = (firsts[done.len()].min(end)..end, 1.0);
+                job(self)?;
+                self.spare.clear(self.rows.clone());
+                done.append(&mut self.coordinates);
+            }
+        }
+        (self.coordinates, self.rows) = (done, whole);
+        Ok(())
+    }
+
+    /// Moves each coordinate in turn to its proximal point. Given `restless`, it takes only the nonzeros,
+    /// and spares a costly proximal point where the slope has changed by less than that since the last.
+    pub fn sweep(&mut self, restless: Option<f64>) -> Sweep {
         let (mut sweep, nonnegative, sensitivity) =
             (Sweep::default(), self.model.nonnegative, &self.model.origin.sensitivity);
         for coordinate in
-            self.coordinates.iter_mut().filter(|coordinate| !nonzeros_only || coordinate.x != 0.0)
+            self.coordinates.iter_mut().filter(|coordinate| restless.is_none() || coordinate.x != 0.0)
         {
             let (old, slope) = (coordinate.x, self.image.slope(coordinate));
             sweep.work += coordinate.column.work();
-            if old == 0.0 && slope.abs() <= coordinate.gate {
+            let is_quiet = |least: f64| {
+                coordinate.prox_work() > coordinate.column.work()
+                    && (slope - coordinate.balanced_at).abs() * sensitivity[coordinate.index] < least
+            };
+            if (old == 0.0 && slope.abs() <= coordinate.gate) || restless.is_some_and(is_quiet) {
                 continue;
             }
             let norm = coordinate.norm;
@@ -158,16 +228,24 @@ impl<'a> Subproblem<'a> {
             } else {
                 new
             };
+            coordinate.balanced_at = slope + (new - old) * norm;
             if new != old {
                 self.image.shift(coordinate, new - old);
                 coordinate.x = new;
                 sweep.largest = sweep.largest.max((new - old).abs() * norm * sensitivity[coordinate.index]);
                 sweep.energy += (new - old).powi(2) * norm;
                 sweep.switches += usize::from(old == 0.0 || new == 0.0);
-                sweep.work += coordinate.column.work();
+                sweep.work += coordinate.column.work() + coordinate.prox_work();
             }
         }
         sweep
+    }
+
+    /// The largest finite force on a coordinate, in the units of the residual.
+    pub fn largest(&self, force: impl Fn(&Coordinate<'_>) -> f64) -> f64 {
+        let relative =
+            self.coordinates.iter().map(|member| force(member) * self.model.origin.sensitivity[member.index]);
+        relative.filter(|force| force.is_finite()).fold(0.0, f64::max)
     }
 
     /// The places of the nonzero coordinates.
@@ -183,9 +261,10 @@ impl<'a> Subproblem<'a> {
                 .zip(values)
                 .map(|(&place, value)| (&self.coordinates[place], value - self.coordinates[place].x))
         };
-        let mut change = self.image.zeroed();
+        let (change, rows) = (&mut self.spare, self.rows.clone());
+        change.clear(rows.clone());
         steps().for_each(|(coordinate, step)| change.shift(coordinate, step));
-        let (mut rise, mut size) = (0.5 * change.energy(steps()), 0.0);
+        let (mut rise, mut size) = (0.5 * change.energy(rows.clone(), steps()), 0.0);
         for (((coordinate, step), slope), &value) in steps().zip(slopes).zip(values) {
             let before = coordinate.penalty(coordinate.x);
             rise += step * slope + (coordinate.penalty(value) - before);
@@ -195,7 +274,7 @@ impl<'a> Subproblem<'a> {
         if rise.is_nan() || rise > 2.0 * f64::EPSILON * size {
             return false;
         }
-        crate::kernel::axpy(1.0, &change.values, &mut self.image.values);
+        crate::kernel::axpy(1.0, &change.values[rows.clone()], &mut self.image.values[rows]);
         self.image.offset += change.offset;
         places.iter().zip(values).for_each(|(&place, &value)| self.coordinates[place].x = value);
         true

@@ -17,6 +17,8 @@ pub(super) struct Newton {
     needs_factor: bool,
     /// A factor would be too large.
     factor_refused: bool,
+    /// The size of the support at the last sparse step.
+    last_size: usize,
     dense: DenseFactor,
     sparse: Option<SparseSystem>,
 }
@@ -33,7 +35,7 @@ struct SparseSystem {
 impl SparseSystem {
     fn locate(&mut self, indices: &[usize]) -> bool {
         let places: Option<Vec<usize>> = indices.iter().map(|k| self.indices.binary_search(k).ok()).collect();
-        places.map(|places| self.places = places).is_some() && 3 * indices.len() > self.indices.len()
+        places.map(|places| self.places = places).is_some()
     }
 
     /// Factors the Gram matrix of the support plus a diagonal. The other indices get the identity.
@@ -177,7 +179,7 @@ impl Newton {
     }
 
     /// H⁻¹ times the gradient, and how many further solves the factor behind it is worth.
-    fn direction(&mut self, subproblem: &Subproblem<'_>, face: &Face<'_>) -> Result<(Vec<f64>, usize)> {
+    fn direction(&mut self, subproblem: &mut Subproblem<'_>, face: &Face<'_>) -> Result<(Vec<f64>, usize)> {
         let (size, mut direction) = (face.members.len(), face.gradient.clone());
         let indices: Vec<usize> = face.members.iter().map(|member| member.index).collect();
         let (model, gram) = (subproblem.model, subproblem.gram);
@@ -190,46 +192,54 @@ impl Newton {
                 return Ok((direction, (size / 8).max(32)));
             }
         }
-        if !self.needs_factor {
-            let (direction, solved) = self.iterate(subproblem, face, false, 15.0_f64 as usize)?;
+        // A small system is factored in less time than it takes to find out that it needs to be.
+        if !self.needs_factor && size > 500 {
+            let (direction, solved) = self.iterate(subproblem, face, false, 15)?;
             self.needs_factor = !solved;
             if solved {
                 return Ok((direction, 0));
             }
         }
-        if !self.factor_refused && !self.sparse.as_mut().is_some_and(|sparse| sparse.locate(&indices)) {
-            let most = 40 * face.members.iter().map(|member| member.column.values().len()).sum::<usize>()
-                + 1_000_000;
-            // A support that fills most of its working set tends to spread, so all of that is analysed.
-            let all = || subproblem.coordinates.iter().map(|coordinate| coordinate.index).collect();
-            let analysed =
-                if 5 * size >= 2 * subproblem.coordinates.len() && 1.0_f64 > 0.0 && 4 * size > model.size() {
-                    all()
-                } else {
-                    indices.clone()
-                };
-            self.sparse = gram.sparse_block(&analysed, most).and_then(|gram| {
-                let factor = SparseFactor::analyse(&gram, most / 4)?;
-                let mut system = SparseSystem { places: Vec::new(), indices: analysed, gram, factor };
-                system.locate(&indices).then_some(system)
-            });
-            self.factor_refused = self.sparse.is_none();
-        }
+        self.analyse(subproblem, indices, face);
         let factored = self.sparse.as_mut().is_some_and(|sparse| {
             model.scratch.count(Work::Factorization);
             face.diagonals().any(|diagonal| sparse.factor(&diagonal))
         });
         if factored && !matches!(gram.form, Form::Centred(_)) {
             self.solve(&mut direction);
-            return Ok((direction, 8.0_f64 as usize));
+            return Ok((direction, 8));
         }
         Ok((self.iterate(subproblem, face, factored, 200)?.0, 0))
+    }
+
+    /// Keeps the sparse pattern if it serves this support, and else analyses a new one.
+    fn analyse(&mut self, subproblem: &Subproblem<'_>, support: Vec<usize>, face: &Face<'_>) {
+        let (size, working) = (support.len(), &subproblem.coordinates);
+        let shrinks = size < std::mem::replace(&mut self.last_size, size);
+        let serves = |sparse: &mut SparseSystem| {
+            sparse.locate(&support) && !(shrinks && 3 * size < 2 * sparse.indices.len())
+        };
+        if self.factor_refused || self.sparse.as_mut().is_some_and(serves) {
+            return;
+        }
+        // A large support that is not shrinking tends to spread, so the whole working set is analysed.
+        let spreads = !shrinks && 5 * size >= 2 * working.len() && 4 * size > subproblem.model.size();
+        let indices =
+            if spreads { working.iter().map(|member| member.index).collect() } else { support.clone() };
+        let most =
+            40 * face.members.iter().map(|member| member.column.values().len()).sum::<usize>() + 1_000_000;
+        self.sparse = subproblem.gram.sparse_block(&indices, most).and_then(|gram| {
+            let factor = SparseFactor::analyse(&gram, most / 4)?;
+            let mut system = SparseSystem { places: Vec::new(), indices, gram, factor };
+            system.locate(&support).then_some(system)
+        });
+        self.factor_refused = self.sparse.is_none();
     }
 
     /// The direction by conjugate gradients, preconditioned by the factor or by the diagonal.
     fn iterate(
         &mut self,
-        subproblem: &Subproblem<'_>,
+        subproblem: &mut Subproblem<'_>,
         face: &Face<'_>,
         factored: bool,
         max_steps: usize,
@@ -241,9 +251,9 @@ impl Newton {
             .map(|(member, curvature)| member.norm + curvature.max(0.0))
             .collect();
         let stop = Stop { diagonal: &diagonal, reduction: 1e-3, floor: 0.0, max_steps };
-        let mut image = subproblem.image.zeroed();
+        let (image, rows) = (&mut subproblem.spare, &subproblem.rows);
         let apply = |v: &[f64]| {
-            image.clear();
+            image.clear(rows.clone());
             face.members.iter().zip(v).for_each(|(member, &v)| image.shift(member, v));
             Ok((0..v.len()).map(|k| image.slope(&face.members[k]) + face.curvatures[k] * v[k]).collect())
         };

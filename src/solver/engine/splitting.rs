@@ -15,6 +15,8 @@ use crate::problem::{Evaluation, Model};
 
 /// Steps that share a factorization.
 const STEPS: usize = 20;
+/// The usual over-relaxation of the method.
+const OVERSHOOT: f64 = 1.6;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(in crate::solver) struct Splitting {
@@ -45,8 +47,8 @@ impl Splitting {
 
     fn weights(&self, model: &Model<'_>, convex: &Penalty, balance: f64) -> Vec<f64> {
         // Conjugate gradients pay for a wide range of weights; a factorization does not.
-        let widest = if self.exact { 1e4_f64 } else { 30.0_f64 };
-        let growth = 2.0_f64.powi(self.rounds.min(40) as i32).min(widest);
+        let widest = if self.exact { 1e3 } else { 1e2 };
+        let growth = 1.3_f64.powi(self.rounds.min(100) as i32).min(widest);
         let (rows, mut weights) = (model.penalized_size(), vec![0.0; self.z.len()]);
         for term in convex.terms(rows, model.alpha) {
             let size = term.norm(&self.z);
@@ -86,7 +88,9 @@ impl Splitting {
                 break;
             };
             (lifted, point) = (system.lift(&next.x)?.into_owned(), next);
-            let target: Vec<f64> = (0..lifted.len()).map(|i| lifted[i] + self.u[i] / weights[i]).collect();
+            let target: Vec<f64> = (0..lifted.len())
+                .map(|i| self.z[i] + OVERSHOOT * (lifted[i] - self.z[i]) + self.u[i] / weights[i])
+                .collect();
             let current = std::mem::replace(&mut self.z, target.clone());
             convex.prox(&mut self.z[..rows], model.alpha, (1.0, &weights), &current);
             self.z[rows..].iter_mut().for_each(|z| *z = z.max(0.0));

@@ -6,7 +6,11 @@ use super::coordinates::Subproblem;
 use super::newton::Newton;
 use crate::error::Result;
 use crate::kernel::{positions, support};
+use crate::operator::View;
 use crate::problem::{Evaluation, Model};
+
+/// A zero whose gradient is above this share of its gate is worth watching.
+pub(super) const NEAR_GATE: f64 = 0.6;
 
 /// How far a round goes on its working set.
 #[derive(Clone, Copy)]
@@ -71,82 +75,85 @@ pub(in crate::solver) fn working_set_descent(
     effort: Effort,
 ) -> Result<Vec<f64>> {
     let Some(quadric) = model.data.with_entries() else { return Ok(point.x.clone()) };
-    let mut indices = support(&point.x);
-    let rows = point.residual.len();
-    let room = ((indices.len() as f64 * 1.0_f64) as usize).max((rows as f64 * 0.2_f64) as usize).max(32);
-    // A support that fills much of the problem spreads to zeros that feel no push yet.
-    let spreads = 4 * indices.len() > model.size() && !quadric.gram.map.is_dense() && 1.0_f64 > 0.0;
-    let (least, room) = if spreads {
-        (-1.0, model.size())
-    } else {
-        (if model.penalty.is_convex() { 0.85_f64 } else { 0.6_f64 }, room)
-    };
-    let mut entering = candidates(model, point, least, room);
-    entering.sort_unstable_by(by_score);
-    let crowded = entering.len() == room && entering[room - 1].0 > 1.0;
-    let wanting = entering.iter().filter(|entry| entry.0 > 1.0).count();
-    let unsettled =
-        crowded || (model.penalty.is_convex() && wanting as f64 > 0.05_f64 * indices.len() as f64);
-    indices.extend(entering.iter().map(|&(_, k)| k));
+    let (indices, unsettled) = choose(model, point, quadric.gram.map.is_dense());
+    let mut order: Vec<usize> = (0..indices.len()).collect();
+    order.sort_unstable_by_key(|&place| indices[place]);
+    let packed;
     let mut subproblem = Subproblem::new(model, quadric.gram, point, &indices);
+    // A few short columns of a large matrix are a cache miss each, on every sweep, unless they lie together.
+    if let View::Sparse(matrix) = quadric.gram.map
+        && 4 * indices.len() < model.size()
+        && matrix.values.len() < 40 * model.size()
+    {
+        packed = matrix.select_columns(&order.iter().map(|&place| indices[place]).collect::<Vec<_>>());
+        for (k, &place) in order.iter().enumerate() {
+            subproblem.coordinates[place].column = packed.column(k);
+        }
+    }
     // The strongest go first once, as a greedy method would take them; then memory order is faster.
-    subproblem.sweep(false);
-    subproblem.coordinates.sort_unstable_by_key(|coordinate| coordinate.index);
-    let tight = (0.2 * model.tolerance).max(f64::EPSILON);
+    subproblem.sweep(None);
+    subproblem.coordinates = order.iter().map(|&place| subproblem.coordinates[place]).collect();
     let (goal, max_sweeps) = match effort {
-        Effort::Loose(sweeps) => (0.05_f64 * typical_gate(&subproblem), sweeps),
-        Effort::Exact(residual) if unsettled => (0.05_f64 * residual, 12.0_f64 as usize),
-        Effort::Exact(_) => (tight, 300),
+        Effort::Loose(sweeps) => (0.05 * subproblem.largest(|member| member.gate), sweeps),
+        Effort::Exact(residual) if unsettled => (0.05 * residual.min(1.0), 10),
+        Effort::Exact(_) => (0.0, 300),
     };
-    let stats = descend(&mut subproblem, goal.max(tight), max_sweeps)?;
+    let pull = subproblem.largest(|member| member.pull(member.x).abs());
+    let tight = (0.2 * model.tolerance / model.strictness(pull)).max(f64::EPSILON);
+    subproblem.in_parts(|part| descend(part, goal.max(tight), max_sweeps))?;
     Ok(model.storable(subproblem.point()))
 }
 
-/// The largest threshold in the working set, in the units of the residual.
-fn typical_gate(subproblem: &Subproblem<'_>) -> f64 {
-    let relative = subproblem
-        .coordinates
-        .iter()
-        .map(|member| member.gate * subproblem.model.origin.sensitivity[member.index]);
-    relative.filter(|gate| gate.is_finite()).fold(0.0, f64::max)
+/// The nonzeros, then the zeros in the order of their push. Also says whether so many zeros want to
+/// move that the next working set is sure to differ.
+fn choose(model: &Model<'_>, point: &Evaluation, is_dense: bool) -> (Vec<usize>, bool) {
+    let (mut indices, is_convex) = (support(&point.x), model.penalty.is_convex());
+    let (least, room) = if !is_dense && 4 * indices.len() > model.size() {
+        // A support that fills much of the problem spreads to zeros that feel no push yet.
+        (-1.0, model.size())
+    } else {
+        // A jump changes its neighbours' gradients more than a soft threshold does.
+        (if is_convex { 0.85 } else { NEAR_GATE }, indices.len().max(point.residual.len() / 5).max(32))
+    };
+    let mut entering = candidates(model, point, least, room);
+    entering.sort_unstable_by(by_score);
+    let wanting = entering.partition_point(|entry| entry.0 > 1.0);
+    let unsettled = wanting == room || (is_convex && 20 * wanting > indices.len());
+    indices.extend(entering.iter().map(|&(_, k)| k));
+    (indices, unsettled)
 }
 
 /// Sweeps, and takes a Newton step whenever that promises to be cheaper than the sweeps it saves.
-pub(super) fn descend(
-    subproblem: &mut Subproblem<'_>,
-    goal: f64,
-    max_sweeps: usize,
-) -> Result<(usize, usize)> {
-    const SWEEPS_PER_CHECK: usize = 3;
+fn descend(subproblem: &mut Subproblem<'_>, goal: f64, max_sweeps: usize) -> Result<()> {
+    /// Sweeps over the nonzeros alone, for each over all.
+    const NONZERO_SWEEPS: usize = 3;
     let (mut newton, mut sweeps, mut spent) = (Newton::default(), 0, 0);
-    let mut newtons = 0;
+
     while sweeps < max_sweeps {
-        let mut last = subproblem.sweep(false);
-        sweeps += 1;
-        if last.largest <= goal {
+        let first = subproblem.sweep(None);
+        if first.largest <= goal {
             break;
         }
-        let (first, mut switches) = (last, last.switches);
-        spent += last.work;
-        let mut done = 0;
-        while done < SWEEPS_PER_CHECK && last.largest > goal {
-            last = subproblem.sweep(true);
+        let (mut last, mut switches, mut done) = (first, first.switches, 0);
+        spent += first.work;
+        while done < NONZERO_SWEEPS && last.largest > goal {
+            last = subproblem.sweep(Some(0.02 * first.largest));
             (done, switches, spent) = (done + 1, switches + last.switches, spent + last.work);
         }
-        sweeps += done;
+        sweeps += 1 + done;
         let log_rate = 0.5 * (last.energy / first.energy).ln() / done as f64;
-        let needed = if log_rate < 0.0 { (goal / last.largest).ln() / log_rate } else { f64::INFINITY };
-        if subproblem.overshoot == 1.0 && log_rate > -0.3 {
-            subproblem.overshoot = 1.4_f64;
+        if log_rate > -0.3 {
+            subproblem.overshoot = 1.4;
         }
-        let ahead = needed.min((max_sweeps - sweeps.min(max_sweeps)) as f64) * last.work as f64;
-        let cost = newton.work(subproblem) as f64;
+        let needed = if log_rate < 0.0 { (goal / last.largest).ln() / log_rate } else { f64::INFINITY };
+        let ahead =
+            needed.min(max_sweeps.saturating_sub(sweeps) as f64) * last.work.max(first.work / 2) as f64;
+        let cost = newton.work(subproblem);
         // While the support still moves, a step is soon outdated, and must be paid for by sweeps first.
-        if last.largest > goal && ahead > cost && (switches == 0 || spent as f64 > 0.5_f64 * cost) {
+        if last.largest > goal && ahead > cost as f64 && (switches == 0 || 2 * spent > cost) {
             newton.step(subproblem)?;
             spent = 0;
-            newtons += 1;
         }
     }
-    Ok((sweeps, newtons))
+    Ok(())
 }

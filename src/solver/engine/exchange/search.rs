@@ -59,10 +59,10 @@ impl<'a, 'm> Search<'a, 'm> {
         rows.resize(members.len(), Vec::new());
         let worth =
             members.iter().map(|member| 1.0 / (member.gate.powi(2) / member.norm + least_gain)).collect();
-        Self { members, rows, row_of, worth, nonnegative, least_gain, margin: 0.2_f64 }
+        Self { members, rows, row_of, worth, nonnegative, least_gain, margin: 0.2 }
     }
 
-    /// The values of the members after the search, if it lowered the objective.
+    /// The values of the members after the search and this many shakes, if they lowered the objective.
     pub fn run(mut self, slopes: Vec<f64>, shakes: usize) -> Option<Vec<f64>> {
         let mut basis = Basis::empty(self.members.iter().map(|member| member.norm).collect());
         for (place, member) in self.members.iter().enumerate().take_while(|(_, member)| member.x != 0.0) {
@@ -73,8 +73,9 @@ impl<'a, 'm> Search<'a, 'm> {
         let mut position =
             Position { basis, x: self.members.iter().map(|member| member.x).collect(), slopes, cost: 0.0 };
         let mut moved = self.descend(&mut position, None);
+        // Near misses are many and seldom pay, so a limited search does not retry them after each shake.
         if shakes < usize::MAX {
-            self.margin = 0.0_f64;
+            self.margin = 0.0;
         }
         moved |= self.shake(&mut position, shakes);
         moved.then_some(position.x)
