@@ -100,10 +100,16 @@ fn encoding() -> impl Options {
 /// Writes beside `path` and renames, so that a reader finds the old bytes or the new.
 pub(crate) fn write_by_rename(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let existing = fs::metadata(&path).ok();
+    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        // A device or a pipe must not be replaced.
+        return fs::write(path, bytes);
+    }
     let mut temporary = path.clone().into_os_string();
     temporary.push(format!(".{}.tmp", std::process::id()));
     let write = || {
         let mut file = File::create(&temporary)?;
+        existing.map_or(Ok(()), |existing| file.set_permissions(existing.permissions()))?;
         file.write_all(bytes)?;
         file.sync_data()?;
         fs::rename(&temporary, &path)

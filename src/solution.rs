@@ -54,7 +54,8 @@ impl<P: Vector> Solution<P> {
     }
 
     /// From a problem and the last state of a run on it. This is for argmin's L-BFGS on its own,
-    /// which drops its problem when a line search fails.
+    /// which drops its problem when a line search fails. The problem must have the run's smoothing,
+    /// so for the solvers of this crate, which set it themselves, use [`from_run`](Self::from_run).
     pub fn from_state<D, H>(problem: &Regularized<D>, state: &SolverState<P, H>) -> Result<Self, Error>
     where
         D: DataTerm<Param = P>,
@@ -64,7 +65,10 @@ impl<P: Vector> Solution<P> {
             return Err(Error::invalid("the state is not that of a finished run"));
         };
         let (model, x) = problem.model_at(iterate)?;
-        if status == Status::Converged && !problem.session.judged && residual(&model, &x)? > model.tolerance {
+        if status == Status::Converged
+            && problem.session.judged != Some(state.cost.into())
+            && residual(&model, &x)? > model.tolerance
+        {
             status = Status::Stalled;
         }
         let point = model.evaluate(model.storable(model.snapped(&x, model.smoothing)?))?;

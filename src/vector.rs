@@ -8,12 +8,18 @@ use ndarray::Array1;
 pub(crate) mod sealed {
     use std::borrow::Cow;
 
+    /// Not part of the API: it is public only to seal another trait.
+    #[doc(hidden)]
     pub trait Scalar: Copy + Send + Sync + Into<f64> {
         const SINGLE: bool;
         fn narrow(value: f64) -> Self;
+        fn narrow_all(values: Vec<f64>) -> Vec<Self>;
+        fn widen_all(values: Vec<Self>) -> Vec<f64>;
         fn widen(values: &[Self]) -> Cow<'_, [f64]>;
     }
 
+    /// Not part of the API: it is public only to seal another trait.
+    #[doc(hidden)]
     pub trait Convert {
         fn widened(&self) -> Cow<'_, [f64]>;
         fn narrowed(values: Vec<f64>) -> Self;
@@ -40,6 +46,14 @@ impl Scalar for f64 {
         value
     }
 
+    fn narrow_all(values: Vec<f64>) -> Vec<Self> {
+        values
+    }
+
+    fn widen_all(values: Vec<Self>) -> Vec<f64> {
+        values
+    }
+
     #[inline]
     fn widen(values: &[Self]) -> Cow<'_, [f64]> {
         Cow::Borrowed(values)
@@ -51,6 +65,14 @@ impl Scalar for f32 {
 
     fn narrow(value: f64) -> Self {
         value as f32
+    }
+
+    fn narrow_all(values: Vec<f64>) -> Vec<Self> {
+        values.iter().map(|&value| value as f32).collect()
+    }
+
+    fn widen_all(values: Vec<Self>) -> Vec<f64> {
+        Self::widen(&values).into_owned()
     }
 
     #[inline]
@@ -80,11 +102,11 @@ impl<F: Float> Convert for Vec<F> {
     }
 
     fn narrowed(values: Vec<f64>) -> Self {
-        values.into_iter().map(F::narrow).collect()
+        F::narrow_all(values)
     }
 
     fn into_widened(self) -> Vec<f64> {
-        self.into_iter().map(Into::into).collect()
+        F::widen_all(self)
     }
 }
 

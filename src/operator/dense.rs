@@ -91,10 +91,10 @@ impl<'a, T: Scalar> Dense<'a, T> {
         let used = support(x);
         in_parts(out, used.len() * out.len(), 1, |first, out| {
             let len = out.len();
-            let (fours, rest) = used.as_chunks::<4>();
-            for four in fours {
-                let parts = four.map(|k| self.part(k, first, len));
-                add_lines(four.map(|k| x[k]), parts.each_ref().map(|part| &**part), out);
+            let (eights, rest) = used.as_chunks::<8>();
+            for eight in eights {
+                let parts = eight.map(|k| self.part(k, first, len));
+                add_lines(eight.map(|k| x[k]), parts.each_ref().map(|part| &**part), out);
             }
             rest.iter().for_each(|&k| add_lines([x[k]], [&self.part(k, first, len)], out));
         });
@@ -112,14 +112,21 @@ impl<'a, T: Scalar> Dense<'a, T> {
                 return;
             }
             let (mut products, mut norms) = (vec![0.0; pairs.len()], vec![0.0; pairs.len()]);
-            for (i, &y) in y.iter().enumerate() {
-                let row = self.part(i, first, pairs.len());
+            // Four rows to a pass over the sums. A last block repeats a row, with the weight 0.
+            for top in (0..y.len()).step_by(4) {
+                let rows = [0, 1, 2, 3].map(|i| self.part((top + i).min(y.len() - 1), first, pairs.len()));
+                let live = [0, 1, 2, 3].map(|i| f64::from(top + i < y.len()));
+                let y = [0, 1, 2, 3].map(|i| y.get(top + i).copied().unwrap_or(0.0));
                 vectorized(
                     #[inline(always)]
                     || {
-                        for ((product, norm), entry) in products.iter_mut().zip(&mut norms).zip(row.iter()) {
-                            *product += entry * y;
-                            *norm += entry * entry;
+                        let (y, live, entries) =
+                            (y, live, rows[0].iter().zip(&*rows[1]).zip(&*rows[2]).zip(&*rows[3]));
+                        for ((product, norm), (((a, b), c), d)) in
+                            products.iter_mut().zip(&mut norms).zip(entries)
+                        {
+                            *product += (a * y[0] + b * y[1]) + (c * y[2] + d * y[3]);
+                            *norm += (a * a + b * b * live[1]) + (c * c * live[2] + d * d * live[3]);
                         }
                     },
                 );
@@ -143,14 +150,23 @@ impl<'a, T: Scalar> Dense<'a, T> {
         }
         let mut slab = vec![0.0; indices.len() * self.rows].into_boxed_slice();
         // Eight rows at a time fill a cache line of each copy, and stay on a few pages of the matrix.
+        // The last rows come first, since a pass over the matrix has just left them in the cache.
         let copy = |(indices, slab): (&[usize], &mut [f64])| {
-            for (block, rows) in self.entries.chunks(8 * self.columns).enumerate() {
-                for (&k, column) in indices.iter().zip(slab.chunks_exact_mut(self.rows)) {
-                    let entries = rows[k..].iter().step_by(self.columns);
-                    column[8 * block..]
-                        .iter_mut()
-                        .zip(entries)
-                        .for_each(|(copy, &entry)| *copy = entry.into());
+            for (block, rows) in self.entries.chunks(8 * self.columns).enumerate().rev() {
+                let columns = indices.iter().zip(slab.chunks_exact_mut(self.rows));
+                if rows.len() < 8 * self.columns {
+                    for (&k, column) in columns {
+                        let entries = rows[k..].iter().step_by(self.columns);
+                        column[8 * block..]
+                            .iter_mut()
+                            .zip(entries)
+                            .for_each(|(copy, &entry)| *copy = entry.into());
+                    }
+                    continue;
+                }
+                let rows: [&[T]; 8] = std::array::from_fn(|i| &rows[i * self.columns..][..self.columns]);
+                for (&k, column) in columns {
+                    column[8 * block..][..8].copy_from_slice(&rows.map(|row| row[k].into()));
                 }
             }
         };

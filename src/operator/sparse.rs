@@ -128,7 +128,7 @@ impl SparseMatrix {
             let at = indices.iter().take_while(|&&i| (i as usize) < rows).count();
             return refuse(format!("indices[{at}] is negative, or not below {rows}"));
         }
-        Ok(Self { rows, starts, indices, values: data.into_iter().map(Into::into).collect() }.tidied())
+        Ok(Self { rows, starts, indices, values: F::widen_all(data) }.tidied())
     }
 
     fn checked(self) -> Result<Self, Error> {
@@ -206,13 +206,23 @@ impl SparseMatrix {
         out
     }
 
-    pub(crate) fn map_columns<T: Send>(&self, f: impl Fn(Column<'_>) -> T + Sync) -> Vec<T> {
-        let (columns, map) = (0..self.shape().1, |k: usize| f(self.column(k)));
+    pub(crate) fn map_columns<T: Clone + Default + Send>(
+        &self,
+        f: impl Fn(Column<'_>) -> T + Sync,
+    ) -> Vec<T> {
+        const PART: usize = 2048;
+        let fill = |(part, out): (usize, &mut [T])| {
+            for (out, ends) in out.iter_mut().zip(self.starts[part * PART..].windows(2)) {
+                *out = f(Column::sparse(&self.indices[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]));
+            }
+        };
+        let mut out = vec![T::default(); self.shape().1];
         if worth_threads(2 * self.values.len()) {
-            columns.into_par_iter().with_min_len(1024).map(map).collect()
+            out.par_chunks_mut(PART).enumerate().for_each(fill);
         } else {
-            columns.map(map).collect()
+            out.chunks_mut(PART).enumerate().for_each(fill);
         }
+        out
     }
 
     pub(crate) fn transposed(&self) -> Self {

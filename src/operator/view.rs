@@ -13,6 +13,8 @@ use crate::random::Random;
 use crate::vector::Vector;
 use argmin::core::Operator;
 
+/// Not part of the API: it is public only to seal another trait.
+#[doc(hidden)]
 pub trait AsView {
     fn as_view(&self) -> View<'_>;
 }

@@ -13,7 +13,7 @@ pub struct Groups {
 }
 
 impl Groups {
-    /// A label for each coefficient. Groups are numbered in the order of their labels.
+    /// A label for each coefficient. Groups are numbered in the sorted order of their labels.
     pub fn from_labels(labels: impl IntoIterator<Item = impl Ord>) -> Self {
         let mut sets = BTreeMap::<_, Vec<usize>>::new();
         for (k, label) in labels.into_iter().enumerate() {

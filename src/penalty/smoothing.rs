@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::term::Term;
 use super::{Penalty, Phi};
+use crate::kernel::vectorized;
 
 /// What stands in for φ near zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -150,6 +151,14 @@ impl Penalty {
                 term.members().iter().zip(slopes).for_each(|(&k, slope)| entry_weights[k] = slope.min(1e150));
             }
             return tangent;
+        }
+        if self.weights.is_none() && self.sole_family().is_some_and(|phi| phi.exponent() == Some(0.5)) {
+            let mut slopes: Vec<f64> = z.iter().enumerate().map(|(k, z)| z.abs() + epsilon(k)).collect();
+            vectorized(
+                #[inline(always)]
+                || slopes.iter_mut().for_each(|t| *t = 0.5 / t.sqrt()),
+            );
+            return Self { weights: Some(Arc::new(slopes)), ..tangent };
         }
         // Most terms are zeros of one family, which share a slope.
         let mut last = ((0, 0.0), 0.0);

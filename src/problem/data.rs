@@ -8,6 +8,8 @@ use crate::operator::{Form, Gram};
 use crate::vector::Vector;
 use crate::vector::sealed::Convert;
 
+/// Not part of the API: it is public only to seal another trait.
+#[doc(hidden)]
 pub trait AsData {
     fn as_data(&self) -> Data<'_>;
 }

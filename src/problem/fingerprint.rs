@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Model;
 use crate::error::{Error, ErrorKind, Result};
+use crate::operator::Form;
 use crate::penalty::Phi;
 use crate::random::Random;
 
@@ -58,14 +59,25 @@ impl Fingerprint {
         let (mut data, mut penalty) = (Part::default(), Part::default());
         data.hash([model.size() as u64]);
         data.sum(&model.origin.at_zero.gradient);
+        // What zero does not show of the data term, one other point does.
+        let mut probe: Vec<f64> = (0..model.size()).map(|k| (64 + 37 * k % 61) as f64 / 4096.0).collect();
         match model.data.quadric() {
             Some(quadric) => {
                 data.hash([quadric.means.is_some().into()]);
                 data.hash_floats(quadric.target);
-                data.sum(quadric.norms);
                 data.sum(quadric.scales.unwrap_or_default());
+                if quadric.gram.map.has_entries() && !matches!(quadric.gram.form, Form::Given) {
+                    // The norms and Aᵀy cover every column already, so a few save a pass over A.
+                    data.sum(quadric.norms);
+                    let stride = probe.len().div_ceil(16);
+                    probe.chunks_mut(stride).for_each(|chunk| chunk[1..].fill(0.0));
+                }
+                data.sum(&quadric.gram.image(&probe)?);
             }
-            None => data.sum(&[model.origin.at_zero.value]),
+            None => {
+                data.sum(&[model.origin.at_zero.value]);
+                model.data.evaluate(probe)?.inspect(|there| data.sum(&there.gradient));
+            }
         }
         penalty.hash([model.nonnegative.into()]);
         penalty.hash_floats(model.penalty.weights());

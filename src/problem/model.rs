@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::analysis::Analysis;
 use super::origin::Origin;
-use super::scratch::Scratch;
+use super::scratch::{PerAlpha, Scratch};
 use super::{Data, Evaluation, Work};
 use crate::error::Result;
 use crate::kernel::{axpy, count_nonzero, max_abs, stepped};
@@ -218,13 +218,17 @@ impl<'a> Model<'a> {
 
     /// [`Penalty::gates`] for the curvature of the data term along each entry.
     pub fn gates(&self) -> Arc<Vec<f64>> {
-        let compute = || Arc::new(self.penalty.gates(self.alpha, &self.curvatures()));
+        self.kept(&self.scratch.gates, || self.penalty.gates(self.alpha, &self.curvatures()))
+    }
+
+    /// Computes once for each α what depends only on that and the problem's own penalty.
+    fn kept(&self, slot: &PerAlpha, compute: impl FnOnce() -> Vec<f64>) -> Arc<Vec<f64>> {
         if !std::ptr::eq(self.penalty, self.own_penalty) {
-            return compute();
+            return Arc::new(compute());
         }
-        let mut kept = self.scratch.gates.get();
+        let mut kept = slot.get();
         kept.take_if(|(alpha, _)| *alpha != self.alpha);
-        kept.get_or_insert_with(|| (self.alpha, compute())).1.clone()
+        kept.get_or_insert_with(|| (self.alpha, Arc::new(compute()))).1.clone()
     }
 
     /// The curvature of the data term along each entry that is penalized.
@@ -237,7 +241,11 @@ impl<'a> Model<'a> {
 
     /// For each term, the magnitude at which its penalty and the data term are of one strength:
     /// the threshold of its proximal point, but no more than the data can move it. It is the unit of ε.
-    pub fn natural_sizes(&self) -> Vec<f64> {
+    pub fn natural_sizes(&self) -> Arc<Vec<f64>> {
+        self.kept(&self.scratch.sizes, || self.compute_natural_sizes())
+    }
+
+    fn compute_natural_sizes(&self) -> Vec<f64> {
         let (gates, mut curvatures) = (self.gates(), self.curvatures());
         if !self.penalty.is_separable() {
             curvatures = self.terms().map(|term| term.largest(&curvatures)).collect();
@@ -258,7 +266,7 @@ impl<'a> Model<'a> {
 
     /// The range of ε that suits the problem.
     pub fn natural_range(&self) -> NaturalRange {
-        let mut sizes = self.natural_sizes();
+        let mut sizes = self.natural_sizes().to_vec();
         sizes.retain(|&size| size > 0.0);
         sizes.sort_unstable_by(f64::total_cmp);
         let (Some(&least), Some(&largest)) = (sizes.first(), sizes.last()) else {

@@ -52,8 +52,8 @@ pub(super) struct Setup {
 pub(crate) struct Session {
     /// Overrides the solver's own tolerance, within a continuation.
     pub tolerance: Option<f64>,
-    /// Whether one of our solvers, which judge by the residual, set the status.
-    pub judged: bool,
+    /// The cost of the last iterate of one of our solvers, whose status goes by the residual.
+    pub judged: Option<f64>,
     /// Multipliers of Λx that certify the last iterate.
     pub multipliers: Option<Vec<f64>>,
 }

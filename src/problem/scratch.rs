@@ -39,6 +39,9 @@ impl Work {
     ];
 }
 
+/// A number for each term of the problem's penalty, and the α that they are for.
+pub(crate) type PerAlpha = Slot<Option<(f64, Arc<Vec<f64>>)>>;
+
 /// The linear solver's workspace, and the weights that it is factored for.
 pub(crate) type Workspace = (Box<dyn Factorization>, Vec<f64>);
 
@@ -48,8 +51,8 @@ pub(crate) struct Scratch {
     pub evaluations: Slot<Vec<Arc<Evaluation>>>,
     pub factorization: Slot<Option<Workspace>>,
     pub products: Slot<Products>,
-    /// The gates of the problem's penalty, and the α that they are for.
-    pub gates: Slot<Option<(f64, Arc<Vec<f64>>)>>,
+    pub gates: PerAlpha,
+    pub sizes: PerAlpha,
     /// An error from where none can be returned, for the next evaluation to raise.
     pub deferred_error: Arc<Slot<Option<Error>>>,
     /// The last error given to one of argmin's solvers, which may have swallowed it.

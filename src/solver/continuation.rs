@@ -134,7 +134,7 @@ impl<S: Clone> Continuation<S> {
     {
         let regularized = problem_of(problem)?;
         regularized.set_smoothing(Smoothing::Quadratic(self.schedule[index]));
-        (regularized.session.tolerance, regularized.session.judged) = (self.run.tolerance, false);
+        (regularized.session.tolerance, regularized.session.judged) = (self.run.tolerance, None);
         (self.inner, self.run.progress) = (self.template.clone(), Progress::default());
         let mut fresh = SolverState::<D::Param, H>::new();
         fresh.param = state.param.take();
@@ -149,7 +149,7 @@ impl<S: Clone> Continuation<S> {
             index,
             steps: 0,
             outcome: None,
-            judges_itself: problem_of(problem)?.session.judged,
+            judges_itself: problem_of(problem)?.session.judged.is_some(),
             multipliers: None,
         };
         if let (false, Some(x)) = (self.stage.judges_itself, &fresh.param) {
@@ -256,7 +256,8 @@ impl<S: Clone> Continuation<S> {
         let session = &mut problem_of(problem)?.session;
         (session.tolerance, session.multipliers) = (None, self.stage.multipliers.clone());
         promote(&mut state);
-        Ok((state, self.run.publish(problem)?))
+        let kv = self.run.publish(problem, state.cost)?;
+        Ok((state, kv))
     }
 }
 

@@ -174,10 +174,14 @@ impl Run {
     }
 
     /// Leaves on the problem what a `Solution` needs, counts the work, and gives the KV.
-    pub fn publish<D: DataTerm>(&self, problem: &mut Problem<Regularized<D>>) -> Result<Option<KV>> {
+    pub fn publish<D: DataTerm>(
+        &self,
+        problem: &mut Problem<Regularized<D>>,
+        cost: D::Float,
+    ) -> Result<Option<KV>> {
         let inner = problem_of(problem)?;
         inner.set_smoothing(self.smoothing);
-        inner.session.judged = true;
+        inner.session.judged = Some(cost.into());
         let counts = Work::ALL.map(|(work, key)| (key, inner.scratch.take_count(work)));
         counts.into_iter().for_each(|(key, count)| *problem.counts.entry(key).or_default() += count);
         let mut kv = KV::new();
@@ -240,14 +244,15 @@ fn record<P: Vector>(
     Ok(state)
 }
 
-fn publish<M: Method, D: DataTerm, I>(
+fn publish<M: Method, D: DataTerm>(
     method: &mut M,
     problem: &mut Problem<Regularized<D>>,
-    state: I,
-) -> Stepped<I> {
+    state: SolverState<D::Param>,
+) -> Stepped<SolverState<D::Param>> {
     problem_of(problem)?.session.multipliers =
         (!method.multipliers().is_empty()).then(|| method.multipliers().to_vec());
-    Ok((state, method.run().publish(problem)?))
+    let kv = method.run().publish(problem, state.cost)?;
+    Ok((state, kv))
 }
 
 /// Implements `with_tolerance` and argmin's `Solver` for a [`Method`] with a field `run`.

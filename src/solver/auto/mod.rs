@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::Status;
 use super::driver::{Method, Progress, Run, Step, solver};
 use super::engine::{
-    Accelerated, Depth, Effort, Splitting, exchange, newton_cg_step, settle, working_set_descent,
-    working_set_round,
+    Accelerated, Depth, Effort, Splitting, exchange, newton_cg_step, settle, support_descent,
+    working_set_descent, working_set_round,
 };
 use super::version::{Tag, Version};
 use crate::error::Result;
@@ -37,7 +37,8 @@ use schedule::{Relaxation, Schedule};
 /// | analysis form | the alternating direction method of multipliers | no |
 ///
 /// The state holds the lowest point so far and its F, so a run that is stopped anywhere is no higher
-/// than zero or its start. The residual that observers see is that of the stage at work.
+/// than zero or its start. The residual that observers see is that of the stage at work, and
+/// ε is the largest of the terms'.
 ///
 /// # Requirements on the optimization problem
 ///
@@ -101,31 +102,46 @@ impl Auto {
 
     /// A loose solve of the weighted ℓ¹ problem at the explorer. Returns the point, its residual and ε.
     fn relax(&mut self, model: &Model<'_>, relaxation: Relaxation) -> Result<(Arc<Evaluation>, f64, f64)> {
-        let boosted = Model { alpha: model.alpha * relaxation.boost, ..*model };
-        let sizes = model.natural_sizes();
-        let at = if model.analysis.is_some() { self.splitting.split(model) } else { &self.explorer };
+        let (sizes, boosted) =
+            (model.natural_sizes(), Model { alpha: model.alpha * relaxation.boost, ..*model });
+        let epsilon = relaxation.shift * max_abs(&sizes);
+        if model.has_coordinates() {
+            let (point, residual) = self.relax_by_coordinates(&boosted, &sizes, relaxation)?;
+            return Ok((point, residual, epsilon));
+        }
         // Gradient steps treat equal columns alike, and would end on the saddle between them.
-
-        let shift = |term: usize| {
-            relaxation.shift * sizes[term] * (1.0 + 1e-4 * Random::new(term as u64).below(1024) as f64)
-        };
-        let tangent = match model.has_coordinates() {
-            true => model.penalty.tangent(at, |term| relaxation.shift * sizes[term]),
-            false => model.penalty.tangent(at, shift),
-        };
+        let uneven = |term: usize| 1.0 + 1e-4 * Random::new(term as u64).below(1024) as f64;
+        let at = if model.analysis.is_some() { self.splitting.split(model) } else { &self.explorer };
+        let tangent = model.penalty.tangent(at, |term| relaxation.shift * sizes[term] * uneven(term));
         let convex = Model { penalty: &tangent, ..boosted };
-        let epsilon = relaxation.shift * sizes.iter().sum::<f64>() / sizes.len() as f64;
         if model.analysis.is_some() {
             let point = self.splitting.round(&convex, &tangent)?;
             return Ok((point.clone(), self.splitting.residual(&convex, &point)?, epsilon));
         }
         let point = model.evaluate(self.explorer.clone())?;
-        let next = if model.has_coordinates() {
-            working_set_round(&convex, &point, Effort::Loose(relaxation.steps as usize))?
-        } else {
-            self.first_order.steps(&convex, point, relaxation.steps as usize)?
-        };
+        let next = self.first_order.steps(&convex, point, relaxation.steps as usize)?;
         Ok((next.clone(), convex.residual(&next), epsilon))
+    }
+
+    fn relax_by_coordinates(
+        &self,
+        model: &Model<'_>,
+        sizes: &[f64],
+        relaxation: Relaxation,
+    ) -> Result<(Arc<Evaluation>, f64)> {
+        let (point, effort) =
+            (model.evaluate(self.explorer.clone())?, Effort::Loose(relaxation.steps as usize));
+        let tangent = model.penalty.tangent(&point.x, |term| relaxation.shift * sizes[term]);
+        let convex = Model { penalty: &tangent, ..*model };
+        let mut x = working_set_descent(&convex, &point, effort)?;
+        if relaxation.closes {
+            // Thresholds only rise from here, so the zeros need no pass over A in between.
+            let tangent = model.penalty.tangent(&x, |term| 0.3 * relaxation.shift * sizes[term]);
+            x = support_descent(&Model { penalty: &tangent, ..*model }, x, effort)?;
+            x = support_descent(model, x, Effort::Exact(0.0))?;
+        }
+        let next = model.evaluate(x)?;
+        Ok((next.clone(), convex.residual(&next)))
     }
 
     /// Some descent on the unsmoothed problem. Returns the point and its residual.
@@ -137,6 +153,11 @@ impl Auto {
         }
         let point = model.evaluate(self.explorer.clone())?;
         if model.has_coordinates() {
+            // The last relaxed round may have left nothing to do.
+            let first = (self.run.report.epsilon > 0.0).then(|| model.exact_residual(&point));
+            if let Some(residual) = first.filter(|&residual| residual <= model.tolerance) {
+                return Ok((point, residual));
+            }
             let next = working_set_round(model, &point, Effort::Exact(self.residual))?;
             return Ok((next.clone(), model.exact_residual(&next)));
         }

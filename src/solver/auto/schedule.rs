@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::kernel::max_abs;
 use crate::penalty::Term;
 use crate::problem::Model;
 
@@ -14,6 +15,8 @@ pub(super) struct Relaxation {
     pub shift: f64,
     /// The sweeps, or proximal steps, that the round may take.
     pub steps: u64,
+    /// Whether the round goes on to a lower ε, and then to the exact penalty, on its nonzeros alone.
+    pub closes: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -42,6 +45,15 @@ fn excess(model: &Model<'_>, sizes: &[f64], shift: f64) -> f64 {
     }
     let zero = &model.origin.at_zero;
     let tangent = model.penalty.tangent(&zero.x, |term| shift * sizes[term]);
+    if tangent.is_absolute() {
+        let ratios: Vec<f64> = zero
+            .gradient
+            .iter()
+            .zip(tangent.weights())
+            .map(|(g, &weight)| if weight > 0.0 { g / weight } else { 0.0 })
+            .collect();
+        return max_abs(&ratios) / model.alpha;
+    }
     let terms = tangent.terms(model.size(), model.alpha).filter(|term| term.level > 0.0);
     terms.fold(0.0, |largest, term| (term.norm(&zero.gradient) / term.level).max(largest))
 }
@@ -73,19 +85,19 @@ fn descending(model: &Model<'_>, sizes: &[f64], share: f64, last: Relaxation) ->
 }
 
 fn lean(model: &Model<'_>, sizes: &[f64]) -> Vec<Relaxation> {
-    let at = |shift: f64| Relaxation { boost: 1.0, shift, steps: 8 };
-    let mut rounds = descending(model, sizes, 1.0 / 8.0, at(1.0));
+    let last = Relaxation { boost: 1.0, shift: 1.0, steps: 8, closes: false };
+    let mut rounds = descending(model, sizes, 1.0 / 8.0, last);
     if rounds.is_empty() {
         // α is large for single terms, so whatever lies below zero is reached by many together.
         return gentle(model, sizes);
     }
-    rounds.extend([at(1.0), at(0.3)]);
+    rounds.push(Relaxation { closes: true, ..last });
     rounds
 }
 
 fn gentle(model: &Model<'_>, sizes: &[f64]) -> Vec<Relaxation> {
     let steps = if model.has_coordinates() { 12 } else { 20 };
-    let at = |shift: f64| Relaxation { boost: 1.0, shift, steps };
+    let at = |shift: f64| Relaxation { boost: 1.0, shift, steps, closes: false };
     let mut rounds = descending(model, sizes, 1.0 / 32.0, at(7.0));
     rounds.extend(geometric(7.0, 0.3, 6).map(at));
     rounds
@@ -104,6 +116,7 @@ fn deep(model: &Model<'_>, sizes: &[f64]) -> Vec<Relaxation> {
         boost: (share * excess(model, sizes, shift)).max(1.0),
         shift,
         steps: 60,
+        closes: false,
     };
     let opening = [0.2, 0.07, 0.02].map(|share| round(first, share));
     let falling = geometric(first, 0.5, count).map(|shift| round(shift, 0.02 * (shift / first).sqrt()));

@@ -12,4 +12,4 @@ pub(super) use accelerated::{Accelerated, settle};
 pub(super) use exchange::{Depth, exchange};
 pub(super) use second_order::newton_cg_step;
 pub(super) use splitting::Splitting;
-pub(super) use working_set::{Effort, working_set_descent, working_set_round};
+pub(super) use working_set::{Effort, support_descent, working_set_descent, working_set_round};

@@ -74,12 +74,29 @@ pub(in crate::solver) fn working_set_descent(
     point: &Evaluation,
     effort: Effort,
 ) -> Result<Vec<f64>> {
+    let (indices, unsettled) = choose(model, point);
+    descend_on(model, point, &indices, unsettled, effort)
+}
+
+/// The descent on the nonzeros alone, which needs no gradient.
+pub(in crate::solver) fn support_descent(model: &Model<'_>, x: Vec<f64>, effort: Effort) -> Result<Vec<f64>> {
+    let (value, residual) = model.data.value_and_residual(&x)?;
+    let point = Evaluation { x, value, gradient: Vec::new(), residual };
+    descend_on(model, &point, &support(&point.x), false, effort)
+}
+
+fn descend_on(
+    model: &Model<'_>,
+    point: &Evaluation,
+    indices: &[usize],
+    unsettled: bool,
+    effort: Effort,
+) -> Result<Vec<f64>> {
     let Some(quadric) = model.data.with_entries() else { return Ok(point.x.clone()) };
-    let (indices, unsettled) = choose(model, point, quadric.gram.map.is_dense());
     let mut order: Vec<usize> = (0..indices.len()).collect();
     order.sort_unstable_by_key(|&place| indices[place]);
     let packed;
-    let mut subproblem = Subproblem::new(model, quadric.gram, point, &indices);
+    let mut subproblem = Subproblem::new(model, quadric.gram, point, indices);
     // A few short columns of a large matrix are a cache miss each, on every sweep, unless they lie together.
     if let View::Sparse(matrix) = quadric.gram.map
         && 4 * indices.len() < model.size()
@@ -106,7 +123,8 @@ pub(in crate::solver) fn working_set_descent(
 
 /// The nonzeros, then the zeros in the order of their push. Also says whether so many zeros want to
 /// move that the next working set is sure to differ.
-fn choose(model: &Model<'_>, point: &Evaluation, is_dense: bool) -> (Vec<usize>, bool) {
+fn choose(model: &Model<'_>, point: &Evaluation) -> (Vec<usize>, bool) {
+    let is_dense = model.data.quadric().is_some_and(|quadric| quadric.gram.map.is_dense());
     let (mut indices, is_convex) = (support(&point.x), model.penalty.is_convex());
     let (least, room) = if !is_dense && 4 * indices.len() > model.size() {
         // A support that fills much of the problem spreads to zeros that feel no push yet.

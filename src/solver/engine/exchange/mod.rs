@@ -12,7 +12,7 @@ mod search;
 use super::working_set::{NEAR_GATE, candidates};
 use crate::error::Result;
 use crate::kernel::support;
-use crate::operator::Gram;
+use crate::operator::{Form, Gram, cross_products};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 use patches::Patches;
@@ -38,7 +38,7 @@ pub(in crate::solver) fn exchange(
     let mut nonzeros = support(&point.x);
     nonzeros.retain(|&k| is_movable(model, k));
     let near_entering = || depth == Depth::Quick || !candidates(model, point, NEAR_GATE, 1).is_empty();
-    let promising = (is_dense && near_entering()) || has_close_columns(model, gram, &nonzeros)?;
+    let promising = (is_dense && near_entering()) || has_close_columns(model, gram, point, &nonzeros)?;
     if !promising && depth != Depth::Thorough {
         return Ok(None);
     }
@@ -79,11 +79,26 @@ fn is_movable(model: &Model<'_>, k: usize) -> bool {
 
 /// Whether a sample of the nonzeros has columns that could stand in for them. In a large sparse
 /// matrix, finding each one's neighbours costs more than the rest of the run.
-fn has_close_columns(model: &Model<'_>, gram: Gram<'_>, nonzeros: &[usize]) -> Result<bool> {
+fn has_close_columns(
+    model: &Model<'_>,
+    gram: Gram<'_>,
+    point: &Evaluation,
+    nonzeros: &[usize],
+) -> Result<bool> {
     const SAMPLE: usize = 8;
     let norms = &model.origin.norms;
+    let is_close = |product: f64, norms: f64| norms > 0.0 && product * product > 0.36 * norms;
     if norms.len() <= 1000 {
         return Ok(true);
+    }
+    if gram.map.is_dense() && !matches!(gram.form, Form::Given) {
+        // Only the zeros with the strongest push would be searched, so a few of those tell.
+        let zeros: Vec<usize> =
+            candidates(model, point, 0.0, 2 * SAMPLE).iter().map(|found| found.1).collect();
+        let rows = cross_products(&gram.columns(&zeros), &gram.columns(nonzeros));
+        return Ok(rows.iter().zip(zeros).any(|(row, j)| {
+            row.iter().zip(nonzeros).any(|(&product, &k)| is_close(product, norms[j] * norms[k]))
+        }));
     }
     let mut probe = vec![0.0; norms.len()];
     nonzeros
@@ -91,7 +106,6 @@ fn has_close_columns(model: &Model<'_>, gram: Gram<'_>, nonzeros: &[usize]) -> R
         .step_by(nonzeros.len().div_ceil(SAMPLE).max(1))
         .for_each(|&k| probe[k] = 1.0 / norms[k].sqrt());
     let products = gram.apply(&probe)?;
-    let close = (0..norms.len())
-        .filter(|&k| probe[k] == 0.0 && products[k].powi(2) > 0.36 * norms[k] && norms[k] > 0.0);
+    let close = (0..norms.len()).filter(|&k| probe[k] == 0.0 && is_close(products[k], norms[k]));
     Ok(2 * close.count() >= nonzeros.len().clamp(1, SAMPLE))
 }

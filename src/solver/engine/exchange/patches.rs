@@ -97,7 +97,8 @@ impl<'a> Patches<'a> {
             (Depth::Thorough, _) => usize::MAX,
             (Depth::Quick, _) => 0,
             (Depth::Normal, Some(_)) => 4,
-            (Depth::Normal, None) => 2,
+            // A shake costs about the square of the nonzeros, so a small patch affords more.
+            (Depth::Normal, None) => (1000 / nonzeros.len().max(1).pow(2)).max(2),
         };
         let mut row_of = |place: usize| self.products(&indices[place..=place], &indices).swap_remove(0);
         let Some(values) =
