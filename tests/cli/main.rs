@@ -6,6 +6,8 @@ mod bad_input;
 mod checkpoints;
 mod formats;
 mod harness;
+#[cfg(target_os = "linux")]
+mod memory;
 mod models;
 mod output;
 mod paths;

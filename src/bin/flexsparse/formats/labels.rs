@@ -6,7 +6,7 @@ use std::hash::Hash;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::delimited::{Content, Delimiter, Row, Rows, Sample};
+use super::delimited::{Content, Delimiter, Sample, StoredRow};
 use super::text::{excerpt, parse_float};
 
 /// Integers are compared by value, so that 1 and 1.0 are one group.
@@ -25,10 +25,10 @@ pub fn from_numbers(values: &[f64]) -> Result<Vec<usize>> {
 /// Reads a row or a column, which may have a header and row names.
 pub fn from_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Result<Vec<usize>> {
     let delimiter = Sample::read(file)?.delimiter();
-    let mut rows = Rows::open(file, delimiter)?.collect_all(notes)?;
+    let mut rows = StoredRow::read_all(file, delimiter, notes)?;
     if delimiter == Delimiter::Spaces && rows.len() >= expected.max(2) && !has_row_names(&rows) {
         // The spaces are inside the labels.
-        rows = Rows::open(file, Delimiter::None)?.collect_all(&mut Vec::new())?;
+        rows = StoredRow::read_all(file, Delimiter::None, &mut Vec::new())?;
     }
     let mut cells = match &rows[..] {
         [] => bail!("the file holds no labels"),
@@ -53,17 +53,17 @@ pub fn from_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Resul
     Ok(number(&labels))
 }
 
-fn has_row_names(rows: &[Row]) -> bool {
+fn has_row_names(rows: &[StoredRow]) -> bool {
     let body = &rows[1..];
     let mut seen = HashSet::new();
     body.iter().all(|row| row.len() == 2 && seen.insert(row.cell(0)))
 }
 
-fn cells_of(row: &Row) -> Vec<(usize, &str)> {
+fn cells_of(row: &StoredRow) -> Vec<(usize, &str)> {
     row.cells().map(|cell| (row.line, cell)).collect()
 }
 
-fn last_column<'a>(rows: &'a [Row], notes: &mut Vec<String>) -> Result<Vec<(usize, &'a str)>> {
+fn last_column<'a>(rows: &'a [StoredRow], notes: &mut Vec<String>) -> Result<Vec<(usize, &'a str)>> {
     let width = if has_row_names(rows) { 2 } else { 1 };
     if let Some(row) = rows.iter().find(|row| row.len() > width) {
         bail!(

@@ -54,13 +54,13 @@ pub fn read_signal(source: &Source, expected: Option<usize>, notes: &mut Vec<Str
         };
         // Text of two columns is a vector with row names or decimal commas, unless it is neither.
         let mut image_notes = Vec::new();
-        match read(Wanted::Matrix, &mut image_notes) {
-            Ok(image) if format != Format::Delimited || image.nrows() > 1 && image.ncols() > 2 => {
-                notes.append(&mut image_notes);
-                Ok(image)
-            }
-            _ => read(Wanted::Vector(expected), notes),
+        if let Ok(image) = read(Wanted::Image, &mut image_notes)
+            && (format != Format::Delimited || image.nrows() > 1 && image.ncols() > 2)
+        {
+            notes.append(&mut image_notes);
+            return Ok(image);
         }
+        read(Wanted::Vector(expected), notes)
     })
 }
 

@@ -7,12 +7,16 @@ use anyhow::{Result, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-/// Streams a file from its start, a line at a time.
+/// Lines longer than this many bytes are read in pieces.
+pub(super) const PIECE: usize = 1 << 16;
+
+/// Streams a file from its start, a line or a piece of a line at a time.
 pub struct Lines<'a> {
     reader: BufReader<Box<dyn Read + 'a>>,
     bytes: Vec<u8>,
     line: String,
     number: usize,
+    cut: bool,
     after_return: bool,
     legacy_line: Option<usize>,
     unterminated: bool,
@@ -35,17 +39,18 @@ impl<'a> Lines<'a> {
             Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(file))
         };
         Ok(Self {
-            reader: BufReader::with_capacity(1 << 16, decoded),
+            reader: BufReader::with_capacity(PIECE, decoded),
             bytes: Vec::new(),
             line: String::new(),
             number: 0,
+            cut: false,
             after_return: false,
             legacy_line: None,
             unterminated: false,
         })
     }
 
-    /// The current line, without its ending.
+    /// What is held of the current line, without its ending.
     pub fn line(&self) -> &str {
         &self.line
     }
@@ -55,14 +60,66 @@ impl<'a> Lines<'a> {
         self.number
     }
 
-    /// Moves to the next line, if there is one.
+    /// Whether the current line goes on beyond what is held.
+    pub fn is_cut(&self) -> bool {
+        self.cut
+    }
+
+    /// Moves to the next line, if there is one, and holds all of it.
     pub fn advance(&mut self) -> Result<bool> {
-        if !self.read_bytes()? {
+        let found = self.start_line()?;
+        while self.cut {
+            self.append_piece()?;
+        }
+        Ok(found)
+    }
+
+    /// Moves to the next line, if there is one, and holds enough of it to tell whether it is blank.
+    pub fn start_line(&mut self) -> Result<bool> {
+        while self.cut {
+            self.line.clear();
+            self.append_piece()?;
+        }
+        self.line.clear();
+        let found = self.append_line()?;
+        while self.cut && self.line.trim_start().is_empty() {
+            self.read_on(0)?;
+        }
+        Ok(found)
+    }
+
+    /// Drops the first `used` bytes and reads on. Past the line's end, that adds `\n` and the start
+    /// of the next line, if there is one.
+    pub fn read_on(&mut self, used: usize) -> Result<bool> {
+        self.line.drain(..used);
+        if !self.cut {
+            self.line.push('\n');
+            return self.append_line();
+        }
+        // Doubling keeps the work linear for a caller that scans the text again each time.
+        let enough = 2 * self.line.len();
+        while self.cut && self.line.len() <= enough {
+            self.append_piece()?;
+        }
+        Ok(true)
+    }
+
+    fn append_line(&mut self) -> Result<bool> {
+        if std::mem::take(&mut self.after_return) && self.reader.fill_buf()?.starts_with(b"\n") {
+            self.reader.consume(1);
+        }
+        if self.reader.fill_buf()?.is_empty() {
             return Ok(false);
         }
         self.number += 1;
-        self.line.clear();
-        let bytes = self.bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&self.bytes);
+        self.append_piece()?;
+        Ok(true)
+    }
+
+    fn append_piece(&mut self) -> Result<()> {
+        let starts_line = !self.cut;
+        self.cut = self.read_bytes()?;
+        let bytes = self.bytes.strip_prefix(b"\xef\xbb\xbf").filter(|_| starts_line).unwrap_or(&self.bytes);
         match str::from_utf8(bytes) {
             Ok(text) => self.line.push_str(text),
             Err(_) => {
@@ -70,20 +127,25 @@ impl<'a> Lines<'a> {
                 self.line.push_str(&WINDOWS_1252.decode_without_bom_handling(bytes).0);
             }
         }
-        Ok(true)
+        Ok(())
     }
 
+    /// Reads one piece, and tells whether the line goes on.
     fn read_bytes(&mut self) -> Result<bool> {
         self.bytes.clear();
-        if std::mem::take(&mut self.after_return) && self.reader.fill_buf()?.starts_with(b"\n") {
-            self.reader.consume(1);
-        }
         loop {
             let buffer = self.reader.fill_buf()?;
-            if buffer.is_empty() {
+            let Some(&next) = buffer.first() else {
                 self.unterminated |= self.bytes.last().is_some_and(|byte| !byte.is_ascii_whitespace());
-                return Ok(!self.bytes.is_empty());
+                return Ok(false);
+            };
+            let room = PIECE.saturating_sub(self.bytes.len());
+            // Half a character would not be valid UTF-8.
+            let within_character = next & 0xc0 == 0x80;
+            if room == 0 && !within_character {
+                return Ok(true);
             }
+            let buffer = &buffer[..room.clamp(1, buffer.len())];
             let end = memchr::memchr3(b'\n', b'\r', 0, buffer);
             let length = end.unwrap_or(buffer.len());
             self.bytes.extend_from_slice(&buffer[..length]);
@@ -92,11 +154,11 @@ impl<'a> Lines<'a> {
                     buffer[length] != 0,
                     "line {}: found a zero byte; the file is not UTF-8, UTF-16 or Windows-1252 \
                      text, nor .npy, .npz or .mat",
-                    self.number + 1
+                    self.number
                 );
                 self.after_return = buffer[length] == b'\r';
                 self.reader.consume(length + 1);
-                return Ok(true);
+                return Ok(false);
             }
             self.reader.consume(length);
         }

@@ -1,29 +1,40 @@
 //! Delimited text. One pass finds the layout and a second reads the numbers, so the text is never
 //! held in memory.
 
+mod body;
+mod cell;
+mod head;
+mod header;
 mod layout;
 mod number;
+mod profile;
+mod row_names;
 mod rows;
 mod sample;
+mod stored;
 
 use std::fs::File;
 
 use anyhow::{Context, Result, bail, ensure};
 
+pub use cell::Delimiter;
 pub use number::Content;
-pub use rows::{Delimiter, Row, Rows};
 pub use sample::Sample;
+pub use stored::StoredRow;
 
 use super::matrix::{Allowed, Matrix, NamedMatrix};
 use super::memory;
 use super::text::{excerpt, listing};
 use layout::Layout;
+use rows::{Row, Rows};
 use sample::Commas;
 
 /// What the caller expects, which settles some layouts that the text alone leaves open.
 #[derive(Clone, Copy)]
 pub enum Wanted<'a> {
     Matrix,
+    /// A matrix whose column names are of no use.
+    Image,
     /// With its length, if known.
     Vector(Option<usize>),
     /// With the name of the target column.
@@ -45,14 +56,14 @@ pub fn read(file: &File, wanted: Wanted, allowed: Allowed, notes: &mut Vec<Strin
     // Ragged rows can make the product far more than the file holds.
     let most = usize::try_from(file.metadata()?.len())?;
     let mut values = memory::reserve(layout.rows.saturating_mul(cols).min(most))?;
-    let (mut source, mut row) = (Rows::open(file, delimiter)?, Row::default());
-    while source.read(&mut row)? {
-        if row.line >= layout.first_line {
-            push_row(&row, &layout, allowed, &mut values)?;
-        }
-    }
+    read_values(file, &layout, allowed, &mut values)?;
     ensure!(values.len() == layout.rows * cols, "the file changed while it was being read");
-    Ok(Table { values, rows: layout.rows, cols, names: layout.column_names })
+    // A name takes several times the memory of a number.
+    let names = match wanted {
+        Wanted::Matrix | Wanted::Table(_) => layout.column_names(file, 0..cols)?,
+        Wanted::Image | Wanted::Vector(_) => None,
+    };
+    Ok(Table { values, rows: layout.rows, cols, names })
 }
 
 fn choose_delimiter(sample: &Sample, wanted: Wanted, notes: &mut Vec<String>) -> Result<Delimiter> {
@@ -79,29 +90,35 @@ fn choose_delimiter(sample: &Sample, wanted: Wanted, notes: &mut Vec<String>) ->
     }
 }
 
-fn push_row(row: &Row, layout: &Layout, allowed: Allowed, values: &mut Vec<f64>) -> Result<()> {
-    ensure!(
-        (row.len()..=row.written_len).contains(&layout.width),
-        "line {}: found {} cell(s) where other rows have {}; the row starts with {}",
-        row.line,
-        row.len(),
-        layout.width,
-        excerpt(row.cell(0))
-    );
-    let skipped = usize::from(layout.row_names);
-    for index in skipped..layout.width {
-        let cell = row.cell(index);
-        let fault = match layout.mark.parse(cell) {
-            Some(value) if allowed.admits(value) => {
-                values.push(value);
-                continue;
+fn read_values(file: &File, layout: &Layout, allowed: Allowed, values: &mut Vec<f64>) -> Result<()> {
+    let columns = usize::from(layout.row_names)..layout.width;
+    let (mut source, mut row) = (Rows::open_at(file, layout.delimiter, layout.first_line)?, Row::default());
+    // A bad cell waits for the row's end, because a ragged row is the likelier cause.
+    let mut bad_cell = None;
+    while source.read(&mut row, |_, index, cell| {
+        if bad_cell.is_none() && columns.contains(&index) {
+            match layout.mark.parse(cell) {
+                Some(value) if allowed.admits(value) => values.push(value),
+                Some(_) => bad_cell = Some((index, format!("{} is not a finite number", excerpt(cell)))),
+                None => bad_cell = Some((index, number::fault(cell))),
             }
-            Some(_) => format!("{} is not a finite number", excerpt(cell)),
-            None => number::fault(cell),
-        };
-        let name = layout.column_names.as_ref().and_then(|names| names.get(index - skipped));
-        let name = name.map(|name| format!(" ({})", excerpt(name))).unwrap_or_default();
-        bail!("line {}, column {}{name}: {fault}", row.line, index + 1);
+        }
+    })? {
+        ensure!(
+            (row.len..=row.written_len).contains(&layout.width),
+            "line {}: found {} cell(s) where other rows have {}; the row starts with {}",
+            row.line,
+            row.len,
+            layout.width,
+            excerpt(&row.first_cell)
+        );
+        let empty_end = || (row.len < layout.width).then(|| (row.len, number::fault("")));
+        if let Some((index, fault)) = bad_cell.take().or_else(empty_end) {
+            let column = index - columns.start;
+            let name = layout.column_names(file, column..column + 1)?.and_then(|mut names| names.pop());
+            let name = name.map(|name| format!(" ({})", excerpt(&name))).unwrap_or_default();
+            bail!("line {}, column {}{name}: {fault}", row.line, index + 1);
+        }
     }
     Ok(())
 }

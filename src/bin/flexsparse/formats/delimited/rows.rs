@@ -1,121 +1,27 @@
-//! Splits lines into cells.
-//!
-//! The csv crate cannot split at runs of spaces, takes a quote after a space as text, and accepts a
-//! quote that is never closed, so the splitting is done here.
+//! Streams the rows of a file a cell at a time, because one row may be the whole matrix.
 
 use std::fs::File;
 
 use anyhow::{Result, ensure};
 
 use super::super::text::Lines;
+use super::cell::{Cell, Delimiter, End};
 use super::number::Content;
 
 /// A quote that stays open for more lines than this was never meant to open a cell.
 const MAX_LINES_IN_CELL: usize = 100;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Delimiter {
-    Char(char),
-    /// Runs of spaces and tabs.
-    Spaces,
-    /// Each line is one cell.
-    None,
-}
-
-impl Delimiter {
-    fn find(self, text: &str) -> Option<usize> {
-        match self {
-            Self::Char(delimiter) => text.find(delimiter),
-            Self::Spaces => text.find([' ', '\t']),
-            Self::None => None,
-        }
-    }
-
-    fn skip_padding(self, text: &str) -> &str {
-        text.trim_start_matches(|c: char| c.is_whitespace() && self != Self::Char(c))
-    }
-}
-
-/// Trimmed cells, up to the last that is filled or quoted.
+/// What is left of a row once its cells have gone by.
 #[derive(Clone, Default)]
 pub struct Row {
     pub line: usize,
+    /// The cells up to the last that is filled.
+    pub len: usize,
     /// Counts the empty cells at the end too.
     pub written_len: usize,
+    pub first_cell: String,
     pub first_quoted: bool,
     pub last_quoted: bool,
-    text: String,
-    ends: Vec<usize>,
-}
-
-impl Row {
-    pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    /// Empty beyond the end of the row.
-    pub fn cell(&self, index: usize) -> &str {
-        let Some(&end) = self.ends.get(index) else {
-            return "";
-        };
-        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.text[start..end]
-    }
-
-    pub fn cells(&self) -> impl Iterator<Item = &str> {
-        (0..self.len()).map(|index| self.cell(index))
-    }
-
-    /// Replaces the cells with those of `rest`. Returns false if a quote is left open.
-    pub fn split(&mut self, mut rest: &str, delimiter: Delimiter) -> bool {
-        self.text.clear();
-        self.ends.clear();
-        let mut filled = 0;
-        loop {
-            rest = delimiter.skip_padding(rest);
-            let start = self.text.len();
-            let quoted = rest.starts_with('"');
-            if quoted {
-                let Some(after) = self.push_quoted(&rest[1..]) else {
-                    return false;
-                };
-                rest = after;
-            }
-            let end = delimiter.find(rest);
-            self.text.push_str(rest[..end.unwrap_or(rest.len())].trim_end());
-            if self.ends.is_empty() {
-                self.first_quoted = quoted;
-            }
-            self.ends.push(self.text.len());
-            // A lone "" is how pandas writes a missing value in a single column.
-            if self.text.len() > start || quoted && end.is_none() && self.len() == 1 {
-                filled = self.len();
-                self.last_quoted = quoted;
-            }
-            let Some(end) = end else { break };
-            rest = &rest[end + 1..];
-        }
-        self.written_len = if delimiter == Delimiter::Spaces { filled } else { self.len() };
-        self.ends.truncate(filled);
-        true
-    }
-
-    /// Adds the text up to the closing quote, and returns what follows it.
-    fn push_quoted<'a>(&mut self, mut rest: &'a str) -> Option<&'a str> {
-        let start = self.text.len();
-        loop {
-            let (inside, after) = rest.split_once('"')?;
-            self.text.push_str(inside);
-            let Some(more) = after.strip_prefix('"') else {
-                let padding = self.text[start..].len() - self.text[start..].trim_start().len();
-                self.text.drain(start..start + padding);
-                self.text.truncate(start + self.text[start..].trim_end().len());
-                return Some(after);
-            };
-            self.text.push('"');
-            rest = more;
-        }
-    }
 }
 
 /// The text of a comment line. A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment.
@@ -134,12 +40,13 @@ pub fn declared_delimiter(line: &str) -> Option<char> {
     }
 }
 
-/// Streams the rows of a file, leaving out comments and blank rows.
+/// The rows of a file, without comments and blank rows.
 pub struct Rows<'a> {
     lines: Lines<'a>,
     delimiter: Delimiter,
-    /// The last comment above the first row, where NumPy's `savetxt` puts a header.
-    pub leading_comment: Option<Row>,
+    cell: Cell,
+    /// The line of the last comment above the first row, where NumPy's `savetxt` puts a header.
+    pub leading_comment: Option<usize>,
     /// The last blank row that was left out.
     pub blank_line: Option<usize>,
     started: bool,
@@ -147,9 +54,16 @@ pub struct Rows<'a> {
 
 impl<'a> Rows<'a> {
     pub fn open(file: &'a File, delimiter: Delimiter) -> Result<Self> {
+        Self::open_at(file, delimiter, 1)
+    }
+
+    pub fn open_at(file: &'a File, delimiter: Delimiter, line: usize) -> Result<Self> {
+        let mut lines = Lines::open(file)?;
+        while lines.number() + 1 < line && lines.start_line()? {}
         Ok(Self {
-            lines: Lines::open(file)?,
+            lines,
             delimiter,
+            cell: Cell::default(),
             leading_comment: None,
             blank_line: None,
             started: false,
@@ -161,72 +75,88 @@ impl<'a> Rows<'a> {
         self.lines.number()
     }
 
-    /// Reads the next row into `row`, if there is one.
-    pub fn read(&mut self, row: &mut Row) -> Result<bool> {
-        while self.lines.advance()? {
-            let line = self.lines.line();
-            row.line = self.lines.number();
-            if let Some(text) = comment(line) {
-                if !self.started && row.split(text, self.delimiter) {
-                    self.leading_comment = Some(row.clone());
+    /// Reads the next row, if there is one. `visit` gets the line, the index and the text of each
+    /// cell up to the last that is filled.
+    pub fn read(&mut self, row: &mut Row, mut visit: impl FnMut(usize, usize, &str)) -> Result<bool> {
+        while self.lines.start_line()? {
+            let (line, number) = (self.lines.line(), self.lines.number());
+            if comment(line).is_some() {
+                if !self.started {
+                    self.leading_comment = Some(number);
                 }
                 continue;
             }
-            if row.line == 1 && declared_delimiter(line).is_some() {
+            if number == 1 && declared_delimiter(line).is_some() {
                 continue;
             }
-            // Old DOS programs end a file with Ctrl-Z.
-            if !row.split(line.trim_end_matches('\x1a'), self.delimiter) {
-                self.join_lines(row)?;
-            }
-            if row.len() > 0 {
+            self.split(0, MAX_LINES_IN_CELL, row, &mut visit)?;
+            if row.len > 0 {
                 self.started = true;
                 return Ok(true);
             }
-            self.blank_line = Some(row.line);
+            self.blank_line = Some(number);
         }
         Ok(false)
     }
 
-    /// Reads on until the row's quotes are closed.
-    fn join_lines(&mut self, row: &mut Row) -> Result<()> {
-        let mut joined = self.lines.line().to_owned();
-        let mut since_quote = 0;
+    /// Reads a row from the very next line, even if that is a comment.
+    pub fn read_header(mut self, mut visit: impl FnMut(usize, usize, &str)) -> Result<Row> {
+        self.lines.start_line()?;
+        let line = self.lines.line();
+        let (start, extra_lines) =
+            comment(line).map_or((0, MAX_LINES_IN_CELL), |text| (line.len() - text.len(), 0));
+        let mut row = Row::default();
+        self.split(start, extra_lines, &mut row, &mut visit)?;
+        Ok(row)
+    }
+
+    /// Splits the current line from byte `start`. A quoted cell may go on for `extra_lines`.
+    fn split(
+        &mut self,
+        mut start: usize,
+        extra_lines: usize,
+        row: &mut Row,
+        visit: &mut impl FnMut(usize, usize, &str),
+    ) -> Result<()> {
+        (row.line, row.len) = (self.lines.number(), 0);
+        for index in 0.. {
+            let next = self.read_cell(start, extra_lines, row.line)?;
+            let Cell { text, quoted } = &self.cell;
+            if index == 0 {
+                row.first_cell.clone_from(text);
+                row.first_quoted = *quoted;
+            }
+            // A lone "" is how pandas writes a missing value in a single column.
+            if !text.is_empty() || *quoted && next.is_none() && index == 0 {
+                (row.len..index).for_each(|empty| visit(row.line, empty, ""));
+                visit(row.line, index, text);
+                (row.len, row.last_quoted) = (index + 1, *quoted);
+            }
+            row.written_len = if self.delimiter == Delimiter::Spaces { row.len } else { index + 1 };
+            let Some(next) = next else { break };
+            start = next;
+        }
+        Ok(())
+    }
+
+    /// Reads the cell at byte `start`, and returns where the next starts, if there is one.
+    fn read_cell(&mut self, mut start: usize, extra_lines: usize, row_line: usize) -> Result<Option<usize>> {
+        let last_line = self.lines.number() + extra_lines;
         loop {
-            ensure!(
-                since_quote < MAX_LINES_IN_CELL && self.lines.advance()?,
-                "line {}: a quote is opened but never closed",
-                row.line
-            );
-            joined.push('\n');
-            joined.push_str(self.lines.line());
-            since_quote += 1;
-            // An even number of quotes leaves a cell open; it may close one and open the next.
-            match self.lines.line().matches('"').count() {
-                0 => {}
-                quotes if quotes % 2 == 0 => since_quote = 0,
-                _ => {
-                    ensure!(
-                        row.split(&joined, self.delimiter),
-                        "line {}: a quote is opened but never closed",
-                        row.line
-                    );
-                    return Ok(());
-                }
+            // Old DOS programs end a file with Ctrl-Z.
+            let rest = self.lines.line()[start..].trim_end_matches('\x1a');
+            match self.cell.read(rest, self.delimiter) {
+                End::Delimiter(length) => return Ok(Some(start + length)),
+                End::Text if !self.lines.is_cut() => return Ok(None),
+                _ => ensure!(
+                    self.lines.read_on(std::mem::take(&mut start))? && self.lines.number() <= last_line,
+                    "line {row_line}: a quote is opened but never closed"
+                ),
             }
         }
     }
 
     pub fn add_notes(&self, notes: &mut Vec<String>) {
         self.lines.add_notes(notes);
-    }
-
-    pub fn collect_all(mut self, notes: &mut Vec<String>) -> Result<Vec<Row>> {
-        let (mut rows, mut row) = (Vec::new(), Row::default());
-        while self.read(&mut row)? {
-            rows.push(row.clone());
-        }
-        self.add_notes(notes);
-        Ok(rows)
     }
 }

@@ -5,8 +5,9 @@ use std::fs::File;
 use anyhow::Result;
 
 use super::super::text::Lines;
+use super::cell::Delimiter;
 use super::number::Content;
-use super::rows::{Delimiter, comment, declared_delimiter};
+use super::rows::{comment, declared_delimiter};
 
 const MAX_LINES: usize = 200;
 /// The start of a line is enough to tell its delimiter.
@@ -22,7 +23,7 @@ impl Sample {
     pub fn read(file: &File) -> Result<Self> {
         let mut source = Lines::open(file)?;
         let (mut declared, mut lines) = (None, Vec::new());
-        while lines.len() < MAX_LINES && source.advance()? {
+        while lines.len() < MAX_LINES && source.start_line()? {
             let line = source.line();
             if source.number() == 1 {
                 declared = declared_delimiter(line);

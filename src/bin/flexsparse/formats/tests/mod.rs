@@ -3,6 +3,7 @@
 mod damaged;
 mod delimited;
 mod fixtures;
+mod long_lines;
 mod properties;
 mod writing;
 
