@@ -332,3 +332,37 @@ fn the_atomic_checkpoint_saves_when_it_is_told_to() {
         assert_eq!(loaded.map(|(_, state)| state.get_iter()), expected);
     });
 }
+
+#[test]
+fn the_atomic_checkpoint_saves_after_the_first_iteration_by_default() {
+    let folder = tempfile::tempdir().unwrap();
+    let checkpoint = AtomicCheckpoint::new(folder.path().join("run.ckpt"));
+    let executor = Executor::new(case().dense(), MonotoneIrls::new()).configure(|state| state.max_iters(1));
+    executor.checkpointing(checkpoint.clone()).run().unwrap();
+    let loaded: Option<(MonotoneIrls, SolverState)> = checkpoint.load().unwrap();
+    assert_eq!(loaded.map(|(_, state)| state.get_iter()), Some(1));
+}
+
+#[test]
+fn a_checkpoint_with_other_groups_or_weights_within_them_is_refused() {
+    let mixed = |group_of: fn(usize) -> usize, weight: f64| {
+        let groups = Groups::from_labels((0..16).map(group_of));
+        Case { penalty: Penalty::mixed_norm(groups, [0.5; 4], [weight; 16]).unwrap(), ..case() }
+    };
+    let store = Store::new(Format::Atomic);
+    finish_case(&mixed(|k| k / 4, 1.0), Form::Dense, &Run::default(), store.clone()).unwrap();
+    for other in [mixed(|k| k % 4, 1.0), mixed(|k| k / 4, 2.0)] {
+        let resumed = finish_case(&other, Form::Dense, &Run::default(), store.holding(&store.files()[0]));
+        assert_refused(resumed, ErrorKind::Checkpoint, &["penalty"]);
+    }
+}
+
+#[test]
+fn a_checkpoint_is_refused_if_only_data_that_no_column_reaches_differ() {
+    let with_last = |last: f64| Case::new((array![[1.0], [0.0]], array![2.0, last]), power(0.5), 0.1);
+    let store = Store::new(Format::Atomic);
+    finish_case(&with_last(1.0), Form::Dense, &Run::default(), store.clone()).unwrap();
+    let resumed =
+        finish_case(&with_last(-1.0), Form::Dense, &Run::default(), store.holding(&store.files()[0]));
+    assert_refused(resumed, ErrorKind::Checkpoint, &["data"]);
+}

@@ -82,3 +82,15 @@ fn a_kink_has_no_gradient_and_the_error_says_what_to_do() {
     let gradient = model("plain", 0.0).dense().gradient(&Vector::zeros(9));
     assert_refused(gradient, ErrorKind::Unsupported, &["with_smoothing", "Continuation"]);
 }
+
+#[test]
+fn the_cost_has_the_value_of_each_smoothing_of_the_mixed_norm() {
+    let x = array![0.3, -4.0];
+    let cost = |smoothing| {
+        let penalty = Penalty::mixed_norm(Groups::from_labels([0, 0]), [0.5], [1.0, 2.0]).unwrap();
+        Case { smoothing, ..Case::new((Matrix::eye(2), x.clone()), penalty, 1.0) }.dense().cost_at(&x)
+    };
+    let norm = |s: f64, t: f64| (s.sqrt() + 2.0 * t.sqrt()).powi(2);
+    assert_close(cost(Smoothing::Shifted(0.4)), norm(0.7, 4.4), 1e-14);
+    assert_close(cost(Smoothing::Quadratic(0.4)), norm(0.5, 4.0_f64.hypot(0.4)) - norm(0.4, 0.4), 1e-14);
+}

@@ -278,3 +278,39 @@ fn a_configuration_is_read_by_name_and_refuses_what_does_not_apply() {
         assert_invalid(read(text).unwrap().build::<Vector>(), &[word]);
     }
 }
+
+#[test]
+fn a_run_converges_at_its_first_step_within_the_tolerance() {
+    each([1e-3, 1e-6, 1e-9], |tolerance| {
+        let solver = MonotoneIrls::new().with_tolerance(tolerance).unwrap();
+        let outcome = Run::default().with(&smoothed().dense(), solver).unwrap();
+        let within = outcome.records.iter().position(|record| record.residual.unwrap() <= tolerance);
+        assert_eq!((outcome.solution.status(), within), (Status::Converged, Some(outcome.records.len() - 1)));
+    });
+}
+
+#[test]
+fn a_run_whose_residual_still_falls_is_not_stalled_by_a_flat_cost() {
+    // Each step leaves 98 % of the error, which the cost cannot show below about 1e-7.
+    let case = Case::new((array![[1.0]], array![1.0]), power(1.0), 0.98);
+    let problem = Case { smoothing: Smoothing::Quadratic(1e-3), ..case }.dense();
+    let outcome = Run::default().with(&problem, MonotoneIrls::new().with_tolerance(1e-12).unwrap()).unwrap();
+    assert_eq!(outcome.solution.status(), Status::Converged);
+    assert_near(outcome.x(), &array![0.02], 1e-9);
+}
+
+#[test]
+fn a_continuation_ends_by_default_at_a_millionth_of_the_least_threshold() {
+    // The lasso's thresholds are α/‖A_k‖².
+    let case = Case::new((Matrix::from_diag(&array![1.0, 2.0]), array![3.0, 3.0]), power(1.0), 0.5);
+    let records = case.dense().run(Run::new(SolverKind::Irls)).unwrap().records;
+    assert_close(records.last().unwrap().epsilon.unwrap(), 1e-6 * 0.5 / 4.0, 1e-9);
+}
+
+#[test]
+fn a_continuation_refuses_a_step_that_raises_the_cost() -> Result<(), ArgminError> {
+    let (solver, start) = (Continuation::new(Landweber::new(100.0)).with_epsilon(0.1, 0.1)?, Vector::ones(9));
+    let outcome = Run::default().start(&start).with(&smoothed().dense(), solver)?;
+    assert_eq!((outcome.solution.status(), outcome.x()), (Status::Stalled, &start));
+    Ok(())
+}

@@ -90,3 +90,25 @@ fn auto_mostly_finds_the_global_minimum_with_correlated_columns() {
     let [active_set, auto, thorough] = hit_rates(0.9);
     assert!(auto >= active_set && auto >= 0.93 && thorough >= 0.97);
 }
+
+#[test]
+fn auto_deconvolves_as_well_as_a_descent_from_the_planted_spikes() {
+    const SIZE: usize = 3000;
+    let ricker = |lag: f64| (1.0 - (lag / 6.0).powi(2)) * (-0.5 * (lag / 6.0).powi(2)).exp();
+    let band = (0..SIZE).flat_map(|k| (k.saturating_sub(30)..SIZE.min(k + 31)).map(move |i| (i, k)));
+    let entries = band.map(|(i, k)| (i, k, ricker(i as f64 - k as f64)));
+    let a = SparseMatrix::from_triplets((SIZE, SIZE), entries).unwrap();
+    each(pairs([45, 75], 0..4), |(each_sign, seed)| {
+        let (mut random, mut spikes) = (Random::new(seed), Vector::zeros(SIZE));
+        // At random places, so that some spikes overlap.
+        for sign in [1.0, -1.0].repeat(each_sign) {
+            spikes[random.uniform(0.0, SIZE as f64) as usize] = sign * random.uniform(0.5, 2.0);
+        }
+        let mut y = 0.01 * random.vector(SIZE);
+        a.entries().for_each(|(i, k, entry)| y[i] += entry * spikes[k]);
+        let problem = Regularized::new(LeastSquares::new(a.clone(), y).unwrap(), power(0.5), 0.02).unwrap();
+        let objective = |run| problem.run(run).unwrap().solution.objective();
+        let from_spikes = objective(Run::new(SolverKind::ActiveSet).start(&spikes));
+        assert_at_most(objective(Run::new(SolverKind::Auto)), from_spikes, 0.01);
+    });
+}

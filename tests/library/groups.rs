@@ -163,3 +163,57 @@ fn groups_of_one_are_plain_coefficients() {
         Case { penalty: plain.penalty.clone().with_groups(Groups::from_labels(0..9)), ..plain.clone() };
     each(routes(&TAKERS, &MAPS), |route| assert_near(&finely(&grouped, route), &plain.answer(AUTO), 1e-6));
 }
+
+#[test]
+fn alpha_max_of_the_mixed_norm_is_the_largest_dual_norm() {
+    each([0.5, 1.0, 1.5], |p| {
+        let case = Case::new(denoising(), mixed(p), 1.0);
+        let scaled = case.y.abs() / entry_weights().powf(1.0 / p);
+        let q = p / (p - 1.0);
+        let dual = |group: usize| part(&scaled, group).powf(q).sum().powf(1.0 / q);
+        let expected = if p > 1.0 { (0..4).map(dual).fold(0.0, f64::max) } else { max_abs(&scaled) };
+        assert_close(case.dense().largest_alpha(), expected, 1e-9);
+    });
+}
+
+#[test]
+fn a_concave_mixed_norm_holds_a_zero_group_with_its_slope_along_each_axis() {
+    each([0.5, 1.0], |p| {
+        let case = Case::new(denoising(), mixed(p), 0.5);
+        let excess = (case.y.abs() - 0.5 * entry_weights().powf(1.0 / p)).mapv(|excess| excess.max(0.0));
+        let report = case.dense().report(&Vector::zeros(12));
+        assert_close(report.stationarity, max_abs(&excess) / max_abs(&case.y), 1e-12);
+    });
+}
+
+#[test]
+fn the_group_lasso_holds_a_zero_group_within_a_ball() {
+    let penalty = Penalty::new(power(1.0)).with_groups(Groups::from_labels([0, 0]));
+    let problem = Case::new((Matrix::eye(2), array![3.0, -4.0]), penalty, 2.0).dense();
+    // The gradient has length 5, of which 2 are held.
+    assert_close(problem.report(&Vector::zeros(2)).stationarity, 3.0 / 5.0, 1e-12);
+}
+
+#[test]
+fn alpha_max_of_a_group_is_that_of_its_longest_column_when_the_data_lie_along_it() {
+    let (a, y) = (Matrix::from_diag(&array![1.0, 3.0, 2.0]), array![0.0, 2.0, 0.0]);
+    let expected = oracle::entry_alpha(&a, &y, 0.5);
+    let penalty = Penalty::new(power(0.5)).with_groups(Groups::from_labels([0, 0, 0]));
+    assert_close(Case::new((a, y), penalty, 1.0).dense().largest_alpha(), expected, 1e-9);
+}
+
+#[test]
+fn denoising_with_a_concave_mixed_norm_finds_the_lowest_point_of_each_pair() {
+    let penalty = Penalty::mixed_norm(Groups::from_labels([0, 0]), [0.5], [1.0; 2]).unwrap();
+    each(
+        pairs([SolverKind::Auto, SolverKind::ProximalGradient], [0.8, 1.6, 2.0, 2.1, 2.2, 2.8]),
+        |(kind, second)| {
+            let case = Case::new((Matrix::eye(2), array![3.0, second]), penalty.clone(), 0.5);
+            let cost = |s: f64, t: f64| {
+                0.5 * ((s - 3.0).powi(2) + (t - second).powi(2) + (s.sqrt() + t.sqrt()).powi(2))
+            };
+            let least = oracle::minimum(|s| oracle::minimum(|t| cost(s, t), second), 3.0);
+            assert_close(case.converged((kind, Form::Dense)).objective(), least, 1e-9);
+        },
+    );
+}

@@ -100,3 +100,13 @@ fn total_variation_is_judged_without_a_run() {
     assert!(problem.report(&array![0.3, 0.3, 2.9, 2.9]).stationarity <= 1e-8);
     assert!(problem.report(&array![0.1, 0.1, 3.1, 3.1]).stationarity >= 0.2 / 3.2 - 1e-9);
 }
+
+#[test]
+fn a_small_jump_that_should_be_fused_is_never_stationary() {
+    let case = Case::new((Matrix::eye(2), array![-1.0, 1.0]), power(1.0), 5.0);
+    let problem = Case { analysis: Some((differences(2), Form::Sparse)), ..case }.dense();
+    // The minimizer is zero, and with A = I no subgradient is shorter than the distance to it.
+    for t in (1..=60).map(|k| f64::from(k) / 60.0) {
+        assert_at_most(t, problem.report(&array![-t, t]).stationarity, 1e-9);
+    }
+}

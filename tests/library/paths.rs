@@ -224,3 +224,10 @@ fn a_column_that_is_zero_within_a_fold_can_be_standardized() {
         assert_near(&scores[2], &scores[0], 1e-5);
     });
 }
+
+#[test]
+fn alpha_max_of_ridge_regression_shrinks_a_hundredfold() {
+    // The minimizer of ½(2x − 3)² + αx² is 6/(4 + 2α).
+    let alpha = Case::new((array![[2.0]], array![3.0]), power(2.0), 1.0).dense().largest_alpha();
+    assert_close(6.0 / (4.0 + 2.0 * alpha), 1.5 / 100.0, 1e-9);
+}

@@ -204,3 +204,23 @@ fn every_solver_takes_every_family_to_a_stationary_point() {
         assert!(case.objective(&x) < oracle::half_square(&case.y));
     });
 }
+
+#[test]
+fn a_power_of_a_sum_whose_exponents_cancel_starts_with_slope_one() {
+    // (t + t^p)^(1/p) = t (1 + t^(1 − p))^(1/p)
+    each([0.5, 0.8], |p| assert_close(PowerOfSum::new(p, 1.0 / p).unwrap().slope(0.0), 1.0, 1e-15));
+}
+
+#[test]
+fn exact_solvers_keep_each_entry_that_is_just_above_its_threshold() {
+    let y = Vector::linspace(0.3, 1.8, 300);
+    let families = [("power", 0.5), ("power", 0.2), ("log-power", 0.5), ("log-plus-power", 0.3)];
+    each(pairs(pairs(families, EXACT), [0.3, 0.49]), |(((name, p), kind), alpha)| {
+        let phi = family(name, p, 0.0);
+        let penalty =
+            if name == "power" { power(p).into() } else { Penalty::new(Bare(family(name, p, 0.0))) };
+        let least = y.mapv(|v| oracle::minimum(|t| 0.5 * (t - v).powi(2) + alpha * phi.value(t), v)).sum();
+        let case = Case::new((Matrix::eye(300), y.clone()), penalty, alpha);
+        assert_close(case.converged((kind, Form::Sparse)).objective(), least, 1e-10);
+    });
+}

@@ -165,3 +165,12 @@ fn a_shared_kernel_that_is_not_constant_is_refused_where_there_are_entries() {
         assert_refused(case.build(form).run(Run::new(kind)), ErrorKind::Numerical, &["kernel"]);
     });
 }
+
+#[test]
+fn a_penalty_on_a_sum_makes_its_terms_opposite_and_not_equal() {
+    each(MAPS, |form| {
+        let case = Case::new((Matrix::eye(2), array![1.0, -0.8]), power(1.0), 1.0);
+        let case = Case { analysis: Some((array![[1.0, 1.0]], form)), ..case };
+        assert_near(&case.answer(AUTO), &array![0.9, -0.9], 1e-6);
+    });
+}
