@@ -84,7 +84,7 @@ impl Scalar for f32 {
 /// A parameter vector: `Array1`, `Vec`, or nalgebra's `DVector` with the feature `nalgebra`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a vector that flexsparse takes",
-    note = "use an owned `Array1`, `Vec` or (with the feature `nalgebra`) `DVector` of `f64` or `f32`",
+    note = "use an owned `Array1`, `Vec` or (with the feature `nalgebra`) `DVector` of `f64` or `f32`; for a view, add `.to_owned()`",
     note = "an `Array1` must come from ndarray 0.16, which is re-exported as `flexsparse::ndarray`"
 )]
 pub trait Vector: Clone + Convert {

@@ -77,7 +77,9 @@ pub(crate) fn conjugate_gradients(
         precondition(&mut z)?;
         let rz = dot(&r, &z);
         if !rz.is_finite() {
-            return Err(Error::numerical("a linear solve gave a result that is not finite"));
+            return Err(Error::numerical(
+                "a linear solve gave a result that is not finite; a quadratic form's Q must be positive semidefinite",
+            ));
         }
         if rz <= 0.0 {
             break;

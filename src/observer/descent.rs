@@ -36,14 +36,15 @@ impl<I: State<Float: Into<f64>>> Observe<I> for DescentCheck {
 
     fn observe_iter(&mut self, state: &I, kv: &KV) -> Result<(), ArgminError> {
         let now = Record::new(state, kv);
+        if let Some(last) = self.last.filter(|last| last.cost.is_finite()) {
+            self.largest = self.largest.max(last.cost.abs());
+        }
         let before = self
             .last
             .replace(now)
             .filter(|last| last.stage == now.stage)
             .map_or(f64::INFINITY, |last| last.cost);
-        if before.is_finite() {
-            self.largest = self.largest.max(before.abs());
-        }
+
         let slack = self.slack.unwrap_or(if size_of::<I::Float>() == 4 { 1e-5 } else { 1e-12 });
         if now.cost <= before + slack * self.largest {
             return Ok(());

@@ -59,7 +59,7 @@ impl AlphaPath {
         Self::default()
     }
 
-    /// Exactly these values, in this order.
+    /// Exactly these values, in this order. Of the other settings, only `with_upward` then applies.
     pub fn from_alphas(alphas: impl IntoIterator<Item = f64>) -> Result<Self, Error> {
         let check = |(k, alpha)| check_nonnegative(&format!("alphas[{k}]"), alpha);
         let alphas: Vec<f64> = alphas.into_iter().enumerate().map(check).collect::<Result<_, _>>()?;

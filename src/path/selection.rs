@@ -51,6 +51,11 @@ impl Selection {
             let fit = m * (score.powi(2) / m).max(f64::MIN_POSITIVE).ln();
             *score = if saturated { f64::INFINITY } else { fit + k as f64 * m.ln() + 2.0 * log_choices };
         }
+        if scores.iter().all(|score| score.is_infinite()) {
+            return Err(Error::invalid(
+                "every point of the path has more nonzeros than half the rows; extend the path to a larger alpha",
+            ));
+        }
         Ok(Self::lowest(scores, &path.iter().map(Solution::alpha).collect::<Vec<_>>()))
     }
 

@@ -44,9 +44,9 @@ family_of_one_exponent!(
     LinearTimesLogPower, 1
 );
 
-/// The concave members here are Bernstein functions, whose slope is convex.
-fn prox(family: &impl Family, v: f64, lambda: f64) -> f64 {
-    let search = if family.is_concave() { search::prox_by_newton } else { search::prox };
+/// A Bernstein function has a convex slope, which Newton's method needs.
+fn prox(family: &impl Family, is_bernstein: bool, v: f64, lambda: f64) -> f64 {
+    let search = if is_bernstein { search::prox_by_newton } else { search::prox };
     search(family, v.abs(), lambda).copysign(v)
 }
 
@@ -82,7 +82,7 @@ impl Family for LogPower {
     }
 
     fn prox(&self, v: f64, lambda: f64) -> f64 {
-        prox(self, v, lambda)
+        prox(self, self.is_concave(), v, lambda)
     }
 }
 
@@ -104,7 +104,7 @@ impl Family for LogPlusPower {
     }
 
     fn prox(&self, v: f64, lambda: f64) -> f64 {
-        prox(self, v, lambda)
+        prox(self, self.is_concave(), v, lambda)
     }
 }
 
@@ -162,6 +162,10 @@ impl PowerOfSum {
     pub fn per_coefficient(exponents: impl IntoIterator<Item = (f64, f64)>) -> Result<Penalty, Error> {
         Penalty::try_each(exponents.into_iter().map(|(p, q)| Self::new(p, q)))
     }
+
+    fn is_bernstein(&self) -> bool {
+        self.inner.is_concave() && self.outer.is_concave()
+    }
 }
 
 impl Family for PowerOfSum {
@@ -185,10 +189,10 @@ impl Family for PowerOfSum {
     }
 
     fn is_concave(&self) -> bool {
-        self.inner.is_concave() && self.outer.is_concave()
+        self.is_bernstein() || search::never_rises(|t| self.slope(t))
     }
 
     fn prox(&self, v: f64, lambda: f64) -> f64 {
-        prox(self, v, lambda)
+        prox(self, self.is_bernstein(), v, lambda)
     }
 }

@@ -1,10 +1,10 @@
 //! The α at which a path starts.
 
-use super::{Evaluation, Model};
+use super::Model;
 use crate::error::Result;
-use crate::kernel::{axpy, max_abs, stepped};
+use crate::kernel::{axpy, dot, max_abs, max_product, stepped};
 use crate::linear::{Stop, conjugate_gradients};
-use crate::penalty::Smoothing;
+use crate::penalty::{Penalty, Power};
 
 impl Model<'_> {
     pub fn alpha_max(&self) -> Result<f64> {
@@ -33,18 +33,9 @@ impl Model<'_> {
         let mut free = vec![0.0; self.size()];
         self.terms().filter(|term| term.level == 0.0).for_each(|term| term.fill(&mut free, 1.0));
         let masked = |v: &[f64]| -> Vec<f64> { v.iter().zip(&free).map(|(v, free)| v * free).collect() };
-        let nothing = Model { alpha: 0.0, nonnegative: false, ..*self };
+
         let flat = self.penalty.hessian(&self.origin.at_zero.x, 0.0, 0.0);
         let mut point = self.origin.at_zero.clone();
-        let lower = |point: &Evaluation, direction: &[f64]| -> Result<Option<Vec<f64>>> {
-            for halvings in 0..20 {
-                let x = stepped(&point.x, -0.5_f64.powi(halvings), direction);
-                if nothing.cost(&x, Smoothing::None)? < point.value {
-                    return Ok(Some(x));
-                }
-            }
-            Ok(None)
-        };
         for _ in 0..20 {
             if max_abs(&masked(&point.gradient)) <= self.tolerance * self.origin.scale {
                 break;
@@ -53,10 +44,15 @@ impl Model<'_> {
             let apply = |v: &[f64]| Ok(masked(&self.hessian_product(&point, &flat, v)?));
             let (direction, _) =
                 conjugate_gradients(apply, |r| stop.divide(r), masked(&point.gradient), &stop)?;
-            let Some(x) = lower(&point, &direction)? else { break };
+            let Some(x) = shortened(&point.x, &direction, |x| Ok(self.data.value_and_residual(x)?.0))? else {
+                break;
+            };
             point = self.evaluate(x)?;
         }
-        Ok(point.gradient.clone())
+        // What is left of an exact fit is rounding, and no reason for a path.
+        let fitted = max_product(&point.gradient, &self.origin.sensitivity) <= 100.0 * self.tolerance
+            && free.contains(&1.0);
+        Ok(if fitted { vec![0.0; self.size()] } else { point.gradient.clone() })
     }
 
     /// The least multipliers that hold Λx at zero, by the augmented Lagrangian method.
@@ -65,13 +61,36 @@ impl Model<'_> {
         let (rows, weight) = (self.penalized_size(), 1e6 * balance);
         let weights = (0..self.system().weight_count()).map(|row| if row < rows { weight } else { 0.0 });
         let mut factored = self.factored(weights.collect())?;
-        let (mut x, mut u) = (vec![0.0; self.size()], vec![0.0; rows]);
-        for _ in 0..8 {
-            let mut gradient = self.lower(stepped(&u, weight, &self.lift(&x)?))?;
-            axpy(1.0, &self.evaluate(x.clone())?.gradient, &mut gradient);
-            axpy(-1.0, &factored.solve(gradient, 1e-10, 1e-8)?, &mut x);
-            axpy(weight, &self.lift(&x)?, &mut u);
+        let (mut point, mut u) = (self.origin.at_zero.clone(), vec![0.0; rows]);
+        let stiff = Penalty::new(Power::new(2.0)?).hessian(&vec![1.0; rows], 0.5 * weight, 0.0);
+        let floor = self.rounding() * self.origin.unit_scale;
+        let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-8, floor, max_steps: 500 };
+        for _ in 0..12 {
+            let mut gradient = self.lower(stepped(&u, weight, &self.lift(&point.x)?))?;
+            axpy(1.0, &point.gradient, &mut gradient);
+            let apply = |v: &[f64]| self.hessian_product(&point, &stiff, v);
+            let (direction, _) = conjugate_gradients(apply, |r| factored.precondition(r), gradient, &stop)?;
+            let augmented = |x: &[f64]| {
+                let z = self.lift(x)?;
+                Ok(self.data.value_and_residual(x)?.0 + dot(&u, &z) + 0.5 * weight * dot(&z, &z))
+            };
+            if let Some(x) = shortened(&point.x, &direction, augmented)? {
+                point = self.evaluate(x)?;
+            }
+            axpy(weight, &self.lift(&point.x)?, &mut u);
         }
         Ok(u)
     }
+}
+
+/// x less the first of `direction`, half of it, a quarter and so on that does not raise the cost.
+fn shortened(x: &[f64], direction: &[f64], cost: impl Fn(&[f64]) -> Result<f64>) -> Result<Option<Vec<f64>>> {
+    let before = cost(x)?;
+    for halvings in 0..20 {
+        let next = stepped(x, -0.5_f64.powi(halvings), direction);
+        if cost(&next)? <= before + 1e-14 * before.abs() {
+            return Ok(Some(next));
+        }
+    }
+    Ok(None)
 }

@@ -132,7 +132,7 @@ impl Model<'_> {
     pub(super) fn least_excess(&self, point: &Evaluation) -> Result<Vec<f64>> {
         const MOST_STEPS: usize = 5000;
         let z = self.lift(&point.x)?;
-        let tangent = self.penalty.tangent(&z, |_| 0.0);
+        let tangent = self.tangent(&z, |_| 0.0);
         let mut u = self.multipliers.map_or_else(|| vec![0.0; z.len()], |u| u[..z.len()].to_vec());
         let mut best = self.excess_with(point, &tangent, &u)?.0;
         // Accelerated projected gradients on the dual of a proximal gradient step at x.

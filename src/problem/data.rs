@@ -16,7 +16,8 @@ pub trait AsData {
 
 /// The smooth part of a problem: [`LeastSquares`](super::LeastSquares),
 /// [`Quadratic`](super::Quadratic), or any type that implements argmin's `CostFunction` and
-/// `Gradient` over a [`Vector`].
+/// `Gradient` over a [`Vector`]. It must be finite at x = 0, where its gradient sets the scale of
+/// the tolerances.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a data term",
     note = "for your own type, implement argmin's `CostFunction` and `Gradient`, with one vector type for both `Param`s and for `Gradient`, and its float as `Output`",

@@ -76,7 +76,7 @@ impl Fingerprint {
             }
             None => {
                 data.sum(&[model.origin.at_zero.value]);
-                model.data.evaluate(probe)?.inspect(|there| data.sum(&there.gradient));
+                model.try_evaluate(probe)?.inspect(|there| data.sum(&there.gradient));
             }
         }
         penalty.hash([model.nonnegative.into()]);

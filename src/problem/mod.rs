@@ -26,6 +26,7 @@ pub(crate) use fingerprint::Fingerprint;
 pub use least_squares::LeastSquares;
 pub(crate) use model::{Model, NaturalRange};
 pub use optimality::Optimality;
+pub(crate) use optimality::WEAK_PULL;
 pub use quadratic::Quadratic;
 pub use regularized::Regularized;
 pub(crate) use scratch::Work;

@@ -143,6 +143,11 @@ impl<'a> Model<'a> {
         }
     }
 
+    /// [`Penalty::tangent`], except that with α = 0 an infinite slope must not hold a zero.
+    pub fn tangent(&self, z: &[f64], epsilon: impl Fn(usize) -> f64) -> Penalty {
+        if self.alpha == 0.0 { self.penalty.clone() } else { self.penalty.tangent(z, epsilon) }
+    }
+
     pub fn penalty_at(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
         if self.nonnegative && x.iter().any(|&x| x < 0.0) {
             return Ok(f64::INFINITY);

@@ -6,7 +6,7 @@ use crate::kernel::{dot, max_abs, max_product, positions, stepped};
 use crate::operator::Form;
 
 /// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Optimality {
     /// The largest violation of the first-order conditions, relative to the largest entry of the
@@ -32,7 +32,7 @@ pub(crate) struct Move {
 }
 
 /// With a penalty weaker than this, relative to the data, the residual is scaled up to match.
-const WEAK_PULL: f64 = 1e-4;
+pub(crate) const WEAK_PULL: f64 = 1e-4;
 
 impl Model<'_> {
     /// The solvers' measure of a gradient that should be zero.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Data, Evaluation};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{dot, keep_freed_memory, max_abs, stepped};
 use crate::operator::Form;
 
@@ -43,7 +43,12 @@ impl Origin {
                 )
             }
             None => {
-                let at_zero = data.evaluate(x)?.ok_or_else(|| data.not_finite())?;
+                let at_zero = data.evaluate(x)?.ok_or_else(|| {
+                    Error::new(
+                        ErrorKind::Callback,
+                        "the data term's `cost` returned NaN or infinity at x = 0, where it must be finite",
+                    )
+                })?;
                 let norms = probe_curvatures(data, &at_zero)?;
                 (at_zero, norms)
             }

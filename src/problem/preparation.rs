@@ -1,7 +1,7 @@
 //! Centring and scaling the columns of a least-squares term.
 
 use crate::error::{Error, Result};
-use crate::kernel::dot;
+use crate::kernel::{dot, max_abs};
 use crate::operator::{AsView, ColumnStore, Form, Gram, OwnedMatrix, View};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -70,6 +70,9 @@ impl Prepared {
         let target: Vec<f64> = y.iter().map(|y| y - level).collect();
         if !dot(&target, &target).is_finite() {
             return Err(Error::invalid("y is so large that its squares overflow; rescale it"));
+        }
+        if (f64::MIN_POSITIVE..1e-145).contains(&max_abs(&target)) {
+            return Err(Error::invalid("y is so small that its squares underflow; rescale it"));
         }
         let mut prepared = Self {
             options,

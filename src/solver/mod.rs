@@ -15,7 +15,7 @@
 //! if no limit is set. The residual is the largest violation of optimality, relative to the data
 //! term's gradient at zero. The default tolerance is 1e-8, or 1e-5 for `f32`.
 //!
-//! Every step reports the [`keys`](crate::solver::keys) below to observers.
+//! Every step reports the [`keys`] to observers.
 
 mod active_set;
 mod any;

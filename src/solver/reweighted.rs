@@ -69,7 +69,7 @@ impl ReweightedL1 {
     }
 
     fn report(&mut self, model: &Model<'_>, point: &Evaluation) -> Result<Step> {
-        let tangent = model.penalty.tangent(&point.x, |_| model.smoothing.epsilon());
+        let tangent = model.tangent(&point.x, |_| model.smoothing.epsilon());
         let residual = subproblem_residual(&Model { penalty: &tangent, ..*model }, point);
         let step =
             Step::new(model, &point.x, model.cost_of(point, model.smoothing)?, residual, model.smoothing)?;
@@ -104,7 +104,7 @@ impl Method for ReweightedL1 {
     }
 
     fn step(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Step> {
-        let tangent = model.penalty.tangent(&x, |_| model.smoothing.epsilon());
+        let tangent = model.tangent(&x, |_| model.smoothing.epsilon());
         let convex = Model { penalty: &tangent, tolerance: 0.5 * model.tolerance, ..*model };
         let next = self.minimize(&convex, model.evaluate(x)?)?;
         self.report(model, &next)

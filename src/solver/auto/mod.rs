@@ -42,7 +42,8 @@ use schedule::{Relaxation, Schedule};
 ///
 /// # Requirements on the optimization problem
 ///
-/// None: it takes every data term, penalty and constraint.
+/// None: it takes every data term, penalty and constraint. In the analysis form it may stall unless
+/// each φ is concave or has a finite slope at zero; [`MonotoneIrls`](super::MonotoneIrls) takes the others.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Auto {
     tag: Tag<'A'>,
@@ -62,12 +63,20 @@ pub struct Auto {
     /// F at the lower of zero and the start, and at the point in the state.
     ceiling: f64,
     lowest: f64,
-    /// How the finish at the point in the state ended, and its residual, once there has been one.
-    settled: Option<(Status, f64)>,
+    /// Set once a finish has ended at the point in the state.
+    settled: Option<Settled>,
     /// Whether the last attempt is one that finishes the point in the state.
     last_resort: bool,
     first_order: Accelerated,
     splitting: Splitting,
+}
+
+/// How a finish ended. It outlives later attempts that end higher.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Settled {
+    status: Status,
+    residual: f64,
+    multipliers: Vec<f64>,
 }
 
 /// What follows the relaxed rounds.
@@ -112,7 +121,7 @@ impl Auto {
         // Gradient steps treat equal columns alike, and would end on the saddle between them.
         let uneven = |term: usize| 1.0 + 1e-4 * Random::new(term as u64).below(1024) as f64;
         let at = if model.analysis.is_some() { self.splitting.split(model) } else { &self.explorer };
-        let tangent = model.penalty.tangent(at, |term| relaxation.shift * sizes[term] * uneven(term));
+        let tangent = model.tangent(at, |term| relaxation.shift * sizes[term] * uneven(term));
         let convex = Model { penalty: &tangent, ..boosted };
         if model.analysis.is_some() {
             let point = self.splitting.round(&convex, &tangent)?;
@@ -131,12 +140,12 @@ impl Auto {
     ) -> Result<(Arc<Evaluation>, f64)> {
         let (point, effort) =
             (model.evaluate(self.explorer.clone())?, Effort::Loose(relaxation.steps as usize));
-        let tangent = model.penalty.tangent(&point.x, |term| relaxation.shift * sizes[term]);
+        let tangent = model.tangent(&point.x, |term| relaxation.shift * sizes[term]);
         let convex = Model { penalty: &tangent, ..*model };
         let mut x = working_set_descent(&convex, &point, effort)?;
         if relaxation.closes {
             // Thresholds only rise from here, so the zeros need no pass over A in between.
-            let tangent = model.penalty.tangent(&x, |term| 0.3 * relaxation.shift * sizes[term]);
+            let tangent = model.tangent(&x, |term| 0.3 * relaxation.shift * sizes[term]);
             x = support_descent(&Model { penalty: &tangent, ..*model }, x, effort)?;
             x = support_descent(model, x, Effort::Exact(0.0))?;
         }
@@ -147,7 +156,7 @@ impl Auto {
     /// Some descent on the unsmoothed problem. Returns the point and its residual.
     fn finish(&mut self, model: &Model<'_>) -> Result<(Arc<Evaluation>, f64)> {
         if model.analysis.is_some() {
-            let tangent = model.penalty.tangent(self.splitting.split(model), |_| 0.0);
+            let tangent = model.tangent(self.splitting.split(model), |_| 0.0);
             let point = self.splitting.round(model, &tangent)?;
             return Ok((point.clone(), self.splitting.residual(model, &point)?));
         }
@@ -175,7 +184,7 @@ impl Auto {
 
     /// Begins an attempt from x.
     fn attempt(&mut self, model: &Model<'_>, schedule: Schedule, x: &[f64]) -> Result<()> {
-        (self.explorer, self.rounds, self.residual) = (x.to_vec(), schedule.rounds(model), 1.0);
+        (self.explorer, self.rounds) = (x.to_vec(), schedule.rounds(model));
         (self.phase, self.run.progress) = (Phase::Finish, Progress::default());
         self.exchanges = model.has_coordinates() && !model.penalty.is_convex() && model.alpha > 0.0;
         self.first_order = Accelerated::default();
@@ -199,31 +208,42 @@ impl Auto {
             model.slack(self.lowest).max(64.0 * model.rounding().powi(2) * model.origin.at_zero.value.abs());
         self.explorer.clone_from(&point.x);
         self.residual = residual;
-        if cost <= self.lowest + if self.settled.is_some() { -slack } else { slack } {
+        let is_vouched_for = self.settled.as_ref().is_some_and(|settled| settled.status == Status::Converged);
+        if cost <= self.lowest + if is_vouched_for { -slack } else { slack } {
             (self.lowest, self.settled) = (cost, None);
             kept.clone_from(&point.x);
         }
         Ok(cost)
     }
 
-    /// Splitting is not monotone, so it may converge a little above an earlier iterate.
-    fn reconcile_splitting(&mut self, model: &Model<'_>, cost: f64, kept: &mut Vec<f64>) -> Result<()> {
-        let residual = self.splitting.residual(model, &*model.evaluate(kept.clone())?)?;
+    /// A finish may converge a little above an earlier iterate: by rounding, or because splitting is
+    /// not monotone. Keeps whichever of the two can be vouched for.
+    fn reconcile(&mut self, model: &Model<'_>, cost: f64, kept: &mut Vec<f64>) -> Result<()> {
+        let splits = model.analysis.is_some();
+        let near = cost - self.lowest <= if splits { 1e-6 } else { 1e-10 } * cost.abs();
+        if !splits && !near {
+            return Ok(());
+        }
+        let point = model.evaluate(kept.clone())?;
+        let residual =
+            if splits { self.splitting.residual(model, &point)? } else { model.exact_residual(&point) };
         if residual <= model.tolerance {
-            self.settled = Some((Status::Converged, residual));
-        } else if cost <= self.ceiling
-            && (model.penalty.is_convex() || self.last_resort || cost - self.lowest <= 1e-6 * cost.abs())
-        {
+            self.settle_with(Status::Converged, residual);
+        } else if cost <= self.ceiling && (near || model.penalty.is_convex() || self.last_resort) {
             (self.lowest, self.run.report.stage) = (cost, self.run.report.stage + 1);
             kept.clone_from(&self.explorer);
         }
         Ok(())
     }
 
+    fn settle_with(&mut self, status: Status, residual: f64) {
+        self.settled = Some(Settled { status, residual, multipliers: self.splitting.multipliers().to_vec() });
+    }
+
     /// Ends an attempt and begins the next. Gives the status of the run if there is none.
     fn conclude(&mut self, model: &Model<'_>, status: Status, kept: &[f64]) -> Result<Option<Status>> {
         if self.explorer == kept {
-            self.settled = Some((status, self.residual));
+            self.settle_with(status, self.residual);
         }
         while let Some(schedule) = self.attempts.pop() {
             if self.thorough || is_crowded(model, kept) {
@@ -231,7 +251,7 @@ impl Auto {
                 return Ok(None);
             }
         }
-        if let Some((status, residual)) = self.settled {
+        if let Some(Settled { status, residual, .. }) = self.settled {
             self.residual = residual;
             return Ok(Some(status));
         }
@@ -247,12 +267,8 @@ impl Auto {
         let cost = self.visit(model, &point, residual, kept)?;
         let patience = if model.has_coordinates() { 5 } else { 50 };
         let Some(status) = self.run.progress.judge(model, cost, residual, patience) else { return Ok(None) };
-        if model.analysis.is_some()
-            && status == Status::Converged
-            && self.explorer != *kept
-            && self.settled.is_none()
-        {
-            self.reconcile_splitting(model, cost, kept)?;
+        if status == Status::Converged && self.explorer != *kept && self.settled.is_none() {
+            self.reconcile(model, cost, kept)?;
         }
         self.after_finish(model, status, kept)
     }
@@ -370,7 +386,7 @@ impl Method for Auto {
     }
 
     fn multipliers(&self) -> &[f64] {
-        self.splitting.multipliers()
+        self.settled.as_ref().map_or(self.splitting.multipliers(), |settled| &settled.multipliers)
     }
 }
 

@@ -44,7 +44,7 @@ fn excess(model: &Model<'_>, sizes: &[f64], shift: f64) -> f64 {
         return 0.0;
     }
     let zero = &model.origin.at_zero;
-    let tangent = model.penalty.tangent(&zero.x, |term| shift * sizes[term]);
+    let tangent = model.tangent(&zero.x, |term| shift * sizes[term]);
     if tangent.is_absolute() {
         let ratios: Vec<f64> = zero
             .gradient

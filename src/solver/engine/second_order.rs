@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::kernel::stepped;
 use crate::linear::{Stop, conjugate_gradients};
 use crate::penalty::Smoothing;
@@ -29,7 +29,11 @@ pub(in crate::solver) fn newton_cg_step(
         max_steps,
     };
     let apply = |v: &[f64]| Ok(on_support(model.hessian_product(point, &penalty, v)?));
-    let (direction, _) = conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop)?;
+    let direction = match conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop) {
+        // A singular Hessian may overflow the direction, and the step is only an extra.
+        Err(error) if error.kind() == ErrorKind::Numerical => return Ok(None),
+        result => result?.0,
+    };
     let cost = model.cost_of(point, Smoothing::None)?;
     for length in [1.0, 0.5, 0.1] {
         let mut x = stepped(&point.x, -length, &direction);

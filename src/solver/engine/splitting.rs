@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::kernel::{axpy, dot, max_abs, stepped};
 use crate::penalty::Penalty;
-use crate::problem::{Evaluation, Model};
+use crate::problem::{Evaluation, Model, WEAK_PULL};
 
 /// Steps that share a factorization.
 const STEPS: usize = 20;
@@ -113,9 +113,14 @@ impl Splitting {
 
     /// The violation of the first-order conditions at a point, with the present multipliers.
     pub fn residual(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-        let tangent = model.penalty.tangent(&model.lift(&point.x)?, |_| 0.0);
-        let (excess, _) = model.excess_with(point, &tangent, &self.u[..model.penalized_size()])?;
-        Ok(max_abs(&excess) / model.origin.scale)
+        let tangent = model.tangent(&model.lift(&point.x)?, |_| 0.0);
+        let (excess, u) = model.excess_with(point, &tangent, &self.u[..model.penalized_size()])?;
+        // An offset in y swells the scale without changing the problem, so the penalty's pull counts too.
+        let pull = max_abs(&model.lower(u)?) / model.origin.scale;
+        let reachable = (model.tolerance / (100.0 * model.rounding())).max(1.0);
+        let strictness =
+            if pull > 0.0 && model.alpha > 0.0 { (WEAK_PULL / pull).clamp(1.0, reachable) } else { 1.0 };
+        Ok(strictness * max_abs(&excess) / model.origin.scale)
     }
 }
 
