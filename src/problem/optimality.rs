@@ -10,7 +10,9 @@ use crate::operator::Form;
 #[non_exhaustive]
 pub struct Optimality {
     /// The largest violation of the first-order conditions, relative to the largest entry of the
-    /// data term's gradient at zero. In the analysis form it is an upper bound.
+    /// data term's gradient at zero. In the analysis form it is the residual of a proximal step, with
+    /// the run's multipliers or the best that a bounded search finds: a tiny entry of Λx that should
+    /// be zero counts by its size, and without a run the figure may be too high.
     pub stationarity: f64,
     /// Whether no change of one coefficient lowers F, by more than 1e-12 (for `f32`, 1e-9) of what
     /// the best one does for the data term at zero. Every global minimizer passes.
