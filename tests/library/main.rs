@@ -4,6 +4,7 @@ mod support;
 
 mod bad_input;
 mod checkpoints;
+mod degenerate;
 mod derivatives;
 mod descent;
 mod ecosystem;
@@ -20,5 +21,7 @@ mod paths;
 mod penalties;
 mod public_api;
 mod reference;
+mod stored;
 mod total_variation;
 mod vector_types;
+mod work;
