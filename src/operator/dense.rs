@@ -172,7 +172,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
         };
         // Each entry is a cache miss, worth many multiply-adds.
         if worth_threads(16 * slab.len()) {
-            let share = indices.len().div_ceil(rayon::current_num_threads());
+            let share = indices.len().div_ceil(3 * rayon::current_num_threads());
             indices.par_chunks(share).zip(slab.par_chunks_mut(share * self.rows)).for_each(copy);
         } else {
             copy((indices, &mut slab));

@@ -138,8 +138,8 @@ impl Auto {
         sizes: &[f64],
         relaxation: Relaxation,
     ) -> Result<(Arc<Evaluation>, f64)> {
-        let (point, effort) =
-            (model.evaluate(self.explorer.clone())?, Effort::Loose(relaxation.steps as usize));
+        let (point, sweeps) = (model.evaluate(self.explorer.clone())?, relaxation.steps as usize);
+        let effort = if relaxation.closes { Effort::Closing(sweeps) } else { Effort::Loose(sweeps) };
         let tangent = model.tangent(&point.x, |term| relaxation.shift * sizes[term]);
         let convex = Model { penalty: &tangent, ..*model };
         let mut x = working_set_descent(&convex, &point, effort)?;

@@ -17,6 +17,8 @@ pub(super) const NEAR_GATE: f64 = 0.6;
 pub(in crate::solver) enum Effort {
     /// Until steps are small against the thresholds, or for this many sweeps.
     Loose(usize),
+    /// The same, just before the thresholds rise, which only the strongest newcomers can outlast.
+    Closing(usize),
     /// To the tolerance, unless the working set is sure to be outdated. This is the present residual.
     Exact(f64),
 }
@@ -74,7 +76,7 @@ pub(in crate::solver) fn working_set_descent(
     point: &Evaluation,
     effort: Effort,
 ) -> Result<Vec<f64>> {
-    let (indices, unsettled) = choose(model, point);
+    let (indices, unsettled) = choose(model, point, effort);
     descend_on(model, point, &indices, unsettled, effort)
 }
 
@@ -111,7 +113,9 @@ fn descend_on(
     subproblem.sweep(None);
     subproblem.coordinates = order.iter().map(|&place| subproblem.coordinates[place]).collect();
     let (goal, max_sweeps) = match effort {
-        Effort::Loose(sweeps) => (0.05 * subproblem.largest(|member| member.gate), sweeps),
+        Effort::Loose(sweeps) | Effort::Closing(sweeps) => {
+            (0.05 * subproblem.largest(|member| member.gate), sweeps)
+        }
         Effort::Exact(residual) if unsettled => (0.05 * residual.min(1.0), 10),
         Effort::Exact(_) => (0.0, 300),
     };
@@ -123,7 +127,7 @@ fn descend_on(
 
 /// The nonzeros, then the zeros in the order of their push. Also says whether so many zeros want to
 /// move that the next working set is sure to differ.
-fn choose(model: &Model<'_>, point: &Evaluation) -> (Vec<usize>, bool) {
+fn choose(model: &Model<'_>, point: &Evaluation, effort: Effort) -> (Vec<usize>, bool) {
     let is_dense = model.data.quadric().is_some_and(|quadric| quadric.gram.map.is_dense());
     let (mut indices, is_convex) = (support(&point.x), model.penalty.is_convex());
     let (least, room) = if !is_dense && 4 * indices.len() > model.size() {
@@ -133,6 +137,8 @@ fn choose(model: &Model<'_>, point: &Evaluation) -> (Vec<usize>, bool) {
         // A jump changes its neighbours' gradients more than a soft threshold does.
         (if is_convex { 0.85 } else { NEAR_GATE }, indices.len().max(point.residual.len() / 5).max(32))
     };
+    let room =
+        if is_dense && matches!(effort, Effort::Closing(_)) { (room / 4).max(room.min(64)) } else { room };
     let mut entering = candidates(model, point, least, room);
     entering.sort_unstable_by(by_score);
     let wanting = entering.partition_point(|entry| entry.0 > 1.0);
