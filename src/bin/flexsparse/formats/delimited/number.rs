@@ -159,3 +159,12 @@ pub fn fault(cell: &str) -> String {
         format!("{shown} is not a number; only the header and the first column may hold text")
     }
 }
+
+pub fn is_number(text: &str) -> bool {
+    Content::of(text) == Content::Number
+}
+
+/// The pieces of a line whose delimiter is not known.
+pub fn tokens(line: &str) -> impl DoubleEndedIterator<Item = &str> {
+    line.split([',', ';', '\t', '|', ' ']).filter(|token| !token.is_empty())
+}

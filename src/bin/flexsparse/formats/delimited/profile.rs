@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::Wanted;
-use super::number::Content;
+use super::number::{Content, is_number, tokens};
 use super::rows::{Row, Rows};
 
 #[derive(Clone, Default)]
@@ -67,9 +67,7 @@ impl Profile {
 
 /// Whether a lone cell, such as `12%`, `about 3.5` or a row with another delimiter, is no title.
 fn is_garbled_number(cell: &str, width: usize) -> bool {
-    let mut tokens = cell.split([',', ';', '\t', '|', ' ']).filter(|token| !token.is_empty());
-    let is_number = |token: &str| Content::of(token) == Content::Number;
     let no_letters = cell.contains(char::is_numeric) && !cell.contains(char::is_alphabetic);
-    tokens.clone().all(is_number) && cell.contains(char::is_numeric)
-        || width == 1 && (no_letters || tokens.any(|token| token.contains('.') && is_number(token)))
+    tokens(cell).all(is_number) && cell.contains(char::is_numeric)
+        || width == 1 && (no_letters || tokens(cell).any(|token| token.contains('.') && is_number(token)))
 }

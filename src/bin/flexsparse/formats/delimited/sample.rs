@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::super::text::Lines;
 use super::cell::Delimiter;
-use super::number::Content;
+use super::number::{is_number, tokens};
 use super::rows::{comment, declared_delimiter};
 
 const MAX_LINES: usize = 200;
@@ -39,10 +39,7 @@ impl Sample {
     /// The lines that get a vote. A title or a header may hold any punctuation.
     fn voters(&self) -> Vec<&str> {
         let all = self.lines.iter().map(String::as_str);
-        let ends_in_number = |line: &&str| {
-            let mut tokens = line.split([',', ';', '\t', '|', ' ']).filter(|token| !token.is_empty());
-            tokens.next_back().is_some_and(is_number)
-        };
+        let ends_in_number = |line: &&str| tokens(line).next_back().is_some_and(is_number);
         let numeric: Vec<&str> = all.clone().filter(ends_in_number).collect();
         if numeric.is_empty() { all.collect() } else { numeric }
     }
@@ -119,10 +116,6 @@ pub enum Commas {
     NumberedPairs,
     /// The same, on a single line.
     OnePair,
-}
-
-fn is_number(text: &str) -> bool {
-    Content::of(text) == Content::Number
 }
 
 /// Tabs beside another delimiter, or around a line that has one, are padding.
