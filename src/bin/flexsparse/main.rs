@@ -54,8 +54,12 @@ fn execute(command: &Command) -> Result<Status> {
     run::handle_interrupts()?;
     let inputs = Inputs::read(common)?;
     let answer = match command {
-        Command::Solve(arguments) => solve::solve(arguments, inputs, &outputs),
-        Command::Path(arguments) => path::solve(arguments, inputs, &outputs),
+        Command::Solve(solve) => problem::build_and_run(common, inputs, &outputs, solve.alpha, solve),
+        Command::Path(path) => {
+            path.check_folds(inputs.model.y.len())?;
+            // Each point replaces this α.
+            problem::build_and_run(common, inputs, &outputs, 1.0, path)
+        }
     };
     let answer = answer.map_err(arguments::in_terms_of_flags)?;
     outputs.deliver(&answer)?;

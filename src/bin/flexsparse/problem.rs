@@ -8,8 +8,10 @@ use ndarray::Array1;
 use crate::answer::Answer;
 use crate::arguments::Common;
 use crate::formats::{Matrix, Sparse};
-use crate::inputs::{Analysis, ModelInputs, Operator};
+use crate::inputs::{Analysis, Inputs, ModelInputs, Operator};
+use crate::outputs::Outputs;
 use crate::penalty;
+use crate::run::{Launch, Observers, Watch};
 
 pub trait Map: LinearMap + Send + Sync + 'static {}
 
@@ -19,7 +21,7 @@ pub type Problem<A> = Regularized<LeastSquares<A>>;
 
 /// What a command does with its problem.
 pub trait Job {
-    fn run<A: Map>(self, problem: &Problem<A>) -> Result<Answer>;
+    fn run<A: Map>(self, problem: &Problem<A>, launch: Launch) -> Result<Answer>;
 }
 
 /// The problem but for its A.
@@ -31,24 +33,35 @@ struct Remainder<'a> {
     alpha: f64,
 }
 
-pub fn build_and_run(flags: &Common, inputs: ModelInputs, alpha: f64, job: impl Job) -> Result<Answer> {
-    let ModelInputs { operator, y, analysis, penalty } = inputs;
+pub fn build_and_run(
+    flags: &Common,
+    inputs: Inputs,
+    outputs: &Outputs,
+    alpha: f64,
+    job: impl Job,
+) -> Result<Answer> {
+    let Inputs { model: ModelInputs { operator, y, analysis, penalty }, names, init } = inputs;
+    let reported_y = if flags.output.report.is_some() { y.clone() } else { Vec::new() };
+    let observers = Observers::new(flags, outputs.log.clone());
+    let launch = Launch { init, observers, watch: Watch::start(flags.solver.timeout) };
     let penalty = penalty::build(&flags.model, penalty, alpha)?;
     let rest = Remainder { flags, y: y.into(), analysis, penalty, alpha };
-    match operator {
-        Operator::Matrix(Matrix::Dense(a)) => job.run(&rest.complete(a)?),
+    let answer = match operator {
+        Operator::Matrix(Matrix::Dense(a)) => job.run(&rest.complete(a)?, launch),
         Operator::Matrix(Matrix::Sparse(a)) => {
             let a = sparse(a).with_context(|| files_of_data(flags))?;
-            job.run(&rest.complete(a)?)
+            job.run(&rest.complete(a)?, launch)
         }
         Operator::Identity => {
             let a = SparseMatrix::identity(rest.y.len())?;
-            job.run(&rest.complete(a)?)
+            job.run(&rest.complete(a)?, launch)
         }
         Operator::Convolution(kernel, shape) => {
-            job.run(&rest.complete(Convolution::new_2d(&kernel, (shape.height, shape.width))?)?)
+            let a = Convolution::new_2d(&kernel, (shape.height, shape.width))?;
+            job.run(&rest.complete(a)?, launch)
         }
-    }
+    }?;
+    Ok(Answer { names, y: reported_y, ..answer })
 }
 
 impl Remainder<'_> {

@@ -9,3 +9,10 @@ mod stop;
 pub use checkpoint::CheckpointFile;
 pub use observers::{Observers, PathPoint};
 pub use stop::{Stoppable, Watch, handle_interrupts};
+
+/// What every command starts its executors with.
+pub struct Launch {
+    pub init: Option<Vec<f64>>,
+    pub observers: Observers,
+    pub watch: Watch,
+}
