@@ -1,7 +1,7 @@
 //! A penalty taken apart into its terms. A lone coefficient is a group of one.
 
 use super::mixed::MixedNorm;
-use super::{Groups, Penalty, Phi};
+use super::{Groups, Penalty, Phi, Thresholds};
 
 pub(crate) struct Term<'a> {
     pub index: usize,
@@ -33,6 +33,15 @@ impl Term<'_> {
             None => values[self.index],
             Some(members) => members.iter().map(|&k| values[k]).fold(0.0, f64::max),
         }
+    }
+
+    /// A gradient norm up to which the proximal point stays at zero. It may be up to 3 % too low.
+    #[inline(always)]
+    pub fn gate(&self, curvature: f64, thresholds: &mut Thresholds) -> f64 {
+        if curvature == 0.0 {
+            return f64::INFINITY;
+        }
+        curvature * thresholds.at_most(self.phi, self.level / curvature).0
     }
 
     #[inline(always)]
@@ -88,8 +97,7 @@ impl Penalty {
         self.rest.as_ref().filter(|_| self.listed.is_empty() && self.is_separable())
     }
 
-    /// For each term, a gradient norm up to which its proximal point stays at zero, given the
-    /// curvature along each entry. It may be up to 3 % too low.
+    /// [`Term::gate`] for each term, given the curvature along each entry.
     pub(crate) fn gates(&self, alpha: f64, curvatures: &[f64]) -> Vec<f64> {
         if self.sole_family().is_some_and(|phi| phi.exponent() == Some(1.0))
             && alpha > 0.0
@@ -97,11 +105,8 @@ impl Penalty {
         {
             return self.weights().iter().map(|weight| alpha * weight).collect();
         }
-        let mut thresholds = super::Thresholds::new();
-        let gate = |term: Term<'_>| match term.largest(curvatures) {
-            0.0 => f64::INFINITY,
-            curvature => curvature * thresholds.at_most(term.phi, term.level / curvature).0,
-        };
+        let mut thresholds = Thresholds::new();
+        let gate = |term: Term<'_>| term.gate(term.largest(curvatures), &mut thresholds);
         self.terms(curvatures.len(), alpha).map(gate).collect()
     }
 

@@ -124,10 +124,10 @@ impl<'a> Model<'a> {
         Ok(evaluation)
     }
 
-    /// The data term at x, but with the gradient of an earlier point, which saves a pass over A.
-    pub fn provisional(&self, x: Vec<f64>, earlier: &Evaluation) -> Result<Evaluation> {
+    /// The data term at x, but with an earlier gradient or none, which saves a pass over A.
+    pub fn provisional(&self, x: Vec<f64>, earlier: &[f64]) -> Result<Evaluation> {
         let (value, residual) = self.data.value_and_residual(&x)?;
-        Ok(Evaluation { x, value, gradient: earlier.gradient.clone(), residual })
+        Ok(Evaluation { x, value, gradient: earlier.to_vec(), residual })
     }
 
     /// Λx.
@@ -141,6 +141,11 @@ impl<'a> Model<'a> {
             Some(analysis) => analysis.view().adjoint(&u),
             None => Ok(u),
         }
+    }
+
+    /// Whether the penalty can make minima that are only local.
+    pub fn is_nonconvex(&self) -> bool {
+        self.alpha > 0.0 && !self.penalty.is_convex()
     }
 
     /// [`Penalty::tangent`], except that with α = 0 an infinite slope must not hold a zero.

@@ -65,7 +65,6 @@ impl<S: Clone> Continuation<S> {
             run: Run::default(),
             first: None,
             last: None,
-
             factor: 0.1,
             stage_iters: 10_000,
             schedule: Vec::new(),

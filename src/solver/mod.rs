@@ -35,7 +35,6 @@ pub use active_set::ActiveSet;
 pub use any::{AnySolver, SolverConfig, SolverKind};
 pub use auto::Auto;
 pub use continuation::Continuation;
-
 pub use irls::MonotoneIrls;
 pub use proximal_gradient::ProximalGradient;
 pub use reweighted::ReweightedL1;

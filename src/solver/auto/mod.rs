@@ -186,7 +186,7 @@ impl Auto {
     fn attempt(&mut self, model: &Model<'_>, schedule: Schedule, x: &[f64]) -> Result<()> {
         (self.explorer, self.rounds) = (x.to_vec(), schedule.rounds(model));
         (self.phase, self.run.progress) = (Phase::Finish, Progress::default());
-        self.exchanges = model.has_coordinates() && !model.penalty.is_convex() && model.alpha > 0.0;
+        self.exchanges = model.has_coordinates() && model.is_nonconvex();
         self.first_order = Accelerated::default();
         if model.analysis.is_some() {
             self.splitting = Splitting::new(model, x)?;
@@ -289,17 +289,17 @@ impl Auto {
             (false, false) => Depth::Normal,
         };
         // A warm start goes straight here, and one pass over A then serves the descent and the exchange.
-        let descended = match self.residual <= model.tolerance {
-            true => None,
-            false => Some(
-                model
-                    .provisional(working_set_descent(model, &point, Effort::Exact(self.residual))?, &point)?,
-            ),
+        let descended = if self.residual <= model.tolerance {
+            None
+        } else {
+            let x = working_set_descent(model, &point, Effort::Exact(self.residual))?;
+            Some(model.provisional(x, &point.gradient)?)
         };
         let from = descended.as_ref().unwrap_or(&point);
         let next = match (exchange(model, from, depth)?, &descended) {
             (Some(x), _) => {
-                working_set_round(model, &model.provisional(x, &point)?, Effort::Exact(model.tolerance))?
+                let exchanged = model.provisional(x, &point.gradient)?;
+                working_set_round(model, &exchanged, Effort::Exact(model.tolerance))?
             }
             (None, Some(descended)) => model.evaluate(descended.x.clone())?,
             (None, None) => return self.conclude(model, Status::Converged, kept),
@@ -349,7 +349,7 @@ impl Method for Auto {
             false => Schedule::Gentle,
         };
         self.attempts = match () {
-            () if model.penalty.is_convex() || model.alpha == 0.0 => Vec::new(),
+            () if !model.is_nonconvex() => Vec::new(),
             () if self.thorough && first != Schedule::Gentle => vec![Schedule::Deep, Schedule::Gentle],
             () => vec![Schedule::Deep],
         };

@@ -61,16 +61,13 @@ fn excess(model: &Model<'_>, sizes: &[f64], shift: f64) -> f64 {
 impl Schedule {
     /// The rounds, the first one last.
     pub fn rounds(self, model: &Model<'_>) -> Vec<Relaxation> {
-        if self == Self::None || model.penalty.is_convex() || model.alpha == 0.0 {
-            return Vec::new();
-        }
-        let sizes = model.natural_sizes();
-        let mut rounds = match self {
-            Self::None => Vec::new(),
-            Self::Lean => lean(model, &sizes),
-            Self::Gentle => gentle(model, &sizes),
-            Self::Deep => deep(model, &sizes),
+        let plan = match self {
+            Self::Lean if model.is_nonconvex() => lean,
+            Self::Gentle if model.is_nonconvex() => gentle,
+            Self::Deep if model.is_nonconvex() => deep,
+            _ => return Vec::new(),
         };
+        let mut rounds = plan(model, &model.natural_sizes());
         rounds.reverse();
         rounds
     }

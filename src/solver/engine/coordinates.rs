@@ -26,18 +26,13 @@ impl<'a> Coordinate<'a> {
         let mut thresholds = Thresholds::new();
         let coordinate = |(&index, column): (&usize, Column<'a>)| {
             let (term, norm) = (model.penalty.term(index, model.alpha), model.origin.norms[index]);
-            let gate = if norm > 0.0 {
-                norm * thresholds.at_most(term.phi, term.level / norm).0
-            } else {
-                f64::INFINITY
-            };
             Self {
                 index,
                 column,
                 norm,
                 phi: term.phi,
                 level: term.level,
-                gate,
+                gate: term.gate(norm, &mut thresholds),
                 x: x[index],
                 balanced_at: f64::NAN,
             }

@@ -82,8 +82,7 @@ pub(in crate::solver) fn working_set_descent(
 
 /// The descent on the nonzeros alone, which needs no gradient.
 pub(in crate::solver) fn support_descent(model: &Model<'_>, x: Vec<f64>, effort: Effort) -> Result<Vec<f64>> {
-    let (value, residual) = model.data.value_and_residual(&x)?;
-    let point = Evaluation { x, value, gradient: Vec::new(), residual };
+    let point = model.provisional(x, &[])?;
     descend_on(model, &point, &support(&point.x), false, effort)
 }
 

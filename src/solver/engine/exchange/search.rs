@@ -41,6 +41,8 @@ pub(super) struct Search<'a, 'm> {
     row_of: &'a mut dyn FnMut(usize) -> Vec<f64>,
     /// What makes the gains of different members comparable: 1 over the least that pays for each.
     worth: Vec<f64>,
+    /// The leftover norm up to which each member counts as dependent.
+    floors: Vec<f64>,
     nonnegative: bool,
     least_gain: f64,
     /// A move is tried if it is predicted to lose less than this share of the penalty at stake.
@@ -59,14 +61,15 @@ impl<'a, 'm> Search<'a, 'm> {
         rows.resize(members.len(), Vec::new());
         let worth =
             members.iter().map(|member| 1.0 / (member.gate.powi(2) / member.norm + least_gain)).collect();
-        Self { members, rows, row_of, worth, nonnegative, least_gain, margin: 0.2 }
+        let floors = members.iter().map(|member| DEPENDENT * member.norm).collect();
+        Self { members, rows, row_of, worth, floors, nonnegative, least_gain, margin: 0.2 }
     }
 
     /// The values of the members after the search and this many shakes, if they lowered the objective.
     pub fn run(mut self, slopes: Vec<f64>, shakes: usize) -> Option<Vec<f64>> {
         let mut basis = Basis::empty(self.members.iter().map(|member| member.norm).collect());
-        for (place, member) in self.members.iter().enumerate().take_while(|(_, member)| member.x != 0.0) {
-            if basis.leftover[place] > DEPENDENT * member.norm {
+        for place in (0..self.members.len()).take_while(|&place| self.members[place].x != 0.0) {
+            if basis.leftover[place] > self.floors[place] {
                 basis.push(place, &self.rows[place]);
             }
         }
@@ -137,7 +140,6 @@ impl<'a, 'm> Search<'a, 'm> {
         let mut worth: Vec<f64> =
             self.worth.iter().zip(x).map(|(&worth, &x)| if x == 0.0 { worth } else { 0.0 }).collect();
         banned.into_iter().for_each(|place| worth[place] = 0.0);
-        let floors: Vec<f64> = self.members.iter().map(|member| DEPENDENT * member.norm).collect();
         let mut moves = Vec::new();
         for out in (0..basis.inverse.active.len()).map(Some).chain([None]) {
             // Taking a nonzero out shifts each slope, and frees some of each column.
@@ -162,8 +164,13 @@ impl<'a, 'm> Search<'a, 'm> {
                 || {
                     let (shift, freed, sign_floor) = (shift, freed, sign_floor);
                     let (len, mut best) = (x.len(), 0);
-                    let (line, slopes, leftover, floors, worth) =
-                        (&line[..len], &slopes[..len], &basis.leftover[..len], &floors[..len], &worth[..len]);
+                    let (line, slopes, leftover, floors, worth) = (
+                        &line[..len],
+                        &slopes[..len],
+                        &basis.leftover[..len],
+                        &self.floors[..len],
+                        &worth[..len],
+                    );
                     for j in 0..len {
                         let (slope, norm) =
                             (slopes[j] - shift * line[j], leftover[j] + freed * line[j] * line[j]);
@@ -251,7 +258,8 @@ impl<'a, 'm> Search<'a, 'm> {
                 let pivot = inverse.row(slot).to_vec();
                 axpy(-x[slot] / pivot[slot], &pivot, x);
                 gone.push((inverse.active[slot], 0.0));
-                (_, _) = (x.swap_remove(slot), slopes.swap_remove(slot));
+                x.swap_remove(slot);
+                slopes.swap_remove(slot);
                 inverse.remove(slot);
                 continue;
             }
