@@ -1,32 +1,27 @@
 //! The `flexsparse` command: reads a problem from files, solves it, and writes the result.
+//!
+//! Work flows one way, and each stage uses only those before it: [`arguments`], [`inputs`], [`run`],
+//! [`results`]. All may use [`formats`], [`numbers`] and [`terminal`].
 
 #![forbid(unsafe_code)]
 
-mod answer;
 mod arguments;
 mod formats;
 mod inputs;
-mod json;
 mod numbers;
-mod outputs;
-mod path;
-mod penalty;
-mod problem;
-mod report;
+mod results;
 mod run;
-mod solve;
-mod summary;
 mod terminal;
 
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Parser;
 use flexsparse::solver::Status;
 
-use arguments::{Arguments, Command, UsageError};
+use arguments::{Arguments, Command, Fit, UsageError};
 use inputs::Inputs;
-use outputs::Outputs;
+use results::Outputs;
 
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
@@ -44,24 +39,17 @@ fn main() -> ExitCode {
 }
 
 fn execute(command: &Command) -> Result<Status> {
+    match command {
+        Command::Fit(command) => fit(command),
+    }
+}
+
+fn fit(command: &Fit) -> Result<Status> {
     command.check()?;
     let outputs = Outputs::check(command)?;
-    let common = command.common();
-    if let Some(threads) = common.solver.threads {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
-        pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
-    }
-    run::handle_interrupts()?;
-    let inputs = Inputs::read(common)?;
-    let answer = match command {
-        Command::Solve(solve) => problem::build_and_run(common, inputs, &outputs, solve.alpha, solve),
-        Command::Path(path) => {
-            path.check_folds(inputs.model.y.len())?;
-            // Each point replaces this α.
-            problem::build_and_run(common, inputs, &outputs, 1.0, path)
-        }
-    };
-    let answer = answer.map_err(arguments::in_terms_of_flags)?;
+    run::prepare(command.common().solver.threads)?;
+    let inputs = Inputs::read(command.common())?;
+    let answer = run::fit(command, inputs, outputs.log.clone())?;
     outputs.deliver(&answer)?;
     Ok(answer.status)
 }

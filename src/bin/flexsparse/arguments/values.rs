@@ -6,87 +6,8 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use clap::ValueEnum;
-use flexsparse::solver::SolverKind;
 
 use crate::formats::Source;
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum PenaltyName {
-    /// t^p
-    Power,
-    /// log(1 + t^p)
-    LogPower,
-    /// log(1 + t) + t^p
-    LogPlusPower,
-    /// (t + t^p)^q
-    PowerOfSum,
-    /// t^p log(1 + t)
-    PowerTimesLog,
-    /// t log(1 + t)^p
-    LinearTimesLogPower,
-    /// Slope 1 up to p, falling to 0 at p*q
-    Scad,
-    /// Slope falling from 1 at zero to 0 at p*q
-    Mcp,
-    /// (sum of w_j |x_j|^p)^(1/p) for each of the --groups
-    MixedNorm,
-}
-
-impl PenaltyName {
-    /// Whether `--p` is the threshold θ, and not an exponent.
-    pub fn has_threshold(self) -> bool {
-        matches!(self, Self::Scad | Self::Mcp)
-    }
-
-    /// `None` for a family without a second parameter.
-    pub fn default_q(self) -> Option<f64> {
-        match self {
-            Self::PowerOfSum => Some(0.5),
-            Self::Scad => Some(3.7),
-            Self::Mcp => Some(3.0),
-            _ => None,
-        }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum SolverName {
-    /// A short continuation, then an exact finish; takes every model
-    Auto,
-    /// Monotone iteratively reweighted least squares, as epsilon falls
-    Irls,
-    /// Iteratively reweighted l1, as epsilon falls
-    ReweightedL1,
-    /// Coordinate descent and Newton steps on working sets
-    ActiveSet,
-    /// Monotone accelerated proximal gradients
-    ProximalGradient,
-    /// L-BFGS on the smoothed problem, as epsilon falls
-    Lbfgs,
-}
-
-impl SolverName {
-    pub fn kind(self) -> SolverKind {
-        match self {
-            Self::Auto => SolverKind::Auto,
-            Self::Irls => SolverKind::Irls,
-            Self::ReweightedL1 => SolverKind::ReweightedL1,
-            Self::ActiveSet => SolverKind::ActiveSet,
-            Self::ProximalGradient => SolverKind::ProximalGradient,
-            Self::Lbfgs => SolverKind::Lbfgs,
-        }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Rule {
-    /// The lowest extended Bayesian information criterion
-    Bic,
-    /// The lowest error in cross-validation
-    Cv,
-    /// The largest alpha that fits within --noise-norm
-    Discrepancy,
-}
 
 /// The word that names `value` on the command line.
 pub fn name_of(value: impl ValueEnum) -> String {

@@ -1,18 +1,39 @@
-//! What the command adds to an executor: ways to stop it, to watch it, and to resume it.
+//! Turns inputs into an [`Answer`]: builds the library's problem, and solves it.
 
-mod checkpoint;
-mod log;
-mod observers;
-mod progress;
-mod stop;
+mod answer;
+mod launch;
+mod path;
+mod penalty;
+mod problem;
+mod refusal;
+mod solve;
 
-pub use checkpoint::CheckpointFile;
-pub use observers::{Observers, PathPoint};
-pub use stop::{Stoppable, Watch, handle_interrupts};
+use anyhow::{Context, Result};
 
-/// What every command starts its executors with.
-pub struct Launch {
-    pub init: Option<Vec<f64>>,
-    pub observers: Observers,
-    pub watch: Watch,
+pub use answer::{Answer, largest_positions};
+pub use path::SolvedPath;
+
+use crate::arguments::Fit;
+use crate::formats::Destination;
+use crate::inputs::Inputs;
+
+/// Starts the threads, and listens for a request to stop.
+pub fn prepare(threads: Option<u16>) -> Result<()> {
+    if let Some(threads) = threads {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
+        pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
+    }
+    launch::handle_interrupts()
+}
+
+pub fn fit(command: &Fit, inputs: Inputs, log: Option<Destination>) -> Result<Answer> {
+    let flags = command.common();
+    let answer = match command {
+        Fit::Solve(solve) => problem::build_and_run(flags, inputs, log, solve),
+        Fit::Path(path) => {
+            path.check_folds(inputs.model.y.len())?;
+            problem::build_and_run(flags, inputs, log, path)
+        }
+    };
+    answer.map_err(refusal::in_terms_of_flags)
 }

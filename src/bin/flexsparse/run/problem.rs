@@ -5,13 +5,11 @@ use flexsparse::operator::LinearMap;
 use flexsparse::prelude::*;
 use ndarray::Array1;
 
-use crate::answer::Answer;
+use super::launch::{Launch, Observers, Watch};
+use super::{Answer, penalty};
 use crate::arguments::Common;
-use crate::formats::{Matrix, Sparse};
+use crate::formats::{Destination, Matrix, Sparse};
 use crate::inputs::{Analysis, Inputs, ModelInputs, Operator};
-use crate::outputs::Outputs;
-use crate::penalty;
-use crate::run::{Launch, Observers, Watch};
 
 pub trait Map: LinearMap + Send + Sync + 'static {}
 
@@ -21,6 +19,9 @@ pub type Problem<A> = Regularized<LeastSquares<A>>;
 
 /// What a command does with its problem.
 pub trait Job {
+    /// The α that the problem is built with.
+    fn first_alpha(&self) -> f64;
+
     fn run<A: Map>(self, problem: &Problem<A>, launch: Launch) -> Result<Answer>;
 }
 
@@ -36,20 +37,20 @@ struct Remainder<'a> {
 pub fn build_and_run(
     flags: &Common,
     inputs: Inputs,
-    outputs: &Outputs,
-    alpha: f64,
+    log: Option<Destination>,
     job: impl Job,
 ) -> Result<Answer> {
     let Inputs { model: ModelInputs { operator, y, analysis, penalty }, names, init } = inputs;
     let reported_y = if flags.output.report.is_some() { y.clone() } else { Vec::new() };
-    let observers = Observers::new(flags, outputs.log.clone());
+    let observers = Observers::new(flags, log);
     let launch = Launch { init, observers, watch: Watch::start(flags.solver.timeout) };
+    let alpha = job.first_alpha();
     let penalty = penalty::build(&flags.model, penalty, alpha)?;
     let rest = Remainder { flags, y: y.into(), analysis, penalty, alpha };
     let answer = match operator {
         Operator::Matrix(Matrix::Dense(a)) => job.run(&rest.complete(a)?, launch),
         Operator::Matrix(Matrix::Sparse(a)) => {
-            let a = sparse(a).with_context(|| files_of_data(flags))?;
+            let a = sparse(a).with_context(|| flags.input.describe())?;
             job.run(&rest.complete(a)?, launch)
         }
         Operator::Identity => {
@@ -72,7 +73,7 @@ impl Remainder<'_> {
             let data = if flags.model.intercept { data.with_intercept()? } else { data };
             if flags.model.standardize { data.with_standardization() } else { Ok(data) }
         };
-        let data = prepare().with_context(|| files_of_data(flags))?;
+        let data = prepare().with_context(|| flags.input.describe())?;
         let problem = match analysis {
             None => Regularized::new(data, penalty, alpha),
             Some(Analysis::Matrix(Matrix::Dense(lambda))) => {
@@ -97,11 +98,4 @@ impl Remainder<'_> {
 
 fn sparse(Sparse { rows, cols, indptr, indices, data }: Sparse) -> Result<SparseMatrix> {
     Ok(SparseMatrix::from_csc((rows, cols), indptr, indices, data)?)
-}
-
-/// The files that A and y came from.
-pub fn files_of_data(flags: &Common) -> String {
-    let input = &flags.input;
-    let sources = [&input.table, &input.matrix, &input.kernel, &input.data];
-    sources.into_iter().flatten().map(ToString::to_string).collect::<Vec<_>>().join(" and ")
 }

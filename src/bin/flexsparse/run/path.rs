@@ -4,14 +4,45 @@ use anyhow::Result;
 use flexsparse::argmin::core::Solver;
 use flexsparse::prelude::*;
 
-use crate::answer::{Answer, SolvedPath};
+use super::Answer;
+use super::launch::{Launch, PathPoint, Stoppable};
+use super::problem::{Job, Map, Problem};
 use crate::arguments::{Path, Rule, SolverName};
-use crate::problem::{Job, Map, Problem};
-use crate::run::{Launch, PathPoint, Stoppable};
 
 const DEFAULT_FOLDS: u32 = 5;
 
+pub struct SolvedPath {
+    pub points: Vec<Solution>,
+    pub rule: Rule,
+    /// `None` if the run was stopped before the rule could choose.
+    pub selection: Option<Selection>,
+}
+
+impl SolvedPath {
+    /// The point that is written: the chosen one, or else the last.
+    pub fn index(&self) -> usize {
+        self.selection.as_ref().map_or(self.points.len() - 1, Selection::index)
+    }
+
+    pub fn score(&self, point: usize) -> Option<f64> {
+        self.selection.as_ref().map(|selection| selection.scores()[point])
+    }
+
+    pub fn score_name(&self) -> &'static str {
+        match self.rule {
+            Rule::Bic => "extended BIC",
+            Rule::Cv => "CV error",
+            Rule::Discrepancy => "misfit",
+        }
+    }
+}
+
 impl Job for &Path {
+    /// Each point replaces it.
+    fn first_alpha(&self) -> f64 {
+        1.0
+    }
+
     fn run<A: Map>(self, problem: &Problem<A>, mut launch: Launch) -> Result<Answer> {
         let flags = &self.common;
         let points = if flags.solver.solver == SolverName::Auto {

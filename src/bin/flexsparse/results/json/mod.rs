@@ -1,12 +1,14 @@
 //! `--json`. Scripts depend on these keys.
 
+mod path;
+
 use anyhow::Result;
 use flexsparse::Solution;
 use serde::Serialize;
 
-use crate::answer::{Answer, SolvedPath};
-use crate::arguments::name_of;
+use crate::run::Answer;
 use crate::terminal::is_unprintable;
+use path::Path;
 
 const LARGEST: usize = 10;
 
@@ -43,20 +45,6 @@ struct Coefficient<'a> {
     value: f64,
 }
 
-#[derive(Serialize)]
-struct Path {
-    select: String,
-    selected: Option<usize>,
-    path: Vec<Point>,
-}
-
-#[derive(Serialize)]
-struct Point {
-    #[serde(flatten)]
-    figures: Figures,
-    score: Option<f64>,
-}
-
 impl Figures {
     fn of(solution: &Solution) -> Self {
         Self {
@@ -68,17 +56,6 @@ impl Figures {
             intercept: solution.intercept(),
             iterations: solution.iterations(),
             stationarity: solution.stationarity(),
-        }
-    }
-}
-
-impl Path {
-    fn of(path: &SolvedPath) -> Self {
-        let point = |(k, solution)| Point { figures: Figures::of(solution), score: path.score(k) };
-        Self {
-            select: name_of(path.rule),
-            selected: path.selection.as_ref().map(|selection| selection.index()),
-            path: path.points.iter().enumerate().map(point).collect(),
         }
     }
 }

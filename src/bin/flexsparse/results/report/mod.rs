@@ -6,9 +6,9 @@ mod markup;
 mod path;
 mod solution;
 
-use crate::answer::Answer;
 use crate::numbers::counted;
-use crate::summary;
+use crate::results::summary;
+use crate::run::Answer;
 use markup::{element, escaped};
 
 pub fn page(answer: &Answer) -> String {

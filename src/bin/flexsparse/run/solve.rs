@@ -3,12 +3,16 @@
 use anyhow::Result;
 use flexsparse::prelude::*;
 
-use crate::answer::Answer;
+use super::Answer;
+use super::launch::{CheckpointFile, Launch, Stoppable};
+use super::problem::{Job, Map, Problem};
 use crate::arguments::Solve;
-use crate::problem::{Job, Map, Problem};
-use crate::run::{CheckpointFile, Launch, Stoppable};
 
 impl Job for &Solve {
+    fn first_alpha(&self) -> f64 {
+        self.alpha
+    }
+
     fn run<A: Map>(self, problem: &Problem<A>, launch: Launch) -> Result<Answer> {
         let Launch { init, mut observers, watch } = launch;
         let flags = &self.common;

@@ -6,9 +6,10 @@ use anyhow::Result;
 use flexsparse::argmin::core::Operator;
 use flexsparse::prelude::*;
 
-use crate::arguments::{Common, Rule, name_of};
-use crate::problem::{Map, Problem, files_of_data};
-use crate::{penalty, terminal};
+use super::problem::{Map, Problem};
+use super::{SolvedPath, penalty};
+use crate::arguments::{Common, name_of};
+use crate::terminal;
 
 pub struct Answer {
     pub solution: Solution,
@@ -35,32 +36,6 @@ pub struct Setting {
     pub has_intercept: bool,
 }
 
-pub struct SolvedPath {
-    pub points: Vec<Solution>,
-    pub rule: Rule,
-    /// `None` if the run was stopped before the rule could choose.
-    pub selection: Option<Selection>,
-}
-
-impl SolvedPath {
-    /// The point that is written: the chosen one, or else the last.
-    pub fn index(&self) -> usize {
-        self.selection.as_ref().map_or(self.points.len() - 1, Selection::index)
-    }
-
-    pub fn score(&self, point: usize) -> Option<f64> {
-        self.selection.as_ref().map(|selection| selection.scores()[point])
-    }
-
-    pub fn score_name(&self) -> &'static str {
-        match self.rule {
-            Rule::Bic => "extended BIC",
-            Rule::Cv => "CV error",
-            Rule::Discrepancy => "misfit",
-        }
-    }
-}
-
 impl Answer {
     pub fn new<A: Map>(
         flags: &Common,
@@ -80,7 +55,7 @@ impl Answer {
             rows: problem.data().shape().0,
             names: None,
             setting: Setting {
-                files: files_of_data(flags),
+                files: flags.input.describe(),
                 solver: name_of(flags.solver.solver),
                 penalty: penalty::describe(&flags.model, solution.alpha()),
                 has_intercept: flags.model.intercept,

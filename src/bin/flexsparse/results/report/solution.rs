@@ -5,8 +5,8 @@ use flexsparse::observer::Record;
 use super::axis::{Axis, Scale};
 use super::chart::Chart;
 use super::markup::{element, figure, legend, table};
-use crate::answer::Answer;
 use crate::numbers::rounded;
+use crate::run::Answer;
 
 const LISTED: usize = 20;
 /// With more nonzeros than this, dots on their stems would only hide them.

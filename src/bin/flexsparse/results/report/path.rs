@@ -5,8 +5,8 @@ use flexsparse::Solution;
 use super::axis::{Axis, Scale};
 use super::chart::Chart;
 use super::markup::{element, figure, legend, table};
-use crate::answer::{Answer, SolvedPath, largest_positions};
-use crate::summary;
+use crate::results::summary;
+use crate::run::{Answer, SolvedPath, largest_positions};
 
 const DRAWN: usize = 40;
 /// As many as the style sheet has colours.

@@ -1,0 +1,48 @@
+//! The flags that give A and y.
+
+use clap::{ArgGroup, Args};
+
+use super::{Files, Shape};
+use crate::formats::Source;
+
+#[derive(Args)]
+#[command(next_help_heading = "Input")]
+#[command(group(ArgGroup::new("operator").required(true).args(["matrix", "table", "kernel", "identity"])))]
+pub struct InputFlags {
+    /// The matrix A, dense or sparse
+    #[arg(long, value_name = "FILE", requires = "data")]
+    pub matrix: Option<Source>,
+    /// The vector y; with --kernel or --identity it may be an image
+    #[arg(long, value_name = "FILE")]
+    pub data: Option<Source>,
+    /// A and y in one table with a header
+    #[arg(long, value_name = "FILE", requires = "target", conflicts_with = "data")]
+    pub table: Option<Source>,
+    /// The column of the table that is y
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["matrix", "kernel", "identity"])]
+    pub target: Option<String>,
+    /// A is the convolution with this kernel
+    #[arg(long, value_name = "FILE", requires = "data")]
+    pub kernel: Option<Source>,
+    /// A is the identity, as for denoising
+    #[arg(long, requires = "data")]
+    pub identity: bool,
+    /// For --kernel and --differences: x is an image, stored row by row
+    #[arg(long, value_name = "HEIGHTxWIDTH")]
+    pub shape: Option<Shape>,
+}
+
+impl InputFlags {
+    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
+        files.reads("--matrix", &self.matrix);
+        files.reads("--data", &self.data);
+        files.reads("--table", &self.table);
+        files.reads("--kernel", &self.kernel);
+    }
+
+    /// The files that A and y came from, for a message.
+    pub fn describe(&self) -> String {
+        let sources = [&self.table, &self.matrix, &self.kernel, &self.data];
+        sources.into_iter().flatten().map(ToString::to_string).collect::<Vec<_>>().join(" and ")
+    }
+}

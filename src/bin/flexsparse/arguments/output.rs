@@ -1,0 +1,32 @@
+//! The flags that say where results go.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Files;
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputFlags {
+    /// Write the coefficients, as .npy, .csv or .mtx
+    #[arg(long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Print one JSON object in place of the summary
+    #[arg(long)]
+    pub json: bool,
+    /// Write a line of JSON for each iteration
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
+    /// Write a page with pictures of the result
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+}
+
+impl OutputFlags {
+    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
+        files.writes("--output", &self.output);
+        files.writes("--report", &self.report);
+        files.writes("--log", &self.log);
+    }
+}

@@ -1,0 +1,69 @@
+//! Checks every destination before solving, and writes the results after.
+
+mod json;
+mod overwriting;
+mod report;
+mod summary;
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+
+use crate::arguments::Fit;
+use crate::formats::{CoefficientFile, Destination};
+use crate::run::Answer;
+use crate::terminal;
+
+pub struct Outputs {
+    coefficients: Option<CoefficientFile>,
+    report: Option<Destination>,
+    pub log: Option<Destination>,
+    as_json: bool,
+}
+
+impl Outputs {
+    pub fn check(command: &Fit) -> Result<Self> {
+        let flags = &command.common().output;
+        overwriting::refuse(&command.files())?;
+        if let Some(path) = command.checkpoint() {
+            let is_stream = Destination::check(path)?.is_stream();
+            ensure!(!is_stream, "--checkpoint {} must be a file, not a device or a pipe", path.display());
+        }
+        Ok(Self {
+            coefficients: flags.output.as_deref().map(CoefficientFile::check).transpose()?,
+            report: flags.report.as_deref().map(check_report).transpose()?,
+            log: flags.log.as_deref().map(Destination::check).transpose()?,
+            as_json: flags.json,
+        })
+    }
+
+    /// Tries every output even if one fails, so that as little as possible is lost.
+    pub fn deliver(&self, answer: &Answer) -> Result<()> {
+        let write_coefficients =
+            |file: &CoefficientFile| file.write(answer.coefficients(), answer.names.as_deref());
+        let write_report =
+            |file: &Destination| file.write(|out| Ok(out.write_all(report::page(answer).as_bytes())?));
+        let results = [
+            terminal::unless_closed(self.coefficients.as_ref().map_or(Ok(()), write_coefficients)),
+            terminal::unless_closed(self.report.as_ref().map_or(Ok(()), write_report)),
+            terminal::print(&if self.as_json { json::object(answer)? } else { summary::text(answer) }),
+        ];
+        if self.as_json {
+            summary::all_zeros(answer).iter().for_each(|remark| terminal::tell("note", remark));
+        }
+        summary::warnings(answer).iter().for_each(|warning| terminal::tell("warning", warning));
+        results.into_iter().collect()
+    }
+}
+
+fn check_report(path: &Path) -> Result<Destination> {
+    let destination = Destination::check(path)?;
+    let is_page =
+        path.extension().is_some_and(|end| ["html", "htm"].iter().any(|name| end.eq_ignore_ascii_case(name)));
+    ensure!(
+        is_page || destination.is_stream(),
+        "cannot write {}: the name must end in .html",
+        path.display()
+    );
+    Ok(destination)
+}
