@@ -22,11 +22,85 @@ pub enum ErrorKind {
     Io,
 }
 
+/// Something about a problem that not every solver takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Feature {
+    /// The penalty acts on Λx.
+    AnalysisForm,
+    /// The penalty acts on groups.
+    Groups,
+    /// There is no stored matrix to take columns from.
+    MatrixFree,
+    /// x ≥ 0 is required.
+    Nonnegative,
+    /// The data term is not quadratic.
+    NonquadraticData,
+    /// A family has no parabolas that lie above it.
+    SteepFamily,
+}
+
+impl fmt::Display for Feature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::AnalysisForm => "the analysis form",
+            Self::Groups => "groups",
+            Self::MatrixFree => "a matrix-free operator or your own data term",
+            Self::Nonnegative => "nonnegative coefficients",
+            Self::NonquadraticData => "a data term that is not quadratic",
+            Self::SteepFamily => "a family whose φ′(t)/t increases",
+        })
+    }
+}
+
+/// A solver's refusal of a problem, from [`Error::refusal`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Refusal {
+    /// The solver that refused, such as `"MonotoneIrls"`.
+    pub solver: &'static str,
+    /// What it does not take.
+    pub feature: Feature,
+    /// The type names of solvers that do.
+    pub alternatives: &'static [&'static str],
+}
+
+/// An argument whose value was refused, from [`Error::argument`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BadArgument {
+    /// Its name, such as `"weights"`.
+    pub name: String,
+    /// The entry at fault, counting from 0, if the argument has entries.
+    pub position: Option<usize>,
+    /// What is wrong, as the rest of a sentence: `"is -1, but must be 0 or more"`.
+    pub complaint: String,
+}
+
+#[derive(Clone, Debug)]
+enum Detail {
+    Refusal(Refusal),
+    Argument(BadArgument),
+}
+
 /// An error of this crate. From an argmin run, get it with `error.downcast_ref::<Error>()`.
+///
+/// Its message is for people. A program that words its own finds the parts in [`argument`](Self::argument)
+/// and [`refusal`](Self::refusal).
+///
+/// ```
+/// use flexsparse::prelude::*;
+///
+/// let error = Penalty::from(Power::new(0.5)?).with_weights([1.0, -1.0]).unwrap_err();
+/// let argument = error.argument().unwrap();
+/// assert_eq!((argument.name.as_str(), argument.position), ("weights", Some(1)));
+/// # Ok::<(), flexsparse::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    detail: Option<Box<Detail>>,
     source: Option<argmin::core::Error>,
 }
 
@@ -35,12 +109,67 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 impl Error {
     /// An error with a message that names the cause.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), source: None }
+        Self { kind, message: message.into(), detail: None, source: None }
     }
 
     /// What kind of thing went wrong.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The argument at fault, if the error lies in the value of one.
+    pub fn argument(&self) -> Option<&BadArgument> {
+        match self.detail.as_deref()? {
+            Detail::Argument(argument) => Some(argument),
+            Detail::Refusal(_) => None,
+        }
+    }
+
+    /// Which solver refused which feature, if that is the error.
+    pub fn refusal(&self) -> Option<&Refusal> {
+        match self.detail.as_deref()? {
+            Detail::Refusal(refusal) => Some(refusal),
+            Detail::Argument(_) => None,
+        }
+    }
+
+    /// A bad value of the argument `name`, or of its entry at `position`.
+    pub(crate) fn bad_argument(name: &str, position: Option<usize>, complaint: impl Into<String>) -> Self {
+        let argument = BadArgument { name: name.to_owned(), position, complaint: complaint.into() };
+        let index = position.map(|k| format!("[{k}]")).unwrap_or_default();
+        Self::invalid(format!("{name}{index} {}", argument.complaint)).with(Detail::Argument(argument))
+    }
+
+    /// "`name` is `value`, but must `rule`".
+    pub(crate) fn out_of_range(name: &str, position: Option<usize>, value: f64, rule: &str) -> Self {
+        Self::bad_argument(name, position, format!("is {value}, but must {rule}"))
+    }
+
+    /// The same error, for entry `position` of a list of such arguments.
+    pub(crate) fn at_position(mut self, position: usize) -> Self {
+        self.message = format!("at position {position}, {}", self.message);
+        if let Some(Detail::Argument(argument)) = self.detail.as_deref_mut() {
+            argument.position = Some(position);
+        }
+        self
+    }
+
+    /// A solver's refusal of a problem. `alternatives` has at least one name.
+    pub(crate) fn refuse(
+        solver: &'static str,
+        feature: Feature,
+        alternatives: &'static [&'static str],
+    ) -> Self {
+        let instead = match alternatives {
+            [others @ .., last] if !others.is_empty() => format!("{} or {last}", others.join(", ")),
+            only => only.concat(),
+        };
+        let refusal = Refusal { solver, feature, alternatives };
+        Self::unsupported(solver, &feature.to_string(), &instead).with(Detail::Refusal(refusal))
+    }
+
+    fn with(self, detail: Detail) -> Self {
+        Self { detail: Some(Box::new(detail)), ..self }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -51,6 +180,7 @@ impl Error {
         Self::new(ErrorKind::Numerical, message)
     }
 
+    /// For what no [`Feature`] describes. A solver uses [`refuse`](Self::refuse).
     pub(crate) fn unsupported(solver: &str, feature: &str, instead: &str) -> Self {
         Self::new(ErrorKind::Unsupported, format!("{solver} does not take {feature}; use {instead}"))
     }
@@ -60,13 +190,14 @@ impl Error {
         error.downcast().unwrap_or_else(|error| Self {
             kind: ErrorKind::Callback,
             message: format!("{culprit} failed: {error}"),
+            detail: None,
             source: Some(error),
         })
     }
 
     /// The same error, for a second reader. Its source stays with the original.
     pub(crate) fn duplicate(&self) -> Self {
-        Self::new(self.kind, self.message.clone())
+        Self { detail: self.detail.clone(), ..Self::new(self.kind, self.message.clone()) }
     }
 }
 
@@ -84,7 +215,7 @@ impl std::error::Error for Error {
 
 pub(crate) fn check_finite(name: &str, values: &[f64]) -> Result<()> {
     match values.iter().position(|value| !value.is_finite()) {
-        Some(k) => Err(Error::invalid(format!("{name}[{k}] is {}, but must be finite", values[k]))),
+        Some(k) => Err(Error::out_of_range(name, Some(k), values[k], "be finite")),
         None => Ok(()),
     }
 }
@@ -93,7 +224,7 @@ pub(crate) fn check_positive(name: &str, value: f64) -> Result<f64> {
     if value > 0.0 && value.is_finite() {
         Ok(value)
     } else {
-        Err(Error::invalid(format!("{name} is {value}, but must be positive and finite")))
+        Err(Error::out_of_range(name, None, value, "be positive and finite"))
     }
 }
 
@@ -101,7 +232,7 @@ pub(crate) fn check_nonnegative(name: &str, value: f64) -> Result<f64> {
     if value >= 0.0 && value.is_finite() {
         Ok(value)
     } else {
-        Err(Error::invalid(format!("{name} is {value}, but must be finite and not negative")))
+        Err(Error::out_of_range(name, None, value, "be finite and not negative"))
     }
 }
 

@@ -68,7 +68,7 @@ pub use nalgebra;
 pub use ndarray;
 pub use slog;
 
-pub use error::{Error, ErrorKind};
+pub use error::{BadArgument, Error, ErrorKind, Feature, Refusal};
 pub use solution::Solution;
 pub use vector::{Float, Vector};
 

@@ -16,7 +16,7 @@ impl Scad {
     /// θ > 0 and a > 1. The customary a is 3.7.
     pub fn new(theta: f64, a: f64) -> Result<Self, Error> {
         if !(a > 1.0 && a.is_finite()) {
-            return Err(Error::invalid(format!("a is {a}, but must be finite and above 1")));
+            return Err(Error::out_of_range("a", None, a, "be finite and above 1"));
         }
         Ok(Self { theta: check_positive("theta", theta)?, end: a * theta })
     }

@@ -38,13 +38,13 @@ pub(crate) use smoothing::PenaltyHessian;
 pub use smoothing::Smoothing;
 pub(crate) use term::Term;
 
-use crate::error::{Error, check_positive};
+use crate::error::Error;
 
 fn check_exponent(name: &str, value: f64, largest: f64) -> Result<f64, Error> {
     if value > 0.0 && value <= largest {
         Ok(value)
     } else {
-        Err(Error::invalid(format!("{name} is {value}, but must lie in (0, {largest}]")))
+        Err(Error::out_of_range(name, None, value, &format!("lie in (0, {largest}]")))
     }
 }
 
@@ -97,7 +97,12 @@ impl Penalty {
     ) -> Result<Self, Error> {
         let weights: Vec<f64> = weights.into_iter().map(Into::into).collect();
         if let Some(k) = weights.iter().position(|&w| !(w > 0.0 && w.is_finite())) {
-            check_positive(&format!("weights[{k}] of the mixed norm"), weights[k])?;
+            return Err(Error::out_of_range(
+                "weights",
+                Some(k),
+                weights[k],
+                "be positive and finite in a mixed norm",
+            ));
         }
         if weights.len() != groups.entries() {
             let (given, needed) = (weights.len(), groups.entries());
@@ -147,7 +152,7 @@ impl Penalty {
     pub fn with_weights(mut self, weights: impl IntoIterator<Item = impl Into<f64>>) -> Result<Self, Error> {
         let weights: Vec<f64> = weights.into_iter().map(Into::into).collect();
         if let Some(k) = weights.iter().position(|&w| w.is_nan() || w < 0.0) {
-            return Err(Error::invalid(format!("weights[{k}] is {}, but must be 0 or more", weights[k])));
+            return Err(Error::out_of_range("weights", Some(k), weights[k], "be 0 or more"));
         }
         self.weights = Some(Arc::new(weights));
         Ok(self)
@@ -172,7 +177,7 @@ impl Penalty {
 
     fn try_each<F: Family>(families: impl Iterator<Item = Result<F, Error>>) -> Result<Self, Error> {
         let placed = |(k, family): (usize, Result<F, Error>)| {
-            family.map(Phi::new).map_err(|error| Error::invalid(format!("at position {k}, {error}")))
+            family.map(Phi::new).map_err(|error| error.at_position(k))
         };
         Ok(Self::of(families.enumerate().map(placed).collect::<Result<_, _>>()?, None))
     }

@@ -31,10 +31,10 @@ impl Model<'_> {
     /// The ε of the smoothing, if the objective can be differentiated at x.
     fn differentiable_at(&self, x: &[f64]) -> Result<f64> {
         if self.nonnegative {
-            return Err(Error::unsupported(
+            return Err(Error::refuse(
                 "a gradient-based argmin solver",
-                "nonnegative coefficients",
-                "Auto or ProximalGradient",
+                crate::Feature::Nonnegative,
+                &["Auto", "ProximalGradient"],
             ));
         }
         let has_kink = || {

@@ -74,9 +74,11 @@ impl<D: DataTerm> Regularized<D> {
     ) -> Result<Self, Error> {
         let penalty = penalty.into();
         if let Some(k) = penalty.weights().iter().position(|weight| weight.is_infinite()) {
-            return Err(Error::invalid(format!(
-                "weights[{k}] is infinite, which the analysis form does not take"
-            )));
+            return Err(Error::bad_argument(
+                "weights",
+                Some(k),
+                "is infinite, which the analysis form does not take",
+            ));
         }
         Self::build(data, Some(Arc::new(Analysis::new(lambda)?)), penalty, alpha)
     }

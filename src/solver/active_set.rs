@@ -49,15 +49,15 @@ impl Method for ActiveSet {
     }
 
     fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
-        let refuse = |feature, instead| Err(Error::unsupported("ActiveSet", feature, instead));
+        let refuse = |feature, instead| Err(Error::refuse("ActiveSet", feature, instead));
         if model.analysis.is_some() {
-            return refuse("the analysis form", "Auto or MonotoneIrls");
+            return refuse(crate::Feature::AnalysisForm, &["Auto", "MonotoneIrls"]);
         }
         if !model.penalty.is_separable() {
-            return refuse("groups", "Auto or ProximalGradient");
+            return refuse(crate::Feature::Groups, &["Auto", "ProximalGradient"]);
         }
         if model.data.with_entries().is_none() {
-            return refuse("a matrix-free operator or your own data term", "Auto or ProximalGradient");
+            return refuse(crate::Feature::MatrixFree, &["Auto", "ProximalGradient"]);
         }
         self.report(model, &*model.evaluate(model.feasible(start))?)
     }

@@ -171,15 +171,15 @@ impl Method for MonotoneIrls {
     }
 
     fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
-        let refuse = |feature, instead| Err(Error::unsupported("MonotoneIrls", feature, instead));
+        let refuse = |feature, instead| Err(Error::refuse("MonotoneIrls", feature, instead));
         if model.data.quadric().is_none() {
-            return refuse("a data term that is not quadratic", "Auto, ProximalGradient or ReweightedL1");
+            return refuse(crate::Feature::NonquadraticData, &["Auto", "ProximalGradient", "ReweightedL1"]);
         }
         if model.nonnegative {
-            return refuse("nonnegative coefficients", "Auto");
+            return refuse(crate::Feature::Nonnegative, &["Auto"]);
         }
         if !model.penalty.families().all(Phi::has_parabolic_majorizers) {
-            return refuse("a family whose φ′(t)/t increases", "Auto");
+            return refuse(crate::Feature::SteepFamily, &["Auto"]);
         }
         model.check_kernel()?;
         let epsilon = Some(model.smoothing.epsilon())

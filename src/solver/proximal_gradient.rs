@@ -53,7 +53,11 @@ impl Method for ProximalGradient {
 
     fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
         if model.analysis.is_some() {
-            return Err(Error::unsupported("ProximalGradient", "the analysis form", "Auto or MonotoneIrls"));
+            return Err(Error::refuse(
+                "ProximalGradient",
+                crate::Feature::AnalysisForm,
+                &["Auto", "MonotoneIrls"],
+            ));
         }
         self.engine = Accelerated::default();
         let point = model.evaluate(model.feasible(start))?;

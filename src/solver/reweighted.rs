@@ -89,7 +89,11 @@ impl Method for ReweightedL1 {
 
     fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
         if model.analysis.is_some() {
-            return Err(Error::unsupported("ReweightedL1", "the analysis form", "Auto or MonotoneIrls"));
+            return Err(Error::refuse(
+                "ReweightedL1",
+                crate::Feature::AnalysisForm,
+                &["Auto", "MonotoneIrls"],
+            ));
         }
         let epsilon = if model.smoothing == Smoothing::None {
             model.natural_range().median

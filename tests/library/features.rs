@@ -190,6 +190,10 @@ fn each_refusal_names_solvers_that_take_the_problem() {
         let problem = with_features(&[feature], 1.0).build(form);
         let refusal = problem.run(Run::new(kind));
         let message = refusal.as_ref().err().map(ToString::to_string).unwrap_or_default();
+        let cause = refusal.as_ref().err().and_then(|error| error.downcast_ref::<flexsparse::Error>());
+        let parts = *cause.unwrap().refusal().unwrap();
+        assert!(message.starts_with(&format!("{} does not take {};", parts.solver, parts.feature)));
+        assert!(parts.alternatives.iter().all(|name| message.contains(name)));
         assert_refused(refusal, ErrorKind::Unsupported, &[feature, "; use Auto"]);
         let (_, advice) = message.split_once("; use ").unwrap();
         for (name, other) in names.into_iter().filter(|(name, _)| advice.contains(name)) {

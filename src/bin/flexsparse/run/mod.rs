@@ -35,5 +35,5 @@ pub fn fit(command: &Fit, inputs: Inputs, log: Option<Destination>) -> Result<An
             problem::build_and_run(flags, inputs, log, path)
         }
     };
-    answer.map_err(refusal::in_terms_of_flags)
+    answer.map_err(|error| refusal::in_terms_of_flags(error, flags))
 }

@@ -1,6 +1,6 @@
 //! The penalty that the model flags describe.
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow};
 use flexsparse::Error;
 use flexsparse::prelude::*;
 
@@ -27,9 +27,6 @@ pub fn build(flags: &ModelFlags, inputs: PenaltyInputs, alpha: f64) -> Result<Pe
         let has_file = [&flags.p, &flags.q].into_iter().flatten().any(|given| given.file().is_some());
         if has_file { anyhow!(complaint) } else { UsageError(complaint).into() }
     })?;
-    if let (Some(source), Some(weights)) = (&flags.weights, &inputs.weights) {
-        check_weights(flags, weights).with_context(|| format!("--weights {source}"))?;
-    }
     if let Some(labels) = inputs.labels {
         let (entries, groups) = (labels.len(), Groups::from_labels(labels));
         if flags.penalty == PenaltyName::MixedNorm {
@@ -66,24 +63,6 @@ fn each<F: Family>(p: &[f64], q: &[f64], family: fn(f64, f64) -> Result<F, Error
         made.map_err(|error| anyhow!("value {} (counting from 1): {error}", k + 1))
     };
     Ok(Penalty::per_coefficient((0..p.len().max(q.len())).map(at).collect::<Result<Vec<_>>>()?))
-}
-
-/// The library checks this too, but knows no file and counts from 0.
-fn check_weights(flags: &ModelFlags, weights: &[f64]) -> Result<()> {
-    let (admits, range): (fn(f64) -> bool, _) = if flags.penalty == PenaltyName::MixedNorm {
-        (|weight| weight > 0.0 && weight.is_finite(), "positive and finite for mixed-norm")
-    } else if flags.analysis.is_some() || flags.differences {
-        (
-            |weight| weight >= 0.0 && weight.is_finite(),
-            "finite and 0 or more with --analysis or --differences",
-        )
-    } else {
-        (|weight| weight >= 0.0, "0 or more")
-    };
-    for (k, &weight) in weights.iter().enumerate() {
-        ensure!(admits(weight), "value {} (counting from 1) is {weight}, but must be {range}", k + 1);
-    }
-    Ok(())
 }
 
 /// The family and its parameters, such as "power, p = 0.5".
