@@ -11,6 +11,7 @@ mod memory;
 mod models;
 mod output;
 mod paths;
+mod released;
 mod report;
 #[cfg(unix)]
 mod signals;
