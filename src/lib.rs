@@ -59,6 +59,7 @@ pub mod problem;
 mod random;
 mod solution;
 pub mod solver;
+mod stored;
 mod vector;
 
 pub use argmin;

@@ -1,28 +1,15 @@
 //! What a solver remembers of its problem, to refuse resuming on another.
-
-use serde::{Deserialize, Serialize};
+//!
+//! Inputs are hashed. Computed values, whose last bits differ between processors, are compared
+//! through a few random sums instead. The recipe is part of the checkpoint format.
 
 use super::Model;
 use crate::error::{Error, ErrorKind, Result};
 use crate::operator::Form;
 use crate::penalty::Phi;
 use crate::random::Random;
-
-/// Inputs are hashed. Computed values, whose last bits differ between processors, are compared
-/// through a few random sums instead. The recipe is part of the checkpoint format.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Fingerprint {
-    alpha: f64,
-    data: Part,
-    penalty: Part,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Part {
-    hash: u64,
-    /// Sums of signed entries, each with the sum of their magnitudes.
-    sums: Vec<(f64, f64)>,
-}
+pub(crate) use crate::stored::format1::Fingerprint;
+use crate::stored::format1::Part;
 
 impl Part {
     fn hash(&mut self, words: impl IntoIterator<Item = u64>) {

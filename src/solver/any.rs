@@ -8,10 +8,10 @@ use argmin::solver::quasinewton::LBFGS;
 use serde::{Deserialize, Serialize};
 
 use super::driver::Stepped;
-use super::version::{Tag, Version};
 use super::{ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState};
 use crate::error::Error;
 use crate::problem::{DataTerm, Regularized};
+use crate::stored::{Tag, Version};
 use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
 

@@ -4,11 +4,11 @@ use argmin::core::{Error as ArgminError, IterState, KV, Problem, Solver, State, 
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Progress, Report, Run, Stepped, problem_of, promote};
-use super::version::{Tag, Version};
 use super::{SolverState, Status, keys};
 use crate::error::{Error, ErrorKind, check_nonnegative, check_positive};
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, NaturalRange, Regularized};
+use crate::stored::{Tag, Version};
 use crate::vector::sealed::Convert;
 use crate::vector::{Float, Vector};
 

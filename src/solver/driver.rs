@@ -7,6 +7,8 @@ use super::{SolverState, Status, keys};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Fingerprint, Model, Regularized, Work};
+use crate::stored::format1;
+pub(crate) use crate::stored::format1::{Progress, Report};
 use crate::vector::Vector;
 use crate::vector::sealed::{Convert, Scalar};
 
@@ -39,14 +41,6 @@ pub(super) struct Step {
     pub outcome: Option<Status>,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Report {
-    pub epsilon: f64,
-    pub residual: f64,
-    pub nonzeros: u64,
-    pub stage: u64,
-}
-
 impl Step {
     /// A step of a method with a single stage, not yet judged.
     pub fn new(model: &Model<'_>, x: &[f64], cost: f64, residual: f64, smoothing: Smoothing) -> Result<Self> {
@@ -65,17 +59,15 @@ impl Step {
     }
 }
 
-/// Tells convergence from a stall.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Progress {
-    /// The cost and the residual to beat.
-    best: Option<(f64, f64)>,
-    idle: u64,
-}
-
 impl Progress {
     /// A stall is `patience` steps in a row that lower neither the cost nor the residual.
-    pub fn judge(&mut self, model: &Model<'_>, cost: f64, residual: f64, patience: u64) -> Option<Status> {
+    pub(crate) fn judge(
+        &mut self,
+        model: &Model<'_>,
+        cost: f64,
+        residual: f64,
+        patience: u64,
+    ) -> Option<Status> {
         match self.best {
             Some((lowest, least)) if cost >= lowest - model.slack(lowest) => {
                 if residual < 0.999 * least {
@@ -96,6 +88,7 @@ impl Progress {
 
 /// What every solver stores about its run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(from = "format1::Run", into = "format1::Run")]
 pub(super) struct Run {
     pub tolerance: Option<f64>,
     pub progress: Progress,
@@ -104,8 +97,21 @@ pub(super) struct Run {
     pub outcome: Option<Status>,
     fingerprint: Option<Fingerprint>,
     /// False after loading: argmin then skips `init`, and the problem may be any other.
-    #[serde(skip)]
     verified: bool,
+}
+
+impl From<format1::Run> for Run {
+    fn from(stored: format1::Run) -> Self {
+        let format1::Run { tolerance, progress, smoothing, report, outcome, fingerprint } = stored;
+        Self { tolerance, progress, smoothing, report, outcome, fingerprint, ..Self::default() }
+    }
+}
+
+impl From<Run> for format1::Run {
+    fn from(run: Run) -> Self {
+        let Run { tolerance, progress, smoothing, report, outcome, fingerprint, .. } = run;
+        Self { tolerance, progress, smoothing, report, outcome, fingerprint }
+    }
 }
 
 pub(super) fn problem_of<D>(problem: &mut Problem<Regularized<D>>) -> Result<&mut Regularized<D>> {

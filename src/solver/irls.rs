@@ -5,11 +5,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
-use super::version::{Tag, Version};
 use crate::error::{Error, Result};
 use crate::kernel::{axpy, dot, max_abs, stepped};
 use crate::penalty::{Phi, Smoothing};
 use crate::problem::{Evaluation, Model};
+use crate::stored::{Tag, Version};
 
 /// Monotone iteratively reweighted least squares, at one ε.
 ///

@@ -27,7 +27,6 @@ mod irls;
 mod proximal_gradient;
 mod reweighted;
 mod status;
-mod version;
 
 use argmin::core::IterState;
 

@@ -4,10 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
 use super::engine::{Accelerated, settle};
-use super::version::{Tag, Version};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{Tag, Version};
 
 /// Monotone accelerated proximal gradients with backtracking, on the unsmoothed problem.
 ///

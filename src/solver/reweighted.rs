@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Progress, Run, Step, solver};
 use super::engine::{Accelerated, Effort, settle, working_set_round};
-use super::version::{Tag, Version};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{Tag, Version};
 
 /// Iteratively reweighted ℓ¹ minimization, at one ε.
 ///

@@ -12,12 +12,12 @@ use super::engine::{
     Accelerated, Depth, Effort, Splitting, exchange, newton_cg_step, settle, support_descent,
     working_set_descent, working_set_round,
 };
-use super::version::{Tag, Version};
 use crate::error::Result;
 use crate::kernel::{count_nonzero, max_abs};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 use crate::random::Random;
+use crate::stored::{Tag, Version};
 use schedule::{Relaxation, Schedule};
 
 /// The default solver: a short continuation towards a low minimum, then an exact finish.
