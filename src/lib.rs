@@ -39,13 +39,14 @@
 //! | feature | adds |
 //! | --- | --- |
 //! | `cli` (default) | the `flexsparse` command; libraries turn it off with `default-features = false` |
-//! | `nalgebra` | `DVector` as a parameter |
+//! | `nalgebra` | `DVector` as a parameter, and `DMatrix` as a matrix |
 //! | `lapack` | `linear::Lapack`, through ndarray-linalg, for which you link a LAPACK |
 //! | `openblas-system` | `lapack`, linked to the system's OpenBLAS |
 
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
+mod by_ref;
 pub mod checkpoint;
 mod error;
 pub mod gallery;
@@ -67,8 +68,10 @@ pub use argmin_math;
 #[cfg(feature = "nalgebra")]
 pub use nalgebra;
 pub use ndarray;
+pub use num_complex;
 pub use slog;
 
+pub use by_ref::ByRef;
 pub use error::{BadArgument, Error, ErrorKind, Feature, Refusal};
 pub use solution::Solution;
 pub use vector::{Float, Vector};

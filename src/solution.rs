@@ -85,7 +85,7 @@ impl<P: Vector> Solution<P> {
             stationarity: model.stationarity(&point)?,
             status,
             iterations: state.iter,
-            coefficients: P::narrowed(x),
+            coefficients: problem.param(x),
         })
     }
 

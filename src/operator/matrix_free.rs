@@ -8,7 +8,7 @@ use crate::error::{Error, Result, accept_output};
 use crate::kernel::dot;
 use crate::random::Random;
 use crate::vector::Vector;
-use crate::vector::sealed::{Convert, Scalar};
+use crate::vector::sealed::Scalar;
 
 /// What flexsparse needs of a linear argmin `Operator`: its shape and its adjoint.
 ///
@@ -78,14 +78,14 @@ impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
     }
 }
 
-fn call<X: Convert, Y: Convert>(
+fn call<X: Vector, Y: Vector>(
     name: &str,
     x: &[f64],
     len: usize,
     f: impl Fn(&X) -> std::result::Result<Y, ArgminError>,
 ) -> Result<Vec<f64>> {
-    let result = f(&X::narrowed(x.to_vec())).map_err(|error| Error::callback(name, error))?;
-    accept_output(name, result.into_widened(), len)
+    let result = f(&X::from_reals(x.to_vec())).map_err(|error| Error::callback(name, error))?;
+    accept_output(name, result.into_reals(), len)
 }
 
 /// The dot-product check: ⟨Ax, y⟩ must equal ⟨x, Aᵀy⟩ up to rounding, for three seeded random pairs.
@@ -147,7 +147,7 @@ impl<A: Fn(&[f64]) -> Vec<f64>, B> Operator for FnOperator<A, B> {
 
     fn apply(&self, x: &Array1<f64>) -> std::result::Result<Array1<f64>, ArgminError> {
         check_length(x, self.shape.1)?;
-        Ok((self.apply)(&x.widened()).into())
+        Ok((self.apply)(&x.to_reals()).into())
     }
 }
 
@@ -158,7 +158,7 @@ impl<A: Fn(&[f64]) -> Vec<f64>, B: Fn(&[f64]) -> Vec<f64>> Adjoint for FnOperato
 
     fn adjoint(&self, y: &Array1<f64>) -> std::result::Result<Array1<f64>, ArgminError> {
         check_length(y, self.shape.0)?;
-        Ok((self.adjoint)(&y.widened()).into())
+        Ok((self.adjoint)(&y.to_reals()).into())
     }
 }
 
@@ -186,7 +186,7 @@ impl<A: LinearMap, B: LinearMap> Operator for Composition<A, B> {
 
     fn apply(&self, x: &Array1<f64>) -> std::result::Result<Array1<f64>, ArgminError> {
         check_length(x, self.shape().1)?;
-        Ok(self.outer.as_view().apply(&self.inner.as_view().apply(&x.widened())?)?.into())
+        Ok(self.outer.as_view().apply(&self.inner.as_view().apply(&x.to_reals())?)?.into())
     }
 }
 
@@ -197,6 +197,6 @@ impl<A: LinearMap, B: LinearMap> Adjoint for Composition<A, B> {
 
     fn adjoint(&self, y: &Array1<f64>) -> std::result::Result<Array1<f64>, ArgminError> {
         check_length(y, self.shape().0)?;
-        Ok(self.inner.as_view().adjoint(&self.outer.as_view().adjoint(&y.widened())?)?.into())
+        Ok(self.inner.as_view().adjoint(&self.outer.as_view().adjoint(&y.to_reals())?)?.into())
     }
 }

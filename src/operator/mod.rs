@@ -2,10 +2,13 @@
 //!
 //! Wherever a matrix is wanted, any [`LinearMap`] will do:
 //!
-//! - an `Array2` or a view of one, in any layout, of `f64` or `f32`;
+//! - an `Array2` or a view of one, in any layout, of `f64` or `f32`, or with the feature
+//!   `nalgebra` a `DMatrix`;
 //! - a [`SparseMatrix`], from CSC or CSR arrays or as a difference operator;
 //! - your own argmin `Operator` that also implements [`Adjoint`], or one of [`FnOperator`],
-//!   [`Convolution`] and [`Composition`].
+//!   [`Convolution`] and [`Composition`];
+//! - an `Arc` or `Rc` of any of these, a reference to a matrix or a convolution, or a reference to
+//!   another operator in a [`ByRef`](crate::ByRef).
 
 mod column;
 mod convolution;

@@ -23,6 +23,7 @@ pub trait AsView {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a matrix or operator that flexsparse takes",
     note = "for your own type, implement argmin's `Operator` and `flexsparse::operator::Adjoint`",
+    note = "for a reference to such an operator, pass `flexsparse::ByRef(&operator)`",
     note = "an `Array2` or view must hold `f64` or `f32` and come from ndarray 0.16, which is re-exported as `flexsparse::ndarray`"
 )]
 pub trait LinearMap: AsView {}
@@ -63,6 +64,12 @@ fn array_view<S: Data<Elem: Entry>>(array: &ArrayBase<S, Ix2>) -> View<'_> {
     Dense::new(array).map_or(View::Strided(array), Entry::view)
 }
 
+#[cfg(feature = "nalgebra")]
+fn nalgebra_view<F: Entry + nalgebra::Scalar>(matrix: &nalgebra::DMatrix<F>) -> View<'_> {
+    let (rows, columns) = matrix.shape();
+    F::view(Dense { entries: matrix.as_slice(), rows, columns, by_rows: false })
+}
+
 macro_rules! linear_map {
     ([$($generics:tt)*] $type:ty, |$map:ident| $view:expr) => {
         impl<$($generics)*> LinearMap for $type {}
@@ -81,6 +88,14 @@ linear_map!([S: Data<Elem: Entry>] &ArrayBase<S, Ix2>, |matrix| array_view(matri
 linear_map!([] SparseMatrix, |matrix| View::Sparse(matrix));
 linear_map!([] & SparseMatrix, |matrix| View::Sparse(matrix));
 linear_map!([T: Adjoint + Operator<Param: Vector, Output: Vector>] T, |operator| View::Free(operator));
+
+linear_map!([M: LinearMap] std::sync::Arc<M>, |shared| M::as_view(shared));
+linear_map!([M: LinearMap] std::rc::Rc<M>, |shared| M::as_view(shared));
+linear_map!([] & super::Convolution, |operator| super::Convolution::as_view(operator));
+#[cfg(feature = "nalgebra")]
+linear_map!([F: Entry + nalgebra::Scalar] nalgebra::DMatrix<F>, |matrix| nalgebra_view(matrix));
+#[cfg(feature = "nalgebra")]
+linear_map!([F: Entry + nalgebra::Scalar] &nalgebra::DMatrix<F>, |matrix| nalgebra_view(matrix));
 
 /// A copy that a problem made for itself.
 #[derive(Clone)]

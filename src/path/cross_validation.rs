@@ -65,7 +65,7 @@ impl CrossValidation {
                 .solve(&problem.on_data(problem.data().on_rows(training)?))?;
             let test = problem.data().on_rows(held_out)?;
             let error = |fit: &Solution<P>| {
-                Ok(test.errors(&fit.coefficients().widened(), fit.intercept())?.iter().map(|e| e * e).sum())
+                Ok(test.errors(&fit.coefficients().to_reals(), fit.intercept())?.iter().map(|e| e * e).sum())
             };
             fits.iter().map(error).collect()
         };

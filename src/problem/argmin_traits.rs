@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::operator::{LinearMap, View};
 use crate::penalty::{PenaltyHessian, Smoothing};
 use crate::vector::Vector;
-use crate::vector::sealed::{Convert, Scalar};
+use crate::vector::sealed::Scalar;
 
 impl<D: DataTerm> Regularized<D> {
     fn for_argmin<T>(
@@ -74,7 +74,7 @@ impl<D: DataTerm> Gradient for Regularized<D> {
         self.for_argmin(x, |model, x| {
             let epsilon = model.differentiable_at(&x)?;
             let (gradient, _) = model.smoothed_gradient(&*model.evaluate(x)?, epsilon)?;
-            Ok(Convert::narrowed(model.import(gradient)))
+            Ok(self.param(model.import(gradient)))
         })
     }
 }
@@ -97,7 +97,8 @@ impl<D: DataTerm> Hessian for Regularized<D> {
 }
 
 fn apply<P: Vector>(map: View<'_>, x: &P) -> std::result::Result<P, ArgminError> {
-    let (x, columns) = (x.widened(), map.shape().1);
+    let width = x.width();
+    let (x, columns) = (x.to_reals(), map.shape().1);
     if x.len() != columns {
         return Err(Error::invalid(format!(
             "x has {} entries, but the problem has {columns} coefficients",
@@ -105,7 +106,7 @@ fn apply<P: Vector>(map: View<'_>, x: &P) -> std::result::Result<P, ArgminError>
         ))
         .into());
     }
-    Ok(P::narrowed(map.apply(&x)?))
+    Ok(P::from_blocks(map.apply(&x)?, width))
 }
 
 /// Ax, without any intercept.
@@ -155,7 +156,7 @@ impl<D: DataTerm> ArgminDot<D::Param, D::Param> for HessianOperator<D> {
         let mut error = error.get();
         let product =
             if error.is_none() { product().map_err(|failure| *error = Some(failure)).ok() } else { None };
-        Convert::narrowed(product.unwrap_or_else(|| vec![0.0; v.widened().len()]))
+        problem.param(product.unwrap_or_else(|| vec![0.0; v.to_reals().len()]))
     }
 }
 

@@ -6,12 +6,16 @@ use crate::error::{Error, Result, accept_output};
 use crate::kernel::{axpy, dot};
 use crate::operator::{Form, Gram};
 use crate::vector::Vector;
-use crate::vector::sealed::Convert;
 
 /// Not part of the API: it is public only to seal another trait.
 #[doc(hidden)]
 pub trait AsData {
     fn as_data(&self) -> Data<'_>;
+
+    /// The reals in one coefficient of the parameter.
+    fn param_width(&self) -> usize {
+        1
+    }
 }
 
 /// The smooth part of a problem: [`LeastSquares`](super::LeastSquares),
@@ -21,6 +25,7 @@ pub trait AsData {
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a data term",
     note = "for your own type, implement argmin's `CostFunction` and `Gradient`, with one vector type for both `Param`s and for `Gradient`, and its float as `Output`",
+    note = "for a reference or an `Arc` to such a type, pass `flexsparse::ByRef(&cost)`",
     note = "`LeastSquares::new` and `Quadratic::new` return a `Result`: add `?`"
 )]
 pub trait DataTerm: AsData {
@@ -57,15 +62,15 @@ where
     T: CostFunction<Param = P, Output = P::Float> + Gradient<Param = P, Gradient = P>,
 {
     fn value_at(&self, x: &[f64]) -> Result<f64> {
-        let value = self.cost(&Convert::narrowed(x.to_vec()));
+        let value = self.cost(&Vector::from_reals(x.to_vec()));
         value.map(Into::into).map_err(|error| Error::callback("the data term's `cost`", error))
     }
 
     fn gradient_at(&self, x: &[f64]) -> Result<Vec<f64>> {
         const NAME: &str = "the data term's `gradient`";
         let gradient =
-            self.gradient(&Convert::narrowed(x.to_vec())).map_err(|error| Error::callback(NAME, error))?;
-        accept_output(NAME, gradient.into_widened(), x.len())
+            self.gradient(&Vector::from_reals(x.to_vec())).map_err(|error| Error::callback(NAME, error))?;
+        accept_output(NAME, gradient.into_reals(), x.len())
     }
 }
 

@@ -27,7 +27,8 @@ pub struct LeastSquares<A, P = Array1<f64>> {
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// Checks the sizes, that every entry is finite, and a matrix-free operator's adjoint.
     pub fn new(a: A, y: P) -> std::result::Result<Self, Error> {
-        let (y, (rows, columns)) = (y.widened().into_owned(), a.as_view().shape());
+        super::regularized::check_width("y", y.width(), 1)?;
+        let (y, (rows, columns)) = (y.to_reals().into_owned(), a.as_view().shape());
         if rows == 0 || columns == 0 {
             return Err(Error::invalid(format!("A has no {}", if rows == 0 { "rows" } else { "columns" })));
         }

@@ -29,8 +29,9 @@ pub struct Quadratic<Q, P = Array1<f64>> {
 impl<Q: LinearMap, P: Vector> Quadratic<Q, P> {
     /// Checks the sizes, that every entry is finite, that Q is symmetric, and its diagonal.
     pub fn new(q: Q, f: P) -> Result<Self, Error> {
+        super::regularized::check_width("f", f.width(), 1)?;
         let (f, copy, store) =
-            (f.widened().into_owned(), q.as_view().contiguous_copy(), ColumnStore::default());
+            (f.to_reals().into_owned(), q.as_view().contiguous_copy(), ColumnStore::default());
         let map = copy.as_ref().map_or(q.as_view(), AsView::as_view);
         let (rows, columns) = map.shape();
         if rows == 0 || rows != columns || f.len() != rows {

@@ -11,7 +11,8 @@ use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_posi
 use crate::linear::{ByShape, LinearSolver};
 use crate::operator::LinearMap;
 use crate::penalty::{Penalty, Smoothing};
-use crate::vector::sealed::{Convert, Scalar};
+use crate::vector::Vector;
+use crate::vector::sealed::Scalar;
 
 /// F(x) = f(x) + α Σ w_k φ_k(|x_k|), for a [`DataTerm`] f and a [`Penalty`].
 ///
@@ -84,6 +85,9 @@ impl<D: DataTerm> Regularized<D> {
     }
 
     fn build(data: D, analysis: Option<Arc<Analysis>>, penalty: Penalty, alpha: f64) -> Result<Self, Error> {
+        if D::Param::COMPLEX && data.param_width() == 1 {
+            return Err(Error::invalid("a data term of your own must have a real parameter"));
+        }
         let implied = analysis.as_ref().map_or(penalty.entries(), |analysis| Some(analysis.view().shape().1));
         let dimension = data.as_data().quadric().map(|quadric| quadric.gram.size()).or(implied);
         let alpha = check_nonnegative("alpha", alpha)?;
@@ -208,9 +212,15 @@ impl<D: DataTerm> Regularized<D> {
         }
     }
 
+    /// The parameter with these reals. Every one that a problem hands out is built here.
+    pub(crate) fn param(&self, reals: Vec<f64>) -> D::Param {
+        Vector::from_blocks(reals, self.data.param_width())
+    }
+
     /// The problem as solvers see it, and x in their units.
     pub(crate) fn model_at(&self, x: &D::Param) -> Result<(Model<'_>, Vec<f64>), Error> {
-        let x = x.widened();
+        check_width("x", x.width(), self.data.param_width())?;
+        let x = x.to_reals();
         self.check_size("x", x.len())?;
         check_finite("x", &x)?;
         let model = self.model(Some(x.len()))?;
@@ -251,6 +261,13 @@ impl<D: DataTerm> Regularized<D> {
             tolerance: if single { 1e-5 } else { 1e-8 },
         })
     }
+}
+
+pub(super) fn check_width(name: &str, width: usize, expected: usize) -> Result<(), Error> {
+    if width == expected {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("{name} has {width} reals in each entry or row, but must have {expected}")))
 }
 
 impl Setup {

@@ -9,7 +9,6 @@ use crate::error::{Error, ErrorKind, check_nonnegative, check_positive};
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, NaturalRange, Regularized};
 use crate::stored::{Tag, Version};
-use crate::vector::sealed::Convert;
 use crate::vector::{Float, Vector};
 
 /// Solves at ε, lowers ε, and starts again from the result.
@@ -289,12 +288,12 @@ where
             0
         };
         // Our solvers have their own default start. argmin's refuse, or come back without one.
-        state.param = given.then(|| P::narrowed(start.clone()));
+        state.param = given.then(|| P::from_reals(start.clone()));
         if let Err(error) = self.enter(first, problem, &mut state) {
             if given || error.is::<Error>() {
                 return Err(error);
             }
-            state.param = Some(Convert::narrowed(start));
+            state.param = Some(Vector::from_reals(start));
             self.enter(first, problem, &mut state)?;
         }
         self.conclude(problem, state)

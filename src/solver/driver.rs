@@ -10,7 +10,7 @@ use crate::problem::{DataTerm, Fingerprint, Model, Regularized, Work};
 use crate::stored::format1;
 pub(crate) use crate::stored::format1::{Progress, Report};
 use crate::vector::Vector;
-use crate::vector::sealed::{Convert, Scalar};
+use crate::vector::sealed::Scalar;
 
 /// Where `max_iters` is left at argmin's default, which is no limit.
 const DEFAULT_MAX_ITERS: u64 = 100_000;
@@ -151,7 +151,7 @@ impl Run {
         let (Some(fingerprint), Some(x)) = (&self.fingerprint, &state.param) else {
             return Err(Error::invalid("the solver was stepped without `init`"));
         };
-        fingerprint.check(&problem_of(problem)?.model(Some(x.widened().len()))?)?;
+        fingerprint.check(&problem_of(problem)?.model(Some(x.to_reals().len()))?)?;
         self.verified = true;
         problem.counts.extend(Work::ALL.iter().filter_map(|(_, key)| Some((*key, *state.counts.get(*key)?))));
         let ended = self.termination(state).terminated();
@@ -212,10 +212,11 @@ pub(super) fn init<M: Method, D: DataTerm>(
     problem: &mut Problem<Regularized<D>>,
     state: SolverState<D::Param>,
 ) -> Stepped<SolverState<D::Param>> {
-    let (model, start) = method.run().model(problem_of(problem)?, state.param.as_ref())?;
+    let regularized = &*problem_of(problem)?;
+    let (model, start) = method.run().model(regularized, state.param.as_ref())?;
     method.run().begin(&model)?;
     let step = method.start(&model, start)?;
-    let state = record(method.run(), &model, step, state)?;
+    let state = record(method.run(), regularized, &model, step, state)?;
     publish(method, problem, state)
 }
 
@@ -225,27 +226,29 @@ pub(super) fn next_iter<M: Method, D: DataTerm>(
     mut state: SolverState<D::Param>,
 ) -> Stepped<SolverState<D::Param>> {
     if !method.run().resume(problem, &mut state)? {
-        let (model, x) = method.run().model(problem_of(problem)?, state.param.as_ref())?;
+        let regularized = &*problem_of(problem)?;
+        let (model, x) = method.run().model(regularized, state.param.as_ref())?;
         let model = Model { smoothing: method.run().smoothing, ..model };
         let step = method.step(&model, x.ok_or_else(|| Error::invalid("the state has lost its iterate"))?)?;
-        state = record(method.run(), &model, step, state)?;
+        state = record(method.run(), regularized, &model, step, state)?;
     }
     publish(method, problem, state)
 }
 
-fn record<P: Vector>(
+fn record<D: DataTerm>(
     run: &mut Run,
+    problem: &Regularized<D>,
     model: &Model<'_>,
     step: Step,
-    state: SolverState<P>,
-) -> Result<SolverState<P>> {
+    state: SolverState<D::Param>,
+) -> Result<SolverState<D::Param>> {
     if !step.cost.is_finite() || step.report.residual.is_nan() {
         return Err(Error::numerical(
             "the objective or its gradient is not finite: check the penalty family and the scale of the data",
         ));
     }
     (run.smoothing, run.report, run.outcome) = (step.smoothing, step.report, step.outcome);
-    let mut state = state.param(P::narrowed(model.export(step.x))).cost(P::Float::narrow(step.cost));
+    let mut state = state.param(problem.param(model.export(step.x))).cost(D::Float::narrow(step.cost));
     promote(&mut state);
     Ok(state)
 }

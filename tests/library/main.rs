@@ -3,6 +3,7 @@
 mod support;
 
 mod bad_input;
+mod borrowed;
 mod checkpoints;
 mod degenerate;
 mod derivatives;

@@ -11,7 +11,7 @@ use ndarray::{Array1, Array2, ArrayView2, AsArray, Axis, Ix1, Ix2};
 use super::Adjoint;
 use super::matrix_free::check_length;
 use crate::error::Error;
-use crate::vector::sealed::Convert;
+use crate::vector::Vector;
 use fourier::Fourier;
 use separable::Separable;
 
@@ -75,8 +75,8 @@ impl Convolution {
     fn convolve(&self, x: &Array1<f64>, reversed: bool) -> Result<Array1<f64>, ArgminError> {
         check_length(x, self.shape().1)?;
         Ok(Array1::from(match &self.method {
-            Method::Separable(method) => method.convolve(&x.widened(), self.shape, reversed),
-            Method::Fourier(method) => method.convolve(&x.widened(), self.shape, reversed)?,
+            Method::Separable(method) => method.convolve(&x.to_reals(), self.shape, reversed),
+            Method::Fourier(method) => method.convolve(&x.to_reals(), self.shape, reversed)?,
         }))
     }
 }
