@@ -58,6 +58,7 @@ pub mod path;
 pub mod penalty;
 pub mod problem;
 mod random;
+mod route;
 mod solution;
 pub mod solver;
 mod stored;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
-use super::engine::{Effort, working_set_round};
+use crate::route::{Effort, working_set_round};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};

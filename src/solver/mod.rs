@@ -22,7 +22,6 @@ mod any;
 mod auto;
 mod continuation;
 mod driver;
-mod engine;
 mod irls;
 mod proximal_gradient;
 mod reweighted;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
-use super::engine::{Accelerated, settle};
+use crate::route::{Accelerated, settle};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Progress, Run, Step, solver};
-use super::engine::{Accelerated, Effort, settle, working_set_round};
+use crate::route::{Accelerated, Effort, settle, working_set_round};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};

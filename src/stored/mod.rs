@@ -16,6 +16,5 @@
 pub(crate) mod format1;
 mod versions;
 
-#[allow(unused_imports, reason = "used once a solver has a second version")]
 pub(crate) use versions::{Current, Stored};
 pub(crate) use versions::{Tag, Version};

@@ -12,7 +12,7 @@ use crate::problem::{Evaluation, Model};
 
 /// What one step hands to the next.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(in crate::solver) struct Accelerated {
+pub(crate) struct Accelerated {
     previous: Vec<f64>,
     /// Steps since the momentum was last dropped.
     age: u64,
@@ -176,7 +176,7 @@ fn curvature_along(model: &Model<'_>, metric: &[f64], launch: &Launch<'_>, next:
 ///
 /// Moves that gain one at a time may not gain together, nor at all where their curvature is an
 /// estimate, so ever fewer of the best are tried.
-pub(in crate::solver) fn settle(model: &Model<'_>, point: Arc<Evaluation>) -> Result<(Arc<Evaluation>, f64)> {
+pub(crate) fn settle(model: &Model<'_>, point: Arc<Evaluation>) -> Result<(Arc<Evaluation>, f64)> {
     let residual = model.residual(&point);
     if residual > model.tolerance {
         return Ok((point, residual));
@@ -188,7 +188,7 @@ pub(in crate::solver) fn settle(model: &Model<'_>, point: Arc<Evaluation>) -> Re
 }
 
 /// A lower point that moves of single terms reach, if there is one.
-pub(in crate::solver) fn jump(model: &Model<'_>, point: &Evaluation) -> Result<Option<Arc<Evaluation>>> {
+pub(crate) fn jump(model: &Model<'_>, point: &Evaluation) -> Result<Option<Arc<Evaluation>>> {
     let mut moves = model.moves(point);
     moves.retain(|found| found.size > 100.0 * model.tolerance);
     moves.sort_by(|a, b| b.gain.total_cmp(&a.gain));

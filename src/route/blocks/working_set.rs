@@ -14,7 +14,7 @@ pub(super) const NEAR_GATE: f64 = 0.6;
 
 /// How far a round goes on its working set.
 #[derive(Clone, Copy)]
-pub(in crate::solver) enum Effort {
+pub(crate) enum Effort {
     /// Until steps are small against the thresholds, or for this many sweeps.
     Loose(usize),
     /// The same, just before the thresholds rise, which only the strongest newcomers can outlast.
@@ -62,7 +62,7 @@ fn by_score(a: &(f64, usize), b: &(f64, usize)) -> std::cmp::Ordering {
 }
 
 /// One round, and the look at all coefficients that follows it.
-pub(in crate::solver) fn working_set_round(
+pub(crate) fn working_set_round(
     model: &Model<'_>,
     point: &Evaluation,
     effort: Effort,
@@ -71,7 +71,7 @@ pub(in crate::solver) fn working_set_round(
 }
 
 /// The descent alone. The point's gradient only chooses the working set, so it may be out of date.
-pub(in crate::solver) fn working_set_descent(
+pub(crate) fn working_set_descent(
     model: &Model<'_>,
     point: &Evaluation,
     effort: Effort,
@@ -81,7 +81,7 @@ pub(in crate::solver) fn working_set_descent(
 }
 
 /// The descent on the nonzeros alone, which needs no gradient.
-pub(in crate::solver) fn support_descent(model: &Model<'_>, x: Vec<f64>, effort: Effort) -> Result<Vec<f64>> {
+pub(crate) fn support_descent(model: &Model<'_>, x: Vec<f64>, effort: Effort) -> Result<Vec<f64>> {
     let point = model.provisional(x, &[])?;
     descend_on(model, &point, &support(&point.x), false, effort)
 }

@@ -19,7 +19,7 @@ use patches::Patches;
 
 /// How hard the search looks.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::solver) enum Depth {
+pub(crate) enum Depth {
     /// For a point on a path, which inherits the work done on those before it.
     Quick,
     Normal,
@@ -28,7 +28,7 @@ pub(in crate::solver) enum Depth {
 
 /// A lower point with another support, if the search finds one. The point's gradient only ranks the
 /// zeros, so it may be out of date.
-pub(in crate::solver) fn exchange(
+pub(crate) fn exchange(
     model: &Model<'_>,
     point: &Evaluation,
     depth: Depth,

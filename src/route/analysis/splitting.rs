@@ -19,7 +19,7 @@ const STEPS: usize = 20;
 const OVERSHOOT: f64 = 1.6;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(in crate::solver) struct Splitting {
+pub(crate) struct Splitting {
     x: Vec<f64>,
     /// The split variable and its multipliers: for Λx, and then for x if that is nonnegative.
     z: Vec<f64>,

@@ -9,7 +9,7 @@ use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 
 /// A truncated Newton step with a line search. `None` if it does not lower the objective.
-pub(in crate::solver) fn newton_cg_step(
+pub(super) fn step(
     model: &Model<'_>,
     point: &Evaluation,
     max_steps: usize,

@@ -1,0 +1,133 @@
+//! The ways to a low minimum, one for each kind of problem. They know nothing of argmin.
+//!
+//! | route | takes | by |
+//! | --- | --- | --- |
+//! | [`blocks`] | a data term with columns | block coordinate descent, Newton steps and a search over supports |
+//! | [`first_order`] | any other data term, and the mixed norm | accelerated proximal gradients and Newton-CG |
+//! | [`analysis`] | a penalty on Λx | splitting |
+
+mod analysis;
+mod blocks;
+mod first_order;
+mod schedule;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use blocks::{Effort, working_set_round};
+pub(crate) use first_order::{Accelerated, settle};
+pub(crate) use schedule::Relaxation;
+
+use crate::error::Result;
+use crate::problem::{Evaluation, Model};
+
+/// What `Auto` asks of a route. Each call does bounded work, and all that steers the next call is
+/// in the route's stored fields.
+pub(crate) trait Route {
+    /// The attempt that opens the run, from a feasible start.
+    fn first_attempt(&mut self, model: &Model<'_>, start: &[f64]) -> Result<Attempt>;
+
+    /// A further attempt, if one is worth its work, given the lowest point so far.
+    fn next_attempt(&mut self, model: &Model<'_>, lowest: &[f64]) -> Result<Option<Attempt>>;
+
+    /// Forgets the attempt before, and prepares to go on from x.
+    fn begin(&mut self, model: &Model<'_>, x: &[f64]) -> Result<()>;
+
+    /// A loose solve of a convex stand-in for the problem. The residual is that of the stand-in.
+    fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate>;
+
+    /// Some descent on the problem itself, from a point with this residual.
+    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, residual: f64) -> Result<Iterate>;
+
+    /// Whether [`search`](Self::search) has anything left to try in this attempt.
+    fn can_search(&self) -> bool {
+        false
+    }
+
+    /// A point below the local minimizer x, if this part of the search finds one.
+    fn search(&mut self, _model: &Model<'_>, _x: Vec<f64>) -> Result<Option<Iterate>> {
+        Ok(None)
+    }
+
+    /// The residual that certifies a point once it is within the tolerance.
+    fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64>;
+
+    /// The descents in a row without progress that make a stall.
+    fn patience(&self) -> u64;
+
+    /// Whether [`descend`](Self::descend) never raises the objective.
+    fn is_monotone(&self) -> bool {
+        true
+    }
+
+    /// The multipliers of Λx behind the last certificate.
+    fn multipliers(&self) -> &[f64] {
+        &[]
+    }
+}
+
+/// One way down: relaxed rounds from a start, then a descent and a search.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Attempt {
+    pub start: Vec<f64>,
+    /// The first one last.
+    pub rounds: Vec<Relaxation>,
+}
+
+impl Attempt {
+    /// A descent from x as it is.
+    pub fn direct(x: &[f64]) -> Self {
+        Self { start: x.to_vec(), rounds: Vec::new() }
+    }
+}
+
+/// Where a step has led.
+pub(crate) struct Iterate {
+    pub point: Arc<Evaluation>,
+    pub residual: f64,
+}
+
+/// What the user has said about the run.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Request {
+    pub thorough: bool,
+    /// Whether the start is near the answer, as on a path.
+    pub warm: bool,
+}
+
+/// A route as it is stored. A new one goes last.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum AnyRoute {
+    Blocks(blocks::Blocks),
+    FirstOrder(first_order::FirstOrder),
+    Analysis(analysis::AnalysisRoute),
+}
+
+impl AnyRoute {
+    pub fn choose(model: &Model<'_>, request: Request) -> Result<Self> {
+        Ok(if model.analysis.is_some() {
+            Self::Analysis(analysis::AnalysisRoute::new(model, request)?)
+        } else if model.has_coordinates() {
+            Self::Blocks(blocks::Blocks::new(model, request))
+        } else {
+            Self::FirstOrder(first_order::FirstOrder::new(model, request))
+        })
+    }
+
+    pub fn as_route(&self) -> &dyn Route {
+        match self {
+            Self::Blocks(route) => route,
+            Self::FirstOrder(route) => route,
+            Self::Analysis(route) => route,
+        }
+    }
+
+    pub fn as_route_mut(&mut self) -> &mut dyn Route {
+        match self {
+            Self::Blocks(route) => route,
+            Self::FirstOrder(route) => route,
+            Self::Analysis(route) => route,
+        }
+    }
+}

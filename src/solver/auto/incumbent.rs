@@ -1,0 +1,50 @@
+//! The lowest point so far, which is the one in argmin's state.
+
+use serde::{Deserialize, Serialize};
+
+use crate::problem::Model;
+use crate::solver::Status;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Incumbent {
+    /// The state stores it, and lends it for the length of a step.
+    #[serde(skip)]
+    pub x: Vec<f64>,
+    pub cost: f64,
+    /// F at the lower of zero and the start, which no result may exceed.
+    pub ceiling: f64,
+    /// Set once a descent has ended here. It outlives later attempts that end higher.
+    pub verdict: Option<Verdict>,
+}
+
+/// How a descent ended.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Verdict {
+    pub status: Status,
+    pub residual: f64,
+    pub multipliers: Vec<f64>,
+}
+
+impl Incumbent {
+    pub fn new(x: &[f64], cost: f64) -> Self {
+        Self { x: x.to_vec(), cost, ceiling: cost, verdict: None }
+    }
+
+    /// Takes the point if it is no higher. A certified incumbent yields only to one that is clearly lower.
+    pub fn offer(&mut self, model: &Model<'_>, x: &[f64], cost: f64) {
+        // Rounding an iterate to `f32` may cost more than the last steps gain.
+        let storage = 64.0 * model.rounding().powi(2) * model.origin.at_zero.value.abs();
+        let slack = model.slack(self.cost).max(storage);
+        let is_certified = self.verdict.as_ref().is_some_and(|verdict| verdict.status == Status::Converged);
+        let bar = if is_certified { self.cost - slack } else { self.cost + slack };
+        if cost <= bar {
+            self.replace(x, cost);
+        }
+    }
+
+    pub fn replace(&mut self, x: &[f64], cost: f64) {
+        x.clone_into(&mut self.x);
+        self.cost = cost;
+        self.verdict = None;
+    }
+}

@@ -1,0 +1,235 @@
+//! The loop of phases over a route.
+
+use serde::{Deserialize, Serialize};
+
+use super::incumbent::{Incumbent, Verdict};
+use crate::error::Result;
+use crate::kernel::max_abs;
+use crate::penalty::Smoothing;
+use crate::problem::Model;
+use crate::route::{AnyRoute, Attempt, Iterate, Relaxation, Request, Route};
+use crate::solver::Status;
+use crate::solver::driver::{Progress, Step};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Phases {
+    pub request: Request,
+    /// Chosen when the problem is first seen.
+    pub route: Option<AnyRoute>,
+    pub phase: Phase,
+    /// The stage that observers see.
+    pub stage: u64,
+    pub current: Current,
+    pub incumbent: Incumbent,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) enum Phase {
+    /// The rounds that are left, the next one last.
+    Relax { rounds: Vec<Relaxation> },
+    Descend { progress: Progress },
+    #[default]
+    Search,
+    /// A last descent, from an incumbent at which no attempt has ended.
+    Certify { progress: Progress },
+    End(Status),
+}
+
+/// The point at work, which may lie above the incumbent.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Current {
+    pub x: Vec<f64>,
+    pub cost: f64,
+    pub residual: f64,
+}
+
+impl Phases {
+    pub fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
+        let request = Request { warm: self.request.warm && start.is_some(), ..self.request };
+        let mut route = AnyRoute::choose(model, request)?;
+        let zero = &model.origin.at_zero;
+        let start = model.feasible(start);
+        let attempt = route.as_route_mut().first_attempt(model, &start)?;
+        self.incumbent = Incumbent::new(&zero.x, zero.value);
+        self.phase = self.begin(route.as_route_mut(), model, attempt)?;
+        self.incumbent.ceiling = self.incumbent.cost;
+        self.route = Some(route);
+        self.stage = 0;
+        if max_abs(&zero.gradient) == 0.0 && max_abs(&start) == 0.0 {
+            self.phase = Phase::End(Status::Converged);
+        }
+        self.report(model, 0.0)
+    }
+
+    /// `was_relaxed` says whether the step before had an ε, and so a stage of its own.
+    pub fn step(&mut self, model: &Model<'_>, x: Vec<f64>, was_relaxed: bool) -> Result<Step> {
+        self.incumbent.x = x;
+        let mut route = match self.route.take() {
+            Some(route) => route,
+            None => self.route_after_migration(model)?,
+        };
+        let epsilon = match &self.phase {
+            Phase::Relax { rounds } => rounds.last().map_or(0.0, |round| round.epsilon(model)),
+            _ => 0.0,
+        };
+        if epsilon > 0.0 || was_relaxed {
+            self.stage += 1;
+        }
+        self.phase = self.advance(route.as_route_mut(), model)?;
+        self.route = Some(route);
+        self.report(model, epsilon)
+    }
+
+    pub fn multipliers(&self) -> &[f64] {
+        match (&self.incumbent.verdict, &self.route) {
+            (Some(verdict), _) => &verdict.multipliers,
+            (None, Some(route)) => route.as_route().multipliers(),
+            (None, None) => &[],
+        }
+    }
+
+    /// Does the work of one phase, and gives the phase after it.
+    fn advance(&mut self, route: &mut dyn Route, model: &Model<'_>) -> Result<Phase> {
+        match std::mem::take(&mut self.phase) {
+            Phase::Relax { mut rounds } => {
+                if let Some(round) = rounds.pop() {
+                    let relaxed = route.relax(model, self.current.x.clone(), round)?;
+                    self.visit(model, relaxed)?;
+                }
+                self.after_rounds(route, model, rounds)
+            }
+            Phase::Descend { mut progress } => match self.descend(route, model, &mut progress)? {
+                None => Ok(Phase::Descend { progress }),
+                Some(status) => self.after_descent(route, model, status),
+            },
+            Phase::Search => {
+                if let Some(lower) = route.search(model, self.current.x.clone())? {
+                    self.visit(model, lower)?;
+                }
+                if self.current.residual > model.tolerance {
+                    return Ok(Phase::Descend { progress: Progress::default() });
+                }
+                self.after_descent(route, model, Status::Converged)
+            }
+            Phase::Certify { mut progress } => match self.descend(route, model, &mut progress)? {
+                None => Ok(Phase::Certify { progress }),
+                Some(status) => {
+                    self.judge_incumbent(route, model, status, f64::INFINITY)?;
+                    Ok(self.end().unwrap_or(Phase::End(Status::Stalled)))
+                }
+            },
+            ended @ Phase::End(_) => Ok(ended),
+        }
+    }
+
+    fn begin(&mut self, route: &mut dyn Route, model: &Model<'_>, attempt: Attempt) -> Result<Phase> {
+        route.begin(model, &attempt.start)?;
+        let start = model.evaluate(attempt.start)?;
+        let residual = route.certify(model, &start)?;
+        self.visit(model, Iterate { point: start, residual })?;
+        Ok(if attempt.rounds.is_empty() {
+            Phase::Descend { progress: Progress::default() }
+        } else {
+            Phase::Relax { rounds: attempt.rounds }
+        })
+    }
+
+    fn after_rounds(&mut self, route: &dyn Route, model: &Model<'_>, rounds: Vec<Relaxation>) -> Result<Phase> {
+        if !rounds.is_empty() {
+            return Ok(Phase::Relax { rounds });
+        }
+        self.current.residual = route.certify(model, &*model.evaluate(self.current.x.clone())?)?;
+        Ok(Phase::Descend { progress: Progress::default() })
+    }
+
+    /// One step of descent, and its status if it is the last.
+    fn descend(
+        &mut self,
+        route: &mut dyn Route,
+        model: &Model<'_>,
+        progress: &mut Progress,
+    ) -> Result<Option<Status>> {
+        if self.current.residual > model.tolerance {
+            let lower = route.descend(model, self.current.x.clone(), self.current.residual)?;
+            self.visit(model, lower)?;
+        }
+        Ok(progress.judge(model, self.current.cost, self.current.residual, route.patience()))
+    }
+
+    fn after_descent(&mut self, route: &mut dyn Route, model: &Model<'_>, status: Status) -> Result<Phase> {
+        /// The relative rise that buys a certificate: rounding, or the swing of a method that is not monotone.
+        const ROUNDING: f64 = 1e-10;
+        const SWING: f64 = 1e-6;
+        let allowance = match route.is_monotone() {
+            true => ROUNDING,
+            false if model.is_nonconvex() => SWING,
+            false => f64::INFINITY,
+        };
+        self.judge_incumbent(route, model, status, allowance)?;
+        if status == Status::Converged && route.can_search() {
+            return Ok(Phase::Search);
+        }
+        if let Some(attempt) = route.next_attempt(model, &self.incumbent.x)? {
+            return self.begin(route, model, attempt);
+        }
+        if let Some(end) = self.end() {
+            return Ok(end);
+        }
+        self.begin(route, model, Attempt::direct(&self.incumbent.x))?;
+        Ok(Phase::Certify { progress: Progress::default() })
+    }
+
+    fn visit(&mut self, model: &Model<'_>, Iterate { point, residual }: Iterate) -> Result<()> {
+        let cost = model.cost_of(&point, Smoothing::None)?;
+        self.incumbent.offer(model, &point.x, cost);
+        self.current = Current { x: point.x.clone(), cost, residual };
+        Ok(())
+    }
+
+    /// Gives the incumbent the verdict of a descent that has ended. If that converged above it, by no
+    /// more than the relative `allowance`, the one of the two that can be certified is kept.
+    fn judge_incumbent(
+        &mut self,
+        route: &dyn Route,
+        model: &Model<'_>,
+        status: Status,
+        allowance: f64,
+    ) -> Result<()> {
+        let Current { x, cost, mut residual } = self.current.clone();
+        if x != self.incumbent.x {
+            if status != Status::Converged || self.incumbent.verdict.is_some() {
+                return Ok(());
+            }
+            let own_residual = route.certify(model, &*model.evaluate(self.incumbent.x.clone())?)?;
+            if own_residual <= model.tolerance {
+                residual = own_residual;
+            } else if cost <= self.incumbent.ceiling && cost - self.incumbent.cost <= allowance * cost.abs() {
+                self.incumbent.replace(&x, cost);
+                // The cost does not rise within a stage.
+                self.stage += 1;
+            } else {
+                return Ok(());
+            }
+        }
+        self.incumbent.verdict = Some(Verdict { status, residual, multipliers: route.multipliers().to_vec() });
+        Ok(())
+    }
+
+    /// The end of the run, if the incumbent has a verdict.
+    fn end(&mut self) -> Option<Phase> {
+        let verdict = self.incumbent.verdict.as_ref()?;
+        self.current.residual = verdict.residual;
+        Some(Phase::End(verdict.status))
+    }
+
+    fn report(&self, model: &Model<'_>, epsilon: f64) -> Result<Step> {
+        let Incumbent { x, cost, .. } = &self.incumbent;
+        let mut step = Step::new(model, x, *cost, self.current.residual, Smoothing::None)?;
+        step.report.epsilon = epsilon;
+        step.report.stage = self.stage;
+        if let Phase::End(status) = self.phase {
+            step.outcome = Some(status);
+        }
+        Ok(step)
+    }
+}
