@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
-use crate::route::{Effort, working_set_round};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::route::{Effort, working_set_round};
 use crate::stored::{Tag, Version};
 
 /// Coordinate descent with the exact proximal point, and Newton steps, on working sets.

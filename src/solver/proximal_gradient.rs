@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
-use crate::route::{Accelerated, settle};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::route::{Accelerated, settle};
 use crate::stored::{Tag, Version};
 
 /// Monotone accelerated proximal gradients with backtracking, on the unsmoothed problem.

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Progress, Run, Step, solver};
-use crate::route::{Accelerated, Effort, settle, working_set_round};
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::route::{Accelerated, Effort, settle, working_set_round};
 use crate::stored::{Tag, Version};
 
 /// Iteratively reweighted ℓ¹ minimization, at one ε.

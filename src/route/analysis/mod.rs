@@ -23,7 +23,8 @@ pub(crate) struct AnalysisRoute {
 impl AnalysisRoute {
     pub fn new(model: &Model<'_>, request: Request) -> Result<Self> {
         model.check_kernel()?;
-        let schedules = if model.is_nonconvex() && request.thorough { vec![Schedule::Deep] } else { Vec::new() };
+        let schedules =
+            if model.is_nonconvex() && request.thorough { vec![Schedule::Deep] } else { Vec::new() };
         Ok(Self { schedules, splitting: Splitting::default() })
     }
 }

@@ -95,8 +95,11 @@ impl Route for Blocks {
         };
         self.searching = false;
         let Some(x) = exchange(model, &start, depth)? else { return Ok(None) };
-        let point =
-            working_set_round(model, &model.provisional(x, &start.gradient)?, Effort::Exact(model.tolerance))?;
+        let point = working_set_round(
+            model,
+            &model.provisional(x, &start.gradient)?,
+            Effort::Exact(model.tolerance),
+        )?;
         let before = model.cost_of(&start, Smoothing::None)?;
         let gain = before - model.cost_of(&point, Smoothing::None)?;
         self.searching = gain > before.abs() * if self.request.thorough { 1e-5 } else { 0.02 };

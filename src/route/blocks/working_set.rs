@@ -71,11 +71,7 @@ pub(crate) fn working_set_round(
 }
 
 /// The descent alone. The point's gradient only chooses the working set, so it may be out of date.
-pub(crate) fn working_set_descent(
-    model: &Model<'_>,
-    point: &Evaluation,
-    effort: Effort,
-) -> Result<Vec<f64>> {
+pub(crate) fn working_set_descent(model: &Model<'_>, point: &Evaluation, effort: Effort) -> Result<Vec<f64>> {
     let (indices, unsettled) = choose(model, point, effort);
     descend_on(model, point, &indices, unsettled, effort)
 }

@@ -23,8 +23,10 @@ impl From<StoredAuto> for Auto {
 
 impl From<format1::Auto> for Phases {
     fn from(old: format1::Auto) -> Self {
-        let round = |format1::Relaxation { boost, shift, steps, closes }| Relaxation { boost, shift, steps, closes };
-        let verdict = |format1::Settled { status, residual, multipliers }| Verdict { status, residual, multipliers };
+        let round =
+            |format1::Relaxation { boost, shift, steps, closes }| Relaxation { boost, shift, steps, closes };
+        let verdict =
+            |format1::Settled { status, residual, multipliers }| Verdict { status, residual, multipliers };
         Self {
             request: Request { thorough: old.thorough, warm: old.trusts_start },
             route: None,

@@ -26,12 +26,18 @@ pub(super) struct Phases {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) enum Phase {
     /// The rounds that are left, the next one last.
-    Relax { rounds: Vec<Relaxation> },
-    Descend { progress: Progress },
+    Relax {
+        rounds: Vec<Relaxation>,
+    },
+    Descend {
+        progress: Progress,
+    },
     #[default]
     Search,
     /// A last descent, from an incumbent at which no attempt has ended.
-    Certify { progress: Progress },
+    Certify {
+        progress: Progress,
+    },
     End(Status),
 }
 
@@ -134,7 +140,12 @@ impl Phases {
         })
     }
 
-    fn after_rounds(&mut self, route: &dyn Route, model: &Model<'_>, rounds: Vec<Relaxation>) -> Result<Phase> {
+    fn after_rounds(
+        &mut self,
+        route: &dyn Route,
+        model: &Model<'_>,
+        rounds: Vec<Relaxation>,
+    ) -> Result<Phase> {
         if !rounds.is_empty() {
             return Ok(Phase::Relax { rounds });
         }
@@ -211,7 +222,8 @@ impl Phases {
                 return Ok(());
             }
         }
-        self.incumbent.verdict = Some(Verdict { status, residual, multipliers: route.multipliers().to_vec() });
+        self.incumbent.verdict =
+            Some(Verdict { status, residual, multipliers: route.multipliers().to_vec() });
         Ok(())
     }
 

@@ -28,11 +28,7 @@ pub(crate) enum Depth {
 
 /// A lower point with another support, if the search finds one. The point's gradient only ranks the
 /// zeros, so it may be out of date.
-pub(crate) fn exchange(
-    model: &Model<'_>,
-    point: &Evaluation,
-    depth: Depth,
-) -> Result<Option<Vec<f64>>> {
+pub(crate) fn exchange(model: &Model<'_>, point: &Evaluation, depth: Depth) -> Result<Option<Vec<f64>>> {
     let Some(gram) = model.data.with_entries().map(|quadric| quadric.gram) else { return Ok(None) };
     let is_dense = gram.map.is_dense();
     let mut nonzeros = support(&point.x);
