@@ -29,6 +29,7 @@
 //! | build a problem, or penalize your own cost function | [`problem`] |
 //! | choose a solver | [`solver`] |
 //! | choose α | [`path`] |
+//! | save a model, and predict with it | [`fitted`] |
 //! | log or resume a run | [`observer`], [`checkpoint`] |
 //!
 //! Vectors and matrices may hold `f64` or `f32`. Solvers compute in `f64` either way, so α, ε and
@@ -49,6 +50,7 @@
 mod by_ref;
 pub mod checkpoint;
 mod error;
+pub mod fitted;
 pub mod gallery;
 mod kernel;
 pub mod linear;

@@ -16,4 +16,5 @@ mod report;
 #[cfg(unix)]
 mod signals;
 mod solvers;
+mod tables;
 mod usage;

@@ -1,11 +1,11 @@
-//! Ctrl-C and `kill -9`. A run whose log fills a pipe waits, so the signal always finds it unfinished.
+//! Ctrl-C, SIGTERM and `kill -9`. A run whose log fills a pipe waits, so the signal always finds it unfinished.
 
 use std::io::{self, BufRead, BufReader, Read};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
 use serde_json::Value;
 
-use crate::harness::{Folder, SLOW, assert_contains, number};
+use crate::harness::{Folder, Run, SLOW, assert_contains, number};
 
 /// Starts a command, and returns once it has logged its second iteration.
 fn start(folder: &Folder, arguments: &str) -> (Child, BufReader<ChildStdout>) {
@@ -18,9 +18,17 @@ fn start(folder: &Folder, arguments: &str) -> (Child, BufReader<ChildStdout>) {
 
 /// Presses Ctrl-C, and returns the JSON of the run.
 fn interrupt(folder: &Folder, arguments: &str) -> Value {
+    stop_with("INT", folder, arguments)
+}
+
+fn stop_with(signal: &str, folder: &Folder, arguments: &str) -> Value {
     let (mut child, log) = start(folder, &format!("{arguments} --json"));
     assert!(
-        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+        Command::new("sh")
+            .args(["-c", &format!("kill -{signal} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
     );
     let mut messages = BufReader::new(child.stderr.take().unwrap()).lines();
     assert_contains(&messages.next().unwrap().unwrap(), "stopping after this iteration");
@@ -66,4 +74,34 @@ fn ctrl_c_ends_a_whole_path() {
     let json = interrupt(&folder, &format!("{} --upward --output x.csv", SLOW.replace("solve ", "path ")));
     assert_eq!((&json["status"], json["path"].as_array().unwrap().len()), (&"interrupted".into(), 1));
     assert_eq!(folder.vector("x.csv").len(), 3);
+}
+
+#[test]
+fn sigterm_is_as_ctrl_c() {
+    let folder = Folder::with_slow_problem();
+    assert_eq!(stop_with("TERM", &folder, &format!("{SLOW} --output x.csv"))["status"], "interrupted");
+    assert_eq!(folder.vector("x.csv").len(), 3);
+}
+
+#[test]
+fn a_checkpoint_that_cannot_be_written_does_not_end_the_run() {
+    let folder = Folder::with_slow_problem();
+    let (whole, _) = folder.converge(SLOW);
+    // No file may grow, and the signal that says so is ignored: as on a full disk.
+    let script = format!("trap '' XFSZ; ulimit -f 0; exec \"$0\" {SLOW} --checkpoint run.ckpt --json");
+    let mut shell = Command::new("sh");
+    shell.current_dir(folder.path(".")).args(["-c", &script, env!("CARGO_BIN_EXE_flexsparse")]);
+    let run = Run::from(shell.output().unwrap())
+        .exits(0)
+        .says("warning: the checkpoint run.ckpt cannot be written");
+    assert_eq!(run.stderr.matches("the run goes on").count(), 1);
+    assert_eq!(run.json()["largest"][0]["value"], whole[1]);
+}
+
+#[test]
+fn a_checkpoint_is_written_through_a_link() {
+    let folder = Folder::with_slow_problem();
+    std::os::unix::fs::symlink("real.ckpt", folder.path("link.ckpt")).unwrap();
+    folder.run(&format!("{SLOW} --checkpoint link.ckpt --max-iters 3")).exits(3);
+    assert!(folder.path("link.ckpt").is_symlink() && folder.path("real.ckpt").is_file());
 }

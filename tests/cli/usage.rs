@@ -17,7 +17,7 @@ fn help_has_examples_and_the_version_is_the_crates() {
 #[test]
 fn the_manual_has_every_flag() {
     let manual = include_str!("../../docs/command-line.md");
-    for command in ["solve", "path"] {
+    for command in ["solve", "path", "predict"] {
         let help = Folder::new().run(&format!("{command} -h")).exits(0).stdout;
         let flags = help.lines().filter_map(|line| line.split_whitespace().next());
         flags
@@ -49,6 +49,8 @@ fn a_flag_that_does_not_apply_is_never_ignored() {
     let solve = [
         ("--target y", "--target"),
         ("--identity", "--identity"),
+        ("--drop a", "--drop"),
+        ("--skip-missing", "--skip-missing"),
         ("--q 0.5", "--q applies only"),
         ("--p 2.5", "must lie in (0, 2]"),
         ("--penalty scad --q 1", "above 1"),

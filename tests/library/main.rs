@@ -10,6 +10,7 @@ mod derivatives;
 mod descent;
 mod ecosystem;
 mod features;
+mod fitted;
 mod global_minimum;
 mod groups;
 mod hard_cases;

@@ -19,9 +19,9 @@ use anyhow::Result;
 use clap::Parser;
 use flexsparse::solver::Status;
 
-use arguments::{Arguments, Command, Fit, UsageError};
-use inputs::Inputs;
-use results::Outputs;
+use arguments::{Arguments, Command, Fit, Predict, UsageError};
+use inputs::{Inputs, PredictInputs};
+use results::{Outputs, PredictionOutputs};
 
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
@@ -29,8 +29,7 @@ const STOPPED_EARLY: u8 = 3;
 
 fn main() -> ExitCode {
     match execute(&Arguments::parse().command) {
-        Ok(Status::Converged) => ExitCode::SUCCESS,
-        Ok(_) => ExitCode::from(STOPPED_EARLY),
+        Ok(code) => code,
         Err(error) => {
             terminal::tell("error", format_args!("{error:#}"));
             ExitCode::from(if error.is::<UsageError>() { WRONG_USAGE } else { FAILED })
@@ -38,18 +37,26 @@ fn main() -> ExitCode {
     }
 }
 
-fn execute(command: &Command) -> Result<Status> {
+fn execute(command: &Command) -> Result<ExitCode> {
     match command {
         Command::Fit(command) => fit(command),
+        Command::Predict(flags) => predict(flags),
     }
 }
 
-fn fit(command: &Fit) -> Result<Status> {
+fn fit(command: &Fit) -> Result<ExitCode> {
     command.check()?;
     let outputs = Outputs::check(command)?;
     run::prepare(command.common().solver.threads)?;
     let inputs = Inputs::read(command.common())?;
     let answer = run::fit(command, inputs, outputs.log.clone())?;
     outputs.deliver(&answer)?;
-    Ok(answer.status)
+    Ok(if answer.status == Status::Converged { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) })
+}
+
+fn predict(flags: &Predict) -> Result<ExitCode> {
+    let outputs = PredictionOutputs::check(flags)?;
+    let predictions = run::predict(PredictInputs::read(flags)?)?;
+    outputs.deliver(&predictions)?;
+    Ok(ExitCode::SUCCESS)
 }

@@ -21,6 +21,15 @@ pub struct InputFlags {
     /// The column of the table that is y
     #[arg(long, value_name = "COLUMN", conflicts_with_all = ["matrix", "kernel", "identity"])]
     pub target: Option<String>,
+    /// Leave these columns of the table out; put commas between their names
+    #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity"])]
+    pub drop: Vec<String>,
+    /// Take these columns of the table as categories, whatever they hold
+    #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity"])]
+    pub categorical: Vec<String>,
+    /// Leave out the rows of the table that lack a cell
+    #[arg(long, conflicts_with_all = ["matrix", "kernel", "identity"])]
+    pub skip_missing: bool,
     /// A is the convolution with this kernel
     #[arg(long, value_name = "FILE", requires = "data")]
     pub kernel: Option<Source>,

@@ -5,6 +5,7 @@ mod input;
 mod model;
 mod output;
 mod path;
+mod predict;
 mod solve;
 mod solver;
 mod usage;
@@ -17,6 +18,7 @@ pub use input::InputFlags;
 pub use model::{ModelFlags, PenaltyName};
 pub use output::OutputFlags;
 pub use path::{Path, Rule};
+pub use predict::Predict;
 pub use solve::Solve;
 pub use solver::{SolverFlags, SolverName};
 pub use usage::UsageError;
@@ -27,7 +29,8 @@ macro_rules! help_text {
         concat!(
             "Examples:\n",
             $examples,
-            "\n\nFiles: .npy, .npz, .mat, Matrix Market or delimited text. FILE:NAME picks a variable.\n",
+            "\n\nFiles: .npy, .npz, .mat, Matrix Market, delimited text or a workbook, plain or in gzip or zip.\n",
+            "       FILE:NAME picks a variable or sheet.\n",
             "Exit status: 0 converged; 1 bad input or failure; 2 wrong usage;\n",
             "             3 stopped early, with the last iterate written."
         )
@@ -40,6 +43,7 @@ use help_text;
 #[command(name = "flexsparse", bin_name = "flexsparse", version, propagate_version = true, after_help = help_text!(
 "  flexsparse solve --matrix A.npy --data y.npy --alpha 0.1 --output x.npy
   flexsparse path --table data.csv --target price --intercept --standardize --report fit.html
+  flexsparse predict --model model.json --table new.csv
   flexsparse solve --help"))]
 pub struct Arguments {
     #[command(subcommand)]
@@ -50,6 +54,8 @@ pub struct Arguments {
 pub enum Command {
     #[command(flatten)]
     Fit(Box<Fit>),
+    /// Apply a saved model to new rows
+    Predict(Predict),
 }
 
 /// The commands that minimize an objective, and so share the [`Common`] flags.

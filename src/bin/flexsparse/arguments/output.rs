@@ -12,6 +12,9 @@ pub struct OutputFlags {
     /// Write the coefficients, as .npy, .csv or .mtx
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// Write the intercept and the named coefficients, for `flexsparse predict`
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["kernel", "identity"])]
+    pub save_model: Option<PathBuf>,
     /// Print one JSON object in place of the summary
     #[arg(long)]
     pub json: bool,
@@ -26,6 +29,7 @@ pub struct OutputFlags {
 impl OutputFlags {
     pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
         files.writes("--output", &self.output);
+        files.writes("--save-model", &self.save_model);
         files.writes("--report", &self.report);
         files.writes("--log", &self.log);
     }

@@ -1,7 +1,7 @@
-//! Output files that are replaced whole or not at all.
+//! Output files. Each is replaced whole or not at all, unless that would change more than its content.
 
-use std::fs::{self, OpenOptions};
-use std::io::{self, BufWriter, Write};
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -22,9 +22,25 @@ impl Destination {
     }
 
     /// Lets `fill` write a temporary file, then renames it over the file that the path leads to.
-    /// A device or pipe is written directly.
+    /// Where a rename would lose a hard link or the owner, or is not allowed, the finished content is
+    /// copied into the file instead, as `cp` does. A device or pipe is written directly.
     pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
         self.replace(fill).with_context(|| self.failure())
+    }
+
+    /// For a file that is saved again and again, and so must always be renamed into place.
+    pub fn check_renamable(path: &Path) -> Result<()> {
+        let destination = Self::check(path)?;
+        ensure!(!destination.is_stream(), "{} must be a file, not a device or a pipe", path.display());
+        let target = follow_links(path)?;
+        if let Ok(existing) = target.metadata() {
+            let temporary = temporary_beside(&target).context("its folder is not writable");
+            let obstacle = temporary
+                .and_then(|temporary| check_nothing_lost(&temporary.as_file().metadata()?, &existing));
+            obstacle
+                .with_context(|| format!("{} cannot be replaced safely; use a copy of it", path.display()))?;
+        }
+        Ok(())
     }
 
     pub fn path(&self) -> &Path {
@@ -73,6 +89,7 @@ impl Destination {
             // A rename would replace even a file that its owner has protected.
             ensure!(!target.metadata()?.permissions().readonly(), "the file is read-only");
             OpenOptions::new().write(true).open(&target)?;
+            return Ok(());
         }
         Ok(temporary_beside(&target)?.close()?)
     }
@@ -87,15 +104,61 @@ impl Destination {
             return fill_buffered(&mut stream);
         }
         let target = follow_links(&self.path)?;
-        let temporary = temporary_beside(&target)?;
-        if let Ok(existing) = target.metadata() {
-            temporary.as_file().set_permissions(existing.permissions())?;
-        }
+        let existing = target.metadata().ok();
+        let temporary = match &existing {
+            Some(existing) => twin_of(&target, existing).ok(),
+            None => Some(temporary_beside(&target)?),
+        };
+        let Some(temporary) = temporary else {
+            let mut content = Vec::new();
+            fill_buffered(&mut content)?;
+            return overwrite(&target, &content[..]);
+        };
         fill_buffered(&mut temporary.as_file())?;
         temporary.as_file().sync_all()?;
-        temporary.persist(&target).map_err(|failure| failure.error)?;
-        Ok(())
+        match temporary.persist(&target) {
+            Ok(_) => Ok(()),
+            // A file that is mounted into a container cannot be renamed over.
+            Err(mut failure) if existing.is_some() => {
+                failure.file.rewind()?;
+                overwrite(&target, failure.file)
+            }
+            Err(failure) => Err(failure.error.into()),
+        }
     }
+}
+
+fn overwrite(target: &Path, mut content: impl io::Read) -> Result<()> {
+    let mut file = OpenOptions::new().write(true).truncate(true).open(target)?;
+    io::copy(&mut content, &mut file)?;
+    Ok(file.sync_all()?)
+}
+
+/// A temporary file that can take the place of `target` with nothing changed but the content.
+fn twin_of(target: &Path, existing: &Metadata) -> Result<NamedTempFile> {
+    let temporary = temporary_beside(target)?;
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        fchown(temporary.as_file(), Some(existing.uid()), Some(existing.gid()))?;
+    }
+    check_nothing_lost(&temporary.as_file().metadata()?, existing)?;
+    temporary.as_file().set_permissions(existing.permissions())?;
+    Ok(temporary)
+}
+
+/// Whether renaming `new` over `existing` keeps the owner, and every name of the file.
+#[cfg(unix)]
+fn check_nothing_lost(new: &Metadata, existing: &Metadata) -> Result<()> {
+    use std::os::unix::fs::MetadataExt;
+    ensure!(existing.nlink() == 1, "it has another name, a hard link");
+    ensure!(new.uid() == existing.uid(), "it has another owner");
+    Ok(())
+}
+
+#[cfg(not(unix))]
+fn check_nothing_lost(_: &Metadata, _: &Metadata) -> Result<()> {
+    Ok(())
 }
 
 /// Unlike `canonicalize`, this also follows a link to a file that does not exist yet.
@@ -119,6 +182,6 @@ fn temporary_beside(target: &Path) -> Result<NamedTempFile> {
     let folder = folder_of(target);
     ensure!(folder.is_dir(), "there is no folder {}", folder.display());
     // Opening it ourselves gives the permissions of any new file, not tempfile's private ones.
-    let create = |path: &Path| fs::File::create_new(path);
+    let create = |path: &Path| File::create_new(path);
     Ok(tempfile::Builder::new().prefix(".flexsparse-").make_in(folder, create)?)
 }

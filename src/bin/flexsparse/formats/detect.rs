@@ -6,7 +6,8 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 
-use super::npy;
+use super::workbook::Kind;
+use super::{npy, unpack};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -15,6 +16,15 @@ pub enum Format {
     Mat,
     Market,
     Delimited,
+}
+
+/// A file in a [`Format`], or one that must be turned into such a file first.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Found {
+    Plain(Format),
+    Gzip,
+    Zip,
+    Workbook(Kind),
 }
 
 const SAVE_MAT_AGAIN: &str = "save it again with save('file.mat', 'A', '-v7')";
@@ -26,23 +36,43 @@ pub fn extension(path: &Path) -> String {
 }
 
 /// Leaves the file at its start.
-pub fn format(mut file: &File, path: &Path) -> Result<Format> {
+pub fn identify(mut file: &File, path: &Path) -> Result<Found> {
     let mut start = Vec::new();
+    file.rewind()?;
     file.take(128).read_to_end(&mut start)?;
     file.rewind()?;
     ensure!(!start.is_empty(), "the file is empty");
+    let found = match start[..] {
+        [0x1f, 0x8b, ..] => Found::Gzip,
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => Found::Workbook(Kind::Xls),
+        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => identify_archive(file)?,
+        _ => Found::Plain(plain_format(&start, path)?),
+    };
+    file.rewind()?;
+    Ok(found)
+}
+
+fn identify_archive(file: &File) -> Result<Found> {
+    let names = unpack::member_names(&unpack::open_zip(file)?);
+    let has = |wanted: &str| names.iter().any(|name| name.replace('\\', "/").eq_ignore_ascii_case(wanted));
+    Ok(if has("xl/workbook.xml") {
+        Found::Workbook(Kind::Xlsx)
+    } else if has("xl/workbook.bin") {
+        Found::Workbook(Kind::Xlsb)
+    } else if has("content.xml") && has("mimetype") {
+        Found::Workbook(Kind::Ods)
+    } else if names.iter().any(|name| name.ends_with(".npy")) {
+        Found::Plain(Format::Npz)
+    } else {
+        Found::Zip
+    })
+}
+
+fn plain_format(start: &[u8], path: &Path) -> Result<Format> {
     let begins = |marks: &[&[u8]]| marks.iter().any(|mark| start.starts_with(mark));
     let extension = extension(path);
-    let zipped = begins(&[b"PK\x03\x04", b"PK\x05\x06"]);
-
     if begins(&[npy::MAGIC]) {
         return Ok(Format::Npy);
-    }
-    if begins(&[b"\xd0\xcf\x11\xe0"]) || zipped && matches!(&*extension, "xlsx" | "xlsm" | "ods") {
-        bail!("this is a spreadsheet workbook; save the sheet as CSV");
-    }
-    if zipped {
-        return Ok(Format::Npz);
     }
     if begins(&[b"MATLAB 7.3", b"\x89HDF"]) || start.get(124..) == Some(b"\x00\x02IM") {
         bail!("MATLAB v7.3 and other HDF5 files cannot be read; in MATLAB, {SAVE_MAT_AGAIN}");
@@ -50,8 +80,8 @@ pub fn format(mut file: &File, path: &Path) -> Result<Format> {
     if matches!(start.get(124..), Some(b"\x00\x01IM" | b"\x01\x00MI")) {
         return Ok(Format::Mat);
     }
-    if begins(&[b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh9"]) {
-        bail!("the file is compressed; unpack it first");
+    if begins(&[b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh9"]) {
+        bail!("the file is compressed with xz, zstd or bzip2; unpack it, or use gzip");
     }
     // Keeping only letters and % sees through byte-order marks and UTF-16.
     let letters: Vec<u8> = start

@@ -7,6 +7,7 @@ use std::io::{self, BufRead, Read, Seek, SeekFrom, Take};
 
 use anyhow::{Context, Result, bail, ensure};
 use flate2::bufread::ZlibDecoder;
+use indexmap::IndexMap;
 
 use super::binary::{self, Decoded, Element, Kind};
 use super::matrix::{self, Matrix, Sparse};
@@ -23,10 +24,15 @@ const FLAG_LOGICAL: u32 = 0x200;
 /// Flags, dimensions and names are far shorter than this.
 const MAX_DESCRIPTION: usize = 4096;
 
-pub fn read(mut file: impl BufRead + Seek, size: u64, variable: Option<&str>) -> Result<Matrix> {
+pub fn read(
+    mut file: impl BufRead + Seek,
+    size: u64,
+    variable: Option<&str>,
+    notes: &mut Vec<String>,
+) -> Result<Matrix> {
     let header: [u8; FILE_HEADER as usize] = binary::bytes(&mut file)?;
     let big_endian = header.ends_with(b"MI");
-    let (mut names, mut starts) = (Vec::new(), Vec::new());
+    let mut starts: IndexMap<String, Vec<u64>> = IndexMap::new();
     let mut start = FILE_HEADER;
     while start < size {
         let place = || format!("the variable at byte {start}");
@@ -34,13 +40,18 @@ pub fn read(mut file: impl BufRead + Seek, size: u64, variable: Option<&str>) ->
         let name = fields.description().with_context(place)?.name;
         // MATLAB keeps the workspaces of objects in a variable without a name.
         if !name.is_empty() {
-            names.push(name);
-            starts.push(start);
+            starts.entry(name).or_default().push(start);
         }
         start = end;
     }
+    let names: Vec<String> = starts.keys().cloned().collect();
     let chosen = choose_variable(&names, variable)?;
-    let (fields, _) = Fields::open(&mut file, starts[chosen], size, big_endian)?;
+    // Appending to a file leaves the older values in it.
+    let copies = &starts[chosen];
+    if copies.len() > 1 {
+        notes.push(format!("variable {:?} is stored {} times; took the last", names[chosen], copies.len()));
+    }
+    let (fields, _) = Fields::open(&mut file, copies[copies.len() - 1], size, big_endian)?;
     fields.into_matrix().with_context(|| format!("variable {:?}", names[chosen]))
 }
 

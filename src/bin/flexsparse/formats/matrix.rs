@@ -4,6 +4,7 @@ use anyhow::{Result, bail, ensure};
 use ndarray::{Array2, ShapeBuilder};
 
 use super::memory;
+use super::table::Category;
 
 /// A matrix as its file stored it.
 #[derive(Clone, Debug)]
@@ -28,6 +29,17 @@ pub struct Sparse {
 pub struct NamedMatrix {
     pub matrix: Matrix,
     pub column_names: Option<Vec<String>>,
+    pub categories: Vec<Category>,
+}
+
+impl NamedMatrix {
+    /// For a matrix in which indicator columns would make no sense.
+    pub fn into_numbers(self) -> Result<Matrix> {
+        match self.categories.first() {
+            Some(category) => bail!("column {:?} holds text, but must hold numbers", category.name),
+            None => Ok(self.matrix),
+        }
+    }
 }
 
 /// The values that a reader accepts.

@@ -1,6 +1,7 @@
 //! Size limits, checked before anything is allocated for what a header claims.
 
 use std::fs;
+use std::path::Path;
 use std::sync::LazyLock;
 
 use anyhow::{Result, anyhow, ensure};
@@ -8,32 +9,60 @@ use anyhow::{Result, anyhow, ensure};
 /// Deflate cannot expand data by more than this factor.
 pub const MAX_EXPANSION: u64 = 1032;
 
-/// A solver keeps about this many vectors as long as each side of the matrix.
+/// The leanest solver keeps about this many vectors as long as each side of the matrix.
 const WORK_VECTORS: u128 = 16;
 
-/// The machine's memory, or the container's if that is less. Where the system does not tell, the
-/// limit is 1 TiB or what the allocator refuses.
-static LIMIT: LazyLock<u128> = LazyLock::new(|| {
-    let number = |path: &str, label: &str| -> Option<u128> {
-        let text = fs::read_to_string(path).ok()?;
+/// Where the system does not tell, the limit is this or what the allocator refuses.
+const UNKNOWN_LIMIT: u64 = 1 << 40;
+
+static LIMIT: LazyLock<u64> = LazyLock::new(|| lowest_limit(&|path| fs::read_to_string(path).ok()));
+
+/// The bytes of memory that this process may take.
+pub fn limit() -> u64 {
+    *LIMIT
+}
+
+/// The least of the machine's memory, each enclosing cgroup's limit, and what `ulimit` leaves.
+fn lowest_limit(read: &dyn Fn(&Path) -> Option<String>) -> u64 {
+    let number = |path: &Path, label: &str| -> Option<u64> {
+        let text = read(path)?;
         let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
         rest.split_whitespace().next()?.parse().ok()
     };
-    let limits = [
-        number("/proc/meminfo", "MemTotal:").map(|kib| kib * 1024),
-        number("/sys/fs/cgroup/memory.max", ""),
-        number("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
-    ];
-    limits.into_iter().flatten().min().unwrap_or(1 << 40)
-});
+    let kib = |path: &str, label: &str| Some(number(path.as_ref(), label)? * 1024);
+    let mut limits = vec![kib("/proc/meminfo", "MemTotal:")];
+    for (limit, used) in [("Max address space", "VmSize:"), ("Max data size", "VmData:")] {
+        let used = kib("/proc/self/status", used).unwrap_or_default();
+        limits.push(number("/proc/self/limits".as_ref(), limit).map(|limit| limit.saturating_sub(used)));
+    }
+    for line in read("/proc/self/cgroup".as_ref()).unwrap_or_default().lines() {
+        let (root, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("/sys/fs/cgroup", "memory.max", group),
+            [_, controllers, group] if controllers.split(',').any(|name| name == "memory") => {
+                ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group)
+            }
+            _ => continue,
+        };
+        let groups = Path::new(group.trim_start_matches('/')).ancestors();
+        limits.extend(groups.map(|group| number(&Path::new(root).join(group).join(file), "")));
+    }
+    limits.into_iter().flatten().min().unwrap_or(UNKNOWN_LIMIT)
+}
 
-fn check_bytes(bytes: u128, what: impl FnOnce() -> String) -> Result<()> {
+pub fn show(bytes: u128) -> String {
+    let megabytes = bytes as f64 / 1e6;
+    if megabytes < 1e3 { format!("{megabytes:.0} MB") } else { format!("{:.1} GB", megabytes / 1e3) }
+}
+
+/// Refuses `what` if it takes more than there is.
+pub fn check_bytes(bytes: u128, what: impl FnOnce() -> String) -> Result<()> {
+    let limit = limit().into();
     ensure!(
-        bytes <= *LIMIT,
-        "{} would need {:.1} GB of memory, but there are only {:.1} GB",
+        bytes <= limit,
+        "{} would need at least {} of memory, but only {} can be had",
         what(),
-        bytes as f64 / 1e9,
-        *LIMIT as f64 / 1e9
+        show(bytes),
+        show(limit)
     );
     Ok(())
 }
@@ -65,4 +94,33 @@ pub fn check_sparse(rows: usize, cols: usize, entries: usize) -> Result<()> {
         u32::MAX
     );
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn limit_with(files: &[(&str, &str)]) -> u64 {
+        lowest_limit(&|path| Some(files.iter().find(|(name, _)| Path::new(name) == path)?.1.to_owned()))
+    }
+
+    #[test]
+    fn the_lowest_limit_counts_wherever_it_is_set() {
+        let mut files = vec![
+            ("/proc/meminfo", "MemTotal:  1000 kB\n"),
+            ("/proc/self/cgroup", "4:cpu,memory:/job/step\n0::/user/session\n"),
+            ("/proc/self/status", "VmSize:\t 100 kB\n"),
+            ("/sys/fs/cgroup/user/session/memory.max", "max\n"),
+        ];
+        assert_eq!(limit_with(&files), 1_024_000);
+        files.push(("/sys/fs/cgroup/user/memory.max", "900000\n"));
+        assert_eq!(limit_with(&files), 900_000);
+        files.push(("/sys/fs/cgroup/memory/job/memory.limit_in_bytes", "800000\n"));
+        assert_eq!(limit_with(&files), 800_000);
+        files.push((
+            "/proc/self/limits",
+            "Max data size  unlimited  unlimited\nMax address space  802400  900000\n",
+        ));
+        assert_eq!(limit_with(&files), 700_000);
+    }
 }

@@ -17,26 +17,38 @@ mod memory;
 mod npy;
 mod npz;
 mod source;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod unpack;
+mod workbook;
 
 use std::fs::File;
 use std::io::{BufReader, Seek};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use flexsparse::fitted::FittedModel;
 use ndarray::Array2;
 
 pub use coefficients::CoefficientFile;
 pub use destination::Destination;
 pub use matrix::{Matrix, NamedMatrix, Sparse};
+pub use memory::check_bytes as check_memory;
 pub use source::Source;
+pub use table::{Category, NewColumn, NewRows, Table, TableOptions};
 
 use delimited::Wanted;
-use detect::Format;
+use detect::{Format, Found};
 use matrix::Allowed;
 
-/// Reads a matrix of finite numbers. A one-dimensional array becomes one column.
+const NO_TABLE: &str =
+    "a table must be delimited text or a workbook, with a header; give this file with --matrix";
+/// As in `data.xlsx.zip.gz`. An archive can be made to hold itself.
+const MOST_LAYERS: usize = 3;
+
+/// Reads a matrix of finite numbers. A one-dimensional array becomes one column, and a column of
+/// words under a header becomes indicator columns.
 pub fn read_matrix(source: &Source, notes: &mut Vec<String>) -> Result<NamedMatrix> {
     with_file(source, notes, |file, format, notes| {
         read_any(file, format, source, Wanted::Matrix, Allowed::Finite, notes)
@@ -92,15 +104,24 @@ pub fn read_labels(source: &Source, expected: usize, notes: &mut Vec<String>) ->
     })
 }
 
-/// Reads delimited text with a header, and splits it into the other columns and column `target`.
-pub fn read_table(source: &Source, target: &str, notes: &mut Vec<String>) -> Result<(NamedMatrix, Vec<f64>)> {
+/// Reads text or a sheet with a header, and splits it into the target and the other columns.
+pub fn read_table(source: &Source, options: &TableOptions, notes: &mut Vec<String>) -> Result<Table> {
     with_file(source, notes, |file, format, notes| {
-        ensure!(
-            format == Format::Delimited,
-            "a table must be delimited text with a header; give this file with --matrix and --data"
-        );
-        let wanted = Wanted::Table(target);
-        delimited::read(file, wanted, Allowed::Finite, notes)?.split_off(target, notes)
+        ensure!(format == Format::Delimited, "{NO_TABLE} and --data");
+        table::read_table(file, options, notes)
+    })
+}
+
+/// Reads the columns of a table that `model` needs.
+pub fn read_new_rows(
+    source: &Source,
+    model: &FittedModel,
+    skip_missing: bool,
+    notes: &mut Vec<String>,
+) -> Result<NewRows> {
+    with_file(source, notes, |file, format, notes| {
+        ensure!(format == Format::Delimited, NO_TABLE);
+        NewRows::read(file, model, skip_missing, notes)
     })
 }
 
@@ -126,16 +147,40 @@ fn with_file<T>(
     read: impl FnOnce(&File, Format, &mut Vec<String>) -> Result<T>,
 ) -> Result<T> {
     let mut found = Vec::new();
-    let result = source.open().and_then(|file| {
-        let format = detect::format(&file, source.path())?;
-        ensure!(
-            source.variable().is_none() || matches!(format, Format::Npz | Format::Mat),
-            "only .npz and .mat files hold named variables; leave out the :NAME"
-        );
-        read(&file, format, &mut found)
-    });
+    let result = open(source, &mut found).and_then(|(file, format)| read(&file, format, &mut found));
     notes.extend(found.iter().map(|note| format!("{source}: {note}")));
     result.with_context(|| source.to_string())
+}
+
+/// Unpacks the source, or picks its sheet, until a reader can take it.
+fn open(source: &Source, notes: &mut Vec<String>) -> Result<(File, Format)> {
+    let mut file = source.open()?;
+    let mut name = source.path().to_owned();
+    for _ in 0..MOST_LAYERS {
+        match detect::identify(&file, &name)? {
+            Found::Plain(format) => {
+                ensure!(
+                    source.variable().is_none() || matches!(format, Format::Npz | Format::Mat),
+                    "only .npz files, .mat files and workbooks have named parts; leave out the :NAME"
+                );
+                return Ok((file, format));
+            }
+            Found::Workbook(kind) => {
+                let text = workbook::sheet_as_text(&file, kind, source.variable(), notes)?;
+                return Ok((text, Format::Delimited));
+            }
+            Found::Gzip => {
+                file = unpack::gzip(&file)?;
+                name.set_extension("");
+            }
+            Found::Zip => {
+                let (member, member_name) = unpack::zip(&file)?;
+                file = member;
+                name = member_name.into();
+            }
+        }
+    }
+    bail!("the file is packed several times over; unpack it first")
 }
 
 fn read_any(
@@ -148,12 +193,12 @@ fn read_any(
 ) -> Result<NamedMatrix> {
     let size = file.metadata()?.len();
     let matrix = match format {
-        Format::Delimited => return delimited::read(file, wanted, allowed, notes)?.into_matrix(),
+        Format::Delimited => return table::read_matrix(file, wanted, allowed, notes),
         Format::Market => market::read(file, allowed, notes)?,
         Format::Npy => npy::read(BufReader::new(file), size)?,
         Format::Npz => npz::read(BufReader::new(file), size, source.variable())?,
-        Format::Mat => mat::read(BufReader::new(file), size, source.variable())?,
+        Format::Mat => mat::read(BufReader::new(file), size, source.variable(), notes)?,
     };
     matrix.check_values(allowed)?;
-    Ok(NamedMatrix { matrix, column_names: None })
+    Ok(NamedMatrix { matrix, column_names: None, categories: Vec::new() })
 }

@@ -18,11 +18,7 @@ struct Archive<R> {
 pub fn read(reader: impl Read + Seek, size: u64, variable: Option<&str>) -> Result<Matrix> {
     let zip = ZipArchive::new(reader).context("the archive is cut or damaged")?;
     let names: Vec<String> =
-        zip.file_names().filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned())).collect();
-    ensure!(
-        !names.is_empty(),
-        "this zip archive holds no NumPy arrays; unpack it, or if it is a workbook, save it as CSV"
-    );
+        zip.file_names().filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned())).collect();
     let mut archive = Archive { zip, size };
     if variable.is_none() && ["format", "shape", "data"].iter().all(|name| archive.has(name)) {
         return archive.sparse().map(Matrix::Sparse);
@@ -75,6 +71,7 @@ impl<R: Read + Seek> Archive<R> {
                 Sparse::from_columns(shape, indptr, indices, self.values("data", stored)?)
             }
             "csr" => self.compressed_rows(shape, stored),
+            "bsr" => self.blocks(shape, &lengths),
             "coo" => self.coordinates(shape, stored),
             "dia" => self.diagonals(shape),
             _ => bail!("the sparse format {format:?} cannot be read; save matrix.tocsc() instead"),
@@ -91,6 +88,33 @@ impl<R: Read + Seek> Archive<R> {
             .enumerate()
             .flat_map(|(row, ends)| (ends[0]..ends[1]).map(move |k| (row, cols[k] as usize, data[k])));
         Sparse::from_entries(shape, entries)
+    }
+
+    /// What `scipy.sparse.kron` makes: compressed rows of dense blocks.
+    fn blocks(&mut self, shape: (usize, usize), lengths: &[usize]) -> Result<Sparse> {
+        let &[count, height @ (1..), width @ (1..)] = lengths else {
+            bail!("the sparse matrix is damaged: its blocks have shape {lengths:?}");
+        };
+        ensure!(
+            shape.0.is_multiple_of(height) && shape.1.is_multiple_of(width),
+            "the sparse matrix is damaged: blocks of {height} × {width} do not tile it"
+        );
+        let indptr: Vec<usize> = self.values("indptr", shape.0 / height + 1)?;
+        let block_cols: &[u32] = &self.values("indices", count)?;
+        let array = self.array("data")?;
+        let steps = if array.fortran { [1, count, count * height] } else { [height * width, width, 1] };
+        let data: &[f64] = &array.into_values()?;
+        matrix::check_pointers(&indptr, shape.0 / height, count)?;
+        let blocks =
+            indptr.windows(2).enumerate().flat_map(|(row, ends)| (ends[0]..ends[1]).map(move |k| (row, k)));
+        let entries = blocks.flat_map(|(block_row, k)| {
+            (0..height * width).map(move |place| {
+                let (i, j) = (place / width, place % width);
+                let value = data[k * steps[0] + i * steps[1] + j * steps[2]];
+                (block_row * height + i, block_cols[k] as usize * width + j, value)
+            })
+        });
+        Sparse::from_entries(shape, entries.filter(|&(_, _, value)| value != 0.0))
     }
 
     fn coordinates(&mut self, shape: (usize, usize), stored: usize) -> Result<Sparse> {

@@ -68,10 +68,15 @@ impl<'a> Lines<'a> {
     /// Moves to the next line, if there is one, and holds all of it.
     pub fn advance(&mut self) -> Result<bool> {
         let found = self.start_line()?;
+        self.hold_whole_line()?;
+        Ok(found)
+    }
+
+    pub fn hold_whole_line(&mut self) -> Result<()> {
         while self.cut {
             self.append_piece()?;
         }
-        Ok(found)
+        Ok(())
     }
 
     /// Moves to the next line, if there is one, and holds enough of it to tell whether it is blank.

@@ -1,6 +1,6 @@
 //! Reads the operator that the penalty acts through.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::size::Size;
 use crate::arguments::{ModelFlags, Shape};
@@ -21,7 +21,8 @@ pub fn read(
     notes: &mut Vec<String>,
 ) -> Result<Option<(Analysis, Size)>> {
     if let Some(source) = &flags.analysis {
-        let matrix = formats::read_matrix(source, notes)?.matrix;
+        let matrix =
+            formats::read_matrix(source, notes)?.into_numbers().with_context(|| source.to_string())?;
         let (rows, columns) = matrix.shape();
         let hint = if rows == coefficients.count { "; is it transposed?" } else { "" };
         let found = counted(columns, "column");

@@ -1,14 +1,18 @@
 //! Reads every file that a command names, and checks that their sizes agree.
 
 mod analysis;
+mod columns;
 mod penalty;
+mod predict;
 mod size;
 mod system;
 
 use anyhow::{Result, ensure};
 
 pub use analysis::Analysis;
+pub use columns::Columns;
 pub use penalty::PenaltyInputs;
+pub use predict::{PredictInputs, Rows};
 pub use system::Operator;
 
 use crate::arguments::Common;
@@ -18,7 +22,7 @@ use system::System;
 
 pub struct Inputs {
     pub model: ModelInputs,
-    pub names: Option<Vec<String>>,
+    pub columns: Columns,
     pub init: Option<Vec<f64>>,
 }
 
@@ -32,14 +36,11 @@ pub struct ModelInputs {
 
 impl Inputs {
     pub fn read(flags: &Common) -> Result<Self> {
-        let mut notes = Vec::new();
-        let inputs = Self::read_noting(flags, &mut notes);
-        notes.iter().for_each(|note| terminal::tell("note", note));
-        inputs
+        telling_notes(|notes| Self::read_noting(flags, notes))
     }
 
     fn read_noting(flags: &Common, notes: &mut Vec<String>) -> Result<Self> {
-        let System { operator, y, names, coefficients, image } = system::read(&flags.input, notes)?;
+        let System { operator, y, columns, coefficients, image } = system::read(&flags.input, notes)?;
         if let Some(shape) = image {
             let pixels = counted(shape.pixels(), "pixel");
             ensure!(
@@ -49,7 +50,16 @@ impl Inputs {
             );
         }
         let (analysis, rows) = analysis::read(&flags.model, &coefficients, image, notes)?.unzip();
-        let penalty = penalty::read(&flags.model, rows.as_ref().unwrap_or(&coefficients), notes)?;
+        let penalty = match &rows {
+            None if !columns.categories.is_empty() => {
+                penalty::read_by_column(&flags.model, &columns.origins(coefficients.count), notes)?
+            }
+            rows => penalty::read(&flags.model, rows.as_ref().unwrap_or(&coefficients), notes)?,
+        };
+        if flags.output.save_model.is_some() {
+            // Names that no model can have are better found before the solving than after.
+            columns.model(&vec![0.0; coefficients.count], 0.0)?;
+        }
         let read_init = |source| {
             coefficients.check(
                 "--init",
@@ -58,6 +68,14 @@ impl Inputs {
             )
         };
         let init = flags.solver.init.as_ref().map(read_init).transpose()?;
-        Ok(Self { model: ModelInputs { operator, y, analysis, penalty }, names, init })
+        Ok(Self { model: ModelInputs { operator, y, analysis, penalty }, columns, init })
     }
+}
+
+/// Shows the notes even if reading fails, since they often explain why.
+fn telling_notes<T>(read: impl FnOnce(&mut Vec<String>) -> Result<T>) -> Result<T> {
+    let mut notes = Vec::new();
+    let result = read(&mut notes);
+    notes.iter().for_each(|note| terminal::tell("note", note));
+    result
 }

@@ -45,6 +45,27 @@ pub fn read(flags: &ModelFlags, entries: &Size, notes: &mut Vec<String>) -> Resu
     })
 }
 
+/// For a table with categories. The files count its columns, and each category's indicators stay
+/// in one group. `origins` has the column of each coefficient.
+pub fn read_by_column(
+    flags: &ModelFlags,
+    origins: &[usize],
+    notes: &mut Vec<String>,
+) -> Result<PenaltyInputs> {
+    let count = origins.last().map_or(0, |last| last + 1);
+    let columns = Size::new(count, "the table, with each category as one,", "column");
+    let mut inputs = read(flags, &columns, notes)?;
+    inputs.labels = Some(match inputs.labels {
+        Some(labels) => origins.iter().map(|&column| labels[column]).collect(),
+        None => origins.to_vec(),
+    });
+    if flags.penalty == PenaltyName::MixedNorm {
+        inputs.weights =
+            inputs.weights.map(|weights| origins.iter().map(|&column| weights[column]).collect());
+    }
+    Ok(inputs)
+}
+
 fn read_parameter(
     flag: &str,
     given: &NumberOrFile,

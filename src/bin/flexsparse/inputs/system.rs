@@ -3,9 +3,10 @@
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::{Array2, Axis};
 
+use super::Columns;
 use super::size::Size;
 use crate::arguments::{InputFlags, Shape};
-use crate::formats::{self, Matrix};
+use crate::formats::{self, Matrix, Source, Table, TableOptions};
 use crate::numbers::counted;
 
 pub enum Operator {
@@ -19,7 +20,7 @@ pub enum Operator {
 pub struct System {
     pub operator: Operator,
     pub y: Vec<f64>,
-    pub names: Option<Vec<String>>,
+    pub columns: Columns,
     pub coefficients: Size,
     pub image: Option<Shape>,
 }
@@ -27,7 +28,10 @@ pub struct System {
 pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
     let (source, (named, y)) = match flags {
         InputFlags { table: Some(table), target: Some(target), .. } => {
-            (table, formats::read_table(table, target, notes)?)
+            let InputFlags { drop, categorical, skip_missing, .. } = flags;
+            let options = TableOptions { target, drop, categorical, skip_missing: *skip_missing };
+            let Table { matrix, y } = formats::read_table(table, &options, notes)?;
+            (table, (matrix, y))
         }
         InputFlags { matrix: Some(matrix), data: Some(data), .. } => {
             let named = formats::read_matrix(matrix, notes)?;
@@ -49,7 +53,7 @@ pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
         coefficients: Size::new(named.matrix.shape().1, format_args!("the matrix in {source}"), "column"),
         operator: Operator::Matrix(named.matrix),
         y,
-        names: named.column_names,
+        columns: Columns { names: named.column_names, categories: named.categories },
         image: flags.shape,
     })
 }
@@ -67,9 +71,7 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
     };
     let operator = match (&flags.kernel, image) {
         (None, _) => Operator::Identity,
-        (Some(kernel), Some(shape)) => {
-            Operator::Convolution(formats::read_matrix(kernel, notes)?.matrix.into_dense()?, shape)
-        }
+        (Some(kernel), Some(shape)) => Operator::Convolution(read_image_kernel(kernel, notes)?, shape),
         (Some(source), None) => {
             let kernel = formats::read_signal(source, None, notes)?;
             ensure!(
@@ -82,8 +84,24 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
     Ok(System {
         operator,
         y: signal.iter().copied().collect(),
-        names: None,
+        columns: Columns::default(),
         coefficients: Size::new(signal.len(), format_args!("--data {data}"), "value"),
         image,
     })
+}
+
+fn read_image_kernel(source: &Source, notes: &mut Vec<String>) -> Result<Array2<f64>> {
+    let kernel = formats::read_matrix(source, notes)?
+        .into_numbers()
+        .with_context(|| source.to_string())?
+        .into_dense()?;
+    let (direction, other) = match kernel.dim() {
+        (2.., 1) => ("one column, so it acts down the image's columns", "row"),
+        (1, 2..) => ("one row, so it acts along the image's rows", "column"),
+        _ => return Ok(kernel),
+    };
+    notes.push(format!(
+        "{source}: the kernel is {direction}; for the other direction, save it as a matrix of one {other}"
+    ));
+    Ok(kernel)
 }

@@ -2,12 +2,15 @@
 
 mod json;
 mod overwriting;
+mod predictions;
 mod report;
 mod summary;
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+
+pub use predictions::PredictionOutputs;
 
 use crate::arguments::Fit;
 use crate::formats::{CoefficientFile, Destination};
@@ -16,6 +19,7 @@ use crate::terminal;
 
 pub struct Outputs {
     coefficients: Option<CoefficientFile>,
+    model: Option<Destination>,
     report: Option<Destination>,
     pub log: Option<Destination>,
     as_json: bool,
@@ -26,11 +30,11 @@ impl Outputs {
         let flags = &command.common().output;
         overwriting::refuse(&command.files())?;
         if let Some(path) = command.checkpoint() {
-            let is_stream = Destination::check(path)?.is_stream();
-            ensure!(!is_stream, "--checkpoint {} must be a file, not a device or a pipe", path.display());
+            Destination::check_renamable(path).context("--checkpoint")?;
         }
         Ok(Self {
             coefficients: flags.output.as_deref().map(CoefficientFile::check).transpose()?,
+            model: flags.save_model.as_deref().map(Destination::check).transpose()?,
             report: flags.report.as_deref().map(check_report).transpose()?,
             log: flags.log.as_deref().map(Destination::check).transpose()?,
             as_json: flags.json,
@@ -40,11 +44,12 @@ impl Outputs {
     /// Tries every output even if one fails, so that as little as possible is lost.
     pub fn deliver(&self, answer: &Answer) -> Result<()> {
         let write_coefficients =
-            |file: &CoefficientFile| file.write(answer.coefficients(), answer.names.as_deref());
+            |file: &CoefficientFile| file.write(answer.coefficients(), answer.columns.names.as_deref());
         let write_report =
             |file: &Destination| file.write(|out| Ok(out.write_all(report::page(answer).as_bytes())?));
         let results = [
             terminal::unless_closed(self.coefficients.as_ref().map_or(Ok(()), write_coefficients)),
+            terminal::unless_closed(self.model.as_ref().map_or(Ok(()), |file| write_model(file, answer))),
             terminal::unless_closed(self.report.as_ref().map_or(Ok(()), write_report)),
             terminal::print(&if self.as_json { json::object(answer)? } else { summary::text(answer) }),
         ];
@@ -54,6 +59,11 @@ impl Outputs {
         summary::warnings(answer).iter().for_each(|warning| terminal::tell("warning", warning));
         results.into_iter().collect()
     }
+}
+
+fn write_model(file: &Destination, answer: &Answer) -> Result<()> {
+    let model = answer.columns.model(answer.coefficients(), answer.solution.intercept())?;
+    file.write(|out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(&model)?)?))
 }
 
 fn check_report(path: &Path) -> Result<Destination> {

@@ -9,6 +9,7 @@ use flexsparse::prelude::*;
 use super::problem::{Map, Problem};
 use super::{SolvedPath, penalty};
 use crate::arguments::{Common, name_of};
+use crate::inputs::Columns;
 use crate::terminal;
 
 pub struct Answer {
@@ -17,7 +18,7 @@ pub struct Answer {
     pub status: Status,
     pub time: Duration,
     pub rows: usize,
-    pub names: Option<Vec<String>>,
+    pub columns: Columns,
     pub setting: Setting,
     /// Only if every coefficient is zero.
     pub suggested_alpha: Option<f64>,
@@ -53,7 +54,7 @@ impl Answer {
             status: solution.status(),
             time,
             rows: problem.data().shape().0,
-            names: None,
+            columns: Columns::default(),
             setting: Setting {
                 files: flags.input.describe(),
                 solver: name_of(flags.solver.solver),
@@ -83,7 +84,8 @@ impl Answer {
     /// The name of a coefficient, short and safe to show.
     pub fn label(&self, position: usize) -> String {
         const LONGEST: usize = 48;
-        let Some(name) = self.names.as_ref().map(|names| &names[position]).filter(|name| !name.is_empty())
+        let Some(name) =
+            self.columns.names.as_ref().map(|names| &names[position]).filter(|name| !name.is_empty())
         else {
             return format!("column {}", position + 1);
         };

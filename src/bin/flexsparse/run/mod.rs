@@ -2,8 +2,10 @@
 
 mod answer;
 mod launch;
+mod memory;
 mod path;
 mod penalty;
+mod predict;
 mod problem;
 mod refusal;
 mod solve;
@@ -12,6 +14,7 @@ use anyhow::{Context, Result};
 
 pub use answer::{Answer, largest_positions};
 pub use path::SolvedPath;
+pub use predict::predict;
 
 use crate::arguments::Fit;
 use crate::formats::Destination;
@@ -28,6 +31,7 @@ pub fn prepare(threads: Option<u16>) -> Result<()> {
 
 pub fn fit(command: &Fit, inputs: Inputs, log: Option<Destination>) -> Result<Answer> {
     let flags = command.common();
+    memory::check(command, &inputs.model)?;
     let answer = match command {
         Fit::Solve(solve) => problem::build_and_run(flags, inputs, log, solve),
         Fit::Path(path) => {

@@ -40,7 +40,7 @@ pub fn build_and_run(
     log: Option<Destination>,
     job: impl Job,
 ) -> Result<Answer> {
-    let Inputs { model: ModelInputs { operator, y, analysis, penalty }, names, init } = inputs;
+    let Inputs { model: ModelInputs { operator, y, analysis, penalty }, columns, init } = inputs;
     let reported_y = if flags.output.report.is_some() { y.clone() } else { Vec::new() };
     let observers = Observers::new(flags, log);
     let launch = Launch { init, observers, watch: Watch::start(flags.solver.timeout) };
@@ -62,7 +62,7 @@ pub fn build_and_run(
             job.run(&rest.complete(a)?, launch)
         }
     }?;
-    Ok(Answer { names, y: reported_y, ..answer })
+    Ok(Answer { columns, y: reported_y, ..answer })
 }
 
 impl Remainder<'_> {
@@ -96,6 +96,6 @@ impl Remainder<'_> {
     }
 }
 
-fn sparse(Sparse { rows, cols, indptr, indices, data }: Sparse) -> Result<SparseMatrix> {
+pub fn sparse(Sparse { rows, cols, indptr, indices, data }: Sparse) -> Result<SparseMatrix> {
     Ok(SparseMatrix::from_csc((rows, cols), indptr, indices, data)?)
 }

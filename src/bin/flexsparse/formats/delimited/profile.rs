@@ -1,45 +1,55 @@
-//! What the cells of a row near the top say about its role, gathered without keeping them.
+//! What the cells of a row say about its role, gathered without keeping them.
 
 use anyhow::Result;
 
 use super::Wanted;
-use super::number::{Content, is_number, tokens};
+use super::content::{Content, is_number, tokens};
 use super::rows::{Row, Rows};
 
 #[derive(Clone, Default)]
 pub struct Profile {
     pub row: Row,
+    /// The byte of the line at which the cells start.
+    pub start: usize,
     pub last_cell: String,
     pub numbers: usize,
-    words: usize,
-    pub names_target: bool,
+    pub words: usize,
+    /// The cells that are among the names wanted.
+    pub keys: usize,
     pub any_comma: bool,
+    pub any_integer: bool,
     pub any_leading_digit: bool,
+    /// A bit for each of the first columns.
+    number_columns: u128,
+    word_columns: u128,
     /// Whether a cell differs from 0, 1, 2, …, counted from the first cell and from the second.
     off_count: [bool; 2],
 }
 
 impl Profile {
-    /// Of the next row, if there is one.
-    pub fn read(source: &mut Rows, wanted: Wanted) -> Result<Option<Self>> {
-        let (mut profile, mut row) = (Self::default(), Row::default());
-        let found = source.read(&mut row, |_, index, cell| profile.observe(index, cell, wanted))?;
-        Ok(found.then_some(Self { row, ..profile }))
-    }
-
-    /// Of the comment on the next line, unless it cannot be split into cells.
-    pub fn of_comment(source: Rows, wanted: Wanted) -> Option<Self> {
-        let mut profile = Self::default();
-        let row = source.read_header(|_, index, cell| profile.observe(index, cell, wanted)).ok()?;
-        Some(Self { row, ..profile })
+    pub fn read(rows: &mut Rows, start: usize, wanted: Wanted) -> Result<Self> {
+        let mut profile = Self { start, ..Self::default() };
+        let mut row = Row::default();
+        rows.split(start, &mut row, |index, cell| profile.observe(index, cell, wanted))?;
+        Ok(Self { row, ..profile })
     }
 
     fn observe(&mut self, index: usize, cell: &str, wanted: Wanted) {
-        let content = Content::of(cell);
-        self.numbers += usize::from(content == Content::Number);
-        self.words += usize::from(content == Content::Word);
-        self.names_target |= matches!(wanted, Wanted::Table(target) if cell == target);
+        let bit = if index < u128::BITS as usize { 1 << index } else { 0 };
+        match Content::of(cell) {
+            Content::Number => {
+                self.numbers += 1;
+                self.number_columns |= bit;
+            }
+            Content::Word | Content::Quantity => {
+                self.words += 1;
+                self.word_columns |= bit;
+            }
+            Content::Missing => {}
+        }
+        self.keys += usize::from(matches!(wanted, Wanted::Table(keys) if keys.matches(cell)));
         self.any_comma |= cell.contains(',');
+        self.any_integer |= cell.parse::<i64>().is_ok();
         self.any_leading_digit |= cell.starts_with(|c: char| c.is_ascii_digit());
         for (skip, off) in self.off_count.iter_mut().enumerate() {
             *off = *off || index.checked_sub(skip).is_some_and(|k| cell != k.to_string());
@@ -47,8 +57,16 @@ impl Profile {
         cell.clone_into(&mut self.last_cell);
     }
 
-    pub fn is_blank(&self) -> bool {
-        self.last_cell.is_empty()
+    pub fn starts_with_word(&self) -> bool {
+        Content::of(&self.row.first_cell) == Content::Word
+    }
+
+    pub fn words_after_first(&self) -> usize {
+        self.words - usize::from(self.starts_with_word())
+    }
+
+    pub fn has_words_over_numbers_of(&self, other: &Self) -> bool {
+        self.word_columns & other.number_columns != 0
     }
 
     /// Whether the row is 0, 1, 2, …, as pandas names columns, after no cell or one.

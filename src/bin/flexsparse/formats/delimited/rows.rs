@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 
 use super::super::text::Lines;
 use super::cell::{Cell, Delimiter, End};
-use super::number::Content;
+use super::content::Content;
 
 /// A quote that stays open for more lines than this was never meant to open a cell.
 const MAX_LINES_IN_CELL: usize = 100;
@@ -15,7 +15,9 @@ const MAX_LINES_IN_CELL: usize = 100;
 #[derive(Clone, Default)]
 pub struct Row {
     pub line: usize,
-    /// The cells up to the last that is filled.
+    /// Later than `line` if a cell holds a line break.
+    pub last_line: usize,
+    /// The cells up to the last that is filled, so 0 for a blank row.
     pub len: usize,
     /// Counts the empty cells at the end too.
     pub written_len: usize,
@@ -24,11 +26,19 @@ pub struct Row {
     pub last_quoted: bool,
 }
 
-/// The text of a comment line. A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment.
+impl Row {
+    /// Whether this can be a row of a table with `width` columns.
+    pub fn fits(&self, width: usize) -> bool {
+        (self.len..=self.written_len).contains(&width)
+    }
+}
+
+/// The text after a comment's mark. A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment.
 pub fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start();
-    let text = line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("//"))?;
-    let first_cell = line.split([',', ';', '\t', ' ']).next()?;
+    let text =
+        line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("//").or(line.strip_prefix("```")))?;
+    let first_cell = line.split([',', ';', '\t', ' ', '|']).next()?;
     (Content::of(first_cell) != Content::Missing).then_some(text)
 }
 
@@ -40,87 +50,49 @@ pub fn declared_delimiter(line: &str) -> Option<char> {
     }
 }
 
-/// The rows of a file, without comments and blank rows.
 pub struct Rows<'a> {
-    lines: Lines<'a>,
+    pub lines: Lines<'a>,
     delimiter: Delimiter,
     cell: Cell,
-    /// The line of the last comment above the first row, where NumPy's `savetxt` puts a header.
-    pub leading_comment: Option<usize>,
-    /// The last blank row that was left out.
-    pub blank_line: Option<usize>,
-    started: bool,
+    /// If the line starts as a comment does, the byte after the mark. Such a line is held whole, so
+    /// it can be split more than once.
+    pub after_mark: Option<usize>,
 }
 
 impl<'a> Rows<'a> {
-    pub fn open(file: &'a File, delimiter: Delimiter) -> Result<Self> {
-        Self::open_at(file, delimiter, 1)
-    }
-
-    pub fn open_at(file: &'a File, delimiter: Delimiter, line: usize) -> Result<Self> {
+    /// The first [`advance`](Self::advance) moves to `line`.
+    pub fn open(file: &'a File, delimiter: Delimiter, line: usize) -> Result<Self> {
         let mut lines = Lines::open(file)?;
         while lines.number() + 1 < line && lines.start_line()? {}
-        Ok(Self {
-            lines,
-            delimiter,
-            cell: Cell::default(),
-            leading_comment: None,
-            blank_line: None,
-            started: false,
-        })
+        Ok(Self { lines, delimiter, cell: Cell::default(), after_mark: None })
     }
 
-    /// The number of the last line read.
-    pub fn line(&self) -> usize {
-        self.lines.number()
-    }
-
-    /// Reads the next row, if there is one. `visit` gets the line, the index and the text of each
-    /// cell up to the last that is filled.
-    pub fn read(&mut self, row: &mut Row, mut visit: impl FnMut(usize, usize, &str)) -> Result<bool> {
-        while self.lines.start_line()? {
-            let (line, number) = (self.lines.line(), self.lines.number());
-            if comment(line).is_some() {
-                if !self.started {
-                    self.leading_comment = Some(number);
-                }
-                continue;
-            }
-            if number == 1 && declared_delimiter(line).is_some() {
-                continue;
-            }
-            self.split(0, MAX_LINES_IN_CELL, row, &mut visit)?;
-            if row.len > 0 {
-                self.started = true;
-                return Ok(true);
-            }
-            self.blank_line = Some(number);
+    /// Moves to the next line, if there is one.
+    pub fn advance(&mut self) -> Result<bool> {
+        let mut found = self.lines.start_line()?;
+        if self.lines.number() == 1 && declared_delimiter(self.lines.line()).is_some() {
+            found = self.lines.start_line()?;
         }
-        Ok(false)
-    }
-
-    /// Reads a row from the very next line, even if that is a comment.
-    pub fn read_header(mut self, mut visit: impl FnMut(usize, usize, &str)) -> Result<Row> {
-        self.lines.start_line()?;
         let line = self.lines.line();
-        let (start, extra_lines) =
-            comment(line).map_or((0, MAX_LINES_IN_CELL), |text| (line.len() - text.len(), 0));
-        let mut row = Row::default();
-        self.split(start, extra_lines, &mut row, &mut visit)?;
-        Ok(row)
+        self.after_mark = comment(line).map(|text| line.len() - text.len());
+        if self.after_mark.is_some() {
+            self.lines.hold_whole_line()?;
+        }
+        Ok(found)
     }
 
-    /// Splits the current line from byte `start`. A quoted cell may go on for `extra_lines`.
-    fn split(
+    /// Splits the line from byte `start`. `visit` gets the index and the text of each cell up to the
+    /// last that is filled.
+    pub fn split(
         &mut self,
         mut start: usize,
-        extra_lines: usize,
         row: &mut Row,
-        visit: &mut impl FnMut(usize, usize, &str),
+        mut visit: impl FnMut(usize, &str),
     ) -> Result<()> {
-        (row.line, row.len) = (self.lines.number(), 0);
+        row.line = self.lines.number();
+        row.len = 0;
         for index in 0.. {
-            let next = self.read_cell(start, extra_lines, row.line)?;
+            let next = self.read_cell(start, row.line)?;
             let Cell { text, quoted } = &self.cell;
             if index == 0 {
                 row.first_cell.clone_from(text);
@@ -128,20 +100,22 @@ impl<'a> Rows<'a> {
             }
             // A lone "" is how pandas writes a missing value in a single column.
             if !text.is_empty() || *quoted && next.is_none() && index == 0 {
-                (row.len..index).for_each(|empty| visit(row.line, empty, ""));
-                visit(row.line, index, text);
-                (row.len, row.last_quoted) = (index + 1, *quoted);
+                (row.len..index).for_each(|empty| visit(empty, ""));
+                visit(index, text);
+                row.len = index + 1;
+                row.last_quoted = *quoted;
             }
             row.written_len = if self.delimiter == Delimiter::Spaces { row.len } else { index + 1 };
             let Some(next) = next else { break };
             start = next;
         }
+        row.last_line = self.lines.number();
         Ok(())
     }
 
     /// Reads the cell at byte `start`, and returns where the next starts, if there is one.
-    fn read_cell(&mut self, mut start: usize, extra_lines: usize, row_line: usize) -> Result<Option<usize>> {
-        let last_line = self.lines.number() + extra_lines;
+    fn read_cell(&mut self, mut start: usize, row_line: usize) -> Result<Option<usize>> {
+        let last_line = self.lines.number() + MAX_LINES_IN_CELL;
         loop {
             // Old DOS programs end a file with Ctrl-Z.
             let rest = self.lines.line()[start..].trim_end_matches('\x1a');
@@ -149,14 +123,12 @@ impl<'a> Rows<'a> {
                 End::Delimiter(length) => return Ok(Some(start + length)),
                 End::Text if !self.lines.is_cut() => return Ok(None),
                 _ => ensure!(
-                    self.lines.read_on(std::mem::take(&mut start))? && self.lines.number() <= last_line,
+                    self.after_mark.is_none()
+                        && self.lines.read_on(std::mem::take(&mut start))?
+                        && self.lines.number() <= last_line,
                     "line {row_line}: a quote is opened but never closed"
                 ),
             }
         }
-    }
-
-    pub fn add_notes(&self, notes: &mut Vec<String>) {
-        self.lines.add_notes(notes);
     }
 }

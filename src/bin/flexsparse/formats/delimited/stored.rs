@@ -16,17 +16,20 @@ pub struct StoredRow {
 
 impl StoredRow {
     pub fn read_all(file: &File, delimiter: Delimiter, notes: &mut Vec<String>) -> Result<Vec<Self>> {
-        let (mut source, mut row) = (Rows::open(file, delimiter)?, Row::default());
-        let (mut rows, mut stored) = (Vec::new(), Self::default());
-        while source.read(&mut row, |line, _, cell| stored.push(line, cell))? {
-            rows.push(std::mem::take(&mut stored));
+        let mut source = Rows::open(file, delimiter, 1)?;
+        let mut rows = Vec::new();
+        while source.advance()? {
+            let mut stored = Self { line: source.lines.number(), ..Self::default() };
+            if source.after_mark.is_none() {
+                source.split(0, &mut Row::default(), |_, cell| stored.push(cell))?;
+            }
+            rows.extend((stored.len() > 0).then_some(stored));
         }
-        source.add_notes(notes);
+        source.lines.add_notes(notes);
         Ok(rows)
     }
 
-    fn push(&mut self, line: usize, cell: &str) {
-        self.line = line;
+    fn push(&mut self, cell: &str) {
         self.text.push_str(cell);
         self.ends.push(self.text.len());
     }

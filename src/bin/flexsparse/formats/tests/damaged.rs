@@ -70,8 +70,9 @@ fn a_wrong_mat_checksum_is_noticed() {
 #[test]
 fn other_formats_get_a_hint() {
     refuse("a.mat", "MATLAB 7.3 MAT-file, Platform: GLNXA64", "'-v7'");
-    refuse("a.xlsx", "PK\x03\x04", "save the sheet as CSV");
-    refuse("a.mtx.gz", b"\x1f\x8b\x08", "unpack it");
+    refuse("a.xlsx", "PK\x03\x04", "cut or damaged");
+    refuse("a.xls", b"\xd0\xcf\x11\xe0", "damaged or has a password");
+    refuse("a.mtx.bz2", "BZh9", "unpack it");
     refuse("a.csv", "", "empty");
     refuse("a.bin", [0; 16], "zero byte");
 }

@@ -14,7 +14,7 @@ fn labels(text: &str, expected: usize) -> Result<Vec<usize>> {
 }
 
 fn table(text: &str, target: &str) -> Result<(Vec<String>, Vec<f64>)> {
-    let read = read_saved("table.csv", text, |source, notes| read_table(source, target, notes));
+    let read = read_saved("table.csv", text, |source, notes| read_with_target(source, target, notes));
     read.0.map(|(a, y)| (a.column_names.unwrap(), y))
 }
 
@@ -78,7 +78,8 @@ fn bad_and_ambiguous_files_are_refused_with_the_place() {
         ("1.5,2\n3,\"4\n5,6\n", "line 2: a quote is opened but never closed"),
         ("1\t\n\t2\n3\t\n", "line 2"),
         ("a,b\n12%,1\n13%,2\n", "line 2, column 1"),
-        ("a,b\n", "found no numbers"),
+        ("a,b\n", "no rows"),
+        ("a,b\nx,y\n", "found no numbers"),
         ("# nothing\n", "no data"),
     ] {
         assert_refused(matrix(text).0, cause);

@@ -31,7 +31,7 @@ fn every_format_gives_the_same_matrix_and_vector() {
 #[test]
 fn tables_keep_their_column_names() {
     for name in fixture_names("table_") {
-        let (read, y) = read_table(&fixture(&name), "y", &mut Vec::new()).unwrap();
+        let (read, y) = read_with_target(&fixture(&name), "y", &mut Vec::new()).unwrap();
         assert_eq!(read.column_names.unwrap(), ["age", "größe", "dose", "weight"], "{name}");
         assert_eq!((dense(read.matrix), y), (a(), Y.to_vec()), "{name}");
     }
@@ -58,6 +58,19 @@ fn a_name_picks_a_variable() {
     assert_refused(matrix("problem.mat:options"), "struct");
     assert_refused(matrix("problem.mat:about"), "text");
     assert_refused(matrix("a_f8.npy:A"), "leave out the :NAME");
+}
+
+#[test]
+fn the_last_of_two_variables_with_one_name_counts() {
+    let mut notes = Vec::new();
+    assert_eq!(dense(read_matrix(&fixture("a_appended.mat"), &mut notes).unwrap().matrix), a());
+    assert!(notes.concat().contains("\"A\" is stored 2 times; took the last"));
+}
+
+#[test]
+fn blocks_are_read_row_by_row() {
+    let expected = array![[0, 0, 0, 1, 2, 3], [0, 0, 0, 4, 5, 6], [2, 4, 6, 0, 0, 0], [8, 10, 12, 0, 0, 0]];
+    assert_eq!(matrix("other_kron.npz").unwrap(), expected.mapv(f64::from));
 }
 
 #[cfg(unix)]
@@ -104,7 +117,6 @@ fn refusals_name_the_file_and_the_cause() {
         ("bad_cube.npy", "the array has 3 dimensions"),
         ("bad_empty.npy", "the array is empty"),
         ("bad_nan.npy", "row 4, column 4 (counting from 1): NaN"),
-        ("bad_bsr.npz", "the sparse format \"bsr\""),
         ("bad_v4.mat", "this is not a MATLAB v5 or v7 file"),
         ("absent.npy", "cannot open"),
     ] {

@@ -4,7 +4,9 @@ mod damaged;
 mod delimited;
 mod fixtures;
 mod long_lines;
+mod packed;
 mod properties;
+mod tables;
 mod writing;
 
 use std::ffi::OsString;
@@ -55,6 +57,15 @@ fn read_saved<T>(
 /// A vector whose length is not known beforehand.
 fn read_vector(source: &Source, notes: &mut Vec<String>) -> Result<Vec<f64>> {
     read_line_of_numbers(source, None, Allowed::Finite, notes)
+}
+
+fn read_with_target(
+    source: &Source,
+    target: &str,
+    notes: &mut Vec<String>,
+) -> Result<(NamedMatrix, Vec<f64>)> {
+    let table = read_table(source, &TableOptions { target, ..Default::default() }, notes)?;
+    Ok((table.matrix, table.y))
 }
 
 fn dense(matrix: Matrix) -> Array2<f64> {

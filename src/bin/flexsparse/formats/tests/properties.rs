@@ -154,7 +154,7 @@ fn cut_or_altered_bytes_give_a_valid_matrix_or_an_error() {
                 }
             }
             let read_every_way = |source: &Source, notes: &mut Vec<String>| {
-                if let Ok((a, y)) = read_table(source, "y", notes) {
+                if let Ok((a, y)) = read_with_target(source, "y", notes) {
                     assert_eq!(a.matrix.shape(), (y.len(), a.column_names.unwrap().len()));
                 }
                 if let Ok(groups) = read_labels(source, 5, notes) {

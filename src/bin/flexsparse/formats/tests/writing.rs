@@ -100,3 +100,45 @@ fn links_are_followed_and_permissions_kept() {
     assert!(link.is_symlink());
     assert_eq!(fs::read_to_string(&real).unwrap(), "second");
 }
+
+#[cfg(unix)]
+#[test]
+fn hard_links_and_owners_are_kept() {
+    use std::os::unix::fs::{MetadataExt, chown};
+
+    let folder = tempfile::tempdir().unwrap();
+    let [first, second] = ["first", "second"].map(|name| folder.path().join(name));
+    let write = |text: &str| Destination::check(&first)?.write(|out| Ok(write!(out, "{text}")?));
+    write("a longer text").unwrap();
+    fs::hard_link(&first, &second).unwrap();
+    assert_refused(Destination::check_renamable(&first), "hard link");
+    assert_refused(Destination::check(&first).unwrap().write(|_| anyhow::bail!("failed")), "failed");
+    assert_eq!(fs::read_to_string(&second).unwrap(), "a longer text");
+    write("new").unwrap();
+    assert_eq!(fs::read_to_string(&second).unwrap(), "new");
+
+    // Only root can give a file away.
+    fs::remove_file(&second).unwrap();
+    if chown(&first, Some(1234), Some(5678)).is_ok() {
+        write("newer").unwrap();
+        let found = first.metadata().unwrap();
+        assert_eq!((found.uid(), found.gid(), found.len()), (1234, 5678, 5));
+        assert_refused(Destination::check_renamable(&first), "another owner");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_writable_file_in_a_closed_folder_is_written() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("x.csv");
+    let set_mode = |mode| fs::set_permissions(folder.path(), fs::Permissions::from_mode(mode)).unwrap();
+    fs::write(&path, "old").unwrap();
+    set_mode(0o555);
+    let written = CoefficientFile::check(&path).and_then(|file| file.write(&[1.5], None));
+    set_mode(0o755);
+    written.unwrap();
+    assert_eq!(fs::read_to_string(&path).unwrap(), "1.5\n");
+}

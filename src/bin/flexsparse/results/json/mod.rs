@@ -65,7 +65,7 @@ pub fn object(answer: &Answer) -> Result<String> {
     let x = answer.coefficients();
     let coefficient = |k: usize| Coefficient {
         column: k + 1,
-        name: answer.names.as_ref().map(|names| names[k].as_str()),
+        name: answer.columns.names.as_ref().map(|names| names[k].as_str()),
         value: x[k],
     };
     let text = serde_json::to_string(&Object {

@@ -1,6 +1,8 @@
 //! `--checkpoint`: saves a run, and resumes it under the limits of the new command.
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use anyhow::{Error, Result, anyhow, ensure};
 use clap::ValueEnum;
@@ -11,20 +13,28 @@ use flexsparse::prelude::*;
 
 use super::Stoppable;
 use crate::arguments::{SolverName, name_of};
+use crate::formats::Destination;
 use crate::terminal;
 
 const START_AFRESH: &str = "to start afresh, delete it or name another file";
+
+/// The wait after a save has failed, as on a full disk.
+const RETRY: Duration = Duration::from_secs(5);
 
 /// The file holds a plain [`AnySolver`] and its state, so the library can resume it too.
 #[derive(Clone)]
 pub struct CheckpointFile {
     path: PathBuf,
     file: AtomicCheckpoint,
+    failed_at: Cell<Option<Instant>>,
 }
 
 impl CheckpointFile {
     pub fn new(path: &Path) -> Self {
-        Self { path: path.to_owned(), file: AtomicCheckpoint::new(path) }
+        // The library would replace a link to a file that does not exist yet.
+        let place = Destination::place_of(path).filter(|_| path.is_symlink());
+        let file = AtomicCheckpoint::new(place.as_deref().unwrap_or(path));
+        Self { path: path.to_owned(), file, failed_at: Cell::new(None) }
     }
 
     /// The saved run, if there is one, ready to go on.
@@ -68,8 +78,17 @@ impl Checkpoint<Stoppable<AnySolver>, SolverState> for CheckpointFile {
         self.file.save(&stoppable.solver, state)
     }
 
+    /// A save that fails must not cost the run, so it warns once, and is tried again later.
     fn save_cond(&self, stoppable: &Stoppable<AnySolver>, state: &SolverState, iter: u64) -> Result<()> {
-        self.file.save_cond(&stoppable.solver, state, iter)
+        if self.failed_at.get().is_some_and(|failure| failure.elapsed() < RETRY) {
+            return Ok(());
+        }
+        if let Err(error) = self.file.save_cond(&stoppable.solver, state, iter)
+            && self.failed_at.replace(Some(Instant::now())).is_none()
+        {
+            terminal::tell("warning", format_args!("{error}; the run goes on"));
+        }
+        Ok(())
     }
 
     /// The executor has been given what [`resume`](Self::resume) found.

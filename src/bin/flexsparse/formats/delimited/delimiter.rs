@@ -2,11 +2,12 @@
 
 use std::fs::File;
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 
 use super::super::text::Lines;
+use super::Wanted;
 use super::cell::Delimiter;
-use super::number::{is_number, tokens};
+use super::content::{Content, is_number, tokens};
 use super::rows::{comment, declared_delimiter};
 
 const MAX_LINES: usize = 200;
@@ -40,8 +41,49 @@ impl Sample {
     fn voters(&self) -> Vec<&str> {
         let all = self.lines.iter().map(String::as_str);
         let ends_in_number = |line: &&str| tokens(line).next_back().is_some_and(is_number);
-        let numeric: Vec<&str> = all.clone().filter(ends_in_number).collect();
+        let numeric: Vec<&str> = match all.clone().next_back().filter(ends_in_number) {
+            Some(_) => all.clone().filter(ends_in_number).collect(),
+            None => all.clone().filter(|line| tokens(line).any(is_number)).collect(),
+        };
         if numeric.is_empty() { all.collect() } else { numeric }
+    }
+
+    /// For a file of numbers, where a comma may also be a decimal mark.
+    pub fn choose_delimiter(&self, wanted: Wanted, notes: &mut Vec<String>) -> Result<Delimiter> {
+        ensure!(
+            2 * self.lines.iter().filter(|line| is_libsvm(line)).count() <= self.lines.len(),
+            "this is libsvm (svmlight) text, which is not read; load it with scikit-learn's \
+             load_svmlight_file, and save the matrix with scipy.sparse.save_npz and the labels with numpy.save"
+        );
+        // Under a header of one name, spaces and commas lie within the cells.
+        if let (Wanted::Table(keys), [header, below @ ..]) = (wanted, &self.lines[..])
+            && keys.matches(header)
+            && !below.iter().any(|line| tokens(line).any(|cell| keys.matches(cell)))
+            && !below.iter().any(|line| line.contains([';', '\t', '|']) || line.matches(',').count() > 1)
+        {
+            return Ok(Delimiter::None);
+        }
+        let delimiter = self.delimiter();
+        if delimiter != Delimiter::Char(',') {
+            return Ok(delimiter);
+        }
+        match (self.commas(), wanted) {
+            (Commas::Separate, _) => Ok(delimiter),
+            (Commas::NumberedPairs, Wanted::Vector(_)) => bail!(
+                "each line may be a row number and a value, or one number with a decimal comma; \
+                 add the header \"name,value\" for the first, or use decimal points for the second"
+            ),
+            (Commas::Decimal, _)
+            | (Commas::Pairs, Wanted::Vector(_))
+            | (Commas::OnePair, Wanted::Vector(Some(1))) => {
+                notes.push("read one column with decimal commas, not two columns of integers".to_owned());
+                Ok(Delimiter::None)
+            }
+            _ => {
+                notes.push("read two columns of integers, not one column with decimal commas".to_owned());
+                Ok(delimiter)
+            }
+        }
     }
 
     pub fn delimiter(&self) -> Delimiter {
@@ -55,11 +97,11 @@ impl Sample {
             2 * votes > voters.len()
                 || 2 * votes == voters.len() && voters.last().is_some_and(|line| test(line))
         };
-        if most(&|line| line.contains(';')) {
+        if most(&|line| separates(line, ';')) {
             Delimiter::Char(';')
         } else if most(&is_tab_separated) {
             Delimiter::Char('\t')
-        } else if most(&|line| line.contains('|')) {
+        } else if most(&|line| separates(line, '|')) {
             Delimiter::Char('|')
         } else if most(&|line| line.contains(',') && !is_spaced_numbers(line)) {
             Delimiter::Char(',')
@@ -71,7 +113,7 @@ impl Sample {
     }
 
     /// Whether lines such as `8,42` can be one column with decimal commas, as well as two columns.
-    pub fn commas(&self) -> Commas {
+    fn commas(&self) -> Commas {
         let start = self.lines.iter().position(|line| is_number(line.trim()));
         let Some(start) = start else {
             return Commas::Separate;
@@ -107,7 +149,7 @@ impl Sample {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Commas {
+enum Commas {
     Separate,
     Decimal,
     /// Every line may be two integers or one decimal number.
@@ -116,6 +158,23 @@ pub enum Commas {
     NumberedPairs,
     /// The same, on a single line.
     OnePair,
+}
+
+/// A delimiter that leaves every number glued to text lies within a cell, as in `red;blue,1.5`.
+fn separates(line: &str, delimiter: char) -> bool {
+    let is_value = |cell: &str| Content::of(cell.trim()) != Content::Word;
+    line.contains(delimiter)
+        && (line.split(delimiter).any(is_value) || !line.split(',').skip(1).any(is_value))
+}
+
+/// Such as `1 3:0.5 7:-2`.
+fn is_libsvm(line: &str) -> bool {
+    let is_entry = |word: &str| {
+        word.split_once(':')
+            .is_some_and(|(index, value)| (is_number(index) || index == "qid") && is_number(value))
+    };
+    let words: Vec<&str> = line.split_ascii_whitespace().take_while(|word| *word != "#").take(4).collect();
+    words.len() > 1 && is_number(words[0]) && words[1..].iter().all(|word| is_entry(word))
 }
 
 /// Tabs beside another delimiter, or around a line that has one, are padding.

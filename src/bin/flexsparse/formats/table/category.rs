@@ -1,0 +1,64 @@
+//! Columns of words, which become an indicator column for each level.
+
+use std::collections::{BTreeSet, HashMap};
+
+use anyhow::{Result, bail};
+use unicode_normalization::UnicodeNormalization;
+
+use super::super::delimited::{Content, Grid, Text};
+use super::super::text::excerpt;
+
+/// A column of the file that stands for several of the matrix.
+#[derive(Clone, Debug)]
+pub struct Category {
+    pub name: String,
+    /// The column of the matrix that indicates the first level. The others follow it.
+    pub start: usize,
+    /// In the order of their characters, so that the order of the rows does not matter.
+    pub levels: Vec<String>,
+}
+
+/// `None` is a usual level, as in "None, Some, All".
+pub fn is_missing(cell: Text) -> bool {
+    cell.content == Content::Missing && !cell.text.eq_ignore_ascii_case("none")
+}
+
+/// One spelling for what programs write in two ways: accents, and whole numbers as 4 or 4.0.
+pub fn level(cell: &str) -> String {
+    let whole = cell.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok());
+    whole.unwrap_or(cell).nfc().collect()
+}
+
+/// Finds the levels in the rows that are kept, and writes each cell's place among them into the grid.
+pub fn encode(grid: &mut Grid, column: usize, kept: &[bool]) -> Vec<String> {
+    let cells: Vec<_> = grid.texts(column).filter(|&(row, _)| kept[row]).collect();
+    let mut spellings = HashMap::new();
+    for (_, cell) in &cells {
+        spellings.entry(cell.index).or_insert_with(|| level(cell.text));
+    }
+    let levels: Vec<String> = spellings.values().collect::<BTreeSet<_>>().into_iter().cloned().collect();
+    let place = |cell: &Text| levels.partition_point(|level| *level < spellings[&cell.index]);
+    let places: Vec<(usize, usize)> = cells.iter().map(|(row, cell)| (*row, place(cell))).collect();
+    for (row, place) in places {
+        grid.values[row * grid.width + column] = place as f64;
+    }
+    levels
+}
+
+/// Two levels such as `north` and `North.` are more likely one that was mistyped.
+pub fn refuse_near_twins(levels: &[String]) -> Result<()> {
+    let mut seen = HashMap::new();
+    for level in levels {
+        let plain: String =
+            level.nfkc().flat_map(char::to_lowercase).filter(|c| !c.is_whitespace()).collect();
+        if let Some(twin) = seen.insert(plain.trim_end_matches('.').to_owned(), level) {
+            bail!(
+                "{} and {} differ only in spelling; write them alike, or if they are two levels, \
+                 name the column in --categorical",
+                excerpt(twin),
+                excerpt(level)
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,62 @@
+//! Finds columns by their names.
+
+use std::collections::HashMap;
+
+use anyhow::{Result, bail, ensure};
+
+use super::super::delimited::loose_name;
+use super::super::text::{excerpt, listing};
+
+pub struct Finder<'a> {
+    names: &'a [String],
+    by_loose_name: HashMap<String, Vec<usize>>,
+}
+
+impl<'a> Finder<'a> {
+    pub fn new(names: &'a [String]) -> Self {
+        let mut by_loose_name: HashMap<String, Vec<usize>> = HashMap::new();
+        for (column, name) in names.iter().enumerate() {
+            by_loose_name.entry(loose_name(name)).or_default().push(column);
+        }
+        Self { names, by_loose_name }
+    }
+
+    /// The columns of exactly this name or, if there are none, those that differ only in letter case.
+    pub fn all(&self, name: &str) -> Vec<usize> {
+        let similar = self.by_loose_name.get(&loose_name(name)).cloned().unwrap_or_default();
+        let exact: Vec<usize> = similar.iter().copied().filter(|&k| self.names[k] == name).collect();
+        if exact.is_empty() { similar } else { exact }
+    }
+
+    pub fn one(&self, name: &str, notes: &mut Vec<String>) -> Result<usize> {
+        match self.all(name)[..] {
+            [] => bail!(self.absence(name)),
+            [column] => {
+                if self.names[column] != name {
+                    notes.push(format!("took column {} for {}", excerpt(&self.names[column]), excerpt(name)));
+                }
+                Ok(column)
+            }
+            ref found => bail!("{} columns are named {name:?}; rename all but one", found.len()),
+        }
+    }
+
+    /// Each of `lists` is a name or, if no column has that name, several with commas between them.
+    pub fn listed(&self, lists: &[String]) -> Result<Vec<usize>> {
+        let mut columns = Vec::new();
+        for list in lists {
+            let names =
+                if self.all(list).is_empty() { list.split(',').collect() } else { vec![list.as_str()] };
+            for name in names {
+                let found = self.all(name.trim());
+                ensure!(!found.is_empty(), self.absence(name));
+                columns.extend(found);
+            }
+        }
+        Ok(columns)
+    }
+
+    fn absence(&self, name: &str) -> String {
+        format!("there is no column {name:?}; the columns are {}", listing(self.names))
+    }
+}

@@ -1,0 +1,57 @@
+//! gzip files and zip archives of one file, unpacked to a temporary file for the other readers.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek};
+
+use anyhow::{Context, Result, bail};
+use flate2::bufread::MultiGzDecoder;
+use zip::ZipArchive;
+
+use super::memory;
+use super::text::listing;
+
+pub fn gzip(file: &File) -> Result<File> {
+    copy(MultiGzDecoder::new(BufReader::new(file)), memory::limit())
+}
+
+/// The archive's only file, and its name.
+pub fn zip(file: &File) -> Result<(File, String)> {
+    let mut archive = open_zip(file)?;
+    // macOS adds a folder of its own.
+    let is_content = |name: &String| !name.ends_with('/') && !name.starts_with("__MACOSX/");
+    let names: Vec<String> = member_names(&archive).into_iter().filter(is_content).collect();
+    let name = match &names[..] {
+        [name] => name,
+        [] => bail!("the zip archive is empty"),
+        _ => bail!("the zip archive holds several files ({}); unpack it, and give one", listing(&names)),
+    };
+    let member = archive.by_name(name).with_context(|| format!("cannot unpack {name:?}"))?;
+    memory::check_bytes(member.size().into(), || format!("unpacked, {name:?}"))?;
+    Ok((copy(member, memory::limit())?, name.clone()))
+}
+
+pub fn open_zip(file: &File) -> Result<ZipArchive<BufReader<&File>>> {
+    ZipArchive::new(BufReader::new(file)).context("the archive is cut or damaged")
+}
+
+pub fn member_names<R: Read + Seek>(archive: &ZipArchive<R>) -> Vec<String> {
+    archive.file_names().filter_map(|name| Some(name.ok()?.into_owned())).collect()
+}
+
+/// A small file can unpack to a thousand times its size, so this stops at `limit` bytes.
+fn copy(packed: impl Read, limit: u64) -> Result<File> {
+    let mut file = tempfile::tempfile().context("cannot make a temporary file to unpack into")?;
+    let size = io::copy(&mut packed.take(limit), &mut file).map_err(|error| match error.kind() {
+        io::ErrorKind::StorageFull => {
+            anyhow::anyhow!("there is no room to unpack it; TMPDIR names another folder")
+        }
+        _ => anyhow::Error::new(error).context("the compressed file is cut or damaged"),
+    })?;
+    anyhow::ensure!(
+        size < limit,
+        "unpacked, the file is larger than the {} of memory",
+        memory::show(limit.into())
+    );
+    file.rewind()?;
+    Ok(file)
+}

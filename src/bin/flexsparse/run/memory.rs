@@ -1,0 +1,54 @@
+//! Refuses a run that cannot fit in memory, before the allocator would abort it.
+//!
+//! The figures are peaks of resident memory, rounded down, on sparse matrices of 3 × 400,000 and
+//! 400,000 × 3.
+
+use anyhow::Result;
+
+use crate::arguments::{Fit, Rule, SolverName};
+use crate::formats::{self, Matrix};
+use crate::inputs::{ModelInputs, Operator};
+
+const NUMBER: u128 = size_of::<f64>() as u128;
+/// Numbers kept for each row.
+const PER_ROW: u128 = 7;
+/// Numbers kept for each column in the analysis form, whatever the solver.
+const PER_COLUMN_WITH_ANALYSIS: u128 = 78;
+/// Numbers added for each column by `--standardize`.
+const PER_STANDARDIZED_COLUMN: u128 = 6;
+
+fn per_column(solver: SolverName) -> u128 {
+    match solver {
+        SolverName::ActiveSet | SolverName::ProximalGradient => 16,
+        SolverName::Auto | SolverName::ReweightedL1 => 22,
+        SolverName::Lbfgs => 37,
+        SolverName::Irls => 45,
+    }
+}
+
+pub fn check(command: &Fit, inputs: &ModelInputs) -> Result<()> {
+    let flags = command.common();
+    let rows = inputs.y.len();
+    let (columns, stored) = match &inputs.operator {
+        Operator::Matrix(Matrix::Dense(a)) => (a.ncols(), a.len()),
+        Operator::Matrix(Matrix::Sparse(a)) => (a.cols, 2 * a.data.len()),
+        _ => (rows, 0),
+    };
+    let mut per_column = match inputs.analysis {
+        Some(_) => PER_COLUMN_WITH_ANALYSIS,
+        None => per_column(flags.solver.solver),
+    };
+    if flags.model.standardize {
+        per_column += PER_STANDARDIZED_COLUMN;
+    }
+    let mut runs = 1;
+    if let Fit::Path(path) = command {
+        // Every point keeps its coefficients, and a fold is a second run beside the first.
+        per_column += u128::from(path.count);
+        runs += u128::from(path.select == Rule::Cv);
+    }
+    let numbers = stored as u128 + runs * (PER_ROW * rows as u128 + per_column * columns as u128);
+    formats::check_memory(numbers * NUMBER, || {
+        format!("{}: this run on {rows} rows and {columns} columns", flags.input.describe())
+    })
+}

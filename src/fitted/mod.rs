@@ -1,0 +1,257 @@
+//! A fitted model, to be saved and applied to new rows.
+//!
+//! ```
+//! use flexsparse::fitted::{FittedModel, Values, Variable};
+//!
+//! // With a `Solution`, these are its `coefficients()` and its `intercept()`.
+//! let variables = [Variable::number("area"), Variable::category("district", ["north", "south"])];
+//! let model = FittedModel::new(variables, [2.0, 10.0, -10.0], 50.0)?;
+//!
+//! let saved = serde_json::to_string(&model)?;
+//! let model: FittedModel = serde_json::from_str(&saved)?;
+//!
+//! let prices = model.predict(&[
+//!     ("district", Values::Labels(&["south", "north"])),
+//!     ("area", Values::Numbers(&[70.0, 100.0])),
+//! ])?;
+//! assert_eq!(prices.to_vec(), [180.0, 260.0]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod stored;
+
+use std::collections::{HashMap, HashSet};
+
+use ndarray::Array1;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, check_finite};
+use crate::operator::LinearMap;
+
+/// An intercept, and the coefficients of a table's columns.
+///
+/// It serializes to the versioned form of the command's `--save-model`, in JSON or another format
+/// that names its fields. Every later release reads that form.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "stored::Stored", into = "stored::Stored")]
+pub struct FittedModel {
+    /// Empty if the columns have no names.
+    variables: Vec<Variable>,
+    coefficients: Vec<f64>,
+    intercept: f64,
+}
+
+/// A column of a table: numbers, with one coefficient, or a category, with one for each level.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Variable {
+    name: String,
+    levels: Option<Vec<String>>,
+}
+
+/// The cells of a column of new rows.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Values<'a> {
+    /// For a variable of numbers.
+    Numbers(&'a [f64]),
+    /// For a category.
+    Labels(&'a [&'a str]),
+}
+
+impl Variable {
+    /// A column of numbers.
+    pub fn number(name: impl Into<String>) -> Self {
+        Self { name: name.into(), levels: None }
+    }
+
+    /// A category, with its levels in the order of their indicator columns.
+    pub fn category(name: impl Into<String>, levels: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { name: name.into(), levels: Some(levels.into_iter().map(Into::into).collect()) }
+    }
+
+    /// The column's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// `None` for a column of numbers.
+    pub fn levels(&self) -> Option<&[String]> {
+        self.levels.as_deref()
+    }
+
+    fn width(&self) -> usize {
+        self.levels().map_or(1, <[String]>::len)
+    }
+
+    /// Adds this column's part to each of the sums.
+    fn add_to(&self, sums: &mut [f64], coefficients: &[f64], values: Values<'_>) -> Result<(), Error> {
+        let refuse = |row, complaint: String| Err(Error::bad_argument(&self.name, row, complaint));
+        if values.len() != sums.len() {
+            return refuse(
+                None,
+                format!("has {} rows, but the first column has {}", values.len(), sums.len()),
+            );
+        }
+        match (self.levels(), values) {
+            (None, Values::Numbers(numbers)) => {
+                check_finite(&self.name, numbers)?;
+                sums.iter_mut().zip(numbers).for_each(|(sum, number)| *sum += coefficients[0] * number);
+            }
+            (Some(levels), Values::Labels(labels)) => {
+                let effects: HashMap<&str, &f64> =
+                    levels.iter().map(String::as_str).zip(coefficients).collect();
+                for (row, label) in labels.iter().enumerate() {
+                    let Some(&effect) = effects.get(label) else {
+                        return refuse(
+                            Some(row),
+                            format!("is {label:?}, a level that the model has not seen"),
+                        );
+                    };
+                    sums[row] += effect;
+                }
+            }
+            (None, _) => return refuse(None, "holds labels, but the model takes numbers".to_owned()),
+            (Some(_), _) => return refuse(None, "holds numbers, but the model takes labels".to_owned()),
+        }
+        Ok(())
+    }
+}
+
+impl Values<'_> {
+    fn len(self) -> usize {
+        match self {
+            Self::Numbers(numbers) => numbers.len(),
+            Self::Labels(labels) => labels.len(),
+        }
+    }
+}
+
+impl FittedModel {
+    /// The coefficients follow the variables, whose names must differ and not be empty.
+    pub fn new(
+        variables: impl IntoIterator<Item = Variable>,
+        coefficients: impl IntoIterator<Item = impl Into<f64>>,
+        intercept: f64,
+    ) -> Result<Self, Error> {
+        let model =
+            Self { variables: variables.into_iter().collect(), ..Self::unnamed(coefficients, intercept)? };
+        model.check_variables()?;
+        Ok(model)
+    }
+
+    /// For a matrix whose columns have no names. Only [`predict_matrix`](Self::predict_matrix) applies it.
+    pub fn unnamed(
+        coefficients: impl IntoIterator<Item = impl Into<f64>>,
+        intercept: f64,
+    ) -> Result<Self, Error> {
+        let coefficients: Vec<f64> = coefficients.into_iter().map(Into::into).collect();
+        check_finite("coefficients", &coefficients)?;
+        if coefficients.is_empty() {
+            return Err(Error::bad_argument("coefficients", None, "is empty"));
+        }
+        if !intercept.is_finite() {
+            return Err(Error::out_of_range("intercept", None, intercept, "be finite"));
+        }
+        Ok(Self { variables: Vec::new(), coefficients, intercept })
+    }
+
+    /// Each variable with its coefficients. There are none if the columns have no names.
+    pub fn terms(&self) -> impl Iterator<Item = (&Variable, &[f64])> {
+        let mut rest = &self.coefficients[..];
+        self.variables.iter().map(move |variable| {
+            let (own, others) = rest.split_at(variable.width());
+            rest = others;
+            (variable, own)
+        })
+    }
+
+    /// One for each column of the matrix that was fitted.
+    pub fn coefficients(&self) -> &[f64] {
+        &self.coefficients
+    }
+
+    /// The constant that is added to every row.
+    pub fn intercept(&self) -> f64 {
+        self.intercept
+    }
+
+    /// The prediction for each row of a table, given as named columns in any order.
+    ///
+    /// Columns that the model does not know are ignored, and those with only zero coefficients may be
+    /// left out. For a missing column, an unseen level or a number that is not finite,
+    /// [`Error::argument`] gives the column's name and the row.
+    pub fn predict(&self, columns: &[(&str, Values<'_>)]) -> Result<Array1<f64>, Error> {
+        if self.variables.is_empty() {
+            return Err(Error::invalid("the model's columns have no names; use `predict_matrix`"));
+        }
+        let mut by_name: HashMap<&str, Vec<Values<'_>>> = HashMap::new();
+        for &(name, values) in columns {
+            by_name.entry(name).or_default().push(values);
+        }
+        let mut sums = vec![0.0; columns.first().map_or(0, |(_, values)| values.len())];
+        for (variable, coefficients) in self.terms().filter(|(_, own)| own.iter().any(|&value| value != 0.0))
+        {
+            let name = variable.name();
+            match by_name.get(name).map(Vec::as_slice) {
+                Some(&[values]) => variable.add_to(&mut sums, coefficients, values)?,
+                Some(_) => return Err(Error::bad_argument(name, None, "is the name of several columns")),
+                None => {
+                    return Err(Error::bad_argument(
+                        name,
+                        None,
+                        "is a column that the model needs, but is missing",
+                    ));
+                }
+            }
+        }
+        self.finish(sums)
+    }
+
+    /// The prediction for each row of a matrix with the columns that were fitted, in their order.
+    pub fn predict_matrix(&self, a: &impl LinearMap) -> Result<Array1<f64>, Error> {
+        let (given, needed) = (a.as_view().shape().1, self.coefficients.len());
+        if given != needed {
+            return Err(Error::invalid(format!(
+                "the matrix has {given} columns, but the model has {needed}"
+            )));
+        }
+        self.finish(a.as_view().apply(&self.coefficients)?)
+    }
+
+    fn finish(&self, sums: Vec<f64>) -> Result<Array1<f64>, Error> {
+        let predictions = Array1::from(sums) + self.intercept;
+        match predictions.iter().position(|value| !value.is_finite()) {
+            Some(row) => {
+                Err(Error::numerical(format!("the prediction for row {row}, counting from 0, is not finite")))
+            }
+            None => Ok(predictions),
+        }
+    }
+
+    fn check_variables(&self) -> Result<(), Error> {
+        let mut names = HashSet::new();
+        for (k, variable) in self.variables.iter().enumerate() {
+            let Variable { name, levels } = variable;
+            let mut seen = HashSet::new();
+            let complaint = if name.is_empty() {
+                "has no name".to_owned()
+            } else if !names.insert(name) {
+                format!("is named {name:?}, as an earlier one is")
+            } else if variable.width() == 0 {
+                format!("is the category {name:?}, which has no levels")
+            } else if let Some(level) = levels.iter().flatten().find(|&level| !seen.insert(level)) {
+                format!("is the category {name:?}, which has the level {level:?} twice")
+            } else {
+                continue;
+            };
+            return Err(Error::bad_argument("variables", Some(k), complaint));
+        }
+        let (given, needed) =
+            (self.coefficients.len(), self.variables.iter().map(Variable::width).sum::<usize>());
+        if given != needed {
+            let complaint = format!("has {given} entries, but the variables need {needed}");
+            return Err(Error::bad_argument("coefficients", None, complaint));
+        }
+        Ok(())
+    }
+}
