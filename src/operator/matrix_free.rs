@@ -51,10 +51,20 @@ pub trait Adjoint: Operator {
 
     /// Aᵀy.
     fn adjoint(&self, y: &Self::Output) -> std::result::Result<Self::Param, ArgminError>;
+
+    /// Not part of the API: it lets this crate's operators take reals without a copy.
+    #[doc(hidden)]
+    fn on_reals(&self, _values: &[f64], _is_adjoint: bool) -> Option<std::result::Result<Vec<f64>, Error>> {
+        None
+    }
 }
 
 pub trait MatrixFree {
+    /// In reals.
     fn size(&self) -> (usize, usize);
+    fn is_complex(&self) -> bool {
+        false
+    }
     fn is_single_precision(&self) -> bool;
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>>;
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>>;
@@ -62,7 +72,13 @@ pub trait MatrixFree {
 
 impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
     fn size(&self) -> (usize, usize) {
-        self.shape()
+        let (rows, columns) = self.shape();
+        let reals = |entries: usize, is_complex: bool| entries.saturating_mul(1 + usize::from(is_complex));
+        (reals(rows, T::Output::COMPLEX), reals(columns, T::Param::COMPLEX))
+    }
+
+    fn is_complex(&self) -> bool {
+        T::Param::COMPLEX || T::Output::COMPLEX
     }
 
     fn is_single_precision(&self) -> bool {
@@ -70,11 +86,13 @@ impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
     }
 
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
-        call("the operator's `apply`", x, self.shape().0, |x| self.apply(x))
+        let by_vector = || call("the operator's `apply`", x, self.size().0, |x| self.apply(x));
+        self.on_reals(x, false).unwrap_or_else(by_vector)
     }
 
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
-        call("the operator's `adjoint`", y, self.shape().1, |y| self.adjoint(y))
+        let by_vector = || call("the operator's `adjoint`", y, self.size().1, |y| self.adjoint(y));
+        self.on_reals(y, true).unwrap_or_else(by_vector)
     }
 }
 
@@ -159,44 +177,5 @@ impl<A: Fn(&[f64]) -> Vec<f64>, B: Fn(&[f64]) -> Vec<f64>> Adjoint for FnOperato
     fn adjoint(&self, y: &Array1<f64>) -> std::result::Result<Array1<f64>, ArgminError> {
         check_length(y, self.shape.0)?;
         Ok((self.adjoint)(&y.to_reals()).into())
-    }
-}
-
-/// The product of two maps, applied one after the other and never formed.
-#[derive(Clone, Debug)]
-pub struct Composition<A, B> {
-    outer: A,
-    inner: B,
-}
-
-impl<A: LinearMap, B: LinearMap> Composition<A, B> {
-    /// x ↦ outer(inner(x)).
-    pub fn new(outer: A, inner: B) -> std::result::Result<Self, Error> {
-        let (columns, rows) = (outer.as_view().shape().1, inner.as_view().shape().0);
-        if columns != rows {
-            return Err(Error::invalid(format!("outer has {columns} columns, but inner has {rows} rows")));
-        }
-        Ok(Self { outer, inner })
-    }
-}
-
-impl<A: LinearMap, B: LinearMap> Operator for Composition<A, B> {
-    type Param = Array1<f64>;
-    type Output = Array1<f64>;
-
-    fn apply(&self, x: &Array1<f64>) -> std::result::Result<Array1<f64>, ArgminError> {
-        check_length(x, self.shape().1)?;
-        Ok(self.outer.as_view().apply(&self.inner.as_view().apply(&x.to_reals())?)?.into())
-    }
-}
-
-impl<A: LinearMap, B: LinearMap> Adjoint for Composition<A, B> {
-    fn shape(&self) -> (usize, usize) {
-        (self.outer.as_view().shape().0, self.inner.as_view().shape().1)
-    }
-
-    fn adjoint(&self, y: &Array1<f64>) -> std::result::Result<Array1<f64>, ArgminError> {
-        check_length(y, self.shape().0)?;
-        Ok(self.inner.as_view().adjoint(&self.outer.as_view().adjoint(&y.to_reals())?)?.into())
     }
 }

@@ -141,6 +141,10 @@ impl View<'_> {
         !matches!(self, Self::Free(_))
     }
 
+    pub fn is_complex(&self) -> bool {
+        matches!(self, Self::Free(operator) if operator.is_complex())
+    }
+
     pub fn is_single_precision(&self) -> bool {
         matches!(self, Self::Free(operator) if operator.is_single_precision())
     }
