@@ -98,6 +98,11 @@ impl SparseFactor {
         Some(Self { starts, indices: upper.indices.clone(), symbolic, par, factor, buffer })
     }
 
+    /// The entries of the factor.
+    pub fn entries(&self) -> usize {
+        self.factor.len()
+    }
+
     /// Factors the matrix of these values on the analysed pattern. False if it is not positive definite.
     pub fn factor(&mut self, values: &[f64]) -> bool {
         let size = self.symbolic.nrows();

@@ -1,13 +1,29 @@
 //! Difference operators, for total variation.
 
 use super::SparseMatrix;
+use super::sparse::check_shape;
 use crate::error::Error;
+
+/// The rows and values of pixel k's column in an image's gradient.
+fn pixel_entries(k: usize, column: usize, width: usize, pixels: usize) -> impl Iterator<Item = (usize, f64)> {
+    let above = (k >= width).then(|| (2 * (k - width) + 1, 1.0));
+    let left = (column > 0).then(|| (2 * (k - 1), 1.0));
+    let right = (column + 1 < width).then_some((2 * k, -1.0));
+    let below = (k + width < pixels).then_some((2 * k + 1, -1.0));
+    [above, left, right, below].into_iter().flatten()
+}
 
 impl SparseMatrix {
     /// The (n − 1) × n matrix that gives x_{k+1} − x_k.
     pub fn differences(n: usize) -> Result<Self, Error> {
         let rows = n.saturating_sub(1);
-        Self::from_triplets((rows, n), (0..rows).flat_map(|k| [(k, k, -1.0), (k, k + 1, 1.0)]))
+        check_shape(rows, n)?;
+        Ok(Self {
+            rows,
+            starts: (0..=n).map(|k| (2 * k).saturating_sub(1).min(2 * rows)).collect(),
+            indices: (0..2 * rows).map(|place| (place / 2) as u32).collect(),
+            values: (0..2 * rows).map(|place| if place % 2 == 0 { -1.0 } else { 1.0 }).collect(),
+        })
     }
 
     /// The gradient of an image that is stored row by row.
@@ -17,11 +33,45 @@ impl SparseMatrix {
     /// them with `Groups::from_labels((0..2 * pixels).map(|i| i / 2))`.
     pub fn differences_2d(height: usize, width: usize) -> Result<Self, Error> {
         let pixels = height.saturating_mul(width);
-        let steps = (0..pixels).flat_map(|k| {
-            let right = (k % width + 1 < width).then_some((2 * k, k + 1));
-            let below = (k + width < pixels).then_some((2 * k + 1, k + width));
-            right.into_iter().chain(below).flat_map(move |(row, next)| [(row, k, -1.0), (row, next, 1.0)])
-        });
-        Self::from_triplets((pixels.saturating_mul(2), pixels), steps)
+        check_shape(pixels.saturating_mul(2), pixels)?;
+        let mut matrix = Self::with_rows(2 * pixels);
+        matrix.starts.reserve_exact(pixels);
+        matrix.indices.reserve_exact(4 * pixels);
+        matrix.values.reserve_exact(4 * pixels);
+        for (k, column) in (0..pixels).zip((0..width).cycle()) {
+            matrix.push_column(pixel_entries(k, column, width, pixels));
+        }
+        Ok(matrix)
+    }
+
+    /// Whether a matrix of the shape of [`differences`](Self::differences) has its entries.
+    pub(crate) fn is_differences(&self) -> bool {
+        let stored = 2 * self.rows;
+        // Folds without an early exit vectorize.
+        let starts = self.starts.iter().enumerate();
+        let rows = self.indices.as_chunks::<2>().0.iter().enumerate();
+        self.values.len() == stored
+            && starts.fold(true, |all, (k, &start)| all & (start == (2 * k).saturating_sub(1).min(stored)))
+            && rows.fold(true, |all, (row, pair)| all & (*pair == [row as u32; 2]))
+            && self
+                .values
+                .as_chunks::<2>()
+                .0
+                .iter()
+                .fold(true, |all, [a, b]| all & (*a == -1.0) & (*b == 1.0))
+    }
+
+    /// The same for [`differences_2d`](Self::differences_2d).
+    pub(crate) fn is_differences_2d(&self, width: usize) -> bool {
+        let pixels = self.shape().1;
+        let mut places = (0..pixels).zip((0..width).cycle());
+        places.all(|(k, column)| self.column_entries(k).eq(pixel_entries(k, column, width, pixels)))
+    }
+
+    /// Whether each column stores its diagonal entry, and no other.
+    pub(crate) fn is_diagonal(&self) -> bool {
+        self.values.len() == self.shape().1
+            && self.starts.iter().enumerate().fold(true, |all, (k, &start)| all & (start == k))
+            && self.indices.iter().enumerate().fold(true, |all, (k, &row)| all & (row as usize == k))
     }
 }

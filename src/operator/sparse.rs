@@ -76,7 +76,13 @@ impl SparseMatrix {
 
     /// The identity matrix, as for denoising.
     pub fn identity(size: usize) -> Result<Self, Error> {
-        Self::from_triplets((size, size), (0..size).map(|k| (k, k, 1.0)))
+        check_shape(size, size)?;
+        Ok(Self {
+            rows: size,
+            starts: (0..=size).collect(),
+            indices: (0..size as u32).collect(),
+            values: vec![1.0; size],
+        })
     }
 
     /// The numbers of rows and columns.
@@ -301,7 +307,7 @@ impl SparseMatrix {
     }
 }
 
-fn check_shape(rows: usize, columns: usize) -> Result<(), Error> {
+pub(super) fn check_shape(rows: usize, columns: usize) -> Result<(), Error> {
     if rows.max(columns) >= u32::MAX as usize {
         return Err(Error::invalid(format!(
             "the shape {rows} × {columns} is too large: each side must be below 2³² − 1"

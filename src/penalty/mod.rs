@@ -234,6 +234,11 @@ impl Penalty {
         self.is_separable() && self.families().all(|phi| phi.exponent() == Some(1.0))
     }
 
+    /// Whether this is a weighted sum of Euclidean norms, or of magnitudes.
+    pub(crate) fn is_sum_of_norms(&self) -> bool {
+        self.entry_weights.is_none() && self.families().all(|phi| phi.exponent() == Some(1.0))
+    }
+
     pub(crate) fn weights(&self) -> &[f64] {
         self.weights.as_deref().map_or(&[], Vec::as_slice)
     }

@@ -40,6 +40,10 @@ pub(crate) struct PenaltyHessian {
 }
 
 impl PenaltyHessian {
+    pub fn zero(size: usize) -> Self {
+        Self { diagonal: vec![0.0; size], directions: Vec::new() }
+    }
+
     pub fn apply(&self, v: &[f64]) -> Vec<f64> {
         let mut out: Vec<f64> = v.iter().zip(&self.diagonal).map(|(v, d)| v * d).collect();
         for (factor, direction) in &self.directions {
@@ -131,17 +135,23 @@ impl Penalty {
         PenaltyHessian { diagonal, directions }
     }
 
+    /// The penalty with each concave φ(t) replaced by t.
+    pub(crate) fn straightened(&self) -> Self {
+        let straightened = |phi: &Phi| if phi.is_concave() { Phi::ABSOLUTE } else { phi.clone() };
+        let mut convex = self.clone();
+        if self.families().all(Phi::is_concave) {
+            (convex.listed, convex.rest) = (Arc::default(), Some(Phi::ABSOLUTE));
+        } else {
+            convex.listed = Arc::new(self.listed.iter().map(straightened).collect());
+            convex.rest = self.rest.as_ref().map(straightened);
+        }
+        convex
+    }
+
     /// The penalty with each concave φ(t + ε) replaced by its tangent at z, up to a constant.
     /// `epsilon` gives the shift of each term.
     pub(crate) fn tangent(&self, z: &[f64], epsilon: impl Fn(usize) -> f64) -> Self {
-        let straightened = |phi: &Phi| if phi.is_concave() { Phi::ABSOLUTE } else { phi.clone() };
-        let mut tangent = self.clone();
-        if self.families().all(Phi::is_concave) {
-            (tangent.listed, tangent.rest) = (Arc::default(), Some(Phi::ABSOLUTE));
-        } else {
-            tangent.listed = Arc::new(self.listed.iter().map(straightened).collect());
-            tangent.rest = self.rest.as_ref().map(straightened);
-        }
+        let mut tangent = self.straightened();
         if let Some(entry_weights) = &mut tangent.entry_weights {
             let entry_weights = Arc::make_mut(entry_weights);
             for term in self.terms(z.len(), 1.0).filter(|term| term.phi.is_concave()) {

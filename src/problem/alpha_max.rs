@@ -2,18 +2,17 @@
 
 use super::Model;
 use crate::error::Result;
-use crate::kernel::{axpy, dot, max_abs, max_product, stepped};
+use crate::kernel::{max_abs, max_product, stepped};
 use crate::linear::{Stop, conjugate_gradients};
-use crate::penalty::{Penalty, Power};
 
 impl Model<'_> {
     pub fn alpha_max(&self) -> Result<f64> {
+        if self.analysis.is_some() {
+            return self.analysis_alpha_max();
+        }
         let unit = Model { alpha: 1.0, ..*self };
-        let mut gradient = match self.analysis {
-            Some(analysis) => unit.holding_multipliers(analysis.balance(&self.origin.norms))?,
-            None => unit.fit_unpenalized()?,
-        };
-        if self.nonnegative && self.analysis.is_none() {
+        let mut gradient = unit.fit_unpenalized()?;
+        if self.nonnegative {
             gradient.iter_mut().for_each(|g| *g = g.min(0.0));
         }
         let curvatures = self.curvatures();
@@ -54,37 +53,14 @@ impl Model<'_> {
             && free.contains(&1.0);
         Ok(if fitted { vec![0.0; self.size()] } else { point.gradient.clone() })
     }
-
-    /// The least multipliers that hold Λx at zero, by the augmented Lagrangian method.
-    fn holding_multipliers(&self, balance: f64) -> Result<Vec<f64>> {
-        self.check_kernel()?;
-        let (rows, weight) = (self.penalized_size(), 1e6 * balance);
-        let weights = (0..self.system().weight_count()).map(|row| if row < rows { weight } else { 0.0 });
-        let mut factored = self.factored(weights.collect())?;
-        let (mut point, mut u) = (self.origin.at_zero.clone(), vec![0.0; rows]);
-        let stiff = Penalty::new(Power::new(2.0)?).hessian(&vec![1.0; rows], 0.5 * weight, 0.0);
-        let floor = self.rounding() * self.origin.unit_scale;
-        let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-8, floor, max_steps: 500 };
-        for _ in 0..12 {
-            let mut gradient = self.lower(stepped(&u, weight, &self.lift(&point.x)?))?;
-            axpy(1.0, &point.gradient, &mut gradient);
-            let apply = |v: &[f64]| self.hessian_product(&point, &stiff, v);
-            let (direction, _) = conjugate_gradients(apply, |r| factored.precondition(r), gradient, &stop)?;
-            let augmented = |x: &[f64]| {
-                let z = self.lift(x)?;
-                Ok(self.data.value_and_residual(x)?.0 + dot(&u, &z) + 0.5 * weight * dot(&z, &z))
-            };
-            if let Some(x) = shortened(&point.x, &direction, augmented)? {
-                point = self.evaluate(x)?;
-            }
-            axpy(weight, &self.lift(&point.x)?, &mut u);
-        }
-        Ok(u)
-    }
 }
 
 /// x less the first of `direction`, half of it, a quarter and so on that does not raise the cost.
-fn shortened(x: &[f64], direction: &[f64], cost: impl Fn(&[f64]) -> Result<f64>) -> Result<Option<Vec<f64>>> {
+pub(super) fn shortened(
+    x: &[f64],
+    direction: &[f64],
+    cost: impl Fn(&[f64]) -> Result<f64>,
+) -> Result<Option<Vec<f64>>> {
     let before = cost(x)?;
     for halvings in 0..20 {
         let next = stepped(x, -0.5_f64.powi(halvings), direction);

@@ -19,6 +19,7 @@ mod quadratic;
 mod regularized;
 mod scratch;
 
+pub(crate) use analysis::{CentralPath, Limit, Pattern, Saddle};
 pub use argmin_traits::HessianOperator;
 pub use data::DataTerm;
 pub(crate) use data::{Data, Evaluation};

@@ -157,7 +157,8 @@ impl<'a> Model<'a> {
         if self.nonnegative && x.iter().any(|&x| x < 0.0) {
             return Ok(f64::INFINITY);
         }
-        Ok(self.penalty.total(&self.lift(x)?, self.alpha, smoothing))
+        let z = if smoothing == Smoothing::None { self.lift_exactly(x)? } else { self.lift(x)? };
+        Ok(self.penalty.total(&z, self.alpha, smoothing))
     }
 
     /// The objective, without the work of a gradient.
@@ -219,7 +220,7 @@ impl<'a> Model<'a> {
 
     /// The nonzero entries of x, or of Λx, apart from those that stand for zeros.
     pub fn nonzeros(&self, x: &[f64], smoothing: Smoothing) -> Result<usize> {
-        let mut z = self.lift(x)?;
+        let mut z = self.lift_exactly(x)?;
         if let Smoothing::Quadratic(epsilon) = smoothing {
             self.penalty.snap(z.to_mut(), self.alpha, epsilon);
         }

@@ -62,6 +62,9 @@ impl<'a> Model<'a> {
     /// is factored, among the constants.
     pub fn check_kernel(&self) -> Result<()> {
         let (Some(analysis), Data::Quadric(_)) = (self.analysis, self.data) else { return Ok(()) };
+        if self.diagonal_curvature().is_some() {
+            return Ok(());
+        }
         let (balance, rows) = (analysis.balance(&self.origin.norms), self.penalized_size());
         let weights = (0..self.system().weight_count()).map(|row| if row < rows { balance } else { 0.0 });
         let mut factored = self.factored(weights.collect())?;

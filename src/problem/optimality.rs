@@ -19,7 +19,8 @@ pub struct Optimality {
     /// `None` unless the matrix has entries and each coefficient its own term.
     pub coordinate_wise_minimal: Option<bool>,
     /// A bound on how far F is above its minimum. `None` except for least squares with a weighted
-    /// ℓ¹ penalty on every coefficient.
+    /// ℓ¹ penalty on every coefficient, or a quadratic data term with a convex penalty on Λx. The
+    /// latter takes the run's multipliers, as `stationarity` does.
     pub duality_gap: Option<f64>,
 }
 
@@ -135,7 +136,7 @@ impl Model<'_> {
             return Ok(f64::INFINITY);
         }
         let excess = match self.analysis {
-            Some(_) => self.least_excess(point)?,
+            Some(_) => self.least_excess(point)?.0,
             None => {
                 self.penalty
                     .imbalance(
@@ -165,9 +166,10 @@ impl Model<'_> {
 
     /// F less the dual objective at the residual, scaled until it is feasible.
     fn duality_gap(&self, point: &Evaluation) -> Result<Option<f64>> {
-        let is_lasso = self.analysis.is_none()
-            && self.penalty.is_absolute()
-            && self.terms().all(|term| term.level > 0.0);
+        if self.analysis.is_some() {
+            return self.reported_gap(point);
+        }
+        let is_lasso = self.penalty.is_absolute() && self.terms().all(|term| term.level > 0.0);
         let Some(quadric) =
             self.data.quadric().filter(|quadric| is_lasso && !matches!(quadric.gram.form, Form::Given))
         else {

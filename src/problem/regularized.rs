@@ -188,7 +188,7 @@ impl<D: DataTerm> Regularized<D> {
     /// unpenalized ones are fitted.
     ///
     /// Where φ′(0) = 0 there is none, and this is the α that shrinks each a hundredfold. In the
-    /// analysis form it is an estimate, from the least multipliers that hold Λx at zero.
+    /// analysis form with p = 1 it is the least α at which Λx = 0; `docs/signals.md` has the limits.
     pub fn alpha_max(&self) -> Result<f64, Error> {
         self.model(None)?.alpha_max()
     }

@@ -51,6 +51,7 @@ pub(crate) struct Scratch {
     pub evaluations: Slot<Vec<Arc<Evaluation>>>,
     pub factorization: Slot<Option<Workspace>>,
     pub products: Slot<Products>,
+    pub analysis: super::analysis::Workspace,
     pub gates: PerAlpha,
     pub sizes: PerAlpha,
     /// An error from where none can be returned, for the next evaluation to raise.

@@ -4,7 +4,7 @@
 //! | --- | --- | --- |
 //! | [`blocks`] | a data term with columns | block coordinate descent, Newton steps and a search over supports |
 //! | [`first_order`] | any other data term, and the mixed norm | accelerated proximal gradients and Newton-CG |
-//! | [`analysis`] | a penalty on Λx | splitting |
+//! | [`analysis`] | a penalty on Λx | reweighting around a direct, interior-point, primal-dual or splitting method |
 
 mod analysis;
 mod blocks;
@@ -36,6 +36,11 @@ pub(crate) trait Route {
 
     /// A loose solve of a convex stand-in for the problem. The residual is that of the stand-in.
     fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate>;
+
+    /// Whether the last round needs another call of [`relax`](Self::relax).
+    fn repeats_round(&self) -> bool {
+        false
+    }
 
     /// Some descent on the problem itself, from a point with this residual.
     fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, residual: f64) -> Result<Iterate>;

@@ -1,74 +1,331 @@
-//! The route of the analysis form.
+//! The route of the analysis form: reweighting around the best convex method that applies.
+//!
+//! | problem | method |
+//! | --- | --- |
+//! | denoising a signal by first differences | [`chain`]: direct, with a search over the jumps |
+//! | denoising an image by its gradient | [`image`]: accelerated primal-dual steps |
+//! | a quadratic data term whose system can be factored | [`interior`]: interior point, then active set |
+//! | any other, or a penalty that is not concave | [`splitting`] |
 
+mod chain;
+mod image;
+mod interior;
+mod jumps;
+mod primal_dual;
 mod splitting;
+mod taut_string;
+
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::schedule::Schedule;
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
+use crate::kernel::max_abs;
+use crate::penalty::{Penalty, Smoothing};
 use crate::problem::{Evaluation, Model};
+use image::ImageDenoising;
+use interior::Interior;
 use splitting::Splitting;
 
-/// Splitting is not monotone, so a stall takes long to be sure of.
-const PATIENCE: u64 = 50;
+/// The relative gap of a relaxed round, and of the ℓ¹ solve that opens a run.
+const RELAXED_GAP: f64 = 1e-3;
+const OPENING_GAP: f64 = 1e-5;
+/// The most calls that one round may take.
+const MOST_REPEATS: u64 = 30;
+/// The weights change once their own problem's gap is below this share of the residual.
+const INNER_SHARE: f64 = 0.25;
+/// The residual before there are multipliers: the gap to a dual value of 0.
+const UNCERTIFIED: f64 = 1.0;
+/// A search that gains less than this share of F is the last.
+const WORTH_ANOTHER_SEARCH: f64 = 1e-6;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Method {
+    Chain,
+    Image(ImageDenoising),
+    Interior(Interior),
+    Splitting(Splitting),
+}
+
+/// Where a convex method has come to.
+#[derive(Clone)]
+struct Solved {
+    point: Arc<Evaluation>,
+    multipliers: Vec<f64>,
+    /// Relative to F.
+    gap: f64,
+    /// Whether the method can do no better.
+    is_final: bool,
+}
+
+impl Solved {
+    fn certified(
+        model: &Model<'_>,
+        point: Arc<Evaluation>,
+        multipliers: Vec<f64>,
+        is_final: bool,
+    ) -> Result<Self> {
+        let gap = model.relative_gap(model.penalty, &point, &multipliers)?;
+        Ok(Self { point, multipliers, gap, is_final })
+    }
+}
+
+/// How a further attempt starts.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+enum Start {
+    Schedule(Schedule),
+    /// At the data of a denoising problem, if F is lower there than at any point so far.
+    Data,
+    /// At the data, whatever F is there.
+    DataAnyway,
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct AnalysisRoute {
-    /// The schedules that are still to come, the next one last.
-    schedules: Vec<Schedule>,
-    splitting: Splitting,
+    method: Method,
+    /// The attempts that are still to come, the next one last.
+    starts: Vec<Start>,
+    /// Whether the next round solves the ℓ¹ problem, which the answer must not be worse than.
+    is_opening: bool,
+    /// The calls so far under the present weights, or 0 if new ones are due.
+    repeats: u64,
+    /// The Λx that the weights were taken at.
+    anchor: Vec<f64>,
+    multipliers: Vec<f64>,
+    /// The gap at which the method of a convex problem could do no better.
+    final_gap: Option<f64>,
+    can_search: bool,
 }
 
 impl AnalysisRoute {
     pub fn new(model: &Model<'_>, request: Request) -> Result<Self> {
         model.check_kernel()?;
-        let schedules =
-            if model.is_nonconvex() && request.thorough { vec![Schedule::Deep] } else { Vec::new() };
-        Ok(Self { schedules, splitting: Splitting::default() })
+        let is_concave =
+            model.penalty.entry_weights().is_empty() && model.penalty.families().all(|phi| phi.is_concave());
+        let method = if is_concave && chain::applies(model) {
+            Method::Chain
+        } else if is_concave && image::applies(model) {
+            Method::Image(ImageDenoising::default())
+        } else if is_concave && interior::applies(model)? {
+            Method::Interior(Interior::default())
+        } else {
+            Method::Splitting(Splitting::default())
+        };
+        let mut starts = Vec::new();
+        if model.is_nonconvex() {
+            starts.push(if request.thorough { Start::DataAnyway } else { Start::Data });
+            starts.extend(request.thorough.then_some(Start::Schedule(Schedule::Deep)));
+        }
+        Ok(Self {
+            method,
+            starts,
+            is_opening: model.is_nonconvex(),
+            repeats: 0,
+            anchor: Vec::new(),
+            multipliers: Vec::new(),
+            final_gap: None,
+            can_search: false,
+        })
+    }
+
+    /// Takes new weights at x, unless the method is still at work on the last.
+    fn reweight(&mut self, model: &Model<'_>, x: &[f64]) -> Result<()> {
+        match &mut self.method {
+            // Splitting has its own Λx, with exact zeros, and follows the weights as they change.
+            Method::Splitting(splitting) => self.anchor = splitting.split(model).to_vec(),
+            _ if self.repeats > 0 => {}
+            method => {
+                self.anchor = model.lift_exactly(x)?.into_owned();
+                match method {
+                    Method::Image(image) => image.reweight(),
+                    Method::Interior(interior) => *interior = Interior::default(),
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Some work on a convex problem, towards this relative gap.
+    fn advance(&mut self, convex: &Model<'_>, x: &[f64], goal: f64) -> Result<(Iterate, bool)> {
+        let solved = match &mut self.method {
+            Method::Chain => chain::solve(convex)?,
+            Method::Image(image) => image.advance(convex, goal)?,
+            Method::Interior(interior) => {
+                let near = (!self.multipliers.is_empty()).then_some((x, &self.multipliers[..]));
+                interior.advance(convex, near, goal)?
+            }
+            Method::Splitting(splitting) => {
+                let point = splitting.round(convex, convex.penalty)?;
+                let gap = splitting.residual(convex, &point)?;
+                Solved { point, multipliers: splitting.multipliers().to_vec(), gap, is_final: false }
+            }
+        };
+        self.multipliers = solved.multipliers;
+        Ok((Iterate { point: solved.point, residual: solved.gap }, solved.is_final))
+    }
+
+    fn descend_convex(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Iterate> {
+        if let Some(residual) = self.final_gap {
+            return Ok(Iterate { point: model.evaluate(x)?, residual });
+        }
+        let (mut iterate, is_final) = self.advance(model, &x, model.tolerance)?;
+        if matches!(self.method, Method::Splitting(_)) && iterate.residual <= model.tolerance {
+            iterate.residual = self.certify(model, &iterate.point)?;
+        }
+        self.final_gap = is_final.then_some(iterate.residual);
+        Ok(iterate)
+    }
+
+    /// The residual of a nonconvex problem: that of the convex one that touches it at the point.
+    fn residual_of_tangent(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+        /// A multiplier this near its new limit was on the old one, and moves with it.
+        const NEAR_LIMIT: f64 = 0.9;
+        let z = model.lift_exactly(&point.x)?;
+        let tangent = model.tangent(&z, |_| 0.0);
+        let mut multipliers = self.multipliers.clone();
+        for term in tangent.nonzero_terms(&z, model.alpha) {
+            let force = term.norm(&multipliers);
+            if force > NEAR_LIMIT * term.level {
+                term.members().iter().for_each(|&k| multipliers[k] *= term.level / force);
+            }
+        }
+        let gap = model.relative_gap(&tangent, point, &multipliers)?;
+        if matches!(self.method, Method::Image(_)) {
+            return Ok(gap);
+        }
+        // The gap is of second order in the error of x. Exact methods can afford the first.
+        let (excess, _) = model.excess_with(point, &tangent, &multipliers[..z.len()])?;
+        Ok(gap.max(max_abs(&excess) / model.origin.scale).min(UNCERTIFIED))
     }
 }
 
 impl Route for AnalysisRoute {
     fn first_attempt(&mut self, model: &Model<'_>, start: &[f64]) -> Result<Attempt> {
-        Ok(Schedule::Gentle.attempt(model, start, 1))
+        let mut attempt = Schedule::Gentle.attempt(model, start, 1);
+        attempt.rounds.extend(attempt.rounds.last().copied());
+        Ok(attempt)
     }
 
-    fn next_attempt(&mut self, model: &Model<'_>, _: &[f64]) -> Result<Option<Attempt>> {
-        Ok(self.schedules.pop().map(|schedule| schedule.attempt(model, &model.origin.at_zero.x, 1)))
+    fn next_attempt(&mut self, model: &Model<'_>, lowest: &[f64]) -> Result<Option<Attempt>> {
+        while let Some(start) = self.starts.pop() {
+            if let Start::Schedule(schedule) = start {
+                return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, 1)));
+            }
+            let Some(masses) = model.diagonal_curvature() else { continue };
+            let data =
+                model.origin.at_zero.gradient.iter().zip(masses).map(|(gradient, mass)| -gradient / mass);
+            let data = model.storable(model.feasible(Some(data.collect())));
+            let is_lower = model.cost(&data, Smoothing::None)? < model.cost(lowest, Smoothing::None)?;
+            if is_lower || matches!(start, Start::DataAnyway) {
+                return Ok(Some(Attempt::direct(&data)));
+            }
+        }
+        Ok(None)
     }
 
     fn begin(&mut self, model: &Model<'_>, x: &[f64]) -> Result<()> {
-        self.splitting = Splitting::new(model, x)?;
+        self.repeats = 0;
+        self.multipliers.clear();
+        self.final_gap = None;
+        self.can_search = matches!(self.method, Method::Chain) && model.is_nonconvex();
+        match &mut self.method {
+            Method::Chain => {}
+            Method::Image(image) => *image = ImageDenoising::default(),
+            Method::Interior(interior) => *interior = Interior::default(),
+            Method::Splitting(splitting) => *splitting = Splitting::new(model, x)?,
+        }
         Ok(())
     }
 
-    fn relax(&mut self, model: &Model<'_>, _: Vec<f64>, round: Relaxation) -> Result<Iterate> {
-        let tangent = round.uneven_tangent(model, self.splitting.split(model));
-        let convex = Model { penalty: &tangent, alpha: model.alpha * round.boost, ..*model };
-        let point = self.splitting.round(&convex, &tangent)?;
-        Ok(Iterate { residual: self.splitting.residual(&convex, &point)?, point })
+    fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate> {
+        self.reweight(model, &x)?;
+        let (penalty, goal): (Penalty, f64) = match self.is_opening {
+            true => (model.penalty.straightened(), OPENING_GAP),
+            false => (round.uneven_tangent(model, &self.anchor), RELAXED_GAP),
+        };
+        let convex = Model { penalty: &penalty, alpha: model.alpha * round.boost, ..*model };
+        let (iterate, is_final) = self.advance(&convex, &x, goal)?;
+        let is_loose = matches!(self.method, Method::Splitting(_)) && !self.is_opening;
+        self.repeats += 1;
+        if is_final || is_loose || iterate.residual <= goal || self.repeats >= MOST_REPEATS {
+            self.repeats = 0;
+            self.is_opening = false;
+        }
+        Ok(iterate)
     }
 
-    fn descend(&mut self, model: &Model<'_>, _: Vec<f64>, _: f64) -> Result<Iterate> {
-        let tangent = model.tangent(self.splitting.split(model), |_| 0.0);
-        let point = self.splitting.round(model, &tangent)?;
-        Ok(Iterate { residual: self.certify(model, &point)?, point })
+    fn repeats_round(&self) -> bool {
+        self.repeats > 0
+    }
+
+    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, residual: f64) -> Result<Iterate> {
+        if model.penalty.is_convex() {
+            return self.descend_convex(model, x);
+        }
+        self.reweight(model, &x)?;
+        let tangent = model.tangent(&self.anchor, |_| 0.0);
+        let goal = match self.method {
+            // The zeros of an exact method are taken at their word.
+            Method::Interior(_) => model.tolerance,
+            _ => INNER_SHARE * residual.clamp(model.tolerance, RELAXED_GAP.max(model.tolerance)),
+        };
+        let (inner, is_final) = self.advance(&Model { penalty: &tangent, ..*model }, &x, goal)?;
+        if matches!(self.method, Method::Interior(_)) && !is_final {
+            self.repeats += 1;
+            return Ok(inner);
+        }
+        let residual = self.certify(model, &inner.point)?;
+        let is_solved = is_final || inner.residual <= INNER_SHARE * residual.min(RELAXED_GAP);
+        self.repeats = if is_solved { 0 } else { self.repeats + 1 };
+        Ok(Iterate { point: inner.point, residual })
+    }
+
+    fn can_search(&self) -> bool {
+        self.can_search
+    }
+
+    fn search(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Option<Iterate>> {
+        self.can_search = false;
+        let Some(moved) = chain::search(model, &x) else { return Ok(None) };
+        let point = model.evaluate(moved)?;
+        let before = model.cost(&x, Smoothing::None)?;
+        let gain = before - model.cost_of(&point, Smoothing::None)?;
+        self.can_search = gain > WORTH_ANOTHER_SEARCH * before.abs();
+        Ok((gain > 0.0).then_some(Iterate { point, residual: UNCERTIFIED }))
     }
 
     fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-        self.splitting.residual(model, point)
+        match &self.method {
+            Method::Splitting(splitting) => {
+                let residual = splitting.residual(model, point)?;
+                // The gap costs a solve, and without a penalty it has nothing to be relative to.
+                if residual > model.tolerance || !model.penalty.is_convex() || model.alpha == 0.0 {
+                    return Ok(residual);
+                }
+                Ok(residual.max(model.relative_gap(model.penalty, point, splitting.multipliers())?))
+            }
+            _ if self.multipliers.is_empty() => Ok(UNCERTIFIED),
+            _ if model.penalty.is_convex() => model.relative_gap(model.penalty, point, &self.multipliers),
+            _ => self.residual_of_tangent(model, point),
+        }
     }
 
     fn patience(&self) -> u64 {
-        PATIENCE
+        match self.method {
+            Method::Chain => 5,
+            // These are not monotone, so a stall takes long to be sure of.
+            _ => 50,
+        }
     }
 
     fn is_monotone(&self) -> bool {
-        false
+        matches!(self.method, Method::Chain)
     }
 
     fn multipliers(&self) -> &[f64] {
-        self.splitting.multipliers()
+        &self.multipliers
     }
 }

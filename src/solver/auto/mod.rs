@@ -25,7 +25,7 @@ use phases::Phases;
 /// | --- | --- | --- |
 /// | a matrix, or an operator with columns | the steps of [`ActiveSet`](super::ActiveSet) | yes |
 /// | any other operator, the mixed norm, or your own data term | proximal gradients and Newton-CG | no |
-/// | analysis form | the alternating direction method of multipliers | no |
+/// | analysis form | a direct, interior-point, primal-dual or splitting method | over the jumps of a signal |
 ///
 /// The state holds the lowest point so far and its F, so a run that is stopped anywhere is no higher
 /// than zero or its start. The residual that observers see is that of the stage at work, and

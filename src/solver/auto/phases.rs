@@ -101,6 +101,7 @@ impl Phases {
                 if let Some(round) = rounds.pop() {
                     let relaxed = route.relax(model, self.current.x.clone(), round)?;
                     self.visit(model, relaxed)?;
+                    rounds.extend(route.repeats_round().then_some(round));
                 }
                 self.after_rounds(route, model, rounds)
             }

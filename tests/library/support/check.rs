@@ -21,11 +21,11 @@ pub fn each<T: Debug>(items: impl IntoIterator<Item = T>, mut check: impl FnMut(
     assert!(failed.is_empty(), "{} of {count} failed", failed.len());
 }
 
-pub fn pairs<A: Copy, B: Copy>(
+pub fn pairs<A: Clone, B: Clone>(
     left: impl IntoIterator<Item = A>,
     right: impl IntoIterator<Item = B> + Clone,
 ) -> Vec<(A, B)> {
-    left.into_iter().flat_map(|a| right.clone().into_iter().map(move |b| (a, b))).collect()
+    left.into_iter().flat_map(|a| right.clone().into_iter().map(move |b| (a.clone(), b))).collect()
 }
 
 pub fn max_abs(x: &Vector) -> f64 {

@@ -1,0 +1,237 @@
+//! The duality gap of the analysis form: a bound on how far F is above its minimum.
+//!
+//! With ψ the penalty, H the data term's curvature, and any d and u for which Hd = ∇f(x) + Λᵀu,
+//!
+//! ```text
+//! F(x) − min F ≤ ½ dᵀHd + ψ(Λx) + ψ*(u) − uᵀΛx.
+//! ```
+//!
+//! No term of that is a difference of large numbers, so an offset in the data costs no digits.
+//! Where f is not quadratic, it is the gap of f's quadratic model at x.
+
+use super::cone::length;
+use super::{Compliance, Limit, Saddle};
+use crate::error::Result;
+use crate::kernel::{axpy, dot, max_abs, stepped};
+use crate::linear::{Stop, conjugate_gradients};
+use crate::operator::Form;
+use crate::penalty::{Penalty, Smoothing, Term};
+use crate::problem::{Evaluation, Model};
+
+/// How much gap the rounding of x may leave, in units of its square times f(0).
+const ROUNDING_ALLOWANCE: f64 = 1e3;
+/// A multiplier within this of its limit, relatively, is on it.
+const ON_LIMIT: f64 = 4.0 * f64::EPSILON;
+
+/// d, and the change that u takes with it.
+type Correction = (Vec<f64>, Vec<f64>);
+
+impl Model<'_> {
+    /// The gap for `Optimality`, where it is a bound.
+    pub(in crate::problem) fn reported_gap(&self, point: &Evaluation) -> Result<Option<f64>> {
+        if !self.penalty.is_convex() || self.data.quadric().is_none() {
+            return Ok(None);
+        }
+        if self.nonnegative && point.x.iter().any(|&x| x < 0.0) {
+            return Ok(Some(f64::INFINITY));
+        }
+        let multipliers = match self.multipliers {
+            Some(multipliers) => multipliers.to_vec(),
+            None => self.least_excess(point)?.1,
+        };
+        self.gap_at(self.penalty, point, &self.lift_exactly(&point.x)?, &multipliers).map(Some)
+    }
+
+    /// The gap [relative to F](Self::relative_to_cost), and at most 1, under a convex penalty of powers.
+    /// The multipliers need only be near the right ones: those of Λx, and then those of any bound.
+    pub fn relative_gap(&self, convex: &Penalty, point: &Evaluation, multipliers: &[f64]) -> Result<f64> {
+        let z = self.lift_exactly(&point.x)?;
+        let penalty = convex.total(&z, self.alpha, Smoothing::None);
+        Ok(self.relative_to_cost(self.gap_at(convex, point, &z, multipliers)?, point, penalty))
+    }
+
+    /// Infinite if the multipliers give no bound.
+    fn gap_at(&self, convex: &Penalty, point: &Evaluation, z: &[f64], multipliers: &[f64]) -> Result<f64> {
+        let mut u = multipliers[..z.len()].to_vec();
+        for term in convex.terms(z.len(), self.alpha) {
+            let excess = overreach(convex, &term, &u);
+            if excess > 1.0 {
+                term.members().iter().for_each(|&k| u[k] /= excess);
+            }
+        }
+        let mut imbalance = self.lower(u.clone())?;
+        axpy(1.0, &point.gradient, &mut imbalance);
+        if let Some(curvatures) = self.diagonal_curvature() {
+            let gain = |k: usize| coordinate_gain(point.x[k], imbalance[k], curvatures[k], self.nonnegative);
+            return Ok((0..self.size()).map(gain).sum::<f64>() + self.fenchel_gap(convex, z, &u));
+        }
+        if self.nonnegative {
+            for (k, imbalance) in imbalance.iter_mut().enumerate() {
+                let given = multipliers.get(z.len() + k).map_or(0.0, |given| given.min(0.0));
+                let held = if point.x[k] == 0.0 { (-*imbalance).min(0.0) } else { given };
+                *imbalance += held;
+                u.push(held);
+            }
+        }
+        let exact = match convex.is_sum_of_norms() {
+            true => {
+                self.with_saddle(|saddle| Ok(self.correct_exactly(saddle, convex, point, z, &u, &imbalance)))?
+            }
+            false => None,
+        };
+        let correction = match exact {
+            Some(correction) => correction,
+            None => self.correct_iteratively(convex, point, z, &u, imbalance)?,
+        };
+        let Some((d, change)) = correction else { return Ok(f64::INFINITY) };
+        axpy(-1.0, &change, &mut u);
+        self.gap_after_scaling(convex, point, z, u, &d)
+    }
+
+    /// A gap in the units of the tolerance: relative to F, but for what rounding explains.
+    pub fn relative_to_cost(&self, gap: f64, point: &Evaluation, penalty: f64) -> f64 {
+        let size = self.data_size(point);
+        let whole = size.max(self.origin.at_zero.value.abs());
+        let rounding =
+            ROUNDING_ALLOWANCE * self.rounding().powi(2) * whole / self.tolerance.max(f64::EPSILON);
+        if gap <= 0.0 { 0.0 } else { (gap / (size + penalty + rounding)).min(1.0) }
+    }
+
+    /// The data term's part of F. Unless it is a sum of squares, only its changes mean anything.
+    pub fn data_size(&self, point: &Evaluation) -> f64 {
+        if self.is_sum_of_squares() { point.value } else { (point.value - self.origin.at_zero.value).abs() }
+    }
+
+    fn is_sum_of_squares(&self) -> bool {
+        self.data.quadric().is_some_and(|quadric| !matches!(quadric.gram.form, Form::Given))
+    }
+
+    /// The correction, shared out so that multipliers near their limits hardly move.
+    fn correct_exactly(
+        &self,
+        saddle: &mut Saddle,
+        convex: &Penalty,
+        point: &Evaluation,
+        z: &[f64],
+        u: &[f64],
+        imbalance: &[f64],
+    ) -> Option<Correction> {
+        let z = saddle.gather(&[z, &point.x].concat());
+        let u = saddle.gather(u);
+        let mut compliance: Compliance = saddle.uniform_compliance(0.0);
+        for (block, limit) in Limit::all(self, convex).into_iter().enumerate() {
+            let rows = saddle.block(block);
+            let (size, force) = (length(&z[rows.clone()]), length(&u[rows.clone()]));
+            (compliance.along[block], compliance.across[block]) = match limit {
+                Limit::Zero => (f64::INFINITY, f64::INFINITY),
+                _ if size == 0.0 => continue,
+                Limit::None => continue,
+                Limit::Ball(radius) => (size / (radius - force).max(0.0), size / radius),
+                Limit::Negative => (size / force, size / force),
+            };
+            rows.for_each(|row| compliance.directions[row] = if force > 0.0 { u[row] / force } else { 0.0 });
+        }
+        saddle.factor(self, compliance).then_some(())?;
+        let (d, change) = saddle.solve(imbalance, &vec![0.0; u.len()])?;
+        Some((d, saddle.scatter(&change)))
+    }
+
+    fn correct_iteratively(
+        &self,
+        convex: &Penalty,
+        point: &Evaluation,
+        z: &[f64],
+        u: &[f64],
+        imbalance: Vec<f64>,
+    ) -> Result<Option<Correction>> {
+        /// The weights of multipliers with and without room, relative to the balance.
+        const ROOMY: f64 = 1e2;
+        const TIGHT: f64 = 1e-2;
+        let weight = |has_room: bool| self.balance() * if has_room { ROOMY } else { TIGHT };
+        let mut weights = vec![0.0; z.len()];
+        for term in convex.terms(z.len(), self.alpha).filter(|term| term.level > 0.0) {
+            term.fill(&mut weights, weight(overreach(convex, &term, u) < 1.0 - 1e-6));
+        }
+        weights.extend(u[z.len()..].iter().map(|&held| if held < 0.0 { weight(true) } else { 0.0 }));
+        let system = self.system();
+        let diagonal = system.diagonal(&weights)?;
+        let mut factored = self.factored(weights.clone())?;
+        let change_for = |d: &[f64]| -> Result<Vec<f64>> {
+            Ok(system.lift(d)?.iter().zip(&weights).map(|(z, weight)| z * weight).collect())
+        };
+        let apply =
+            |d: &[f64]| Ok(stepped(&self.curvature_times(point, d)?, 1.0, &system.lower(&change_for(d)?)?));
+        let mut stop = Stop { diagonal: &diagonal, reduction: 1e-3, floor: 0.0, max_steps: 1000 };
+        stop.floor = 1e-3 * self.rounding() * stop.norm(&self.origin.at_zero.gradient);
+        if stop.norm(&imbalance) <= stop.floor {
+            return Ok(Some((vec![0.0; self.size()], vec![0.0; u.len()])));
+        }
+        let (d, is_solved) = conjugate_gradients(apply, |r| factored.precondition(r), imbalance, &stop)?;
+        let change = change_for(&d)?;
+        Ok(is_solved.then_some((d, change)))
+    }
+
+    /// The data term's second derivative at a point, times v.
+    pub(super) fn curvature_times(&self, point: &Evaluation, v: &[f64]) -> Result<Vec<f64>> {
+        let plain = Model { analysis: None, ..*self };
+        plain.hessian_product(point, &crate::penalty::PenaltyHessian::zero(v.len()), v)
+    }
+
+    /// The gap at the dual point of d and u, shrunk until u is within its limits.
+    fn gap_after_scaling(
+        &self,
+        convex: &Penalty,
+        point: &Evaluation,
+        z: &[f64],
+        mut u: Vec<f64>,
+        d: &[f64],
+    ) -> Result<f64> {
+        let mut excess: f64 = 1.0;
+        for term in convex.terms(z.len(), self.alpha) {
+            match term.level {
+                0.0 => term.fill(&mut u, 0.0),
+                _ => excess = excess.max(overreach(convex, &term, &u)),
+            }
+        }
+        let scale = if excess <= 1.0 + ON_LIMIT { 1.0 } else { 1.0 / excess };
+        u.iter_mut().for_each(|u| *u *= scale);
+        // ½‖(1 − scale) r + scale A d‖² for the residual r, by the triangle inequality.
+        let curved = 0.5 * dot(d, &self.curvature_times(point, d)?).abs();
+        let of_data = ((1.0 - scale) * self.data_size(point).sqrt() + scale * curved.sqrt()).powi(2);
+        // A bound that pulls the wrong way could gain as much as x is large.
+        let reach = max_abs(&point.x);
+        let of_bound = |(&held, &x): (&f64, &f64)| if held <= 0.0 { -held * x } else { held * reach };
+        let of_bounds: f64 = u[z.len()..].iter().zip(&point.x).map(of_bound).sum();
+        Ok(of_data + of_bounds + self.fenchel_gap(convex, z, &u))
+    }
+
+    /// ψ(z) + ψ*(u) − uᵀz, for u within its limits.
+    fn fenchel_gap(&self, convex: &Penalty, z: &[f64], u: &[f64]) -> f64 {
+        let conjugate = |term: Term<'_>| match term.phi.exponent() {
+            Some(p) if p > 1.0 && term.level > 0.0 => {
+                let force = term.norm(u);
+                (1.0 - 1.0 / p) * force * (force / (p * term.level)).powf(1.0 / (p - 1.0))
+            }
+            _ => 0.0,
+        };
+        let is_norm = convex.is_sum_of_norms() || !convex.entry_weights().is_empty();
+        let conjugates = if is_norm { 0.0 } else { convex.terms(z.len(), self.alpha).map(conjugate).sum() };
+        (convex.total(z, self.alpha, Smoothing::None) - dot(&u[..z.len()], z) + conjugates).max(0.0)
+    }
+}
+
+/// How many times its limit a term's multiplier is. A power above 1 has no limit.
+fn overreach(convex: &Penalty, term: &Term<'_>, u: &[f64]) -> f64 {
+    match term.level {
+        0.0 => f64::INFINITY,
+        _ if !convex.entry_weights().is_empty() => convex.entry_level(term, u, 1.0),
+        level if term.phi.exponent() == Some(1.0) => term.norm(u) / level,
+        _ => 0.0,
+    }
+}
+
+/// What a parabola of this slope and curvature gains by the best step from x.
+fn coordinate_gain(x: f64, slope: f64, curvature: f64, nonnegative: bool) -> f64 {
+    let step = if nonnegative { (slope / curvature).min(x) } else { slope / curvature };
+    step * (slope - 0.5 * curvature * step)
+}

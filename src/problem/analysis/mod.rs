@@ -1,0 +1,149 @@
+//! The analysis form, whose penalty acts on Λx: the operator, its certificates, and its α_max.
+
+mod alpha_max;
+mod central_path;
+mod conditions;
+mod cone;
+mod gap;
+mod pattern;
+mod saddle;
+mod zeros;
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+pub(crate) use central_path::{CentralPath, Limit};
+pub(crate) use pattern::Pattern;
+pub(crate) use saddle::{Compliance, Saddle};
+use zeros::Zeros;
+
+use super::Model;
+use crate::error::{Error, Result};
+use crate::operator::{AsView, LinearMap, OwnedMatrix, SparseMatrix, View, check_view};
+
+/// Up to this many columns, the entries of a matrix-free operator are found by applying it to each.
+const PROBED_COLUMNS: usize = 512;
+
+pub(crate) struct Analysis {
+    map: Box<dyn AsView + Send + Sync>,
+    /// The squared column norms.
+    pub norms: Vec<f64>,
+    pub pattern: Pattern,
+    zeros: OnceLock<Zeros>,
+}
+
+impl Analysis {
+    pub fn new(map: impl LinearMap + Send + Sync + 'static) -> Result<Self> {
+        let view = map.as_view();
+        let (rows, columns) = view.shape();
+        if rows == 0 || columns == 0 {
+            return Err(Error::invalid(format!(
+                "the analysis operator is {rows} × {columns}, but must not be empty"
+            )));
+        }
+        if !view.has_entries() {
+            check_view(view)?;
+        }
+        let mut copy = view.contiguous_copy();
+        let norms = match view {
+            View::Sparse(matrix) if Pattern::of(matrix) == Pattern::Chain => Pattern::chain_norms(columns),
+            _ => {
+                let view = copy.as_ref().map_or(view, AsView::as_view);
+                view.survey("the analysis operator", &vec![0.0; rows])?.1
+            }
+        };
+        let entries = entries_of(view)?;
+        let pattern = entries.as_deref().map_or(Pattern::Other, Pattern::of);
+        // Differences often arrive as a dense array.
+        if let Some(sparse) =
+            entries.filter(|sparse| view.is_dense() && 8 * sparse.values.len() < rows * columns)
+        {
+            copy = Some(OwnedMatrix::Sparse(sparse.into_owned()));
+        }
+        let map: Box<dyn AsView + Send + Sync> = match copy {
+            Some(copy) => Box::new(copy),
+            None => Box::new(map),
+        };
+        Ok(Self { map, norms, pattern, zeros: OnceLock::new() })
+    }
+
+    pub fn view(&self) -> View<'_> {
+        self.map.as_view()
+    }
+
+    /// Λx. An entry that the rounding of x alone could explain is zero, since no x of floats would
+    /// otherwise have, say, fourth differences that vanish, and for p < 1 a tiny one is far from free.
+    pub fn apply_exactly(&self, x: &[f64]) -> Result<Vec<f64>> {
+        match self.pattern {
+            Pattern::Chain => Ok(x[1..].iter().zip(x).map(|(next, this)| next - this).collect()),
+            Pattern::Grid { width } => Ok(pattern::image_gradient(x, width)),
+            Pattern::Other => Ok(self.zeros().without_rounding(self.view().apply(x)?, x)),
+        }
+    }
+
+    /// The weight ρ at which ρΛᵀΛ is as large as a data term with this diagonal.
+    pub fn balance(&self, data_norms: &[f64]) -> f64 {
+        let ratio = data_norms.iter().sum::<f64>() / self.norms.iter().sum::<f64>();
+        if ratio.is_normal() { ratio } else { 1.0 }
+    }
+
+    /// x with the coefficients that a zero of z ties together replaced by their mean.
+    pub fn fused(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
+        match self.pattern {
+            Pattern::Grid { width } => zeros::fused(x, pattern::image_ties(z, width)),
+            Pattern::Chain | Pattern::Other => zeros::fused(x, self.zeros().ties(z)),
+        }
+    }
+
+    /// [`fused`](Self::fused), where z may go on with a copy of x whose zeros are those of x ≥ 0.
+    pub fn fused_and_bounded(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
+        let (z, bounded) = z.split_at(self.view().shape().0);
+        let on_bound = (0..bounded.len()).filter(|&k| bounded[k] == 0.0).map(|k| (k, None));
+        let mut x = zeros::fused(x, self.zeros().ties(z).chain(on_bound));
+        x.iter_mut().take(bounded.len()).for_each(|x| *x = x.max(0.0));
+        x
+    }
+
+    fn zeros(&self) -> &Zeros {
+        // The operator gave these entries once already, in `new`.
+        let entries = || entries_of(self.view()).ok().flatten();
+        self.zeros.get_or_init(|| entries().map(|entries| Zeros::new(&entries)).unwrap_or_default())
+    }
+}
+
+/// `None` for a large matrix-free operator.
+fn entries_of(view: View<'_>) -> Result<Option<Cow<'_, SparseMatrix>>> {
+    Ok(match view {
+        View::Sparse(matrix) => Some(Cow::Borrowed(matrix)),
+        _ if view.has_entries() || view.shape().1 <= PROBED_COLUMNS => Some(Cow::Owned(view.to_sparse()?)),
+        _ => None,
+    })
+}
+
+impl Model<'_> {
+    /// What the unsmoothed penalty acts on: x, or [`Analysis::apply_exactly`].
+    pub fn lift_exactly<'x>(&self, x: &'x [f64]) -> Result<Cow<'x, [f64]>> {
+        self.analysis.map_or(Ok(x.into()), |analysis| analysis.apply_exactly(x).map(Cow::from))
+    }
+
+    /// [`Analysis::balance`] for this data term.
+    pub fn balance(&self) -> f64 {
+        self.analysis.map_or(1.0, |analysis| analysis.balance(&self.origin.norms))
+    }
+
+    /// The second derivative of the data term, if that is a positive diagonal, as in denoising.
+    pub fn diagonal_curvature(&self) -> Option<&[f64]> {
+        self.scratch
+            .analysis
+            .is_denoising
+            .get_or_init(|| pattern::is_denoising(self))
+            .then_some(&self.origin.norms[..])
+    }
+}
+
+/// What the analysis form keeps between steps, to save recomputing the same bits.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    is_denoising: OnceLock<bool>,
+    saddle: super::scratch::Slot<Option<Option<Saddle>>>,
+}

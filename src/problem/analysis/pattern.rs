@@ -1,0 +1,88 @@
+//! Recognizing the operators that have methods of their own, however they were built.
+
+use super::zeros::Tie;
+use crate::operator::{Form, SparseMatrix, View};
+use crate::problem::Model;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Pattern {
+    /// The entries of [`SparseMatrix::differences`].
+    Chain,
+    /// The entries of [`SparseMatrix::differences_2d`].
+    Grid {
+        width: usize,
+    },
+    Other,
+}
+
+impl Pattern {
+    pub(super) fn of(matrix: &SparseMatrix) -> Self {
+        let (rows, columns) = matrix.shape();
+        if rows + 1 == columns && matrix.is_differences() {
+            return Self::Chain;
+        }
+        if rows != 2 * columns {
+            return Self::Other;
+        }
+        // Row 1 leads from the first pixel to the one below it.
+        let below_first = |&k: &usize| matrix.column_entries(k).any(|(row, _)| row == 1);
+        let width = (1..columns).find(below_first).unwrap_or(columns);
+        if columns.is_multiple_of(width) && matrix.is_differences_2d(width) {
+            return Self::Grid { width };
+        }
+        Self::Other
+    }
+
+    /// The squared column norms of a chain.
+    pub(super) fn chain_norms(len: usize) -> Vec<f64> {
+        let mut norms = vec![2.0; len];
+        norms[0] = 1.0;
+        norms[len - 1] = 1.0;
+        norms
+    }
+}
+
+/// The product with [`SparseMatrix::differences_2d`].
+pub(super) fn image_gradient(x: &[f64], width: usize) -> Vec<f64> {
+    let mut z = vec![0.0; 2 * x.len()];
+    for (i, (row, steps)) in x.chunks_exact(width).zip(z.chunks_exact_mut(2 * width)).enumerate() {
+        let below = x.get((i + 1) * width..(i + 2) * width).unwrap_or(row);
+        let steps = steps.as_chunks_mut::<2>().0;
+        for ((step, pair), below) in steps.iter_mut().zip(row.windows(2)).zip(below) {
+            *step = [pair[1] - pair[0], below - pair[0]];
+        }
+        steps[width - 1][1] = below[width - 1] - row[width - 1];
+    }
+    z
+}
+
+/// The neighbours that the zeros of an image's gradient tie together.
+pub(super) fn image_ties(z: &[f64], width: usize) -> impl Iterator<Item = Tie> {
+    let pixels = z.len() / 2;
+    let zeros = z.iter().enumerate().filter(|(_, step)| **step == 0.0);
+    zeros.filter_map(move |(row, _)| {
+        let k = row / 2;
+        match row % 2 {
+            0 => (!(k + 1).is_multiple_of(width)).then_some((k, Some(k + 1))),
+            _ => (k + width < pixels).then_some((k, Some(k + width))),
+        }
+    })
+}
+
+/// Whether the data term is a positive multiple of a square for each coefficient.
+pub(super) fn is_denoising(model: &Model<'_>) -> bool {
+    let size = model.size();
+    let Some(quadric) = model.data.with_entries() else { return false };
+    let map = quadric.gram.map;
+    if matches!(quadric.gram.form, Form::Centred(_)) || map.shape() != (size, size) {
+        return false;
+    }
+    let is_diagonal = match map {
+        View::Sparse(matrix) => matrix.is_diagonal(),
+        _ => (0..size).all(|k| {
+            let column = map.block(0..size, k..k + 1);
+            column.is_ok_and(|column| column.iter().enumerate().all(|(i, &entry)| i == k || entry == 0.0))
+        }),
+    };
+    is_diagonal && model.origin.norms.iter().all(|&norm| norm > 0.0)
+}

@@ -1,0 +1,85 @@
+//! Making the zeros of Λx exact. For p < 1 a difference of 1e-12 is far from free.
+
+use crate::kernel::max_abs;
+use crate::operator::SparseMatrix;
+
+/// The roundings of x that an entry of Λx may hold and still be zero.
+const ROUNDINGS: f64 = 2.0;
+
+/// A coefficient, and the one that it equals; `None` ties it to zero.
+pub(super) type Tie = (usize, Option<usize>);
+
+#[derive(Default)]
+pub(super) struct Zeros {
+    /// The rows that vanish exactly when two coefficients are equal, or one is zero.
+    ties: Vec<(usize, Tie)>,
+    /// The other rows, with the sum of their entries' magnitudes.
+    sums: Vec<(usize, f64)>,
+}
+
+impl Zeros {
+    pub fn new(matrix: &SparseMatrix) -> Self {
+        let by_row = matrix.transposed();
+        let mut zeros = Self::default();
+        for row in 0..matrix.shape().0 {
+            let all = by_row.column_entries(row).filter(|entry| entry.1 != 0.0);
+            let mut entries = all.clone();
+            match (entries.next(), entries.next(), entries.next()) {
+                (None, ..) => {}
+                (Some((k, _)), None, _) => zeros.ties.push((row, (k, None))),
+                (Some((k, a)), Some((j, b)), None) if a == -b => zeros.ties.push((row, (k, Some(j)))),
+                _ => zeros.sums.push((row, all.map(|entry| entry.1.abs()).sum())),
+            }
+        }
+        zeros
+    }
+
+    pub fn are_all_ties(&self) -> bool {
+        self.sums.is_empty()
+    }
+
+    /// The ties of the rows at which z is zero.
+    pub fn ties(&self, z: &[f64]) -> impl Iterator<Item = Tie> {
+        self.ties.iter().filter(|(row, _)| z[*row] == 0.0).map(|(_, tie)| *tie)
+    }
+
+    pub fn without_rounding(&self, mut z: Vec<f64>, x: &[f64]) -> Vec<f64> {
+        let rounding = ROUNDINGS * f64::EPSILON * max_abs(x);
+        for &(row, sum) in &self.sums {
+            if z[row].abs() <= rounding * sum {
+                z[row] = 0.0;
+            }
+        }
+        z
+    }
+}
+
+/// x with each set of tied coefficients replaced by its mean.
+pub(super) fn fused(x: &[f64], ties: impl Iterator<Item = Tie>) -> Vec<f64> {
+    // Disjoint sets, in which a parent precedes its child. Node 0 stands for the value zero.
+    let mut parents: Vec<u32> = (0..=x.len() as u32).collect();
+    let root = |parents: &mut [u32], mut node: usize| {
+        while parents[node] as usize != node {
+            parents[node] = parents[parents[node] as usize];
+            node = parents[node] as usize;
+        }
+        node
+    };
+    for (k, other) in ties {
+        let a = root(&mut parents, k + 1);
+        let b = root(&mut parents, other.map_or(0, |j| j + 1));
+        parents[a.max(b)] = a.min(b) as u32;
+    }
+    // Sums are taken from the root's value, so that the mean of equals is exact.
+    let mut sums = vec![0.0; x.len()];
+    let mut counts = vec![0_u32; x.len()];
+    for k in 0..x.len() {
+        parents[k + 1] = parents[parents[k + 1] as usize];
+        if let Some(root) = (parents[k + 1] as usize).checked_sub(1) {
+            sums[root] += x[k] - x[root];
+            counts[root] += 1;
+        }
+    }
+    let mean = |root: usize| x[root] + sums[root] / f64::from(counts[root]);
+    parents[1..].iter().map(|&node| (node as usize).checked_sub(1).map_or(0.0, mean)).collect()
+}

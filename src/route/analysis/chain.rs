@@ -1,0 +1,81 @@
+//! Denoising a signal by its first differences: the taut string, and the search over jumps.
+
+use super::Solved;
+use super::jumps::Signal;
+use super::taut_string::{Segment, denoise};
+use crate::error::Result;
+use crate::problem::{Model, Pattern};
+
+/// The samples that one search may sweep over, and the most sweeps.
+const SEARCH_SAMPLES: usize = 2_000_000;
+const MOST_SWEEPS: usize = 8;
+
+pub(super) fn applies(model: &Model<'_>) -> bool {
+    model.analysis.is_some_and(|analysis| analysis.pattern == Pattern::Chain)
+        && model.penalty.is_separable()
+        && model.diagonal_curvature().is_some()
+}
+
+/// Each sample's mass, and its mass times its datum.
+fn samples<'a>(model: &Model<'a>) -> impl Fn(usize) -> (f64, f64) + 'a {
+    let (masses, gradient) = (&model.origin.norms[..], &model.origin.at_zero.gradient[..]);
+    move |k| (masses[k], -gradient[k])
+}
+
+fn expanded(model: &Model<'_>, segments: &[Segment]) -> Vec<f64> {
+    let mut x = Vec::with_capacity(model.size());
+    for segment in segments {
+        // Under x ≥ 0, total variation has the solution that clipping gives.
+        x.resize(segment.end, if model.nonnegative { segment.level.max(0.0) } else { segment.level });
+    }
+    model.storable(x)
+}
+
+/// The minimizer under a weighted ℓ¹ penalty.
+pub(super) fn solve(model: &Model<'_>) -> Result<Solved> {
+    let sample = samples(model);
+    let weights = model.penalty.weights();
+    let weight = |k: usize| model.alpha * weights.get(k).unwrap_or(&1.0);
+    let segments = denoise(model.size(), &sample, weight);
+    let mut multipliers = Vec::with_capacity(model.size());
+    let mut force = 0.0;
+    for (index, segment) in segments.iter().enumerate() {
+        multipliers.extend((multipliers.len()..segment.end).map(|k| {
+            let (mass, moment) = sample(k);
+            force += mass * segment.level - moment;
+            force
+        }));
+        // At a jump the multiplier is known, so rounding does not add up along the signal.
+        if let Some(next) = segments.get(index + 1)
+            && let limit = weight(segment.end - 1)
+            && (force * (next.level - segment.level) > 0.0 || limit == 0.0)
+        {
+            force = limit.copysign(force);
+            multipliers[segment.end - 1] = force;
+        }
+    }
+    multipliers.pop();
+    let point = model.evaluate(expanded(model, &segments))?;
+    Solved::certified(model, point, multipliers, true)
+}
+
+/// A lower point with other jumps, if a few sweeps find one.
+pub(super) fn search(model: &Model<'_>, x: &[f64]) -> Option<Vec<f64>> {
+    let term = |k: usize| model.penalty.term(k, model.alpha);
+    let signal = Signal::new((0..x.len()).map(samples(model)), term, model.nonnegative);
+    let mut end = 0;
+    let of_run = |run: &[f64]| {
+        end += run.len();
+        Segment { end, level: run[0] }
+    };
+    let segments: Vec<Segment> = x.chunk_by(|a, b| a == b).map(of_run).collect();
+    let mut lower: Option<Vec<Segment>> = None;
+    // A segment costs as much as some hundred samples.
+    for _ in 0..(SEARCH_SAMPLES / (x.len() + 100 * segments.len())).clamp(1, MOST_SWEEPS) {
+        match signal.sweep(lower.as_ref().unwrap_or(&segments)) {
+            (swept, true) => lower = Some(swept),
+            (_, false) => break,
+        }
+    }
+    lower.map(|segments| expanded(model, &segments))
+}

@@ -1,0 +1,97 @@
+//! Denoising an image by its gradient: rounds of primal-dual steps, each ended by a certificate.
+
+use serde::{Deserialize, Serialize};
+
+use super::Solved;
+use super::primal_dual::{Image, PrimalDual, Weights};
+use crate::error::Result;
+use crate::problem::{Model, Pattern};
+
+/// Below this, the interior-point method is as quick, and exact.
+const LEAST_PIXELS: usize = 400;
+/// A certificate costs about as much as this many steps.
+const LEAST_STEPS: f64 = 64.0;
+/// Steps times pixels in a round: a fraction of a second.
+const MOST_WORK: f64 = 4e8;
+/// The gap falls as this power of the steps.
+const RATE: f64 = 3.0;
+/// A round aims this far past the steps that the rate predicts, since falling short costs a certificate.
+const OVERSHOOT: f64 = 1.04;
+/// A round takes at most this many times the steps before it.
+const GROWTH: f64 = 4.0;
+/// After new weights, the steps are as long as they were at this share of their age.
+const REJUVENATION: f64 = 0.25;
+/// A multiplier this far inside its limit, relatively, marks a flat place.
+const INSIDE: f64 = 1.0 - 1e-12;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct ImageDenoising {
+    iteration: Option<PrimalDual>,
+    /// That of the last round under the present weights.
+    gap: Option<f64>,
+}
+
+fn width_of(model: &Model<'_>) -> Option<usize> {
+    match model.analysis?.pattern {
+        Pattern::Grid { width } => Some(width),
+        _ => None,
+    }
+}
+
+pub(super) fn applies(model: &Model<'_>) -> bool {
+    let is_by_pixel = || model.terms().all(|term| term.members() == [2 * term.index, 2 * term.index + 1]);
+    width_of(model).is_some()
+        && model.size() >= LEAST_PIXELS
+        && model.diagonal_curvature().is_some_and(|masses| masses.iter().all(|&mass| mass == masses[0]))
+        && (model.penalty.is_separable() || is_by_pixel())
+}
+
+fn weights_of(model: &Model<'_>, width: usize, mass: f64) -> Weights {
+    let given = model.penalty.weights();
+    let every = |first: usize, stride: usize| match given {
+        [] => vec![model.alpha / mass; width],
+        _ => given[first..].iter().step_by(stride).map(|weight| model.alpha * weight / mass).collect(),
+    };
+    match model.penalty.is_separable() {
+        true => Weights::Anisotropic(every(0, 2), every(1, 2)),
+        false => Weights::Isotropic(every(0, 1)),
+    }
+}
+
+impl ImageDenoising {
+    pub fn reweight(&mut self) {
+        self.gap = None;
+        if let Some(iteration) = &mut self.iteration {
+            iteration.rejuvenate((REJUVENATION * iteration.age()).max(2.0));
+        }
+    }
+
+    /// A round towards the relative gap `goal`, under a weighted sum of norms.
+    pub fn advance(&mut self, model: &Model<'_>, goal: f64) -> Result<Solved> {
+        let width = width_of(model).unwrap_or(model.size());
+        let mass = model.origin.norms[0];
+        let y: Vec<f64> = model.origin.at_zero.gradient.iter().map(|gradient| -gradient / mass).collect();
+        let floor = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        let image = Image { y: &y, width, floor, weights: weights_of(model, width, mass) };
+        let iteration = self.iteration.get_or_insert_with(|| PrimalDual::new(&image));
+        let growth =
+            self.gap.map_or(0.0, |gap| (OVERSHOOT * (gap / goal).powf(1.0 / RATE) - 1.0).min(GROWTH));
+        let steps = (growth * iteration.age()).max(LEAST_STEPS).min(MOST_WORK / y.len() as f64);
+        iteration.run(&image, steps as usize + usize::from(steps < 1.0));
+
+        let (x, mut multipliers) = iteration.iterate(width);
+        multipliers.iter_mut().for_each(|u| *u *= mass);
+        // The iterate ripples where the solution is flat. Levelling it there gains about threefold in the gap.
+        let mut edges = vec![1.0; multipliers.len()];
+        for term in model.terms().filter(|term| term.norm(&multipliers) < INSIDE * term.level) {
+            term.fill(&mut edges, 0.0);
+        }
+        let x = match model.analysis {
+            Some(analysis) => analysis.fused(&x, &edges),
+            None => x,
+        };
+        let solved = Solved::certified(model, model.evaluate(model.storable(x))?, multipliers, false)?;
+        self.gap = Some(solved.gap);
+        Ok(solved)
+    }
+}
