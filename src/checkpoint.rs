@@ -18,13 +18,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use argmin::core::Error as ArgminError;
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use argmin::core::{Error as ArgminError, TerminationStatus};
 use bincode::Options;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{Error, ErrorKind};
+use crate::solver::Status;
 
 const MAGIC: &[u8; 8] = b"FLEXCKPT";
 const FORMAT: u32 = 1;
@@ -97,6 +98,23 @@ fn encoding() -> impl Options {
     bincode::options().with_fixint_encoding()
 }
 
+/// A solver of ours and its state, if that was saved after the run had ended, with the ending undone.
+///
+/// argmin would return an ended state as it is, and the solver would never see whether the problem is
+/// its own. The solver knows its outcome, so a run that has nothing left to do ends again at once.
+fn reopened<T: DeserializeOwned>(payload: &[u8]) -> Option<T> {
+    let tag = char::from_u32(u32::from_le_bytes(*payload.first_chunk()?))?;
+    if !crate::stored::TAGS.contains(&tag) {
+        return None;
+    }
+    // The ending is the state's last field. Bytes that only look like one do not decode once it is replaced.
+    let open = encoding().serialize(&TerminationStatus::NotTerminated).ok()?;
+    Status::ALL.into_iter().find_map(|status| {
+        let rest = payload.strip_suffix(&encoding().serialize(&status.termination()).ok()?[..])?;
+        encoding().deserialize(&[rest, &open].concat()).ok()
+    })
+}
+
 /// Writes beside `path` and renames, so that a reader finds the old bytes or the new.
 pub(crate) fn write_by_rename(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
@@ -156,7 +174,8 @@ impl<S: Serialize + DeserializeOwned, I: Serialize + DeserializeOwned> Checkpoin
                 read.map_err(|error| self.error(ErrorKind::Io, format_args!("cannot be read: {error}")))?
             }
         };
-        let loaded = encoding().deserialize(self.payload(&bytes)?);
+        let payload = self.payload(&bytes)?;
+        let loaded = reopened(payload).map_or_else(|| encoding().deserialize(payload), Ok);
         Ok(Some(loaded.map_err(|error| {
             self.error(
                 ErrorKind::Checkpoint,

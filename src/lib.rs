@@ -28,9 +28,10 @@
 //! | pass a dense, sparse or matrix-free A | [`operator`] |
 //! | build a problem, or penalize your own cost function | [`problem`] |
 //! | choose a solver | [`solver`] |
+//! | run the solvers on a problem type of your own, or write a solver | [`capability`] |
 //! | choose α | [`path`] |
 //! | save a model, and predict with it | [`fitted`] |
-//! | log or resume a run | [`observer`], [`checkpoint`] |
+//! | log, stop or resume a run | [`observer`], [`checkpoint`] |
 //!
 //! Vectors and matrices may hold `f64` or `f32`. Solvers compute in `f64` either way, so α, ε and
 //! tolerances are `f64`. Large products run on rayon's thread pool.
@@ -48,6 +49,7 @@
 #![deny(unsafe_code)]
 
 mod by_ref;
+pub mod capability;
 pub mod checkpoint;
 mod error;
 pub mod fitted;
@@ -88,7 +90,7 @@ pub mod prelude {
 
     pub use crate::Solution;
     pub use crate::checkpoint::AtomicCheckpoint;
-    pub use crate::observer::{DescentCheck, History, LogObserver, Record};
+    pub use crate::observer::{DescentCheck, History, LogObserver, Record, StopHandle};
     pub use crate::operator::{Adjoint, Composition, Convolution, FnOperator, SparseMatrix, check_adjoint};
     pub use crate::path::{AlphaPath, CrossValidation, Selection};
     pub use crate::penalty::{

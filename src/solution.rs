@@ -1,15 +1,19 @@
 //! The short way in, and the result of any run.
 
-use argmin::core::{Executor, OptimizationResult};
+use argmin::core::{Executor, IterState, OptimizationResult};
 use ndarray::Array1;
 
+use crate::capability::Objective;
 use crate::error::Error;
 use crate::kernel::{count_nonzero, dot};
 use crate::operator::Form;
 use crate::penalty::Smoothing;
-use crate::problem::{DataTerm, Model, Regularized};
-use crate::solver::{Auto, SolverState, Status};
+use crate::problem::{DataTerm, Regularized};
+use crate::solver::{Auto, Status};
 use crate::vector::Vector;
+
+/// The state of any solver of a vector `P`, whatever it keeps as a gradient and a Hessian.
+type AnyState<P, G, H> = IterState<P, G, (), H, (), <P as Vector>::Float>;
 
 /// The answer of a run: coefficients with exact zeros, judged by the unsmoothed objective.
 #[derive(Clone, Debug)]
@@ -36,10 +40,11 @@ impl<D: DataTerm> Regularized<D> {
 impl<P: Vector> Solution<P> {
     /// From a finished run of any solver. Magnitudes that stand for zeros are set to zero.
     ///
-    /// argmin's own solvers may stop on a cost that hardly changes. They count as converged only
-    /// if the gradient is within the default tolerance, and else as stalled.
+    /// No solver is taken at its word: argmin's may stop on a cost that hardly changes, and a wrapper
+    /// on anything. The run counts as converged only if the problem's residual at the iterate is within
+    /// the tolerance, and else as stalled. That is the default tolerance, unless one of ours has set another.
     pub fn from_run<D, S, H>(
-        result: &OptimizationResult<Regularized<D>, S, SolverState<P, H>>,
+        result: &OptimizationResult<Regularized<D>, S, AnyState<P, impl Sized, H>>,
     ) -> Result<Self, Error>
     where
         D: DataTerm<Param = P>,
@@ -56,21 +61,28 @@ impl<P: Vector> Solution<P> {
     /// From a problem and the last state of a run on it. This is for argmin's L-BFGS on its own,
     /// which drops its problem when a line search fails. The problem must have the run's smoothing,
     /// so for the solvers of this crate, which set it themselves, use [`from_run`](Self::from_run).
-    pub fn from_state<D, H>(problem: &Regularized<D>, state: &SolverState<P, H>) -> Result<Self, Error>
+    ///
+    /// A state from a checkpoint, which has not ended, is converged, at its limit or `Interrupted`.
+    pub fn from_state<D, H>(
+        problem: &Regularized<D>,
+        state: &AnyState<P, impl Sized, H>,
+    ) -> Result<Self, Error>
     where
         D: DataTerm<Param = P>,
     {
         let iterate = state.best_param.as_ref().or(state.param.as_ref());
-        let (Some(iterate), Some(mut status)) = (iterate, Status::of(&state.termination_status)) else {
+        let claimed = Status::of(&state.termination_status);
+        let Some(iterate) = iterate.filter(|_| claimed.is_some() || state.iter > 0) else {
             return Err(Error::invalid("the state is not that of a finished run"));
         };
         let (model, x) = problem.model_at(iterate)?;
-        if status == Status::Converged
-            && problem.session.judged != Some(state.cost.into())
-            && residual(&model, &x)? > model.tolerance
-        {
-            status = Status::Stalled;
-        }
+        let status = match claimed {
+            Some(Status::Converged) | None if is_converged(problem, iterate)? => Status::Converged,
+            Some(Status::Converged) => Status::Stalled,
+            Some(status) => status,
+            None if state.iter >= state.max_iters => Status::IterationLimit,
+            None => Status::Interrupted,
+        };
         let point = model.evaluate(model.storable(model.snapped(&x, model.smoothing)?))?;
         let (x, quadric) = (model.export(point.x.clone()), model.data.quadric());
         let least_squares = quadric.filter(|quadric| !matches!(quadric.gram.form, Form::Given));
@@ -141,13 +153,15 @@ impl<P: Vector> Solution<P> {
     }
 }
 
-/// The residual of the problem under its smoothing.
-fn residual(model: &Model<'_>, x: &[f64]) -> Result<f64, Error> {
-    let point = model.evaluate(x.to_vec())?;
-    match model.smoothing {
-        Smoothing::Quadratic(epsilon) => {
-            Ok(model.smoothed_residual(&point, &model.smoothed_gradient(&point, epsilon)?.0))
-        }
-        _ => model.stationarity(&point),
+/// Whether the residual at x, under the problem's smoothing, is within the run's tolerance.
+fn is_converged<D: DataTerm>(problem: &Regularized<D>, x: &D::Param) -> Result<bool, Error> {
+    if problem.session.certified.as_deref() == Some(&*x.to_reals()) {
+        return Ok(true);
     }
+    let (model, reals) = problem.run_model_at(x)?;
+    let residual = match model.smoothing {
+        Smoothing::None => model.stationarity(&*model.evaluate(reals)?)?,
+        _ => problem.residual(x).map_err(|error| Error::callback("the residual", error))?,
+    };
+    Ok(residual <= model.tolerance)
 }

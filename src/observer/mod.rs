@@ -3,12 +3,14 @@
 mod descent;
 mod history;
 mod logger;
+mod stop;
 
 use argmin::core::{KV, State};
 
 pub use descent::DescentCheck;
 pub use history::History;
 pub use logger::LogObserver;
+pub use stop::{StopHandle, Stoppable};
 
 use crate::solver::keys;
 

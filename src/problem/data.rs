@@ -20,8 +20,8 @@ pub trait AsData {
 
 /// The smooth part of a problem: [`LeastSquares`](super::LeastSquares),
 /// [`Quadratic`](super::Quadratic), or any type that implements argmin's `CostFunction` and
-/// `Gradient` over a [`Vector`]. It must be finite at x = 0, where its gradient sets the scale of
-/// the tolerances.
+/// `Gradient` over a [`Vector`]. Its gradient at x = 0 sets the scale of the tolerances. Where
+/// it is not finite there, or has a pole, a run needs a start vector, which sets the scale instead.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a data term",
     note = "for your own type, implement argmin's `CostFunction` and `Gradient`, with one vector type for both `Param`s and for `Gradient`, and its float as `Output`",

@@ -11,39 +11,12 @@ use crate::random::Random;
 pub(crate) use crate::stored::format1::Fingerprint;
 use crate::stored::format1::Part;
 
+/// In place of a sum of magnitudes, this marks an entry of the origin's reference point.
+const REFERENCE: f64 = -1.0;
+
 impl Part {
-    fn hash(&mut self, words: impl IntoIterator<Item = u64>) {
-        for word in words {
-            self.hash =
-                (self.hash.rotate_left(23) ^ word).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        }
-    }
-
-    fn hash_floats(&mut self, values: &[f64]) {
-        self.hash(values.iter().map(|value| value.to_bits()).chain([values.len() as u64]));
-    }
-
-    fn sum(&mut self, values: &[f64]) {
-        let (mut sums, mut random) = ([(0.0, 0.0); 8], Random::new(5));
-        for values in values.chunks(8) {
-            for ((sum, value), byte) in sums.iter_mut().zip(values).zip(random.bits().to_le_bytes()) {
-                *sum = (sum.0 + value * (f64::from(byte) - 127.5), sum.1 + 128.0 * value.abs());
-            }
-        }
-        self.sums.extend(sums);
-    }
-
-    fn matches(&self, other: &Self, tolerance: f64) -> bool {
-        let close = |(a, b): (&(f64, f64), &(f64, f64))| (a.0 - b.0).abs() <= tolerance * a.1;
-        self.hash == other.hash
-            && self.sums.len() == other.sums.len()
-            && self.sums.iter().zip(&other.sums).all(close)
-    }
-}
-
-impl Fingerprint {
-    pub fn of(model: &Model<'_>) -> Result<Self> {
-        let (mut data, mut penalty) = (Part::default(), Part::default());
+    fn of_data(model: &Model<'_>) -> Result<Self> {
+        let mut data = Self::default();
         data.hash([model.size() as u64]);
         data.sum(&model.origin.at_zero.gradient);
         // What zero does not show of the data term, one other point does.
@@ -66,6 +39,49 @@ impl Fingerprint {
                 model.try_evaluate(probe)?.inspect(|there| data.sum(&there.gradient));
             }
         }
+        data.sums.extend(model.origin.reference.iter().flatten().map(|&x| (x, REFERENCE)));
+        Ok(data)
+    }
+
+    fn hash(&mut self, words: impl IntoIterator<Item = u64>) {
+        for word in words {
+            self.hash =
+                (self.hash.rotate_left(23) ^ word).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        }
+    }
+
+    fn hash_floats(&mut self, values: &[f64]) {
+        self.hash(values.iter().map(|value| value.to_bits()).chain([values.len() as u64]));
+    }
+
+    fn sum(&mut self, values: &[f64]) {
+        let (mut sums, mut random) = ([(0.0, 0.0); 8], Random::new(5));
+        for values in values.chunks(8) {
+            for ((sum, value), byte) in sums.iter_mut().zip(values).zip(random.bits().to_le_bytes()) {
+                *sum = (sum.0 + value * (f64::from(byte) - 127.5), sum.1 + 128.0 * value.abs());
+            }
+        }
+        self.sums.extend(sums);
+    }
+
+    fn matches(&self, other: &Self, tolerance: f64) -> bool {
+        let close = |(a, b): (&(f64, f64), &(f64, f64))| (a.0 - b.0).abs() <= tolerance * a.1.max(0.0);
+        self.hash == other.hash
+            && self.sums.len() == other.sums.len()
+            && self.sums.iter().zip(&other.sums).all(close)
+    }
+}
+
+impl Fingerprint {
+    pub fn of(model: &Model<'_>) -> Result<Self> {
+        let data = match model.origin.fingerprint.get() {
+            Some(known) => known.clone(),
+            None => {
+                let data = Part::of_data(model)?;
+                model.origin.fingerprint.get_or_init(|| data).clone()
+            }
+        };
+        let mut penalty = Part::default();
         penalty.hash([model.nonnegative.into()]);
         penalty.hash_floats(model.penalty.weights());
         penalty.hash_floats(model.penalty.entry_weights());
@@ -86,6 +102,13 @@ impl Fingerprint {
             penalty.sum(&model.lift(&Random::new(6).uniform(model.size()))?);
         }
         Ok(Self { alpha: model.alpha, data, penalty })
+    }
+
+    /// The start that set the stored run's scale, where zero could not.
+    pub fn reference(&self) -> Option<Vec<f64>> {
+        let entries: Vec<f64> =
+            self.data.sums.iter().filter(|sum| sum.1 == REFERENCE).map(|sum| sum.0).collect();
+        (!entries.is_empty()).then_some(entries)
     }
 
     pub fn check(&self, model: &Model<'_>) -> Result<()> {

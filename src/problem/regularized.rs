@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 use super::analysis::Analysis;
 use super::origin::Origin;
 use super::scratch::Scratch;
-use super::{DataTerm, Model, Optimality};
+use super::session::Session;
+use super::{Data, DataTerm, Fingerprint, Host, Model, Optimality};
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
 use crate::linear::{ByShape, LinearSolver};
 use crate::operator::LinearMap;
@@ -45,18 +46,8 @@ pub(super) struct Setup {
     analysis: Option<Arc<Analysis>>,
     nonnegative: bool,
     dimension: Option<usize>,
+    scale: Option<f64>,
     linear_solver: Arc<dyn LinearSolver>,
-}
-
-/// What the solvers of one run leave for each other, and for its `Solution`.
-#[derive(Clone, Default)]
-pub(crate) struct Session {
-    /// Overrides the solver's own tolerance, within a continuation.
-    pub tolerance: Option<f64>,
-    /// The cost of the last iterate of one of our solvers, whose status goes by the residual.
-    pub judged: Option<f64>,
-    /// Multipliers of Λx that certify the last iterate.
-    pub multipliers: Option<Vec<f64>>,
 }
 
 impl<D: DataTerm> Regularized<D> {
@@ -99,6 +90,7 @@ impl<D: DataTerm> Regularized<D> {
             analysis,
             nonnegative: false,
             dimension,
+            scale: None,
             linear_solver,
         };
         dimension.map_or(Ok(()), |size| setup.check(size))?;
@@ -125,11 +117,7 @@ impl<D: DataTerm> Regularized<D> {
     /// The smoothing for argmin's own solvers, and the ε of `MonotoneIrls` and `ReweightedL1`.
     /// `Continuation` moves it; the other solvers remove it.
     pub fn with_smoothing(mut self, smoothing: Smoothing) -> Result<Self, Error> {
-        match smoothing {
-            Smoothing::Quadratic(epsilon) => check_positive("epsilon", epsilon)?,
-            other => check_nonnegative("epsilon", other.epsilon())?,
-        };
-        self.setup.smoothing = smoothing;
+        self.setup.smoothing = super::capabilities::checked(smoothing)?;
         self.session = Session::default();
         Ok(self)
     }
@@ -138,6 +126,7 @@ impl<D: DataTerm> Regularized<D> {
     #[must_use]
     pub fn with_nonnegative(mut self) -> Self {
         self.setup.nonnegative = true;
+        self.session = Session::default();
         self.scratch = Scratch::default();
         self
     }
@@ -146,6 +135,18 @@ impl<D: DataTerm> Regularized<D> {
     pub fn with_dimension(mut self, dimension: usize) -> Result<Self, Error> {
         self.check_size("the dimension given", dimension)?;
         self.setup.dimension = Some(dimension);
+        Ok(self)
+    }
+
+    /// The size of a gradient that residuals and stationarity are relative to.
+    ///
+    /// By default it is the largest entry of the data term's gradient at zero. For a data term of your
+    /// own that is not finite, has a pole or is flat there, it is taken at the start instead.
+    pub fn with_scale(mut self, scale: f64) -> Result<Self, Error> {
+        self.setup.scale = Some(check_positive("the scale", scale)?);
+        self.origin = OnceLock::new();
+        self.scratch = Scratch::default();
+        self.session = Session::default();
         Ok(self)
     }
 
@@ -190,11 +191,13 @@ impl<D: DataTerm> Regularized<D> {
     /// Where φ′(0) = 0 there is none, and this is the α that shrinks each a hundredfold. In the
     /// analysis form with p = 1 it is the least α at which Λx = 0; `docs/signals.md` has the limits.
     pub fn alpha_max(&self) -> Result<f64, Error> {
-        self.model(None)?.alpha_max()
-    }
-
-    pub(crate) fn set_smoothing(&mut self, smoothing: Smoothing) {
-        self.setup.smoothing = smoothing;
+        let model = self.model(None)?;
+        if model.origin.at_zero.x.iter().any(|&x| x != 0.0) {
+            return Err(Error::invalid(
+                "no alpha gives x = 0, where the data term has a pole; give the values of alpha",
+            ));
+        }
+        model.alpha_max()
     }
 
     /// The same problem on other data of the same width.
@@ -220,12 +223,53 @@ impl<D: DataTerm> Regularized<D> {
     /// The problem as solvers see it, and x in their units.
     pub(crate) fn model_at(&self, x: &D::Param) -> Result<(Model<'_>, Vec<f64>), Error> {
         check_width("x", x.width(), self.data.param_width())?;
-        let x = x.to_reals();
+        self.model_of_reals(&x.to_reals())
+    }
+
+    pub(super) fn model_of_reals(&self, x: &[f64]) -> Result<(Model<'_>, Vec<f64>), Error> {
         self.check_size("x", x.len())?;
-        check_finite("x", &x)?;
+        check_finite("x", x)?;
+        if self.origin.get().is_none() {
+            let origin = self.origin_for(x, None)?;
+            self.origin.get_or_init(|| origin);
+        }
         let model = self.model(Some(x.len()))?;
-        let x = model.import(x.into_owned());
-        Ok((model, x))
+        Ok((model, model.import(x.to_vec())))
+    }
+
+    /// [`model_at`](Self::model_at), with the tolerance of the run.
+    pub(crate) fn run_model_at(&self, x: &D::Param) -> Result<(Model<'_>, Vec<f64>), Error> {
+        let (model, x) = self.model_at(x)?;
+        Ok((Model { tolerance: self.session.tolerance.unwrap_or(model.tolerance), ..model }, x))
+    }
+
+    /// The origin for a run from `start`. `at_zero` is the one at zero, if that is at hand.
+    fn origin_for(&self, start: &[f64], at_zero: Option<Arc<Origin>>) -> Result<Arc<Origin>, Error> {
+        let (data, scale) = (self.data.as_data(), self.setup.scale);
+        let at_zero = at_zero.map_or_else(|| Origin::new(data, start.len(), None, scale).map(Arc::new), Ok);
+        if !matches!(data, Data::Smooth(_)) {
+            return at_zero;
+        }
+        let floor = if self.setup.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        let mut start: Vec<f64> = start.iter().map(|x| x.max(floor)).collect();
+        if self.setup.analysis.is_none() {
+            self.setup.penalty.pin(&mut start);
+        }
+        if start.iter().all(|&x| x == 0.0) {
+            return at_zero;
+        }
+        match at_zero {
+            Ok(origin) if !origin.is_flat() && !origin.has_pole(data, &start, &self.scratch) => Ok(origin),
+            _ => Origin::new(data, start.len(), Some(&start), scale).map(Arc::new),
+        }
+    }
+
+    /// What was cached for another origin is in another scale.
+    fn set_origin(&mut self, origin: Arc<Origin>) {
+        if self.origin.get().is_some_and(|old| !Arc::ptr_eq(old, &origin)) {
+            self.scratch = Scratch::default();
+        }
+        self.origin = OnceLock::from(origin);
     }
 
     pub(crate) fn model(&self, size: Option<usize>) -> Result<Model<'_>, Error> {
@@ -233,7 +277,7 @@ impl<D: DataTerm> Regularized<D> {
         let origin = match (self.origin.get(), setup.dimension.or(size)) {
             (Some(origin), _) => origin,
             (None, Some(size)) => {
-                let origin = Arc::new(Origin::new(data, size)?);
+                let origin = Arc::new(Origin::new(data, size, None, setup.scale)?);
                 self.origin.get_or_init(|| origin)
             }
             (None, None) => {
@@ -260,6 +304,61 @@ impl<D: DataTerm> Regularized<D> {
             single,
             tolerance: if single { 1e-5 } else { 1e-8 },
         })
+    }
+}
+
+impl<D: DataTerm> Host for Regularized<D> {
+    fn session(&mut self) -> &mut Session {
+        &mut self.session
+    }
+
+    fn scratch(&self) -> &Scratch {
+        &self.scratch
+    }
+
+    fn run_model(&self) -> Result<Model<'_>, Error> {
+        let model = self.model(None)?;
+        Ok(Model { tolerance: self.session.tolerance.unwrap_or(model.tolerance), ..model })
+    }
+
+    fn smooth(&mut self, smoothing: Smoothing) {
+        if std::mem::replace(&mut self.setup.smoothing, smoothing) != smoothing {
+            self.session.certified = None;
+        }
+    }
+
+    fn prepare_for(&mut self, start: Option<&[f64]>) -> Result<(), Error> {
+        let start = match (start, self.setup.dimension) {
+            (Some(start), _) => start.to_vec(),
+            (None, Some(size)) => vec![0.0; size],
+            (None, None) => vec![0.0; self.model(None)?.size()],
+        };
+        self.check_size("x", start.len())?;
+        check_finite("x", &start)?;
+        let at_zero = self.origin.get().filter(|origin| origin.reference.is_none()).cloned();
+        let origin = self.origin_for(&start, at_zero)?;
+        let data = self.data.as_data();
+        let starts_at_zero = matches!(data, Data::Smooth(_)) && start.iter().all(|&x| x == 0.0);
+        if starts_at_zero && origin.has_pole(data, &vec![1.0; start.len()], &self.scratch) {
+            return Err(Error::invalid(
+                "the data term's gradient has a pole at x = 0, so a run cannot begin there; give a start vector",
+            ));
+        }
+        self.set_origin(origin);
+        Ok(())
+    }
+
+    fn recognize(&mut self, fingerprint: &Fingerprint, size: usize) -> Result<(), Error> {
+        let size = self.setup.dimension.unwrap_or(size);
+        let data = self.data.as_data();
+        let reference =
+            fingerprint.reference().filter(|x| x.len() == size && matches!(data, Data::Smooth(_)));
+        if self.origin.get().is_none_or(|origin| origin.reference != reference) {
+            self.setup.check(size)?;
+            let origin = Origin::new(data, size, reference.as_deref(), self.setup.scale)?;
+            self.set_origin(Arc::new(origin));
+        }
+        fingerprint.check(&self.model(None)?)
     }
 }
 

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use blocks::{Effort, working_set_round};
-pub(crate) use first_order::{Accelerated, settle};
+pub(crate) use first_order::{Accelerated, Landscape, jump, settle};
 pub(crate) use schedule::Relaxation;
 
 use crate::error::Result;

@@ -3,16 +3,14 @@
 use std::fmt;
 
 use argmin::core::{IterState, Problem, Solver, TerminationStatus};
-use argmin::solver::linesearch::MoreThuenteLineSearch;
-use argmin::solver::quasinewton::LBFGS;
 use serde::{Deserialize, Serialize};
 
-use super::driver::Stepped;
+use super::lbfgs::Lbfgs;
+use super::run::Stepped;
 use super::{ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState};
 use crate::error::Error;
 use crate::problem::{DataTerm, Regularized};
 use crate::stored::{Tag, Version};
-use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
 
 /// The solvers that a [`SolverConfig`] can name.
@@ -91,14 +89,7 @@ impl SolverConfig {
             Kind::ProximalGradient => Choice::ProximalGradient(
                 self.tuned(ProximalGradient::new(), ProximalGradient::with_tolerance)?,
             ),
-            Kind::Lbfgs => {
-                // Its own tolerances and least step are absolute; the continuation follows the problem's scale.
-                let (zero, far) = (P::Float::narrow(0.0), P::Float::narrow(f64::INFINITY));
-                let lbfgs = MoreThuenteLineSearch::new().with_bounds(zero, far).and_then(|search| {
-                    LBFGS::new(search, 10).with_tolerance_grad(zero)?.with_tolerance_cost(zero)
-                });
-                Choice::Lbfgs(self.continued(lbfgs.map_err(|error| Error::callback("L-BFGS", error))?)?)
-            }
+            Kind::Lbfgs => Choice::Lbfgs(self.continued(Lbfgs::new()?)?),
         };
         Ok(AnySolver { tag: Tag, version: Version, config: Settings::of(self), choice })
     }
@@ -130,31 +121,24 @@ impl Settings {
     }
 }
 
-type Lbfgs<P, F> = LBFGS<MoreThuenteLineSearch<P, P, F>, P, P, F>;
-
 /// Any solver that a [`SolverConfig`] names, as one type.
 #[derive(Clone, Serialize, Deserialize)]
-#[serde(bound(
-    serialize = "P: Serialize, P::Float: Serialize",
-    deserialize = "P: Deserialize<'de>, P::Float: Deserialize<'de>"
-))]
 pub struct AnySolver<P: Vector = ndarray::Array1<f64>> {
     tag: Tag<'N'>,
     version: Version<1>,
     config: Settings,
-    choice: Choice<P, P::Float>,
+    choice: Choice<P>,
 }
 
 /// Stored by position, so a new solver goes last.
 #[derive(Clone, Serialize, Deserialize)]
-#[expect(clippy::large_enum_variant, reason = "a run has a single one")]
-enum Choice<P, F> {
+enum Choice<P: Vector> {
     Auto(Auto),
     Irls(Continuation<MonotoneIrls>),
     ReweightedL1(Continuation<ReweightedL1>),
     ActiveSet(ActiveSet),
     ProximalGradient(ProximalGradient),
-    Lbfgs(Continuation<Lbfgs<P, F>>),
+    Lbfgs(Continuation<Lbfgs<P>>),
 }
 
 impl<P: Vector> AnySolver<P> {
@@ -189,7 +173,6 @@ where
     D: DataTerm<Param = P, Float = F>,
     P: Vector<Float = F>,
     F: Float,
-    Lbfgs<P, F>: Solver<Regularized<D>, IterState<P, P, (), (), (), F>>,
 {
     fn name(&self) -> &str {
         chosen!(&self.choice, name())

@@ -1,4 +1,5 @@
 //! The solvers. Each is an argmin `Solver` for a [`Regularized`](crate::problem::Regularized) problem.
+//! The paper's methods and `Continuation` take any problem with their [capabilities](crate::capability).
 //!
 //! | solver | method | minimizes |
 //! | --- | --- | --- |
@@ -22,10 +23,14 @@ mod any;
 mod auto;
 mod continuation;
 mod driver;
+mod handover;
 mod irls;
+mod lbfgs;
 mod proximal_gradient;
 mod reweighted;
+mod run;
 mod status;
+mod subproblems;
 
 use argmin::core::IterState;
 

@@ -1,15 +1,19 @@
 //! The paper's reweighted ℓ¹ method.
 
-use std::sync::Arc;
-
+use argmin::core::{CostFunction, IterState, Problem, Solver, TerminationStatus};
 use serde::{Deserialize, Serialize};
 
-use super::driver::{Method, Progress, Run, Step, solver};
-use crate::error::{Error, Result};
+use super::SolverState;
+use super::run::{L1_COUNT, Run, Stepped, Target, called, count, default_epsilon, host_of};
+use super::run::{iterate_of, problem_of, returned, start_of, with_tolerance};
+use crate::capability::WeightedL1;
+use crate::error::Result;
 use crate::penalty::Smoothing;
-use crate::problem::{Evaluation, Model};
-use crate::route::{Accelerated, Effort, settle, working_set_round};
+use crate::route::Accelerated;
 use crate::stored::{Tag, Version};
+use crate::vector::{Float, Vector};
+
+const PATIENCE: u64 = 10;
 
 /// Iteratively reweighted ℓ¹ minimization, at one ε.
 ///
@@ -19,15 +23,18 @@ use crate::stored::{Tag, Version};
 /// x⁺ = argmin f(x) + α Σ w_k s_k |x_k| with s_k = φ_k′(|x_k| + ε),
 ///
 /// which lowers that objective by at least ½‖A(x⁺ − x)‖² plus α times the Bregman distance of −φ.
-/// A φ_k that is not concave stays in the subproblem as it is. The subproblem goes to coordinate
-/// descent on working sets where the matrix has entries, and else to accelerated proximal gradients.
+///
+/// In a `Regularized`, a φ_k that is not concave stays in the subproblem as it is. The subproblem goes
+/// to coordinate descent on working sets where the matrix has entries, and else to accelerated proximal
+/// gradients. A large one gets a bounded share of work before the next reweighting: the objective
+/// still falls, and limits are met in time.
 ///
 /// ε is that of the problem's smoothing, or else the median threshold of the proximal points.
 /// `Smoothing::Shifted(0.0)` is allowed: an infinite slope then holds its coefficient at zero.
 ///
 /// # Requirements on the optimization problem
 ///
-/// Any data term and penalty, but not the analysis form.
+/// [`WeightedL1`]. A `Regularized` may have any data term and penalty, but not the analysis form.
 ///
 /// # Reference
 ///
@@ -37,8 +44,62 @@ pub struct ReweightedL1 {
     tag: Tag<'R'>,
     version: Version<1>,
     run: Run,
+    /// Kept for a `Regularized`: its memory between steps.
     inner: Accelerated,
 }
+
+impl<O, P, F> Solver<O, IterState<P, P, (), (), (), F>> for ReweightedL1
+where
+    O: WeightedL1 + CostFunction<Param = P, Output = F>,
+    P: Vector<Float = F>,
+    F: Float,
+{
+    fn name(&self) -> &str {
+        "Reweighted L1"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
+        let objective = problem_of(problem)?;
+        self.inner = Accelerated::default();
+        self.run.begin(objective, &state)?;
+        let epsilon = match objective.smoothing() {
+            Smoothing::None => default_epsilon(objective)?,
+            given => given.epsilon(),
+        };
+        self.run.smooth(objective, Smoothing::Shifted(epsilon))?;
+
+        let x = start_of(objective, state.param.clone())?;
+        // A problem that has no weights says so now, even if its start needs no step.
+        called("l1_weights", objective.l1_weights(&x))?;
+        self.move_to(x, problem, &mut state)?;
+        self.run.publish_smoothed(problem, state)
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
+        if !self.run.resume_smoothed(problem, &mut state)? {
+            count(problem, L1_COUNT);
+            let (objective, x) = (problem_of(problem)?, iterate_of(&state)?);
+            self.lend_memory(objective);
+
+            let weights = called("l1_weights", objective.l1_weights(x))?;
+            let next = returned("lower_l1", x.to_reals().len(), objective.lower_l1(x, &weights))?;
+
+            self.take_memory(objective);
+            self.move_to(next, problem, &mut state)?;
+        }
+        self.run.publish_smoothed(problem, state)
+    }
+
+    fn terminate_internal(&mut self, state: &SolverState<P>) -> TerminationStatus {
+        self.run.termination(state)
+    }
+
+    fn terminate(&mut self, _: &SolverState<P>) -> TerminationStatus {
+        self.run.verdict()
+    }
+}
+
+with_tolerance!(ReweightedL1);
 
 impl ReweightedL1 {
     /// The solver with its default tolerance.
@@ -46,73 +107,27 @@ impl ReweightedL1 {
         Self::default()
     }
 
-    /// Descends on the subproblem until it is solved, stalls, or has had its share of work.
-    fn minimize(&mut self, convex: &Model<'_>, mut point: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
-        let by_coordinates = convex.has_coordinates();
-        let (rounds, patience) = if by_coordinates { (100, 3) } else { (200, 10) };
-        let mut progress = Progress::default();
-        self.inner.restart();
-        for _ in 0..rounds {
-            let residual;
-            (point, residual) = if by_coordinates {
-                let next = working_set_round(convex, &point, Effort::Exact(convex.residual(&point)))?;
-                (next.clone(), subproblem_residual(convex, &next))
-            } else {
-                settle(convex, self.inner.steps(convex, point, 10)?)?
-            };
-            if progress.judge(convex, convex.cost_of(&point, Smoothing::None)?, residual, patience).is_some()
-            {
-                break;
-            }
+    fn move_to<P: Vector>(
+        &mut self,
+        x: P,
+        problem: &mut Problem<impl Target<P>>,
+        state: &mut SolverState<P>,
+    ) -> Result<()> {
+        let residual = called("residual", problem_of(problem)?.residual(&x))?;
+        self.run.accept(problem, state, x, residual)?;
+        self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
+        Ok(())
+    }
+
+    fn lend_memory(&self, problem: &mut impl WeightedL1) {
+        if let Some(host) = host_of(problem) {
+            host.session().memory.stiffness = self.inner.stiffness();
         }
-        Ok(point)
     }
 
-    fn report(&mut self, model: &Model<'_>, point: &Evaluation) -> Result<Step> {
-        let tangent = model.tangent(&point.x, |_| model.smoothing.epsilon());
-        let residual = subproblem_residual(&Model { penalty: &tangent, ..*model }, point);
-        let step =
-            Step::new(model, &point.x, model.cost_of(point, model.smoothing)?, residual, model.smoothing)?;
-        Ok(step.judged(model, &mut self.run.progress, 10))
-    }
-}
-
-/// A family that stays in the subproblem may have a local minimizer at zero that a jump would leave.
-fn subproblem_residual(subproblem: &Model<'_>, point: &Evaluation) -> f64 {
-    if subproblem.penalty.is_convex() { subproblem.residual(point) } else { subproblem.exact_residual(point) }
-}
-
-impl Method for ReweightedL1 {
-    fn run(&mut self) -> &mut Run {
-        &mut self.run
-    }
-
-    fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
-        if model.analysis.is_some() {
-            return Err(Error::refuse(
-                "ReweightedL1",
-                crate::Feature::AnalysisForm,
-                &["Auto", "MonotoneIrls"],
-            ));
+    fn take_memory(&mut self, problem: &mut impl WeightedL1) {
+        if let Some(host) = host_of(problem) {
+            self.inner = Accelerated::with_stiffness(host.session().memory.stiffness);
         }
-        let epsilon = if model.smoothing == Smoothing::None {
-            model.natural_range().median
-        } else {
-            model.smoothing.epsilon()
-        };
-        self.inner = Accelerated::default();
-        self.report(
-            &Model { smoothing: Smoothing::Shifted(epsilon), ..*model },
-            &*model.evaluate(model.feasible(start))?,
-        )
-    }
-
-    fn step(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Step> {
-        let tangent = model.tangent(&x, |_| model.smoothing.epsilon());
-        let convex = Model { penalty: &tangent, tolerance: 0.5 * model.tolerance, ..*model };
-        let next = self.minimize(&convex, model.evaluate(x)?)?;
-        self.report(model, &next)
     }
 }
-
-solver!(ReweightedL1, "Reweighted L1");

@@ -29,6 +29,17 @@ pub enum Status {
 }
 
 impl Status {
+    pub(crate) const ALL: [Self; 8] = [
+        Self::Converged,
+        Self::Stalled,
+        Self::IterationLimit,
+        Self::StageLimit,
+        Self::TimeLimit,
+        Self::Interrupted,
+        Self::TargetReached,
+        Self::LineSearchFailed,
+    ];
+
     /// The name in JSON and on the command line, such as `"converged"` or `"iteration-limit"`.
     pub fn name(self) -> &'static str {
         match self {
@@ -43,7 +54,7 @@ impl Status {
         }
     }
 
-    pub(super) fn termination(self) -> TerminationStatus {
+    pub(crate) fn termination(self) -> TerminationStatus {
         TerminationStatus::Terminated(match self {
             Self::Converged => TerminationReason::SolverConverged,
             Self::IterationLimit => TerminationReason::MaxItersReached,

@@ -18,3 +18,6 @@ mod versions;
 
 pub(crate) use versions::{Current, Stored};
 pub(crate) use versions::{Tag, Version};
+
+/// The letter of each solver.
+pub(crate) const TAGS: [char; 7] = ['A', 'S', 'P', 'I', 'R', 'C', 'N'];

@@ -1,4 +1,5 @@
-//! Monotone accelerated proximal gradients.
+//! Monotone accelerated proximal gradients: FISTA (Beck and Teboulle, 2009) with backtracking, and
+//! with the adaptive restart of O'Donoghue and Candès (2015).
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -20,6 +21,102 @@ pub(crate) struct Accelerated {
     stiffness: f64,
 }
 
+/// A smooth data term and a penalty with a proximal point, on slices.
+pub(crate) trait Landscape {
+    /// Roughly the curvature along each entry. It is constant on each group.
+    fn metric(&self) -> Cow<'_, [f64]>;
+
+    /// Whether the data term's gradient is affine.
+    fn is_quadratic(&self) -> bool;
+
+    /// The data term at x, rounded as the state will hold it. `None` where it is not finite.
+    fn trial(&self, x: Vec<f64>) -> Result<Option<Arc<Evaluation>>>;
+
+    /// The data term at an iterate.
+    fn at(&self, x: Vec<f64>) -> Result<Arc<Evaluation>> {
+        self.trial(x)?.ok_or_else(|| self.not_finite())
+    }
+
+    /// The data term plus the penalty.
+    fn objective(&self, point: &Evaluation) -> Result<f64>;
+
+    /// x, moved to where the constraints hold.
+    fn projected(&self, x: Vec<f64>) -> Result<Vec<f64>>;
+
+    /// The feasible minimizer of ½ stiffness Σ metric_k (u_k − v_k)² + penalty(u), no worse than `current`.
+    fn proximal_point(
+        &self,
+        v: Vec<f64>,
+        stiffness: f64,
+        metric: &[f64],
+        current: &[f64],
+    ) -> Result<Vec<f64>>;
+
+    /// How far a computed cost may rise on a step that truly lowers it.
+    fn cost_rounding(&self, cost: f64) -> f64;
+
+    /// The length, in the metric, that rounding alone gives a step from x.
+    fn step_rounding(&self, x: &[f64], gradient: &[f64]) -> f64;
+
+    fn not_finite(&self) -> Error;
+}
+
+impl Landscape for Model<'_> {
+    fn metric(&self) -> Cow<'_, [f64]> {
+        let mut metric = Cow::from(&self.origin.norms);
+        if !self.penalty.is_separable() {
+            self.terms().for_each(|term| term.fill(metric.to_mut(), term.largest(&self.origin.norms)));
+        }
+        metric
+    }
+
+    fn is_quadratic(&self) -> bool {
+        self.data.quadric().is_some()
+    }
+
+    fn trial(&self, x: Vec<f64>) -> Result<Option<Arc<Evaluation>>> {
+        self.try_evaluate(self.storable(x))
+    }
+
+    fn at(&self, x: Vec<f64>) -> Result<Arc<Evaluation>> {
+        self.evaluate(x)
+    }
+
+    fn objective(&self, point: &Evaluation) -> Result<f64> {
+        self.cost_of(point, Smoothing::None)
+    }
+
+    fn projected(&self, x: Vec<f64>) -> Result<Vec<f64>> {
+        Ok(self.feasible(Some(x)))
+    }
+
+    fn proximal_point(
+        &self,
+        mut v: Vec<f64>,
+        stiffness: f64,
+        metric: &[f64],
+        current: &[f64],
+    ) -> Result<Vec<f64>> {
+        if self.nonnegative {
+            v.iter_mut().for_each(|v| *v = v.max(0.0));
+        }
+        self.penalty.prox(&mut v, self.alpha, (stiffness, metric), current);
+        Ok(v)
+    }
+
+    fn cost_rounding(&self, cost: f64) -> f64 {
+        self.slack(cost)
+    }
+
+    fn step_rounding(&self, _: &[f64], _: &[f64]) -> f64 {
+        self.rounding() * self.origin.unit_scale
+    }
+
+    fn not_finite(&self) -> Error {
+        self.data.not_finite()
+    }
+}
+
 /// The point that a step starts from.
 struct Launch<'a> {
     x: Cow<'a, [f64]>,
@@ -29,29 +126,35 @@ struct Launch<'a> {
 }
 
 impl Accelerated {
+    /// Without momentum, but with the curvature that earlier steps measured.
+    pub fn with_stiffness(stiffness: f64) -> Self {
+        Self { stiffness, ..Self::default() }
+    }
+
+    pub fn stiffness(&self) -> f64 {
+        self.stiffness
+    }
+
     pub fn restart(&mut self) {
         (self.previous, self.age) = (Vec::new(), 0);
     }
 
     pub fn steps(
         &mut self,
-        model: &Model<'_>,
+        model: &dyn Landscape,
         mut point: Arc<Evaluation>,
         count: usize,
     ) -> Result<Arc<Evaluation>> {
-        let mut metric = Cow::from(&model.origin.norms);
-        if !model.penalty.is_separable() {
-            model.terms().for_each(|term| term.fill(metric.to_mut(), term.largest(&model.origin.norms)));
-        }
+        let metric = model.metric();
         let mut previous =
-            if self.age > 0 { model.evaluate(std::mem::take(&mut self.previous))? } else { point.clone() };
-        let mut cost = model.cost_of(&point, Smoothing::None)?;
+            if self.age > 0 { model.at(std::mem::take(&mut self.previous))? } else { point.clone() };
+        let mut cost = model.objective(&point)?;
         for _ in 0..count {
             let next = loop {
                 let launch = self.launch(model, &point, &previous)?;
                 let next = self.backtrack(model, &metric, &launch, &point.x)?;
-                let next_cost = model.cost_of(&next, Smoothing::None)?;
-                if next_cost <= cost + model.slack(cost) {
+                let next_cost = model.objective(&next)?;
+                if next_cost <= cost + model.cost_rounding(cost) {
                     // A step that the proximal map turned back is the sign of overshooting.
                     let turned = inner(&metric, (&launch.x, &next.x), (&next.x, &point.x));
                     self.age = if turned > 0.0 { 0 } else { self.age + 1 };
@@ -71,11 +174,11 @@ impl Accelerated {
 
     fn launch<'a>(
         &self,
-        model: &Model<'_>,
+        model: &dyn Landscape,
         point: &'a Evaluation,
         previous: &Evaluation,
     ) -> Result<Launch<'a>> {
-        let is_quadratic = model.data.quadric().is_some();
+        let is_quadratic = model.is_quadratic();
         let momentum = self.age as f64 / (self.age as f64 + 3.0);
         let ahead = |now: &[f64], before: &[f64]| -> Vec<f64> {
             now.iter().zip(before).map(|(a, b)| a + momentum * (a - b)).collect()
@@ -89,8 +192,7 @@ impl Accelerated {
         }
         // A user's data term may be undefined outside the constraints.
         if self.age > 0
-            && let Some(there) =
-                model.try_evaluate(model.storable(model.feasible(Some(ahead(&point.x, &previous.x)))))?
+            && let Some(there) = model.trial(model.projected(ahead(&point.x, &previous.x))?)?
         {
             return Ok(Launch {
                 x: there.x.clone().into(),
@@ -108,26 +210,24 @@ impl Accelerated {
     /// The proximal step whose length the data term's curvature along it allows.
     fn backtrack(
         &mut self,
-        model: &Model<'_>,
+        model: &dyn Landscape,
         metric: &[f64],
         launch: &Launch<'_>,
         current: &[f64],
     ) -> Result<Arc<Evaluation>> {
         const RELAXATION: f64 = 0.98;
         self.stiffness = if self.stiffness > 0.0 { (RELAXATION * self.stiffness).max(1e-12) } else { 1.0 };
-        let floor = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
         for _ in 0..200 {
             let length = 1.0 / self.stiffness;
             let descend = |((x, g), &d): ((&f64, &f64), &f64)| {
-                if d > 0.0 { (x - length * g / d).max(floor) } else { 0.0 }
+                if d > 0.0 { x - length * g / d } else { 0.0 }
             };
-            let mut x: Vec<f64> =
-                launch.x.iter().zip(launch.gradient.iter()).zip(metric).map(descend).collect();
-            model.penalty.prox(&mut x, model.alpha, (self.stiffness, metric), current);
-            let Some(next) = model.try_evaluate(model.storable(x))? else {
+            let v: Vec<f64> = launch.x.iter().zip(launch.gradient.iter()).zip(metric).map(descend).collect();
+            let x = model.proximal_point(v, self.stiffness, metric, current)?;
+            let Some(next) = model.trial(x)? else {
                 // A cost that fails this near to x has a wall, along which steps would creep for ever.
                 if max_abs(&launch.gradient) * length < 1e-9 * max_abs(&launch.x) * max_abs(metric) {
-                    return Err(model.data.not_finite());
+                    return Err(model.not_finite());
                 }
                 self.stiffness *= 10.0;
                 continue;
@@ -136,7 +236,7 @@ impl Accelerated {
             if measured <= self.stiffness {
                 return Ok(next);
             }
-            self.stiffness = (1.1 * measured).clamp(1.2 * self.stiffness, 100.0 * self.stiffness);
+            self.stiffness = (1.1 * measured).max(1.2 * self.stiffness).min(100.0 * self.stiffness);
         }
         Err(Error::new(
             ErrorKind::Callback,
@@ -158,14 +258,15 @@ fn inner(metric: &[f64], (a, b): (&[f64], &[f64]), (c, d): (&[f64], &[f64])) -> 
 }
 
 /// The mean curvature between two points, relative to the metric. 0 where rounding hides it.
-fn curvature_along(model: &Model<'_>, metric: &[f64], launch: &Launch<'_>, next: &Evaluation) -> f64 {
+fn curvature_along(model: &dyn Landscape, metric: &[f64], launch: &Launch<'_>, next: &Evaluation) -> f64 {
     let step = stepped(&next.x, -1.0, &launch.x);
     let length = inner(metric, (&next.x, &launch.x), (&next.x, &launch.x));
-    if length <= (4.0 * model.rounding() * model.origin.unit_scale).powi(2) {
+    if length <= (4.0 * model.step_rounding(&launch.x, &launch.gradient)).powi(2) {
         return 0.0;
     }
-    let from_values =
-        launch.value.map(|value| (next.value - value - dot(&launch.gradient, &step), model.slack(value)));
+    let from_values = launch
+        .value
+        .map(|value| (next.value - value - dot(&launch.gradient, &step), model.cost_rounding(value)));
     match from_values {
         Some((excess, slack)) if excess.abs() > 100.0 * slack => 2.0 * excess / length,
         _ => dot(&stepped(&next.gradient, -1.0, &launch.gradient), &step) / length,

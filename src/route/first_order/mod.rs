@@ -5,7 +5,7 @@ mod newton_cg;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use accelerated::{Accelerated, settle};
+pub(crate) use accelerated::{Accelerated, Landscape, jump, settle};
 
 use super::schedule::{Schedule, is_crowded};
 use super::{Attempt, Iterate, Relaxation, Request, Route};

@@ -56,7 +56,7 @@ impl Phases {
         let zero = &model.origin.at_zero;
         let start = model.feasible(start);
         let attempt = route.as_route_mut().first_attempt(model, &start)?;
-        self.incumbent = Incumbent::new(&zero.x, zero.value);
+        self.incumbent = Incumbent::new(&zero.x, model.cost_of(zero, Smoothing::None)?);
         self.phase = self.begin(route.as_route_mut(), model, attempt)?;
         self.incumbent.ceiling = self.incumbent.cost;
         self.route = Some(route);

@@ -1,0 +1,199 @@
+//! The weighted ridge step of a `Regularized`, through its linear solver.
+
+use std::sync::Arc;
+
+use argmin::core::Error as ArgminError;
+
+use super::session::{Memory, Session};
+use super::{DataTerm, Evaluation, Host, Model, Regularized};
+use crate::capability::WeightedRidge;
+use crate::error::{Error, Feature, Result};
+use crate::kernel::{axpy, max_abs, stepped};
+use crate::penalty::{Phi, Smoothing};
+
+/// From this many unknowns on, a factorization is kept for later steps.
+const LARGE: usize = 1000;
+/// Refinements with an earlier factorization: the most to try, and the most after which to keep it.
+const REFINEMENTS: usize = 7;
+const FEW_REFINEMENTS: usize = 3;
+/// The steps to factor anew after an earlier factorization has failed to serve.
+const PAUSE: u64 = 4;
+
+/// The ε-smoothed problem at one point.
+pub(crate) struct Smoothed {
+    x: Vec<f64>,
+    epsilon: f64,
+    tolerance: f64,
+    weights: Vec<f64>,
+    pub residual: f64,
+    /// Those of Λx; empty outside the analysis form.
+    multipliers: Vec<f64>,
+}
+
+impl Session {
+    /// The multipliers at the last point judged, in the analysis form.
+    pub(crate) fn smoothed_multipliers(&self) -> Option<Vec<f64>> {
+        self.smoothed.get().as_ref().map(|it| it.multipliers.clone()).filter(|found| !found.is_empty())
+    }
+
+    /// Judging a point gives the weights of the step from it, so the last one is kept.
+    pub(crate) fn smoothed_at(&self, model: &Model<'_>, x: Vec<f64>) -> Result<Arc<Smoothed>> {
+        let (epsilon, tolerance) = (model.smoothing.epsilon(), model.tolerance);
+        let known = self.smoothed.get().clone();
+        if let Some(known) =
+            known.filter(|it| it.epsilon == epsilon && it.tolerance == tolerance && it.x == x)
+        {
+            return Ok(known);
+        }
+        let point = model.evaluate(x.clone())?;
+        let (mut gradient, weights) = model.smoothed_gradient(&point, epsilon)?;
+        let mut multipliers = Vec::new();
+        if model.analysis.is_some() {
+            multipliers = model.lift(&x)?.iter().zip(&weights).map(|(z, w)| z * w).collect();
+            let correction = rounding_correction(model, &point, &gradient, &weights)?;
+            axpy(1.0, &correction, &mut multipliers);
+            axpy(1.0, &model.lower(correction)?, &mut gradient);
+        }
+        let residual = model.smoothed_residual(&point, &gradient);
+        let smoothed = Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers });
+        *self.smoothed.get() = Some(smoothed.clone());
+        Ok(smoothed)
+    }
+}
+
+/// WΛx magnifies the rounding of x by W, which can exceed any tolerance. This is the change to WΛx
+/// that best cancels the gradient, among those that moving Λx within its rounding would make.
+fn rounding_correction(
+    model: &Model<'_>,
+    point: &Evaluation,
+    gradient: &[f64],
+    weights: &[f64],
+) -> Result<Vec<f64>> {
+    let reach = max_abs(model.system().analysis_norms).sqrt();
+    let rounding = 4.0 * model.rounding() * reach * max_abs(&point.x);
+    let negligible = max_abs(weights) * rounding * reach <= 0.1 * model.tolerance * model.origin.scale;
+    if negligible || model.nonnegative {
+        return Ok(vec![0.0; weights.len()]);
+    }
+    let step = model.factored(weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-3)?;
+    Ok(model.lift(&step)?.iter().zip(weights).map(|(z, w)| -w * z.clamp(-rounding, rounding)).collect())
+}
+
+fn check_ridge(model: &Model<'_>) -> Result<()> {
+    let refuse = |feature, instead| Err(Error::refuse("MonotoneIrls", feature, instead));
+    if model.data.quadric().is_none() {
+        return refuse(Feature::NonquadraticData, &["Auto", "ProximalGradient", "ReweightedL1"]);
+    }
+    if model.nonnegative {
+        return refuse(Feature::Nonnegative, &["Auto"]);
+    }
+    Ok(())
+}
+
+impl Model<'_> {
+    /// Refuses all that `MonotoneIrls` cannot honour, including what costs too much to check in each step.
+    pub(crate) fn check_reweighted_squares(&self) -> Result<()> {
+        check_ridge(self)?;
+        if !self.penalty.families().all(Phi::has_parabolic_majorizers) {
+            return Err(Error::refuse("MonotoneIrls", Feature::SteepFamily, &["Auto"]));
+        }
+        self.check_kernel()
+    }
+
+    /// Checks weights that a solver of a user's may have made.
+    pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<()> {
+        if weights.len() != count {
+            let complaint = format!("has {} entries, but must have {count}", weights.len());
+            return Err(Error::bad_argument("weights", None, complaint));
+        }
+        match weights.iter().position(|weight| weight.is_nan() || *weight < 0.0) {
+            Some(k) => Err(Error::out_of_range("weights", Some(k), weights[k], "be 0 or more")),
+            None => Ok(()),
+        }
+    }
+}
+
+/// ∇f + ΛᵀWΛx. Where W is infinite the coefficient cannot move, and it is 0.
+fn ridge_gradient(model: &Model<'_>, point: &Evaluation, weights: &[f64]) -> Result<Vec<f64>> {
+    let z = model.lift(&point.x)?;
+    let pulls = z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 });
+    let mut gradient = model.lower(pulls.collect())?;
+    axpy(1.0, &point.gradient, &mut gradient);
+    if model.analysis.is_none() {
+        gradient.iter_mut().zip(weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
+    }
+    Ok(gradient)
+}
+
+/// x − x⁺, which solves (AᵀA + ΛᵀWΛ)d = the gradient.
+///
+/// W changes slowly for most of a run. On a large system, a few refinements with an earlier
+/// factorization then cost less than a new one.
+fn correction(
+    model: &Model<'_>,
+    memory: &mut Memory,
+    gradient: Vec<f64>,
+    weights: &[f64],
+) -> Result<Vec<f64>> {
+    let anchor = std::mem::take(&mut memory.anchor);
+    if !anchor.is_empty() {
+        let mut stale = model.factored_near(weights.to_vec(), anchor.clone())?;
+        match stale.iterate(gradient.clone(), 1e-6, REFINEMENTS)? {
+            (correction, Some(steps)) => {
+                if steps <= FEW_REFINEMENTS {
+                    memory.anchor = anchor;
+                }
+                return Ok(correction);
+            }
+            (_, None) => memory.pause = PAUSE,
+        }
+    }
+    let mut factored = model.factored(weights.to_vec())?;
+    memory.pause = memory.pause.saturating_sub(1);
+    if factored.is_exact() && model.size() >= LARGE && model.analysis.is_none() && memory.pause == 0 {
+        memory.anchor = weights.to_vec();
+    }
+    factored.solve(gradient, 1e-10, 1e-4)
+}
+
+/// x less a correction, in the user's units.
+fn corrected(model: &Model<'_>, x: &[f64], correction: &[f64]) -> Result<Vec<f64>> {
+    let next = model.storable(model.feasible(Some(stepped(x, -1.0, correction))));
+    if max_abs(&next).is_finite() { Ok(model.export(next)) } else { Err(model.data.not_finite()) }
+}
+
+impl<D: DataTerm> WeightedRidge for Regularized<D> {
+    fn ridge_weights(&self, x: &D::Param) -> std::result::Result<Vec<f64>, ArgminError> {
+        let (model, x) = self.run_model_at(x)?;
+        Ok(match model.smoothing {
+            Smoothing::Quadratic(_) => self.session.smoothed_at(&model, x)?.weights.clone(),
+            other => model.penalty.parabola_weights(&model.lift(&x)?, model.alpha, other.epsilon()),
+        })
+    }
+
+    fn lower_ridge(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
+        let mut memory = std::mem::take(&mut self.session.memory);
+        let (model, x) = self.run_model_at(x)?;
+        check_ridge(&model)?;
+        Model::check_weights(weights, model.penalized_size())?;
+        let point = model.evaluate(x)?;
+        let gradient = ridge_gradient(&model, &point, weights)?;
+        let next = corrected(&model, &point.x, &correction(&model, &mut memory, gradient, weights)?)?;
+        self.session.memory = memory;
+        Ok(self.param(next))
+    }
+
+    /// The paper's (AᵀA + 2αΛᵀΛ)⁻¹Aᵀy.
+    fn ridge_start(&mut self) -> std::result::Result<D::Param, ArgminError> {
+        let model = self.run_model()?;
+        check_ridge(&model)?;
+        let mut weights = vec![0.0; model.penalized_size()];
+        for term in model.terms() {
+            term.fill(&mut weights, if term.is_pinned() { term.level } else { 2.0 * model.alpha });
+        }
+        let zero = &model.origin.at_zero;
+        let gradient = ridge_gradient(&model, zero, &weights)?;
+        let correction = model.factored(weights)?.solve(gradient, 1e-10, 1e-10)?;
+        Ok(self.param(corrected(&model, &zero.x, &correction)?))
+    }
+}

@@ -1,0 +1,128 @@
+//! The capabilities of a `Regularized` that go through the engine.
+
+use std::sync::Arc;
+
+use argmin::core::Error as ArgminError;
+
+use super::driver::Progress;
+use crate::capability::{ProximalPoint, WeightedL1};
+use crate::error::{Error, Feature, Result, check_positive};
+use crate::penalty::Smoothing;
+use crate::problem::{DataTerm, Evaluation, Model, Regularized};
+use crate::route::{Accelerated, Effort, Landscape, jump, settle, working_set_round};
+
+/// The multiply-adds that the passes over A of one weighted ℓ¹ step may come to. A round of
+/// coordinate descent costs many passes, and a round of proximal steps `PROXIMAL_STEPS`.
+const COORDINATE_BUDGET: usize = 10_000_000;
+const PROXIMAL_BUDGET: usize = 500_000_000;
+const PROXIMAL_STEPS: usize = 10;
+/// What a pass is taken to cost for each row and column, where A is not dense.
+const PASS_PER_LINE: usize = 50;
+
+fn refuse_analysis(model: &Model<'_>, solver: &'static str) -> Result<()> {
+    match model.analysis {
+        Some(_) => Err(Error::refuse(solver, Feature::AnalysisForm, &["Auto", "MonotoneIrls"])),
+        None => Ok(()),
+    }
+}
+
+/// Descends on a weighted ℓ¹ problem until it is solved, stalls, or has had its share of work.
+fn descend(
+    convex: &Model<'_>,
+    mut point: Arc<Evaluation>,
+    steps: &mut Accelerated,
+) -> Result<Arc<Evaluation>> {
+    let (rows, columns) = (point.residual.len(), convex.size());
+    let is_dense = convex.data.quadric().is_some_and(|quadric| quadric.gram.map.is_dense());
+    let pass = if is_dense { rows * columns } else { PASS_PER_LINE * (rows + columns) };
+    let by_coordinates = convex.has_coordinates();
+    let (rounds, patience) = if by_coordinates {
+        ((COORDINATE_BUDGET / pass).clamp(1, 100), 3)
+    } else {
+        ((PROXIMAL_BUDGET / (PROXIMAL_STEPS * pass)).clamp(1, 200), 10)
+    };
+    let mut progress = Progress::default();
+    for _ in 0..rounds {
+        let residual;
+        if by_coordinates {
+            point = working_set_round(convex, &point, Effort::Exact(convex.residual(&point)))?;
+            residual = convex.subproblem_residual(&point);
+        } else {
+            (point, residual) = settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?;
+        }
+        if progress.judge(convex, convex.cost_of(&point, Smoothing::None)?, residual, patience).is_some() {
+            break;
+        }
+    }
+    Ok(point)
+}
+
+impl<D: DataTerm> WeightedL1 for Regularized<D> {
+    fn l1_weights(&self, x: &D::Param) -> std::result::Result<Vec<f64>, ArgminError> {
+        let (model, x) = self.model_at(x)?;
+        refuse_analysis(&model, "ReweightedL1")?;
+        let tangent = model.tangent(&x, |_| model.smoothing.epsilon());
+        Ok(Model { penalty: &tangent, ..model }.terms().map(|term| term.level).collect())
+    }
+
+    fn lower_l1(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
+        let (model, x) = self.run_model_at(x)?;
+        refuse_analysis(&model, "ReweightedL1")?;
+        Model::check_weights(weights, model.terms().count())?;
+        let tangent = model.penalty.tangent(&x, |_| model.smoothing.epsilon());
+        let penalty = tangent.with_weights(weights.iter().copied())?;
+        let convex = Model { penalty: &penalty, alpha: 1.0, tolerance: 0.5 * model.tolerance, ..model };
+        let mut steps = Accelerated::with_stiffness(self.session.memory.stiffness);
+        let next = model.export(descend(&convex, model.evaluate(x)?, &mut steps)?.x.clone());
+        self.session.memory.stiffness = steps.stiffness();
+        Ok(self.param(next))
+    }
+}
+
+impl<D: DataTerm> ProximalPoint for Regularized<D> {
+    fn data_term(&self, x: &D::Param) -> std::result::Result<(f64, D::Param), ArgminError> {
+        let (model, x) = self.model_at(x)?;
+        let (value, gradient) = match model.try_evaluate(x)? {
+            Some(point) => (point.value, model.import(point.gradient.clone())),
+            None => (f64::INFINITY, vec![0.0; model.size()]),
+        };
+        Ok((value, self.param(gradient)))
+    }
+
+    fn proximal_point(&self, v: &D::Param, step: f64) -> std::result::Result<D::Param, ArgminError> {
+        self.proximal_point_near(v, step, v)
+    }
+
+    fn proximal_point_near(
+        &self,
+        v: &D::Param,
+        step: f64,
+        current: &D::Param,
+    ) -> std::result::Result<D::Param, ArgminError> {
+        let (model, v) = self.model_at(v)?;
+        refuse_analysis(&model, "ProximalGradient")?;
+        let stiffness = check_positive("the step", step)?.recip();
+        let point = model.proximal_point(v, stiffness, &model.metric(), &self.model_at(current)?.1)?;
+        Ok(self.param(model.export(point)))
+    }
+
+    /// The squared norms of the columns. A group has that of its longest standardized column.
+    fn metric(&self) -> std::result::Result<Vec<f64>, ArgminError> {
+        let model = self.model(None)?;
+        refuse_analysis(&model, "ProximalGradient")?;
+        // A curvature takes each scale twice.
+        Ok(model.import(model.import(model.metric().into_owned())))
+    }
+
+    fn is_quadratic(&self) -> bool {
+        self.data().as_data().quadric().is_some()
+    }
+
+    /// Moves single terms to their own proximal points, with the step that suits each alone.
+    fn escape(&self, x: &D::Param) -> std::result::Result<Option<D::Param>, ArgminError> {
+        let (model, x) = self.run_model_at(x)?;
+        refuse_analysis(&model, "ProximalGradient")?;
+        let lower = jump(&model, &*model.evaluate(x)?)?;
+        Ok(lower.map(|point| self.param(model.export(point.x.clone()))))
+    }
+}
