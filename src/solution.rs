@@ -18,15 +18,15 @@ type AnyState<P, G, H> = IterState<P, G, (), H, (), <P as Vector>::Float>;
 /// The answer of a run: coefficients with exact zeros, judged by the unsmoothed objective.
 #[derive(Clone, Debug)]
 pub struct Solution<P = Array1<f64>> {
-    coefficients: P,
-    intercept: f64,
-    alpha: f64,
-    objective: f64,
-    misfit: Option<f64>,
-    nonzeros: usize,
-    stationarity: f64,
-    status: Status,
-    iterations: u64,
+    pub(crate) coefficients: P,
+    pub(crate) intercept: f64,
+    pub(crate) alpha: f64,
+    pub(crate) objective: f64,
+    pub(crate) misfit: Option<f64>,
+    pub(crate) nonzeros: usize,
+    pub(crate) stationarity: f64,
+    pub(crate) status: Status,
+    pub(crate) iterations: u64,
 }
 
 impl<D: DataTerm> Regularized<D> {

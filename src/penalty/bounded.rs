@@ -5,7 +5,7 @@ use crate::error::{Error, check_positive};
 
 /// The smoothly clipped absolute deviation. Its slope is 1 up to θ, and falls evenly to 0 at aθ.
 ///
-/// With θ = α, αφ is the usual SCAD penalty of level α.
+/// θ stays as it is given. For the usual form, see [`following_alpha`](Self::following_alpha).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Scad {
     theta: f64,
@@ -24,6 +24,11 @@ impl Scad {
     /// A pair (θ, a) for each coefficient, or for each group.
     pub fn per_coefficient(shapes: impl IntoIterator<Item = (f64, f64)>) -> Result<Penalty, Error> {
         Penalty::try_each(shapes.into_iter().map(|(theta, a)| Self::new(theta, a)))
+    }
+
+    /// The same shape, with θ multiplied by `factor`.
+    pub(super) fn stretched(self, factor: f64) -> Self {
+        Self { theta: self.theta * factor, end: self.end * factor }
     }
 }
 
@@ -60,9 +65,9 @@ impl Family for Scad {
 
 /// The minimax concave penalty. Its slope falls evenly from 1 at zero to 0 at γθ.
 ///
-/// With θ = α, αφ is the usual MCP of level α.
+/// θ stays as it is given. For the usual form, see [`following_alpha`](Self::following_alpha).
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Mcp(Scad);
+pub struct Mcp(pub(super) Scad);
 
 impl Mcp {
     /// θ > 0 and γ > 0. The customary γ is 3.

@@ -16,6 +16,7 @@
 mod bounded;
 mod composite;
 mod family;
+mod following;
 mod groups;
 mod mixed;
 mod phi;
@@ -31,6 +32,7 @@ use std::sync::Arc;
 pub use bounded::{Mcp, Scad};
 pub use composite::{LinearTimesLogPower, LogPlusPower, LogPower, PowerOfSum, PowerTimesLog};
 pub use family::Family;
+pub use following::FollowsAlpha;
 pub use groups::Groups;
 pub(crate) use phi::{Phi, Thresholds};
 pub use power::Power;

@@ -148,6 +148,10 @@ impl Penalty {
             return norm.dual(&term.gather(gradient, |g| g)) / term.level;
         }
         let v = term.norm(gradient) / curvature;
+        if term.phi.follows_alpha() {
+            // Its threshold is proportional to α, and this is the one at α = 1.
+            return v / term.phi.threshold(term.level / curvature).0;
+        }
         let lambda = match term.phi.exponent() {
             _ if v == 0.0 => 0.0,
             Some(p) if p <= 1.0 => (v / (2.0 - p)).powf(2.0 - p) * (2.0 * (1.0 - p)).powf(1.0 - p),

@@ -2,10 +2,14 @@
 
 use super::Model;
 use crate::error::Result;
-use crate::kernel::{max_abs, max_product, stepped};
+use crate::kernel::{max_product, stepped};
 use crate::linear::{Stop, conjugate_gradients};
 
+/// After an exact fit, the gradient is at most this many roundings of the gradient at zero.
+const ROUNDINGS: f64 = 200.0;
+
 impl Model<'_> {
+    /// A penalty that follows α must be at α = 1.
     pub fn alpha_max(&self) -> Result<f64> {
         if self.analysis.is_some() {
             return self.analysis_alpha_max();
@@ -35,10 +39,18 @@ impl Model<'_> {
 
         let flat = self.penalty.hessian(&self.origin.at_zero.x, 0.0, 0.0);
         let mut point = self.origin.at_zero.clone();
+        if !free.contains(&1.0) {
+            return Ok(point.gradient.clone());
+        }
+        // The free columns may explain nearly all of y, so a tolerance relative to y would be too loose.
+        let unfitted = |gradient: &[f64]| max_product(&masked(gradient), &self.origin.sensitivity);
+        let mut before = f64::INFINITY;
         for _ in 0..20 {
-            if max_abs(&masked(&point.gradient)) <= self.tolerance * self.origin.scale {
+            let now = unfitted(&point.gradient);
+            if now <= self.rounding() || (now <= self.tolerance && now > 0.5 * before) {
                 break;
             }
+            before = now;
             let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-10, floor: 0.0, max_steps: 500 };
             let apply = |v: &[f64]| Ok(masked(&self.hessian_product(&point, &flat, v)?));
             let (direction, _) =
@@ -49,8 +61,8 @@ impl Model<'_> {
             point = self.evaluate(x)?;
         }
         // What is left of an exact fit is rounding, and no reason for a path.
-        let fitted = max_product(&point.gradient, &self.origin.sensitivity) <= 100.0 * self.tolerance
-            && free.contains(&1.0);
+        let noise = (ROUNDINGS * self.rounding()).max(10.0 * unfitted(&point.gradient).min(self.tolerance));
+        let fitted = max_product(&point.gradient, &self.origin.sensitivity) <= noise;
         Ok(if fitted { vec![0.0; self.size()] } else { point.gradient.clone() })
     }
 }

@@ -67,10 +67,6 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         Ok(Self { prepared: Prepared::new(map.as_view(), &y, options)?, map, y, param: PhantomData })
     }
 
-    pub(crate) fn has_intercept(&self) -> bool {
-        self.prepared.options.intercept
-    }
-
     /// Ax + intercept − y, in the user's units.
     pub(crate) fn errors(&self, x: &[f64], intercept: f64) -> Result<Vec<f64>> {
         let mut errors = self.map.as_view().apply(x)?;

@@ -25,7 +25,7 @@ mod session;
 
 pub(crate) use analysis::{CentralPath, Limit, Pattern, Saddle};
 pub use data::DataTerm;
-pub(crate) use data::{Data, Evaluation};
+pub(crate) use data::{AsData, Data, Evaluation};
 pub(crate) use fingerprint::Fingerprint;
 pub use hessian::HessianOperator;
 pub use least_squares::LeastSquares;

@@ -65,13 +65,7 @@ impl<D: DataTerm> Regularized<D> {
         alpha: f64,
     ) -> Result<Self, Error> {
         let penalty = penalty.into();
-        if let Some(k) = penalty.weights().iter().position(|weight| weight.is_infinite()) {
-            return Err(Error::bad_argument(
-                "weights",
-                Some(k),
-                "is infinite, which the analysis form does not take",
-            ));
-        }
+        check_analysis_weights(&penalty)?;
         Self::build(data, Some(Arc::new(Analysis::new(lambda)?)), penalty, alpha)
     }
 
@@ -105,13 +99,14 @@ impl<D: DataTerm> Regularized<D> {
             scratch: Scratch::default(),
             session: Session::default(),
         }
+        .following_alpha()
     }
 
     /// Another α ≥ 0, on the same data.
     pub fn with_alpha(mut self, alpha: f64) -> Result<Self, Error> {
         self.setup.alpha = check_nonnegative("alpha", alpha)?;
         self.session = Session::default();
-        Ok(self)
+        Ok(self.following_alpha())
     }
 
     /// The smoothing for argmin's own solvers, and the ε of `MonotoneIrls` and `ReweightedL1`.
@@ -197,12 +192,43 @@ impl<D: DataTerm> Regularized<D> {
                 "no alpha gives x = 0, where the data term has a pole; give the values of alpha",
             ));
         }
-        model.alpha_max()
+        self.clone().with_alpha(1.0)?.model(None)?.alpha_max()
     }
 
     /// The same problem on other data of the same width.
     pub(crate) fn on_data<E: DataTerm>(&self, data: E) -> Regularized<E> {
         Regularized::assemble(data, self.setup.clone())
+    }
+
+    /// The same problem under another penalty.
+    pub(crate) fn under(&self, penalty: Penalty) -> Result<Self, Error> {
+        if self.setup.analysis.is_some() {
+            check_analysis_weights(&penalty)?;
+        }
+        let mut problem = self.clone();
+        problem.setup.penalty = penalty;
+        problem.setup.dimension.map_or(Ok(()), |size| problem.setup.check(size))?;
+        Ok(problem.following_alpha())
+    }
+
+    /// The penalty at another α, if it follows α.
+    pub(crate) fn penalty_at(&self, alpha: f64) -> Option<Penalty> {
+        let standardized = self.data.as_data().quadric().filter(|quadric| quadric.scales.is_some());
+        // Only a constant column has another length than the rest, which is 0.
+        let norm = standardized.and_then(|quadric| quadric.norms.iter().copied().find(|&norm| norm > 0.0));
+        self.setup.penalty.following(alpha, norm)
+    }
+
+    fn following_alpha(mut self) -> Self {
+        if let Some(penalty) = self.penalty_at(self.setup.alpha) {
+            self.setup.penalty = penalty;
+        }
+        self
+    }
+
+    /// The model of a problem that has been solved, and so has a size.
+    pub(crate) fn model_of(&self, solution: &D::Param) -> Result<Model<'_>, Error> {
+        self.model(self.setup.dimension.or_else(|| Some(solution.to_reals().len())))
     }
 
     fn check_size(&self, name: &str, size: usize) -> Result<(), Error> {
@@ -367,6 +393,12 @@ pub(super) fn check_width(name: &str, width: usize, expected: usize) -> Result<(
         return Ok(());
     }
     Err(Error::invalid(format!("{name} has {width} reals in each entry or row, but must have {expected}")))
+}
+
+fn check_analysis_weights(penalty: &Penalty) -> Result<(), Error> {
+    let complaint = "is infinite, which the analysis form does not take";
+    let infinite = penalty.weights().iter().position(|weight| weight.is_infinite());
+    infinite.map_or(Ok(()), |k| Err(Error::bad_argument("weights", Some(k), complaint)))
 }
 
 impl Setup {

@@ -14,6 +14,7 @@
 #![allow(dead_code, reason = "a migration reads only the fields that it needs")]
 
 pub(crate) mod format1;
+pub(crate) mod path;
 mod versions;
 
 pub(crate) use versions::{Current, Stored};

@@ -76,8 +76,11 @@ fn a_flag_that_does_not_apply_is_never_ignored() {
         ("--folds 3", "--select cv"),
         ("--seed 3", "--select cv"),
         ("--alpha-min 1 --alpha-ratio 0.1", "--alpha-ratio"),
-        ("--penalty mcp", "give it with --p"),
-        ("--checkpoint run.ckpt", "--checkpoint"),
+        ("--fold-labels y.csv", "--select cv"),
+        ("--select cv --fold-labels y.csv --folds 3", "--folds"),
+        ("--p-list 0.5,1", "--select cv"),
+        ("--select cv --p-list 0.5,1 --p 1", "--p"),
+        ("--select cv --p-list 0.5,3", "p is 3"),
         ("--solver irls --nonnegative", "--solver irls does not take --nonnegative"),
     ];
     let folder = Folder::with_example();

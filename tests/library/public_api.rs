@@ -51,6 +51,7 @@ fn the_whole_api_works_from_outside() -> Outcome {
     linear_solvers()?;
     observers_and_checkpoints()?;
     paths()?;
+    path_executors()?;
     errors_and_statuses();
     Ok(())
 }
@@ -281,6 +282,44 @@ fn paths() -> Outcome {
     assert_eq!(Selection::extended_bic(&problem, &path)?.index(), 1);
     // Neither row says anything of the other, so the scores tie and the larger α wins.
     assert_eq!(CrossValidation::new(2)?.with_seed(1).select(&problem, &path)?.index(), 0);
+    Ok(())
+}
+
+fn path_executors() -> Outcome {
+    use flexsparse::path::{Fold, PathExecutor, PathResult, PathState, RowWise, Rule, Visit};
+    use flexsparse::penalty::FollowsAlpha;
+
+    fn choose<D: RowWise + Send + Sync>(problem: &Regularized<D>) -> Result<PathResult<D::Param>, Error> {
+        AlphaPath::new().with_restarts(false).choose(problem, &Rule::Discrepancy(2.0))
+    }
+    let problem = lasso()?;
+    assert!(choose(&problem)?.chosen().and_then(Solution::misfit) <= Some(2.0));
+    assert!(matches!(Rule::default(), Rule::ExtendedBic));
+
+    let folder = tempfile::tempdir()?;
+    let checkpoint = AtomicCheckpoint::new(folder.path().join("path.ckpt"));
+    let families: [FollowsAlpha; 2] = [Scad::following_alpha(3.7)?, Mcp::following_alpha(3.0)?];
+    let validation = CrossValidation::from_labels(["a", "b"])?.with_one_standard_error(true);
+    let executor: PathExecutor<'_, _, _> = AlphaPath::from_alphas([4.0])?.executor(&problem, Auto::new());
+    let path: PathResult = executor
+        .with_penalties(families)
+        .with_start(array![0.0, 0.0])
+        .with_max_iters(100)
+        .prepare(|executor, Visit { alpha, point, points, is_restart, iterations, penalty, .. }| {
+            assert!((alpha, point, points, is_restart, iterations) == (4.0, 0, 1, false, 0) && penalty < 2);
+            executor
+        })
+        .observe_folds(|done: usize, folds: usize| assert!(done <= folds))
+        .checkpointing(checkpoint.clone())
+        .choose(&Rule::CrossValidation(validation))?;
+    assert_eq!((path.penalty_index(), path.penalty_scores().len(), path.stopped()), (0, 2, None));
+    let selection = path.selection().unwrap();
+    assert_eq!((selection.standard_errors().map(<[f64]>::len), selection.unconverged_fits()), (Some(1), 0));
+    let (_, state): (Auto, PathState) = checkpoint.load()?.unwrap();
+    let _: (bool, u64, Option<Fold<'_, Vec<f64>>>) = (path.ends_early(), state.iterations(), None);
+    assert_eq!((state.points(), path.points().len()), (2, 1));
+    let unchosen = AlphaPath::from_alphas([4.0])?.executor(&problem, Auto::new()).run()?;
+    assert_eq!(unchosen.into_points().len(), 1);
     Ok(())
 }
 

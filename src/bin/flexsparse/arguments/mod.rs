@@ -97,7 +97,14 @@ impl Fit {
     pub fn checkpoint(&self) -> Option<&std::path::Path> {
         match self {
             Self::Solve(solve) => solve.checkpoint.as_deref(),
-            Self::Path(_) => None,
+            Self::Path(path) => path.checkpoint.as_deref(),
+        }
+    }
+
+    pub fn output_path(&self) -> Option<&std::path::Path> {
+        match self {
+            Self::Solve(_) => None,
+            Self::Path(path) => path.output_path.as_deref(),
         }
     }
 }

@@ -14,7 +14,7 @@ pub struct ModelFlags {
     pub penalty: PenaltyName,
     /// The exponent, or one for each coefficient or group [default: 0.5]
     ///
-    /// For scad and mcp it is theta, which `solve` sets to alpha by default.
+    /// For scad and mcp it is theta, by default alpha, or with --standardize alpha / rows.
     #[arg(long, value_name = "NUMBER|FILE")]
     pub p: Option<NumberOrFile>,
     /// q of power-of-sum, a of scad, gamma of mcp [default: 0.5, 3.7, 3]

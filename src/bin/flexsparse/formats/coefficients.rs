@@ -11,12 +11,12 @@ use super::{detect, market, npy};
 /// A writable .npy, .csv or .mtx file.
 #[derive(Clone, Debug)]
 pub struct CoefficientFile {
-    destination: Destination,
-    format: Format,
+    pub(super) destination: Destination,
+    pub(super) format: Format,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Format {
+pub(super) enum Format {
     Npy,
     Csv,
     Market,
@@ -49,11 +49,16 @@ fn write_named(out: &mut dyn Write, x: &[f64], names: &[String]) -> Result<()> {
     ensure!(names.len() == x.len(), "there are {} names for {} coefficients", names.len(), x.len());
     writeln!(out, "name,coefficient")?;
     for (name, value) in names.iter().zip(x) {
-        // Spreadsheets run a cell that starts like a formula, even in quotes, but not after a '.
-        let formula = name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@']);
-        let guard = if formula { "'" } else { "" };
-        // Always quoted, as a spreadsheet may split at semicolons and so start a new cell.
-        writeln!(out, "\"{guard}{}\",{value:?}", name.replace('"', "\"\""))?;
+        writeln!(out, "{},{value:?}", quoted(name))?;
     }
     Ok(())
+}
+
+/// A name as a cell that stays text.
+pub(super) fn quoted(name: &str) -> String {
+    // Spreadsheets run a cell that starts like a formula, even in quotes, but not after a '.
+    let formula = name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@']);
+    let guard = if formula { "'" } else { "" };
+    // Always quoted, as a spreadsheet may split at semicolons and so start a new cell.
+    format!("\"{guard}{}\"", name.replace('"', "\"\""))
 }

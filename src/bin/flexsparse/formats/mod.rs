@@ -16,6 +16,7 @@ mod matrix;
 mod memory;
 mod npy;
 mod npz;
+mod path_file;
 mod source;
 mod table;
 #[cfg(test)]

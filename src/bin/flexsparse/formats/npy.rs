@@ -29,16 +29,20 @@ pub fn read(reader: impl Read, size: u64) -> Result<Matrix> {
 }
 
 pub fn write(out: &mut dyn Write, values: &[f64]) -> Result<()> {
-    let count = values.len();
-    let fields = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({count},), }}");
-    // 118 bytes of header put the data at byte 128, the alignment that NumPy gives them.
-    out.write_all(MAGIC)?;
-    out.write_all(&[1, 0, 118, 0])?;
-    writeln!(out, "{fields:<117}")?;
+    write_header(out, &format!("'fortran_order': False, 'shape': ({},)", values.len()))?;
     for value in values {
         out.write_all(&value.to_le_bytes())?;
     }
     Ok(())
+}
+
+/// Begins an array of doubles with this order and shape.
+pub fn write_header(out: &mut dyn Write, layout: &str) -> Result<()> {
+    let fields = format!("{{'descr': '<f8', {layout}, }}");
+    // 118 bytes of header put the data at byte 128, the alignment that NumPy gives them.
+    out.write_all(MAGIC)?;
+    out.write_all(&[1, 0, 118, 0])?;
+    Ok(writeln!(out, "{fields:<117}")?)
 }
 
 impl<R: Read> Array<R> {

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod columns;
+mod folds;
 mod penalty;
 mod predict;
 mod size;

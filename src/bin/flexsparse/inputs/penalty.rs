@@ -6,6 +6,7 @@ use super::size::Size;
 use crate::arguments::{ModelFlags, NumberOrFile, PenaltyName};
 use crate::formats;
 
+#[derive(Clone)]
 pub struct PenaltyInputs {
     /// The number of terms: coefficients, rows of the analysis operator, or groups.
     pub terms: usize,

@@ -20,6 +20,7 @@ use crate::terminal;
 pub struct Outputs {
     coefficients: Option<CoefficientFile>,
     model: Option<Destination>,
+    path_coefficients: Option<CoefficientFile>,
     report: Option<Destination>,
     pub log: Option<Destination>,
     as_json: bool,
@@ -35,6 +36,7 @@ impl Outputs {
         Ok(Self {
             coefficients: flags.output.as_deref().map(CoefficientFile::check).transpose()?,
             model: flags.save_model.as_deref().map(Destination::check).transpose()?,
+            path_coefficients: command.output_path().map(CoefficientFile::check).transpose()?,
             report: flags.report.as_deref().map(check_report).transpose()?,
             log: flags.log.as_deref().map(Destination::check).transpose()?,
             as_json: flags.json,
@@ -45,11 +47,14 @@ impl Outputs {
     pub fn deliver(&self, answer: &Answer) -> Result<()> {
         let write_coefficients =
             |file: &CoefficientFile| file.write(answer.coefficients(), answer.columns.names.as_deref());
+        let points = answer.path.as_ref().map_or(&[][..], |path| &path.points);
+        let write_path = |file: &CoefficientFile| file.write_path(points, answer.columns.names.as_deref());
         let write_report =
             |file: &Destination| file.write(|out| Ok(out.write_all(report::page(answer).as_bytes())?));
         let results = [
             terminal::unless_closed(self.coefficients.as_ref().map_or(Ok(()), write_coefficients)),
             terminal::unless_closed(self.model.as_ref().map_or(Ok(()), |file| write_model(file, answer))),
+            terminal::unless_closed(self.path_coefficients.as_ref().map_or(Ok(()), write_path)),
             terminal::unless_closed(self.report.as_ref().map_or(Ok(()), write_report)),
             terminal::print(&if self.as_json { json::object(answer)? } else { summary::text(answer) }),
         ];

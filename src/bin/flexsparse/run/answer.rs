@@ -50,15 +50,19 @@ impl Answer {
         }
         // The suggestion is a courtesy, and must not cost the result if it fails.
         let alpha_max = (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten();
+        let (rows, _) = problem.data().shape();
         Ok(Self {
             status: solution.status(),
             time,
-            rows: problem.data().shape().0,
+            rows,
             columns: Columns::default(),
             setting: Setting {
                 files: flags.input.describe(),
                 solver: name_of(flags.solver.solver),
-                penalty: penalty::describe(&flags.model, solution.alpha()),
+                penalty: penalty::describe(
+                    &flags.model,
+                    penalty::default_p(&flags.model, solution.alpha(), rows),
+                ),
                 has_intercept: flags.model.intercept,
             },
             suggested_alpha: alpha_max

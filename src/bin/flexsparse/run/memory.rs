@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 
-use crate::arguments::{Fit, Rule, SolverName};
+use crate::arguments::{Fit, SolverName};
 use crate::formats::{self, Matrix};
 use crate::inputs::{ModelInputs, Operator};
 
@@ -16,6 +16,7 @@ const PER_ROW: u128 = 7;
 const PER_COLUMN_WITH_ANALYSIS: u128 = 78;
 /// Numbers added for each column by `--standardize`.
 const PER_STANDARDIZED_COLUMN: u128 = 6;
+const LEAST_DEFAULT_POINTS: u128 = 50;
 
 fn per_column(solver: SolverName) -> u128 {
     match solver {
@@ -44,8 +45,8 @@ pub fn check(command: &Fit, inputs: &ModelInputs) -> Result<()> {
     let mut runs = 1;
     if let Fit::Path(path) = command {
         // Every point keeps its coefficients, and a fold is a second run beside the first.
-        per_column += u128::from(path.count);
-        runs += u128::from(path.select == Rule::Cv);
+        per_column += path.count.map_or(LEAST_DEFAULT_POINTS, u128::from) * path.p_list.len().max(1) as u128;
+        runs += u128::from(path.validates());
     }
     let numbers = stored as u128 + runs * (PER_ROW * rows as u128 + per_column * columns as u128);
     formats::check_memory(numbers * NUMBER, || {

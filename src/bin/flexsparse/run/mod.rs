@@ -35,8 +35,8 @@ pub fn fit(command: &Fit, inputs: Inputs, log: Option<Destination>) -> Result<An
     let answer = match command {
         Fit::Solve(solve) => problem::build_and_run(flags, inputs, log, solve),
         Fit::Path(path) => {
-            path.check_folds(inputs.model.y.len())?;
-            problem::build_and_run(flags, inputs, log, path)
+            let job = path::PathJob::new(path, &inputs)?;
+            problem::build_and_run(flags, inputs, log, job)
         }
     };
     answer.map_err(|error| refusal::in_terms_of_flags(error, flags))

@@ -10,20 +10,29 @@ use crate::numbers::rounded;
 
 const DEFAULT_EXPONENT: f64 = 0.5;
 
-fn default_p(name: PenaltyName, alpha: f64) -> f64 {
-    // θ must be positive, and does not matter at α = 0.
-    match name.has_threshold() {
-        true if alpha > 0.0 => alpha,
-        true => 1.0,
-        false => DEFAULT_EXPONENT,
+/// What `--p` is if it is not given: the exponent, or the θ of SCAD and MCP for a weight of 1.
+pub fn default_p(flags: &ModelFlags, alpha: f64, rows: usize) -> f64 {
+    if !flags.penalty.has_threshold() {
+        DEFAULT_EXPONENT
+    } else if alpha == 0.0 {
+        // θ must be positive, and does not matter.
+        1.0
+    } else if flags.standardize {
+        alpha / rows as f64
+    } else {
+        alpha
     }
 }
 
-pub fn build(flags: &ModelFlags, inputs: PenaltyInputs, alpha: f64) -> Result<Penalty> {
-    let p = inputs.p.unwrap_or_else(|| vec![default_p(flags.penalty, alpha)]);
+/// `alpha` is `None` on a path.
+pub fn build(flags: &ModelFlags, inputs: PenaltyInputs, alpha: Option<f64>) -> Result<Penalty> {
+    // Where θ is simply the one α, it stays a number, by which checkpoints know their penalty.
+    let follows =
+        flags.penalty.has_threshold() && inputs.p.is_none() && (alpha.is_none() || flags.standardize);
+    let p = inputs.p.unwrap_or_else(|| vec![default_p(flags, alpha.unwrap_or(1.0), 1)]);
     let q = inputs.q.unwrap_or_else(|| vec![flags.penalty.default_q().unwrap_or_default()]);
-    let mut penalty = families(flags.penalty, &p, &q).map_err(|fault| {
-        let complaint = format!("--penalty {}: {fault}", describe(flags, alpha));
+    let mut penalty = families(flags.penalty, &p, &q, follows).map_err(|fault| {
+        let complaint = format!("--penalty {}: {fault}", describe(flags, p[0]));
         let has_file = [&flags.p, &flags.q].into_iter().flatten().any(|given| given.file().is_some());
         if has_file { anyhow!(complaint) } else { UsageError(complaint).into() }
     })?;
@@ -41,8 +50,10 @@ pub fn build(flags: &ModelFlags, inputs: PenaltyInputs, alpha: f64) -> Result<Pe
     })
 }
 
-fn families(name: PenaltyName, p: &[f64], q: &[f64]) -> Result<Penalty> {
+fn families(name: PenaltyName, p: &[f64], q: &[f64], follows_alpha: bool) -> Result<Penalty> {
     match name {
+        PenaltyName::Scad if follows_alpha => each(p, q, |_, a| Scad::following_alpha(a)),
+        PenaltyName::Mcp if follows_alpha => each(p, q, |_, gamma| Mcp::following_alpha(gamma)),
         PenaltyName::Power | PenaltyName::MixedNorm => each(p, q, |p, _| Power::new(p)),
         PenaltyName::LogPower => each(p, q, |p, _| LogPower::new(p)),
         PenaltyName::LogPlusPower => each(p, q, |p, _| LogPlusPower::new(p)),
@@ -66,13 +77,13 @@ fn each<F: Family>(p: &[f64], q: &[f64], family: fn(f64, f64) -> Result<F, Error
 }
 
 /// The family and its parameters, such as "power, p = 0.5".
-pub fn describe(flags: &ModelFlags, alpha: f64) -> String {
+pub fn describe(flags: &ModelFlags, default_p: f64) -> String {
     let parameter = |name: &str, given: &Option<NumberOrFile>, default: f64| match given {
         Some(NumberOrFile::File(source)) => format!(", {name} from {source}"),
         Some(NumberOrFile::Number(value)) => format!(", {name} = {}", rounded(*value, 10)),
         None => format!(", {name} = {}", rounded(default, 10)),
     };
-    let p = parameter("p", &flags.p, default_p(flags.penalty, alpha));
+    let p = parameter("p", &flags.p, default_p);
     let q = flags.penalty.default_q().map(|default| parameter("q", &flags.q, default));
     format!("{}{p}{}", name_of(flags.penalty), q.unwrap_or_default())
 }

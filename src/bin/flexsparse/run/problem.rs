@@ -19,8 +19,8 @@ pub type Problem<A> = Regularized<LeastSquares<A>>;
 
 /// What a command does with its problem.
 pub trait Job {
-    /// The α that the problem is built with.
-    fn first_alpha(&self) -> f64;
+    /// `None` if the job goes through several.
+    fn alpha(&self) -> Option<f64>;
 
     fn run<A: Map>(self, problem: &Problem<A>, launch: Launch) -> Result<Answer>;
 }
@@ -44,8 +44,8 @@ pub fn build_and_run(
     let reported_y = if flags.output.report.is_some() { y.clone() } else { Vec::new() };
     let observers = Observers::new(flags, log);
     let launch = Launch { init, observers, watch: Watch::start(flags.solver.timeout) };
-    let alpha = job.first_alpha();
-    let penalty = penalty::build(&flags.model, penalty, alpha)?;
+    let penalty = penalty::build(&flags.model, penalty, job.alpha())?;
+    let alpha = job.alpha().unwrap_or(1.0);
     let rest = Remainder { flags, y: y.into(), analysis, penalty, alpha };
     let answer = match operator {
         Operator::Matrix(Matrix::Dense(a)) => job.run(&rest.complete(a)?, launch),

@@ -9,8 +9,8 @@ use super::problem::{Job, Map, Problem};
 use crate::arguments::Solve;
 
 impl Job for &Solve {
-    fn first_alpha(&self) -> f64 {
-        self.alpha
+    fn alpha(&self) -> Option<f64> {
+        Some(self.alpha)
     }
 
     fn run<A: Map>(self, problem: &Problem<A>, launch: Launch) -> Result<Answer> {
@@ -39,7 +39,7 @@ impl Job for &Solve {
         let solution = Solution::from_run(&result)?;
         let time = watch.elapsed();
 
-        let history = observers.finish(0);
+        let history = observers.finish(|_| true);
         if let Some(file) = &checkpoint {
             file.save_last(&result.solver, &result.state);
         }

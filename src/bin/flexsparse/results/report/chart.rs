@@ -13,6 +13,8 @@ const TOP: f64 = 24.0;
 const BOTTOM: f64 = HEIGHT - 44.0;
 /// Dots that share a square of this side are drawn as one.
 const DOT_CELL: f64 = 2.5;
+/// Half the width of an error bar's cap.
+const CAP: f64 = 2.5;
 
 pub struct Chart {
     x: Axis,
@@ -85,6 +87,29 @@ impl Chart {
         let steps: String =
             self.pixels(points).filter(is_first).map(|(x, y)| format!("M{x:.1} {y:.1}h0")).collect();
         self.path(&format!("dots {colour}"), &steps, title);
+    }
+
+    /// A bar with caps from `low` to `high` at each x, cut off at the foot of the chart. Those with no
+    /// room are left out.
+    pub fn error_bars(&mut self, title: &str, bars: impl IntoIterator<Item = (f64, [f64; 2])>) {
+        let (mut cells, mut steps) = (BTreeSet::new(), String::new());
+        for (x, [low, high]) in bars {
+            let Some((x, top)) = self.across(x).zip(self.down(high)) else { continue };
+            if cells.insert((x / (2.0 * CAP)) as i32) {
+                let cap = |y: f64| format!("M{:.1} {y:.1}h{}", x - CAP, 2.0 * CAP);
+                let bottom = self.down(low).filter(|&y| y <= BOTTOM);
+                steps += &format!("{}M{x:.1} {top:.1}V{:.1}", cap(top), bottom.unwrap_or(BOTTOM));
+                steps.extend(bottom.map(cap));
+            }
+        }
+        self.path("line grey error-bars", &steps, title);
+    }
+
+    /// A dashed line across the chart.
+    pub fn level(&mut self, y: f64, title: &str) {
+        if let Some(y) = self.down(y) {
+            self.path("marker", &format!("M{LEFT} {y:.1}H{RIGHT}"), title);
+        }
     }
 
     /// An upright line. Add them from left to right: those with no room are left out.

@@ -20,10 +20,11 @@ pub fn section(answer: &Answer, path: &SolvedPath) -> String {
     let rows = listed.map(|k| (summary::path_row(path, k), k == path.index()));
     let heading = if stride == 1 { "Every point".to_owned() } else { format!("One point in {stride}") };
     format!(
-        "{}{}{}<details>{}{}</details>",
+        "{}{}{}{}<details>{}{}</details>",
         element("h2", "Path"),
         coefficient_paths(answer, path),
         selection_curve(path).unwrap_or_default(),
+        exponents(path),
         element("summary", &heading),
         table("numbers", &summary::path_header(path), rows)
     )
@@ -70,12 +71,36 @@ fn coefficient_paths(answer: &Answer, path: &SolvedPath) -> String {
 fn selection_curve(path: &SolvedPath) -> Option<String> {
     let (scores, name) = (path.selection.as_ref()?.scores(), path.score_name());
     let points = || path.points.iter().map(Solution::alpha).zip(scores.iter().copied());
+    let bar = |(k, (alpha, score)): (usize, (f64, f64))| {
+        path.standard_error(k).map(|error| (alpha, [score - error, score + error]))
+    };
+    let bars: Vec<(f64, [f64; 2])> = points().enumerate().filter_map(bar).collect();
     let least = scores.iter().copied().fold(f64::INFINITY, f64::min);
-    let spans_decades = least > 0.0 && scores.iter().any(|&score| score.is_finite() && score > 30.0 * least);
+    let spans_decades = least > 0.0 && scores.iter().any(|&score| score.is_finite() && score > 10.0 * least);
     let scale = if spans_decades { Scale::Logarithmic } else { Scale::Linear };
-    let mut chart = chart_over_alpha(path, Axis::new(name, scale, scores.iter().copied()));
+    // A bar may reach nearly to zero, and must not take a logarithmic axis along.
+    let bar_ends = bars.iter().flat_map(|(_, ends)| *ends).map(|end| end.max(0.3 * least));
+    let mut chart = chart_over_alpha(path, Axis::new(name, scale, scores.iter().copied().chain(bar_ends)));
+
+    let mut caption = format!("The {name} of each α.");
+    if let Some((_, [_, bound])) = scores.iter().position(|&score| score == least).and_then(|k| bars.get(k)) {
+        chart.level(*bound, "one standard error above the least");
+        caption +=
+            " Bars reach one standard error either way, and the dashed level is the top of the lowest.";
+    }
+    if !scores.iter().all(|score| score.is_finite()) {
+        caption += " Too dense a fit has none.";
+    }
+    chart.error_bars("one standard error", bars);
     chart.line("c0", name, points());
     chart.dots("c1", "chosen", points().nth(path.index()));
-    let gaps = if scores.iter().all(|score| score.is_finite()) { "" } else { " Too dense a fit has none." };
-    Some(figure(&format!("The {name} of each α.{gaps}"), &chart.svg()))
+    Some(figure(&caption, &chart.svg()))
+}
+
+fn exponents(path: &SolvedPath) -> String {
+    if path.exponent_scores.is_empty() {
+        return String::new();
+    }
+    let header = summary::EXPONENT_HEADER.map(str::to_owned);
+    element("h3", "Exponents") + &table("numbers", &header, summary::exponent_rows(path))
 }

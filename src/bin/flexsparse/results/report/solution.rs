@@ -71,6 +71,10 @@ pub fn fit(answer: &Answer) -> String {
 
 pub fn convergence(answer: &Answer) -> String {
     let history = &answer.history;
+    if history.is_empty() && answer.path.is_some() {
+        return element("h2", "Convergence")
+            + &element("p", "This α was solved before the path was resumed.");
+    }
     let spans_decades = history.iter().all(|record| record.cost > 0.0)
         && history.iter().any(|record| record.cost > 100.0 * answer.solution.objective());
     let cost_scale = if spans_decades { Scale::Logarithmic } else { Scale::Linear };

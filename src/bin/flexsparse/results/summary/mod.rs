@@ -4,7 +4,7 @@ mod path;
 
 use flexsparse::solver::Status;
 
-pub use path::{path_header, path_row};
+pub use path::{EXPONENT_HEADER, exponent_rows, path_header, path_row};
 
 use crate::arguments::name_of;
 use crate::numbers::{counted, rounded};

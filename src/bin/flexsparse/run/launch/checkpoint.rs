@@ -16,7 +16,7 @@ use crate::arguments::{SolverName, name_of};
 use crate::formats::Destination;
 use crate::terminal;
 
-const START_AFRESH: &str = "to start afresh, delete it or name another file";
+pub(super) const START_AFRESH: &str = "to start afresh, delete it or name another file";
 
 /// The wait after a save has failed, as on a full disk.
 const RETRY: Duration = Duration::from_secs(5);
@@ -25,7 +25,7 @@ const RETRY: Duration = Duration::from_secs(5);
 #[derive(Clone)]
 pub struct CheckpointFile {
     path: PathBuf,
-    file: AtomicCheckpoint,
+    pub(super) file: AtomicCheckpoint,
     failed_at: Cell<Option<Instant>>,
 }
 
@@ -42,16 +42,23 @@ impl CheckpointFile {
         let saved: Option<(AnySolver, SolverState)> =
             self.file.load().map_err(|error| anyhow!("{error}; {START_AFRESH}"))?;
         let Some((solver, mut state)) = saved else { return Ok(None) };
+        check_config(&self.path, &solver.config(), config)?;
         let path = self.path.display();
-        ensure!(
-            solver.config() == *config,
-            "the checkpoint {path} was made with `{}`, but this command has `{}`; {START_AFRESH}",
-            as_flags(&solver.config()),
-            as_flags(config)
-        );
         state.termination_status = TerminationStatus::NotTerminated;
         terminal::tell("note", format_args!("resuming from {path} after iteration {}", state.iter));
         Ok(Some((solver, state)))
+    }
+
+    /// A save on the way. A failure warns once, and the run goes on.
+    pub(super) fn try_saving(&self, save: impl FnOnce(&AtomicCheckpoint) -> Result<()>) {
+        if self.failed_at.get().is_some_and(|failure| failure.elapsed() < RETRY) {
+            return;
+        }
+        if let Err(error) = save(&self.file)
+            && self.failed_at.replace(Some(Instant::now())).is_none()
+        {
+            terminal::tell("warning", format_args!("{error}; the run goes on"));
+        }
     }
 
     /// Names the file when the solver finds that it belongs to another problem.
@@ -80,14 +87,7 @@ impl Checkpoint<Stoppable<AnySolver>, SolverState> for CheckpointFile {
 
     /// A save that fails must not cost the run, so it warns once, and is tried again later.
     fn save_cond(&self, stoppable: &Stoppable<AnySolver>, state: &SolverState, iter: u64) -> Result<()> {
-        if self.failed_at.get().is_some_and(|failure| failure.elapsed() < RETRY) {
-            return Ok(());
-        }
-        if let Err(error) = self.file.save_cond(&stoppable.solver, state, iter)
-            && self.failed_at.replace(Some(Instant::now())).is_none()
-        {
-            terminal::tell("warning", format_args!("{error}; the run goes on"));
-        }
+        self.try_saving(|file| file.save_cond(&stoppable.solver, state, iter));
         Ok(())
     }
 
@@ -99,6 +99,17 @@ impl Checkpoint<Stoppable<AnySolver>, SolverState> for CheckpointFile {
     fn frequency(&self) -> CheckpointingFrequency {
         Checkpoint::<AnySolver, SolverState>::frequency(&self.file)
     }
+}
+
+pub(super) fn check_config(path: &Path, saved: &SolverConfig, wanted: &SolverConfig) -> Result<()> {
+    ensure!(
+        saved == wanted,
+        "the checkpoint {} was made with `{}`, but this command has `{}`; {START_AFRESH}",
+        path.display(),
+        as_flags(saved),
+        as_flags(wanted)
+    );
+    Ok(())
 }
 
 fn as_flags(config: &SolverConfig) -> String {

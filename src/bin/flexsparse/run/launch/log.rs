@@ -8,6 +8,7 @@ use anyhow::Result;
 use flexsparse::observer::Record;
 use serde::Serialize;
 
+use super::PathPoint;
 use crate::formats::Destination;
 use crate::terminal;
 
@@ -16,6 +17,10 @@ struct Line {
     iteration: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     alpha: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    p: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    restart: Option<bool>,
     cost: f64,
     epsilon: Option<f64>,
     residual: Option<f64>,
@@ -31,20 +36,40 @@ pub struct Log {
     has_failed: bool,
     /// The iterations that an earlier command took.
     pub resumed_after: u64,
+    pub lines_of_path: u64,
     started: Instant,
 }
 
 impl Log {
     pub fn new(destination: Destination) -> Self {
-        Self { destination, sink: None, has_failed: false, resumed_after: 0, started: Instant::now() }
+        Self {
+            destination,
+            sink: None,
+            has_failed: false,
+            resumed_after: 0,
+            lines_of_path: 0,
+            started: Instant::now(),
+        }
     }
 
-    pub fn add(&mut self, record: &Record, alpha: Option<f64>) {
+    pub fn add(&mut self, record: &Record, point: Option<PathPoint>) {
         // A finished run that is resumed shows its last iteration again.
         if record.iteration > self.resumed_after {
             let Record { iteration, cost, epsilon, residual, nonzeros, stage, .. } = *record;
             let seconds = self.started.elapsed().as_secs_f64();
-            let line = Line { iteration, alpha, cost, epsilon, residual, nonzeros, stage, seconds };
+            let visit = point.map(|point| point.visit);
+            let line = Line {
+                iteration: iteration + visit.map_or(0, |visit| visit.iterations),
+                alpha: visit.map(|visit| visit.alpha),
+                p: point.and_then(|point| point.exponent),
+                restart: visit.map(|visit| visit.is_restart),
+                cost,
+                epsilon,
+                residual,
+                nonzeros,
+                stage,
+                seconds,
+            };
             // One unbuffered write, so that `tail -f` keeps up and a kill leaves whole lines.
             self.write(|sink| Ok(sink.write_all((serde_json::to_string(&line)? + "\n").as_bytes())?));
         }
@@ -81,8 +106,10 @@ impl Log {
             .truncate(false)
             .open(self.destination.path())?;
         let (mut reader, mut line, mut kept) = (BufReader::new(&file), Vec::new(), 0);
-        while self.resumed_after > 0 && reader.read_until(b'\n', &mut line)? > 0 && self.is_kept(&line) {
+        let (is_resumed, mut lines) = (self.resumed_after > 0 || self.lines_of_path > 0, 0);
+        while is_resumed && reader.read_until(b'\n', &mut line)? > 0 && self.is_kept(&line, lines) {
             kept += line.len() as u64;
+            lines += 1;
             line.clear();
         }
         file.set_len(kept)?;
@@ -90,9 +117,10 @@ impl Log {
         Ok(Box::new(file))
     }
 
-    fn is_kept(&self, line: &[u8]) -> bool {
+    fn is_kept(&self, line: &[u8], lines_before: u64) -> bool {
         let parsed = serde_json::from_slice::<serde_json::Value>(line).ok();
         let iteration = parsed.and_then(|line| line["iteration"].as_u64());
-        line.ends_with(b"\n") && iteration.is_some_and(|iteration| iteration <= self.resumed_after)
+        let is_saved = |iteration| iteration <= self.resumed_after || lines_before < self.lines_of_path;
+        line.ends_with(b"\n") && iteration.is_some_and(is_saved)
     }
 }

@@ -3,11 +3,13 @@
 mod checkpoint;
 mod log;
 mod observers;
+mod path_checkpoint;
 mod progress;
 mod stop;
 
 pub use checkpoint::CheckpointFile;
 pub use observers::{Observers, PathPoint};
+pub use path_checkpoint::PathCheckpoint;
 pub use stop::{Stoppable, Watch, handle_interrupts};
 
 /// What every command starts its executors with.

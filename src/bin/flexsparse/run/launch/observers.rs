@@ -6,6 +6,7 @@ use std::rc::Rc;
 use anyhow::Result;
 use flexsparse::argmin::core::observers::Observe;
 use flexsparse::argmin::core::{KV, Solver};
+use flexsparse::path::Visit;
 use flexsparse::prelude::*;
 
 use super::log::Log;
@@ -13,12 +14,15 @@ use super::progress::Progress;
 use crate::arguments::Common;
 use crate::formats::Destination;
 
-/// Where on a path a run is. `number` counts from 1.
+/// A restart that gains less than this share has found the same minimum.
+const SAME_COST: f64 = 1e-10;
+
+/// Where on a path a run is.
 #[derive(Clone, Copy)]
 pub struct PathPoint {
-    pub alpha: f64,
-    pub number: usize,
-    pub count: usize,
+    pub visit: Visit,
+    /// Only with `--p-list`.
+    pub exponent: Option<f64>,
 }
 
 /// The log and the bar outlive the executors of a path.
@@ -26,7 +30,7 @@ pub struct Observers {
     log: Option<Rc<RefCell<Log>>>,
     progress: Option<Rc<RefCell<Progress>>>,
     /// One for each executor, if a report is wanted.
-    histories: Option<Vec<History>>,
+    histories: Option<Vec<(Option<PathPoint>, History)>>,
 }
 
 impl Observers {
@@ -44,6 +48,13 @@ impl Observers {
         }
     }
 
+    /// A path counts its iterations anew for each α, and has logged a line for each.
+    pub fn resume_path_after(&self, iterations: u64) {
+        if let Some(log) = &self.log {
+            log.borrow_mut().lines_of_path = iterations;
+        }
+    }
+
     pub fn attach<O, S: Solver<O, SolverState>>(
         &mut self,
         mut executor: Executor<O, S, SolverState>,
@@ -55,32 +66,30 @@ impl Observers {
         }
         if let Some(histories) = &mut self.histories {
             let history = History::new();
-            histories.push(history.clone());
+            histories.push((point, history.clone()));
             executor = executor.add_observer(history, ObserverMode::Always);
         }
         executor
     }
 
-    /// Puts a message in place of the figures on the bar.
-    pub fn announce(&self, message: String) {
-        if let Some(progress) = &self.progress {
-            progress.borrow().announce(message);
-        }
+    /// Shows how many folds are done, of how many.
+    pub fn fold_reporter(&self) -> impl FnMut(usize, usize) + use<> {
+        let progress = self.progress.clone();
+        move |done, folds| progress.iter().for_each(|progress| progress.borrow().show_folds(done, folds))
     }
 
-    pub fn tick(&self) {
-        if let Some(progress) = &self.progress {
-            progress.borrow().tick();
-        }
-    }
-
-    /// Clears the bar, closes the log, and gives the history of one of the executors.
-    pub fn finish(self, executor: usize) -> Vec<Record> {
+    /// Clears the bar, closes the log, and gives the history of the lowest of the runs that are wanted.
+    pub fn finish(self, is_wanted: impl Fn(Option<PathPoint>) -> bool) -> Vec<Record> {
         drop(self.progress);
         if let Some(log) = self.log {
             log.borrow_mut().finish();
         }
-        self.histories.map(|histories| histories[executor].records()).unwrap_or_default()
+        let wanted = self.histories.into_iter().flatten().filter(|(point, _)| is_wanted(*point));
+        let cost = |records: &[Record]| records.last().map_or(f64::INFINITY, |record| record.cost);
+        let lower = |kept: Vec<Record>, later: Vec<Record>| {
+            if cost(&later) < (1.0 - SAME_COST) * cost(&kept) { later } else { kept }
+        };
+        wanted.map(|(_, history)| history.records()).reduce(lower).unwrap_or_default()
     }
 }
 
@@ -94,7 +103,7 @@ impl Observe<SolverState> for Relay {
     fn observe_iter(&mut self, state: &SolverState, kv: &KV) -> Result<()> {
         let record = Record::new(state, kv);
         if let Some(log) = &self.log {
-            log.borrow_mut().add(&record, self.point.map(|point| point.alpha));
+            log.borrow_mut().add(&record, self.point);
         }
         if let Some(progress) = &self.progress {
             progress.borrow_mut().show(&record, self.point);

@@ -40,9 +40,7 @@ impl Progress {
         let residual = record.residual.unwrap_or(1.0);
         // No one knows the number of iterations, so a single run shows the digits gained.
         let (place, done) = match point {
-            Some(PathPoint { number, count, .. }) => {
-                (format!("{number}/{count}"), number as f64 / count as f64)
-            }
+            Some(point) => place_on_path(point),
             None => (format!("iter {}", record.iteration), residual.ln() / self.tolerance.ln()),
         };
         self.bar.set_message(format!(
@@ -53,12 +51,22 @@ impl Progress {
         self.bar.set_position((done.clamp(0.0, 1.0) * STEPS as f64) as u64);
     }
 
-    pub fn announce(&self, message: String) {
-        self.bar.set_message(message);
+    pub fn show_folds(&self, done: usize, folds: usize) {
+        // The folds run on other threads and report nothing, so the clock must move by itself.
+        self.bar.enable_steady_tick(REDRAW);
+        self.bar.set_message(format!("cross-validating: {done} of {folds} folds done"));
+        self.bar.set_position(STEPS * done as u64 / folds as u64);
     }
+}
 
-    pub fn tick(&self) {
-        self.bar.tick();
+/// In words, and as the share of the points that have been solved once.
+fn place_on_path(PathPoint { visit, exponent }: PathPoint) -> (String, f64) {
+    let exponent = exponent.map(|p| format!("p {}  ", rounded(p, 4))).unwrap_or_default();
+    let (number, count) = (visit.point + 1, visit.points);
+    if visit.is_restart {
+        (format!("{exponent}restarting {number}/{count}"), 1.0)
+    } else {
+        (format!("{exponent}{number}/{count}"), number as f64 / count as f64)
     }
 }
 

@@ -1,11 +1,10 @@
 //! Ctrl-C and the time limit. Both span all the executors of a path, which argmin's own do not.
 
+use std::process;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
-use std::{process, thread};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use flexsparse::argmin::core::{KV, Problem, Solver, TerminationReason, TerminationStatus};
 use flexsparse::solver::{SolverState, Status};
 
@@ -27,7 +26,7 @@ pub fn handle_interrupts() -> Result<()> {
     {
         let mut signals = signal_hook::iterator::Signals::new([signal_hook::consts::SIGTERM])?;
         let listen = move || signals.forever().for_each(|_| interrupt(KILLED_BY_SIGTERM));
-        thread::Builder::new().spawn(listen).context("cannot listen for SIGTERM")?;
+        std::thread::Builder::new().spawn(listen).context("cannot listen for SIGTERM")?;
     }
     ctrlc::set_handler(|| interrupt(KILLED_BY_INTERRUPT)).context("cannot listen for Ctrl-C")
 }
@@ -61,26 +60,6 @@ impl Watch {
             return Some(Status::Interrupted);
         }
         self.limit.is_some_and(|limit| self.elapsed() >= limit).then_some(Status::TimeLimit)
-    }
-
-    /// Runs work that cannot be stopped on another thread, and abandons it when it is time to stop.
-    pub fn wait_for<T: Send + 'static>(
-        self,
-        work: impl FnOnce() -> T + Send + 'static,
-        while_waiting: impl Fn(),
-    ) -> Result<Result<T, Status>> {
-        let (sender, receiver) = mpsc::channel();
-        thread::Builder::new().spawn(move || drop(sender.send(work()))).context("cannot start a thread")?;
-        loop {
-            if let Some(stop) = self.reason_to_stop() {
-                return Ok(Err(stop));
-            }
-            match receiver.recv_timeout(Duration::from_millis(100)) {
-                Ok(result) => return Ok(Ok(result)),
-                Err(RecvTimeoutError::Timeout) => while_waiting(),
-                Err(RecvTimeoutError::Disconnected) => bail!("a thread ended without its result"),
-            }
-        }
     }
 }
 

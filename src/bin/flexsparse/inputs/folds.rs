@@ -1,0 +1,22 @@
+//! Reads the user's own folds.
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Inputs, telling_notes};
+use crate::formats::{self, Source};
+use crate::numbers::counted;
+
+impl Inputs {
+    /// A label for each row of y.
+    pub fn read_fold_labels(&self, source: &Source) -> Result<Vec<usize>> {
+        let rows = self.model.y.len();
+        let labels = telling_notes(|notes| formats::read_labels(source, rows, notes));
+        let labels =
+            labels.with_context(|| format!("--fold-labels (the data have {})", counted(rows, "row")))?;
+        ensure!(
+            labels.iter().any(|&label| label != labels[0]),
+            "--fold-labels {source} gives every row the same label, but at least 2 folds are needed"
+        );
+        Ok(labels)
+    }
+}

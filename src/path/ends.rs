@@ -1,0 +1,151 @@
+//! Whether a path with open ends needs another point, above or below.
+
+use super::criterion::Criterion;
+use super::walk::Point;
+use crate::error::Result;
+use crate::problem::{DataTerm, Regularized};
+use crate::solver::Status;
+
+/// An open end goes no further from the other end than this factor.
+const WIDEST_RANGE: f64 = 1e30;
+/// The top rises no more than this many points. Each costs a run.
+const MOST_POINTS_ABOVE: usize = 100;
+/// Once this many terms have entered since the best score, what enters is taken for noise.
+const USELESS_TERMS: usize = 3;
+/// A step that lowers the best score by less has not changed the choice in any way that matters.
+const NEGLIGIBLE_SCORE: f64 = 0.01;
+/// If no coefficient can gain this share of the noise's variance, the fit is that of least squares.
+const NEGLIGIBLE_GAIN: f64 = 1e-10;
+/// A misfit that has fallen to this many tolerances of the first is the solver's error, not noise.
+const EXACT_FIT: f64 = 10.0;
+
+/// What a path must reach before it may end.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Goal {
+    /// A point beyond which only noise enters.
+    Noise,
+    /// One point beyond the first whose misfit is at most this.
+    Misfit(f64),
+}
+
+/// The points of a path, and their positions from the largest α to the smallest.
+pub(super) struct Ends<'a, D: DataTerm> {
+    pub problem: &'a Regularized<D>,
+    pub points: &'a [Point<D::Param>],
+    pub descending: &'a [usize],
+}
+
+/// What the residual at the smallest α still holds.
+struct Remainder {
+    criterion: Criterion,
+    misfit: f64,
+    /// The misfit at the largest α, times the default tolerance.
+    resolution: f64,
+    /// The most that one coefficient could take off the squared misfit, in variances of the noise.
+    gain: f64,
+}
+
+impl<D: DataTerm> Ends<'_, D> {
+    fn top(&self) -> &Point<D::Param> {
+        &self.points[self.descending[0]]
+    }
+
+    fn bottom(&self) -> &Point<D::Param> {
+        &self.points[self.descending[self.descending.len() - 1]]
+    }
+
+    /// Terms can gain together where none would alone, so the solution at α_max need not be zero.
+    pub fn needs_larger_alpha(&self) -> Result<bool> {
+        let top = self.top();
+        let model = self.problem.model_of(top.solution.coefficients())?;
+        let can_be_zero = model.penalty.families().all(|phi| phi.slope(0.0) > 0.0);
+        let first_alpha = self.points[0].solution.alpha();
+        let risen = self.descending.iter().take_while(|&&k| self.points[k].solution.alpha() > first_alpha);
+        let has_room = risen.count() < MOST_POINTS_ABOVE;
+        Ok(top.support.terms > 0 && !model.penalty.is_convex() && can_be_zero && has_room && has_settled(top))
+    }
+
+    pub fn needs_smaller_alpha(&self, goal: Goal) -> Result<bool> {
+        let Some(remainder) = self.remainder()? else { return Ok(false) };
+        Ok(match goal {
+            Goal::Misfit(noise_norm) => {
+                let fits = |&k: &usize| self.points[k].solution.misfit() <= Some(noise_norm);
+                !self.descending[..self.descending.len() - 1].iter().any(fits)
+            }
+            Goal::Noise if remainder.is_exact() => false,
+            Goal::Noise if remainder.criterion.is_saturated(self.bottom().support) => false,
+            Goal::Noise => remainder.holds_signal() || !self.has_passed_its_best(&remainder.criterion),
+        })
+    }
+
+    /// Whether a smaller α could give another fit.
+    pub fn can_go_lower(&self) -> Result<bool> {
+        Ok(self.remainder()?.is_some_and(|remainder| !remainder.is_exact()))
+    }
+
+    /// Whether the last residual still follows some column more than noise would.
+    pub fn leaves_signal(&self) -> Result<bool> {
+        Ok(self.remainder()?.is_some_and(|remainder| {
+            let is_saturated = remainder.criterion.is_saturated(self.bottom().support);
+            remainder.holds_signal() && !remainder.is_exact() && !is_saturated
+        }))
+    }
+
+    fn has_passed_its_best(&self, criterion: &Criterion) -> bool {
+        let score = |point: &Point<D::Param>| {
+            criterion.score(point.solution.misfit().unwrap_or_default(), point.support)
+        };
+        let earlier = self.descending[..self.descending.len() - 1].iter().map(|&k| &self.points[k]);
+        let scored = earlier.map(|point| (score(point), point));
+        let Some((lowest, best)) = scored.min_by(|a, b| a.0.total_cmp(&b.0)) else { return false };
+        let enough_terms = (best.support.terms + USELESS_TERMS).min(criterion.candidates);
+        score(self.bottom()) > lowest - NEGLIGIBLE_SCORE && self.bottom().support.terms >= enough_terms
+    }
+
+    /// `None` where a smaller α can change nothing, or the data term has no misfit to judge by.
+    fn remainder(&self) -> Result<Option<Remainder>> {
+        let (top, bottom) = (&self.top().solution, &self.bottom().solution);
+        let (Some(first_misfit), Some(misfit)) = (top.misfit(), bottom.misfit()) else { return Ok(None) };
+        if !has_settled(self.bottom()) || bottom.alpha() * WIDEST_RANGE <= top.alpha() || misfit == 0.0 {
+            return Ok(None);
+        }
+        let (model, x) = self.problem.model_at(bottom.coefficients())?;
+        let Some(criterion) = Criterion::of(&model) else { return Ok(None) };
+        let point = model.evaluate(x)?;
+        let mut gradient = point.gradient.clone();
+        if model.analysis.is_none() {
+            model.penalty.pin(&mut gradient);
+        }
+        let mut largest: f64 = 0.0;
+        for ((&slope, &norm), &x) in gradient.iter().zip(&model.origin.norms).zip(&point.x) {
+            let is_held = model.nonnegative && x == 0.0 && slope > 0.0;
+            if norm > 0.0 && !is_held {
+                largest = largest.max(slope * (slope / norm));
+            }
+        }
+        let gain = largest / misfit.powi(2) * criterion.rows;
+        let is_rounding = misfit <= 100.0 * model.rounding() * first_misfit;
+        let resolution = model.tolerance * first_misfit;
+        Ok((gain > NEGLIGIBLE_GAIN && !is_rounding).then_some(Remainder {
+            criterion,
+            misfit,
+            resolution,
+            gain,
+        }))
+    }
+}
+
+impl Remainder {
+    fn is_exact(&self) -> bool {
+        self.misfit <= EXACT_FIT * self.resolution
+    }
+
+    fn holds_signal(&self) -> bool {
+        self.gain > self.criterion.best_of_noise()
+    }
+}
+
+/// A run that a limit cut short says nothing of what lies beyond it.
+fn has_settled<P: crate::Vector>(point: &Point<P>) -> bool {
+    matches!(point.solution.status(), Status::Converged | Status::Stalled | Status::LineSearchFailed)
+}

@@ -1,0 +1,283 @@
+//! Runs a solver for each task of a path.
+
+use std::fmt;
+
+use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use argmin::core::{Executor, Solver};
+
+use super::criterion::Support;
+use super::ends::Goal;
+use super::state::{PathState, Track};
+use super::walk::{Point, Task};
+use super::{AlphaPath, PathResult};
+use crate::error::Error;
+use crate::penalty::Penalty;
+use crate::problem::{DataTerm, Regularized};
+use crate::solution::Solution;
+use crate::solver::{SolverState, Status};
+
+/// The executor of one point on a path.
+pub type PointExecutor<D, S> = Executor<Regularized<D>, S, SolverState<<D as DataTerm>::Param>>;
+
+type Prepare<'a, D, S> = Box<dyn FnMut(PointExecutor<D, S>, Visit) -> PointExecutor<D, S> + 'a>;
+
+/// Where on a path a run of the solver is.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Visit {
+    /// The run's α.
+    pub alpha: f64,
+    /// The point's number, from 0, in the order in which the points are first solved.
+    pub point: usize,
+    /// The number of points, as far as it is known. Open ends may add to it.
+    pub points: usize,
+    /// Whether the point has been solved before.
+    pub is_restart: bool,
+    /// The iterations of the earlier runs at this point.
+    pub iterations: u64,
+    /// Which of [`PathExecutor::with_penalties`] the path is for.
+    pub penalty: usize,
+}
+
+/// A path with its problem and solver: for paths what argmin's `Executor` is for a single α.
+///
+/// ```
+/// use flexsparse::gallery;
+/// use flexsparse::prelude::*;
+///
+/// let (a, y) = gallery::heat_control();
+/// let problem = Regularized::new(LeastSquares::new(a, y)?, Power::new(1.0)?, 1.0)?;
+/// let folder = tempfile::tempdir()?;
+/// let path = AlphaPath::new()
+///     .with_count(10)?
+///     .executor(&problem, ActiveSet::new().with_tolerance(1e-6)?)
+///     .prepare(|executor, visit| {
+///         println!("{} of {}", visit.point + 1, visit.points);
+///         executor
+///     })
+///     .checkpointing(AtomicCheckpoint::new(folder.path().join("path.ckpt")))
+///     .run()?;
+/// assert_eq!(path.points().len(), 10);
+/// # Ok::<(), flexsparse::argmin::core::Error>(())
+/// ```
+#[must_use]
+pub struct PathExecutor<'a, D: DataTerm, S> {
+    pub(super) path: AlphaPath,
+    pub(super) problem: &'a Regularized<D>,
+    pub(super) solver: S,
+    pub(super) penalties: Option<Vec<Penalty>>,
+    pub(super) max_iters: Option<u64>,
+    pub(super) report_folds: Box<dyn FnMut(usize, usize) + 'a>,
+    start: Option<D::Param>,
+    prepare: Prepare<'a, D, S>,
+    checkpoint: Option<Box<dyn Checkpoint<S, PathState<D::Param>> + 'a>>,
+}
+
+struct Run<P> {
+    solution: Solution<P>,
+    /// The last one, in which no small entry has been set to zero.
+    iterate: Option<P>,
+}
+
+/// A path that was interrupted or ran out of time.
+pub(super) struct Stop<P> {
+    pub status: Status,
+    /// The point that was being solved for the first time. A checkpoint does not hold it.
+    pub unfinished: Option<Solution<P>>,
+}
+
+impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
+    pub(super) fn new(path: AlphaPath, problem: &'a Regularized<D>, solver: S) -> Self {
+        Self {
+            path,
+            problem,
+            solver,
+            penalties: None,
+            max_iters: None,
+            report_folds: Box::new(|_, _| ()),
+            start: None,
+            prepare: Box::new(|executor, _| executor),
+            checkpoint: None,
+        }
+    }
+
+    /// `prepare` gets the executor of each run, but for those of folds, and may add observers or
+    /// limits. A run that is interrupted or out of time is the last.
+    pub fn prepare(
+        mut self,
+        prepare: impl FnMut(PointExecutor<D, S>, Visit) -> PointExecutor<D, S> + 'a,
+    ) -> Self {
+        self.prepare = Box::new(prepare);
+        self
+    }
+
+    /// `report` gets the number of folds that are done and of all, as cross-validation goes on.
+    pub fn observe_folds(mut self, report: impl FnMut(usize, usize) + 'a) -> Self {
+        self.report_folds = Box::new(report);
+        self
+    }
+
+    /// The start of the first point.
+    pub fn with_start(mut self, start: D::Param) -> Self {
+        self.start = Some(start);
+        self
+    }
+
+    /// The limit on the iterations at each α, restarts included. It holds in the folds too.
+    pub fn with_max_iters(mut self, max_iters: u64) -> Self {
+        self.max_iters = Some(max_iters);
+        self
+    }
+
+    /// Solves a path for each of these penalties in place of the problem's own, such as one for each
+    /// exponent of a list. Cross-validation then chooses the one with the least error, and its α.
+    pub fn with_penalties(mut self, penalties: impl IntoIterator<Item = impl Into<Penalty>>) -> Self {
+        self.penalties = Some(penalties.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Saves between runs, between folds and at the end, and resumes from what is saved. At the same
+    /// thread count, a resumed path ends on the same bits as an unbroken one.
+    ///
+    /// As in argmin, the saved solver replaces the one given. Another problem or sequence is refused.
+    pub fn checkpointing(mut self, checkpoint: impl Checkpoint<S, PathState<D::Param>> + 'a) -> Self {
+        self.checkpoint = Some(Box::new(checkpoint));
+        self
+    }
+}
+
+impl<D: DataTerm, S> PathExecutor<'_, D, S>
+where
+    S: Solver<Regularized<D>, SolverState<D::Param>> + Clone,
+{
+    /// Solves the path, and chooses nothing.
+    pub fn run(mut self) -> Result<PathResult<D::Param>, Error> {
+        self.run_to(Goal::Noise)
+    }
+
+    pub(super) fn run_to(&mut self, goal: Goal) -> Result<PathResult<D::Param>, Error> {
+        if self.penalties.is_some() {
+            return Err(Error::invalid("only cross-validation can choose among several penalties"));
+        }
+        let mut state = self.begin(std::slice::from_ref(self.problem))?;
+        let mut problem = self.problem.clone();
+        let stop = self.walk(&mut problem, &mut state, 0, goal)?;
+        self.save_last(&state)?;
+        self.result(&problem, state.tracks.swap_remove(0), stop)
+    }
+
+    /// The saved state, or else a new one with a track for each problem.
+    pub(super) fn begin(&mut self, problems: &[Regularized<D>]) -> Result<PathState<D::Param>, Error> {
+        let Some(checkpoint) = &self.checkpoint else {
+            return PathState::new(&self.path, problems, self.start.as_ref());
+        };
+        match checkpoint.load().map_err(checkpoint_failed)? {
+            Some((solver, state)) => {
+                state.check(&self.path, problems)?;
+                self.solver = solver;
+                Ok(state)
+            }
+            None => PathState::new(&self.path, problems, self.start.as_ref())?.with_fingerprints(problems),
+        }
+    }
+
+    /// Runs the tasks of one track. `problem` goes from run to run, with its workspaces.
+    pub(super) fn walk(
+        &mut self,
+        problem: &mut Regularized<D>,
+        state: &mut PathState<D::Param>,
+        track: usize,
+        goal: Goal,
+    ) -> Result<Option<Stop<D::Param>>, Error> {
+        while let Some(task) = state.tracks[track].walk.next_task(problem, &self.path, goal)? {
+            let walk = &mut state.tracks[track].walk;
+            let visit = Visit {
+                alpha: task.alpha,
+                point: task.restarted.unwrap_or(walk.points.len()),
+                points: walk.points.len() + walk.planned.len(),
+                is_restart: task.restarted.is_some(),
+                iterations: task.restarted.map_or(0, |point| walk.points[point].solution.iterations()),
+                penalty: track,
+            };
+            let Run { solution, iterate } = self.solve(problem, task, visit)?;
+            let status = solution.status();
+            if matches!(status, Status::Interrupted | Status::TimeLimit) {
+                return Ok(Some(Stop { status, unfinished: (!visit.is_restart).then_some(solution) }));
+            }
+            walk.record(Point { support: Support::of(problem, &solution)?, solution }, iterate);
+            self.save_if_due(state)?;
+        }
+        Ok(None)
+    }
+
+    fn solve(
+        &mut self,
+        problem: &mut Regularized<D>,
+        task: Task<D::Param>,
+        visit: Visit,
+    ) -> Result<Run<D::Param>, Error> {
+        let stand_in = problem.clone();
+        let moved = std::mem::replace(problem, stand_in);
+        let moved = moved.with_alpha(task.alpha)?.with_smoothing(self.problem.smoothing())?;
+        let executor = Executor::new(moved, self.solver.clone()).ctrlc(false).configure(|mut state| {
+            state.param = task.start;
+            state.max_iters = self.max_iters.map_or(u64::MAX, |most| most.saturating_sub(visit.iterations));
+            state
+        });
+        let result = (self.prepare)(executor, visit).run();
+        let result = result.map_err(|error| Error::callback("the run", error))?;
+        let solution = Solution::from_run(&result)?;
+        if let Some(finished) = result.problem.problem {
+            *problem = finished;
+        }
+        Ok(Run { solution, iterate: result.state.best_param })
+    }
+
+    pub(super) fn result(
+        &self,
+        problem: &Regularized<D>,
+        track: Track<D::Param>,
+        stop: Option<Stop<D::Param>>,
+    ) -> Result<PathResult<D::Param>, Error> {
+        let mut walk = track.walk;
+        let ends_early = stop.is_none() && walk.ends(problem).leaves_signal()?;
+        let listing = walk.listing(&self.path);
+        let mut solutions: Vec<_> = walk.points.into_iter().map(|point| Some(point.solution)).collect();
+        let mut points: Vec<_> = listing.into_iter().filter_map(|point| solutions[point].take()).collect();
+        let stopped = stop.as_ref().map(|stop| stop.status);
+        points.extend(stop.and_then(|stop| stop.unfinished));
+        Ok(PathResult {
+            points,
+            selection: None,
+            stopped,
+            ends_early,
+            penalty: 0,
+            penalty_scores: Vec::new(),
+        })
+    }
+
+    pub(super) fn save_if_due(&self, state: &mut PathState<D::Param>) -> Result<(), Error> {
+        state.steps += 1;
+        let Some(checkpoint) = &self.checkpoint else { return Ok(()) };
+        checkpoint.save_cond(&self.solver, state, state.steps).map_err(checkpoint_failed)
+    }
+
+    pub(super) fn save_last(&self, state: &PathState<D::Param>) -> Result<(), Error> {
+        match &self.checkpoint {
+            Some(checkpoint) if checkpoint.frequency() != CheckpointingFrequency::Never => {
+                checkpoint.save(&self.solver, state).map_err(checkpoint_failed)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn checkpoint_failed(error: argmin::core::Error) -> Error {
+    Error::callback("the checkpoint", error)
+}
+
+impl<D: DataTerm, S> fmt::Debug for PathExecutor<'_, D, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PathExecutor").field("path", &self.path).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,65 @@
+//! What solving a path gives.
+
+use ndarray::Array1;
+
+use super::Selection;
+use crate::solution::Solution;
+use crate::solver::Status;
+use crate::vector::Vector;
+
+/// A solved path, and the choice of its rule if it had one.
+#[derive(Clone, Debug)]
+pub struct PathResult<P = Array1<f64>> {
+    pub(super) points: Vec<Solution<P>>,
+    pub(super) selection: Option<Selection>,
+    pub(super) stopped: Option<Status>,
+    pub(super) ends_early: bool,
+    pub(super) penalty: usize,
+    pub(super) penalty_scores: Vec<f64>,
+}
+
+impl<P: Vector> PathResult<P> {
+    /// A solution for each α. Its iterations are those of all the runs at that α.
+    pub fn points(&self) -> &[Solution<P>] {
+        &self.points
+    }
+
+    /// The points, by value.
+    pub fn into_points(self) -> Vec<Solution<P>> {
+        self.points
+    }
+
+    /// `None` without a rule, or if the path was stopped before the rule could choose.
+    pub fn selection(&self) -> Option<&Selection> {
+        self.selection.as_ref()
+    }
+
+    /// The point of the [`selection`](Self::selection).
+    pub fn chosen(&self) -> Option<&Solution<P>> {
+        self.selection.as_ref().map(|selection| &self.points[selection.index()])
+    }
+
+    /// `Interrupted` or `TimeLimit`, if a run ended so and the path with it. A point that was being
+    /// solved for the first time is then the last, with that status.
+    ///
+    /// If only restarts were left, a rule that solves nothing more has still chosen.
+    pub fn stopped(&self) -> Option<Status> {
+        self.stopped
+    }
+
+    /// Whether the residual at the smallest α still follows some column more than noise would, so
+    /// that a longer path might choose otherwise.
+    pub fn ends_early(&self) -> bool {
+        self.ends_early
+    }
+
+    /// Which of [`with_penalties`](super::PathExecutor::with_penalties) the points are for.
+    pub fn penalty_index(&self) -> usize {
+        self.penalty
+    }
+
+    /// The least cross-validation error of each penalty that was validated.
+    pub fn penalty_scores(&self) -> &[f64] {
+        &self.penalty_scores
+    }
+}

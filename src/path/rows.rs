@@ -1,0 +1,90 @@
+//! What cross-validation asks of a data term.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use crate::error::Error;
+use crate::operator::LinearMap;
+use crate::problem::{AsData, Data, DataTerm, LeastSquares};
+use crate::solution::Solution;
+use crate::vector::Vector;
+
+/// A data term that is a sum over rows, so that some can be held out: [`LeastSquares`].
+///
+/// It is implemented only in this crate.
+pub trait RowWise: DataTerm + sealed::Rows<<Self as DataTerm>::Param> {}
+
+pub(super) mod sealed {
+    use super::{Error, Fold, Solution};
+
+    /// Not part of the API: it is public only to seal another trait.
+    #[doc(hidden)]
+    pub trait Rows<P> {
+        fn row_count(&self) -> usize;
+
+        /// How much of the data these rows are.
+        fn weight_of(&self, rows: &[usize]) -> f64 {
+            rows.len() as f64
+        }
+
+        /// The term on these increasing rows, centred and standardized by them alone.
+        fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error>;
+
+        /// For each fit, the sum of its errors of prediction on these increasing rows.
+        fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error>;
+    }
+}
+
+impl<A: LinearMap, P: Vector> RowWise for LeastSquares<A, P> {}
+
+impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
+    fn row_count(&self) -> usize {
+        self.shape().0
+    }
+
+    fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
+        Ok(Fold::new(self.on_rows(training)?))
+    }
+
+    fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+        let test = self.on_rows(held_out)?;
+        let squared_error = |fit: &Solution<P>| {
+            let errors = test.errors(&fit.coefficients().to_reals(), fit.intercept())?;
+            Ok(errors.iter().map(|error| error * error).sum())
+        };
+        fits.iter().map(squared_error).collect()
+    }
+}
+
+/// The data term of a fold's training rows. A solver that takes every [`DataTerm`] takes this one.
+pub struct Fold<'a, P> {
+    term: Box<dyn AsData + 'a>,
+    param: PhantomData<fn() -> P>,
+}
+
+impl<'a, P> Fold<'a, P> {
+    pub(crate) fn new(term: impl AsData + 'a) -> Self {
+        Self { term: Box::new(term), param: PhantomData }
+    }
+}
+
+impl<P: Vector> DataTerm for Fold<'_, P> {
+    type Param = P;
+    type Float = P::Float;
+}
+
+impl<P: Vector> AsData for Fold<'_, P> {
+    fn as_data(&self) -> Data<'_> {
+        self.term.as_data()
+    }
+
+    fn param_width(&self) -> usize {
+        self.term.param_width()
+    }
+}
+
+impl<P> fmt::Debug for Fold<'_, P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Fold").finish_non_exhaustive()
+    }
+}

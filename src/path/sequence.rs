@@ -1,0 +1,173 @@
+//! The values of α, and the short ways to solve for them.
+
+use argmin::core::Solver;
+
+use super::{PathExecutor, PathResult, PointExecutor, RowWise, Rule};
+use crate::error::{Error, check_nonnegative, check_positive};
+use crate::problem::{DataTerm, Regularized};
+use crate::solution::Solution;
+use crate::solver::{Auto, SolverState};
+
+const DEFAULT_COUNT: usize = 50;
+const DEFAULT_RATIO: f64 = 1e-3;
+const LARGEST_COUNT: usize = 100_000;
+
+/// A sequence of α, each solved from the solution before it.
+///
+/// The default has 50 values, evenly spaced in their logarithm, from
+/// [`alpha_max`](Regularized::alpha_max) down to a thousandth of it. Its ends are open: it goes
+/// further up until the solution is zero, and further down while the choice of α could still
+/// change. Giving a count, an end or the values fixes the sequence.
+#[derive(Clone, Debug)]
+pub struct AlphaPath {
+    pub(super) count: Option<usize>,
+    pub(super) end: Option<End>,
+    pub(super) given: Option<Vec<f64>>,
+    pub(super) upward: bool,
+    pub(super) restarts: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum End {
+    Ratio(f64),
+    Alpha(f64),
+}
+
+impl Default for AlphaPath {
+    fn default() -> Self {
+        Self { count: None, end: None, given: None, upward: false, restarts: true }
+    }
+}
+
+impl AlphaPath {
+    /// The default sequence.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Exactly these values, in this order. A count or an end then has no effect.
+    pub fn from_alphas(alphas: impl IntoIterator<Item = f64>) -> Result<Self, Error> {
+        let check = |(k, alpha)| check_nonnegative(&format!("alphas[{k}]"), alpha);
+        let alphas: Vec<f64> = alphas.into_iter().enumerate().map(check).collect::<Result<_, _>>()?;
+        let counted = Self::new().with_count(alphas.len())?;
+        Ok(Self { given: Some(alphas), ..counted })
+    }
+
+    /// The number of values, from 1 to 100,000. A single value is the smallest.
+    pub fn with_count(mut self, count: usize) -> Result<Self, Error> {
+        if !(1..=LARGEST_COUNT).contains(&count) {
+            return Err(Error::invalid(format!(
+                "the path has {count} values of alpha, but must have from 1 to {LARGEST_COUNT}"
+            )));
+        }
+        self.count = Some(count);
+        Ok(self)
+    }
+
+    /// The smallest α as a fraction of α_max, in (0, 1].
+    pub fn with_ratio(mut self, ratio: f64) -> Result<Self, Error> {
+        if !(ratio > 0.0 && ratio <= 1.0) {
+            return Err(Error::invalid(format!("the ratio is {ratio}, but must lie in (0, 1]")));
+        }
+        self.end = Some(End::Ratio(ratio));
+        Ok(self)
+    }
+
+    /// The smallest α itself. If it is above α_max, it is the only value.
+    pub fn with_smallest(mut self, alpha: f64) -> Result<Self, Error> {
+        self.end = Some(End::Alpha(check_positive("the smallest alpha", alpha)?));
+        Ok(self)
+    }
+
+    /// Walks from the smallest α up, as the paper does.
+    #[must_use]
+    pub fn with_upward(mut self, upward: bool) -> Self {
+        self.upward = upward;
+        self
+    }
+
+    /// Whether the points of a nonconvex path are solved again, from scratch and from each other,
+    /// to keep what is lower. By default they are, and no point then lies above another point's
+    /// solution at its α.
+    #[must_use]
+    pub fn with_restarts(mut self, restarts: bool) -> Self {
+        self.restarts = restarts;
+        self
+    }
+
+    /// The values of α for this problem, in the order that they are solved in. A path with open
+    /// ends may add more as it is solved.
+    pub fn alphas<D: DataTerm>(&self, problem: &Regularized<D>) -> Result<Vec<f64>, Error> {
+        let mut alphas = match &self.given {
+            Some(given) => given.clone(),
+            None => self.grid(problem.alpha_max()?),
+        };
+        if self.upward {
+            alphas.sort_by(f64::total_cmp);
+        }
+        Ok(alphas)
+    }
+
+    /// A solution for each α, by `Auto::new().with_warm_start(true)`.
+    pub fn solve<D: DataTerm>(&self, problem: &Regularized<D>) -> Result<Vec<Solution<D::Param>>, Error> {
+        Ok(self.executor(problem, default_solver()).run()?.into_points())
+    }
+
+    /// Solves as [`solve`](Self::solve) does, and chooses a point. Open ends go as far as the rule needs.
+    pub fn choose<D>(&self, problem: &Regularized<D>, rule: &Rule) -> Result<PathResult<D::Param>, Error>
+    where
+        D: RowWise + Send + Sync,
+    {
+        self.executor(problem, default_solver()).choose(rule)
+    }
+
+    /// The path, to be solved by clones of `solver`, with observers, limits or a checkpoint.
+    pub fn executor<'a, D: DataTerm, S>(
+        &self,
+        problem: &'a Regularized<D>,
+        solver: S,
+    ) -> PathExecutor<'a, D, S> {
+        PathExecutor::new(self.clone(), problem, solver)
+    }
+
+    /// One run of a clone of `solver` for each of [`alphas`](Self::alphas), with no restarts and no
+    /// further values. `prepare` gets each point's executor and α, and may add observers or limits.
+    /// A point that is interrupted or out of time is the last.
+    pub fn solve_with<D, S>(
+        &self,
+        problem: &Regularized<D>,
+        solver: S,
+        mut prepare: impl FnMut(PointExecutor<D, S>, f64) -> PointExecutor<D, S>,
+    ) -> Result<Vec<Solution<D::Param>>, Error>
+    where
+        D: DataTerm,
+        S: Solver<Regularized<D>, SolverState<D::Param>> + Clone,
+    {
+        let plain = Self::from_alphas(self.alphas(problem)?)?.with_restarts(false);
+        let executor = plain.executor(problem, solver).prepare(|run, visit| prepare(run, visit.alpha));
+        Ok(executor.run()?.into_points())
+    }
+
+    pub(super) fn has_open_ends(&self) -> bool {
+        self.count.is_none() && self.end.is_none()
+    }
+
+    /// The ratio of neighbouring values of the default sequence, which its open ends keep.
+    pub(super) fn default_step() -> f64 {
+        DEFAULT_RATIO.powf(1.0 / (DEFAULT_COUNT - 1) as f64)
+    }
+
+    fn grid(&self, largest: f64) -> Vec<f64> {
+        let smallest = match self.end.unwrap_or(End::Ratio(DEFAULT_RATIO)) {
+            End::Ratio(ratio) => ratio * largest,
+            End::Alpha(alpha) => alpha,
+        };
+        let steps = if smallest < largest { self.count.unwrap_or(DEFAULT_COUNT) - 1 } else { 0 };
+        let at = |step: usize| largest * (smallest / largest).powf(step as f64 / steps as f64);
+        (0..steps).map(at).chain([smallest]).collect()
+    }
+}
+
+pub(super) fn default_solver() -> Auto {
+    Auto::new().with_warm_start(true)
+}

@@ -1,0 +1,130 @@
+//! All that a path has found so far, which is what its checkpoint holds.
+
+use std::fmt;
+
+use ndarray::Array1;
+
+use super::AlphaPath;
+use super::cross_validation::HeldOut;
+use super::sequence::End;
+use super::walk::Walk;
+use crate::error::{Error, ErrorKind, Result};
+use crate::problem::{DataTerm, Fingerprint, Regularized};
+use crate::stored::path::Sequence;
+use crate::vector::Vector;
+
+/// The state of a path between two runs, for argmin's `Checkpoint`. Its stored form has a version.
+#[derive(Clone)]
+pub struct PathState<P = Array1<f64>> {
+    pub(super) sequence: Sequence,
+    /// The runs and batches of folds so far, which a checkpoint counts as iterations.
+    pub(super) steps: u64,
+    /// A checksum of the fold of each row, for which the tracks' folds were solved.
+    pub(super) folds_key: u32,
+    pub(super) tracks: Vec<Track<P>>,
+}
+
+/// The path of one penalty.
+#[derive(Clone)]
+pub(super) struct Track<P> {
+    /// Empty unless there is a checkpoint.
+    pub fingerprint: Fingerprint,
+    pub walk: Walk<P>,
+    /// The folds that are done, from the first.
+    pub folds: Vec<HeldOut>,
+}
+
+impl<P: Vector> Track<P> {
+    /// The α of the points, in the order of the path that is returned.
+    pub fn alphas(&mut self, path: &AlphaPath) -> Vec<f64> {
+        self.walk.listing(path).into_iter().map(|point| self.walk.points[point].solution.alpha()).collect()
+    }
+}
+
+impl<P: Vector> PathState<P> {
+    /// The number of points that are solved.
+    pub fn points(&self) -> usize {
+        self.tracks.iter().map(|track| track.walk.points.len()).sum()
+    }
+
+    /// The iterations of all the runs at those points.
+    pub fn iterations(&self) -> u64 {
+        let points = self.tracks.iter().flat_map(|track| &track.walk.points);
+        points.map(|point| point.solution.iterations()).sum()
+    }
+
+    pub(super) fn new<D>(path: &AlphaPath, problems: &[Regularized<D>], start: Option<&P>) -> Result<Self>
+    where
+        D: DataTerm<Param = P>,
+    {
+        let track = |problem| {
+            let walk = Walk::new(path.alphas(problem)?, start.cloned());
+            Ok(Track { fingerprint: Fingerprint::default(), walk, folds: Vec::new() })
+        };
+        let tracks = problems.iter().map(track).collect::<Result<_>>()?;
+        Ok(Self { sequence: settings(path), steps: 0, folds_key: 0, tracks })
+    }
+
+    pub(super) fn with_fingerprints<D: DataTerm>(mut self, problems: &[Regularized<D>]) -> Result<Self> {
+        for (track, problem) in self.tracks.iter_mut().zip(problems) {
+            let size = track.walk.size();
+            track.fingerprint = Fingerprint::of(&at_marked_alpha(problem)?.model(size)?)?;
+        }
+        Ok(self)
+    }
+
+    /// Refuses a saved state that belongs to another path.
+    pub(super) fn check<D: DataTerm>(&self, path: &AlphaPath, problems: &[Regularized<D>]) -> Result<()> {
+        let refuse = |difference: &str| {
+            let complaint = format!("the checkpoint belongs to a different path: {difference}");
+            Err(Error::new(ErrorKind::Checkpoint, complaint))
+        };
+        if self.tracks.len() != problems.len() {
+            return refuse("it has another number of penalties");
+        }
+        for (track, problem) in self.tracks.iter().zip(problems) {
+            track.fingerprint.check(&at_marked_alpha(problem)?.model(track.walk.size())?)?;
+        }
+        let wanted = settings(path);
+        if self.sequence.restarts != wanted.restarts {
+            return refuse(if wanted.restarts { "it has no restarts" } else { "it has restarts" });
+        }
+        if self.sequence != wanted {
+            return refuse("its sequence of alpha differs");
+        }
+        Ok(())
+    }
+
+    /// Forgets the errors of any other folds than these.
+    pub(super) fn use_folds(&mut self, fold_of: &[usize]) {
+        let mut checksum = crc32fast::Hasher::new();
+        fold_of.iter().for_each(|&fold| checksum.update(&(fold as u64).to_le_bytes()));
+        let key = checksum.finalize();
+        if key != self.folds_key {
+            self.folds_key = key;
+            self.tracks.iter_mut().for_each(|track| track.folds.clear());
+        }
+    }
+}
+
+/// The α that a problem is built with is no part of its path. At this one, which nobody would give
+/// as θ, a penalty that follows α differs from one that does not. It is part of the stored form.
+fn at_marked_alpha<D: DataTerm>(problem: &Regularized<D>) -> Result<Regularized<D>> {
+    problem.clone().with_alpha(0.718_281_828)
+}
+
+fn settings(path: &AlphaPath) -> Sequence {
+    let (ratio, smallest) = match path.end {
+        Some(End::Ratio(ratio)) => (Some(ratio), None),
+        Some(End::Alpha(alpha)) => (None, Some(alpha)),
+        None => (None, None),
+    };
+    let AlphaPath { count, upward, restarts, .. } = *path;
+    Sequence { count, ratio, smallest, given: path.given.clone(), upward, restarts }
+}
+
+impl<P: Vector> fmt::Debug for PathState<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PathState").field("points", &self.points()).finish_non_exhaustive()
+    }
+}

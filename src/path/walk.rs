@@ -1,0 +1,195 @@
+//! The course of one path: the points so far, and which run comes next. It runs no solver itself.
+
+use std::collections::VecDeque;
+
+use super::AlphaPath;
+use super::criterion::Support;
+use super::ends::{Ends, Goal};
+use super::restarts::{LEAST_GAIN, Restart, Restarts, Source};
+use crate::error::Result;
+use crate::problem::{DataTerm, Regularized};
+use crate::solution::Solution;
+use crate::solver::Status;
+use crate::vector::Vector;
+
+#[derive(Clone, Debug)]
+pub(super) struct Point<P> {
+    pub solution: Solution<P>,
+    pub support: Support,
+}
+
+impl<P: Vector> Point<P> {
+    pub fn has_support_of(&self, other: &Self) -> bool {
+        let (x, other_x) =
+            (self.solution.coefficients().to_reals(), other.solution.coefficients().to_reals());
+        self.support == other.support && x.iter().zip(&*other_x).all(|(a, b)| (*a == 0.0) == (*b == 0.0))
+    }
+
+    /// Whether its run met a limit or a target of the user's, which a restart must not get around.
+    pub fn is_cut_short(&self) -> bool {
+        matches!(self.solution.status(), Status::IterationLimit | Status::TargetReached)
+    }
+}
+
+/// A run of the solver that the path needs.
+#[derive(Clone, Debug)]
+pub(super) struct Task<P> {
+    pub alpha: f64,
+    pub start: Option<P>,
+    /// The point that is solved again, or `None` for a new one.
+    pub restarted: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Walk<P> {
+    /// The α still to come, and where the first of them starts.
+    pub planned: VecDeque<f64>,
+    pub start: Option<P>,
+    /// In the order in which they were first solved.
+    pub points: Vec<Point<P>>,
+    pub restarts: Restarts,
+    /// The run that was last handed out, until its result is recorded.
+    pub current: Option<Restart>,
+    /// The positions of the points, from the largest α down. `sort` brings it up to date.
+    pub order: Vec<usize>,
+}
+
+impl<P: Vector> Walk<P> {
+    pub fn new(alphas: Vec<f64>, start: Option<P>) -> Self {
+        Self {
+            planned: alphas.into(),
+            start,
+            points: Vec::new(),
+            restarts: Restarts::default(),
+            current: None,
+            order: Vec::new(),
+        }
+    }
+
+    /// The number of coefficients, for a problem that does not know its own.
+    pub fn size(&self) -> Option<usize> {
+        let known = self.points.first().map(|point| point.solution.coefficients()).or(self.start.as_ref());
+        known.map(|x| x.to_reals().len())
+    }
+
+    /// `None` once the path is finished. `problem` may have any α.
+    pub fn next_task<D>(
+        &mut self,
+        problem: &Regularized<D>,
+        path: &AlphaPath,
+        goal: Goal,
+    ) -> Result<Option<Task<P>>>
+    where
+        D: DataTerm<Param = P>,
+    {
+        loop {
+            if let Some(&alpha) = self.planned.front() {
+                return Ok(Some(Task { alpha, start: self.start.clone(), restarted: None }));
+            }
+            self.current = self.current.or_else(|| self.restarts.next(&self.points));
+            if let Some(restart) = self.current {
+                return Ok(Some(self.task_of(restart)));
+            }
+            if !self.plan(problem, path, goal)? {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Plans more runs, or returns false.
+    fn plan<D>(&mut self, problem: &Regularized<D>, path: &AlphaPath, goal: Goal) -> Result<bool>
+    where
+        D: DataTerm<Param = P>,
+    {
+        if path.has_open_ends() && self.ends(problem).needs_smaller_alpha(goal)? {
+            self.extend_down(1);
+            return Ok(true);
+        }
+        self.sort();
+        let is_convex = problem.model_of(self.points[0].solution.coefficients())?.penalty.is_convex();
+        if path.restarts && !is_convex && self.restarts.plan(problem, &self.points, &self.order)? {
+            return Ok(true);
+        }
+        if path.has_open_ends() && self.ends(problem).needs_larger_alpha()? {
+            self.extend_from(self.order[0], 1.0 / AlphaPath::default_step(), 1);
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// Takes the result of the last task, and the iterate that its run ended on.
+    pub fn record(&mut self, point: Point<P>, iterate: Option<P>) {
+        let Some(restart) = self.current.take() else {
+            self.planned.pop_front();
+            self.start = iterate.filter(|_| !self.planned.is_empty());
+            self.points.push(point);
+            return;
+        };
+        self.restarts.taken += 1;
+        let kept = &mut self.points[restart.point];
+        let iterations = kept.solution.iterations() + point.solution.iterations();
+        let is_better = is_better(&point.solution, &kept.solution);
+        let is_another_minimum = is_better && !point.has_support_of(kept);
+        if is_better {
+            *kept = point;
+        }
+        kept.solution.iterations = iterations;
+        if is_another_minimum {
+            self.sort();
+            self.restarts.improved(restart.point, &self.order);
+        } else if is_better {
+            self.restarts.changed.push(restart.point);
+        }
+    }
+
+    pub fn extend_down(&mut self, count: usize) {
+        self.sort();
+        self.extend_from(self.order[self.order.len() - 1], AlphaPath::default_step(), count);
+    }
+
+    fn extend_from(&mut self, end: usize, step: f64, count: usize) {
+        let end = &self.points[end].solution;
+        let alphas = std::iter::successors(Some(end.alpha()), |alpha| Some(alpha * step));
+        self.planned.extend(alphas.skip(1).take(count));
+        self.start = Some(end.coefficients().clone());
+    }
+
+    pub fn ends<'a, D: DataTerm<Param = P>>(&'a mut self, problem: &'a Regularized<D>) -> Ends<'a, D> {
+        self.sort();
+        Ends { problem, points: &self.points, descending: &self.order }
+    }
+
+    /// The positions of the points, in the order of the path that is returned.
+    pub fn listing(&mut self, path: &AlphaPath) -> Vec<usize> {
+        self.sort();
+        match (path.has_open_ends(), path.upward) {
+            (false, _) => (0..self.points.len()).collect(),
+            (true, false) => self.order.clone(),
+            (true, true) => self.order.iter().rev().copied().collect(),
+        }
+    }
+
+    fn sort(&mut self) {
+        if self.order.len() != self.points.len() {
+            let alpha = |point: usize| self.points[point].solution.alpha();
+            self.order = (0..self.points.len()).collect();
+            self.order.sort_by(|&j, &k| alpha(k).total_cmp(&alpha(j)));
+        }
+    }
+
+    fn task_of(&self, restart: Restart) -> Task<P> {
+        let start = match restart.from {
+            Source::Scratch => None,
+            Source::Neighbour(source) | Source::Lower(source) => {
+                Some(self.points[source].solution.coefficients().clone())
+            }
+        };
+        Task { alpha: self.points[restart.point].solution.alpha(), start, restarted: Some(restart.point) }
+    }
+}
+
+/// A lower point is not worth the loss of a certificate.
+fn is_better<P: Vector>(new: &Solution<P>, old: &Solution<P>) -> bool {
+    let keeps_status = new.status() == Status::Converged || old.status() != Status::Converged;
+    keeps_status && new.objective() < old.objective() - 0.5 * LEAST_GAIN * old.objective().abs()
+}
