@@ -1,15 +1,19 @@
 //! What every solver does around its own step: the state, the KV, the status, and resuming.
 
+mod calls;
+mod progress;
+
+pub(super) use calls::*;
+
 use argmin::core::{Error as ArgminError, IterState, KV, Problem, State, TerminationStatus};
 use serde::{Deserialize, Serialize};
 
 use super::handover::Handover;
 use super::{Status, keys};
-use crate::capability::{Objective, Smoothable};
-use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::max_abs;
+use crate::capability::Smoothable;
+use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
-use crate::problem::{Fingerprint, Host, Model, Work};
+use crate::problem::{Fingerprint, Work};
 use crate::stored::format1;
 pub(crate) use crate::stored::format1::{Progress, Report};
 use crate::vector::sealed::Scalar;
@@ -17,60 +21,11 @@ use crate::vector::{Float, Vector};
 
 /// Where `max_iters` is left at argmin's default, which is no limit.
 const DEFAULT_MAX_ITERS: u64 = 100_000;
-/// A residual that has not fallen to this share of the one to beat has not fallen.
-const LOWER_RESIDUAL: f64 = 0.999;
-
-/// The keys under which argmin counts the steps on a problem of a user's own type.
-pub(super) const RIDGE_COUNT: &str = "ridge_count";
-pub(super) const L1_COUNT: &str = "l1_count";
-pub(super) const PROXIMAL_COUNT: &str = "proximal_count";
 
 pub(super) type Stepped<I> = std::result::Result<(I, Option<KV>), ArgminError>;
 
 /// The state of any solver of a vector `P`, whatever it keeps as a gradient and a Hessian.
 pub(super) type AnyState<P, G, H> = IterState<P, G, (), H, (), <P as Vector>::Float>;
-
-/// The problem of a run, and the parameter that it has.
-pub(super) trait Target<P: Vector>: Objective<Param = P, Output = P::Float> {}
-
-impl<P: Vector, O: Objective<Param = P, Output = P::Float>> Target<P> for O {}
-
-impl Progress {
-    /// A stall is `patience` steps in a row that lower neither the cost nor the residual.
-    pub(crate) fn judge(
-        &mut self,
-        model: &Model<'_>,
-        cost: f64,
-        residual: f64,
-        patience: u64,
-    ) -> Option<Status> {
-        let slack = model.slack(self.best.map_or(cost, |(lowest, _)| lowest));
-        self.judge_within(model.tolerance, slack, cost, residual, patience)
-    }
-
-    fn judge_within(
-        &mut self,
-        tolerance: f64,
-        slack: f64,
-        cost: f64,
-        residual: f64,
-        patience: u64,
-    ) -> Option<Status> {
-        let improved = match self.best {
-            Some((lowest, least)) if cost >= lowest - slack => {
-                (residual < LOWER_RESIDUAL * least).then_some((lowest, residual))
-            }
-            _ => Some((cost, residual)),
-        };
-        self.idle = if improved.is_some() { 0 } else { self.idle + 1 };
-        self.best = improved.or(self.best);
-        if residual <= tolerance {
-            Some(Status::Converged)
-        } else {
-            (self.idle >= patience).then_some(Status::Stalled)
-        }
-    }
-}
 
 /// What every solver knows about its run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -104,80 +59,8 @@ impl From<Run> for format1::Run {
     }
 }
 
-pub(super) fn problem_of<O>(problem: &mut Problem<O>) -> Result<&mut O> {
-    problem.problem.as_mut().ok_or_else(|| Error::invalid("the run has lost its problem"))
-}
-
 pub(super) fn iterate_of<P: Vector, G, H>(state: &AnyState<P, G, H>) -> Result<&P> {
     state.param.as_ref().ok_or_else(|| Error::invalid("the state has lost its iterate"))
-}
-
-pub(super) fn host_of(problem: &mut impl Objective) -> Option<&mut dyn Host> {
-    problem.internals().map(|internals| internals.0)
-}
-
-/// Names the method of a user's problem in its error.
-pub(super) fn called<T>(method: &str, result: std::result::Result<T, ArgminError>) -> Result<T> {
-    result.map_err(|error| Error::callback(&format!("the problem's `{method}`"), error))
-}
-
-/// Checks that a method of a user's problem gave a finite vector of this size.
-pub(super) fn returned<P: Vector>(
-    method: &str,
-    size: usize,
-    x: std::result::Result<P, ArgminError>,
-) -> Result<P> {
-    let x = called(method, x)?;
-    let reals = x.to_reals();
-    if reals.len() != size || !max_abs(&reals).is_finite() {
-        crate::error::accept_output(&format!("the problem's `{method}`"), reals.to_vec(), size)?;
-    }
-    drop(reals);
-    Ok(x)
-}
-
-/// The given start where the constraints hold, or zero.
-pub(super) fn start_of<P: Vector>(problem: &mut impl Target<P>, given: Option<P>) -> Result<P> {
-    let zero = called("zero", problem.zero())?;
-    let Some(given) = given else { return Ok(zero) };
-    let (size, needed) = (given.to_reals().len(), zero.to_reals().len());
-    if size != needed {
-        return Err(Error::invalid(format!(
-            "x has {size} entries, but the problem has {needed} coefficients"
-        )));
-    }
-    crate::error::check_finite("x", &given.to_reals())?;
-    returned("feasible", size, problem.feasible(given))
-}
-
-/// The ε of a solver on its own, if the problem has none: the median threshold of the proximal
-/// points where those are known, and else the middle of the problem's range.
-pub(super) fn default_epsilon(problem: &mut impl Smoothable) -> Result<f64> {
-    if let Some(host) = host_of(problem) {
-        return Ok(host.run_model()?.natural_range().median);
-    }
-    let (first, last) = called("epsilon_range", problem.epsilon_range())?;
-    crate::error::check_positive("the problem's epsilon", (first * last).sqrt())
-}
-
-/// How far a computed cost may rise on a step that truly lowers it.
-pub(super) fn slack<P: Vector>(problem: &mut impl Target<P>, cost: f64) -> Result<f64> {
-    let rounding = rounding::<P::Float>() * cost.abs();
-    Ok(match host_of(problem) {
-        Some(host) => host.run_model()?.slack(cost).max(rounding),
-        None => 16.0 * rounding,
-    })
-}
-
-pub(super) fn rounding<F: Float>() -> f64 {
-    if F::SINGLE { f32::EPSILON.into() } else { f64::EPSILON }
-}
-
-/// Adds a call to argmin's counts. A `Regularized` counts its own work, which its caches may spare.
-pub(super) fn count(problem: &mut Problem<impl Objective>, key: &'static str) {
-    if problem.problem.as_mut().is_some_and(|problem| problem.internals().is_none()) {
-        *problem.counts.entry(key).or_default() += 1;
-    }
 }
 
 /// Makes the iterate the best one. argmin would keep an earlier one whose cost was lower for
@@ -437,24 +320,6 @@ impl Run {
         self.measure_objective(problem_of(problem)?, &state)?;
         self.publish(problem, state)
     }
-}
-
-/// A problem of a user's own type is known by its size, and by its cost at the stored iterate.
-fn recognize_by_cost<P: Vector>(problem: &mut impl Target<P>, x: &P, stored: f64) -> Result<()> {
-    let (size, stored_size) = (called("zero", problem.zero())?.to_reals().len(), x.to_reals().len());
-    let difference = if size == stored_size {
-        let cost: f64 = called("cost", problem.cost(x))?.into();
-        if (cost - stored).abs() <= 1e3 * rounding::<P::Float>() * stored.abs() {
-            return Ok(());
-        }
-        format!("its cost at the stored iterate is {stored}, not {cost}")
-    } else {
-        format!("it has {stored_size} coefficients, not {size}")
-    };
-    Err(Error::new(
-        ErrorKind::Checkpoint,
-        format!("the checkpoint belongs to a different problem: {difference}"),
-    ))
 }
 
 /// Implements `with_tolerance` for a solver with a field `run`.

@@ -1,0 +1,45 @@
+//! Telling convergence from a stall.
+
+use super::Progress;
+use crate::problem::Model;
+use crate::solver::Status;
+
+/// A residual that has not fallen to this share of the one to beat has not fallen.
+const LOWER_RESIDUAL: f64 = 0.999;
+
+impl Progress {
+    /// A stall is `patience` steps in a row that lower neither the cost nor the residual.
+    pub(crate) fn judge(
+        &mut self,
+        model: &Model<'_>,
+        cost: f64,
+        residual: f64,
+        patience: u64,
+    ) -> Option<Status> {
+        let slack = model.slack(self.best.map_or(cost, |(lowest, _)| lowest));
+        self.judge_within(model.tolerance, slack, cost, residual, patience)
+    }
+
+    pub(super) fn judge_within(
+        &mut self,
+        tolerance: f64,
+        slack: f64,
+        cost: f64,
+        residual: f64,
+        patience: u64,
+    ) -> Option<Status> {
+        let improved = match self.best {
+            Some((lowest, least)) if cost >= lowest - slack => {
+                (residual < LOWER_RESIDUAL * least).then_some((lowest, residual))
+            }
+            _ => Some((cost, residual)),
+        };
+        self.idle = if improved.is_some() { 0 } else { self.idle + 1 };
+        self.best = improved.or(self.best);
+        if residual <= tolerance {
+            Some(Status::Converged)
+        } else {
+            (self.idle >= patience).then_some(Status::Stalled)
+        }
+    }
+}
