@@ -61,8 +61,12 @@ impl flexsparse::Vector for Samples {
 #[test]
 fn a_parameter_may_be_of_a_users_type() -> Result<(), ArgminError> {
     let data = LeastSquares::new(2.0 * Matrix::eye(2), Samples([6.0, 0.25].into()))?;
-    let solution = Regularized::new(data, power(1.0), 1.0)?.solve()?;
-    assert_eq!(*solution.coefficients().0, [2.75, 0.0]);
+    let problem = Regularized::new(data, power(1.0), 1.0)?;
+    for kind in SOLVERS {
+        let result = Executor::new(problem.clone(), Run::new(kind).config.build()?).run()?;
+        let x = Solution::from_run(&result)?.into_coefficients().0.into_vec();
+        assert_near(&x.into(), &array![2.75, 0.0], accuracy((kind, Form::Dense)));
+    }
     Ok(())
 }
 

@@ -2,10 +2,12 @@
 
 mod support;
 
+mod argmin_solvers;
 mod bad_input;
 mod borrowed;
 mod checkpoints;
 mod choosing;
+mod compiler_messages;
 mod cross_validation;
 mod degenerate;
 mod derivatives;
@@ -17,17 +19,21 @@ mod following_alpha;
 mod global_minimum;
 mod groups;
 mod hard_cases;
+mod limits;
 mod linear_solvers;
 mod observers;
 mod operators;
 mod optimality;
 mod own_data_term;
+mod own_problem;
+mod own_solver;
 mod path_runs;
 mod paths;
 mod penalties;
 mod public_api;
 mod reference;
 mod signals;
+mod starts;
 mod stored;
 mod total_variation;
 mod transforms;

@@ -231,6 +231,30 @@ fn the_library_reads_what_the_command_wrote() -> Result<(), Error> {
 }
 
 #[test]
+fn the_commands_last_checkpoint_resumes_in_the_library_and_refuses_another_problem() -> Result<(), Error> {
+    let folder = tempfile::tempdir()?;
+    let checkpoint = AtomicCheckpoint::new(folder.path().join("run.ckpt"));
+    let run = |alpha| {
+        let result = Executor::new(of_the_command(alpha), configured(SolverKind::Auto))
+            .checkpointing(checkpoint.clone())
+            .run()?;
+        Ok::<_, Error>(Solution::from_run(&result)?)
+    };
+    for (name, status, iterations) in
+        [("command-ended", Status::Converged, 1), ("command-limited", Status::IterationLimit, 5)]
+    {
+        std::fs::copy(stored(name), folder.path().join("run.ckpt"))?;
+        assert!(run(0.25).unwrap_err().to_string().contains("different problem"), "{name}");
+        let solution = run(0.5)?;
+        assert_eq!((solution.status(), solution.iterations()), (status, iterations), "{name}");
+    }
+    let (solver, state): (AnySolver, SolverState) = checkpoint.load()?.unwrap();
+    checkpoint.save(&solver, &state.max_iters(1000))?;
+    assert_eq!(run(0.5)?.status(), Status::Converged);
+    Ok(())
+}
+
+#[test]
 fn a_stored_configuration_is_read_back() {
     for &(name, kind, ..) in CONFIGURED {
         let (loaded, _): (AnySolver, SolverState) =

@@ -3,6 +3,7 @@
 mod case;
 mod check;
 mod data;
+mod observe;
 pub mod oracle;
 mod run;
 
@@ -12,6 +13,7 @@ pub use data::*;
 pub use flexsparse::ErrorKind;
 pub use flexsparse::ndarray::{Array1, Array2, Axis, array, s};
 pub use flexsparse::prelude::*;
+pub use observe::*;
 pub use run::*;
 
 pub type Vector = Array1<f64>;

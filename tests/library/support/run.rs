@@ -102,7 +102,7 @@ impl Run {
         }
         let result = executor.run()?;
         let solution = Solution::from_run(&result)?;
-        let iterates = std::mem::take(&mut *iterates.0.lock().unwrap());
+        let iterates = iterates.take();
         Ok(Outcome { solution, state: result.state, records: history.records(), iterates })
     }
 }
@@ -123,7 +123,13 @@ impl Outcome {
 }
 
 #[derive(Clone, Default)]
-struct Iterates(Arc<Mutex<Vec<Vector>>>);
+pub struct Iterates(Arc<Mutex<Vec<Vector>>>);
+
+impl Iterates {
+    pub fn take(&self) -> Vec<Vector> {
+        std::mem::take(&mut *self.0.lock().unwrap())
+    }
+}
 
 impl Observe<SolverState> for Iterates {
     fn observe_init(&mut self, _: &str, state: &SolverState, kv: &KV) -> Result<(), ArgminError> {
