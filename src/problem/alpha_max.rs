@@ -1,6 +1,6 @@
 //! The α at which a path starts.
 
-use super::Model;
+use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{max_product, stepped};
 use crate::linear::{Stop, conjugate_gradients};
@@ -33,37 +33,47 @@ impl Model<'_> {
 
     /// The gradient once Newton's method has fitted the coefficients of weight 0.
     fn fit_unpenalized(&self) -> Result<Vec<f64>> {
-        let mut free = vec![0.0; self.size()];
-        self.terms().filter(|term| term.level == 0.0).for_each(|term| term.fill(&mut free, 1.0));
-        let masked = |v: &[f64]| -> Vec<f64> { v.iter().zip(&free).map(|(v, free)| v * free).collect() };
-
-        let flat = self.penalty.hessian(&self.origin.at_zero.x, 0.0, 0.0);
         let mut point = self.origin.at_zero.clone();
-        if !free.contains(&1.0) {
+        if !self.penalty.weights().contains(&0.0) {
             return Ok(point.gradient.clone());
         }
-        // The free columns may explain nearly all of y, so a tolerance relative to y would be too loose.
-        let unfitted = |gradient: &[f64]| max_product(&masked(gradient), &self.origin.sensitivity);
+        // The free columns may explain nearly all of y, so the fit goes on to rounding.
+        let relative = |gradient: &[f64]| max_product(gradient, &self.origin.sensitivity);
+        let unfitted = |gradient: &[f64]| relative(&self.unpenalized_part(gradient));
+        let rounding = self.rounding() * relative(&point.gradient);
         let mut before = f64::INFINITY;
         for _ in 0..20 {
             let now = unfitted(&point.gradient);
-            if now <= self.rounding() || (now <= self.tolerance && now > 0.5 * before) {
+            if now <= rounding || (now <= self.tolerance && now > 0.5 * before) {
                 break;
             }
             before = now;
-            let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-10, floor: 0.0, max_steps: 500 };
-            let apply = |v: &[f64]| Ok(masked(&self.hessian_product(&point, &flat, v)?));
-            let (direction, _) =
-                conjugate_gradients(apply, |r| stop.divide(r), masked(&point.gradient), &stop)?;
+            let direction = self.unpenalized_step(&point, 500)?;
             let Some(x) = shortened(&point.x, &direction, |x| Ok(self.data.value_and_residual(x)?.0))? else {
                 break;
             };
             point = self.evaluate(x)?;
         }
         // What is left of an exact fit is rounding, and no reason for a path.
-        let noise = (ROUNDINGS * self.rounding()).max(10.0 * unfitted(&point.gradient).min(self.tolerance));
-        let fitted = max_product(&point.gradient, &self.origin.sensitivity) <= noise;
-        Ok(if fitted { vec![0.0; self.size()] } else { point.gradient.clone() })
+        let noise = (ROUNDINGS * rounding).max(10.0 * unfitted(&point.gradient).min(self.tolerance));
+        Ok(if relative(&point.gradient) <= noise { vec![0.0; self.size()] } else { point.gradient.clone() })
+    }
+
+    /// v with zeros for the coefficients that have a penalty.
+    pub(super) fn unpenalized_part(&self, v: &[f64]) -> Vec<f64> {
+        let mut part = v.to_vec();
+        let penalized = self.penalty.terms(v.len(), 1.0).filter(|term| term.level > 0.0);
+        penalized.for_each(|term| term.fill(&mut part, 0.0));
+        part
+    }
+
+    /// What a Newton step takes off the coefficients of weight 0, by conjugate gradients.
+    pub(super) fn unpenalized_step(&self, point: &Evaluation, max_steps: usize) -> Result<Vec<f64>> {
+        let flat = self.penalty.hessian(&self.origin.at_zero.x, 0.0, 0.0);
+        let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-10, floor: 0.0, max_steps };
+        let apply = |v: &[f64]| Ok(self.unpenalized_part(&self.hessian_product(point, &flat, v)?));
+        let gradient = self.unpenalized_part(&point.gradient);
+        Ok(conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop)?.0)
     }
 }
 

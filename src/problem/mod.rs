@@ -14,6 +14,7 @@ mod hessian;
 mod least_squares;
 mod model;
 mod normal_equations;
+mod offset;
 mod optimality;
 mod origin;
 mod preparation;

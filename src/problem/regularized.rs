@@ -303,8 +303,13 @@ impl<D: DataTerm> Regularized<D> {
         let origin = match (self.origin.get(), setup.dimension.or(size)) {
             (Some(origin), _) => origin,
             (None, Some(size)) => {
-                let origin = Arc::new(Origin::new(data, size, None, setup.scale)?);
-                self.origin.get_or_init(|| origin)
+                let mut origin = Origin::new(data, size, None, setup.scale)?;
+                if setup.scale.is_none()
+                    && let Some(scale) = self.model_from(&origin).scale_beyond_offset()?
+                {
+                    origin = Origin::new(data, size, None, Some(scale))?;
+                }
+                self.origin.get_or_init(|| Arc::new(origin))
             }
             (None, None) => {
                 return Err(Error::new(
@@ -313,9 +318,14 @@ impl<D: DataTerm> Regularized<D> {
                 ));
             }
         };
+        Ok(self.model_from(origin))
+    }
+
+    fn model_from<'a>(&'a self, origin: &'a Origin) -> Model<'a> {
+        let (data, setup) = (self.data.as_data(), &self.setup);
         let single =
             D::Float::SINGLE || data.quadric().is_some_and(|quadric| quadric.gram.map.is_single_precision());
-        Ok(Model {
+        Model {
             data,
             penalty: &setup.penalty,
             own_penalty: &setup.penalty,
@@ -329,7 +339,7 @@ impl<D: DataTerm> Regularized<D> {
             multipliers: self.session.multipliers.as_deref(),
             single,
             tolerance: if single { 1e-5 } else { 1e-8 },
-        })
+        }
     }
 }
 

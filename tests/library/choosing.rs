@@ -140,6 +140,8 @@ fn an_offset_that_an_unpenalized_column_takes_changes_nothing() {
         for (offset, plain) in offset.points().iter().zip(plain.points()).skip(1) {
             assert_eq!(offset.status(), Status::Converged);
             assert_close(offset.alpha(), plain.alpha(), 1e-6);
+            // Among nearly equal local minima, rounding may tip the choice.
+            assert_close(offset.objective(), plain.objective(), if p == 1.0 { 1e-6 } else { 1e-2 });
         }
         let [offset, plain] = [offset, plain].map(|path| path.chosen().unwrap().coefficients().clone());
         assert_near(&offset.slice(s![1..]).to_owned(), &plain.slice(s![1..]).to_owned(), 1e-4);
