@@ -39,7 +39,7 @@ pub use memory::check_bytes as check_memory;
 pub use source::Source;
 pub use table::{Category, NewColumn, NewRows, Table, TableOptions};
 
-use delimited::Wanted;
+use delimited::{Keys, Wanted};
 use detect::{Format, Found};
 use matrix::Allowed;
 
@@ -107,9 +107,10 @@ pub fn read_labels(source: &Source, expected: usize, notes: &mut Vec<String>) ->
 
 /// Reads text or a sheet with a header, and splits it into the target and the other columns.
 pub fn read_table(source: &Source, options: &TableOptions, notes: &mut Vec<String>) -> Result<Table> {
-    with_file(source, notes, |file, format, notes| {
+    let keys = Keys::new([options.target]);
+    with_keyed_file(source, Some(&keys), notes, |file, format, notes| {
         ensure!(format == Format::Delimited, "{NO_TABLE} and --data");
-        table::read_table(file, options, notes)
+        table::read_table(file, &keys, options, notes)
     })
 }
 
@@ -120,9 +121,10 @@ pub fn read_new_rows(
     skip_missing: bool,
     notes: &mut Vec<String>,
 ) -> Result<NewRows> {
-    with_file(source, notes, |file, format, notes| {
+    let keys = Keys::new(model.terms().map(|(variable, _)| variable.name()));
+    with_keyed_file(source, Some(&keys), notes, |file, format, notes| {
         ensure!(format == Format::Delimited, NO_TABLE);
-        NewRows::read(file, model, skip_missing, notes)
+        NewRows::read(file, &keys, model, skip_missing, notes)
     })
 }
 
@@ -147,14 +149,24 @@ fn with_file<T>(
     notes: &mut Vec<String>,
     read: impl FnOnce(&File, Format, &mut Vec<String>) -> Result<T>,
 ) -> Result<T> {
+    with_keyed_file(source, None, notes, read)
+}
+
+/// As [`with_file`], with column names that tell which sheet of a workbook is meant.
+fn with_keyed_file<T>(
+    source: &Source,
+    keys: Option<&Keys>,
+    notes: &mut Vec<String>,
+    read: impl FnOnce(&File, Format, &mut Vec<String>) -> Result<T>,
+) -> Result<T> {
     let mut found = Vec::new();
-    let result = open(source, &mut found).and_then(|(file, format)| read(&file, format, &mut found));
+    let result = open(source, keys, &mut found).and_then(|(file, format)| read(&file, format, &mut found));
     notes.extend(found.iter().map(|note| format!("{source}: {note}")));
     result.with_context(|| source.to_string())
 }
 
 /// Unpacks the source, or picks its sheet, until a reader can take it.
-fn open(source: &Source, notes: &mut Vec<String>) -> Result<(File, Format)> {
+fn open(source: &Source, keys: Option<&Keys>, notes: &mut Vec<String>) -> Result<(File, Format)> {
     let mut file = source.open()?;
     let mut name = source.path().to_owned();
     for _ in 0..MOST_LAYERS {
@@ -167,7 +179,7 @@ fn open(source: &Source, notes: &mut Vec<String>) -> Result<(File, Format)> {
                 return Ok((file, format));
             }
             Found::Workbook(kind) => {
-                let text = workbook::sheet_as_text(&file, kind, source.variable(), notes)?;
+                let text = workbook::sheet_as_text(&file, kind, source.variable(), keys, notes)?;
                 return Ok((text, Format::Delimited));
             }
             Found::Gzip => {

@@ -5,14 +5,16 @@ use std::fmt::Write as _;
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek, Write};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsOptions, Xlsb, Xlsx};
 
+use super::delimited::Keys;
 use super::text::{excerpt, listing};
 use super::{memory, unpack};
 
 /// Unlike a comma or a semicolon, it says nothing of the decimal mark.
 const DELIMITER: &str = "|";
+const NO_DATA: &str = "the workbook has no visible sheet with data";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -24,8 +26,14 @@ pub enum Kind {
 
 type Workbook<'a> = Sheets<BufReader<&'a File>>;
 
-/// Without a name, the first visible sheet that is not empty.
-pub fn sheet_as_text(file: &File, kind: Kind, name: Option<&str>, notes: &mut Vec<String>) -> Result<File> {
+/// Without a name, the first visible sheet that has one of the `keys`, or else the first that has a number.
+pub fn sheet_as_text(
+    file: &File,
+    kind: Kind,
+    name: Option<&str>,
+    keys: Option<&Keys>,
+    notes: &mut Vec<String>,
+) -> Result<File> {
     let mut workbook = open(file, kind)?;
     let all = workbook.sheet_names();
     if let Some(name) = name {
@@ -34,23 +42,27 @@ pub fn sheet_as_text(file: &File, kind: Kind, name: Option<&str>, notes: &mut Ve
             "there is no sheet {name:?}; the workbook has {}",
             listing(&all)
         );
-        return read(&mut workbook, name)?.write()?.context("the sheet is empty");
+        return read(&mut workbook, name, None)?.write()?.context("the sheet is empty");
     }
     let sheets = workbook.sheets_metadata().iter();
     let shown = sheets.filter(|it| it.typ == SheetType::WorkSheet && it.visible == SheetVisible::Visible);
+    let mut best: Option<(String, Sheet)> = None;
     for name in shown.map(|sheet| sheet.name.clone()).collect::<Vec<_>>() {
-        if let Some(text) = read(&mut workbook, &name)?.write()? {
-            if all.len() > 1 {
-                notes.push(format!(
-                    "read sheet {} of {}; FILE:NAME picks another",
-                    excerpt(&name),
-                    listing(&all)
-                ));
-            }
-            return Ok(text);
+        let sheet = read(&mut workbook, &name, keys)?;
+        let is_sure = sheet.has_number && (sheet.has_key || keys.is_none());
+        if best.as_ref().is_none_or(|(_, best)| sheet.rank() > best.rank()) {
+            best = Some((name, sheet));
+        }
+        if is_sure {
+            break;
         }
     }
-    bail!("the workbook has no visible sheet with data")
+    let (name, sheet) = best.context(NO_DATA)?;
+    let text = sheet.write()?.context(NO_DATA)?;
+    if all.len() > 1 {
+        notes.push(format!("read sheet {} of {}; FILE:NAME picks another", excerpt(&name), listing(&all)));
+    }
+    Ok(text)
 }
 
 fn open(mut file: &File, kind: Kind) -> Result<Workbook<'_>> {
@@ -74,7 +86,7 @@ fn open(mut file: &File, kind: Kind) -> Result<Workbook<'_>> {
     opened.map_err(|error| anyhow!("the workbook is damaged or has a password ({error})"))
 }
 
-fn read(workbook: &mut Workbook, name: &str) -> Result<Sheet> {
+fn read(workbook: &mut Workbook, name: &str, keys: Option<&Keys>) -> Result<Sheet> {
     let mut sheet = Sheet::default();
     let damage = |error: &dyn std::fmt::Display| anyhow!("sheet {} cannot be read ({error})", excerpt(name));
     if let Sheets::Xlsx(workbook) = workbook {
@@ -82,12 +94,12 @@ fn read(workbook: &mut Workbook, name: &str) -> Result<Sheet> {
         let mut cells = workbook.worksheet_cells_reader(name).map_err(|error| damage(&error))?;
         while let Some(cell) = cells.next_cell().map_err(|error| damage(&error))? {
             let (row, column) = cell.get_position();
-            sheet.push(row as usize, column as usize, &cell.get_value().clone().into())?;
+            sheet.push(row as usize, column as usize, &cell.get_value().clone().into(), keys)?;
         }
     } else {
         let range = workbook.worksheet_range(name).map_err(|error| damage(&error))?;
         let top = range.start().unwrap_or_default().0 as usize;
-        range.used_cells().try_for_each(|(row, column, value)| sheet.push(top + row, column, value))?;
+        range.used_cells().try_for_each(|(row, column, value)| sheet.push(top + row, column, value, keys))?;
     }
     Ok(sheet)
 }
@@ -98,10 +110,17 @@ struct Sheet {
     text: String,
     /// The row and column of each cell, and where its text ends.
     cells: Vec<(u32, u32, usize)>,
+    has_key: bool,
+    has_number: bool,
 }
 
 impl Sheet {
-    fn push(&mut self, row: usize, column: usize, value: &Data) -> Result<()> {
+    /// Higher for a sheet that is more likely to hold the data.
+    fn rank(&self) -> (bool, bool, bool) {
+        (self.has_key, self.has_number, !self.cells.is_empty())
+    }
+
+    fn push(&mut self, row: usize, column: usize, value: &Data, keys: Option<&Keys>) -> Result<()> {
         let place = (u32::try_from(row)?, u32::try_from(column)?);
         if *value == Data::Empty || matches!(value, Data::String(text) if text.trim().is_empty()) {
             return Ok(());
@@ -111,6 +130,11 @@ impl Sheet {
             "the workbook is damaged: the cells of row {} are out of order",
             row + 1
         );
+        match (value, keys) {
+            (Data::Int(_) | Data::Float(_), _) => self.has_number = true,
+            (Data::String(text), Some(keys)) if !self.has_key => self.has_key = keys.matches(text),
+            _ => {}
+        }
         write_cell(&mut self.text, value)?;
         self.cells.push((place.0, place.1, self.text.len()));
         // A text that the file stores once may fill any number of cells.

@@ -24,10 +24,10 @@ pub enum Content {
 
 impl Content {
     pub fn of(cell: &str) -> Self {
-        if MISSING.iter().any(|mark| cell.eq_ignore_ascii_case(mark)) {
-            Self::Missing
-        } else if is_number(cell) {
+        if is_number(cell) {
             Self::Number
+        } else if MISSING.iter().any(|mark| cell.eq_ignore_ascii_case(mark)) {
+            Self::Missing
         } else if is_quantity(cell) || is_complex(cell) {
             Self::Quantity
         } else {

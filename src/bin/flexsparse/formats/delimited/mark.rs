@@ -29,7 +29,9 @@ impl Mark {
         if let Some(value) = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)) {
             return Some(value as f64);
         }
-        cell.find(|c: char| c.is_ascii_digit())?;
+        if cell.is_empty() || cell.starts_with(char::is_alphabetic) {
+            return None;
+        }
         let cell = cell.replace('−', "-");
         let (whole, fraction) = cell.split_once(decimal).unwrap_or((&cell, "0"));
         let digits = whole.strip_prefix(['-', '+']).unwrap_or(whole);

@@ -47,7 +47,7 @@ impl Keys {
         Self { loose: exact.iter().map(|name| loose_name(name)).collect(), exact }
     }
 
-    fn matches(&self, cell: &str) -> bool {
+    pub fn matches(&self, cell: &str) -> bool {
         self.loose.contains(&loose_name(cell))
     }
 }

@@ -1,7 +1,5 @@
 //! Decides what a column holds.
 
-use std::collections::HashMap;
-
 use super::super::delimited::{Content, Grid};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -22,7 +20,7 @@ pub enum Kind {
 
 impl Kind {
     pub fn of(grid: &Grid, column: usize) -> Self {
-        let mut occurrences = HashMap::new();
+        let mut occurrences = Vec::new();
         let mut numbers = grid.rows;
         let mut quantities = 0;
         let mut empty = 0;
@@ -30,20 +28,21 @@ impl Kind {
         for (row, cell) in grid.texts(column) {
             match cell.content {
                 Content::Missing => empty += usize::from(cell.text.is_empty()),
-                Content::Word => *occurrences.entry(cell.index).or_insert(0) += 1,
+                Content::Word => occurrences.push(cell.index),
                 Content::Quantity => quantities += 1,
                 Content::Number => {}
             }
             numbers -= usize::from(cell.content != Content::Number);
             first_text = first_text.or((cell.content != Content::Missing).then_some(row));
         }
-        let words: usize = occurrences.values().sum();
-        let single = occurrences.values().filter(|&&count| count == 1).count();
+        occurrences.sort_unstable();
+        let words = occurrences.len();
+        let single = occurrences.chunk_by(|a, b| a == b).filter(|same| same.len() == 1).count();
         match first_text {
             None if empty == grid.rows => Self::Empty,
             None => Self::Numbers,
             Some(_) if words > numbers + quantities && 2 * single > words => Self::Names,
-            Some(_) if words == grid.rows && occurrences.len() == 1 => Self::Constant,
+            Some(_) if words == grid.rows && occurrences.first() == occurrences.last() => Self::Constant,
             Some(_) if numbers == 0 && words > 0 && words >= quantities / 2 && single < words => {
                 Self::Category
             }

@@ -56,9 +56,13 @@ pub fn read_matrix(
     Ok(Columns::open(file, wanted, notes)?.read(allowed, notes)?.matrix)
 }
 
-pub fn read_table(file: &File, options: &TableOptions, notes: &mut Vec<String>) -> Result<Table> {
-    let keys = Keys::new([options.target]);
-    let mut columns = Columns::open(file, Wanted::Table(&keys), notes)?;
+pub fn read_table(
+    file: &File,
+    keys: &Keys,
+    options: &TableOptions,
+    notes: &mut Vec<String>,
+) -> Result<Table> {
+    let mut columns = Columns::open(file, Wanted::Table(keys), notes)?;
     columns.apply(options, notes)?;
     columns.read(Allowed::Finite, notes)
 }

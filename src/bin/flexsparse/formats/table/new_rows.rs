@@ -31,12 +31,12 @@ pub struct NewRows {
 impl NewRows {
     pub(in super::super) fn read(
         file: &File,
+        keys: &Keys,
         model: &FittedModel,
         skip_missing: bool,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
-        let keys = Keys::new(model.terms().map(|(variable, _)| variable.name()));
-        let layout = Layout::find(file, Wanted::Table(&keys), notes)?;
+        let layout = Layout::find(file, Wanted::Table(keys), notes)?;
         let names = layout.names(0..layout.width)?;
         let names = names.context("found no header; put a line of column names above the data")?;
         let needed = find_columns(&names, model, notes)?;
