@@ -64,6 +64,42 @@ fn weights_and_groups_count_the_columns_of_the_table() {
 }
 
 #[test]
+fn fold_labels_stay_with_their_rows_when_some_are_skipped() {
+    let folder = folder();
+    let score = |table: &str, labels: &str| {
+        folder.write("folds.csv", labels);
+        let flags =
+            "--target price --skip-missing --p 1 --count 1 --alpha-min 1 --select cv --fold-labels folds.csv";
+        number(&folder.converge(&format!("path --table {table} {flags}")).1["path"][0], "score")
+    };
+    folder.write("complete.csv", folder.text("old.csv").replace("unsold,60,north,red,3,\n", ""));
+    let labels = "a\n".repeat(12) + &"b\n".repeat(12);
+    assert_eq!(score("old.csv", &format!("c\n{labels}")), score("complete.csv", &labels));
+}
+
+#[test]
+fn a_path_finds_the_columns_and_the_category_that_matter() {
+    let mut text = "area,district,colour,age,price\n".to_owned();
+    for k in 0..120_usize {
+        let wobble = |step: f64| (step * (k * k) as f64).sin();
+        let (district, effect) = [("north", 10.0), ("east", 0.0), ("south", -10.0)][k % 3];
+        let (area, colour, age) = (60.0 + 20.0 * wobble(0.7), ["red", "grey"][k / 3 % 2], 30.0 * wobble(1.9));
+        text += &format!("{area},{district},{colour},{age},{}\n", 50.0 + 2.0 * area + effect + wobble(2.3));
+    }
+    let folder = Folder::new();
+    folder.write("t.csv", text);
+    let (x, _) = folder
+        .converge("path --table t.csv --target price --intercept --standardize --save-model model.json");
+    assert_close(
+        &[x[0], x[2] - x[1], x[3] - x[1], x[4], x[5], x[6]],
+        &[2.0, 10.0, -10.0, 0.0, 0.0, 0.0],
+        0.7,
+    );
+    folder.write("new.csv", "area,district\n60,south\n");
+    assert_close(&predictions(&folder, "--table new.csv"), &[160.0], 0.5);
+}
+
+#[test]
 fn a_saved_model_predicts_by_the_names_of_the_columns() {
     let folder = fitted();
     let model: Value = serde_json::from_str(&folder.text("model.json")).unwrap();

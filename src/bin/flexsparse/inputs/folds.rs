@@ -7,12 +7,17 @@ use crate::formats::{self, Source};
 use crate::numbers::counted;
 
 impl Inputs {
-    /// A label for each row of y.
+    /// A label for each row of y. The file also has those of the rows that `--skip-missing` left out.
     pub fn read_fold_labels(&self, source: &Source) -> Result<Vec<usize>> {
-        let rows = self.model.y.len();
+        let rows = self.kept_rows.len();
         let labels = telling_notes(|notes| formats::read_labels(source, rows, notes));
         let labels =
             labels.with_context(|| format!("--fold-labels (the data have {})", counted(rows, "row")))?;
+        let labels: Vec<usize> = labels
+            .into_iter()
+            .zip(&self.kept_rows)
+            .filter_map(|(label, kept)| kept.then_some(label))
+            .collect();
         ensure!(
             labels.iter().any(|&label| label != labels[0]),
             "--fold-labels {source} gives every row the same label, but at least 2 folds are needed"

@@ -24,6 +24,8 @@ use system::System;
 pub struct Inputs {
     pub model: ModelInputs,
     pub columns: Columns,
+    /// Whether each row of the file is in y. A file with a value for each row has them for all.
+    kept_rows: Vec<bool>,
     pub init: Option<Vec<f64>>,
 }
 
@@ -41,7 +43,8 @@ impl Inputs {
     }
 
     fn read_noting(flags: &Common, notes: &mut Vec<String>) -> Result<Self> {
-        let System { operator, y, columns, coefficients, image } = system::read(&flags.input, notes)?;
+        let System { operator, y, kept_rows, columns, coefficients, image } =
+            system::read(&flags.input, notes)?;
         if let Some(shape) = image {
             let pixels = counted(shape.pixels(), "pixel");
             ensure!(
@@ -69,7 +72,7 @@ impl Inputs {
             )
         };
         let init = flags.solver.init.as_ref().map(read_init).transpose()?;
-        Ok(Self { model: ModelInputs { operator, y, analysis, penalty }, columns, init })
+        Ok(Self { model: ModelInputs { operator, y, analysis, penalty }, columns, kept_rows, init })
     }
 }
 

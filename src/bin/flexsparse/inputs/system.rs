@@ -20,18 +20,19 @@ pub enum Operator {
 pub struct System {
     pub operator: Operator,
     pub y: Vec<f64>,
+    pub kept_rows: Vec<bool>,
     pub columns: Columns,
     pub coefficients: Size,
     pub image: Option<Shape>,
 }
 
 pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
-    let (source, (named, y)) = match flags {
+    let (source, named, y, kept_rows) = match flags {
         InputFlags { table: Some(table), target: Some(target), .. } => {
             let InputFlags { drop, categorical, skip_missing, .. } = flags;
             let options = TableOptions { target, drop, categorical, skip_missing: *skip_missing };
-            let Table { matrix, y } = formats::read_table(table, &options, notes)?;
-            (table, (matrix, y))
+            let Table { matrix, y, kept_rows } = formats::read_table(table, &options, notes)?;
+            (table, matrix, y, kept_rows)
         }
         InputFlags { matrix: Some(matrix), data: Some(data), .. } => {
             let named = formats::read_matrix(matrix, notes)?;
@@ -45,7 +46,7 @@ pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
                 counted(columns, "column"),
                 if y.len() == columns { "is the matrix transposed?" } else { "each row needs one value" }
             );
-            (matrix, (named, y))
+            (matrix, named, y, vec![true; rows])
         }
         _ => return read_signal_system(flags, notes),
     };
@@ -53,6 +54,7 @@ pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
         coefficients: Size::new(named.matrix.shape().1, format_args!("the matrix in {source}"), "column"),
         operator: Operator::Matrix(named.matrix),
         y,
+        kept_rows,
         columns: Columns { names: named.column_names, categories: named.categories },
         image: flags.shape,
     })
@@ -84,6 +86,7 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
     Ok(System {
         operator,
         y: signal.iter().copied().collect(),
+        kept_rows: vec![true; signal.len()],
         columns: Columns::default(),
         coefficients: Size::new(signal.len(), format_args!("--data {data}"), "value"),
         image,

@@ -40,7 +40,7 @@ pub fn build_and_run(
     log: Option<Destination>,
     job: impl Job,
 ) -> Result<Answer> {
-    let Inputs { model: ModelInputs { operator, y, analysis, penalty }, columns, init } = inputs;
+    let Inputs { model: ModelInputs { operator, y, analysis, penalty }, columns, init, .. } = inputs;
     let reported_y = if flags.output.report.is_some() { y.clone() } else { Vec::new() };
     let observers = Observers::new(flags, log);
     let launch = Launch { init, observers, watch: Watch::start(flags.solver.timeout) };

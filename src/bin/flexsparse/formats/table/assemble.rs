@@ -51,7 +51,7 @@ impl Columns<'_> {
             columns = names.len();
         }
         let matrix = Matrix::dense((rows, columns), false, values)?;
-        Ok(Table { matrix: NamedMatrix { matrix, column_names, categories }, y })
+        Ok(Table { matrix: NamedMatrix { matrix, column_names, categories }, y, kept_rows })
     }
 }
 

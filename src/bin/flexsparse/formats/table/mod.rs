@@ -35,6 +35,8 @@ pub struct Table {
     pub matrix: NamedMatrix,
     /// Empty if there is no target.
     pub y: Vec<f64>,
+    /// Whether each row of the file is in the matrix.
+    pub kept_rows: Vec<bool>,
 }
 
 /// A file whose layout is known, and what is known so far of its columns.

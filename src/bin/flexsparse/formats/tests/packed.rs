@@ -52,7 +52,7 @@ fn a_sheet_is_read_by_the_rules_of_text() {
         read_table(&fixture(name), &options, notes)
     };
     let mut notes = Vec::new();
-    let Table { matrix, y } = read("other_houses.xlsx", true, &mut notes).unwrap();
+    let Table { matrix, y, .. } = read("other_houses.xlsx", true, &mut notes).unwrap();
     assert_eq!(matrix.column_names.unwrap(), ["floor area", "side=a|b", "side=c", "garden"]);
     let expected = array![[1.234, 1.0, 0.0, 1.0], [0.1, 0.0, 1.0, 0.0], [-2e-9, 1.0, 0.0, 0.0]];
     assert_eq!((dense(matrix.matrix), y), (expected, vec![7.0, 8.5, 9.0]));
