@@ -49,4 +49,8 @@ impl<R: Deref<Target: Adjoint>> Adjoint for ByRef<R> {
     fn adjoint(&self, y: &Self::Output) -> Result<Self::Param, Error> {
         self.0.adjoint(y)
     }
+
+    fn as_columns(&self) -> Option<&dyn crate::operator::Columns> {
+        self.0.as_columns()
+    }
 }

@@ -28,9 +28,9 @@ pub enum ErrorKind {
 pub enum Feature {
     /// The penalty acts on Λx.
     AnalysisForm,
-    /// The penalty acts on groups.
-    Groups,
-    /// There is no stored matrix to take columns from.
+    /// The penalty is the mixed norm.
+    MixedNorm,
+    /// The data term has no columns.
     MatrixFree,
     /// x ≥ 0 is required.
     Nonnegative,
@@ -44,7 +44,7 @@ impl fmt::Display for Feature {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::AnalysisForm => "the analysis form",
-            Self::Groups => "groups",
+            Self::MixedNorm => "the mixed norm",
             Self::MatrixFree => "a matrix-free operator or your own data term",
             Self::Nonnegative => "nonnegative coefficients",
             Self::NonquadraticData => "a data term that is not quadratic",

@@ -155,13 +155,12 @@ impl<P: Vector> Solution<P> {
 
 /// Whether the residual at x, under the problem's smoothing, is within the run's tolerance.
 fn is_converged<D: DataTerm>(problem: &Regularized<D>, x: &D::Param) -> Result<bool, Error> {
-    if problem.session.certified.as_deref() == Some(&*x.to_reals()) {
-        return Ok(true);
-    }
     let (model, reals) = problem.run_model_at(x)?;
+    let point = model.evaluate(reals)?;
     let residual = match model.smoothing {
-        Smoothing::None => model.stationarity(&*model.evaluate(reals)?)?,
+        _ if problem.session.certified.as_deref() == Some(&*x.to_reals()) => 0.0,
+        Smoothing::None => model.stationarity(&point)?,
         _ => problem.residual(x).map_err(|error| Error::callback("the residual", error))?,
     };
-    Ok(residual <= model.tolerance)
+    Ok(residual <= model.tolerance && model.free_residual(&point)? <= model.tolerance)
 }

@@ -63,7 +63,7 @@ impl Assembly {
     pub fn new(system: &NormalSystem<'_>, max_work: usize) -> Option<Self> {
         let size = system.size();
         let data = match system.gram {
-            Some(gram) => gram.sparse_block(&(0..size).collect::<Vec<_>>(), max_work)?,
+            Some(gram) => gram.sparse_upper(max_work)?,
             None => {
                 SparseMatrix::from_triplets((size, size), (0..size).map(|k| (k, k, system.data_diagonal[k])))
                     .ok()?

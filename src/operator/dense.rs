@@ -64,7 +64,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
 
     /// Consecutive rows of a row-major matrix.
     #[inline]
-    fn lines(&self, first: usize, count: usize) -> Cow<'a, [f64]> {
+    pub(super) fn lines(&self, first: usize, count: usize) -> Cow<'a, [f64]> {
         self.part(first, 0, count * self.columns)
     }
 
@@ -146,7 +146,9 @@ impl<'a, T: Scalar> Dense<'a, T> {
     /// A column-major copy of the columns at these increasing indices.
     pub fn gather(&self, indices: &[usize]) -> Box<[f64]> {
         if !self.by_rows {
-            return indices.iter().flat_map(|&k| self.part(k, 0, self.rows).into_owned()).collect();
+            let mut slab = Vec::with_capacity(indices.len() * self.rows);
+            indices.iter().for_each(|&k| slab.extend_from_slice(&self.part(k, 0, self.rows)));
+            return slab.into();
         }
         let mut slab = vec![0.0; indices.len() * self.rows].into_boxed_slice();
         // Eight rows at a time fill a cache line of each copy, and stay on a few pages of the matrix.

@@ -1,9 +1,9 @@
 //! The second derivative H of a quadratic data term: AᵀA, its centred form, or a given Q.
 
 use super::view::{probe_norms, unit};
-use super::{Column, ColumnStore, Products, SparseMatrix, View};
+use super::{Column, ColumnStore, SparseMatrix, View};
 use crate::error::Result;
-use crate::kernel::{count_nonzero, dot, support};
+use crate::kernel::{combine, count_nonzero, dot, support};
 
 #[derive(Clone, Copy)]
 pub enum Form<'a> {
@@ -28,8 +28,12 @@ impl<'a> Gram<'a> {
         self.map.shape().1
     }
 
-    pub fn columns(&self, indices: &[usize]) -> Vec<Column<'a>> {
-        self.store.columns(self.map, indices)
+    /// The map must have columns.
+    pub fn columns(&self, indices: &[usize]) -> Result<Vec<Column<'a>>> {
+        match self.map {
+            View::Free(operator) => indices.iter().map(|&k| operator.column_at(k)).collect(),
+            stored => Ok(self.store.columns(stored, indices).into_iter().map(Column::borrowed).collect()),
+        }
     }
 
     #[inline]
@@ -37,21 +41,13 @@ impl<'a> Gram<'a> {
         if let Form::Centred(means) = self.form { means[k] } else { 0.0 }
     }
 
-    /// What centring takes off the entry (j, k).
-    #[inline]
-    pub fn centring(&self, j: usize, k: usize) -> f64 {
-        if let Form::Centred(means) = self.form {
-            self.map.shape().0 as f64 * means[j] * means[k]
-        } else {
-            0.0
-        }
-    }
-
     pub fn image(&self, x: &[f64]) -> Result<Vec<f64>> {
         let mut image = if self.map.is_dense() && 4 * count_nonzero(x) <= x.len() {
             // A few stored columns are cheaper than a pass over every row.
             let (mut image, used) = (vec![0.0; self.map.shape().0], support(x));
-            used.iter().zip(self.columns(&used)).for_each(|(&k, column)| column.add_to(x[k], &mut image));
+            let values: Vec<f64> = used.iter().map(|&k| x[k]).collect();
+            let columns = self.store.columns(self.map, &used);
+            combine(&values, |i| columns[i].values(), &mut image);
             image
         } else {
             self.map.apply(x)?
@@ -92,32 +88,13 @@ impl<'a> Gram<'a> {
         Ok(vec![dot(&signs, &self.apply(&signs)?) / size as f64; size])
     }
 
-    /// Writes the column-major lower triangle of H at `indices`, for a dense map.
-    pub fn dense_block(&self, indices: &[usize], products: &mut Products, block: &mut Vec<f64>) {
-        if !matches!(self.form, Form::Given) {
-            return products.among(self.store, self.map, indices, block);
-        }
-        block.clear();
-        self.columns(indices)
-            .iter()
-            .for_each(|column| block.extend(indices.iter().map(|&j| column.values()[j])));
-    }
-
-    /// The upper triangle of H at the increasing `indices`, with its whole diagonal stored and
-    /// without centring. `None` unless the map is sparse, and this takes at most `max_work`.
-    pub fn sparse_block(&self, indices: &[usize], max_work: usize) -> Option<SparseMatrix> {
+    /// The upper triangle of H, with its whole diagonal stored and without centring. `None` unless
+    /// the map is sparse, and this takes at most `max_work`.
+    pub fn sparse_upper(&self, max_work: usize) -> Option<SparseMatrix> {
         let View::Sparse(matrix) = self.map else { return None };
-        let columns = matrix.select_columns(indices);
-        if !matches!(self.form, Form::Given) {
-            let columns = columns.trimmed();
-            return (columns.gram_work() <= max_work).then(|| columns.gram());
+        match self.form {
+            Form::Given => Some(matrix.upper_triangle_at(&(0..self.size()).collect::<Vec<_>>())),
+            Form::Normal | Form::Centred(_) => matrix.clone().gram_within(max_work),
         }
-        let square = columns.select_rows(indices);
-        let mut upper = SparseMatrix::with_rows(indices.len());
-        for k in 0..indices.len() {
-            let diagonal = square.column_entries(k).find(|entry| entry.0 == k).unwrap_or((k, 0.0));
-            upper.push_column(square.column_entries(k).take_while(|entry| entry.0 < k).chain([diagonal]));
-        }
-        Some(upper)
     }
 }

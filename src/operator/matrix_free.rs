@@ -3,7 +3,7 @@
 use argmin::core::{Error as ArgminError, Operator};
 use ndarray::Array1;
 
-use super::{LinearMap, View};
+use super::{Column, Columns, LinearMap, View, columns};
 use crate::error::{Error, Result, accept_output};
 use crate::kernel::dot;
 use crate::random::Random;
@@ -52,6 +52,11 @@ pub trait Adjoint: Operator {
     /// Aᵀy.
     fn adjoint(&self, y: &Self::Output) -> std::result::Result<Self::Param, ArgminError>;
 
+    /// `Some(self)`, if the operator also implements [`Columns`].
+    fn as_columns(&self) -> Option<&dyn Columns> {
+        None
+    }
+
     /// Not part of the API: it lets this crate's operators take reals without a copy.
     #[doc(hidden)]
     fn on_reals(&self, _values: &[f64], _is_adjoint: bool) -> Option<std::result::Result<Vec<f64>, Error>> {
@@ -68,6 +73,15 @@ pub trait MatrixFree {
     fn is_single_precision(&self) -> bool;
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>>;
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>>;
+
+    fn has_columns(&self) -> bool {
+        false
+    }
+
+    /// Column k. Unless the operator has columns, it is applied to find it.
+    fn column_at(&self, k: usize) -> Result<Column<'_>> {
+        Ok(Column::run(0, self.forward(&super::view::unit(self.size().1, k))?))
+    }
 }
 
 impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
@@ -94,6 +108,17 @@ impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
         let by_vector = || call("the operator's `adjoint`", y, self.size().1, |y| self.adjoint(y));
         self.on_reals(y, true).unwrap_or_else(by_vector)
     }
+
+    fn has_columns(&self) -> bool {
+        self.as_columns().is_some()
+    }
+
+    fn column_at(&self, k: usize) -> Result<Column<'_>> {
+        match self.as_columns() {
+            Some(source) => columns::fetch(source, k, self.size().0),
+            None => Ok(Column::run(0, self.forward(&super::view::unit(self.size().1, k))?)),
+        }
+    }
 }
 
 fn call<X: Vector, Y: Vector>(
@@ -116,13 +141,30 @@ pub fn check_adjoint(map: &impl LinearMap) -> std::result::Result<(), Error> {
 pub fn check_view(map: View<'_>) -> Result<()> {
     let tolerance = if map.is_single_precision() { 1e-4 } else { 1e-6 };
     let ((rows, columns), mut random) = (map.shape(), Random::new(2));
-    for _ in 0..3 {
+    for round in 0..3 {
         let (x, y) = (random.uniform(columns), random.uniform(rows));
         let (image, back) = (map.apply(&x)?, map.adjoint(&y)?);
         let (left, right) = (dot(&image, &y), dot(&x, &back));
         if (left - right).abs() > tolerance * (dot(&image, &image) + dot(&back, &back)).sqrt() {
             return Err(Error::invalid(format!(
                 "the operator's `adjoint` is not the adjoint of its `apply`: for random x and y, ⟨Ax, y⟩ = {left:e} but ⟨x, Aᵀy⟩ = {right:e}"
+            )));
+        }
+        if let (View::Free(operator), true) = (map, round == 0 && map.has_columns()) {
+            check_columns(operator, &y, &back, tolerance)?;
+        }
+    }
+    Ok(())
+}
+
+/// Each column's product with y must be its entry of Aᵀy.
+fn check_columns(operator: &dyn MatrixFree, y: &[f64], back: &[f64], tolerance: f64) -> Result<()> {
+    let allowed = tolerance * crate::kernel::max_abs(back);
+    for (k, &expected) in back.iter().enumerate() {
+        let found = operator.column_at(k)?.view().dot(y);
+        if !found.is_finite() || (found - expected).abs() > allowed {
+            return Err(Error::invalid(format!(
+                "the operator's `column` {k} is not that of its `apply`: for a random y its product is {found:e}, but Aᵀy has {expected:e}"
             )));
         }
     }

@@ -5,13 +5,15 @@
 //! - an `Array2` or a view of one, in any layout, of `f64` or `f32`, or with the feature
 //!   `nalgebra` a `DMatrix`;
 //! - a [`SparseMatrix`], from CSC or CSR arrays or as a difference operator;
-//! - your own argmin `Operator` that also implements [`Adjoint`], or an [`FnOperator`];
+//! - your own argmin `Operator` that also implements [`Adjoint`], and [`Columns`] if it can;
+//! - an [`FnOperator`];
 //! - a [`Convolution`], [`Wavelet`], [`Cosine`], [`Fourier`], [`Mask`] or [`Diagonal`];
 //! - a [`Composition`] or [`Stack`] of others;
 //! - an `Arc` or `Rc` of any of these, a reference to a matrix or a convolution, or a reference to
 //!   another operator in a [`ByRef`](crate::ByRef).
 
-mod column;
+mod column_view;
+mod columns;
 mod composition;
 mod convolution;
 mod cosine;
@@ -22,13 +24,18 @@ mod fourier;
 mod gram;
 mod mask;
 mod matrix_free;
+mod panels;
+mod products;
+mod rounded;
 mod sparse;
 mod stack;
+mod store;
 mod transform;
 mod view;
 mod wavelet;
 
-pub(crate) use column::{Column, ColumnStore, Products, cross_products};
+pub(crate) use column_view::ColumnView;
+pub use columns::{Column, Columns};
 pub use composition::Composition;
 pub use convolution::Convolution;
 pub use cosine::Cosine;
@@ -38,8 +45,11 @@ pub(crate) use gram::{Form, Gram};
 pub use mask::Mask;
 pub use matrix_free::{Adjoint, FnOperator, check_adjoint};
 pub(crate) use matrix_free::{MatrixFree, check_view};
+pub(crate) use products::{GramBlock, GramCache, ShortColumns, product_rows};
+pub(crate) use rounded::Rounded;
 pub use sparse::SparseMatrix;
 pub use stack::Stack;
+pub(crate) use store::ColumnStore;
 pub use view::LinearMap;
 pub(crate) use view::{AsView, OwnedMatrix, View};
 pub use wavelet::Wavelet;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use rayon::prelude::*;
 
-use super::Column;
+use super::ColumnView;
 use crate::error::Error;
 use crate::kernel::{max_abs, support, vectorized, worth_threads};
 use crate::vector::Float;
@@ -161,6 +161,19 @@ impl SparseMatrix {
         {
             return self;
         }
+        // SciPy's products leave each column in falling order.
+        let mut is_in_order = true;
+        for ends in self.starts.windows(2) {
+            let rows = &mut self.indices[ends[0]..ends[1]];
+            if rows.first() > rows.last() {
+                rows.reverse();
+                self.values[ends[0]..ends[1]].reverse();
+            }
+            is_in_order &= rows.is_sorted_by(|a, b| a < b);
+        }
+        if is_in_order {
+            return self;
+        }
         let (mut column, mut kept) = (Vec::new(), 0);
         for k in 0..self.shape().1 {
             column.clear();
@@ -194,10 +207,21 @@ impl SparseMatrix {
         self.starts.push(self.values.len());
     }
 
+    pub(crate) fn push_view(&mut self, column: ColumnView<'_>) {
+        match column {
+            ColumnView::Run { first, values } => {
+                self.indices.extend(first as u32..(first + values.len()) as u32)
+            }
+            ColumnView::Scattered { rows, .. } => self.indices.extend_from_slice(rows),
+        }
+        self.values.extend_from_slice(column.values());
+        self.starts.push(self.values.len());
+    }
+
     #[inline]
-    pub(crate) fn column(&self, k: usize) -> Column<'_> {
+    pub(crate) fn column(&self, k: usize) -> ColumnView<'_> {
         let range = self.starts[k]..self.starts[k + 1];
-        Column::sparse(&self.indices[range.clone()], &self.values[range])
+        ColumnView::sparse(&self.indices[range.clone()], &self.values[range])
     }
 
     #[inline]
@@ -214,12 +238,12 @@ impl SparseMatrix {
 
     pub(crate) fn map_columns<T: Clone + Default + Send>(
         &self,
-        f: impl Fn(Column<'_>) -> T + Sync,
+        f: impl Fn(ColumnView<'_>) -> T + Sync,
     ) -> Vec<T> {
         const PART: usize = 2048;
         let fill = |(part, out): (usize, &mut [T])| {
             for (out, ends) in out.iter_mut().zip(self.starts[part * PART..].windows(2)) {
-                *out = f(Column::sparse(&self.indices[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]));
+                *out = f(ColumnView::sparse(&self.indices[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]));
             }
         };
         let mut out = vec![T::default(); self.shape().1];
@@ -269,8 +293,50 @@ impl SparseMatrix {
         selected
     }
 
+    /// A copy with zeros stored in the narrow gaps of a band, so that vector instructions apply to its
+    /// columns. `None` unless a column from the middle has such gaps.
+    pub(crate) fn without_gaps(&self) -> Option<Self> {
+        let has_gaps = |column: ColumnView<'_>| column.is_compact() && column.rows().len() > column.values().len().max(8);
+        if !has_gaps(self.column(self.shape().1 / 2)) {
+            return None;
+        }
+        let mut filled = Self::with_rows(self.rows);
+        filled.indices.reserve_exact(self.values.len() * 3 / 2);
+        filled.values.reserve_exact(self.values.len() * 3 / 2);
+        let mut values = Vec::new();
+        for k in 0..self.shape().1 {
+            let mut column = self.column(k);
+            if has_gaps(column) {
+                let first = column.rows().start;
+                values.clear();
+                values.resize(column.rows().len(), 0.0);
+                self.column_entries(k).for_each(|(row, value)| values[row - first] = value);
+                column = ColumnView::Run { first, values: &values };
+            }
+            filled.push_view(column);
+        }
+        Some(filled)
+    }
+
+    /// The upper triangle of the square matrix of these increasing rows, with its whole diagonal stored.
+    pub(crate) fn upper_triangle_at(&self, rows: &[usize]) -> Self {
+        let square = self.select_rows(rows);
+        let mut upper = Self::with_rows(rows.len());
+        for k in 0..rows.len() {
+            let diagonal = square.column_entries(k).find(|entry| entry.0 == k).unwrap_or((k, 0.0));
+            upper.push_column(square.column_entries(k).take_while(|entry| entry.0 < k).chain([diagonal]));
+        }
+        upper
+    }
+
+    /// [`gram`](Self::gram), unless it takes more than `max_work`.
+    pub(crate) fn gram_within(self, max_work: usize) -> Option<Self> {
+        let columns = self.trimmed();
+        (columns.gram_work() <= max_work).then(|| columns.gram())
+    }
+
     /// Without the empty rows above and below the entries.
-    pub(crate) fn trimmed(mut self) -> Self {
+    fn trimmed(mut self) -> Self {
         let first = self.indices.iter().copied().min().unwrap_or(0);
         self.indices.iter_mut().for_each(|i| *i -= first);
         self.rows = self.indices.iter().max().map_or(0, |&last| last as usize + 1);

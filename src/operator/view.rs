@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayBase, Data, Ix2, ShapeBuilder};
 
-use super::SparseMatrix;
 use super::dense::Dense;
 use super::matrix_free::{Adjoint, MatrixFree};
+use super::{GramBlock, SparseMatrix};
 use crate::error::{Error, Result};
 use crate::kernel::{axpy, dot};
 use crate::random::Random;
@@ -145,6 +145,20 @@ impl View<'_> {
         matches!(self, Self::Free(operator) if operator.is_complex())
     }
 
+    /// Whether single columns come cheaply.
+    pub fn has_columns(&self) -> bool {
+        !matches!(self, Self::Free(operator) if !operator.has_columns())
+    }
+
+    /// The Gram matrix of these rows of a dense matrix, or of all.
+    pub fn gram_of_rows(&self, rows: Option<&[usize]>) -> Option<GramBlock> {
+        match self {
+            Self::Double(matrix) => Some(matrix.gram_of_rows(rows)),
+            Self::Single(matrix) => Some(matrix.gram_of_rows(rows)),
+            Self::Strided(_) | Self::Sparse(_) | Self::Free(_) => None,
+        }
+    }
+
     pub fn is_single_precision(&self) -> bool {
         matches!(self, Self::Free(operator) if operator.is_single_precision())
     }
@@ -187,6 +201,10 @@ impl View<'_> {
             Self::Sparse(matrix) => {
                 matrix.map_columns(|column| (column.dot(y), column.norm_squared())).into_iter().unzip()
             }
+            Self::Free(operator) if operator.has_columns() => {
+                let norm = |k: usize| Ok(operator.column_at(k)?.view().norm_squared());
+                (self.adjoint(y)?, (0..self.shape().1).map(norm).collect::<Result<_>>()?)
+            }
             Self::Strided(_) | Self::Free(_) => {
                 (self.adjoint(y)?, probe_norms(self.shape(), |x| self.apply(x), |r| self.adjoint(r))?)
             }
@@ -216,9 +234,11 @@ impl View<'_> {
                     entries.for_each(|(row, entry)| out[row - rows.start] = entry);
                 }
             }
-            Self::Free(_) => {
+            Self::Free(operator) => {
                 for (mut out, k) in block.columns_mut().into_iter().zip(columns) {
-                    out.assign(&ndarray::aview1(&self.apply(&unit(self.shape().1, k))?[rows.clone()]));
+                    let column = operator.column_at(k)?;
+                    let entries = column.view().entries().filter(|(row, _)| rows.contains(row));
+                    entries.for_each(|(row, entry)| out[row - rows.start] = entry);
                 }
             }
         }

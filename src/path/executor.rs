@@ -199,7 +199,8 @@ where
                 iterations: task.restarted.map_or(0, |point| walk.points[point].solution.iterations()),
                 penalty: track,
             };
-            let Run { solution, iterate } = self.solve(problem, task, visit)?;
+            let before = if visit.is_restart { &[] } else { &walk.points[..] };
+            let Run { solution, iterate } = self.solve(problem, task, before, visit)?;
             let status = solution.status();
             if matches!(status, Status::Interrupted | Status::TimeLimit) {
                 return Ok(Some(Stop { status, unfinished: (!visit.is_restart).then_some(solution) }));
@@ -214,11 +215,17 @@ where
         &mut self,
         problem: &mut Regularized<D>,
         task: Task<D::Param>,
+        before: &[Point<D::Param>],
         visit: Visit,
     ) -> Result<Run<D::Param>, Error> {
         let stand_in = problem.clone();
         let moved = std::mem::replace(problem, stand_in);
-        let moved = moved.with_alpha(task.alpha)?.with_smoothing(self.problem.smoothing())?;
+        let mut moved = moved.repeated().with_alpha(task.alpha)?.with_smoothing(self.problem.smoothing())?;
+        if let [.., earlier, last] = before {
+            moved.extrapolate(
+                [earlier, last].map(|point| (point.solution.alpha(), point.solution.coefficients())),
+            )?;
+        }
         let executor = Executor::new(moved, self.solver.clone()).ctrlc(false).configure(|mut state| {
             state.param = task.start;
             state.max_iters = self.max_iters.map_or(u64::MAX, |most| most.saturating_sub(visit.iterations));

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use crate::error::Error;
 use crate::operator::LinearMap;
-use crate::problem::{AsData, Data, DataTerm, LeastSquares};
+use crate::problem::{AsData, Data, DataTerm, GramFold, LeastSquares};
 use crate::solution::Solution;
 use crate::vector::Vector;
 
@@ -43,10 +43,21 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
     }
 
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
+        if let Some(whole) = self.as_data().quadric()
+            && let Some(fold) = GramFold::new(whole, &training)?
+        {
+            return Ok(Fold::new(fold));
+        }
         Ok(Fold::new(self.on_rows(training)?))
     }
 
     fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+        let coefficients: Vec<_> = fits.iter().map(|fit| fit.coefficients().to_reals()).collect();
+        let coefficients: Vec<&[f64]> = coefficients.iter().map(|x| &**x).collect();
+        let intercepts: Vec<f64> = fits.iter().map(Solution::intercept).collect();
+        if let Some(errors) = self.tall_squared_errors(&held_out, &coefficients, &intercepts) {
+            return Ok(errors);
+        }
         let test = self.on_rows(held_out)?;
         let squared_error = |fit: &Solution<P>| {
             let errors = test.errors(&fit.coefficients().to_reals(), fit.intercept())?;

@@ -15,11 +15,14 @@ pub struct Groups {
 impl Groups {
     /// A label for each coefficient. Groups are numbered in the sorted order of their labels.
     pub fn from_labels(labels: impl IntoIterator<Item = impl Ord>) -> Self {
-        let mut sets = BTreeMap::<_, Vec<usize>>::new();
-        for (k, label) in labels.into_iter().enumerate() {
-            sets.entry(label).or_default().push(k);
+        let mut labelled: Vec<_> = labels.into_iter().zip(0..).collect();
+        labelled.sort_by(|a, b| a.0.cmp(&b.0));
+        let changes = (1..labelled.len()).filter(|&k| labelled[k - 1].0 != labelled[k].0);
+        let end = (!labelled.is_empty()).then_some(labelled.len());
+        Self {
+            starts: std::iter::once(0).chain(changes).chain(end).collect(),
+            members: labelled.iter().map(|entry| entry.1).collect(),
         }
-        Self::from_partition(sets.into_values().collect())
     }
 
     /// The indices of each group. Together they must hold every coefficient exactly once.
@@ -57,6 +60,11 @@ impl Groups {
     /// The number of groups.
     pub fn count(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// Whether group k is coefficient k alone, for every k.
+    pub(super) fn is_identity(&self) -> bool {
+        self.count() == self.entries() && self.members.iter().copied().eq(0..self.entries())
     }
 
     pub(crate) fn entries(&self) -> usize {

@@ -68,6 +68,8 @@ pub struct Penalty {
     /// The family of every later term, if there can be any.
     rest: Option<Phi>,
     weights: Option<Arc<Vec<f64>>>,
+    /// As the user gave them, and the same unless each is just the coefficient of its number.
+    given_groups: Option<Groups>,
     groups: Option<Groups>,
     /// Set for the mixed norm, whose exponents are those of the families.
     entry_weights: Option<Arc<Vec<f64>>>,
@@ -115,6 +117,7 @@ impl Penalty {
         let entries = weights.len();
         let penalty = Self {
             entry_weights: Some(Arc::new(weights)),
+            given_groups: Some(groups.clone()),
             groups: Some(groups),
             ..Power::per_coefficient(exponents)?
         };
@@ -163,7 +166,9 @@ impl Penalty {
     /// Makes each term the penalty φ_g(‖x_g‖₂) of a group. Families and weights then count groups.
     #[must_use]
     pub fn with_groups(mut self, groups: Groups) -> Self {
-        self.groups = Some(groups);
+        let joins = self.entry_weights.is_some() || !groups.is_identity();
+        self.groups = joins.then(|| groups.clone());
+        self.given_groups = Some(groups);
         self
     }
 
@@ -174,7 +179,14 @@ impl Penalty {
     }
 
     fn of(listed: Vec<Phi>, rest: Option<Phi>) -> Self {
-        Self { listed: Arc::new(listed), rest, weights: None, groups: None, entry_weights: None }
+        Self {
+            listed: Arc::new(listed),
+            rest,
+            weights: None,
+            given_groups: None,
+            groups: None,
+            entry_weights: None,
+        }
     }
 
     fn try_each<F: Family>(families: impl Iterator<Item = Result<F, Error>>) -> Result<Self, Error> {
@@ -188,14 +200,14 @@ impl Penalty {
     pub(crate) fn entries(&self) -> Option<usize> {
         let listed = self.rest.is_none().then(|| self.listed.len());
         let weighted = self.weights.as_ref().map(|weights| weights.len());
-        self.groups.as_ref().map(Groups::entries).or(listed).or(weighted)
+        self.given_groups.as_ref().map(Groups::entries).or(listed).or(weighted)
     }
 
     /// Checks that the penalty fits a vector of this many entries.
     pub(crate) fn check(&self, entries: usize) -> Result<(), Error> {
         let terms = self.term_count(entries);
-        let unit = if self.groups.is_some() { "groups" } else { "entries to penalize" };
-        let covered = self.groups.as_ref().map_or(entries, Groups::entries);
+        let unit = if self.has_groups() { "groups" } else { "entries to penalize" };
+        let covered = self.given_groups.as_ref().map_or(entries, Groups::entries);
         let weighted = self.entry_weights.as_ref().map_or(entries, |weights| weights.len());
         let weights = self.weights.as_ref().map_or(terms, |weights| weights.len());
         let families = self.listed.len();
@@ -222,13 +234,18 @@ impl Penalty {
         self.family_runs().map(|(_, phi)| phi)
     }
 
+    pub(crate) fn has_groups(&self) -> bool {
+        self.given_groups.is_some()
+    }
+
+    /// Whether each coefficient is a term of its own.
     pub(crate) fn is_separable(&self) -> bool {
         self.groups.is_none()
     }
 
     /// Whether the penalty is known to be convex.
     pub(crate) fn is_convex(&self) -> bool {
-        self.families().all(|phi| phi.exponent().is_some_and(|p| p >= 1.0))
+        self.families().all(Phi::is_convex)
     }
 
     /// Whether this is a weighted ℓ¹ norm.
@@ -254,7 +271,7 @@ impl fmt::Debug for Penalty {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Penalty")
             .field("entries", &self.entries())
-            .field("groups", &self.groups.as_ref().map(Groups::count))
+            .field("groups", &self.given_groups.as_ref().map(Groups::count))
             .finish_non_exhaustive()
     }
 }

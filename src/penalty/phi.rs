@@ -59,6 +59,12 @@ impl Phi {
         }
     }
 
+    /// Whether φ is known to be convex.
+    #[inline]
+    pub fn is_convex(&self) -> bool {
+        self.exponent().is_some_and(|p| p >= 1.0)
+    }
+
     /// Equal for two terms only if they have the same family.
     #[inline]
     pub fn identity(&self) -> u64 {
@@ -117,7 +123,7 @@ pub(crate) struct Thresholds {
 
 impl Thresholds {
     pub fn new() -> Self {
-        Self { slots: vec![((0, 0), (0.0, 0.0)); 256] }
+        Self { slots: Vec::new() }
     }
 
     /// [`Phi::threshold`] at a λ that is up to 3 % lower. That makes it a lower bound, and lets
@@ -129,6 +135,7 @@ impl Thresholds {
             return (lambda, 0.0);
         }
         let key = (phi.identity(), lambda.to_bits() >> DROPPED_BITS);
+        self.slots.resize(256, ((0, 0), (0.0, 0.0)));
         let slot = &mut self.slots[key.1 as usize % 256];
         if slot.0 != key {
             *slot = (key, phi.threshold(f64::from_bits(key.1 << DROPPED_BITS)));

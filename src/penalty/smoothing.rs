@@ -170,17 +170,18 @@ impl Penalty {
             );
             return Self { weights: Some(Arc::new(slopes)), ..tangent };
         }
-        // Most terms are zeros of one family, which share a slope.
-        let mut last = ((0, 0.0), 0.0);
+        // Most terms are zeros of one family, which share a few slopes.
+        let mut known = [((0, 0.0), 0.0); 61];
         let weights = self.terms(z.len(), 1.0).map(|term| {
             if term.level == 0.0 || term.is_pinned() || !term.phi.is_concave() {
                 return term.level;
             }
             let place = (term.phi.identity(), term.norm(z) + epsilon(term.index));
-            if place != last.0 {
-                last = (place, term.phi.slope(place.1));
+            let slot = &mut known[place.1.to_bits() as usize % 61];
+            if place != slot.0 {
+                *slot = (place, term.phi.slope(place.1));
             }
-            term.level * last.1
+            term.level * slot.1
         });
         tangent.weights = Some(Arc::new(weights.collect()));
         tangent

@@ -1,5 +1,7 @@
 //! A penalty taken apart into its terms. A lone coefficient is a group of one.
 
+use std::borrow::Cow;
+
 use super::mixed::MixedNorm;
 use super::{Groups, Penalty, Phi, Thresholds};
 
@@ -79,6 +81,15 @@ impl Penalty {
     #[inline(always)]
     pub(crate) fn terms(&self, entries: usize, alpha: f64) -> impl Iterator<Item = Term<'_>> {
         (0..self.term_count(entries)).map(move |index| self.term(index, alpha))
+    }
+
+    /// For each term, a number whose magnitude is the norm of its part of z.
+    pub(crate) fn magnitudes<'z>(&self, z: &'z [f64]) -> Cow<'z, [f64]> {
+        if self.is_separable() {
+            z.into()
+        } else {
+            self.terms(z.len(), 1.0).map(|term| term.norm(z)).collect()
+        }
     }
 
     /// The terms that are not zero in z.

@@ -92,7 +92,7 @@ impl Fingerprint {
             penalty.hash([first as u64]);
             samples.push(phi.exponent().unwrap_or_else(|| probes(phi)));
         }
-        if !model.penalty.is_separable() {
+        if model.penalty.has_groups() {
             model
                 .terms()
                 .for_each(|term| penalty.hash(term.members().iter().map(|&k| k as u64).chain([u64::MAX])));

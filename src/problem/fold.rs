@@ -1,8 +1,8 @@
 //! A least-squares term on some of its rows, for cross-validation.
 
 use super::LeastSquares;
-use crate::error::Result;
-use crate::operator::{AsView, LinearMap, MatrixFree, OwnedMatrix, View};
+use crate::error::{Error, Result};
+use crate::operator::{AsView, Column, LinearMap, MatrixFree, OwnedMatrix, View};
 use crate::vector::Vector;
 
 /// Some rows of a map: a copy where it has entries, a mask where it has none.
@@ -39,9 +39,43 @@ impl<A: LinearMap> MatrixFree for Rows<'_, A> {
         y.iter().zip(&self.rows).for_each(|(&y, &i)| spread[i] = y);
         self.whole.as_view().adjoint(&spread)
     }
+
+    fn has_columns(&self) -> bool {
+        self.whole.as_view().has_columns()
+    }
+
+    fn column_at(&self, k: usize) -> Result<Column<'_>> {
+        let View::Free(operator) = self.whole.as_view() else {
+            return Err(Error::invalid("the rows of a stored matrix are copied"));
+        };
+        let column = operator.column_at(k)?;
+        let kept = |(row, value): (usize, f64)| Some((self.rows.binary_search(&row).ok()?, value));
+        Ok(Column::sparse(column.view().entries().filter_map(kept)))
+    }
 }
 
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
+    /// For each fit, its sum of squared errors on these increasing rows, all from one pass over them.
+    /// `None` unless the matrix is dense and has few columns.
+    pub(crate) fn tall_squared_errors(
+        &self,
+        rows: &[usize],
+        fits: &[&[f64]],
+        intercepts: &[f64],
+    ) -> Option<Vec<f64>> {
+        let mut sums = vec![0.0; fits.len()];
+        let add = |fit: usize, rows: &[usize], products: &[f64]| {
+            let errors = rows.iter().zip(products).map(|(&i, product)| product + intercepts[fit] - self.y[i]);
+            sums[fit] += errors.map(|error| error * error).sum::<f64>();
+        };
+        match Some(self.map.as_view()).filter(|map| super::whole_gram::suits(map.shape()))? {
+            View::Double(matrix) => matrix.products_on_rows(rows, fits, add),
+            View::Single(matrix) => matrix.products_on_rows(rows, fits, add),
+            _ => return None,
+        }
+        Some(sums)
+    }
+
     /// The term on these increasing rows, centred and standardized by them alone.
     pub(crate) fn on_rows(&self, rows: Vec<usize>) -> Result<LeastSquares<Rows<'_, A>, P>> {
         let y = rows.iter().map(|&i| self.y[i]).collect();

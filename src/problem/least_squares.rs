@@ -10,7 +10,7 @@ use super::data::{AsData, Data, Quadric};
 use super::preparation::{Options, Prepared};
 use crate::error::{Error, Result, check_finite};
 use crate::kernel::axpy;
-use crate::operator::{Form, Gram, LinearMap, MatrixFree, View, check_view};
+use crate::operator::{Column, Form, Gram, LinearMap, MatrixFree, View, check_view};
 use crate::vector::Vector;
 
 /// The data term ½‖Ax − y‖². The coefficient vector has the type of y.
@@ -121,6 +121,18 @@ impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
 
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
         Ok(self.prepared.unscaled(self.map.as_view().adjoint(y)?))
+    }
+
+    fn has_columns(&self) -> bool {
+        self.map.as_view().has_columns()
+    }
+
+    fn column_at(&self, k: usize) -> Result<Column<'_>> {
+        let scale = self.prepared.scales.as_ref().map_or(1.0, |scales| scales[k]);
+        match self.map.as_view() {
+            View::Free(operator) => Ok(operator.column_at(k)?.divided_by(scale)),
+            _ => Err(Error::invalid("a stored matrix is standardized in a copy")),
+        }
     }
 }
 

@@ -30,6 +30,10 @@ pub(crate) struct Model<'a> {
     /// Whether iterates pass through `f32`.
     pub single: bool,
     pub tolerance: f64,
+    /// Whether the run is one of many on these data, as on a path, so that preparing them pays.
+    pub is_repeated: bool,
+    /// A point that may be nearer the answer than the start is, as one extrapolated along a path.
+    pub guess: Option<&'a [f64]>,
 }
 
 impl<'a> Model<'a> {
@@ -46,11 +50,6 @@ impl<'a> Model<'a> {
         self.penalty.terms(self.penalized_size(), self.alpha)
     }
 
-    /// Whether coordinate descent applies: a matrix with entries, and a term for each coefficient.
-    pub fn has_coordinates(&self) -> bool {
-        self.data.with_entries().is_some() && self.analysis.is_none() && self.penalty.is_separable()
-    }
-
     /// The relative rounding error of an iterate.
     pub fn rounding(&self) -> f64 {
         if self.single { f32::EPSILON.into() } else { f64::EPSILON }
@@ -60,6 +59,9 @@ impl<'a> Model<'a> {
     pub fn slack(&self, cost: f64) -> f64 {
         let exact_data = self.data.with_entries().is_some();
         let rounding = if exact_data { f64::EPSILON } else { self.rounding() };
+        if self.whole_gram().is_some() {
+            return 16.0 * rounding * (cost.abs() + self.origin.at_zero.value.min(1e3 * cost.abs()));
+        }
         // A small residual is a difference of large numbers, and keeps their errors.
         16.0 * rounding * (cost.abs() + (cost * self.origin.at_zero.value).abs().sqrt())
     }
@@ -107,27 +109,25 @@ impl<'a> Model<'a> {
     /// `None` where the data term is not finite, as a trial step may find it.
     pub fn try_evaluate(&self, x: Vec<f64>) -> Result<Option<Arc<Evaluation>>> {
         const KEPT: usize = 3;
+        let rounded = self.rounded();
+        let cache = if rounded.is_some() { &self.scratch.screened } else { &self.scratch.evaluations };
         let same = |known: &&Arc<Evaluation>| known.x == x;
-        let known = std::iter::once(&self.origin.at_zero)
-            .chain(self.scratch.evaluations.get().iter())
-            .find(same)
-            .cloned();
+        let known = std::iter::once(&self.origin.at_zero).chain(cache.get().iter()).find(same).cloned();
         if known.is_some() || !max_abs(&x).is_finite() {
             return Ok(known);
         }
         self.scratch.count(Work::Cost);
         self.scratch.count(Work::Gradient);
-        let evaluation = self.data.evaluate(x)?.map(Arc::new);
-        let mut kept = self.scratch.evaluations.get();
+        let evaluation = match (self.whole_gram(), rounded) {
+            (Some(gram), _) => Some(self.evaluate_by_gram(gram, x)?),
+            (None, Some(rounded)) => Some(self.evaluate_screened(rounded, x)?),
+            (None, None) => self.data.evaluate(x)?,
+        };
+        let evaluation = evaluation.filter(|point| point.value.is_finite()).map(Arc::new);
+        let mut kept = cache.get();
         kept.truncate(KEPT - 1);
         kept.splice(..0, evaluation.clone());
         Ok(evaluation)
-    }
-
-    /// The data term at x, but with an earlier gradient or none, which saves a pass over A.
-    pub fn provisional(&self, x: Vec<f64>, earlier: &[f64]) -> Result<Evaluation> {
-        let (value, residual) = self.data.value_and_residual(&x)?;
-        Ok(Evaluation { x, value, gradient: earlier.to_vec(), residual })
     }
 
     /// Λx.
@@ -164,7 +164,11 @@ impl<'a> Model<'a> {
     /// The objective, without the work of a gradient.
     pub fn cost(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
         self.scratch.count(Work::Cost);
-        Ok(self.data.value_and_residual(x)?.0 + self.penalty_at(x, smoothing)?)
+        let value = match self.whole_gram() {
+            Some(gram) => self.evaluate_by_gram(gram, x.to_vec())?.value,
+            None => self.data.value_and_residual(x)?.0,
+        };
+        Ok(value + self.penalty_at(x, smoothing)?)
     }
 
     pub fn cost_of(&self, point: &Evaluation, smoothing: Smoothing) -> Result<f64> {

@@ -4,6 +4,7 @@ use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{dot, max_abs, max_product, positions, stepped};
 use crate::operator::Form;
+use crate::penalty::Term;
 
 /// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,7 +71,15 @@ impl Model<'_> {
     /// The residual, or the largest move of one term where that is more: zero only at a point that
     /// is coordinate-wise minimal.
     pub fn exact_residual(&self, point: &Evaluation) -> f64 {
-        self.moves(point).iter().fold(self.residual(point), |residual, found| residual.max(found.size))
+        let mut largest = self.residual(point);
+        for term in self.movable_terms(point) {
+            // A zero moves by no more than its gradient.
+            let most = term.norm(&point.gradient) * term.largest(&self.origin.sensitivity);
+            if most > largest || term.norm(&point.x) != 0.0 {
+                largest = self.move_of(&term, point).map_or(largest, |found| largest.max(found.size));
+            }
+        }
+        largest
     }
 
     /// The residual of a smoothed problem with this gradient.
@@ -81,54 +90,49 @@ impl Model<'_> {
 
     /// Each move of one term to its proximal point that gains more than rounding could explain.
     pub fn moves(&self, point: &Evaluation) -> Vec<Move> {
-        let mut moves = Vec::new();
+        self.movable_terms(point).iter().filter_map(|term| self.move_of(term, point)).collect()
+    }
+
+    /// The nonzero terms, and the zeros whose gradient is above their threshold.
+    fn movable_terms(&self, point: &Evaluation) -> Vec<Term<'_>> {
         if !self.penalty.entry_weights().is_empty() {
-            return moves;
+            return Vec::new();
         }
-        let (x, gradient) = (&point.x, &point.gradient);
-        let gates = self.gates();
-        let pushed = if self.penalty.is_separable() {
-            positions(gradient, &gates, |g, gate| g.abs() > gate)
-        } else {
-            self.terms()
-                .filter(|term| term.norm(gradient) > gates[term.index])
-                .map(|term| term.index)
-                .collect()
-        };
-        let entering = pushed
-            .into_iter()
-            .map(|index| self.penalty.term(index, self.alpha))
-            .filter(|term| term.norm(x) == 0.0);
-        for term in self.penalty.nonzero_terms(x, self.alpha).chain(entering).filter(|term| !term.is_pinned())
-        {
-            let (curvature, old) = (term.largest(&self.origin.norms), term.norm(x));
-            let floor = if self.nonnegative { 0.0 } else { f64::NEG_INFINITY };
-            let target =
-                |&k: &usize| if curvature > 0.0 { (x[k] - gradient[k] / curvature).max(floor) } else { 0.0 };
-            let length = term.members().iter().map(|k| target(k).powi(2)).sum::<f64>().sqrt();
-            let new = if length > 0.0 { term.phi.prox(length, term.level / curvature) } else { 0.0 };
-            let value = |k: &usize| if new > 0.0 { new * (target(k) / length) } else { 0.0 };
-            let (before, after) = (term.level * term.phi.value(old), term.level * term.phi.value(new));
-            let (mut gain, mut size) = (before - after, 0.0_f64);
-            for k in term.members() {
-                let step = value(k) - x[*k];
-                gain -= step * (gradient[*k] + 0.5 * curvature * step);
-                size = size.max(if curvature > 0.0 {
-                    step.abs() * curvature * self.origin.sensitivity[*k]
-                } else {
-                    1.0
-                });
-            }
-            if gain > 1e-13 * (before + after) {
-                moves.push(Move {
-                    term: term.index,
-                    values: term.members().iter().map(value).collect(),
-                    gain,
-                    size,
-                });
-            }
+        let gradients = self.penalty.magnitudes(&point.gradient);
+        let above = positions(&gradients, &self.gates(), |gradient, threshold| gradient.abs() > threshold);
+        let above = above.into_iter().map(|index| self.penalty.term(index, self.alpha));
+        let entering = above.filter(|term| term.norm(&point.x) == 0.0);
+        self.penalty
+            .nonzero_terms(&point.x, self.alpha)
+            .chain(entering)
+            .filter(|term| !term.is_pinned())
+            .collect()
+    }
+
+    fn move_of(&self, term: &Term<'_>, point: &Evaluation) -> Option<Move> {
+        let Evaluation { x, gradient, .. } = point;
+        let curvature = term.largest(&self.origin.norms);
+        let floor = if self.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        let target =
+            |&k: &usize| if curvature > 0.0 { (x[k] - gradient[k] / curvature).max(floor) } else { 0.0 };
+        let length = term.members().iter().map(|k| target(k).powi(2)).sum::<f64>().sqrt();
+        let new = if length > 0.0 { term.phi.prox(length, term.level / curvature) } else { 0.0 };
+        let value = |k: &usize| if new > 0.0 { new * (target(k) / length) } else { 0.0 };
+        let before = term.level * term.phi.value(term.norm(x));
+        let after = term.level * term.phi.value(new);
+        let mut gain = before - after;
+        let mut size: f64 = 0.0;
+        for k in term.members() {
+            let step = value(k) - x[*k];
+            gain -= step * (gradient[*k] + 0.5 * curvature * step);
+            size = size.max(if curvature > 0.0 {
+                step.abs() * curvature * self.origin.sensitivity[*k]
+            } else {
+                1.0
+            });
         }
-        moves
+        let values = || term.members().iter().map(value).collect();
+        (gain > 1e-13 * (before + after)).then(|| Move { term: term.index, values: values(), gain, size })
     }
 
     pub fn stationarity(&self, point: &Evaluation) -> Result<f64> {
@@ -159,7 +163,7 @@ impl Model<'_> {
             || stationarity.is_finite() && self.moves(point).iter().all(|found| found.gain <= negligible);
         Ok(Optimality {
             stationarity,
-            coordinate_wise_minimal: self.has_coordinates().then(minimal),
+            coordinate_wise_minimal: (self.has_blocks() && self.penalty.is_separable()).then(minimal),
             duality_gap: self.duality_gap(point)?,
         })
     }
@@ -178,7 +182,8 @@ impl Model<'_> {
         let push =
             |k: usize| if self.nonnegative { (-point.gradient[k]).max(0.0) } else { point.gradient[k].abs() };
         let scale = self.terms().map(|term| term.level / push(term.index)).fold(1.0, f64::min);
-        let dual = -scale * dot(&point.residual, quadric.target) - scale * scale * point.value;
+        let (value, residual) = quadric.value_and_residual(&point.x)?;
+        let dual = -scale * dot(&residual, quadric.target) - scale * scale * value;
         Ok(Some((self.cost_of(point, crate::penalty::Smoothing::None)? - dual).max(0.0)))
     }
 }

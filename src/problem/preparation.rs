@@ -86,6 +86,9 @@ impl Prepared {
             centring: None,
         };
         if !options.intercept && !options.standardize {
+            if let View::Sparse(matrix) = map {
+                prepared.copy = matrix.without_gaps().map(OwnedMatrix::Sparse);
+            }
             (prepared.linear, prepared.norms) =
                 prepared.copy.as_ref().map_or(map, AsView::as_view).survey("A", y)?;
         } else {
@@ -117,13 +120,9 @@ impl Prepared {
                 }
                 self.copy = Some(OwnedMatrix::Sparse(copy));
             }
-            View::Free(_) if options.standardize => {
+            View::Free(operator) if options.standardize || operator.has_columns() => {
                 for k in 0..columns {
-                    moments.add(
-                        &mut map.block(0..rows, k..k + 1)?.into_raw_vec_and_offset().0,
-                        rows,
-                        options,
-                    );
+                    moments.add(&mut operator.column_at(k)?.view().values().to_vec(), rows, options);
                 }
                 moments.centring =
                     moments.means.iter().zip(&moments.scales).map(|(mean, scale)| mean / scale).collect();

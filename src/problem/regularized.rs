@@ -45,6 +45,9 @@ pub(super) struct Setup {
     pub smoothing: Smoothing,
     analysis: Option<Arc<Analysis>>,
     nonnegative: bool,
+    is_repeated: bool,
+    /// In the units of the solvers, and for this α.
+    guess: Option<Arc<[f64]>>,
     dimension: Option<usize>,
     scale: Option<f64>,
     linear_solver: Arc<dyn LinearSolver>,
@@ -83,6 +86,8 @@ impl<D: DataTerm> Regularized<D> {
             smoothing: Smoothing::None,
             analysis,
             nonnegative: false,
+            is_repeated: false,
+            guess: None,
             dimension,
             scale: None,
             linear_solver,
@@ -105,6 +110,7 @@ impl<D: DataTerm> Regularized<D> {
     /// Another α ≥ 0, on the same data.
     pub fn with_alpha(mut self, alpha: f64) -> Result<Self, Error> {
         self.setup.alpha = check_nonnegative("alpha", alpha)?;
+        self.setup.guess = None;
         self.session = Session::default();
         Ok(self.following_alpha())
     }
@@ -193,6 +199,25 @@ impl<D: DataTerm> Regularized<D> {
             ));
         }
         self.clone().with_alpha(1.0)?.model(None)?.alpha_max()
+    }
+
+    /// Says that many runs on these data follow, so that preparing them pays.
+    pub(crate) fn repeated(mut self) -> Self {
+        self.setup.is_repeated = true;
+        self
+    }
+
+    /// Guesses the solution from those at two other α, on the line through them. The lasso's
+    /// solutions follow that line exactly for as long as their support stays.
+    pub(crate) fn extrapolate(&mut self, [earlier, last]: [(f64, &D::Param); 2]) -> Result<(), Error> {
+        let reach = (self.setup.alpha - last.0) / (last.0 - earlier.0);
+        if self.setup.penalty.is_convex() && reach.abs() <= 2.0 {
+            let (model, mut x) = self.model_at(last.1)?;
+            let before = model.import(earlier.1.to_reals().into_owned());
+            x.iter_mut().zip(before).for_each(|(x, before)| *x += reach * (*x - before));
+            self.setup.guess = Some(x.into());
+        }
+        Ok(())
     }
 
     /// The same problem on other data of the same width.
@@ -337,6 +362,8 @@ impl<D: DataTerm> Regularized<D> {
             origin,
             scratch: &self.scratch,
             multipliers: self.session.multipliers.as_deref(),
+            is_repeated: setup.is_repeated,
+            guess: setup.guess.as_deref(),
             single,
             tolerance: if single { 1e-5 } else { 1e-8 },
         }

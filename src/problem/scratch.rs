@@ -7,9 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Evaluation;
+use super::unpenalized::FreeBasis;
 use crate::error::Error;
 use crate::linear::Factorization;
-use crate::operator::Products;
+use crate::operator::GramCache;
 
 /// A mutex that only keeps the problem `Sync`: a run has its problem to itself.
 #[derive(Default)]
@@ -50,7 +51,11 @@ pub(crate) struct Scratch {
     /// The last few points evaluated, the latest first.
     pub evaluations: Slot<Vec<Arc<Evaluation>>>,
     pub factorization: Slot<Option<Workspace>>,
-    pub products: Slot<Products>,
+    /// With whether it is for α = 0.
+    pub free_basis: Slot<Option<(bool, Option<Arc<FreeBasis>>)>>,
+    /// The same as `evaluations`, for gradients that are exact only where they count.
+    pub screened: Slot<Vec<Arc<Evaluation>>>,
+    pub gram: Arc<Slot<GramCache>>,
     pub analysis: super::analysis::Workspace,
     pub gates: PerAlpha,
     pub sizes: PerAlpha,

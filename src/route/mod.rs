@@ -7,7 +7,7 @@
 //! | [`analysis`] | a penalty on Λx | reweighting around a direct, interior-point, primal-dual or splitting method |
 
 mod analysis;
-mod blocks;
+pub(crate) mod blocks;
 mod first_order;
 mod schedule;
 
@@ -113,7 +113,7 @@ impl AnyRoute {
     pub fn choose(model: &Model<'_>, request: Request) -> Result<Self> {
         Ok(if model.analysis.is_some() {
             Self::Analysis(analysis::AnalysisRoute::new(model, request)?)
-        } else if model.has_coordinates() {
+        } else if model.has_blocks() {
             Self::Blocks(blocks::Blocks::new(model, request))
         } else {
             Self::FirstOrder(first_order::FirstOrder::new(model, request))

@@ -68,6 +68,9 @@ impl Schedule {
                 Self::Gentle => gentle(model, &sizes, steps),
                 Self::Deep => deep(model, &sizes),
             };
+            let largest = largest_shift(model, &sizes);
+            attempt.rounds.iter_mut().for_each(|round| round.shift = round.shift.min(largest));
+            attempt.rounds.dedup();
             attempt.rounds.reverse();
         }
         attempt
@@ -80,10 +83,28 @@ pub(super) fn is_crowded(model: &Model<'_>, x: &[f64]) -> bool {
     /// Nonzeros for each row of a wide matrix, about where greedy methods stop recovering.
     const SHARE_OF_ROWS: f64 = 0.4;
     const SHARE_OF_COLUMNS: f64 = 0.85;
-    let rows = model.origin.at_zero.residual.len();
+    let rows = model.rows() * model.lanes();
     let is_wide = (1..model.size()).contains(&rows);
     let limit = if is_wide { SHARE_OF_ROWS * rows as f64 } else { SHARE_OF_COLUMNS * model.size() as f64 };
     count_nonzero(x) as f64 > limit
+}
+
+/// A bounded φ is flat from some ε on, where its tangent would penalize nothing. This is the shift,
+/// halving from afar, at which every family keeps a fair share of the slope that it has at its natural size.
+fn largest_shift(model: &Model<'_>, sizes: &[f64]) -> f64 {
+    const LEAST_SHARE: f64 = 0.4;
+    const FAR: f64 = 1e6;
+    let mut largest = f64::INFINITY;
+    for (first, phi) in model.penalty.family_runs().filter(|(_, phi)| phi.exponent().is_none()) {
+        let size = sizes.get(first).copied().unwrap_or(0.0);
+        if phi.slope(FAR * size) == 0.0 {
+            let mut shifts =
+                std::iter::successors(Some(FAR), |shift| Some(0.5 * shift)).take_while(|&shift| shift > 1.0);
+            let kept = shifts.find(|shift| phi.slope(shift * size) >= LEAST_SHARE * phi.slope(size));
+            largest = largest.min(kept.unwrap_or(1.0));
+        }
+    }
+    largest
 }
 
 /// `count` values from `first` to `last`, evenly spaced in their logarithm.
@@ -121,8 +142,8 @@ fn lean(model: &Model<'_>, sizes: &[f64], steps: u64) -> Vec<Relaxation> {
     const SWEEPS: u64 = 8;
     let last = Relaxation { boost: 1.0, shift: 1.0, steps: SWEEPS, closes: false };
     let mut rounds = descending(model, sizes, FIRST_SHARE, last);
-    if rounds.is_empty() {
-        // α is large for single terms, so whatever lies below zero is reached by many together.
+    if rounds.is_empty() && model.penalty.families().any(|phi| phi.slope(0.0).is_infinite()) {
+        // α is large for single terms under a cusp, so whatever lies below zero is reached by many together.
         return gentle(model, sizes, steps);
     }
     rounds.push(Relaxation { closes: true, ..last });

@@ -32,10 +32,10 @@ fn descend(
     mut point: Arc<Evaluation>,
     steps: &mut Accelerated,
 ) -> Result<Arc<Evaluation>> {
-    let (rows, columns) = (point.residual.len(), convex.size());
+    let (rows, columns) = (convex.rows(), convex.size());
     let is_dense = convex.data.quadric().is_some_and(|quadric| quadric.gram.map.is_dense());
     let pass = if is_dense { rows * columns } else { PASS_PER_LINE * (rows + columns) };
-    let by_coordinates = convex.has_coordinates();
+    let by_coordinates = convex.has_blocks();
     let (rounds, patience) = if by_coordinates {
         ((COORDINATE_BUDGET / pass).clamp(1, 100), 3)
     } else {

@@ -176,7 +176,6 @@ fn each_refusal_names_solvers_that_take_the_problem() {
         ("ReweightedL1", ReweightedL1),
     ];
     let refusals = [
-        (ActiveSet, "groups", Form::Dense),
         (ActiveSet, "analysis", Form::Dense),
         (ActiveSet, "", Form::Free),
         (ActiveSet, "", Form::Own),

@@ -13,6 +13,7 @@ mod degenerate;
 mod derivatives;
 mod descent;
 mod ecosystem;
+mod engine;
 mod features;
 mod fitted;
 mod following_alpha;

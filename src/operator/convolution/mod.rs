@@ -8,8 +8,8 @@ use std::fmt;
 use argmin::core::{Error as ArgminError, Operator};
 use ndarray::{Array1, Array2, ArrayView2, AsArray, Axis, Ix1, Ix2};
 
-use super::Adjoint;
 use super::matrix_free::check_length;
+use super::{Adjoint, Column, Columns};
 use crate::error::Error;
 use crate::vector::Vector;
 use fourier::Fourier;
@@ -33,6 +33,8 @@ use separable::Separable;
 #[derive(Clone)]
 pub struct Convolution {
     shape: (usize, usize),
+    /// With odd sides, in row-major order.
+    kernel: Array2<f64>,
     method: Method,
 }
 
@@ -69,7 +71,7 @@ impl Convolution {
         odd.slice_mut(ndarray::s![1 - rows % 2.., 1 - columns % 2..]).assign(&kernel);
         let method = Separable::new(&odd)
             .map_or_else(|| Method::Fourier(Fourier::new(&odd, shape)), Method::Separable);
-        Ok(Self { shape, method })
+        Ok(Self { shape, kernel: odd, method })
     }
 
     fn convolve(&self, x: &Array1<f64>, reversed: bool) -> Result<Array1<f64>, ArgminError> {
@@ -98,6 +100,41 @@ impl Adjoint for Convolution {
 
     fn adjoint(&self, y: &Array1<f64>) -> Result<Array1<f64>, ArgminError> {
         self.convolve(y, true)
+    }
+
+    fn as_columns(&self) -> Option<&dyn Columns> {
+        /// The taps up to which steps on single columns beat whole transforms. A signal's column is a
+        /// run of the kernel itself, but an image's must be listed entry by entry.
+        const MOST_FOR_SIGNALS: usize = 1024;
+        const MOST_FOR_IMAGES: usize = 25;
+        let most = if self.kernel.nrows() == 1 { MOST_FOR_SIGNALS } else { MOST_FOR_IMAGES };
+        (self.kernel.len() <= most).then_some(self)
+    }
+}
+
+impl Columns for Convolution {
+    fn column(&self, k: usize) -> Result<Column<'_>, ArgminError> {
+        let (height, width) = self.shape;
+        if k >= height * width {
+            return Err(Error::invalid(format!("there is no column {k} among {}", height * width)).into());
+        }
+        // The samples that the taps reach from this one along an axis, and the first tap that meets one.
+        let reach = |at: usize, taps: usize, len: usize| {
+            (at.saturating_sub(taps / 2)..len.min(at + taps / 2 + 1), (taps / 2).saturating_sub(at))
+        };
+        let (rows, first_row) = reach(k / width, self.kernel.nrows(), height);
+        let (columns, first_column) = reach(k % width, self.kernel.ncols(), width);
+        let line = |row: usize| {
+            let taps = self.kernel.row(first_row + row - rows.start).to_slice().unwrap_or_default();
+            (row * width + columns.start, &taps[first_column..][..columns.len()])
+        };
+        if rows.len() == 1 {
+            let (first, taps) = line(rows.start);
+            return Ok(Column::run(first, taps));
+        }
+        Ok(Column::sparse(
+            rows.clone().map(line).flat_map(|(first, taps)| (first..).zip(taps.iter().copied())),
+        ))
     }
 }
 

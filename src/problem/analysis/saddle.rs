@@ -89,7 +89,7 @@ fn hessian_of(model: &Model<'_>) -> Result<Option<SparseMatrix>> {
     let size = model.size();
     let Some(quadric) = model.data.quadric() else { return Ok(None) };
     if !matches!(quadric.gram.form, Form::Centred(_))
-        && let Some(sparse) = quadric.gram.sparse_block(&(0..size).collect::<Vec<_>>(), 16 * MOST_ENTRIES)
+        && let Some(sparse) = quadric.gram.sparse_upper(16 * MOST_ENTRIES)
     {
         return Ok(Some(sparse));
     }

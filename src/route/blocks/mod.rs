@@ -1,47 +1,63 @@
 //! The route for a data term with columns: descent on working sets, and a search over supports.
+//!
+//! It sees the penalty as blocks, and the data term as a [`Local`](crate::problem::Local) model.
 
-mod coordinates;
-mod exchange;
+mod anderson;
+mod block;
+mod candidates;
+mod descent;
+mod group_step;
+mod image;
 mod newton;
+mod search;
+mod subproblem;
+mod sweep;
 mod working_set;
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use working_set::{Effort, working_set_round};
 
+use super::first_order::{jump, settle};
 use super::schedule::{Schedule, is_crowded};
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
 use crate::kernel::count_nonzero;
-use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
-use exchange::{Depth, exchange};
-use working_set::{support_descent, working_set_descent};
+use descent::Scope;
+use search::{Depth, Search};
+use working_set::{WorkingSet, finished, goal};
 
+/// Sweeps in a relaxed round.
 const RELAXED_SWEEPS: u64 = 12;
-const PATIENCE: u64 = 5;
+/// Each round solves its working set, so a few without progress make a stall.
+pub(crate) const PATIENCE: u64 = 5;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Blocks {
     request: Request,
     /// The schedules that are still to be considered, the next one last.
     schedules: Vec<Schedule>,
-    searching: bool,
+    search: Search,
+    /// Whether the problem's guess has had its turn.
+    has_guessed: bool,
 }
 
 impl Blocks {
     pub fn new(model: &Model<'_>, request: Request) -> Self {
-        let schedules = match (model.is_nonconvex(), request.thorough) {
-            (false, _) => Vec::new(),
-            (true, false) => vec![Schedule::Deep],
-            (true, true) => vec![Schedule::Deep, Schedule::Gentle],
+        let (depth, mut schedules) = match request {
+            Request { thorough: true, .. } => (Depth::Thorough, vec![Schedule::Deep, Schedule::Gentle]),
+            Request { warm: true, .. } => (Depth::Quick, Vec::new()),
+            Request { .. } => (Depth::Normal, vec![Schedule::Deep]),
         };
-        Self { request, schedules, searching: false }
+        schedules.retain(|_| model.is_nonconvex());
+        Self { request, schedules, search: Search::new(depth), has_guessed: false }
     }
 }
 
 impl Route for Blocks {
     fn first_attempt(&mut self, model: &Model<'_>, start: &[f64]) -> Result<Attempt> {
+        // A dense start, as a ridge fit is, says little about the support.
         if self.request.warm && (1..model.size().div_ceil(4)).contains(&count_nonzero(start)) {
             return Ok(Attempt::direct(start));
         }
@@ -49,68 +65,89 @@ impl Route for Blocks {
     }
 
     fn next_attempt(&mut self, model: &Model<'_>, lowest: &[f64]) -> Result<Option<Attempt>> {
-        let schedule = self.schedules.pop().filter(|_| self.request.thorough || is_crowded(model, lowest));
-        Ok(schedule.map(|schedule| schedule.attempt(model, &model.origin.at_zero.x, RELAXED_SWEEPS)))
+        let is_due = |_: &Schedule| self.request.thorough || is_crowded(model, lowest);
+        if let Some(schedule) = self.schedules.pop().filter(is_due) {
+            return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, RELAXED_SWEEPS)));
+        }
+        Ok(self.search.plan_exploring(model, lowest).then(|| Attempt::direct(lowest)))
     }
 
     fn begin(&mut self, model: &Model<'_>, _: &[f64]) -> Result<()> {
-        self.searching = model.is_nonconvex();
+        if model.is_nonconvex() {
+            self.search.begin();
+        }
         Ok(())
     }
 
     fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate> {
+        /// The share of its ε that a closing round goes on to.
+        const CLOSING_SHIFT: f64 = 0.3;
         let sizes = model.natural_sizes();
-        let model = &Model { alpha: model.alpha * round.boost, ..*model };
-        let point = model.evaluate(x)?;
+        let boosted = Model { alpha: model.alpha * round.boost, ..*model };
+        let start = model.evaluate(x)?;
         let sweeps = round.steps as usize;
         let effort = if round.closes { Effort::Closing(sweeps) } else { Effort::Loose(sweeps) };
-        let tangent = model.tangent(&point.x, |term| round.shift * sizes[term]);
-        let convex = Model { penalty: &tangent, ..*model };
-        let mut x = working_set_descent(&convex, &point, effort)?;
+        let tangent = model.tangent(&start.x, |term| round.shift * sizes[term]);
+        let convex = Model { penalty: &tangent, ..boosted };
+        let set = WorkingSet::choose(&convex, &start, effort);
+        let local = set.local(&convex, &start)?;
+        let mut subproblem = set.descend(&convex, &local, &start.x)?;
         if round.closes {
             // Thresholds only rise from here, so the zeros need no pass over A in between.
-            let tangent = model.tangent(&x, |term| 0.3 * round.shift * sizes[term]);
-            x = support_descent(&Model { penalty: &tangent, ..*model }, x, effort)?;
-            x = support_descent(model, x, Effort::Exact(0.0))?;
+            subproblem.reweight(&boosted, |term| CLOSING_SHIFT * round.shift * sizes[term]);
+            subproblem.descend(goal(&subproblem, effort), Scope::Nonzeros)?;
+            subproblem.set_model(&boosted);
+            subproblem.descend(goal(&subproblem, Effort::Exact(0.0)), Scope::All)?;
         }
-        let point = model.evaluate(x)?;
+        let point = model.evaluate(finished(&subproblem, &start.x))?;
         Ok(Iterate { residual: convex.residual(&point), point })
     }
 
     fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, residual: f64) -> Result<Iterate> {
-        let point = working_set_round(model, &*model.evaluate(x)?, Effort::Exact(residual))?;
-        Ok(Iterate { residual: self.certify(model, &point)?, point })
+        let guess = model.guess.filter(|_| !std::mem::replace(&mut self.has_guessed, true));
+        descend(&Model { guess, ..*model }, &*model.evaluate(x)?, residual)
     }
 
     fn can_search(&self) -> bool {
-        self.searching
+        !self.search.is_done()
     }
 
     fn search(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Option<Iterate>> {
-        let start = model.evaluate(x)?;
-        let depth = match (self.request.thorough, self.request.warm) {
-            (true, _) => Depth::Thorough,
-            (false, true) => Depth::Quick,
-            (false, false) => Depth::Normal,
-        };
-        self.searching = false;
-        let Some(x) = exchange(model, &start, depth)? else { return Ok(None) };
-        let point = working_set_round(
-            model,
-            &model.provisional(x, &start.gradient)?,
-            Effort::Exact(model.tolerance),
-        )?;
-        let before = model.cost_of(&start, Smoothing::None)?;
-        let gain = before - model.cost_of(&point, Smoothing::None)?;
-        self.searching = gain > before.abs() * if self.request.thorough { 1e-5 } else { 0.02 };
-        Ok(Some(Iterate { residual: self.certify(model, &point)?, point }))
+        let Some(lower) = self.search.step(model, &*model.evaluate(x)?)? else { return Ok(None) };
+        descend(model, &*model.evaluate(lower)?, 0.0).map(Some)
     }
 
     fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-        Ok(model.exact_residual(point))
+        certify(model, point)
     }
 
     fn patience(&self) -> u64 {
         PATIENCE
     }
+}
+
+/// One round on the problem itself, from a point with this residual.
+pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
+    let mut point = model.refit_free(working_set_round(model, start, Effort::Exact(residual))?)?;
+    if model.is_nonconvex() && !model.penalty.is_separable() {
+        point = settle(model, point)?.0;
+    }
+    Ok(Iterate { residual: certify(model, &point)?, point })
+}
+
+/// The residual, which is zero only where no one block can lower the objective by a jump.
+pub(crate) fn certify(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+    let residual = if model.is_nonconvex() && model.penalty.is_separable() {
+        model.exact_residual(point)
+    } else {
+        model.residual(point)
+    };
+    if residual > model.tolerance {
+        return Ok(residual);
+    }
+    // A group's curvature is only estimated, so its jump counts once it is seen to gain.
+    if model.is_nonconvex() && !model.penalty.is_separable() && jump(model, point)?.is_some() {
+        return Ok(model.exact_residual(point));
+    }
+    Ok(residual.max(model.free_residual(point)?))
 }

@@ -1,16 +1,28 @@
 //! One round of the active-set method: choose a working set, descend on it, look at all the rest.
+//!
+//! The zeros that join are those whose gradient is near their threshold. On a path that is the
+//! sequential strong rule, and the pass that ends the round is its check: R. Tibshirani and others,
+//! *Strong rules for discarding predictors in lasso-type problems* (2012).
 
 use std::sync::Arc;
 
-use super::coordinates::Subproblem;
-use super::newton::Newton;
+use super::block::columns_of;
+use super::candidates::{by_score, candidates, gradient_norms};
+use super::descent::{Goal, Scope};
+use super::subproblem::Subproblem;
 use crate::error::Result;
-use crate::kernel::{positions, support};
-use crate::operator::View;
-use crate::problem::{Evaluation, Model};
+use crate::kernel::support;
+use crate::problem::{Evaluation, Local, Model};
 
-/// A zero whose gradient is above this share of its gate is worth watching.
-pub(super) const NEAR_GATE: f64 = 0.6;
+/// The share of its threshold from which a zero's gradient is watched. A lower one saves passes and
+/// slows sweeps. A jump changes its neighbours' gradients more than a soft threshold does.
+const WATCHED_IF_CONVEX: f64 = 0.85;
+const WATCHED: f64 = 0.6;
+/// The zeros that may always join: a few, or a share of the rows. Beyond that, the working set at most doubles.
+const LEAST_ROOM: usize = 32;
+const ROWS_FOR_A_NEWCOMER: usize = 5;
+/// Up to this many columns, a Gram block costs less than the few sweeps of any descent.
+const SMALL_GRAM: usize = 128;
 
 /// How far a round goes on its working set.
 #[derive(Clone, Copy)]
@@ -23,156 +35,124 @@ pub(crate) enum Effort {
     Exact(f64),
 }
 
-/// The zeros that are nearest to leaving, as (gradient over threshold, index), in no order.
-pub(super) fn candidates(
-    model: &Model<'_>,
-    point: &Evaluation,
-    least: f64,
-    most: usize,
-) -> Vec<(f64, usize)> {
-    let (gates, origin) = (model.gates(), model.origin);
-    let push = |g: f64| if model.nonnegative { -g } else { g.abs() };
-    let above = |level: f64| positions(&point.gradient, &gates, |g, gate| push(g) > level * gate);
-    // Where far more pass than there is room for, a sample finds a higher bar that saves ranking them.
-    let stride = (most / 8).clamp(1, 64) | 1;
-    let mut sample: Vec<f64> = (0..gates.len())
-        .step_by(stride)
-        .filter(|&k| point.x[k] == 0.0)
-        .map(|k| push(point.gradient[k]) / gates[k])
-        .filter(|&score| score > least)
-        .collect();
-    let rank = 2 * most / stride + 4;
-    let bar = (sample.len() > 2 * rank)
-        .then(|| above(*sample.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1));
-    let enough = |pushed: &Vec<usize>| pushed.iter().filter(|&&k| point.x[k] == 0.0).count() >= most;
-    let pushed = bar.filter(enough).unwrap_or_else(|| above(least));
-    // Without a threshold, the push itself gives the order.
-    let score = |k: usize| (push(point.gradient[k]) / gates[k].max(1e-30 * origin.scale), k);
-    let mut found: Vec<_> =
-        pushed.into_iter().filter(|&k| point.x[k] == 0.0 && origin.norms[k] > 0.0).map(score).collect();
-    if found.len() > most {
-        found.select_nth_unstable_by(most, by_score);
-        found.truncate(most);
-    }
-    found
-}
-
-fn by_score(a: &(f64, usize), b: &(f64, usize)) -> std::cmp::Ordering {
-    b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))
-}
-
 /// One round, and the look at all coefficients that follows it.
 pub(crate) fn working_set_round(
     model: &Model<'_>,
     point: &Evaluation,
     effort: Effort,
 ) -> Result<Arc<Evaluation>> {
-    model.evaluate(working_set_descent(model, point, effort)?)
+    let set = WorkingSet::choose(model, point, effort);
+    let local = set.local(model, point)?;
+    let subproblem = set.descend(model, &local, &point.x)?;
+    model.evaluate(finished(&subproblem, &point.x))
 }
 
-/// The descent alone. The point's gradient only chooses the working set, so it may be out of date.
-pub(crate) fn working_set_descent(model: &Model<'_>, point: &Evaluation, effort: Effort) -> Result<Vec<f64>> {
-    let (indices, unsettled) = choose(model, point, effort);
-    descend_on(model, point, &indices, unsettled, effort)
+/// x with the subproblem's values, as the state will hold it.
+pub(super) fn finished(subproblem: &Subproblem<'_>, x: &[f64]) -> Vec<f64> {
+    let mut x = x.to_vec();
+    subproblem.write(&mut x);
+    subproblem.model.storable(x)
 }
 
-/// The descent on the nonzeros alone, which needs no gradient.
-pub(crate) fn support_descent(model: &Model<'_>, x: Vec<f64>, effort: Effort) -> Result<Vec<f64>> {
-    let point = model.provisional(x, &[])?;
-    descend_on(model, &point, &support(&point.x), false, effort)
-}
-
-fn descend_on(
-    model: &Model<'_>,
-    point: &Evaluation,
-    indices: &[usize],
-    unsettled: bool,
+pub(super) struct WorkingSet {
+    /// Increasing, which is the order of memory.
+    terms: Vec<usize>,
+    nonzeros: Vec<usize>,
+    /// The zeros, the strongest first.
+    newcomers: Vec<usize>,
     effort: Effort,
-) -> Result<Vec<f64>> {
-    let Some(quadric) = model.data.with_entries() else { return Ok(point.x.clone()) };
-    let mut order: Vec<usize> = (0..indices.len()).collect();
-    order.sort_unstable_by_key(|&place| indices[place]);
-    let packed;
-    let mut subproblem = Subproblem::new(model, quadric.gram, point, indices);
-    // A few short columns of a large matrix are a cache miss each, on every sweep, unless they lie together.
-    if let View::Sparse(matrix) = quadric.gram.map
-        && 4 * indices.len() < model.size()
-        && matrix.values.len() < 40 * model.size()
-    {
-        packed = matrix.select_columns(&order.iter().map(|&place| indices[place]).collect::<Vec<_>>());
-        for (k, &place) in order.iter().enumerate() {
-            subproblem.coordinates[place].column = packed.column(k);
+    /// Whether so many zeros want to move that the next working set is sure to differ.
+    is_provisional: bool,
+}
+
+impl WorkingSet {
+    pub fn choose(model: &Model<'_>, point: &Evaluation, effort: Effort) -> Self {
+        let sizes = model.penalty.magnitudes(&point.x);
+        let nonzeros = support(&sizes);
+        let is_dense = model.has_dense_columns();
+        let is_convex = model.penalty.is_convex();
+        let block_size = model.size().div_ceil(sizes.len() * model.lanes());
+        // The norm of many gradients changes less than one does.
+        let watched = if is_convex { WATCHED_IF_CONVEX } else { WATCHED };
+        let mut least = 1.0 - (1.0 - watched) / block_size as f64;
+        let mut room = nonzeros
+            .len()
+            .max(model.rows() / (ROWS_FOR_A_NEWCOMER * block_size))
+            .max(LEAST_ROOM.div_ceil(block_size));
+        if !is_dense && 4 * nonzeros.len() > sizes.len() {
+            // A support that fills much of the problem spreads to zeros that feel no gradient yet.
+            least = -1.0;
+            room = sizes.len();
+        } else if is_dense && matches!(effort, Effort::Closing(_)) {
+            room = (room / 4).max(room.min(2 * LEAST_ROOM));
         }
+        let mut entering = candidates(model, &sizes, &gradient_norms(model, &point.gradient), least, room);
+        entering.sort_unstable_by(by_score);
+        let wanting = entering.partition_point(|candidate| candidate.score > 1.0);
+        let is_provisional =
+            wanting == room || (is_convex && !model.is_repeated && 20 * wanting > nonzeros.len());
+        let newcomers: Vec<usize> = entering.iter().map(|candidate| candidate.term).collect();
+        let mut terms = [nonzeros.as_slice(), &newcomers].concat();
+        terms.sort_unstable();
+        Self { terms, nonzeros, newcomers, effort, is_provisional }
     }
-    // The strongest go first once, as a greedy method would take them; then memory order is faster.
-    subproblem.sweep(None);
-    subproblem.coordinates = order.iter().map(|&place| subproblem.coordinates[place]).collect();
-    let (goal, max_sweeps) = match effort {
+
+    /// The data term on the working set, by Gram block or by residual, whichever is cheaper. The
+    /// choice never looks at what is cached, since a resumed run has nothing there.
+    pub fn local<'a>(&self, model: &Model<'a>, point: &Evaluation) -> Result<Local<'a>> {
+        let local = model.local(point, columns_of(model, &self.terms))?;
+        let size = local.size();
+        // A step costs a column of the block, or two of the data, which rounding makes shorter still.
+        let rounded = model.rounded();
+        let break_even = if rounded.is_some() { local.rows() / 2 } else { local.rows() };
+        let fits = (1..=model.most_gram_columns().min(break_even.max(SMALL_GRAM))).contains(&size);
+        let pays = size <= SMALL_GRAM || model.is_repeated || local.is_given();
+        Ok(match rounded {
+            _ if fits && pays && local.is_dense() => local.by_gram(),
+            Some(matrix) => local.by_rounded(matrix, &point.gradient),
+            None => local,
+        })
+    }
+
+    pub fn descend<'a>(
+        &self,
+        model: &'a Model<'a>,
+        local: &'a Local<'a>,
+        x: &[f64],
+    ) -> Result<Subproblem<'a>> {
+        let mut subproblem = Subproblem::new(model, local, &self.terms, x);
+        if let Some(guess) = model.guess {
+            subproblem.try_point(guess);
+        }
+        // The strongest go first once, as a greedy method would take them.
+        let order = self.nonzeros.iter().chain(&self.newcomers);
+        subproblem.sweep(order.filter_map(|term| self.terms.binary_search(term).ok()));
+        let effort = match self.effort {
+            Effort::Exact(_) if !self.is_provisional => Effort::Exact(0.0),
+            effort => effort,
+        };
+        subproblem.descend(goal(&subproblem, effort), Scope::All)?;
+        Ok(subproblem)
+    }
+}
+
+/// When a descent of this effort ends. `Exact` with a residual above 0 only reduces that.
+pub(super) fn goal(subproblem: &Subproblem<'_>, effort: Effort) -> Goal {
+    /// The share of a threshold, or of the residual, at which a rough descent ends.
+    const ROUGH: f64 = 0.05;
+    const ROUGH_SWEEPS: usize = 10;
+    const EXACT_SWEEPS: usize = 300;
+    /// The share of the tolerance for the last step. Several such steps may add up in a gradient.
+    const LAST_STEP: f64 = 0.5;
+    let (step, most_sweeps) = match effort {
         Effort::Loose(sweeps) | Effort::Closing(sweeps) => {
-            (0.05 * subproblem.largest(|member| member.gate), sweeps)
+            (ROUGH * subproblem.largest(|block, _| block.threshold), sweeps)
         }
-        Effort::Exact(residual) if unsettled => (0.05 * residual.min(1.0), 10),
-        Effort::Exact(_) => (0.0, 300),
+        Effort::Exact(residual) if residual > 0.0 => (ROUGH * residual.min(1.0), ROUGH_SWEEPS),
+        Effort::Exact(_) => (0.0, EXACT_SWEEPS),
     };
-    let pull = subproblem.largest(|member| member.pull(member.x).abs());
-    let tight = (0.2 * model.tolerance / model.strictness(pull)).max(f64::EPSILON);
-    subproblem.in_parts(|part| descend(part, goal.max(tight), max_sweeps))?;
-    Ok(model.storable(subproblem.point()))
-}
-
-/// The nonzeros, then the zeros in the order of their push. Also says whether so many zeros want to
-/// move that the next working set is sure to differ.
-fn choose(model: &Model<'_>, point: &Evaluation, effort: Effort) -> (Vec<usize>, bool) {
-    let is_dense = model.data.quadric().is_some_and(|quadric| quadric.gram.map.is_dense());
-    let (mut indices, is_convex) = (support(&point.x), model.penalty.is_convex());
-    let (least, room) = if !is_dense && 4 * indices.len() > model.size() {
-        // A support that fills much of the problem spreads to zeros that feel no push yet.
-        (-1.0, model.size())
-    } else {
-        // A jump changes its neighbours' gradients more than a soft threshold does.
-        (if is_convex { 0.85 } else { NEAR_GATE }, indices.len().max(point.residual.len() / 5).max(32))
-    };
-    let room =
-        if is_dense && matches!(effort, Effort::Closing(_)) { (room / 4).max(room.min(64)) } else { room };
-    let mut entering = candidates(model, point, least, room);
-    entering.sort_unstable_by(by_score);
-    let wanting = entering.partition_point(|entry| entry.0 > 1.0);
-    let unsettled = wanting == room || (is_convex && 20 * wanting > indices.len());
-    indices.extend(entering.iter().map(|&(_, k)| k));
-    (indices, unsettled)
-}
-
-/// Sweeps, and takes a Newton step whenever that promises to be cheaper than the sweeps it saves.
-fn descend(subproblem: &mut Subproblem<'_>, goal: f64, max_sweeps: usize) -> Result<()> {
-    /// Sweeps over the nonzeros alone, for each over all.
-    const NONZERO_SWEEPS: usize = 3;
-    let (mut newton, mut sweeps, mut spent) = (Newton::default(), 0, 0);
-
-    while sweeps < max_sweeps {
-        let first = subproblem.sweep(None);
-        if first.largest <= goal {
-            break;
-        }
-        let (mut last, mut switches, mut done) = (first, first.switches, 0);
-        spent += first.work;
-        while done < NONZERO_SWEEPS && last.largest > goal {
-            last = subproblem.sweep(Some(0.02 * first.largest));
-            (done, switches, spent) = (done + 1, switches + last.switches, spent + last.work);
-        }
-        sweeps += 1 + done;
-        let log_rate = 0.5 * (last.energy / first.energy).ln() / done as f64;
-        if log_rate > -0.3 {
-            subproblem.overshoot = 1.4;
-        }
-        let needed = if log_rate < 0.0 { (goal / last.largest).ln() / log_rate } else { f64::INFINITY };
-        let ahead =
-            needed.min(max_sweeps.saturating_sub(sweeps) as f64) * last.work.max(first.work / 2) as f64;
-        let cost = newton.work(subproblem);
-        // While the support still moves, a step is soon outdated, and must be paid for by sweeps first.
-        if last.largest > goal && ahead > cost as f64 && (switches == 0 || 2 * spent > cost) {
-            newton.step(subproblem)?;
-            spent = 0;
-        }
-    }
-    Ok(())
+    let model = subproblem.model;
+    let penalty_slope = subproblem.largest(|block, t| block.penalty_slope(t));
+    let finest = (LAST_STEP * model.tolerance / model.strictness(penalty_slope)).max(f64::EPSILON);
+    Goal { step: step.max(finest), most_sweeps }
 }

@@ -1,6 +1,10 @@
 //! Vector kernels on slices, with the instruction set detected at run time.
 
+mod rounded;
+
 use pulp::{Arch, Simd, WithSimd};
+
+pub(crate) use rounded::{rounded_axpy, rounded_dot};
 
 /// Whether a job of this many multiply-adds repays waking other threads.
 pub(crate) fn worth_threads(work: usize) -> bool {
@@ -58,6 +62,19 @@ pub(crate) fn positions(a: &[f64], b: &[f64], test: impl Fn(f64, f64) -> bool) -
     );
     found.extend((0..a_rest.len()).filter(|&i| test(a_rest[i], b_rest[i])).map(|i| 32 * a_blocks.len() + i));
     found
+}
+
+/// About the largest of some scores that are not negative, and its place. `None` if all are 0.
+/// Call it within [`vectorized`].
+#[inline(always)]
+pub(crate) fn best_place(scores: impl Iterator<Item = f64>) -> Option<(f64, usize)> {
+    // The place rides in the low bits, so that one maximum finds both.
+    const PLACE: u64 = 0xffff_ffff;
+    let mut best = 0;
+    for (place, score) in scores.enumerate() {
+        best = best.max(score.to_bits() & !PLACE | place as u64);
+    }
+    (best > PLACE).then(|| (f64::from_bits(best), (best & PLACE) as usize))
 }
 
 /// The largest |a_k b_k|.
@@ -228,6 +245,42 @@ pub(crate) fn dot_tile<const I: usize, const J: usize>(a: [&[f64]; I], b: [&[f64
 
     Arch::new().dispatch(Tile(a, b))
 }
+
+/// Sets each output to the sum of the lines, each times its scale for that output. Lines and outputs
+/// have one length, a multiple of [`COMBINED_SPAN`].
+pub(crate) fn combine_each<const N: usize>(scales: &[[f64; N]], lines: &[f64], out: [&mut [f64]; N]) {
+    struct Combine<'a, const N: usize>(&'a [[f64; N]], &'a [f64], [&'a mut [f64]; N]);
+
+    impl<const N: usize> WithSimd for Combine<'_, N> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            let Self(scales, lines, mut out) = self;
+            let fours = out[0].len() / (4 * S::F64_LANES);
+            let lines = S::as_simd_f64s(lines).0.as_chunks::<4>().0;
+            for four in 0..fours {
+                let mut sums = [[simd.splat_f64s(0.0); 4]; N];
+                for (line, scales) in scales.iter().enumerate() {
+                    let packs = lines[line * fours + four];
+                    for i in 0..N {
+                        for j in 0..4 {
+                            sums[i][j] = simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), packs[j], sums[i][j]);
+                        }
+                    }
+                }
+                for i in 0..N {
+                    S::as_mut_simd_f64s(out[i]).0.as_chunks_mut::<4>().0[four] = sums[i];
+                }
+            }
+        }
+    }
+
+    Arch::new().dispatch(Combine(scales, lines, out));
+}
+
+/// Four packs of the widest instructions.
+pub(crate) const COMBINED_SPAN: usize = 32;
 
 /// Runs a loop that the compiler vectorizes by itself, on the widest instructions there are.
 /// Mark the closure `#[inline(always)]`, or it is compiled without them.

@@ -1,0 +1,297 @@
+//! The data term on a few of its columns: its gradient and its curvature there, and nothing else.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::scratch::Slot;
+use super::{Evaluation, Model};
+use crate::error::{Error, Result};
+use crate::operator::{
+    Column, ColumnView, Form, GramBlock, GramCache, ShortColumns, Rounded, SparseMatrix, View, product_rows,
+};
+
+/// The columns of a local model.
+pub(crate) enum ColumnSet<'a> {
+    Listed(Vec<Column<'a>>),
+    Packed(Cow<'a, SparseMatrix>),
+    /// The columns of the curvature itself.
+    Block(Arc<GramBlock>),
+}
+
+/// How the columns give the curvature H, and the image the gradient.
+pub(crate) enum LocalForm<'a> {
+    /// H = CᵀC, and the gradient is Cᵀ times the image.
+    Normal,
+    /// The same with each column less its mean. `total` is the number of rows, or their weight.
+    Centred { means: Vec<f64>, total: f64 },
+    /// The columns are those of H, and the image is the gradient. Each slot has its row in both.
+    Given { rows: Vec<usize> },
+    /// Steps go through these columns of a rounded matrix, and their image starts at zero. The gradient
+    /// is that image's plus the `slopes` at the point, so rounding bears only on the curvature.
+    Rounded { matrix: &'a Rounded, columns: Vec<usize>, slopes: Vec<f64> },
+}
+
+/// A quadratic model of the data term, exact for a quadratic one. A *slot* is a place among its columns.
+///
+/// Each *lane* is a right-hand side, with an image and a coefficient of its own for every column.
+pub(crate) struct Local<'a> {
+    /// For each slot, the column of the problem.
+    pub indices: Vec<usize>,
+    pub columns: ColumnSet<'a>,
+    pub form: LocalForm<'a>,
+    /// The diagonal of H.
+    pub norms: Vec<f64>,
+    pub lanes: usize,
+    /// The residual or the gradient at the point, lane after lane. A step adds its columns to it.
+    pub image: Vec<f64>,
+    /// Holds products of these very columns.
+    pub cache: Arc<Slot<GramCache>>,
+}
+
+impl<'a> Model<'a> {
+    /// Whether the block engine applies: the data term has columns, and φ takes the norms of blocks of x.
+    pub fn has_blocks(&self) -> bool {
+        let has_columns = self.data.quadric().is_some_and(|quadric| quadric.gram.map.has_columns());
+        has_columns && self.analysis.is_none() && self.penalty.entry_weights().is_empty()
+    }
+
+    /// The right-hand sides that share each column.
+    pub fn lanes(&self) -> usize {
+        1
+    }
+
+    /// The length of a column, or 0 if the data term has none.
+    pub fn rows(&self) -> usize {
+        self.data.quadric().map_or(0, |quadric| quadric.gram.map.shape().0)
+    }
+
+    /// These columns of the data term, before any centring.
+    pub fn columns(&self, indices: &[usize]) -> Result<Vec<Column<'a>>> {
+        self.data.quadric().map_or(Ok(Vec::new()), |quadric| quadric.gram.columns(indices))
+    }
+
+    /// Whether the columns have every row. An operator's first one stands for all.
+    pub fn has_dense_columns(&self) -> bool {
+        self.data.quadric().is_some_and(|quadric| match quadric.gram.map {
+            View::Free(_) if self.whole_gram().is_some() => true,
+            View::Free(operator) => {
+                operator.column_at(0).is_ok_and(|column| column.view().values().len() == self.rows())
+            }
+            stored => stored.is_dense(),
+        })
+    }
+
+    /// Whether a sample of the columns are short stretches of rows, each further down.
+    pub fn has_banded_columns(&self) -> Result<bool> {
+        const SAMPLE: usize = 8;
+        let count = self.size() / self.lanes();
+        let sample = self.columns(&(0..count).step_by(count.div_ceil(SAMPLE)).collect::<Vec<_>>())?;
+        let are_compact = sample.iter().all(|column| column.view().is_compact());
+        Ok(are_compact && sample.is_sorted_by_key(|column| column.view().rows().start))
+    }
+
+    /// The order of the largest Gram block. Four such matrices must fit beside the data.
+    pub fn most_gram_columns(&self) -> usize {
+        const ALWAYS: usize = 2_250_000;
+        (self.rows() * (self.size() / self.lanes()) / 8).max(ALWAYS).isqrt()
+    }
+
+    /// The data term about a point, on these columns.
+    pub fn local(&self, point: &Evaluation, indices: Vec<usize>) -> Result<Local<'a>> {
+        let quadric = self.data.quadric().ok_or_else(|| Error::invalid("the data term has no columns"))?;
+        let gram = quadric.gram;
+        let norms = indices.iter().map(|&k| quadric.norms[k]).collect();
+        let cache = Arc::clone(&self.scratch.gram);
+        if let Some(whole) = self.whole_gram() {
+            let columns = indices.iter().map(|&k| Column::run(0, whole.column(k))).collect();
+            let form = LocalForm::Given { rows: indices.clone() };
+            let image = point.gradient.clone();
+            return Ok(Local {
+                indices,
+                columns: ColumnSet::Listed(columns),
+                form,
+                norms,
+                lanes: 1,
+                image,
+                cache,
+            });
+        }
+        let columns = match gram.map {
+            View::Sparse(matrix) if indices.iter().copied().eq(0..gram.size()) => {
+                ColumnSet::Packed(Cow::Borrowed(matrix))
+            }
+            View::Sparse(matrix) if is_worth_packing(matrix, indices.len()) => {
+                ColumnSet::Packed(Cow::Owned(matrix.select_columns(&indices)))
+            }
+            _ => ColumnSet::Listed(gram.columns(&indices)?),
+        };
+        let form = match gram.form {
+            Form::Normal => LocalForm::Normal,
+            Form::Centred(means) => LocalForm::Centred {
+                means: indices.iter().map(|&k| means[k]).collect(),
+                total: gram.map.shape().0 as f64,
+            },
+            Form::Given => LocalForm::Given { rows: indices.clone() },
+        };
+        Ok(Local { indices, columns, form, norms, lanes: 1, image: point.residual.clone(), cache })
+    }
+}
+
+/// A few short columns of a large matrix are a cache miss each, on every sweep, unless they lie together.
+fn is_worth_packing(matrix: &SparseMatrix, count: usize) -> bool {
+    const SHORT_COLUMN: usize = 48;
+    let columns = matrix.shape().1;
+    4 * count < columns && matrix.values.len() < SHORT_COLUMN * columns
+}
+
+impl<'a> Local<'a> {
+    /// The same model with its steps through a rounded matrix. `gradient` is the problem's at the point.
+    pub fn by_rounded(mut self, matrix: &'a Rounded, gradient: &[f64]) -> Self {
+        let slopes = self.indices.iter().map(|&k| gradient[k]).collect();
+        self.form = LocalForm::Rounded { matrix, columns: self.indices.clone(), slopes };
+        self.image.fill(0.0);
+        self
+    }
+
+    pub fn size(&self) -> usize {
+        self.indices.len()
+    }
+
+    /// The length of each lane of the image.
+    pub fn rows(&self) -> usize {
+        self.image.len() / self.lanes
+    }
+
+    #[inline]
+    pub fn column(&self, slot: usize) -> ColumnView<'_> {
+        match &self.columns {
+            ColumnSet::Listed(columns) => columns[slot].view(),
+            ColumnSet::Packed(matrix) => matrix.column(slot),
+            ColumnSet::Block(block) => ColumnView::Run { first: 0, values: block.column(slot) },
+        }
+    }
+
+    /// Whether every column has every row.
+    pub fn is_dense(&self) -> bool {
+        let rows = self.rows();
+        (0..self.size()).all(|slot| self.column(slot).values().len() == rows)
+    }
+
+    /// Whether a block of the curvature is read off, and costs no products.
+    pub fn is_given(&self) -> bool {
+        matches!(self.form, LocalForm::Given { .. })
+    }
+
+    /// What centring takes off the product of two columns.
+    #[inline]
+    pub fn centring(&self, j: usize, k: usize) -> f64 {
+        match &self.form {
+            LocalForm::Centred { means, total } => total * means[j] * means[k],
+            _ => 0.0,
+        }
+    }
+
+    /// The same model by its Gram block, where a step costs a number for each column and not for each
+    /// row. The columns must be dense.
+    pub fn by_gram(self) -> Self {
+        let slots: Vec<usize> = (0..self.size()).collect();
+        let slope = |lane: &[f64], slot: usize| match &self.form {
+            LocalForm::Given { rows } => lane[rows[slot]],
+            _ => self.column(slot).dot(lane),
+        };
+        let lanes = self.image.chunks_exact(self.rows());
+        let image = lanes.flat_map(|lane| slots.iter().map(move |&slot| slope(lane, slot))).collect();
+        let columns = ColumnSet::Block(self.dense_block(&slots));
+        Self { columns, form: LocalForm::Given { rows: slots }, image, ..self }
+    }
+
+    fn values(&self, slots: &[usize]) -> Vec<&[f64]> {
+        slots.iter().map(|&slot| self.column(slot).values()).collect()
+    }
+
+    /// H among these slots, whose columns must be dense.
+    pub fn dense_block(&self, slots: &[usize]) -> Arc<GramBlock> {
+        if let LocalForm::Given { rows } = &self.form {
+            let places: Vec<usize> = slots.iter().map(|&slot| rows[slot]).collect();
+            return Arc::new(GramBlock::gather(self.values(slots).into_iter(), &places));
+        }
+        let indices: Vec<usize> = slots.iter().map(|&slot| self.indices[slot]).collect();
+        let mut block = self.cache.get().block(&indices, &self.values(slots));
+        if matches!(self.form, LocalForm::Centred { .. }) {
+            let columns = Arc::make_mut(&mut block).entries.chunks_exact_mut(slots.len().max(1));
+            for (column, &k) in columns.zip(slots) {
+                column.iter_mut().zip(slots).for_each(|(entry, &j)| *entry -= self.centring(j, k));
+            }
+        }
+        block
+    }
+
+    /// H among the slots of one group, whose columns need not be dense.
+    pub fn own_block(&self, slots: &[usize]) -> Arc<GramBlock> {
+        let compute = || {
+            let entries = match slots {
+                &[slot] => vec![self.norms[slot]],
+                _ => self.gram_rows(slots, slots, &mut vec![0.0; self.rows()]).concat(),
+            };
+            GramBlock { size: slots.len(), entries }
+        };
+        // Entries that are read off may differ in their last bits from those computed here.
+        if self.is_given() {
+            return Arc::new(compute());
+        }
+        self.cache.get().group_block(self.indices[slots[0]], compute)
+    }
+
+    /// The upper triangle of H among these increasing slots, with its whole diagonal stored and
+    /// without centring. `None` if it takes more than `max_work`.
+    pub fn sparse_block(&self, slots: &[usize], max_work: usize) -> Option<SparseMatrix> {
+        let mut columns = SparseMatrix::with_rows(self.rows());
+        slots.iter().for_each(|&slot| columns.push_view(self.column(slot)));
+        match &self.form {
+            LocalForm::Given { rows } => {
+                Some(columns.upper_triangle_at(&slots.iter().map(|&slot| rows[slot]).collect::<Vec<_>>()))
+            }
+            _ => columns.gram_within(max_work),
+        }
+    }
+
+    /// The rows of H for the slots `left`, at the slots `right`. `spare` is as long as a lane, and zero.
+    pub fn gram_rows(&self, left: &[usize], right: &[usize], spare: &mut [f64]) -> Vec<Vec<f64>> {
+        let is_full = |&slot: &usize| self.column(slot).values().len() == spare.len();
+        let mut rows = if !self.is_given() && left.iter().chain(right).all(is_full) {
+            product_rows(&self.values(left), &self.values(right), |_| right.len())
+        } else {
+            left.iter().map(|&slot| self.gram_row(slot, right, spare)).collect()
+        };
+        if matches!(self.form, LocalForm::Centred { .. }) {
+            for (row, &k) in rows.iter_mut().zip(left) {
+                row.iter_mut().zip(right).for_each(|(entry, &j)| *entry -= self.centring(j, k));
+            }
+        }
+        rows
+    }
+
+    /// A copy of these columns that gives Gram rows faster, if they are short and dense.
+    pub fn short_columns(&self, slots: &[usize]) -> Option<ShortColumns> {
+        let is_plain = matches!(self.form, LocalForm::Normal) && self.is_dense();
+        is_plain.then(|| ShortColumns::new(&self.values(slots))).flatten()
+    }
+
+    fn gram_row(&self, slot: usize, right: &[usize], spare: &mut [f64]) -> Vec<f64> {
+        let column = self.column(slot);
+        let reach = column.rows();
+        column.add_to(1.0, spare);
+        let product = |&other: &usize| match &self.form {
+            LocalForm::Given { rows } => spare[rows[other]],
+            _ => {
+                let other = self.column(other);
+                let meets = other.rows().start < reach.end && reach.start < other.rows().end;
+                if meets { other.dot(spare) } else { 0.0 }
+            }
+        };
+        let row = right.iter().map(product).collect();
+        // Exact, since each entry was added to a zero.
+        column.add_to(-1.0, spare);
+        row
+    }
+}

@@ -1,0 +1,128 @@
+//! Unpenalized columns that are nearly collinear.
+//!
+//! Their gradient can be tiny while a long step along their weakest direction still gains much. In an
+//! orthonormal basis of them that gain is plain, so it is part of the certificate, and they are fitted there.
+
+use std::sync::Arc;
+
+use super::{Evaluation, Model};
+use crate::error::Result;
+use crate::kernel::{axpy, dot};
+use crate::operator::Form;
+use crate::penalty::Smoothing;
+
+/// If every column keeps this share of its length apart from those before it, the gradient tells enough.
+const WELL_APART: f64 = 1e-2;
+/// What is left of a column below this share of its length is rounding.
+const DEPENDENT: f64 = 1e-12;
+/// Bounds the basis to a second's work, and to 80 MB.
+const MOST_WORK: usize = 1_000_000_000;
+const MOST_ENTRIES: usize = 10_000_000;
+
+/// A QR factorization of the independent ones among the unpenalized columns.
+#[derive(Default)]
+pub(crate) struct FreeBasis {
+    indices: Vec<usize>,
+    q: Vec<Vec<f64>>,
+    /// Column after column, each down to its diagonal.
+    r: Vec<Vec<f64>>,
+}
+
+impl Model<'_> {
+    /// What refitting the unpenalized coefficients would gain, in the units of the residual.
+    pub fn free_residual(&self, point: &Evaluation) -> Result<f64> {
+        let Some(basis) = self.free_basis()? else { return Ok(0.0) };
+        let components = basis.components(&self.data.value_and_residual(&point.x)?.1);
+        let gain = 0.5 * dot(&components, &components);
+        if gain == 0.0 {
+            return Ok(0.0);
+        }
+        // The first is for an exact fit, which leaves no objective to compare with.
+        Ok((gain / self.origin.at_zero.value).sqrt().min(gain / self.cost_of(point, Smoothing::None)?))
+    }
+
+    /// The point with its unpenalized coefficients refitted, if they need that and it is lower.
+    pub fn refit_free(&self, point: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
+        let Some(basis) = self.free_basis()? else { return Ok(point) };
+        let mut steps = basis.components(&self.data.value_and_residual(&point.x)?.1);
+        let mut x = point.x.clone();
+        for (&k, column) in basis.indices.iter().zip(&basis.r).rev() {
+            let last = column.len() - 1;
+            let step = steps[last] / column[last];
+            axpy(-step, &column[..last], &mut steps[..last]);
+            x[k] -= step;
+        }
+        let refitted = self.try_evaluate(self.storable(x))?;
+        Ok(refitted.filter(|refitted| refitted.value < point.value).unwrap_or(point))
+    }
+
+    fn free_basis(&self) -> Result<Option<Arc<FreeBasis>>> {
+        let all_are_free = self.alpha == 0.0;
+        let applies = (all_are_free || !self.own_penalty.weights().is_empty())
+            && self.has_blocks()
+            && self.lanes() == 1
+            && !(self.nonnegative || self.single);
+        if !applies {
+            return Ok(None);
+        }
+        let known = self.scratch.free_basis.get().clone();
+        if let Some((_, basis)) = known.filter(|known| known.0 == all_are_free) {
+            return Ok(basis);
+        }
+        let basis = self.factor_free_columns()?.map(Arc::new);
+        *self.scratch.free_basis.get() = Some((all_are_free, basis.clone()));
+        Ok(basis)
+    }
+
+    /// Gram-Schmidt, twice over. `None` if the columns are well apart, or too many.
+    fn factor_free_columns(&self) -> Result<Option<FreeBasis>> {
+        let Some(gram) = self.data.quadric().map(|quadric| quadric.gram) else { return Ok(None) };
+        let mut free = Vec::new();
+        for term in self.own_penalty.terms(self.size(), self.alpha).filter(|term| term.level == 0.0) {
+            free.extend(term.members().iter().filter(|&&k| self.origin.norms[k] > 0.0));
+        }
+        let entries = self.rows() * free.len().min(self.rows());
+        let is_affordable = entries <= MOST_ENTRIES && entries.saturating_mul(free.len()) <= MOST_WORK;
+        if free.len() < 2 || !is_affordable || matches!(gram.form, Form::Given) {
+            return Ok(None);
+        }
+        let mut basis = FreeBasis::default();
+        let mut are_apart = true;
+        let mut unit = vec![0.0; self.size()];
+        for k in free {
+            unit[k] = 1.0;
+            let share = basis.push(k, gram.image(&unit)?);
+            unit[k] = 0.0;
+            are_apart &= !(DEPENDENT..WELL_APART).contains(&share);
+        }
+        Ok((!are_apart).then_some(basis))
+    }
+}
+
+impl FreeBasis {
+    fn components(&self, v: &[f64]) -> Vec<f64> {
+        self.q.iter().map(|q| dot(q, v)).collect()
+    }
+
+    /// Adds a column unless it is dependent. Returns the share of its length that is new.
+    fn push(&mut self, index: usize, mut column: Vec<f64>) -> f64 {
+        let length = dot(&column, &column).sqrt();
+        let mut r = vec![0.0; self.q.len()];
+        for _ in 0..2 {
+            for (q, r) in self.q.iter().zip(&mut r) {
+                let component = dot(q, &column);
+                axpy(-component, q, &mut column);
+                *r += component;
+            }
+        }
+        let left = dot(&column, &column).sqrt();
+        if left > DEPENDENT * length {
+            column.iter_mut().for_each(|entry| *entry /= left);
+            r.push(left);
+            self.indices.push(index);
+            self.q.push(column);
+            self.r.push(r);
+        }
+        left / length
+    }
+}

@@ -1,0 +1,102 @@
+//! A term of the penalty, as the engine holds it.
+
+use std::ops::Range;
+
+use crate::penalty::{Phi, Thresholds};
+use crate::problem::{Local, Model};
+
+/// A coefficient, a group, a complex number or a row of a joint solution: φ takes its norm.
+#[derive(Clone)]
+pub(super) struct Block<'a> {
+    pub term: usize,
+    pub phi: &'a Phi,
+    /// α times the weight.
+    pub level: f64,
+    /// The largest curvature along one of its coordinates.
+    pub norm: f64,
+    /// A gradient norm up to this leaves a zero where it is.
+    pub threshold: f64,
+    /// What turns its gradient into the units of the residual.
+    pub sensitivity: f64,
+    /// Its coordinates in the subproblem.
+    pub start: usize,
+    pub len: usize,
+}
+
+impl<'a> Block<'a> {
+    /// The blocks of these terms, whose columns are the slots of the local model in that order.
+    pub fn list(model: &Model<'a>, local: &Local<'_>, terms: &[usize]) -> Vec<Self> {
+        let mut thresholds = Thresholds::new();
+        let mut end = 0;
+        let block = |&index: &usize| {
+            let term = model.penalty.term(index, model.alpha);
+            let start = end;
+            end += term.members().len();
+            let norms = &local.norms[start / local.lanes..end / local.lanes];
+            let norm = norms.iter().copied().fold(0.0, f64::max);
+            Self {
+                term: index,
+                phi: term.phi,
+                level: term.level,
+                norm,
+                threshold: term.gate(norm, &mut thresholds),
+                sensitivity: term.largest(&model.origin.sensitivity),
+                start,
+                len: end - start,
+            }
+        };
+        terms.iter().map(block).collect()
+    }
+
+    #[inline(always)]
+    pub fn range(&self) -> Range<usize> {
+        self.start..self.start + self.len
+    }
+
+    pub fn slots(&self, lanes: usize) -> Range<usize> {
+        self.start / lanes..(self.start + self.len) / lanes
+    }
+
+    #[inline(always)]
+    pub fn is_zero(&self, x: &[f64]) -> bool {
+        x[self.start] == 0.0 && x[self.range()].iter().all(|&x| x == 0.0)
+    }
+
+    /// The penalty at a magnitude, whose sign does not count.
+    #[inline]
+    pub fn penalty(&self, t: f64) -> f64 {
+        if t == 0.0 { 0.0 } else { self.level * self.phi.value(t.abs()) }
+    }
+
+    /// The penalty's slope at a signed magnitude.
+    #[inline]
+    pub fn penalty_slope(&self, t: f64) -> f64 {
+        (self.level * self.phi.slope(t.abs())).copysign(t)
+    }
+
+    /// The minimizer of ½·curvature·(t − target)² plus the penalty.
+    #[inline]
+    pub fn minimizer(&self, target: f64, curvature: f64, nonnegative: bool) -> f64 {
+        if nonnegative && target < 0.0 { 0.0 } else { self.phi.prox(target, self.level / curvature) }
+    }
+}
+
+/// The Euclidean norm of a block's part of a vector.
+#[inline(always)]
+pub(super) fn magnitude(values: &[f64]) -> f64 {
+    match values {
+        [value] => value.abs(),
+        _ => values.iter().map(|value| value * value).sum::<f64>().sqrt(),
+    }
+}
+
+/// The columns of the problem that these terms hold, term after term.
+pub(super) fn columns_of(model: &Model<'_>, terms: &[usize]) -> Vec<usize> {
+    let lanes = model.lanes();
+    let mut columns = Vec::with_capacity(terms.len());
+    for &index in terms {
+        let term = model.penalty.term(index, model.alpha);
+        columns.extend(term.members().iter().step_by(lanes).map(|member| member / lanes));
+    }
+    columns
+}

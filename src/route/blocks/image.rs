@@ -1,0 +1,155 @@
+//! The image of a local model, kept up to date as coefficients move.
+
+use std::ops::Range;
+
+use crate::kernel::{add_lines, axpy, dot, dot_tile};
+use crate::operator::ColumnView;
+use crate::problem::{Local, LocalForm};
+
+/// One real unknown: a column of the local model, in one lane.
+#[derive(Clone, Copy)]
+pub(super) struct Coordinate<'a> {
+    pub column: ColumnView<'a>,
+    pub slot: u32,
+    pub lane: u32,
+}
+
+impl<'a> Coordinate<'a> {
+    /// The coordinates of some slots, the lanes of each together.
+    pub fn of(local: &'a Local<'_>, slots: Range<usize>) -> impl Iterator<Item = Self> {
+        slots.flat_map(move |slot| {
+            let column = local.column(slot);
+            (0..local.lanes as u32).map(move |lane| Self { column, slot: slot as u32, lane })
+        })
+    }
+}
+
+/// A residual or a gradient, as the local model has it.
+#[derive(Clone)]
+pub(super) struct Image<'a> {
+    form: &'a LocalForm<'a>,
+    values: Vec<f64>,
+    /// The length of a lane.
+    len: usize,
+    /// Centring only adds a constant to each lane, which is kept apart. This is it, times the rows.
+    offsets: Vec<f64>,
+    /// The slopes at the point, where the image itself does not hold them.
+    base: &'a [f64],
+}
+
+impl<'a> Image<'a> {
+    /// The image at the point that the model was taken about.
+    pub fn new(local: &'a Local<'a>) -> Self {
+        let mut image = Self::of(local, local.image.clone());
+        if let LocalForm::Rounded { slopes, .. } = &local.form {
+            image.base = slopes;
+        }
+        image
+    }
+
+    /// The image of no step.
+    pub fn zero(local: &'a Local<'a>) -> Self {
+        Self::of(local, vec![0.0; local.image.len()])
+    }
+
+    fn of(local: &'a Local<'a>, values: Vec<f64>) -> Self {
+        Self { form: &local.form, values, len: local.rows(), offsets: vec![0.0; local.lanes], base: &[] }
+    }
+
+    /// Sets to zero an image that is confined to these rows.
+    pub fn clear(&mut self, rows: &Range<usize>) {
+        self.values.chunks_exact_mut(self.len).for_each(|lane| lane[rows.clone()].fill(0.0));
+        self.offsets.fill(0.0);
+    }
+
+    /// Adds an image that is confined to these rows.
+    pub fn add(&mut self, other: &Self, rows: &Range<usize>) {
+        for (lane, other) in self.values.chunks_exact_mut(self.len).zip(other.values.chunks_exact(self.len)) {
+            axpy(1.0, &other[rows.clone()], &mut lane[rows.clone()]);
+        }
+        self.offsets.iter_mut().zip(&other.offsets).for_each(|(offset, other)| *offset += other);
+    }
+
+    /// The data term's derivative along a coordinate.
+    #[inline(always)]
+    pub fn slope(&self, &Coordinate { column, slot, lane }: &Coordinate<'_>) -> f64 {
+        let values = &self.values[lane as usize * self.len..];
+        match self.form {
+            LocalForm::Normal => column.dot(values),
+            LocalForm::Centred { means, .. } => {
+                column.dot(values) + self.offsets[lane as usize] * means[slot as usize]
+            }
+            LocalForm::Given { rows } => values[rows[slot as usize]],
+            LocalForm::Rounded { matrix, columns, .. } => {
+                self.base.get(slot as usize).unwrap_or(&0.0) + matrix.dot(columns[slot as usize], values)
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn shift(&mut self, &Coordinate { column, slot, lane }: &Coordinate<'_>, step: f64) {
+        if let LocalForm::Rounded { matrix, columns, .. } = self.form {
+            return matrix.add_to(columns[slot as usize], step, &mut self.values);
+        }
+        column.add_to(step, &mut self.values[lane as usize * self.len..]);
+        if let LocalForm::Centred { means, total } = self.form {
+            self.offsets[lane as usize] -= step * means[slot as usize] * total;
+        }
+    }
+
+    /// The slopes of several coordinates. Whole columns are taken four to a pass over the image.
+    pub fn slopes(&self, coordinates: &[Coordinate<'_>], slopes: &mut Vec<f64>) {
+        slopes.clear();
+        for four in coordinates.chunks(4) {
+            match self.whole_columns(four).filter(|_| matches!(self.form, LocalForm::Normal)) {
+                Some(columns) => slopes.extend(dot_tile([&self.values], columns)[0]),
+                None => slopes.extend(four.iter().map(|coordinate| self.slope(coordinate))),
+            }
+        }
+    }
+
+    /// A step for each of several coordinates.
+    pub fn shift_all(&mut self, coordinates: &[Coordinate<'_>], steps: &[f64]) {
+        for (four, steps) in coordinates.chunks(4).zip(steps.chunks(4)) {
+            match (self.whole_columns(four), steps) {
+                (Some(columns), &[a, b, c, d]) => add_lines([a, b, c, d], columns, &mut self.values),
+                _ => four.iter().zip(steps).for_each(|(coordinate, &step)| self.shift(coordinate, step)),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn whole_columns<'c>(&self, coordinates: &[Coordinate<'c>]) -> Option<[&'c [f64]; 4]> {
+        let columns = <&[_; 4]>::try_from(coordinates).ok()?.map(|each: Coordinate<'c>| each.column.values());
+        let is_plain = matches!(self.form, LocalForm::Normal | LocalForm::Given { .. });
+        (is_plain && columns.iter().all(|column| column.len() == self.values.len())).then_some(columns)
+    }
+
+    /// What [`slope`](Self::slope) costs, in the units of `ColumnView::work`.
+    #[inline(always)]
+    pub fn slope_work(&self, coordinate: &Coordinate<'_>) -> usize {
+        if matches!(self.form, LocalForm::Given { .. }) { 10 } else { coordinate.column.work() }
+    }
+
+    /// How much the data term rises by these steps, whose image is `change`.
+    pub fn rise(
+        &self,
+        change: &Self,
+        rows: &Range<usize>,
+        coordinates: &[Coordinate<'_>],
+        steps: &[f64],
+    ) -> f64 {
+        if matches!(self.form, LocalForm::Normal | LocalForm::Rounded { .. }) {
+            let lanes = self.values.chunks_exact(self.len).zip(change.values.chunks_exact(self.len));
+            let lanes = lanes.map(|(image, change)| (&image[rows.clone()], &change[rows.clone()]));
+            let base =
+                |(each, step): (&Coordinate<'_>, &f64)| Some(step * self.base.get(each.slot as usize)?);
+            let from_base: f64 = coordinates.iter().zip(steps).map_while(base).sum();
+            return from_base
+                + lanes.map(|(image, change)| dot(image, change) + 0.5 * dot(change, change)).sum::<f64>();
+        }
+        let rise =
+            |(each, step): (&Coordinate<'_>, &f64)| step * (self.slope(each) + 0.5 * change.slope(each));
+        coordinates.iter().zip(steps).map(rise).sum()
+    }
+}

@@ -1,0 +1,88 @@
+//! A safeguarded Newton step on the nonzero blocks of a subproblem.
+
+mod face;
+mod sparse;
+mod system;
+
+use super::subproblem::Subproblem;
+use crate::error::Result;
+use crate::kernel::{axpy, stepped};
+use face::Face;
+use system::System;
+
+/// The shares of the way to the model's minimizer that are tried, in this order.
+const LENGTHS: [f64; 5] = [1.0, 0.5, 0.2, 0.05, 0.0];
+/// The same, for the way to the last point at which a coefficient was fixed at zero.
+const SHORTER_LENGTHS: [f64; 2] = [0.5, 0.1];
+
+/// The Newton steps of one descent.
+#[derive(Default)]
+pub(super) struct Newton {
+    system: System,
+}
+
+impl Newton {
+    /// About what a step on the blocks at these places costs, in the units of `ColumnView::work`.
+    pub fn work(&self, subproblem: &Subproblem<'_>, support: &[usize]) -> usize {
+        System::work(subproblem, &subproblem.coordinates_of(support))
+    }
+
+    /// `needed` is the factor by which the gradient must still fall.
+    pub fn step(&mut self, subproblem: &mut Subproblem<'_>, needed: f64) -> Result<()> {
+        let face = Face::of(subproblem);
+        if face.places.is_empty() {
+            return Ok(());
+        }
+        self.system.needed = needed;
+        let (direction, most_fixed) = self.system.direction(subproblem, &face)?;
+        let mut target = stepped(&face.x, -1.0, &direction);
+        let has_kink: Vec<bool> = (face.places.iter().map(|&place| &subproblem.blocks[place]))
+            .flat_map(|block| {
+                let is_bounded = block.level > 0.0 || subproblem.model.nonnegative;
+                std::iter::repeat_n(block.len == 1 && is_bounded, block.len)
+            })
+            .collect();
+        let mut try_between = |from: &[f64], to: &[f64], length: f64| {
+            let mut trial: Vec<f64> =
+                from.iter().zip(to).map(|(from, to)| from + length * (to - from)).collect();
+            subproblem.stop_at_zero(&face.places, &mut trial);
+            trial != face.x && subproblem.try_values(&face.places, &trial)
+        };
+        let crossings = (0..target.len()).filter(|&j| has_kink[j] && target[j] * face.x[j] <= 0.0).count();
+        if crossings > most_fixed && try_between(&face.x, &target, 1.0) {
+            return Ok(());
+        }
+        let mut reached = face.x.clone();
+        self.walk(&mut reached, &mut target, &has_kink, most_fixed);
+        if !LENGTHS.iter().any(|&length| try_between(&reached, &target, length)) {
+            SHORTER_LENGTHS.iter().any(|&length| try_between(&face.x, &reached, length));
+        }
+        Ok(())
+    }
+
+    /// Follows the model towards its minimizer. Each coefficient that reaches a kink at zero is fixed
+    /// there, which costs a solve and no new factor, up to `most` times.
+    fn walk(&mut self, x: &mut [f64], target: &mut [f64], has_kink: &[bool], most: usize) {
+        let mut fixed: Vec<(usize, Vec<f64>)> = Vec::new();
+        loop {
+            let crossing = (0..x.len()).filter(|&k| has_kink[k] && x[k] != 0.0 && target[k] * x[k] <= 0.0);
+            let lengths = crossing.map(|k| (x[k] / (x[k] - target[k]), k));
+            let Some((length, k)) = lengths.min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+            x.iter_mut().zip(&*target).for_each(|(x, target)| *x += length * (target - *x));
+            x[k] = 0.0;
+            if fixed.len() == most {
+                return;
+            }
+            let mut response = vec![0.0; x.len()];
+            response[k] = 1.0;
+            self.system.solve(&mut response);
+            fixed.iter().for_each(|(j, earlier)| axpy(-earlier[k] / earlier[*j], earlier, &mut response));
+            if !response[k].is_normal() || response[k] < 0.0 {
+                return;
+            }
+            axpy(-target[k] / response[k], &response, target);
+            fixed.push((k, response));
+            fixed.iter().for_each(|(j, _)| target[*j] = 0.0);
+        }
+    }
+}

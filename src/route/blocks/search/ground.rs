@@ -1,0 +1,35 @@
+//! The part of the problem that a search may change: the nonzeros, and the zeros that could replace them.
+
+use super::super::candidates::{candidates, gradient_norms};
+use crate::kernel::support;
+use crate::problem::{Evaluation, Model};
+
+/// The terms of the ground in increasing order, with about this many zeros.
+pub(super) fn terms(model: &Model<'_>, point: &Evaluation, zeros: usize) -> Vec<usize> {
+    let sizes = model.penalty.magnitudes(&point.x);
+    let mut terms = support(&sizes);
+    if terms.len() + zeros >= sizes.len() {
+        terms = (0..sizes.len()).collect();
+    } else {
+        // A zero that is like a nonzero has a small gradient now, but had a large one at x = 0.
+        let at_zero = &model.origin.at_zero.gradient;
+        let explained: Vec<f64> = at_zero.iter().zip(&point.gradient).map(|(then, now)| then - now).collect();
+        for (gradient, count) in [(&point.gradient, zeros - zeros / 3), (&explained, zeros / 3)] {
+            let found = candidates(model, &sizes, &gradient_norms(model, gradient), 0.0, count);
+            terms.extend(found.iter().map(|candidate| candidate.term));
+        }
+        terms.sort_unstable();
+        terms.dedup();
+    }
+    terms.retain(|&term| is_movable(model, term));
+    terms
+}
+
+/// Moves are rated with the penalty's tangents, which bound it only where it is concave.
+fn is_movable(model: &Model<'_>, index: usize) -> bool {
+    /// A larger block's own products would cost more than a move gains.
+    const MOST_COLUMNS: usize = 128;
+    let term = model.penalty.term(index, model.alpha);
+    let is_small = term.members().len() <= MOST_COLUMNS * model.lanes();
+    term.phi.is_concave() && !term.is_pinned() && is_small && term.largest(&model.origin.norms) > 0.0
+}

@@ -1,0 +1,225 @@
+//! The search over supports, which goes on for as long as it pays.
+//!
+//! Rating a move needs the inverse of the nonzeros' Gram matrix, so the search works on patches of
+//! related blocks. Exchanges follow every descent. After the last attempt, a problem that has
+//! proved hard is explored more widely.
+
+mod basis;
+mod beam;
+mod clusters;
+mod dense;
+mod exchange;
+mod explore;
+mod ground;
+mod neighbours;
+mod patch;
+mod position;
+mod sparse;
+mod tabu;
+
+use serde::{Deserialize, Serialize};
+
+use super::block::columns_of;
+use super::subproblem::Subproblem;
+use super::working_set::finished;
+use crate::error::Result;
+use crate::kernel::count_nonzero;
+use crate::penalty::Smoothing;
+use crate::problem::{Evaluation, Model};
+
+/// Bounds a step of the search to some tenths of a second.
+const MOST_WORK: usize = 1_000_000_000;
+
+/// The work of a round of exploring on each thread: some milliseconds for each unit of hardness by
+/// default, and a tenth of a second if thorough.
+const EXPLORING_WORK: f64 = 1.2e7;
+const THOROUGH_WORK: usize = 400_000_000;
+/// A smaller gain than this share of the objective is not worth a move.
+const LEAST_GAIN: f64 = 1e-9;
+
+/// How hard the search looks.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Depth {
+    /// For a point on a path, which inherits the work done on those before it.
+    Quick,
+    Normal,
+    Thorough,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+enum Stage {
+    /// Moves in one patch after another, from the nonzero of this rank on.
+    Exchange {
+        first: usize,
+    },
+    /// A wide search with this much work, from the lowest point of all attempts.
+    Explore {
+        round: usize,
+        work: usize,
+    },
+    Done,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Search {
+    depth: Depth,
+    stage: Stage,
+    /// What exchanges have gained, relative to the objective.
+    gain: f64,
+    /// Whether a nonzero's column has nearly an equal.
+    has_twins: bool,
+    has_explored: bool,
+}
+
+/// What one step of the search learnt.
+#[derive(Default)]
+struct Outcome {
+    has_twins: bool,
+    /// The rank of the nonzero to go on from, if the step left some out.
+    resume_at: Option<usize>,
+}
+
+impl Search {
+    pub fn new(depth: Depth) -> Self {
+        Self { depth, stage: Stage::Done, gain: 0.0, has_twins: false, has_explored: false }
+    }
+
+    /// Prepares for an attempt, unless that is the one that explores.
+    pub fn begin(&mut self) {
+        if !matches!(self.stage, Stage::Explore { .. }) {
+            self.stage = Stage::Exchange { first: 0 };
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.stage == Stage::Done
+    }
+
+    /// Plans to explore from x, and says whether that is worth its work.
+    pub fn plan_exploring(&mut self, model: &Model<'_>, x: &[f64]) -> bool {
+        let nonzeros = count_nonzero(&model.penalty.magnitudes(x));
+        let applies = model.is_nonconvex() && model.has_dense_columns() && nonzeros <= dense::MOST_NONZEROS;
+        if std::mem::replace(&mut self.has_explored, true) || !applies {
+            return false;
+        }
+        let work = match self.depth {
+            Depth::Quick => 0,
+            Depth::Normal => (EXPLORING_WORK * self.hardness(model, x, nonzeros)) as usize,
+            Depth::Thorough => THOROUGH_WORK,
+        };
+        // Less would be spent on the first fit.
+        let is_enough = work > nonzeros * (4 * nonzeros + model.rows() / 4) * explore::zeros(0, nonzeros, 0);
+        if is_enough {
+            self.stage = Stage::Explore { round: 0, work };
+        }
+        is_enough
+    }
+
+    /// How much a wide search promises, from 0 to 3.
+    fn hardness(&self, model: &Model<'_>, x: &[f64], nonzeros: usize) -> f64 {
+        /// The load from which exploring grows, and that from which it is tried without other evidence.
+        const LIGHT_LOAD: f64 = 0.6;
+        const FULL_LOAD: f64 = 1.0;
+        const MOST: f64 = 3.0;
+        /// A gain of exchanges that shows that descents end in poor minima, and the effort that it earns.
+        const TELLING_GAIN: f64 = 0.005;
+        const AFTER_A_GAIN: f64 = 0.15;
+        const WITH_TWINS: f64 = 1.0;
+        // With k·ln n near the rows, there are so many supports that some fit well by chance.
+        let terms = model.penalty.term_count(x.len()) as f64;
+        let columns_of_a_term = (x.len() / model.lanes()) as f64 / terms;
+        let load = nonzeros as f64 * (terms.ln() / model.lanes() as f64 + columns_of_a_term - 1.0)
+            / model.rows() as f64;
+        let has_gained = self.gain > TELLING_GAIN;
+        let by_load = if has_gained || load > FULL_LOAD { (load - LIGHT_LOAD).clamp(0.0, MOST) } else { 0.0 };
+        let least = match () {
+            () if self.has_twins || dense::is_tiny(model) => WITH_TWINS,
+            () if has_gained || nonzeros == 0 => AFTER_A_GAIN,
+            () => 0.0,
+        };
+        by_load.max(least)
+    }
+
+    /// A lower point with another support, if this step of the search finds one.
+    pub fn step(&mut self, model: &Model<'_>, point: &Evaluation) -> Result<Option<Vec<f64>>> {
+        let cost = model.cost_of(point, Smoothing::None)?;
+        let scale = (model.origin.at_zero.value - cost).min(cost.abs()).abs();
+        let least_gain = LEAST_GAIN * scale + model.slack(cost);
+        let nonzeros = count_nonzero(&model.penalty.magnitudes(&point.x));
+        let is_dense = model.has_dense_columns();
+        let zeros = match self.stage {
+            Stage::Explore { work, .. } => {
+                explore::zeros(work / (model.size() / model.terms().count()), nonzeros, model.rows())
+            }
+            _ if is_dense && !dense::is_promising(model, point, self.depth)? => {
+                self.stage = Stage::Done;
+                return Ok(None);
+            }
+            _ if is_dense => dense::zeros_for_exchange(nonzeros, self.depth),
+            _ => sparse::zeros(model, nonzeros, self.depth)?,
+        };
+        let terms = ground::terms(model, point, zeros);
+        let local = model.local(point, columns_of(model, &terms))?;
+        let mut ground = Subproblem::new(model, &local, &terms, &point.x);
+        let mut outcome = Outcome::default();
+        match self.stage {
+            Stage::Exchange { first } if is_dense => {
+                outcome = dense::exchange(&mut ground, first, self.depth, least_gain)
+            }
+            Stage::Exchange { first } => {
+                outcome = sparse::exchange(&mut ground, first, self.depth, least_gain, scale)
+            }
+            Stage::Explore { round, work } => explore::explore(&mut ground, round, work, least_gain),
+            Stage::Done => {}
+        }
+        let x = finished(&ground, &point.x);
+        let gain = if x == point.x { 0.0 } else { cost - model.cost(&x, Smoothing::None)? };
+        let is_lower = gain > 0.5 * least_gain;
+        let relative_gain = if is_lower { gain / cost.abs().max(gain) } else { 0.0 };
+        self.gain += relative_gain;
+        self.has_twins |= outcome.has_twins;
+        self.stage = self.next_stage(outcome.resume_at, relative_gain);
+        Ok(is_lower.then_some(x))
+    }
+
+    fn next_stage(&self, resume_at: Option<usize>, gain: f64) -> Stage {
+        /// The relative gain that makes another round worth its work.
+        const WORTHWHILE: f64 = 0.02;
+        const WORTHWHILE_IF_THOROUGH: f64 = 1e-5;
+        /// A thorough search explores this often whatever it gains.
+        const THOROUGH_ROUNDS: usize = 3;
+        let is_thorough = self.depth == Depth::Thorough;
+        let has_paid = gain > if is_thorough { WORTHWHILE_IF_THOROUGH } else { WORTHWHILE };
+        match (self.stage, resume_at) {
+            (Stage::Exchange { .. }, Some(first)) => Stage::Exchange { first },
+            (Stage::Exchange { .. }, None) if has_paid => Stage::Exchange { first: 0 },
+            (Stage::Explore { round, work }, _)
+                if has_paid || (is_thorough && round + 1 < THOROUGH_ROUNDS) =>
+            {
+                Stage::Explore { round: round + 1, work }
+            }
+            _ => Stage::Done,
+        }
+    }
+}
+
+impl Subproblem<'_> {
+    /// The places of the nonzero blocks, the weakest first: those are the likeliest to be wrong.
+    fn weakest_first(&self) -> Vec<usize> {
+        let strength = |place: usize| {
+            let block = &self.blocks[place];
+            (super::block::magnitude(&self.x[block.range()]).powi(2) * block.norm, place)
+        };
+        let mut rated: Vec<(f64, usize)> = self.support().into_iter().map(strength).collect();
+        rated.sort_by(|a, b| a.0.total_cmp(&b.0));
+        rated.into_iter().map(|rated| rated.1).collect()
+    }
+
+    /// Gives coordinates new values.
+    fn assign(&mut self, values: Vec<(usize, f64)>) {
+        for (j, value) in values {
+            self.image.shift(&self.coordinates[j], value - self.x[j]);
+            self.x[j] = value;
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! A few related blocks, each as one number along a direction, and the products between them.
+//!
+//! φ takes a block's norm, so along a fixed direction a block is a coefficient, and a move that
+//! lowers the patch lowers the problem by as much. A nonzero block keeps its own direction.
+
+use std::sync::Arc;
+
+use super::super::block::{Block, magnitude};
+use super::super::subproblem::Subproblem;
+use crate::kernel::{axpy, dot};
+use crate::operator::ShortColumns;
+use crate::problem::Local;
+
+/// A column that its fellows explain to within this share of its squared norm is left alone.
+const DEPENDENT: f64 = 1e-8;
+
+#[derive(Clone)]
+pub(super) struct Patch<'a> {
+    local: &'a Local<'a>,
+    /// The blocks, with the curvature along each direction as their norm. The nonzeros come first.
+    pub members: Vec<Block<'a>>,
+    /// A unit vector for each member. Empty if all are single coefficients.
+    directions: Vec<Vec<f64>>,
+    /// The slots of the members, one after another.
+    slots: Vec<usize>,
+    /// The values, and the data term's slopes, that the search starts from.
+    pub x: Vec<f64>,
+    pub slopes: Vec<f64>,
+    /// The Gram row of each member, or none until it is needed.
+    pub rows: Vec<Vec<f64>>,
+    /// What makes the gains of different members comparable: 1 over the least that pays for each.
+    pub worth: Vec<f64>,
+    /// The leftover norm up to which each member counts as dependent.
+    pub floors: Vec<f64>,
+    pub nonnegative: bool,
+    /// A smaller gain is rounding, or not worth a move.
+    pub least_gain: f64,
+    /// The multiply-adds so far, or their worth.
+    pub work: usize,
+    /// The work of one row.
+    pub row_work: usize,
+    packed: Option<Arc<ShortColumns>>,
+    pub spare: Vec<f64>,
+}
+
+impl<'a> Patch<'a> {
+    /// The blocks at these places of the ground. `spare` is as long as a lane of its image, and zero.
+    pub fn new(ground: &Subproblem<'a>, places: &[usize], least_gain: f64, spare: Vec<f64>) -> Self {
+        /// Products in tiles run this much faster than the rest of the search.
+        const TILE_SPEED: usize = 4;
+        let members: Vec<Block<'a>> = places.iter().map(|&place| ground.blocks[place].clone()).collect();
+        let lanes = ground.local.lanes;
+        let slots: Vec<usize> = members.iter().flat_map(|member| member.slots(lanes)).collect();
+        let coordinates = ground.coordinates_of(places);
+        let product_work = |slot: &usize| ground.image.slope_work(&ground.coordinates[slot * lanes]);
+        let mut patch = Self {
+            local: ground.local,
+            x: coordinates.iter().map(|&j| ground.x[j]).collect(),
+            slopes: coordinates.iter().map(|&j| ground.image.slope(&ground.coordinates[j])).collect(),
+            rows: vec![Vec::new(); members.len()],
+            directions: Vec::new(),
+            worth: Vec::new(),
+            floors: Vec::new(),
+            nonnegative: ground.model.nonnegative,
+            least_gain,
+            work: 0,
+            row_work: slots.iter().map(product_work).sum::<usize>() / TILE_SPEED,
+            packed: None,
+            members,
+            slots,
+            spare,
+        };
+        if coordinates.len() > places.len() {
+            patch.take_directions();
+        }
+        let least_paying = |member: &Block<'_>| member.threshold.powi(2) / member.norm + least_gain;
+        patch.worth = patch.members.iter().map(|member| 1.0 / least_paying(member)).collect();
+        patch.floors = patch.members.iter().map(|member| DEPENDENT * member.norm).collect();
+        patch
+    }
+
+    /// Prepares for many rows.
+    pub fn pack(&mut self) {
+        self.packed = self.local.short_columns(&self.slots).map(Arc::new);
+    }
+
+    /// Computes the rows of these members together, as far as they are missing.
+    pub fn need_rows(&mut self, members: impl Iterator<Item = usize>) {
+        let mut missing: Vec<usize> = members.filter(|&member| self.rows[member].is_empty()).collect();
+        missing.sort_unstable();
+        missing.dedup();
+        if missing.is_empty() {
+            return;
+        }
+        let rows = if self.directions.is_empty() {
+            let slots: Vec<usize> = missing.iter().map(|&member| self.slots[member]).collect();
+            self.work += slots.len() * self.row_work;
+            match &self.packed {
+                Some(packed) => packed.gram_rows(&missing),
+                None => self.local.gram_rows(&slots, &self.slots, &mut self.spare),
+            }
+        } else {
+            let responses = self.responses(&missing);
+            responses.iter().map(|response| self.along_directions(response)).collect()
+        };
+        missing.into_iter().zip(rows).for_each(|(member, row)| self.rows[member] = row);
+    }
+
+    /// The steps of the ground's coordinates that give the members these values.
+    pub fn steps_to(&self, values: &[f64]) -> Vec<(usize, f64)> {
+        let mut changes = Vec::new();
+        for member in (0..values.len()).filter(|&member| values[member] != self.x[member]) {
+            let direction = self.directions.get(member).map_or(&[1.0][..], Vec::as_slice);
+            changes.extend(self.members[member].range().zip(direction.iter().map(|u| u * values[member])));
+        }
+        changes
+    }
+
+    /// For each of these members, how a unit step along its direction changes the slope of every coordinate.
+    fn responses(&mut self, members: &[usize]) -> Vec<Vec<f64>> {
+        let lanes = self.local.lanes;
+        let slots: Vec<usize> =
+            members.iter().flat_map(|&member| self.members[member].slots(lanes)).collect();
+        self.work += slots.len() * (self.row_work + 2 * self.slots.len() * lanes);
+        let mut rows = self.local.gram_rows(&slots, &self.slots, &mut self.spare).into_iter();
+        let response = |&member: &usize| {
+            let mut response = vec![0.0; self.slots.len() * lanes];
+            for (direction, row) in self.directions[member].chunks_exact(lanes).zip(&mut rows) {
+                if let [step] = direction {
+                    axpy(*step, &row, &mut response);
+                } else {
+                    let slots = response.chunks_exact_mut(lanes).zip(row);
+                    slots.for_each(|(response, product)| axpy(product, direction, response));
+                }
+            }
+            response
+        };
+        members.iter().map(response).collect()
+    }
+
+    /// A vector over the coordinates, as one over the members.
+    fn along_directions(&self, mut values: &[f64]) -> Vec<f64> {
+        let component = |direction: &Vec<f64>| {
+            let (own, later) = values.split_at(direction.len());
+            values = later;
+            dot(direction, own)
+        };
+        self.directions.iter().map(component).collect()
+    }
+
+    /// Turns vectors over the coordinates into ones over the members. A zero block takes the direction
+    /// downhill once the nonzero that it is most like has left, since that is the swap it could make.
+    fn take_directions(&mut self) {
+        let x = std::mem::take(&mut self.x);
+        let slopes = std::mem::take(&mut self.slopes);
+        let mut ranges = Vec::with_capacity(self.members.len());
+        self.members.iter().fold(0, |start, member| {
+            ranges.push(start..start + member.len);
+            start + member.len
+        });
+        self.x = ranges.iter().map(|range| magnitude(&x[range.clone()])).collect();
+        let nonzeros: Vec<usize> = (0..self.x.len()).take_while(|&member| self.x[member] > 0.0).collect();
+        self.directions = nonzeros.iter().map(|&member| unit(x[ranges[member].clone()].to_vec())).collect();
+        let responses = self.responses(&nonzeros);
+        let floor = if self.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        for range in &ranges[nonzeros.len()..] {
+            let likeness =
+                |&k: &usize| magnitude(&responses[k][range.clone()]).powi(2) / self.members[k].norm;
+            let twin = nonzeros.iter().map(|k| (likeness(k), *k)).max_by(|a, b| a.0.total_cmp(&b.0));
+            let freed = |j: usize| twin.map_or(0.0, |(_, k)| self.x[k] * responses[k][j]);
+            self.directions.push(unit(range.clone().map(|j| (freed(j) - slopes[j]).max(floor)).collect()));
+        }
+        self.slopes = self.along_directions(&slopes);
+        for (member, response) in responses.iter().enumerate() {
+            self.rows[member] = self.along_directions(response);
+        }
+        let lanes = self.local.lanes;
+        for (member, direction) in self.members.iter_mut().zip(&self.directions) {
+            let gram = self.local.own_block(&member.slots(lanes).collect::<Vec<_>>());
+            let parts = || direction.chunks_exact(lanes).enumerate();
+            let terms = parts().flat_map(|(j, u)| parts().map(move |(k, v)| (j, k, dot(u, v))));
+            member.norm = terms.map(|(j, k, product)| gram.column(k)[j] * product).sum::<f64>().max(1e-300);
+        }
+    }
+}
+
+/// The direction of v, or the first axis if it has none.
+fn unit(mut v: Vec<f64>) -> Vec<f64> {
+    let length = magnitude(&v);
+    if length > 0.0 {
+        v.iter_mut().for_each(|v| *v /= length);
+    } else {
+        v[0] = 1.0;
+    }
+    v
+}
