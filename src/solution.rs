@@ -5,7 +5,6 @@ use ndarray::Array1;
 
 use crate::capability::Objective;
 use crate::error::Error;
-use crate::kernel::{count_nonzero, dot};
 use crate::operator::Form;
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Regularized};
@@ -19,7 +18,7 @@ type AnyState<P, G, H> = IterState<P, G, (), H, (), <P as Vector>::Float>;
 #[derive(Clone, Debug)]
 pub struct Solution<P = Array1<f64>> {
     pub(crate) coefficients: P,
-    pub(crate) intercept: f64,
+    pub(crate) intercepts: Vec<f64>,
     pub(crate) alpha: f64,
     pub(crate) objective: f64,
     pub(crate) misfit: Option<f64>,
@@ -87,13 +86,11 @@ impl<P: Vector> Solution<P> {
         let (x, quadric) = (model.export(point.x.clone()), model.data.quadric());
         let least_squares = quadric.filter(|quadric| !matches!(quadric.gram.form, Form::Given));
         Ok(Self {
-            intercept: quadric
-                .and_then(|quadric| quadric.means)
-                .map_or(0.0, |(of_y, of_columns)| of_y - dot(of_columns, &x)),
+            intercepts: quadric.map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x)),
             alpha: model.alpha,
             objective: model.cost_of(&point, Smoothing::None)?,
             misfit: least_squares.map(|_| (2.0 * point.value).sqrt()),
-            nonzeros: count_nonzero(&x),
+            nonzeros: model.count_nonzero(&x),
             stationarity: model.stationarity(&point)?,
             status,
             iterations: state.iter,
@@ -111,9 +108,14 @@ impl<P: Vector> Solution<P> {
         self.coefficients
     }
 
-    /// The intercept, or 0 if the problem has none.
+    /// The intercept, or 0 if the problem has none. For complex or joint data, see [`intercepts`](Self::intercepts).
     pub fn intercept(&self) -> f64 {
-        self.intercept
+        self.intercepts[0]
+    }
+
+    /// The intercept of each column of y. A complex one is its real and then its imaginary part.
+    pub fn intercepts(&self) -> &[f64] {
+        &self.intercepts
     }
 
     /// The α of the problem.
@@ -131,7 +133,7 @@ impl<P: Vector> Solution<P> {
         self.misfit
     }
 
-    /// The number of nonzero coefficients.
+    /// The number of nonzero coefficients. A complex number, or a row of a joint solution, counts once.
     pub fn nonzeros(&self) -> usize {
         self.nonzeros
     }

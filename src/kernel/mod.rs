@@ -32,6 +32,16 @@ pub(crate) fn max_abs(values: &[f64]) -> f64 {
     ))
 }
 
+/// The rows of a row-major matrix that are not all zero.
+pub(crate) fn nonzero_rows(values: &[f64], width: usize) -> Vec<usize> {
+    let mut rows = support(values);
+    if width > 1 {
+        rows.iter_mut().for_each(|place| *place /= width);
+        rows.dedup();
+    }
+    rows
+}
+
 pub(crate) fn count_nonzero(values: &[f64]) -> usize {
     vectorized(
         #[inline(always)]

@@ -31,7 +31,9 @@ impl LinearSolver for DenseCholesky {
 }
 
 fn wide<'a>(system: &NormalSystem<'a>) -> Option<Gram<'a>> {
-    system.gram.filter(|gram| system.analysis.is_none() && gram.map.shape().0 < gram.size())
+    system
+        .gram
+        .filter(|gram| system.analysis.is_none() && gram.lanes == 1 && gram.map.shape().0 < gram.size())
 }
 
 /// The order of the matrix that would be factored.
@@ -96,6 +98,19 @@ pub(super) fn data_matrix(system: &NormalSystem<'_>) -> Result<Vec<f64>> {
     match system.gram {
         None => {
             lower.iter_mut().step_by(size + 1).zip(system.data_diagonal).for_each(|(entry, d)| *entry = *d)
+        }
+        Some(gram) if gram.lanes > 1 => {
+            let (lanes, columns) = (gram.lanes, size / gram.lanes);
+            let gram = Some(Gram { lanes: 1, ..gram });
+            let one = data_matrix(&NormalSystem {
+                gram,
+                data_diagonal: &system.data_diagonal[..columns],
+                ..*system
+            })?;
+            for (k, column) in lower.chunks_exact_mut(size).enumerate() {
+                let same_lane = column[k % lanes..].iter_mut().step_by(lanes);
+                same_lane.zip(&one[k / lanes * columns..]).for_each(|(entry, product)| *entry = *product);
+            }
         }
         Some(Gram { map, form: Form::Given, .. }) => {
             lower.iter_mut().zip(map.block(0..size, 0..size)?.t()).for_each(|(entry, q)| *entry = *q);

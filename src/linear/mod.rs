@@ -72,7 +72,9 @@ impl LinearSolver for ByShape {
             if !dense_parts && let Some(factorization) = sparse::analyse_if_it_fits(system) {
                 return Ok(factorization);
             }
-            if order <= if dense_parts { LARGE } else { SMALL } {
+            // Lanes multiply the order of a factor, but not the steps of conjugate gradients.
+            let has_lanes = system.gram.is_some_and(|gram| gram.lanes > 1);
+            if order <= if dense_parts && !has_lanes { LARGE } else { SMALL } {
                 return DenseCholesky::new().analyse(system);
             }
         }

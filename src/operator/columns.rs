@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use argmin::core::Error as ArgminError;
+use num_complex::Complex64;
 
 use super::ColumnView;
 use crate::error::{Error, ErrorKind, Result};
@@ -60,7 +61,8 @@ use crate::error::{Error, ErrorKind, Result};
     note = "implement `flexsparse::operator::Columns` for it: `column`"
 )]
 pub trait Columns {
-    /// Column k, which is the operator applied to the k-th unit vector.
+    /// Column k, which is the operator applied to the k-th unit vector. A complex operator gives a
+    /// [`Column::complex`].
     fn column(&self, k: usize) -> std::result::Result<Column<'_>, ArgminError>;
 }
 
@@ -96,6 +98,14 @@ impl<'a> Column<'a> {
         Self { rows: Rows::Listed(rows.into()), values: values.into() }
     }
 
+    /// Pairs of a row and a value of a complex operator, in any order. Repeats are summed.
+    pub fn complex(entries: impl IntoIterator<Item = (usize, Complex64)>) -> Self {
+        let parts = |(row, value): (usize, Complex64)| {
+            [(row.saturating_mul(2), value.re), (row.saturating_mul(2) | 1, value.im)]
+        };
+        Self::sparse(entries.into_iter().flat_map(parts))
+    }
+
     pub(crate) fn borrowed(view: ColumnView<'a>) -> Self {
         match view {
             ColumnView::Run { first, values } => Self::run(first, values),
@@ -111,6 +121,14 @@ impl<'a> Column<'a> {
             Rows::From(first) => ColumnView::Run { first: *first, values: &self.values },
             Rows::Listed(rows) => ColumnView::sparse(rows, &self.values),
         }
+    }
+
+    pub(crate) fn moved_down(mut self, by: usize) -> Self {
+        match &mut self.rows {
+            Rows::From(first) => *first += by,
+            Rows::Listed(rows) => rows.to_mut().iter_mut().for_each(|row| *row += by as u32),
+        }
+        self
     }
 
     pub(crate) fn divided_by(mut self, scale: f64) -> Self {

@@ -20,7 +20,7 @@ pub struct Dense<'a, T> {
 }
 
 /// Runs `job` on consecutive parts of `out`, with the offset of each.
-fn in_parts<T: Send>(
+pub(super) fn in_parts<T: Send>(
     out: &mut [T],
     work: usize,
     parts_per_thread: usize,

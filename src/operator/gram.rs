@@ -1,9 +1,9 @@
 //! The second derivative H of a quadratic data term: AᵀA, its centred form, or a given Q.
 
 use super::view::{probe_norms, unit};
-use super::{Column, ColumnStore, SparseMatrix, View};
+use super::{Column, ColumnStore, SparseMatrix, View, transposed};
 use crate::error::Result;
-use crate::kernel::{combine, count_nonzero, dot, support};
+use crate::kernel::{combine, count_nonzero, dot, nonzero_rows, support};
 
 #[derive(Clone, Copy)]
 pub enum Form<'a> {
@@ -21,11 +21,13 @@ pub struct Gram<'a> {
     pub map: View<'a>,
     pub form: Form<'a>,
     pub store: &'a ColumnStore,
+    /// The right-hand sides that share each column of a real map. See [`lanes`](super::lanes).
+    pub lanes: usize,
 }
 
 impl<'a> Gram<'a> {
     pub fn size(&self) -> usize {
-        self.map.shape().1
+        self.map.shape().1 * self.lanes
     }
 
     /// The map must have columns.
@@ -42,6 +44,9 @@ impl<'a> Gram<'a> {
     }
 
     pub fn image(&self, x: &[f64]) -> Result<Vec<f64>> {
+        if self.lanes > 1 {
+            return self.lane_images(x);
+        }
         let mut image = if self.map.is_dense() && 4 * count_nonzero(x) <= x.len() {
             // A few stored columns are cheaper than a pass over every row.
             let (mut image, used) = (vec![0.0; self.map.shape().0], support(x));
@@ -59,7 +64,40 @@ impl<'a> Gram<'a> {
         Ok(image)
     }
 
+    fn lane_images(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let (rows, columns) = self.map.shape();
+        let is_plain = matches!(self.form, Form::Normal);
+        let used = nonzero_rows(x, self.lanes);
+        if is_plain && self.map.is_dense() && 4 * used.len() <= columns {
+            let stored = self.store.columns(self.map, &used);
+            let mut images = vec![0.0; rows * self.lanes];
+            for (lane, image) in images.chunks_exact_mut(rows).enumerate() {
+                let values: Vec<f64> = used.iter().map(|&k| x[k * self.lanes + lane]).collect();
+                combine(&values, |i| stored[i].values(), image);
+            }
+            return Ok(images);
+        }
+        if is_plain {
+            return self.map.apply_lanes(x, self.lanes);
+        }
+        let lanes = transposed(x, self.lanes, 1);
+        let images = lanes.chunks_exact(columns).map(|lane| Self { lanes: 1, ..*self }.image(lane));
+        Ok(images.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    fn pull_back_lanes(&self, images: &[f64]) -> Result<Vec<f64>> {
+        if matches!(self.form, Form::Normal) {
+            return self.map.adjoint_lanes(images, self.lanes);
+        }
+        let (rows, columns) = self.map.shape();
+        let backs = images.chunks_exact(rows).map(|image| Self { lanes: 1, ..*self }.pull_back(image));
+        Ok(transposed(&backs.collect::<Result<Vec<_>>>()?.concat(), columns, 1))
+    }
+
     pub fn pull_back(&self, image: &[f64]) -> Result<Vec<f64>> {
+        if self.lanes > 1 {
+            return self.pull_back_lanes(image);
+        }
         match self.form {
             Form::Given => Ok(image.to_vec()),
             Form::Normal => self.map.adjoint(image),
@@ -92,6 +130,10 @@ impl<'a> Gram<'a> {
     /// the map is sparse, and this takes at most `max_work`.
     pub fn sparse_upper(&self, max_work: usize) -> Option<SparseMatrix> {
         let View::Sparse(matrix) = self.map else { return None };
+        if self.lanes > 1 {
+            let upper = Self { lanes: 1, ..*self }.sparse_upper(max_work / self.lanes)?;
+            return Some(upper.for_lanes(self.lanes));
+        }
         match self.form {
             Form::Given => Some(matrix.upper_triangle_at(&(0..self.size()).collect::<Vec<_>>())),
             Form::Normal | Form::Centred(_) => matrix.clone().gram_within(max_work),

@@ -49,7 +49,7 @@ pub trait Adjoint: Operator {
     /// The numbers of rows and columns: the lengths of the output and of the input.
     fn shape(&self) -> (usize, usize);
 
-    /// Aᵀy.
+    /// Aᵀy. For a complex operator it is the conjugate transpose.
     fn adjoint(&self, y: &Self::Output) -> std::result::Result<Self::Param, ArgminError>;
 
     /// `Some(self)`, if the operator also implements [`Columns`].
@@ -74,6 +74,16 @@ pub trait MatrixFree {
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>>;
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>>;
 
+    /// Whether it takes real vectors to complex ones, or the other way.
+    fn changes_field(&self) -> bool {
+        false
+    }
+
+    /// `Some` for a complex matrix that is stored.
+    fn complex_entries(&self) -> Option<&dyn super::ComplexEntries> {
+        None
+    }
+
     fn has_columns(&self) -> bool {
         false
     }
@@ -93,6 +103,10 @@ impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
 
     fn is_complex(&self) -> bool {
         T::Param::COMPLEX || T::Output::COMPLEX
+    }
+
+    fn changes_field(&self) -> bool {
+        T::Param::COMPLEX != T::Output::COMPLEX
     }
 
     fn is_single_precision(&self) -> bool {
@@ -115,6 +129,9 @@ impl<T: Adjoint + Operator<Param: Vector, Output: Vector>> MatrixFree for T {
 
     fn column_at(&self, k: usize) -> Result<Column<'_>> {
         match self.as_columns() {
+            Some(source) if self.is_complex() => {
+                Ok(super::complex::real_column(columns::fetch(source, k / 2, self.size().0)?, k))
+            }
             Some(source) => columns::fetch(source, k, self.size().0),
             None => Ok(Column::run(0, self.forward(&super::view::unit(self.size().1, k))?)),
         }
@@ -139,6 +156,9 @@ pub fn check_adjoint(map: &impl LinearMap) -> std::result::Result<(), Error> {
 }
 
 pub fn check_view(map: View<'_>) -> Result<()> {
+    if map.complex_entries().is_some() {
+        return Ok(());
+    }
     let tolerance = if map.is_single_precision() { 1e-4 } else { 1e-6 };
     let ((rows, columns), mut random) = (map.shape(), Random::new(2));
     for round in 0..3 {

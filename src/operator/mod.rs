@@ -5,6 +5,7 @@
 //! - an `Array2` or a view of one, in any layout, of `f64` or `f32`, or with the feature
 //!   `nalgebra` a `DMatrix`;
 //! - a [`SparseMatrix`], from CSC or CSR arrays or as a difference operator;
+//! - an `Array2` or view of `Complex<f64>` or `Complex<f32>`, or a [`ComplexSparseMatrix`];
 //! - your own argmin `Operator` that also implements [`Adjoint`], and [`Columns`] if it can;
 //! - an [`FnOperator`];
 //! - a [`Convolution`], [`Wavelet`], [`Cosine`], [`Fourier`], [`Mask`] or [`Diagonal`];
@@ -14,6 +15,7 @@
 
 mod column_view;
 mod columns;
+mod complex;
 mod composition;
 mod convolution;
 mod cosine;
@@ -22,6 +24,7 @@ mod diagonal;
 mod differences;
 mod fourier;
 mod gram;
+mod lanes;
 mod mask;
 mod matrix_free;
 mod panels;
@@ -36,12 +39,15 @@ mod wavelet;
 
 pub(crate) use column_view::ColumnView;
 pub use columns::{Column, Columns};
+pub(crate) use complex::ComplexEntries;
+pub use complex::ComplexSparseMatrix;
 pub use composition::Composition;
 pub use convolution::Convolution;
 pub use cosine::Cosine;
 pub use diagonal::Diagonal;
 pub use fourier::Fourier;
 pub(crate) use gram::{Form, Gram};
+pub(crate) use lanes::{Widened, transposed};
 pub use mask::Mask;
 pub use matrix_free::{Adjoint, FnOperator, check_adjoint};
 pub(crate) use matrix_free::{MatrixFree, check_view};
@@ -51,5 +57,5 @@ pub use sparse::SparseMatrix;
 pub use stack::Stack;
 pub(crate) use store::ColumnStore;
 pub use view::LinearMap;
-pub(crate) use view::{AsView, OwnedMatrix, View};
+pub(crate) use view::{AsView, OwnedMatrix, View, probe_norms};
 pub use wavelet::Wavelet;

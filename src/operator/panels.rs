@@ -84,7 +84,7 @@ impl<T: Scalar> Dense<'_, T> {
     }
 
     /// Some increasing rows, in the order of memory that the matrix has: in place, or copied to `panel`.
-    fn some_rows<'p>(&'p self, rows: &[usize], panel: &'p mut Vec<f64>) -> MatRef<'p, f64> {
+    pub(super) fn some_rows<'p>(&'p self, rows: &[usize], panel: &'p mut Vec<f64>) -> MatRef<'p, f64> {
         if !T::SINGLE
             && rows[rows.len() - 1] - rows[0] + 1 == rows.len()
             && let Cow::Borrowed(entries) = T::widen(self.entries)

@@ -1,16 +1,20 @@
 //! Every kind of linear map behind one borrowed, non-generic handle.
 
 use std::ops::Range;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use ndarray::{Array2, ArrayBase, Data, Ix2, ShapeBuilder};
+use num_complex::Complex;
+use pulp::bytemuck::Pod;
 
 use super::dense::Dense;
 use super::matrix_free::{Adjoint, MatrixFree};
-use super::{GramBlock, SparseMatrix};
+use super::{ComplexEntries, ComplexSparseMatrix, GramBlock, SparseMatrix};
 use crate::error::{Error, Result};
 use crate::kernel::{axpy, dot};
 use crate::random::Random;
 use crate::vector::Vector;
+use crate::vector::sealed::Scalar;
 use argmin::core::Operator;
 
 /// Not part of the API: it is public only to seal another trait.
@@ -24,9 +28,26 @@ pub trait AsView {
     message = "`{Self}` is not a matrix or operator that flexsparse takes",
     note = "for your own type, implement argmin's `Operator` and `flexsparse::operator::Adjoint`",
     note = "for a reference to such an operator, pass `flexsparse::ByRef(&operator)`",
-    note = "an `Array2` or view must hold `f64` or `f32` and come from ndarray 0.16, which is re-exported as `flexsparse::ndarray`"
+    note = "an `Array2` or view must hold `f64`, `f32` or a `Complex` of one, and come from ndarray 0.16, which is re-exported as `flexsparse::ndarray`"
 )]
 pub trait LinearMap: AsView {}
+
+/// What an array may hold.
+pub trait Element: Sized {
+    fn array_view<S: Data<Elem = Self>>(array: &ArrayBase<S, Ix2>) -> View<'_>;
+}
+
+impl<F: Entry> Element for F {
+    fn array_view<S: Data<Elem = Self>>(array: &ArrayBase<S, Ix2>) -> View<'_> {
+        array_view(array)
+    }
+}
+
+impl<F: Scalar + Pod> Element for Complex<F> {
+    fn array_view<S: Data<Elem = Self>>(array: &ArrayBase<S, Ix2>) -> View<'_> {
+        View::Free(array)
+    }
+}
 
 pub trait Entry: Copy + Into<f64> {
     fn view(matrix: Dense<'_, Self>) -> View<'_>;
@@ -83,14 +104,16 @@ macro_rules! linear_map {
     };
 }
 
-linear_map!([S: Data<Elem: Entry>] ArrayBase<S, Ix2>, |matrix| array_view(matrix));
-linear_map!([S: Data<Elem: Entry>] &ArrayBase<S, Ix2>, |matrix| array_view(matrix));
+linear_map!([S: Data<Elem: Element>] ArrayBase<S, Ix2>, |matrix| Element::array_view(matrix));
+linear_map!([S: Data<Elem: Element>] &ArrayBase<S, Ix2>, |matrix| Element::array_view(matrix));
+linear_map!([] ComplexSparseMatrix, |matrix| View::Free(matrix));
+linear_map!([] & ComplexSparseMatrix, |matrix| View::Free(*matrix));
 linear_map!([] SparseMatrix, |matrix| View::Sparse(matrix));
 linear_map!([] & SparseMatrix, |matrix| View::Sparse(matrix));
 linear_map!([T: Adjoint + Operator<Param: Vector, Output: Vector>] T, |operator| View::Free(operator));
 
-linear_map!([M: LinearMap] std::sync::Arc<M>, |shared| M::as_view(shared));
-linear_map!([M: LinearMap] std::rc::Rc<M>, |shared| M::as_view(shared));
+linear_map!([M: LinearMap + ?Sized] std::sync::Arc<M>, |shared| M::as_view(shared));
+linear_map!([M: LinearMap + ?Sized] std::rc::Rc<M>, |shared| M::as_view(shared));
 linear_map!([] & super::Convolution, |operator| super::Convolution::as_view(operator));
 #[cfg(feature = "nalgebra")]
 linear_map!([F: Entry + nalgebra::Scalar] nalgebra::DMatrix<F>, |matrix| nalgebra_view(matrix));
@@ -102,11 +125,13 @@ linear_map!([F: Entry + nalgebra::Scalar] &nalgebra::DMatrix<F>, |matrix| nalgeb
 pub enum OwnedMatrix {
     Dense(Array2<f64>),
     Sparse(SparseMatrix),
+    Complex(std::sync::Arc<dyn MatrixFree + Send + Sync + UnwindSafe + RefUnwindSafe>),
 }
 
 linear_map!([] OwnedMatrix, |matrix| match matrix {
     OwnedMatrix::Dense(matrix) => array_view(matrix),
     OwnedMatrix::Sparse(matrix) => View::Sparse(matrix),
+    OwnedMatrix::Complex(matrix) => View::Free(&**matrix),
 });
 
 #[derive(Clone, Copy)]
@@ -145,6 +170,11 @@ impl View<'_> {
         matches!(self, Self::Free(operator) if operator.is_complex())
     }
 
+    /// `Some` for a complex matrix that is stored, which otherwise counts as an operator with columns.
+    pub fn complex_entries(&self) -> Option<&dyn ComplexEntries> {
+        if let Self::Free(operator) = self { operator.complex_entries() } else { None }
+    }
+
     /// Whether single columns come cheaply.
     pub fn has_columns(&self) -> bool {
         !matches!(self, Self::Free(operator) if !operator.has_columns())
@@ -165,6 +195,9 @@ impl View<'_> {
 
     /// A copy, if the fast kernels cannot run on this layout.
     pub fn contiguous_copy(&self) -> Option<OwnedMatrix> {
+        if let Some(entries) = self.complex_entries().filter(|entries| entries.is_strided()) {
+            return Some(entries.select_rows(&(0..self.shape_in_cells().0).collect::<Vec<_>>()));
+        }
         let Self::Strided(array) = self else { return None };
         Some(OwnedMatrix::Dense(Array2::from_shape_fn(array.size().f(), |(i, k)| array.at(i, k))))
     }
@@ -271,7 +304,7 @@ impl View<'_> {
             Self::Single(matrix) => dense(&|i, k| matrix.at(i, k)),
             Self::Strided(array) => dense(&|i, k| array.at(i, k)),
             Self::Sparse(matrix) => OwnedMatrix::Sparse(matrix.select_rows(rows)),
-            Self::Free(_) => return None,
+            Self::Free(operator) => operator.complex_entries()?.select_rows(rows),
         })
     }
 }
@@ -283,7 +316,7 @@ pub(super) fn unit(len: usize, k: usize) -> Vec<f64> {
 }
 
 /// The squared column norms of a matrix-free operator: exact for a few columns, else estimated.
-pub(super) fn probe_norms(
+pub(crate) fn probe_norms(
     (rows, columns): (usize, usize),
     apply: impl Fn(&[f64]) -> Result<Vec<f64>>,
     adjoint: impl Fn(&[f64]) -> Result<Vec<f64>>,

@@ -55,7 +55,7 @@ impl Criterion {
     /// `None` for a data term without rows.
     pub fn of(model: &Model<'_>) -> Option<Self> {
         let quadric = model.data.quadric()?;
-        let mut unpenalized = usize::from(quadric.means.is_some());
+        let mut unpenalized = quadric.means.map_or(0, |(levels, _)| levels.len());
         let mut candidates = 0;
         for term in model.penalty.terms(model.penalized_size(), 1.0) {
             if term.level == 0.0 {

@@ -60,7 +60,7 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
         }
         let test = self.on_rows(held_out)?;
         let squared_error = |fit: &Solution<P>| {
-            let errors = test.errors(&fit.coefficients().to_reals(), fit.intercept())?;
+            let errors = test.errors(&fit.coefficients().to_reals(), fit.intercepts())?;
             Ok(errors.iter().map(|error| error * error).sum())
         };
         fits.iter().map(squared_error).collect()

@@ -99,7 +99,7 @@ fn load_track<P: Vector>(track: stored::Track) -> Option<Track<P>> {
 
 fn store_point<P: Vector>(Point { solution, support }: &Point<P>) -> stored::Point {
     stored::Point {
-        coefficients: store_vector(solution.coefficients()),
+        coefficients: store_coefficients(solution),
         intercept: solution.intercept(),
         alpha: solution.alpha(),
         objective: solution.objective(),
@@ -114,9 +114,10 @@ fn store_point<P: Vector>(Point { solution, support }: &Point<P>) -> stored::Poi
 }
 
 fn load_point<P: Vector>(point: stored::Point) -> Option<Point<P>> {
+    let (coefficients, intercepts) = load_coefficients(point.coefficients, point.intercept)?;
     let solution = Solution {
-        coefficients: load_vector(point.coefficients)?,
-        intercept: point.intercept,
+        coefficients,
+        intercepts,
         alpha: point.alpha,
         objective: point.objective,
         misfit: point.misfit,
@@ -129,19 +130,49 @@ fn load_point<P: Vector>(point: stored::Point) -> Option<Point<P>> {
     (support.terms <= support.entries).then_some(Point { solution, support })
 }
 
+/// Coefficients that are several reals wide have their intercepts as a last row.
+pub(crate) fn store_coefficients<P: Vector>(solution: &Solution<P>) -> stored::Coefficients {
+    let x = solution.coefficients();
+    match x.width() {
+        1 => store_vector(x),
+        width => store_reals(&[&x.to_reals(), solution.intercepts()].concat(), width),
+    }
+}
+
+pub(crate) fn load_coefficients<P: Vector>(
+    stored: stored::Coefficients,
+    intercept: f64,
+) -> Option<(P, Vec<f64>)> {
+    let width = stored.width;
+    let mut values = load_reals(stored)?;
+    let intercepts = match width {
+        0 | 1 => vec![intercept],
+        _ => values.split_off(values.len().checked_sub(width)?),
+    };
+    Some((P::from_blocks(values, width), intercepts))
+}
+
 fn store_vector<P: Vector>(vector: &P) -> stored::Coefficients {
-    let values = vector.to_reals();
+    store_reals(&vector.to_reals(), vector.width())
+}
+
+fn store_reals(values: &[f64], width: usize) -> stored::Coefficients {
     // A negative zero is kept, so that every bit comes back.
     let entries = values.iter().copied().enumerate().filter(|(_, value)| value.to_bits() != 0).collect();
-    stored::Coefficients { len: values.len(), width: vector.width(), entries }
+    stored::Coefficients { len: values.len(), width, entries }
 }
 
 fn load_vector<P: Vector>(vector: stored::Coefficients) -> Option<P> {
+    let width = vector.width;
+    Some(P::from_blocks(load_reals(vector)?, width))
+}
+
+fn load_reals(vector: stored::Coefficients) -> Option<Vec<f64>> {
     let mut values = Vec::new();
     values.try_reserve_exact(vector.len).ok()?;
     values.resize(vector.len, 0.0);
     for (position, value) in vector.entries {
         *values.get_mut(position)? = value;
     }
-    Some(P::from_blocks(values, vector.width))
+    Some(values)
 }

@@ -57,6 +57,22 @@ impl Groups {
         Self { starts: std::iter::once(0).chain(ends).collect(), members: sets.concat().into() }
     }
 
+    /// `count` groups of `width` neighbours each.
+    pub(super) fn consecutive(count: usize, width: usize) -> Self {
+        Self {
+            starts: (0..count + 1).map(|group| group * width).collect(),
+            members: (0..count * width).collect(),
+        }
+    }
+
+    /// With each member replaced by its `width` reals.
+    pub(super) fn widened(&self, width: usize) -> Self {
+        Self {
+            starts: self.starts.iter().map(|start| start * width).collect(),
+            members: self.members.iter().flat_map(|&k| k * width..(k + 1) * width).collect(),
+        }
+    }
+
     /// The number of groups.
     pub fn count(&self) -> usize {
         self.starts.len() - 1

@@ -25,6 +25,7 @@ mod proximal;
 mod search;
 mod smoothing;
 mod term;
+mod widening;
 
 use std::fmt;
 use std::sync::Arc;
@@ -73,6 +74,8 @@ pub struct Penalty {
     groups: Option<Groups>,
     /// Set for the mixed norm, whose exponents are those of the families.
     entry_weights: Option<Arc<Vec<f64>>>,
+    /// The reals in a coefficient, once a problem has widened the groups to them.
+    width: usize,
 }
 
 impl<F: Family> From<F> for Penalty {
@@ -186,6 +189,7 @@ impl Penalty {
             given_groups: None,
             groups: None,
             entry_weights: None,
+            width: 1,
         }
     }
 

@@ -1,6 +1,6 @@
 //! The unsmoothed penalty against a gradient: proximal points and first-order conditions.
 
-use super::term::Term;
+use super::term::{Term, magnitude};
 use super::{Penalty, Thresholds};
 use crate::kernel::{max_abs, vectorized};
 
@@ -42,7 +42,10 @@ impl Penalty {
                 term.fill(v, 0.0);
             } else if let Some(norm) = self.mixed(&term) {
                 let sizes = norm.prox(&term.gather(v, |t| t), lambda, &term.gather(current, |t| t));
-                term.members().iter().zip(sizes).for_each(|(&k, size)| v[k] = size.copysign(v[k]));
+                for (reals, size) in term.coefficients().zip(sizes) {
+                    let t = magnitude(reals, v);
+                    reals.iter().for_each(|&k| v[k] = if t > 0.0 { size * (v[k] / t) } else { 0.0 });
+                }
             } else {
                 let t = term.norm(v);
                 if t <= thresholds.at_most(term.phi, lambda).0 {
@@ -130,11 +133,16 @@ impl Penalty {
         }
         let floor = if concave { 0.0 } else { tiny };
         let mut pull: f64 = 0.0;
-        for (&k, slope) in term.members().iter().zip(norm.slopes(&term.gather(z, |t| t.max(floor)))) {
-            if z[k].abs() <= floor {
-                excess[k] = (excess[k].abs() - term.level * slope).max(0.0);
+        for (reals, slope) in term.coefficients().zip(norm.slopes(&term.gather(z, |t| t.max(floor)))) {
+            let t = magnitude(reals, z);
+            if t <= floor {
+                let size = magnitude(reals, excess);
+                let left = (size - term.level * slope).max(0.0);
+                reals
+                    .iter()
+                    .for_each(|&k| excess[k] = if left > 0.0 { left * (excess[k] / size) } else { 0.0 });
             } else {
-                excess[k] += (term.level * slope).copysign(z[k]);
+                reals.iter().for_each(|&k| excess[k] += term.level * slope * (z[k] / t));
                 pull = pull.max(term.level * slope);
             }
         }

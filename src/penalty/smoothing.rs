@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::term::Term;
+use super::term::{Term, magnitude};
 use super::{Penalty, Phi};
 use crate::kernel::vectorized;
 
@@ -93,8 +93,9 @@ impl Penalty {
                 term.fill(&mut weights, f64::INFINITY);
             } else if let Some(norm) = self.mixed(&term) {
                 let sizes = term.gather(z, |t| t.hypot(epsilon));
-                for ((&k, slope), size) in term.members().iter().zip(norm.slopes(&sizes)).zip(sizes) {
-                    weights[k] = if slope == 0.0 { 0.0 } else { term.level * slope / size };
+                for ((reals, slope), size) in term.coefficients().zip(norm.slopes(&sizes)).zip(sizes) {
+                    let weight = if slope == 0.0 { 0.0 } else { term.level * slope / size };
+                    reals.iter().for_each(|&k| weights[k] = weight);
                 }
             } else if epsilon > 0.0 {
                 term.fill(&mut weights, term.level * term.phi.smoothed_weight(t, epsilon));
@@ -117,8 +118,15 @@ impl Penalty {
                 let value = term.level * norm.value(&term.gather(z, |t| t.hypot(epsilon)));
                 directions
                     .push(((1.0 - p) / value, members.iter().map(|&k| (k, diagonal[k] * z[k])).collect()));
-                for &k in members.iter().filter(|&&k| z[k] != 0.0) {
-                    diagonal[k] *= 1.0 + (p - 2.0) * (z[k] / z[k].hypot(epsilon)).powi(2);
+                for reals in term.coefficients().filter(|reals| magnitude(reals, z) != 0.0) {
+                    let size = magnitude(reals, z).hypot(epsilon);
+                    match reals {
+                        &[k] => diagonal[k] *= 1.0 + (p - 2.0) * (z[k] / size).powi(2),
+                        _ => directions.push((
+                            (p - 2.0) * diagonal[reals[0]],
+                            reals.iter().map(|&k| (k, z[k] / size)).collect(),
+                        )),
+                    }
                 }
                 continue;
             }
@@ -158,7 +166,9 @@ impl Penalty {
                 let sizes = term.gather(z, |t| t + epsilon(term.index));
                 let slopes = self.mixed(&term).map(|norm| norm.slopes(&sizes)).unwrap_or_default();
                 // Finite, so that a zero entry adds 0 and not NaN.
-                term.members().iter().zip(slopes).for_each(|(&k, slope)| entry_weights[k] = slope.min(1e150));
+                for (reals, slope) in term.coefficients().zip(slopes) {
+                    reals.iter().for_each(|&k| entry_weights[k] = slope.min(1e150));
+                }
             }
             return tangent;
         }
@@ -196,7 +206,11 @@ impl Penalty {
             // Under √(t² + ε²), a zero held with the share r of its penalty's force lies at εr/√(1 − r²).
             let limit = if self.entry_weights.is_some() { 100.0 * epsilon } else { epsilon };
             if self.entry_weights.is_some() && term.phi.is_concave() {
-                term.members().iter().for_each(|&k| z[k] = if z[k].abs() < limit { 0.0 } else { z[k] });
+                for reals in term.coefficients() {
+                    if magnitude(reals, z) < limit {
+                        reals.iter().for_each(|&k| z[k] = 0.0);
+                    }
+                }
             } else if term.norm(z) < limit {
                 term.fill(z, 0.0);
             }

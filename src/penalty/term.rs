@@ -11,6 +11,7 @@ pub(crate) struct Term<'a> {
     /// α times the weight. Infinite where the term is held at zero, even for α = 0.
     pub level: f64,
     group: Option<&'a [usize]>,
+    width: usize,
 }
 
 impl Term<'_> {
@@ -56,10 +57,20 @@ impl Term<'_> {
         self.members().iter().for_each(|&k| out[k] = value);
     }
 
-    /// `f` of each magnitude of the term's part of z.
-    pub(super) fn gather(&self, z: &[f64], f: impl Fn(f64) -> f64) -> Vec<f64> {
-        self.members().iter().map(|&k| f(z[k].abs())).collect()
+    /// The members of each of the term's coefficients.
+    pub(super) fn coefficients(&self) -> impl Iterator<Item = &[usize]> {
+        self.members().chunks_exact(self.width)
     }
+
+    /// `f` of each coefficient's magnitude in the term's part of z.
+    pub(super) fn gather(&self, z: &[f64], f: impl Fn(f64) -> f64) -> Vec<f64> {
+        self.coefficients().map(|reals| f(magnitude(reals, z))).collect()
+    }
+}
+
+/// The magnitude of the coefficient that has these entries of z.
+pub(super) fn magnitude(reals: &[usize], z: &[f64]) -> f64 {
+    reals[1..].iter().fold(z[reals[0]].abs(), |length, &k| length.hypot(z[k]))
 }
 
 impl Penalty {
@@ -75,6 +86,7 @@ impl Penalty {
             phi: self.listed.get(index).or(self.rest.as_ref()).unwrap_or(&Phi::ABSOLUTE),
             level: if weight.is_infinite() { weight } else { alpha * weight },
             group: self.groups.as_ref().map(|groups| groups.members(index)),
+            width: self.width,
         }
     }
 
@@ -125,9 +137,10 @@ impl Penalty {
     #[inline(always)]
     pub(super) fn mixed(&self, term: &Term<'_>) -> Option<MixedNorm> {
         match (&self.entry_weights, term.phi) {
-            (Some(weights), Phi::Power(power)) => {
-                Some(MixedNorm { power: *power, weights: term.gather(weights, |w| w) })
-            }
+            (Some(weights), Phi::Power(power)) => Some(MixedNorm {
+                power: *power,
+                weights: term.coefficients().map(|reals| weights[reals[0]]).collect(),
+            }),
             _ => None,
         }
     }

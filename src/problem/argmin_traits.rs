@@ -84,15 +84,15 @@ impl<D: DataTerm> Gradient for Regularized<D> {
 
 fn apply<P: Vector>(map: View<'_>, x: &P) -> std::result::Result<P, ArgminError> {
     let width = x.width();
-    let (x, columns) = (x.to_reals(), map.shape().1);
-    if x.len() != columns {
+    let (x, columns) = (x.to_reals(), map.shape_in_cells().1);
+    if width == 0 || x.len() != columns * width {
         return Err(Error::invalid(format!(
             "x has {} entries, but the problem has {columns} coefficients",
-            x.len()
+            x.len() / width.max(1)
         ))
         .into());
     }
-    Ok(P::from_blocks(map.apply(&x)?, width))
+    Ok(P::from_blocks(map.apply_to_rows(&x, width)?, width))
 }
 
 /// Ax, without any intercept.

@@ -93,7 +93,9 @@ pub struct Quadric<'a> {
     /// What standardization multiplies the user's coefficients by.
     pub scales: Option<&'a [f64]>,
     /// The means of y and of the columns, in the user's units, if there is an intercept.
-    pub means: Option<(f64, &'a [f64])>,
+    pub means: Option<(&'a [f64], &'a [f64])>,
+    /// The reals in a coefficient, and in a row of y. `norms` and `scales` have an entry for each real.
+    pub width: usize,
 }
 
 impl Quadric<'_> {

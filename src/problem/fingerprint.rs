@@ -25,6 +25,7 @@ impl Part {
             Some(quadric) => {
                 data.hash([quadric.means.is_some().into()]);
                 data.hash_floats(quadric.target);
+                data.hash((quadric.width > 1).then_some(quadric.width as u64));
                 data.sum(quadric.scales.unwrap_or_default());
                 if quadric.gram.map.has_entries() && !matches!(quadric.gram.form, Form::Given) {
                     // The norms and Aᵀy cover every column already, so a few save a pass over A.

@@ -22,7 +22,12 @@ impl<A: LinearMap> AsView for Rows<'_, A> {
 
 impl<A: LinearMap> MatrixFree for Rows<'_, A> {
     fn size(&self) -> (usize, usize) {
-        (self.rows.len(), self.whole.as_view().shape().1)
+        let whole = self.whole.as_view();
+        (self.rows.len() * whole.cell(), whole.shape().1)
+    }
+
+    fn is_complex(&self) -> bool {
+        self.whole.as_view().is_complex()
     }
 
     fn is_single_precision(&self) -> bool {
@@ -30,13 +35,16 @@ impl<A: LinearMap> MatrixFree for Rows<'_, A> {
     }
 
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let image = self.whole.as_view().apply(x)?;
-        Ok(self.rows.iter().map(|&i| image[i]).collect())
+        let whole = self.whole.as_view();
+        Ok(rows_of(&whole.apply(x)?, whole.cell(), &self.rows))
     }
 
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
         let mut spread = vec![0.0; self.whole.as_view().shape().0];
-        y.iter().zip(&self.rows).for_each(|(&y, &i)| spread[i] = y);
+        let cell = self.whole.as_view().cell();
+        for (y, &i) in y.chunks_exact(cell).zip(&self.rows) {
+            spread[i * cell..][..cell].copy_from_slice(y);
+        }
         self.whole.as_view().adjoint(&spread)
     }
 
@@ -52,6 +60,11 @@ impl<A: LinearMap> MatrixFree for Rows<'_, A> {
         let kept = |(row, value): (usize, f64)| Some((self.rows.binary_search(&row).ok()?, value));
         Ok(Column::sparse(column.view().entries().filter_map(kept)))
     }
+}
+
+/// Some rows of a row-major matrix.
+pub(super) fn rows_of(values: &[f64], width: usize, rows: &[usize]) -> Vec<f64> {
+    rows.iter().flat_map(|&i| &values[i * width..][..width]).copied().collect()
 }
 
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
@@ -78,7 +91,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
 
     /// The term on these increasing rows, centred and standardized by them alone.
     pub(crate) fn on_rows(&self, rows: Vec<usize>) -> Result<LeastSquares<Rows<'_, A>, P>> {
-        let y = rows.iter().map(|&i| self.y[i]).collect();
+        let y = rows_of(&self.y, self.prepared.options.width, &rows);
         let map = Rows { whole: &self.map, copy: self.map.as_view().select_rows(&rows), rows };
         LeastSquares::prepare(map, y, self.prepared.options)
     }

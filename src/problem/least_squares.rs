@@ -6,17 +6,22 @@ use std::marker::PhantomData;
 use ndarray::Array1;
 
 use super::DataTerm;
+use super::complex_design::ComplexDesign;
 use super::data::{AsData, Data, Quadric};
 use super::preparation::{Options, Prepared};
-use crate::error::{Error, Result, check_finite};
+use crate::error::{Error, Result};
 use crate::kernel::axpy;
-use crate::operator::{Column, Form, Gram, LinearMap, MatrixFree, View, check_view};
+use crate::operator::{AsView, Column, Form, Gram, LinearMap, MatrixFree, View, check_view};
 use crate::vector::Vector;
 
 /// The data term ½‖Ax − y‖². The coefficient vector has the type of y.
 ///
 /// A is any [`LinearMap`]. Row-major and column-major arrays are used in place; one in any other
 /// layout is copied once.
+///
+/// - If y is complex, so is x, and φ takes its moduli. A may then be real or complex.
+/// - If y is an `Array2`, its columns are fitted jointly: x has a column for each, and φ takes the
+///   norm of each row. The penalty's families, weights and groups count those rows.
 pub struct LeastSquares<A, P = Array1<f64>> {
     pub(super) map: A,
     pub(super) y: Vec<f64>,
@@ -27,20 +32,16 @@ pub struct LeastSquares<A, P = Array1<f64>> {
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// Checks the sizes, that every entry is finite, and a matrix-free operator's adjoint.
     pub fn new(a: A, y: P) -> std::result::Result<Self, Error> {
-        super::regularized::check_width("y", y.width(), 1)?;
-        let (y, (rows, columns)) = (y.to_reals().into_owned(), a.as_view().shape());
+        let (rows, columns) = a.as_view().shape();
         if rows == 0 || columns == 0 {
             return Err(Error::invalid(format!("A has no {}", if rows == 0 { "rows" } else { "columns" })));
         }
-        if y.len() != rows {
-            let hint = if y.len() == columns { "; is A transposed?" } else { "" };
-            return Err(Error::invalid(format!("A has {rows} rows, but y has {} entries{hint}", y.len())));
-        }
-        check_finite("y", &y)?;
+        let options = Options { width: y.width(), intercept: false, standardize: false };
+        let y = super::target::accept(a.as_view(), &y)?;
         if !a.as_view().has_entries() {
             check_view(a.as_view())?;
         }
-        Self::prepare(a, y, Options::default())
+        Self::prepare(a, y, options)
     }
 
     /// Adds an unpenalized constant to Ax, which `Solution::intercept` reports.
@@ -60,7 +61,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
 
     /// The numbers of rows and columns.
     pub fn shape(&self) -> (usize, usize) {
-        self.map.as_view().shape()
+        self.map.as_view().shape_in_cells()
     }
 
     pub(super) fn prepare(map: A, y: Vec<f64>, options: Options) -> Result<Self> {
@@ -68,10 +69,10 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     }
 
     /// Ax + intercept − y, in the user's units.
-    pub(crate) fn errors(&self, x: &[f64], intercept: f64) -> Result<Vec<f64>> {
-        let mut errors = self.map.as_view().apply(x)?;
+    pub(crate) fn errors(&self, x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>> {
+        let mut errors = self.map.as_view().apply_to_rows(x, intercepts.len())?;
         axpy(-1.0, &self.y, &mut errors);
-        errors.iter_mut().for_each(|error| *error += intercept);
+        errors.iter_mut().zip(intercepts.iter().cycle()).for_each(|(error, intercept)| *error += intercept);
         Ok(errors)
     }
 }
@@ -83,9 +84,11 @@ impl<A: LinearMap, P: Vector> DataTerm for LeastSquares<A, P> {
 
 impl<A: LinearMap, P: Vector> AsData for LeastSquares<A, P> {
     fn as_data(&self) -> Data<'_> {
-        use crate::operator::AsView;
         let prepared = &self.prepared;
+        let Options { width, intercept, standardize } = prepared.options;
+        let is_complex = self.map.as_view().is_complex();
         let map = match &prepared.copy {
+            _ if is_complex && (width > 2 || intercept || standardize) => View::Free(self),
             Some(copy) => copy.as_view(),
             None if prepared.scales.is_some() => View::Free(self),
             None => self.map.as_view(),
@@ -95,20 +98,43 @@ impl<A: LinearMap, P: Vector> AsData for LeastSquares<A, P> {
                 map,
                 form: prepared.centring.as_deref().map_or(Form::Normal, Form::Centred),
                 store: &prepared.store,
+                lanes: if is_complex { 1 } else { width },
             },
             target: &prepared.target,
             linear: &prepared.linear,
             norms: &prepared.norms,
             scales: prepared.scales.as_deref(),
-            means: prepared.means.as_ref().map(|(of_y, of_columns)| (*of_y, &of_columns[..])),
+            means: prepared.means.as_ref().map(|(of_y, of_columns)| (&of_y[..], &of_columns[..])),
+            width,
+        })
+    }
+
+    fn param_width(&self) -> usize {
+        self.prepared.options.width
+    }
+}
+
+impl<A: LinearMap, P> LeastSquares<A, P> {
+    fn complex_design(&self) -> Option<ComplexDesign<'_>> {
+        let Prepared { copy, options, scales, .. } = &self.prepared;
+        let map = copy.as_ref().map_or(self.map.as_view(), AsView::as_view);
+        map.is_complex().then_some(ComplexDesign {
+            map,
+            right_hand_sides: options.width / 2,
+            is_centred: options.intercept,
+            scales: scales.as_deref(),
         })
     }
 }
 
-/// A matrix-free A with its columns standardized.
+/// A matrix-free A with its columns standardized, or a [`ComplexDesign`].
 impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
     fn size(&self) -> (usize, usize) {
-        self.map.as_view().shape()
+        self.complex_design().map_or(self.map.as_view().shape(), |design| design.size())
+    }
+
+    fn is_complex(&self) -> bool {
+        self.map.as_view().is_complex()
     }
 
     fn is_single_precision(&self) -> bool {
@@ -116,11 +142,17 @@ impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
     }
 
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
-        self.map.as_view().apply(&self.prepared.unscaled(x.to_vec()))
+        match self.complex_design() {
+            Some(design) => design.forward(x),
+            None => self.map.as_view().apply(&self.prepared.unscaled(x.to_vec())),
+        }
     }
 
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.prepared.unscaled(self.map.as_view().adjoint(y)?))
+        match self.complex_design() {
+            Some(design) => design.backward(y),
+            None => Ok(self.prepared.unscaled(self.map.as_view().adjoint(y)?)),
+        }
     }
 
     fn has_columns(&self) -> bool {
@@ -128,7 +160,11 @@ impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
     }
 
     fn column_at(&self, k: usize) -> Result<Column<'_>> {
-        let scale = self.prepared.scales.as_ref().map_or(1.0, |scales| scales[k]);
+        if let Some(design) = self.complex_design() {
+            return design.column_at(k);
+        }
+        let scale =
+            self.prepared.scales.as_ref().map_or(1.0, |scales| scales[k * self.prepared.options.width]);
         match self.map.as_view() {
             View::Free(operator) => Ok(operator.column_at(k)?.divided_by(scale)),
             _ => Err(Error::invalid("a stored matrix is standardized in a copy")),
@@ -139,7 +175,7 @@ impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
 impl<A: LinearMap, P> fmt::Debug for LeastSquares<A, P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("LeastSquares")
-            .field("shape", &self.size())
+            .field("shape", &self.map.as_view().shape_in_cells())
             .field("options", &self.prepared.options)
             .finish_non_exhaustive()
     }

@@ -7,7 +7,7 @@ use super::scratch::Slot;
 use super::{Evaluation, Model};
 use crate::error::{Error, Result};
 use crate::operator::{
-    Column, ColumnView, Form, GramBlock, GramCache, ShortColumns, Rounded, SparseMatrix, View, product_rows,
+    Column, ColumnView, Form, GramBlock, GramCache, ShortColumns, Rounded, SparseMatrix, View, product_rows, transposed,
 };
 
 /// The columns of a local model.
@@ -57,7 +57,7 @@ impl<'a> Model<'a> {
 
     /// The right-hand sides that share each column.
     pub fn lanes(&self) -> usize {
-        1
+        self.data.quadric().map_or(1, |quadric| quadric.gram.lanes)
     }
 
     /// The length of a column, or 0 if the data term has none.
@@ -100,24 +100,25 @@ impl<'a> Model<'a> {
     pub fn local(&self, point: &Evaluation, indices: Vec<usize>) -> Result<Local<'a>> {
         let quadric = self.data.quadric().ok_or_else(|| Error::invalid("the data term has no columns"))?;
         let gram = quadric.gram;
-        let norms = indices.iter().map(|&k| quadric.norms[k]).collect();
+        let lanes = gram.lanes;
+        let norms = indices.iter().map(|&k| quadric.norms[k * lanes]).collect();
         let cache = Arc::clone(&self.scratch.gram);
         if let Some(whole) = self.whole_gram() {
             let columns = indices.iter().map(|&k| Column::run(0, whole.column(k))).collect();
             let form = LocalForm::Given { rows: indices.clone() };
-            let image = point.gradient.clone();
+            let image = transposed(&point.gradient, lanes, 1);
             return Ok(Local {
                 indices,
                 columns: ColumnSet::Listed(columns),
                 form,
                 norms,
-                lanes: 1,
+                lanes,
                 image,
                 cache,
             });
         }
         let columns = match gram.map {
-            View::Sparse(matrix) if indices.iter().copied().eq(0..gram.size()) => {
+            View::Sparse(matrix) if indices.iter().copied().eq(0..matrix.shape().1) => {
                 ColumnSet::Packed(Cow::Borrowed(matrix))
             }
             View::Sparse(matrix) if is_worth_packing(matrix, indices.len()) => {
@@ -133,7 +134,7 @@ impl<'a> Model<'a> {
             },
             Form::Given => LocalForm::Given { rows: indices.clone() },
         };
-        Ok(Local { indices, columns, form, norms, lanes: 1, image: point.residual.clone(), cache })
+        Ok(Local { indices, columns, form, norms, lanes, image: point.residual.clone(), cache })
     }
 }
 

@@ -7,6 +7,7 @@ mod alpha_max;
 mod analysis;
 mod argmin_traits;
 mod capabilities;
+mod complex_design;
 mod data;
 mod fingerprint;
 mod fold;
@@ -26,6 +27,7 @@ mod ridge;
 mod scratch;
 mod screening;
 mod session;
+mod target;
 mod unpenalized;
 mod whole_gram;
 

@@ -8,7 +8,7 @@ use super::origin::Origin;
 use super::scratch::{PerAlpha, Scratch};
 use super::{Data, Evaluation, Work};
 use crate::error::Result;
-use crate::kernel::{axpy, count_nonzero, max_abs, stepped};
+use crate::kernel::{axpy, count_nonzero, max_abs, nonzero_rows, stepped};
 use crate::linear::LinearSolver;
 use crate::penalty::{Penalty, PenaltyHessian, Smoothing, Term};
 
@@ -228,7 +228,20 @@ impl<'a> Model<'a> {
         if let Smoothing::Quadratic(epsilon) = smoothing {
             self.penalty.snap(z.to_mut(), self.alpha, epsilon);
         }
-        Ok(count_nonzero(&z))
+        Ok(self.count_nonzero(&z))
+    }
+
+    /// The reals in a coefficient.
+    pub fn width(&self) -> usize {
+        self.data.quadric().map_or(1, |quadric| quadric.width)
+    }
+
+    /// The coefficients that are not zero, however wide.
+    pub fn count_nonzero(&self, x: &[f64]) -> usize {
+        match self.width() {
+            1 => count_nonzero(x),
+            width => nonzero_rows(x, width).len(),
+        }
     }
 
     /// [`Penalty::gates`] for the curvature of the data term along each entry.

@@ -163,7 +163,7 @@ impl Model<'_> {
             || stationarity.is_finite() && self.moves(point).iter().all(|found| found.gain <= negligible);
         Ok(Optimality {
             stationarity,
-            coordinate_wise_minimal: (self.has_blocks() && self.penalty.is_separable()).then(minimal),
+            coordinate_wise_minimal: (self.has_blocks() && self.penalty.has_no_groups()).then(minimal),
             duality_gap: self.duality_gap(point)?,
         })
     }
@@ -173,15 +173,17 @@ impl Model<'_> {
         if self.analysis.is_some() {
             return self.reported_gap(point);
         }
-        let is_lasso = self.penalty.is_absolute() && self.terms().all(|term| term.level > 0.0);
+        let is_absolute = self.penalty.families().all(|phi| phi.exponent() == Some(1.0));
+        let is_lasso =
+            is_absolute && self.penalty.has_no_groups() && self.terms().all(|term| term.level > 0.0);
         let Some(quadric) =
             self.data.quadric().filter(|quadric| is_lasso && !matches!(quadric.gram.form, Form::Given))
         else {
             return Ok(None);
         };
-        let push =
-            |k: usize| if self.nonnegative { (-point.gradient[k]).max(0.0) } else { point.gradient[k].abs() };
-        let scale = self.terms().map(|term| term.level / push(term.index)).fold(1.0, f64::min);
+        let held = |&slope: &f64| if self.nonnegative { slope.min(0.0) } else { slope };
+        let slopes: Vec<f64> = point.gradient.iter().map(held).collect();
+        let scale = self.terms().map(|term| term.level / term.norm(&slopes)).fold(1.0, f64::min);
         let (value, residual) = quadric.value_and_residual(&point.x)?;
         let dual = -scale * dot(&residual, quadric.target) - scale * scale * value;
         Ok(Some((self.cost_of(point, crate::penalty::Smoothing::None)? - dual).max(0.0)))

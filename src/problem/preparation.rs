@@ -4,8 +4,10 @@ use crate::error::{Error, Result};
 use crate::kernel::{dot, max_abs};
 use crate::operator::{AsView, ColumnStore, Form, Gram, OwnedMatrix, View};
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Options {
+    /// The reals in a row of y.
+    pub width: usize,
     pub intercept: bool,
     pub standardize: bool,
 }
@@ -21,18 +23,18 @@ pub(super) struct Prepared {
     pub norms: Vec<f64>,
     pub scales: Option<Vec<f64>>,
     /// The means of y and of the user's columns.
-    pub means: Option<(f64, Vec<f64>)>,
+    pub means: Option<(Vec<f64>, Vec<f64>)>,
     /// The means that are still in the columns that solvers see.
     pub centring: Option<Vec<f64>>,
 }
 
 /// The mean of `values` and enough zeros to make `len`. That of a constant is exactly the constant.
-fn mean(values: &[f64], len: usize) -> f64 {
+pub(super) fn mean(values: &[f64], len: usize) -> f64 {
     let anchor = if values.len() == len { values[0] } else { 0.0 };
     anchor + values.iter().map(|value| value - anchor).sum::<f64>() / len as f64
 }
 
-fn sum_of_squares(values: &[f64], len: usize, centre: f64) -> f64 {
+pub(super) fn sum_of_squares(values: &[f64], len: usize, centre: f64) -> f64 {
     values.iter().map(|value| (value - centre).powi(2)).sum::<f64>()
         + (len - values.len()) as f64 * centre * centre
 }
@@ -64,16 +66,24 @@ impl Moments {
     }
 }
 
+pub(super) fn check_range(target: &[f64]) -> Result<()> {
+    if !dot(target, target).is_finite() {
+        return Err(Error::invalid("y is so large that its squares overflow; rescale it"));
+    }
+    if (f64::MIN_POSITIVE..1e-145).contains(&max_abs(target)) {
+        return Err(Error::invalid("y is so small that its squares underflow; rescale it"));
+    }
+    Ok(())
+}
+
 impl Prepared {
     pub fn new(map: View<'_>, y: &[f64], options: Options) -> Result<Self> {
+        if options.width > 1 {
+            return Self::wide(map, y, options);
+        }
         let level = if options.intercept { mean(y, y.len()) } else { 0.0 };
         let target: Vec<f64> = y.iter().map(|y| y - level).collect();
-        if !dot(&target, &target).is_finite() {
-            return Err(Error::invalid("y is so large that its squares overflow; rescale it"));
-        }
-        if (f64::MIN_POSITIVE..1e-145).contains(&max_abs(&target)) {
-            return Err(Error::invalid("y is so small that its squares underflow; rescale it"));
-        }
+        check_range(&target)?;
         let mut prepared = Self {
             options,
             copy: map.contiguous_copy(),
@@ -95,7 +105,7 @@ impl Prepared {
             let moments = prepared.transform(map)?;
             prepared.norms = moments.norms;
             prepared.scales = options.standardize.then_some(moments.scales);
-            prepared.means = options.intercept.then_some((level, moments.means));
+            prepared.means = options.intercept.then_some((vec![level], moments.means));
             prepared.centring = moments.centring.iter().any(|&mean| mean != 0.0).then_some(moments.centring);
             // The target sums to zero, so centring changes nothing here.
             prepared.linear = match &prepared.copy {
@@ -103,11 +113,16 @@ impl Prepared {
                 None => prepared.unscaled(map.adjoint(&prepared.target)?),
             };
         }
-        let all_tiny = prepared.norms.iter().all(|&norm| norm < 1e-290);
-        if all_tiny && !options.intercept && prepared.linear.iter().any(|&product| product != 0.0) {
+        prepared.check_design()?;
+        Ok(prepared)
+    }
+
+    pub(super) fn check_design(&self) -> Result<()> {
+        let all_tiny = self.norms.iter().all(|&norm| norm < 1e-290);
+        if all_tiny && !self.options.intercept && self.linear.iter().any(|&product| product != 0.0) {
             return Err(Error::invalid("A is so small that its squares underflow; rescale it"));
         }
-        Ok(prepared)
+        Ok(())
     }
 
     fn transform(&mut self, map: View<'_>) -> Result<Moments> {
@@ -130,7 +145,7 @@ impl Prepared {
             View::Free(_) => {
                 moments.means = map.adjoint(&vec![1.0 / rows as f64; rows])?;
                 moments.centring = moments.means.clone();
-                let norms = Gram { map, form: Form::Centred(&moments.means), store: &self.store }
+                let norms = Gram { map, form: Form::Centred(&moments.means), store: &self.store, lanes: 1 }
                     .probed_diagonal()?;
                 let is_rounding = |norm: f64, mean: f64| norm <= rows as f64 * (1e-13 * mean).powi(2);
                 moments.norms = norms
@@ -150,8 +165,11 @@ impl Prepared {
         Ok(moments)
     }
 
+    /// The values are one for each real of x, or those of one lane.
     pub fn unscaled(&self, mut values: Vec<f64>) -> Vec<f64> {
-        values.iter_mut().zip(self.scales.iter().flatten()).for_each(|(value, scale)| *value /= scale);
+        let scales = self.scales.as_deref().unwrap_or_default();
+        let stride = (scales.len() / values.len()).max(1);
+        values.iter_mut().zip(scales.iter().step_by(stride)).for_each(|(value, scale)| *value /= scale);
         values
     }
 }

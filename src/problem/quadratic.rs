@@ -29,7 +29,9 @@ pub struct Quadratic<Q, P = Array1<f64>> {
 impl<Q: LinearMap, P: Vector> Quadratic<Q, P> {
     /// Checks the sizes, that every entry is finite, that Q is symmetric, and its diagonal.
     pub fn new(q: Q, f: P) -> Result<Self, Error> {
-        super::regularized::check_width("f", f.width(), 1)?;
+        if f.width() != 1 || q.as_view().is_complex() {
+            return Err(Error::invalid("a quadratic form takes a real Q and one real vector f"));
+        }
         let (f, copy, store) =
             (f.to_reals().into_owned(), q.as_view().contiguous_copy(), ColumnStore::default());
         let map = copy.as_ref().map_or(q.as_view(), AsView::as_view);
@@ -45,7 +47,7 @@ impl<Q: LinearMap, P: Vector> Quadratic<Q, P> {
             map.survey("Q", &f)?;
             (0..rows).map(|k| Ok(map.block(k..k + 1, k..k + 1)?[[0, 0]])).collect::<Result<_, Error>>()?
         } else {
-            Gram { map, form: Form::Given, store: &store }.probed_diagonal()?
+            Gram { map, form: Form::Given, store: &store, lanes: 1 }.probed_diagonal()?
         };
         check_symmetric(map, if P::Float::SINGLE || map.is_single_precision() { 1e-4 } else { 1e-9 })?;
         if let Some(k) = (0..rows).find(|&k| diagonal[k] < 0.0 || (diagonal[k] == 0.0 && f[k] != 0.0)) {
@@ -76,7 +78,7 @@ impl<Q: LinearMap, P: Vector> DataTerm for Quadratic<Q, P> {
 impl<Q: LinearMap, P: Vector> AsData for Quadratic<Q, P> {
     fn as_data(&self) -> Data<'_> {
         let map = self.copy.as_ref().map_or(self.map.as_view(), AsView::as_view);
-        let gram = Gram { map, form: Form::Given, store: &self.store };
+        let gram = Gram { map, form: Form::Given, store: &self.store, lanes: 1 };
         Data::Quadric(Quadric {
             gram,
             target: &self.f,
@@ -84,6 +86,7 @@ impl<Q: LinearMap, P: Vector> AsData for Quadratic<Q, P> {
             norms: &self.diagonal,
             scales: None,
             means: None,
+            width: 1,
         })
     }
 }

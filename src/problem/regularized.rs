@@ -10,7 +10,7 @@ use super::session::Session;
 use super::{Data, DataTerm, Fingerprint, Host, Model, Optimality};
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
 use crate::linear::{ByShape, LinearSolver};
-use crate::operator::LinearMap;
+use crate::operator::{LinearMap, Widened};
 use crate::penalty::{Penalty, Smoothing};
 use crate::vector::Vector;
 use crate::vector::sealed::Scalar;
@@ -48,7 +48,9 @@ pub(super) struct Setup {
     is_repeated: bool,
     /// In the units of the solvers, and for this α.
     guess: Option<Arc<[f64]>>,
+    /// The reals in x, and those in each coefficient.
     dimension: Option<usize>,
+    width: usize,
     scale: Option<f64>,
     linear_solver: Arc<dyn LinearSolver>,
 }
@@ -69,6 +71,7 @@ impl<D: DataTerm> Regularized<D> {
     ) -> Result<Self, Error> {
         let penalty = penalty.into();
         check_analysis_weights(&penalty)?;
+        let lambda = Widened::new(lambda, data.param_width(), D::Param::COMPLEX)?;
         Self::build(data, Some(Arc::new(Analysis::new(lambda)?)), penalty, alpha)
     }
 
@@ -80,7 +83,8 @@ impl<D: DataTerm> Regularized<D> {
         let dimension = data.as_data().quadric().map(|quadric| quadric.gram.size()).or(implied);
         let alpha = check_nonnegative("alpha", alpha)?;
         let linear_solver = Arc::new(ByShape);
-        let setup = Setup {
+        let mut setup = Setup {
+            width: data.param_width(),
             penalty,
             alpha,
             smoothing: Smoothing::None,
@@ -92,7 +96,7 @@ impl<D: DataTerm> Regularized<D> {
             scale: None,
             linear_solver,
         };
-        dimension.map_or(Ok(()), |size| setup.check(size))?;
+        setup.fit_penalty()?;
         Ok(Self::assemble(data, setup))
     }
 
@@ -123,7 +127,7 @@ impl<D: DataTerm> Regularized<D> {
         Ok(self)
     }
 
-    /// Requires x ≥ 0.
+    /// Requires x ≥ 0. With complex data, every use of the problem is then an error.
     #[must_use]
     pub fn with_nonnegative(mut self) -> Self {
         self.setup.nonnegative = true;
@@ -134,6 +138,7 @@ impl<D: DataTerm> Regularized<D> {
 
     /// The number of coefficients of your own data term. Without it, a run needs a start vector.
     pub fn with_dimension(mut self, dimension: usize) -> Result<Self, Error> {
+        let dimension = dimension.saturating_mul(self.setup.width);
         self.check_size("the dimension given", dimension)?;
         self.setup.dimension = Some(dimension);
         Ok(self)
@@ -232,7 +237,7 @@ impl<D: DataTerm> Regularized<D> {
         }
         let mut problem = self.clone();
         problem.setup.penalty = penalty;
-        problem.setup.dimension.map_or(Ok(()), |size| problem.setup.check(size))?;
+        problem.setup.fit_penalty()?;
         Ok(problem.following_alpha())
     }
 
@@ -260,7 +265,9 @@ impl<D: DataTerm> Regularized<D> {
         match self.setup.dimension.or(self.origin.get().map(|origin| origin.norms.len())) {
             Some(known) if known == size => Ok(()),
             Some(known) => Err(Error::invalid(format!(
-                "{name} has {size} entries, but the problem has {known} coefficients"
+                "{name} has {} entries, but the problem has {} coefficients",
+                size / self.setup.width,
+                known / self.setup.width
             ))),
             None => self.setup.check(size),
         }
@@ -325,6 +332,9 @@ impl<D: DataTerm> Regularized<D> {
 
     pub(crate) fn model(&self, size: Option<usize>) -> Result<Model<'_>, Error> {
         let (data, setup) = (self.data.as_data(), &self.setup);
+        if D::Param::COMPLEX && setup.nonnegative {
+            return Err(Error::invalid("x ≥ 0 has no meaning for complex data"));
+        }
         let origin = match (self.origin.get(), setup.dimension.or(size)) {
             (Some(origin), _) => origin,
             (None, Some(size)) => {
@@ -439,6 +449,14 @@ fn check_analysis_weights(penalty: &Penalty) -> Result<(), Error> {
 }
 
 impl Setup {
+    /// Takes the user's penalty, which counts coefficients, to the reals of x, and checks that it fits.
+    fn fit_penalty(&mut self) -> Result<(), Error> {
+        let Some(size) = self.dimension else { return Ok(()) };
+        let entries = self.analysis.as_ref().map_or(size, |analysis| analysis.view().shape().0);
+        self.penalty = self.penalty.clone().widened(entries / self.width, self.width)?;
+        self.check(size)
+    }
+
     fn check(&self, size: usize) -> Result<(), Error> {
         let (rows, columns) = self.analysis.as_ref().map_or((size, size), |analysis| analysis.view().shape());
         if size == 0 {
@@ -446,7 +464,9 @@ impl Setup {
         }
         if columns != size {
             return Err(Error::invalid(format!(
-                "the analysis operator has {columns} columns, but there are {size} coefficients"
+                "the analysis operator has {} columns, but there are {} coefficients",
+                columns / self.width,
+                size / self.width
             )));
         }
         self.penalty.check(rows)

@@ -5,8 +5,8 @@
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{combine, dot, support};
-use crate::operator::{Form, GramBlock};
+use crate::kernel::{combine, dot, nonzero_rows};
+use crate::operator::{Form, GramBlock, transposed};
 
 /// The matrix costs about a pass over A for every 16 columns, and a path makes a hundred or two.
 const MOST_COLUMNS: usize = 2000;
@@ -31,13 +31,20 @@ impl<'a> Model<'a> {
     /// The data term at x, without a residual.
     pub(super) fn evaluate_by_gram(&self, gram: &GramBlock, x: Vec<f64>) -> Result<Evaluation> {
         let zero = &self.origin.at_zero;
-        let nonzeros = support(&x);
-        let values: Vec<f64> = nonzeros.iter().map(|&k| x[k]).collect();
-        let mut gradient = zero.gradient.clone();
-        combine(&values, |i| gram.column(nonzeros[i]), &mut gradient);
+        let lanes = self.lanes();
+        let used = nonzero_rows(&x, lanes);
+        let mut gradient = transposed(&zero.gradient, lanes, 1);
+        for (lane, gradient) in gradient.chunks_exact_mut(gram.size).enumerate() {
+            let values: Vec<f64> = used.iter().map(|&k| x[k * lanes + lane]).collect();
+            combine(&values, |i| gram.column(used[i]), gradient);
+        }
+        if lanes > 1 {
+            gradient = transposed(&gradient, gram.size, 1);
+        }
         let mut value = zero.value + 0.5 * (dot(&x, &gradient) + dot(&x, &zero.gradient));
         // Nearly collinear columns with large coefficients cancel just as a close fit does.
-        let terms: f64 = nonzeros.iter().map(|&k| x[k] * x[k] * self.origin.norms[k]).sum();
+        let entries = used.iter().flat_map(|&k| k * lanes..(k + 1) * lanes);
+        let terms: f64 = entries.map(|k| x[k] * x[k] * self.origin.norms[k]).sum();
         if value < LEAST_SHARE * zero.value.max(terms) {
             value = self.data.value_and_residual(&x)?.0;
         }

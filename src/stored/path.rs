@@ -72,6 +72,7 @@ pub(crate) struct Track {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Point {
+    /// If they are several reals wide, their intercepts follow as a last row.
     pub coefficients: Coefficients,
     pub intercept: f64,
     pub alpha: f64,

@@ -39,4 +39,5 @@ mod stored;
 mod total_variation;
 mod transforms;
 mod vector_types;
+mod widths;
 mod work;

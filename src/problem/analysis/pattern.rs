@@ -71,7 +71,7 @@ pub(super) fn image_ties(z: &[f64], width: usize) -> impl Iterator<Item = Tie> {
 
 /// Whether the data term is a positive multiple of a square for each coefficient.
 pub(super) fn is_denoising(model: &Model<'_>) -> bool {
-    let size = model.size();
+    let size = model.size() / model.lanes();
     let Some(quadric) = model.data.with_entries() else { return false };
     let map = quadric.gram.map;
     if matches!(quadric.gram.form, Form::Centred(_)) || map.shape() != (size, size) {

@@ -1,0 +1,140 @@
+//! A complex A as solvers see it: centred, standardized, and once for each right-hand side.
+//!
+//! None of that is carried out on A. Only the columns that a solver asks for are formed.
+
+use num_complex::Complex64;
+
+use super::preparation::{Options, Prepared, mean, sum_of_squares};
+use crate::error::{Error, Result};
+use crate::operator::{Column, ColumnStore, View, probe_norms};
+
+pub(super) struct ComplexDesign<'a> {
+    pub map: View<'a>,
+    pub right_hand_sides: usize,
+    pub is_centred: bool,
+    /// One for each real of x.
+    pub scales: Option<&'a [f64]>,
+}
+
+impl<'a> ComplexDesign<'a> {
+    pub fn size(&self) -> (usize, usize) {
+        let (rows, columns) = self.map.shape();
+        (rows * self.right_hand_sides, columns * self.right_hand_sides)
+    }
+
+    pub fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let images = self.map.apply_lanes(&self.unscaled(x.to_vec()), self.right_hand_sides)?;
+        Ok(self.centred(images))
+    }
+
+    pub fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.unscaled(self.map.adjoint_lanes(&self.centred(y.to_vec()), self.right_hand_sides)?))
+    }
+
+    pub fn column_at(&self, k: usize) -> Result<Column<'a>> {
+        let rows = self.map.shape().0;
+        let coefficient = k / (2 * self.right_hand_sides);
+        let first = rows * (k / 2 % self.right_hand_sides);
+        let mut column = column_of(self.map, 2 * coefficient + k % 2)?;
+        if self.is_centred {
+            let mut values = vec![0.0; rows];
+            column.view().add_to(1.0, &mut values);
+            column = Column::run(0, self.centred(values));
+        }
+        Ok(column.moved_down(first).divided_by(self.scales.map_or(1.0, |scales| scales[k])))
+    }
+
+    fn unscaled(&self, mut x: Vec<f64>) -> Vec<f64> {
+        x.iter_mut().zip(self.scales.unwrap_or_default()).for_each(|(x, scale)| *x /= scale);
+        x
+    }
+
+    fn centred(&self, mut images: Vec<f64>) -> Vec<f64> {
+        if self.is_centred {
+            for image in images.chunks_exact_mut(self.map.shape().0) {
+                super::target::centre(image, 2);
+            }
+        }
+        images
+    }
+}
+
+fn column_of(map: View<'_>, k: usize) -> Result<Column<'_>> {
+    match map {
+        View::Free(operator) => operator.column_at(k),
+        _ => Err(Error::invalid("a real matrix has no complex columns")),
+    }
+}
+
+/// The mean of each complex column, or 0 without an intercept, and its squared norm about that.
+fn moments(map: View<'_>, options: Options) -> Result<(Vec<Complex64>, Vec<f64>)> {
+    let (rows, columns) = map.shape_in_cells();
+    let mut means = vec![Complex64::ZERO; columns];
+    if let Some(entries) = map.complex_entries().filter(|_| !options.intercept) {
+        return Ok((means, entries.squared_norms()));
+    }
+    if map.has_columns() || options.standardize {
+        let mut norms = vec![0.0; columns];
+        for k in 0..columns {
+            let mut parts = [Vec::new(), Vec::new()];
+            column_of(map, 2 * k)?.view().entries().for_each(|(row, value)| parts[row % 2].push(value));
+            let [re, im] =
+                parts.each_ref().map(|part| if options.intercept { mean(part, rows) } else { 0.0 });
+            means[k] = Complex64::new(re, im);
+            norms[k] = sum_of_squares(&parts[0], rows, re) + sum_of_squares(&parts[1], rows, im);
+        }
+        return Ok((means, norms));
+    }
+    if options.intercept {
+        let conjugates = map.adjoint(&[1.0 / rows as f64, 0.0].repeat(rows))?;
+        means = conjugates.as_chunks().0.iter().map(|&[re, im]| Complex64::new(re, -im)).collect();
+    }
+    let design = ComplexDesign { map, right_hand_sides: 1, is_centred: options.intercept, scales: None };
+    let norms = probe_norms(map.shape(), |x| design.forward(x), |y| design.backward(y))?;
+    Ok((means, norms.as_chunks().0.iter().map(|&[re, im]| 0.5 * (re + im)).collect()))
+}
+
+fn not_finite(map: View<'_>, k: usize) -> Result<Error> {
+    let column = column_of(map, 2 * k)?;
+    Ok(Error::invalid(match column.view().entries().find(|entry| !entry.1.is_finite()) {
+        Some((row, part)) => format!("A[{}, {k}] has a part that is {part}, but must be finite", row / 2),
+        None => format!("column {k} of A is so large that its products overflow; rescale it"),
+    }))
+}
+
+impl Prepared {
+    /// Without a target yet, and with one norm and one scale for each complex column.
+    pub(super) fn of_complex(map: View<'_>, options: Options) -> Result<Self> {
+        /// A spread below this share of the mean is that of rounding, in a constant column.
+        const ROUNDING: f64 = 1e-13;
+        let copy = map.contiguous_copy();
+        let map = copy.as_ref().map_or(map, crate::operator::AsView::as_view);
+        let rows = map.shape_in_cells().0 as f64;
+        let (means, mut norms) = moments(map, options)?;
+        if let Some(k) = norms.iter().position(|norm| !norm.is_finite()) {
+            return Err(not_finite(map, k)?);
+        }
+        let mut scales = vec![1.0; norms.len()];
+        for ((norm, scale), mean) in norms.iter_mut().zip(&mut scales).zip(&means) {
+            if *norm <= rows * ROUNDING.powi(2) * mean.norm_sqr() {
+                *norm = 0.0;
+            } else if options.standardize {
+                *scale = (*norm / rows).sqrt();
+                *norm = rows;
+            }
+        }
+        Ok(Self {
+            options,
+            copy,
+            store: ColumnStore::default(),
+            target: Vec::new(),
+            linear: Vec::new(),
+            norms,
+            scales: options.standardize.then_some(scales),
+            means: options
+                .intercept
+                .then(|| (Vec::new(), means.iter().flat_map(|mean| [mean.re, mean.im]).collect())),
+            centring: None,
+        })
+    }
+}
