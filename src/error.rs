@@ -154,6 +154,12 @@ impl Error {
         self
     }
 
+    /// The same error, with the part of a larger job that it arose in.
+    pub(crate) fn within(mut self, part: fmt::Arguments<'_>) -> Self {
+        self.message = format!("{part}: {}", self.message);
+        self
+    }
+
     /// A solver's refusal of a problem. `alternatives` has at least one name.
     pub(crate) fn refuse(
         solver: &'static str,

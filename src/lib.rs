@@ -29,6 +29,7 @@
 //! | build a problem, or penalize your own cost function | [`problem`] |
 //! | choose a solver | [`solver`] |
 //! | run the solvers on a problem type of your own, or write a solver | [`capability`] |
+//! | solve for many right-hand sides | [`batch`] |
 //! | choose α | [`path`] |
 //! | save a model, and predict with it | [`fitted`] |
 //! | log, stop or resume a run | [`observer`], [`checkpoint`] |
@@ -48,6 +49,7 @@
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
+pub mod batch;
 mod by_ref;
 pub mod capability;
 pub mod checkpoint;

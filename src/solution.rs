@@ -108,6 +108,33 @@ impl<P: Vector> Solution<P> {
         self.coefficients
     }
 
+    /// The same solution, with its coefficients in another form.
+    pub fn map<Q>(self, convert: impl FnOnce(P) -> Q) -> Solution<Q> {
+        let Self {
+            coefficients,
+            intercepts,
+            alpha,
+            objective,
+            misfit,
+            nonzeros,
+            stationarity,
+            status,
+            iterations,
+        } = self;
+        let coefficients = convert(coefficients);
+        Solution {
+            coefficients,
+            intercepts,
+            alpha,
+            objective,
+            misfit,
+            nonzeros,
+            stationarity,
+            status,
+            iterations,
+        }
+    }
+
     /// The intercept, or 0 if the problem has none. For complex or joint data, see [`intercepts`](Self::intercepts).
     pub fn intercept(&self) -> f64 {
         self.intercepts[0]

@@ -42,3 +42,4 @@ pub use rows::{Fold, RowWise};
 pub use selection::Selection;
 pub use sequence::AlphaPath;
 pub use state::PathState;
+pub(crate) use storing::{load_coefficients, store_coefficients};

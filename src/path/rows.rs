@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use crate::error::Error;
 use crate::operator::LinearMap;
-use crate::problem::{AsData, Data, DataTerm, GramFold, LeastSquares};
+use crate::problem::{AsData, Data, DataTerm, GramFold, LeastSquares, RightHandSide};
 use crate::solution::Solution;
 use crate::vector::Vector;
 
@@ -64,6 +64,27 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
             Ok(errors.iter().map(|error| error * error).sum())
         };
         fits.iter().map(squared_error).collect()
+    }
+}
+
+impl<A: LinearMap, P: Vector> RowWise for RightHandSide<A, P> {}
+
+impl<A: LinearMap, P: Vector> sealed::Rows<P> for RightHandSide<A, P> {
+    fn row_count(&self) -> usize {
+        self.design.row_count()
+    }
+
+    fn weight_of(&self, rows: &[usize]) -> f64 {
+        self.design.weight_of(rows)
+    }
+
+    fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
+        Ok(Fold::new(self.design.on_rows_of(&self.y, training)?))
+    }
+
+    fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+        let all = (0..held_out.len()).collect();
+        self.design.on_rows_of(&self.y, held_out)?.held_out_errors(all, fits)
     }
 }
 

@@ -91,7 +91,12 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
 
     /// The term on these increasing rows, centred and standardized by them alone.
     pub(crate) fn on_rows(&self, rows: Vec<usize>) -> Result<LeastSquares<Rows<'_, A>, P>> {
-        let y = rows_of(&self.y, self.prepared.options.width, &rows);
+        self.on_rows_of(&self.y, rows)
+    }
+
+    /// The same with the reals of another y.
+    pub(crate) fn on_rows_of(&self, y: &[f64], rows: Vec<usize>) -> Result<LeastSquares<Rows<'_, A>, P>> {
+        let y = rows_of(y, self.prepared.options.width, &rows);
         let map = Rows { whole: &self.map, copy: self.map.as_view().select_rows(&rows), rows };
         LeastSquares::prepare(map, y, self.prepared.options)
     }

@@ -13,6 +13,7 @@
 
 #![allow(dead_code, reason = "a migration reads only the fields that it needs")]
 
+pub(crate) mod batch;
 pub(crate) mod format1;
 pub(crate) mod path;
 mod versions;
@@ -21,4 +22,4 @@ pub(crate) use versions::{Current, Stored};
 pub(crate) use versions::{Tag, Version};
 
 /// The letter of each solver.
-pub(crate) const TAGS: [char; 7] = ['A', 'S', 'P', 'I', 'R', 'C', 'N'];
+pub(crate) const TAGS: [char; 8] = ['A', 'S', 'P', 'I', 'R', 'C', 'N', 'E'];

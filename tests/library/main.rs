@@ -4,6 +4,7 @@ mod support;
 
 mod argmin_solvers;
 mod bad_input;
+mod batches;
 mod borrowed;
 mod checkpoints;
 mod choosing;

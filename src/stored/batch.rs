@@ -1,0 +1,32 @@
+//! The solver of a batch, in version 1. These forms are frozen: a change needs a version 2.
+
+use serde::{Deserialize, Serialize};
+
+use super::format1::Fingerprint;
+use super::path::Coefficients;
+use super::{Tag, Version};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ForEach<S> {
+    pub tag: Tag<'E'>,
+    pub version: Version<1>,
+    /// As it was given, before any run.
+    pub solver: S,
+    /// The fingerprint of the batch's pattern, and the CRC-32 of the little-endian reals of every y.
+    pub origin: Option<(Fingerprint, u32)>,
+    pub solutions: Vec<Solution>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Solution {
+    /// If they are several reals wide, their intercepts follow as a last row.
+    pub coefficients: Coefficients,
+    pub intercept: f64,
+    pub alpha: f64,
+    pub objective: f64,
+    pub misfit: Option<f64>,
+    pub nonzeros: usize,
+    pub stationarity: f64,
+    pub status: crate::solver::Status,
+    pub iterations: u64,
+}
