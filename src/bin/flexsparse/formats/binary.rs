@@ -5,6 +5,7 @@ use std::io::{ErrorKind, Read};
 use anyhow::{Result, anyhow, bail, ensure};
 
 use super::memory;
+use super::scalar::check_room;
 
 pub const COMPLEX: &str = "the values are complex, and only real problems can be solved; \
     save the real part, or stack the real and imaginary parts";
@@ -22,11 +23,18 @@ pub struct Element {
     pub kind: Kind,
     pub size: usize,
     pub big_endian: bool,
+    /// Whether each value is two such numbers: its real and its imaginary part.
+    pub is_complex: bool,
 }
 
 /// What stored numbers are read as: values, or indices.
 pub trait Decoded: Sized {
+    const IS_COMPLEX: bool = false;
+
     fn from_value(value: f64) -> Result<Self>;
+
+    /// Called only for a complex type.
+    fn set_imaginary(&mut self, _part: f64) {}
 }
 
 impl Decoded for f64 {
@@ -69,6 +77,7 @@ impl Element {
     /// Reads `count` numbers. The caller has checked that the file can hold them.
     pub fn read<T: Decoded>(self, reader: &mut impl Read, count: usize) -> Result<Vec<T>> {
         use Kind::{Float, Signed, Unsigned};
+        check_room::<T>(self.is_complex)?;
         match (self.kind, self.size) {
             (Signed, 1) => self.decode(reader, count, |b| i8::from_le_bytes(b).into()),
             (Signed, 2) => self.decode(reader, count, |b| i16::from_le_bytes(b).into()),
@@ -94,15 +103,20 @@ impl Element {
     ) -> Result<Vec<T>> {
         const BLOCK: usize = 1 << 14;
         let mut values = memory::reserve(count)?;
-        let mut buffer = vec![[0; N]; count.min(BLOCK)];
+        let parts = if T::IS_COMPLEX && self.is_complex { 2 } else { 1 };
+        let mut buffer = vec![[0; N]; parts * count.min(BLOCK)];
         while values.len() < count {
-            let block = &mut buffer[..(count - values.len()).min(BLOCK)];
+            let block = &mut buffer[..parts * (count - values.len()).min(BLOCK)];
             fill(reader, block.as_flattened_mut())?;
-            for number in block {
-                if self.big_endian {
-                    number.reverse();
+            if self.big_endian {
+                block.iter_mut().for_each(|number| number.reverse());
+            }
+            for numbers in block.chunks_exact(parts) {
+                let mut value = T::from_value(from_little_endian(numbers[0]))?;
+                if parts == 2 {
+                    value.set_imaginary(from_little_endian(numbers[1]));
                 }
-                values.push(T::from_value(from_little_endian(*number))?);
+                values.push(value);
             }
         }
         Ok(values)

@@ -8,14 +8,45 @@ use std::io::Write;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::matrix::{Allowed, Matrix, Sparse};
+use super::memory;
+use super::scalar::{Scalar, check_room};
 use super::text::{Lines, excerpt, parse_float};
-use super::{binary, memory};
 
 struct Banner {
     coordinate: bool,
     pattern: bool,
-    /// For a matrix stored as one triangle, the factor that gives the other.
-    mirror: Option<f64>,
+    complex: bool,
+    /// For a matrix stored as one triangle.
+    mirror: Option<Mirror>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mirror {
+    Symmetric,
+    Skew,
+    Hermitian,
+}
+
+impl Mirror {
+    fn image<T: Scalar>(self, value: T) -> T {
+        match self {
+            Self::Symmetric => value,
+            Self::Skew => value * -1.0,
+            Self::Hermitian => value.conjugate(),
+        }
+    }
+
+    fn check_diagonal<T: Scalar>(self, value: T) -> Result<()> {
+        ensure!(
+            self != Self::Skew || value.is_zero(),
+            "a skew-symmetric matrix must be zero on the diagonal"
+        );
+        ensure!(
+            self != Self::Hermitian || value.parts().1 == 0.0,
+            "a Hermitian matrix must be real on the diagonal"
+        );
+        Ok(())
+    }
 }
 
 struct Parser<'a> {
@@ -25,10 +56,11 @@ struct Parser<'a> {
     file_size: u64,
 }
 
-pub fn read(file: &File, allowed: Allowed, notes: &mut Vec<String>) -> Result<Matrix> {
+pub fn read<T: Scalar>(file: &File, allowed: Allowed, notes: &mut Vec<String>) -> Result<Matrix<T>> {
     let mut lines = Lines::open(file)?;
     while lines.advance()? && lines.line().trim().is_empty() {}
     let banner = parse_banner(lines.line()).with_context(|| format!("line {}", lines.number()))?;
+    check_room::<T>(banner.complex).with_context(|| format!("line {}", lines.number()))?;
     let file_size = file.metadata()?.len();
     let mut parser = Parser { lines, banner, allowed, file_size };
     let matrix = parser.matrix().with_context(|| format!("line {}", parser.lines.number()))?;
@@ -60,18 +92,18 @@ fn parse_banner(line: &str) -> Result<Banner> {
         _ => bail!("the layout {} is neither coordinate nor array", excerpt(layout)),
     };
     let pattern = match field {
-        "real" | "double" | "integer" | "unsigned-integer" => false,
+        "real" | "double" | "integer" | "unsigned-integer" | "complex" => false,
         "pattern" if coordinate => true,
-        "complex" => bail!(binary::COMPLEX),
         _ => bail!("{} is not a type of value for the {layout} layout", excerpt(field)),
     };
     let mirror = match symmetry {
         "general" => None,
-        "symmetric" | "hermitian" => Some(1.0),
-        "skew-symmetric" => Some(-1.0),
+        "symmetric" => Some(Mirror::Symmetric),
+        "hermitian" => Some(Mirror::Hermitian),
+        "skew-symmetric" => Some(Mirror::Skew),
         _ => bail!("{} is not general, symmetric or skew-symmetric", excerpt(symmetry)),
     };
-    Ok(Banner { coordinate, pattern, mirror })
+    Ok(Banner { coordinate, pattern, complex: field == "complex", mirror })
 }
 
 impl Parser<'_> {
@@ -104,7 +136,22 @@ impl Parser<'_> {
         Ok(value)
     }
 
-    fn matrix(&mut self) -> Result<Matrix> {
+    fn complex<T: Scalar>(&self, real: &str, imaginary: &str) -> Result<T> {
+        let mut value = T::from_value(self.value(real)?)?;
+        value.set_imaginary(self.value(imaginary)?);
+        Ok(value)
+    }
+
+    fn array_entry<T: Scalar>(&self) -> Result<T> {
+        if self.banner.complex {
+            let [real, imaginary] = self.words("a real and an imaginary part")?;
+            return self.complex(real, imaginary);
+        }
+        let [word] = self.words("one value")?;
+        T::from_value(self.value(word)?)
+    }
+
+    fn matrix<T: Scalar>(&mut self) -> Result<Matrix<T>> {
         ensure!(self.advance()?, "the file ends before the sizes");
         let [rows, cols, entries] = if self.banner.coordinate {
             self.words("the numbers of rows, columns and entries")?
@@ -142,20 +189,23 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn coordinates(&mut self, rows: usize, cols: usize, count: usize) -> Result<Sparse> {
+    fn coordinates<T: Scalar>(&mut self, rows: usize, cols: usize, count: usize) -> Result<Sparse<T>> {
         self.check_claim(count as u128, 4)?;
         memory::check_sparse(rows, cols, count)?;
         let mirror = self.banner.mirror;
-        let mut stored = memory::reserve::<(u32, u32, f64)>(count)?;
+        let mut stored = memory::reserve::<(u32, u32, T)>(count)?;
         let (mut above, mut below) = (false, false);
         for done in 0..count {
             self.advance_to_entry(done, count)?;
             let (row, col, value) = if self.banner.pattern {
                 let [row, col] = self.words("a row and a column")?;
-                (row, col, 1.0)
+                (row, col, T::from_value(1.0)?)
+            } else if self.banner.complex {
+                let [row, col, real, imaginary] = self.words("a row, a column and two parts of a value")?;
+                (row, col, self.complex(real, imaginary)?)
             } else {
                 let [row, col, value] = self.words("a row, a column and a value")?;
-                (row, col, self.value(value)?)
+                (row, col, T::from_value(self.value(value)?)?)
             };
             let (row, col) = (index(row, rows, "row")?, index(col, cols, "column")?);
             above |= row < col;
@@ -165,23 +215,20 @@ impl Parser<'_> {
                 "there are entries on both sides of the diagonal; \
                  store one triangle, or write \"general\" in the banner"
             );
-            ensure!(
-                mirror != Some(-1.0) || row != col || value == 0.0,
-                "a skew-symmetric matrix must be zero on the diagonal"
-            );
+            mirror.filter(|_| row == col).map_or(Ok(()), |mirror| mirror.check_diagonal(value))?;
             stored.push((row, col, value));
         }
         let entries = stored.iter().flat_map(|&(row, col, value)| {
             let (row, col) = (row as usize, col as usize);
-            let image = mirror.filter(|_| row != col).map(|sign| (col, row, sign * value));
+            let image = mirror.filter(|_| row != col).map(|mirror| (col, row, mirror.image(value)));
             std::iter::once((row, col, value)).chain(image)
         });
         Sparse::from_entries((rows, cols), entries)
     }
 
-    fn array(&mut self, rows: usize, cols: usize) -> Result<Matrix> {
+    fn array<T: Scalar>(&mut self, rows: usize, cols: usize) -> Result<Matrix<T>> {
         let mirror = self.banner.mirror;
-        let skew = mirror == Some(-1.0);
+        let skew = mirror == Some(Mirror::Skew);
         let (m, n) = (rows as u128, cols as u128);
         let count = match mirror {
             None => m * n,
@@ -189,20 +236,20 @@ impl Parser<'_> {
             Some(_) => n * (n + 1) / 2,
         };
         let count = self.check_claim(count, 2)?;
-        let mut values = memory::reserve::<f64>((m * n).try_into()?)?;
+        let mut values = memory::reserve::<T>((m * n).try_into()?)?;
         let mut done = 0;
         for col in 0..cols {
             for row in 0..rows {
                 let value = match mirror {
-                    Some(sign) if row < col => sign * values[row * rows + col],
-                    _ if skew && row == col => 0.0,
+                    Some(mirror) if row < col => mirror.image(values[row * rows + col]),
+                    _ if skew && row == col => T::default(),
                     _ => {
                         self.advance_to_entry(done, count)?;
                         done += 1;
-                        let [word] = self.words("one value")?;
-                        self.value(word)?
+                        self.array_entry()?
                     }
                 };
+                mirror.filter(|_| row == col).map_or(Ok(()), |mirror| mirror.check_diagonal(value))?;
                 values.push(value);
             }
         }

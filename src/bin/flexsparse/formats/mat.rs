@@ -12,6 +12,7 @@ use indexmap::IndexMap;
 use super::binary::{self, Decoded, Element, Kind};
 use super::matrix::{self, Matrix, Sparse};
 use super::memory;
+use super::scalar::{Scalar, check_room};
 use super::source::choose_variable;
 
 const FILE_HEADER: u64 = 128;
@@ -24,12 +25,12 @@ const FLAG_LOGICAL: u32 = 0x200;
 /// Flags, dimensions and names are far shorter than this.
 const MAX_DESCRIPTION: usize = 4096;
 
-pub fn read(
+pub fn read<T: Scalar>(
     mut file: impl BufRead + Seek,
     size: u64,
     variable: Option<&str>,
     notes: &mut Vec<String>,
-) -> Result<Matrix> {
+) -> Result<Matrix<T>> {
     let header: [u8; FILE_HEADER as usize] = binary::bytes(&mut file)?;
     let big_endian = header.ends_with(b"MI");
     let mut starts: IndexMap<String, Vec<u64>> = IndexMap::new();
@@ -137,7 +138,7 @@ impl<'a> Fields<'a> {
             code => bail!("the file is damaged: type {code} is not numeric"),
         };
         ensure!(tag.length.is_multiple_of(size), "the file is damaged: a field ends within a number");
-        Ok(Element { kind, size, big_endian: self.big_endian })
+        Ok(Element { kind, size, big_endian: self.big_endian, is_complex: false })
     }
 
     fn values<T: Decoded>(&mut self, tag: Tag) -> Result<Vec<T>> {
@@ -149,6 +150,17 @@ impl<'a> Fields<'a> {
         let values = element.read(&mut self.reader, count)?;
         let padding = (8 - tag.length as u64 % 8) % 8;
         io::copy(&mut (&mut self.reader).take(padding), &mut io::sink())?;
+        Ok(values)
+    }
+
+    /// The imaginary parts, if there are any, follow the real ones in a field of their own.
+    fn entries<T: Scalar>(&mut self, tag: Tag, flags: u32) -> Result<Vec<T>> {
+        let mut values: Vec<T> = self.values(tag)?;
+        if flags & FLAG_COMPLEX != 0 {
+            let imaginary: Vec<f64> = self.field()?;
+            ensure!(imaginary.len() == values.len(), "the file is damaged: the two parts differ in length");
+            values.iter_mut().zip(imaginary).for_each(|(value, part)| value.set_imaginary(part));
+        }
         Ok(values)
     }
 
@@ -175,7 +187,7 @@ impl<'a> Fields<'a> {
         Ok(Description { flags, dimensions, name })
     }
 
-    fn into_matrix(mut self) -> Result<Matrix> {
+    fn into_matrix<T: Scalar>(mut self) -> Result<Matrix<T>> {
         let Description { flags, dimensions, .. } = self.description()?;
         match flags & 0xff {
             1 => bail!("it is a cell array; save cell2mat of it"),
@@ -184,10 +196,10 @@ impl<'a> Fields<'a> {
             5..=15 => {}
             _ => bail!("it is an object, not a numeric array; for a table, save table2array of it"),
         }
-        ensure!(flags & FLAG_COMPLEX == 0, binary::COMPLEX);
+        check_room::<T>(flags & FLAG_COMPLEX != 0)?;
         let (rows, cols) = matrix::plane(&dimensions)?;
         let matrix = if flags & 0xff == CLASS_SPARSE {
-            Matrix::Sparse(self.sparse((rows, cols), flags & FLAG_LOGICAL != 0)?)
+            Matrix::Sparse(self.sparse((rows, cols), flags)?)
         } else {
             let tag = self.tag()?;
             let count = tag.length / self.element(&tag)?.size;
@@ -195,7 +207,7 @@ impl<'a> Fields<'a> {
                 rows.checked_mul(cols) == Some(count),
                 "the file is damaged: it claims {rows} × {cols} values but holds {count}"
             );
-            let values = self.values(tag)?;
+            let values = self.entries(tag, flags)?;
             Matrix::dense((rows, cols), true, values)?
         };
         // The checksum of compressed data is tested only on reading past their end.
@@ -205,15 +217,15 @@ impl<'a> Fields<'a> {
         Ok(matrix)
     }
 
-    fn sparse(&mut self, shape: (usize, usize), logical: bool) -> Result<Sparse> {
+    fn sparse<T: Scalar>(&mut self, shape: (usize, usize), flags: u32) -> Result<Sparse<T>> {
         memory::check_sparse(shape.0, shape.1, 0)?;
         let indices: Vec<usize> = self.field()?;
         let indptr = self.field()?;
         let mut tag = self.tag()?;
         // MATLAB writes logical entries as single bytes, yet tags them as doubles.
-        if logical && tag.length <= indices.len() {
+        if flags & FLAG_LOGICAL != 0 && tag.length <= indices.len() {
             tag.code = 2;
         }
-        Sparse::from_columns(shape, indptr, indices, self.values(tag)?)
+        Sparse::from_columns(shape, indptr, indices, self.entries(tag, flags)?)
     }
 }

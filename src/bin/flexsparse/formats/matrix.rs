@@ -4,24 +4,25 @@ use anyhow::{Result, bail, ensure};
 use ndarray::{Array2, ShapeBuilder};
 
 use super::memory;
+use super::scalar::Scalar;
 use super::table::Category;
 
 /// A matrix as its file stored it.
 #[derive(Clone, Debug)]
-pub enum Matrix {
+pub enum Matrix<T = f64> {
     /// Keeps the file's C or Fortran order.
-    Dense(Array2<f64>),
-    Sparse(Sparse),
+    Dense(Array2<T>),
+    Sparse(Sparse<T>),
 }
 
 /// Compressed sparse columns. Indices are in range, but may be unsorted or repeated.
 #[derive(Clone, Debug)]
-pub struct Sparse {
+pub struct Sparse<T = f64> {
     pub rows: usize,
     pub cols: usize,
     pub indptr: Vec<usize>,
     pub indices: Vec<usize>,
-    pub data: Vec<f64>,
+    pub data: Vec<T>,
 }
 
 /// A matrix, with the names of its columns if the file had a header.
@@ -55,7 +56,7 @@ impl Allowed {
     }
 }
 
-impl Matrix {
+impl<T: Scalar> Matrix<T> {
     /// Rows and columns.
     pub fn shape(&self) -> (usize, usize) {
         match self {
@@ -65,7 +66,7 @@ impl Matrix {
     }
 
     /// Repeated sparse entries are summed.
-    pub fn into_dense(self) -> Result<Array2<f64>> {
+    pub fn into_dense(self) -> Result<Array2<T>> {
         match self {
             Self::Dense(dense) => Ok(dense),
             Self::Sparse(sparse) => {
@@ -77,14 +78,14 @@ impl Matrix {
         }
     }
 
-    pub(super) fn dense(shape: (usize, usize), fortran: bool, values: Vec<f64>) -> Result<Self> {
+    pub(super) fn dense(shape: (usize, usize), fortran: bool, values: Vec<T>) -> Result<Self> {
         check_not_empty(shape)?;
         Ok(Self::Dense(Array2::from_shape_vec(shape.set_f(fortran), values)?))
     }
 
     pub(super) fn check_values(&self, allowed: Allowed) -> Result<()> {
         check_not_empty(self.shape())?;
-        let refused = |value: &f64| !allowed.admits(*value);
+        let refused = |value: &T| !(allowed.admits(value.parts().0) && value.parts().1.is_finite());
         let found = match self {
             // The first scan runs in memory order; the slower one only finds the place.
             Self::Dense(dense) if dense.fold(false, |any, value| any | refused(value)) => {
@@ -102,7 +103,7 @@ impl Matrix {
         Ok(())
     }
 
-    pub(super) fn into_vector(self) -> Result<Vec<f64>> {
+    pub(super) fn into_vector(self) -> Result<Vec<T>> {
         let (rows, cols) = self.shape();
         ensure!(
             rows == 1 || cols == 1,
@@ -157,13 +158,13 @@ fn check_index(index: usize, count: usize, axis: &str) -> Result<()> {
     Ok(())
 }
 
-impl Sparse {
+impl<T: Scalar> Sparse<T> {
     /// Validates compressed columns, and drops any spare entries after the last column.
     pub(super) fn from_columns(
         (rows, cols): (usize, usize),
         indptr: Vec<usize>,
         mut indices: Vec<usize>,
-        mut data: Vec<f64>,
+        mut data: Vec<T>,
     ) -> Result<Self> {
         let used = check_pointers(&indptr, cols, indices.len().min(data.len()))?;
         indices.truncate(used);
@@ -177,7 +178,7 @@ impl Sparse {
     /// Sorts (row, column, value) entries into columns, going through them twice.
     pub(super) fn from_entries(
         (rows, cols): (usize, usize),
-        entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
+        entries: impl Iterator<Item = (usize, usize, T)> + Clone,
     ) -> Result<Self> {
         // Counts sit two places on, so that filling column j moves indptr[j + 1] to its end.
         let mut indptr = memory::zeros::<usize>(cols + 2)?;
@@ -201,7 +202,7 @@ impl Sparse {
         Ok(Self { rows, cols, indptr, indices, data })
     }
 
-    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, usize, T)> {
         self.indptr.windows(2).enumerate().flat_map(move |(col, ends)| {
             (ends[0]..ends[1]).map(move |k| (self.indices[k], col, self.data[k]))
         })

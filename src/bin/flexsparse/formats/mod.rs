@@ -4,8 +4,10 @@
 //! hear of, such as taking a column for row names. Show the notes even if reading or a later check
 //! of sizes fails: they often explain the failure.
 
+mod array_file;
 mod binary;
 mod coefficients;
+mod complex;
 mod delimited;
 mod destination;
 mod detect;
@@ -17,6 +19,7 @@ mod memory;
 mod npy;
 mod npz;
 mod path_file;
+mod scalar;
 mod source;
 mod table;
 #[cfg(test)]
@@ -42,6 +45,7 @@ pub use table::{Category, NewColumn, NewRows, Table, TableOptions};
 use delimited::{Keys, Wanted};
 use detect::{Format, Found};
 use matrix::Allowed;
+use scalar::Scalar;
 
 const NO_TABLE: &str =
     "a table must be delimited text or a workbook, with a header; give this file with --matrix";
@@ -204,14 +208,29 @@ fn read_any(
     allowed: Allowed,
     notes: &mut Vec<String>,
 ) -> Result<NamedMatrix> {
+    if format == Format::Delimited {
+        return table::read_matrix(file, wanted, allowed, notes);
+    }
+    let matrix = read_array(file, format, source, allowed, notes)?;
+    Ok(NamedMatrix { matrix, column_names: None, categories: Vec::new() })
+}
+
+/// Reads a format whose header says what its values are.
+fn read_array<T: Scalar>(
+    file: &File,
+    format: Format,
+    source: &Source,
+    allowed: Allowed,
+    notes: &mut Vec<String>,
+) -> Result<Matrix<T>> {
     let size = file.metadata()?.len();
     let matrix = match format {
-        Format::Delimited => return table::read_matrix(file, wanted, allowed, notes),
+        Format::Delimited => bail!("delimited text has no header that says what its values are"),
         Format::Market => market::read(file, allowed, notes)?,
         Format::Npy => npy::read(BufReader::new(file), size)?,
         Format::Npz => npz::read(BufReader::new(file), size, source.variable())?,
         Format::Mat => mat::read(BufReader::new(file), size, source.variable(), notes)?,
     };
     matrix.check_values(allowed)?;
-    Ok(NamedMatrix { matrix, column_names: None, categories: Vec::new() })
+    Ok(matrix)
 }

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::binary::{self, Decoded, Element, Kind};
 use super::matrix::{self, Matrix};
+use super::scalar::Scalar;
 use super::text::excerpt;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
@@ -24,21 +25,22 @@ pub struct Array<R> {
 }
 
 /// Reads a whole .npy stream of `size` bytes.
-pub fn read(reader: impl Read, size: u64) -> Result<Matrix> {
+pub fn read<T: Scalar>(reader: impl Read, size: u64) -> Result<Matrix<T>> {
     Array::open(reader, size)?.into_matrix()
 }
 
 pub fn write(out: &mut dyn Write, values: &[f64]) -> Result<()> {
-    write_header(out, &format!("'fortran_order': False, 'shape': ({},)", values.len()))?;
+    write_header::<f64>(out, &format!("'fortran_order': False, 'shape': ({},)", values.len()))?;
     for value in values {
         out.write_all(&value.to_le_bytes())?;
     }
     Ok(())
 }
 
-/// Begins an array of doubles with this order and shape.
-pub fn write_header(out: &mut dyn Write, layout: &str) -> Result<()> {
-    let fields = format!("{{'descr': '<f8', {layout}, }}");
+/// Begins an array of real or complex doubles with this order and shape.
+pub fn write_header<T: Scalar>(out: &mut dyn Write, layout: &str) -> Result<()> {
+    let descriptor = if T::IS_COMPLEX { "<c16" } else { "<f8" };
+    let fields = format!("{{'descr': '{descriptor}', {layout}, }}");
     // 118 bytes of header put the data at byte 128, the alignment that NumPy gives them.
     out.write_all(MAGIC)?;
     out.write_all(&[1, 0, 118, 0])?;
@@ -74,7 +76,7 @@ impl<R: Read> Array<R> {
         })
     }
 
-    pub fn into_matrix(self) -> Result<Matrix> {
+    pub fn into_matrix<T: Scalar>(self) -> Result<Matrix<T>> {
         Matrix::dense(matrix::plane(&self.shape)?, self.fortran, self.into_values()?)
     }
 
@@ -83,7 +85,8 @@ impl<R: Read> Array<R> {
         let element = parse_descriptor(&self.descriptor)?;
         let product = |count: usize, &length| count.checked_mul(length);
         let count = self.shape.iter().try_fold(1, product);
-        let needed = count.map(|count| count as u128 * element.size as u128);
+        let size = element.size * if element.is_complex { 2 } else { 1 };
+        let needed = count.map(|count| count as u128 * size as u128);
         let Some(count) = count.filter(|_| needed == Some(self.data_size.into())) else {
             let cause = match needed {
                 Some(needed) if needed < self.data_size.into() => "is damaged or holds several arrays",
@@ -92,7 +95,7 @@ impl<R: Read> Array<R> {
             bail!(
                 "the header claims shape {:?} of {}-byte numbers, but {} bytes follow; the file {cause}",
                 self.shape,
-                element.size,
+                size,
                 self.data_size
             );
         };
@@ -130,17 +133,19 @@ fn parse_descriptor(descriptor: &str) -> Result<Element> {
         descriptor.starts_with('>') || cfg!(target_endian = "big") && !descriptor.starts_with('<');
     let code = descriptor.trim_start_matches(['<', '>', '|', '=']);
     let (kind, size) = match code.split_at_checked(1) {
-        Some(("f", size)) => (Kind::Float, size),
+        Some(("f" | "c", size)) => (Kind::Float, size),
         Some(("i", size)) => (Kind::Signed, size),
         Some(("u" | "b", size)) => (Kind::Unsigned, size),
-        Some(("c", _)) => bail!(binary::COMPLEX),
         Some(("O", _)) => bail!(
             "the array holds Python objects; save array.astype(float), \
              or use scipy.sparse.save_npz for a sparse matrix"
         ),
         _ => bail!("the array's type {} is not numeric", excerpt(descriptor)),
     };
-    let size = size.parse().ok().filter(|size| (1..=16).contains(size));
+    let is_complex = code.starts_with('c');
+    let parts = if is_complex { 2 } else { 1 };
+    let size = size.parse::<usize>().ok().filter(|size| size.is_multiple_of(parts));
+    let size = size.map(|size| size / parts).filter(|size| (1..=16).contains(size));
     let size = size.with_context(|| format!("the type {} is unknown", excerpt(descriptor)))?;
-    Ok(Element { kind, size, big_endian })
+    Ok(Element { kind, size, big_endian, is_complex })
 }

@@ -7,6 +7,7 @@ use zip::ZipArchive;
 
 use super::binary::Decoded;
 use super::matrix::{self, Matrix, Sparse};
+use super::scalar::Scalar;
 use super::source::choose_variable;
 use super::{memory, npy};
 
@@ -15,7 +16,7 @@ struct Archive<R> {
     size: u64,
 }
 
-pub fn read(reader: impl Read + Seek, size: u64, variable: Option<&str>) -> Result<Matrix> {
+pub fn read<T: Scalar>(reader: impl Read + Seek, size: u64, variable: Option<&str>) -> Result<Matrix<T>> {
     let zip = ZipArchive::new(reader).context("the archive is cut or damaged")?;
     let names: Vec<String> =
         zip.file_names().filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned())).collect();
@@ -54,7 +55,7 @@ impl<R: Read + Seek> Archive<R> {
         array.into_values().with_context(|| format!("array {name:?}"))
     }
 
-    fn sparse(&mut self) -> Result<Sparse> {
+    fn sparse<T: Scalar>(&mut self) -> Result<Sparse<T>> {
         let format = self.array("format")?.into_word()?;
         ensure!(
             self.array("shape")?.shape == [2],
@@ -78,10 +79,10 @@ impl<R: Read + Seek> Archive<R> {
         }
     }
 
-    fn compressed_rows(&mut self, shape: (usize, usize), stored: usize) -> Result<Sparse> {
+    fn compressed_rows<T: Scalar>(&mut self, shape: (usize, usize), stored: usize) -> Result<Sparse<T>> {
         let indptr: Vec<usize> = self.values("indptr", shape.0 + 1)?;
         let cols: &[u32] = &self.values("indices", stored)?;
-        let data: &[f64] = &self.values("data", stored)?;
+        let data: &[T] = &self.values("data", stored)?;
         matrix::check_pointers(&indptr, shape.0, data.len())?;
         let entries = indptr
             .windows(2)
@@ -91,7 +92,7 @@ impl<R: Read + Seek> Archive<R> {
     }
 
     /// What `scipy.sparse.kron` makes: compressed rows of dense blocks.
-    fn blocks(&mut self, shape: (usize, usize), lengths: &[usize]) -> Result<Sparse> {
+    fn blocks<T: Scalar>(&mut self, shape: (usize, usize), lengths: &[usize]) -> Result<Sparse<T>> {
         let &[count, height @ (1..), width @ (1..)] = lengths else {
             bail!("the sparse matrix is damaged: its blocks have shape {lengths:?}");
         };
@@ -103,7 +104,7 @@ impl<R: Read + Seek> Archive<R> {
         let block_cols: &[u32] = &self.values("indices", count)?;
         let array = self.array("data")?;
         let steps = if array.fortran { [1, count, count * height] } else { [height * width, width, 1] };
-        let data: &[f64] = &array.into_values()?;
+        let data: &[T] = &array.into_values()?;
         matrix::check_pointers(&indptr, shape.0 / height, count)?;
         let blocks =
             indptr.windows(2).enumerate().flat_map(|(row, ends)| (ends[0]..ends[1]).map(move |k| (row, k)));
@@ -114,26 +115,26 @@ impl<R: Read + Seek> Archive<R> {
                 (block_row * height + i, block_cols[k] as usize * width + j, value)
             })
         });
-        Sparse::from_entries(shape, entries.filter(|&(_, _, value)| value != 0.0))
+        Sparse::from_entries(shape, entries.filter(|&(_, _, value)| !value.is_zero()))
     }
 
-    fn coordinates(&mut self, shape: (usize, usize), stored: usize) -> Result<Sparse> {
+    fn coordinates<T: Scalar>(&mut self, shape: (usize, usize), stored: usize) -> Result<Sparse<T>> {
         let rows: Vec<u32> = self.values("row", stored)?;
         let cols: Vec<u32> = self.values("col", stored)?;
-        let data: Vec<f64> = self.values("data", stored)?;
+        let data: Vec<T> = self.values("data", stored)?;
         let entries = (0..data.len()).map(|k| (rows[k] as usize, cols[k] as usize, data[k]));
         Sparse::from_entries(shape, entries)
     }
 
     /// What `scipy.sparse.diags` and `eye` make: entry (k, j) belongs in row j − offsets\[k\].
-    fn diagonals(&mut self, shape: (usize, usize)) -> Result<Sparse> {
-        let Matrix::Dense(bands) = self.array("data")?.into_matrix()? else {
+    fn diagonals<T: Scalar>(&mut self, shape: (usize, usize)) -> Result<Sparse<T>> {
+        let Matrix::Dense(bands) = self.array("data")?.into_matrix::<T>()? else {
             bail!("the diagonals are not stored as an array");
         };
         let offsets: Vec<f64> = self.values("offsets", bands.nrows())?;
         let entries = bands.indexed_iter().filter_map(|((band, col), &value)| {
             let row = usize::from_value(col as f64 - offsets[band]).ok()?;
-            (row < shape.0 && col < shape.1 && value != 0.0).then_some((row, col, value))
+            (row < shape.0 && col < shape.1 && !value.is_zero()).then_some((row, col, value))
         });
         Sparse::from_entries(shape, entries)
     }

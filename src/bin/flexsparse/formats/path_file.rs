@@ -21,7 +21,7 @@ impl CoefficientFile {
 }
 
 fn write_npy(out: &mut dyn Write, points: &[Solution], count: usize) -> Result<()> {
-    npy::write_header(out, &format!("'fortran_order': True, 'shape': ({count}, {})", points.len()))?;
+    npy::write_header::<f64>(out, &format!("'fortran_order': True, 'shape': ({count}, {})", points.len()))?;
     for value in points.iter().flat_map(Solution::coefficients) {
         out.write_all(&value.to_le_bytes())?;
     }

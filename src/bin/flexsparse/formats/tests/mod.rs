@@ -1,5 +1,6 @@
 //! Tests of the readers and writers, through the module's interface.
 
+mod complex;
 mod damaged;
 mod delimited;
 mod fixtures;
