@@ -48,7 +48,7 @@ fn fit(command: &Fit) -> Result<ExitCode> {
     command.check()?;
     let outputs = Outputs::check(command)?;
     run::prepare(command.common().solver.threads)?;
-    let inputs = Inputs::read(command.common())?;
+    let inputs = Inputs::read(command)?;
     let answer = run::fit(command, inputs, outputs.log.clone())?;
     outputs.deliver(&answer)?;
     Ok(if answer.status == Status::Converged { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) })

@@ -9,10 +9,10 @@ use crate::formats::Source;
 #[command(next_help_heading = "Input")]
 #[command(group(ArgGroup::new("operator").required(true).args(["matrix", "table", "kernel", "identity"])))]
 pub struct InputFlags {
-    /// The matrix A, dense or sparse
+    /// The matrix A: dense or sparse, real or complex
     #[arg(long, value_name = "FILE", requires = "data")]
     pub matrix: Option<Source>,
-    /// The vector y; with --kernel or --identity it may be an image
+    /// The vector y, or a column for each of several; with --kernel or --identity it may be an image
     #[arg(long, value_name = "FILE")]
     pub data: Option<Source>,
     /// A and y in one table with a header

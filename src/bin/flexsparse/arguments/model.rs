@@ -35,6 +35,9 @@ pub struct ModelFlags {
     /// Penalize the two differences at each pixel as one group
     #[arg(long, requires = "differences", conflicts_with_all = ["groups", "analysis"])]
     pub isotropic: bool,
+    /// Fit the data's columns as one problem, with phi of the norm of each row of x
+    #[arg(long, conflicts_with_all = ["table", "kernel", "identity"])]
+    pub joint: bool,
     /// Require x >= 0
     #[arg(long)]
     pub nonnegative: bool,

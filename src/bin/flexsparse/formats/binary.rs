@@ -7,8 +7,7 @@ use anyhow::{Result, anyhow, bail, ensure};
 use super::memory;
 use super::scalar::check_room;
 
-pub const COMPLEX: &str = "the values are complex, and only real problems can be solved; \
-    save the real part, or stack the real and imaginary parts";
+pub const COMPLEX: &str = "the values are complex, which only those of --matrix, --data and --init may be";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {

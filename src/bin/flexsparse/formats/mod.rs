@@ -36,6 +36,7 @@ use flexsparse::fitted::FittedModel;
 use ndarray::Array2;
 
 pub use coefficients::CoefficientFile;
+pub use complex::{Layout, RealOrComplex, Values, read_any_signal, read_columns, read_real_or_complex};
 pub use destination::Destination;
 pub use matrix::{Matrix, NamedMatrix, Sparse};
 pub use memory::check_bytes as check_memory;
@@ -62,23 +63,30 @@ pub fn read_matrix(source: &Source, notes: &mut Vec<String>) -> Result<NamedMatr
 
 /// Reads an image, or a vector as a single row. `expected` is the vector's length, if that is known.
 pub fn read_signal(source: &Source, expected: Option<usize>, notes: &mut Vec<String>) -> Result<Array2<f64>> {
-    with_file(source, notes, |mut file, format, notes| {
-        let mut read = |wanted, notes: &mut Vec<String>| {
-            file.rewind()?;
-            let signal =
-                read_any(file, format, source, wanted, Allowed::Finite, notes)?.matrix.into_dense()?;
-            anyhow::Ok(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
-        };
-        // Text of two columns is a vector with row names or decimal commas, unless it is neither.
-        let mut image_notes = Vec::new();
-        if let Ok(image) = read(Wanted::Image, &mut image_notes)
-            && (format != Format::Delimited || image.nrows() > 1 && image.ncols() > 2)
-        {
-            notes.append(&mut image_notes);
-            return Ok(image);
-        }
-        read(Wanted::Vector(expected), notes)
-    })
+    with_file(source, notes, |file, format, notes| signal_in(file, format, source, expected, notes))
+}
+
+fn signal_in(
+    mut file: &File,
+    format: Format,
+    source: &Source,
+    expected: Option<usize>,
+    notes: &mut Vec<String>,
+) -> Result<Array2<f64>> {
+    let mut read = |wanted, notes: &mut Vec<String>| {
+        file.rewind()?;
+        let signal = read_any(file, format, source, wanted, Allowed::Finite, notes)?.matrix.into_dense()?;
+        anyhow::Ok(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
+    };
+    // Text of two columns is a vector with row names or decimal commas, unless it is neither.
+    let mut image_notes = Vec::new();
+    if let Ok(image) = read(Wanted::Image, &mut image_notes)
+        && (format != Format::Delimited || image.nrows() > 1 && image.ncols() > 2)
+    {
+        notes.append(&mut image_notes);
+        return Ok(image);
+    }
+    read(Wanted::Vector(expected), notes)
 }
 
 /// Reads a row, a column or a single number, all finite.

@@ -7,6 +7,7 @@ mod penalty;
 mod predict;
 mod size;
 mod system;
+mod widths;
 
 use anyhow::{Result, ensure};
 
@@ -16,9 +17,10 @@ pub use penalty::PenaltyInputs;
 pub use predict::{PredictInputs, Rows};
 pub use system::Operator;
 
-use crate::arguments::Common;
+use crate::arguments::Fit;
+use crate::formats::Values;
 use crate::numbers::counted;
-use crate::{formats, terminal};
+use crate::terminal;
 use system::System;
 
 pub struct Inputs {
@@ -32,19 +34,21 @@ pub struct Inputs {
 /// All that defines the problem.
 pub struct ModelInputs {
     pub operator: Operator,
-    pub y: Vec<f64>,
+    pub y: Values,
     pub analysis: Option<Analysis>,
     pub penalty: PenaltyInputs,
 }
 
 impl Inputs {
-    pub fn read(flags: &Common) -> Result<Self> {
-        telling_notes(|notes| Self::read_noting(flags, notes))
+    pub fn read(command: &Fit) -> Result<Self> {
+        telling_notes(|notes| Self::read_noting(command, notes))
     }
 
-    fn read_noting(flags: &Common, notes: &mut Vec<String>) -> Result<Self> {
+    fn read_noting(command: &Fit, notes: &mut Vec<String>) -> Result<Self> {
+        let flags = command.common();
         let System { operator, y, kept_rows, columns, coefficients, image } =
             system::read(&flags.input, notes)?;
+        widths::check(command, y.layout)?;
         if let Some(shape) = image {
             let pixels = counted(shape.pixels(), "pixel");
             ensure!(
@@ -64,13 +68,7 @@ impl Inputs {
             // Names that no model can have are better found before the solving than after.
             columns.model(&vec![0.0; coefficients.count], 0.0)?;
         }
-        let read_init = |source| {
-            coefficients.check(
-                "--init",
-                source,
-                formats::read_vector_expecting(source, coefficients.count, notes)?,
-            )
-        };
+        let read_init = |source| widths::read_init(source, &coefficients, y.layout, notes);
         let init = flags.solver.init.as_ref().map(read_init).transpose()?;
         Ok(Self { model: ModelInputs { operator, y, analysis, penalty }, columns, kept_rows, init })
     }

@@ -2,15 +2,17 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use ndarray::{Array2, Axis};
+use num_complex::Complex64;
 
 use super::Columns;
 use super::size::Size;
 use crate::arguments::{InputFlags, Shape};
-use crate::formats::{self, Matrix, Source, Table, TableOptions};
+use crate::formats::{self, Layout, Matrix, RealOrComplex, Source, Table, TableOptions, Values};
 use crate::numbers::counted;
 
 pub enum Operator {
     Matrix(Matrix),
+    Complex(Matrix<Complex64>),
     /// A kernel, and the image or the single row that it acts on.
     Convolution(Array2<f64>, Shape),
     Identity,
@@ -19,7 +21,7 @@ pub enum Operator {
 /// A and y, as the input flags give them.
 pub struct System {
     pub operator: Operator,
-    pub y: Vec<f64>,
+    pub y: Values,
     pub kept_rows: Vec<bool>,
     pub columns: Columns,
     pub coefficients: Size,
@@ -27,44 +29,61 @@ pub struct System {
 }
 
 pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
-    let (source, named, y, kept_rows) = match flags {
+    let (source, a, y, kept_rows) = match flags {
         InputFlags { table: Some(table), target: Some(target), .. } => {
             let InputFlags { drop, categorical, skip_missing, .. } = flags;
             let options = TableOptions { target, drop, categorical, skip_missing: *skip_missing };
             let Table { matrix, y, kept_rows } = formats::read_table(table, &options, notes)?;
-            (table, matrix, y, kept_rows)
+            (table, RealOrComplex::Real(matrix), Values::plain(y), kept_rows)
         }
         InputFlags { matrix: Some(matrix), data: Some(data), .. } => {
-            let named = formats::read_matrix(matrix, notes)?;
-            let (rows, columns) = named.matrix.shape();
-            let y = formats::read_vector_expecting(data, rows, notes)?;
-            ensure!(
-                y.len() == rows,
-                "--data {data} has {}, but --matrix {matrix} has {} and {}; {}",
-                counted(y.len(), "value"),
-                counted(rows, "row"),
-                counted(columns, "column"),
-                if y.len() == columns { "is the matrix transposed?" } else { "each row needs one value" }
-            );
-            (matrix, named, y, vec![true; rows])
+            let a = formats::read_real_or_complex(matrix, notes)?;
+            let y = read_data(data, matrix, a.shape(), notes)?;
+            let rows = y.rows();
+            (matrix, a, y, vec![true; rows])
         }
         _ => return read_signal_system(flags, notes),
     };
-    Ok(System {
-        coefficients: Size::new(named.matrix.shape().1, format_args!("the matrix in {source}"), "column"),
-        operator: Operator::Matrix(named.matrix),
-        y,
-        kept_rows,
-        columns: Columns { names: named.column_names, categories: named.categories },
-        image: flags.shape,
-    })
+    let coefficients = Size::new(a.shape().1, format_args!("the matrix in {source}"), "column");
+    let (operator, y, columns) = match a {
+        RealOrComplex::Real(named) => {
+            let columns = Columns { names: named.column_names, categories: named.categories };
+            (Operator::Matrix(named.matrix), y, columns)
+        }
+        RealOrComplex::Complex(a) => (Operator::Complex(a), y.into_complex(), Columns::default()),
+    };
+    Ok(System { coefficients, operator, y, kept_rows, columns, image: flags.shape })
+}
+
+fn read_data(
+    data: &Source,
+    matrix: &Source,
+    (rows, columns): (usize, usize),
+    notes: &mut Vec<String>,
+) -> Result<Values> {
+    let y = formats::read_columns(data, rows, notes)?;
+    let (found, advice) = match y.layout.columns {
+        1 => (counted(y.rows(), "value"), "each row needs one value"),
+        count if count == rows => {
+            (format!("{} rows and {count} columns", y.rows()), "are the data transposed?")
+        }
+        count => (format!("{} rows and {count} columns", y.rows()), "each column needs a value for each row"),
+    };
+    ensure!(
+        y.rows() == rows,
+        "--data {data} has {found}, but --matrix {matrix} has {} and {}; {}",
+        counted(rows, "row"),
+        counted(columns, "column"),
+        if y.rows() == columns { "is the matrix transposed?" } else { advice }
+    );
+    Ok(y)
 }
 
 /// For `--kernel` and `--identity`, where x has the size and the shape of y.
 fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
     let data = flags.data.as_ref().context("--data is missing")?;
-    let signal = formats::read_signal(data, flags.shape.map(Shape::pixels), notes)?;
-    let found = Shape { height: signal.nrows(), width: signal.ncols() };
+    let signal = formats::read_any_signal(data, flags.shape.map(Shape::pixels), notes)?;
+    let found = Shape { height: signal.rows(), width: signal.layout.columns };
     let image = match flags.shape {
         Some(given) if found.height > 1 && given != found => {
             bail!("--data {data} is an image of {found}, but --shape is {given}")
@@ -85,10 +104,10 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
     };
     Ok(System {
         operator,
-        y: signal.iter().copied().collect(),
-        kept_rows: vec![true; signal.len()],
+        y: Values { layout: Layout { columns: 1, ..signal.layout }, ..signal },
+        kept_rows: vec![true; found.pixels()],
         columns: Columns::default(),
-        coefficients: Size::new(signal.len(), format_args!("--data {data}"), "value"),
+        coefficients: Size::new(found.pixels(), format_args!("--data {data}"), "value"),
         image,
     })
 }

@@ -5,6 +5,7 @@ mod overwriting;
 mod predictions;
 mod report;
 mod summary;
+mod wide;
 
 use std::path::Path;
 
@@ -45,10 +46,17 @@ impl Outputs {
 
     /// Tries every output even if one fails, so that as little as possible is lost.
     pub fn deliver(&self, answer: &Answer) -> Result<()> {
-        let write_coefficients =
-            |file: &CoefficientFile| file.write(answer.coefficients(), answer.columns.names.as_deref());
+        let names = answer.columns.names.as_deref();
+        let write_coefficients = |file: &CoefficientFile| match &answer.values {
+            Some(values) => wide::write(file, values, names),
+            None => file.write(answer.coefficients(), names),
+        };
         let points = answer.path.as_ref().map_or(&[][..], |path| &path.points);
-        let write_path = |file: &CoefficientFile| file.write_path(points, answer.columns.names.as_deref());
+        let write_path =
+            |file: &CoefficientFile| match answer.path.as_ref().and_then(|path| path.values.as_ref()) {
+                Some(values) => wide::write(file, values, names),
+                None => file.write_path(points, names),
+            };
         let write_report =
             |file: &Destination| file.write(|out| Ok(out.write_all(report::page(answer).as_bytes())?));
         let results = [

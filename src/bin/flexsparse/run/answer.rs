@@ -6,14 +6,20 @@ use anyhow::Result;
 use flexsparse::argmin::core::Operator;
 use flexsparse::prelude::*;
 
+use super::param::{Param, shown};
 use super::problem::{Map, Problem};
 use super::{SolvedPath, penalty};
 use crate::arguments::{Common, name_of};
+use crate::formats::Values;
 use crate::inputs::Columns;
 use crate::terminal;
 
 pub struct Answer {
+    /// Unless x is a real vector, its coefficients are the norms of the rows of `values`.
     pub solution: Solution,
+    pub values: Option<Values>,
+    /// The figures of each column that was solved on its own, without its coefficients.
+    pub separate: Vec<Solution>,
     /// That of the solution, unless the command was stopped after finding it.
     pub status: Status,
     pub time: Duration,
@@ -38,15 +44,18 @@ pub struct Setting {
 }
 
 impl Answer {
-    pub fn new<A: Map>(
+    pub fn new<A: Map, P: Param>(
         flags: &Common,
-        problem: &Problem<A>,
-        solution: Solution,
+        problem: &Problem<A, P>,
+        solution: Solution<P>,
         time: Duration,
     ) -> Result<Self> {
         let mut fitted = Vec::new();
         if flags.output.report.is_some() {
-            fitted = (problem.apply(solution.coefficients())? + solution.intercept()).to_vec();
+            fitted = problem.apply(solution.coefficients())?.into_reals();
+            for row in fitted.chunks_exact_mut(solution.coefficients().width()) {
+                row.iter_mut().zip(solution.intercepts()).for_each(|(fit, intercept)| *fit += intercept);
+            }
         }
         // The suggestion is a courtesy, and must not cost the result if it fails.
         let alpha_max = (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten();
@@ -72,7 +81,9 @@ impl Answer {
             y: Vec::new(),
             fitted,
             history: Vec::new(),
-            solution,
+            values: solution.coefficients().to_values(),
+            separate: Vec::new(),
+            solution: shown(solution),
         })
     }
 

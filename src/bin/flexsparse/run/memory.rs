@@ -16,6 +16,8 @@ const PER_ROW: u128 = 7;
 const PER_COLUMN_WITH_ANALYSIS: u128 = 78;
 /// Numbers added for each column by `--standardize`.
 const PER_STANDARDIZED_COLUMN: u128 = 6;
+/// The copies of each y and x of separate problems.
+const PER_SEPARATE_ENTRY: u128 = 2;
 const LEAST_DEFAULT_POINTS: u128 = 50;
 
 fn per_column(solver: SolverName) -> u128 {
@@ -29,10 +31,12 @@ fn per_column(solver: SolverName) -> u128 {
 
 pub fn check(command: &Fit, inputs: &ModelInputs) -> Result<()> {
     let flags = command.common();
-    let rows = inputs.y.len();
+    let rows = inputs.y.rows();
     let (columns, stored) = match &inputs.operator {
         Operator::Matrix(Matrix::Dense(a)) => (a.ncols(), a.len()),
         Operator::Matrix(Matrix::Sparse(a)) => (a.cols, 2 * a.data.len()),
+        Operator::Complex(Matrix::Dense(a)) => (a.ncols(), 2 * a.len()),
+        Operator::Complex(Matrix::Sparse(a)) => (a.cols, 6 * a.data.len()),
         _ => (rows, 0),
     };
     let mut per_column = match inputs.analysis {
@@ -48,7 +52,14 @@ pub fn check(command: &Fit, inputs: &ModelInputs) -> Result<()> {
         per_column += path.count.map_or(LEAST_DEFAULT_POINTS, u128::from) * path.p_list.len().max(1) as u128;
         runs += u128::from(path.validates());
     }
-    let numbers = stored as u128 + runs * (PER_ROW * rows as u128 + per_column * columns as u128);
+    let layout = inputs.y.layout;
+    let width = layout.width() as u128;
+    let (at_once, kept) = match flags.model.joint || layout.columns == 1 {
+        true => (width, 0),
+        false => (layout.cell() as u128, PER_SEPARATE_ENTRY * width * (rows + columns) as u128),
+    };
+    let numbers =
+        stored as u128 + kept + at_once * runs * (PER_ROW * rows as u128 + per_column * columns as u128);
     formats::check_memory(numbers * NUMBER, || {
         format!("{}: this run on {rows} rows and {columns} columns", flags.input.describe())
     })

@@ -3,12 +3,15 @@
 mod answer;
 mod launch;
 mod memory;
+mod param;
 mod path;
 mod penalty;
 mod predict;
 mod problem;
 mod refusal;
+mod separate;
 mod solve;
+mod wide;
 
 use anyhow::{Context, Result};
 

@@ -1,21 +1,28 @@
 //! `flexsparse path`: a run for each α, and the choice among them.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use flexsparse::argmin::core::Solver;
-use flexsparse::path::{self as library, Fold, PathResult};
+use flexsparse::batch::Batch;
+use flexsparse::path::{self as library, Fold, PathExecutor, PathResult};
 use flexsparse::prelude::*;
-use ndarray::Array1;
+use flexsparse::problem::{DataTerm, RightHandSide};
+use rayon::prelude::*;
 
 use super::launch::{Launch, PathCheckpoint, PathPoint, Stoppable};
+use super::param::{Param, shown};
 use super::problem::{Job, Map, Problem};
-use super::{Answer, penalty};
+use super::{Answer, penalty, separate};
 use crate::arguments::{Path, Rule, SolverName};
+use crate::formats::Values;
 use crate::inputs::{Inputs, PenaltyInputs};
 
 const DEFAULT_FOLDS: u32 = 5;
 
 pub struct SolvedPath {
+    /// As they are [`shown`].
     pub points: Vec<Solution>,
+    /// For `--output-path`, unless they are real vectors: the points side by side.
+    pub values: Option<Values>,
     pub rule: Rule,
     /// `None` if the run was stopped before the rule could choose.
     pub selection: Option<Selection>,
@@ -87,22 +94,67 @@ impl<'a> PathJob<'a> {
         })
     }
 
-    fn solve<A: Map, S>(&self, problem: &Problem<A>, launch: &mut Launch, solver: S) -> Result<PathResult>
+    fn auto(&self) -> Result<Auto> {
+        let flags = &self.flags.common.solver;
+        let auto = Auto::new().with_warm_start(true).with_thorough(flags.thorough);
+        Ok(flags.tol.into_iter().try_fold(auto, Auto::with_tolerance)?)
+    }
+
+    /// The path with all that the flags say of its mathematics.
+    fn executor<'p, D: DataTerm, S>(
+        &self,
+        problem: &'p Regularized<D>,
+        solver: S,
+    ) -> Result<PathExecutor<'p, D, S>>
     where
-        S: Solver<Problem<A>, SolverState> + Clone + Sync,
-        S: for<'f> Solver<Regularized<Fold<'f, Array1<f64>>>, SolverState>,
+        S: Solver<Regularized<D>, SolverState<D::Param>> + Clone,
     {
-        let Launch { init, observers, watch } = launch;
-        let (flags, solver) = (self.flags, Stoppable::new(solver, *watch));
-        let mut executor = self.sequence()?.executor(problem, solver.clone());
-        if let Some(init) = init.take() {
-            executor = executor.with_start(init.into());
-        }
-        if let Some(max_iters) = flags.common.solver.max_iters {
+        let mut executor = self.sequence()?.executor(problem, solver);
+        if let Some(max_iters) = self.flags.common.solver.max_iters {
             executor = executor.with_max_iters(max_iters);
         }
         if !self.penalties.is_empty() {
             executor = executor.with_penalties(self.penalties.clone());
+        }
+        Ok(executor)
+    }
+
+    /// The point that the rule chooses for each problem, and what stopped its path.
+    fn choose_each<A: Map, P: Param, S>(
+        &self,
+        batch: &Batch<A, P>,
+        solver: S,
+    ) -> Result<Vec<(Solution<P>, Option<Status>)>>
+    where
+        S: Solver<Regularized<RightHandSide<A, P>>, SolverState<P>> + Clone + Sync,
+        S: for<'f> Solver<Regularized<Fold<'f, P>>, SolverState<P>>,
+    {
+        let choose = |index: usize| -> Result<_> {
+            let problem = batch.problem(index)?;
+            let path = self.executor(&problem, solver.clone())?.choose(&self.rule)?;
+            let point = path.chosen().or(path.points().last()).context("the path has no points")?;
+            Ok((point.clone(), path.stopped()))
+        };
+        let placed =
+            |index: usize| choose(index).with_context(|| format!("column {} of the data", index + 1));
+        (0..batch.count()).into_par_iter().map(placed).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    fn solve<A: Map, P: Param, S>(
+        &self,
+        problem: &Problem<A, P>,
+        launch: &mut Launch,
+        solver: S,
+    ) -> Result<PathResult<P>>
+    where
+        S: Solver<Problem<A, P>, SolverState<P>> + Clone + Sync,
+        S: for<'f> Solver<Regularized<Fold<'f, P>>, SolverState<P>>,
+    {
+        let Launch { init, width, observers, watch } = launch;
+        let (flags, solver) = (self.flags, Stoppable::new(solver, *watch));
+        let mut executor = self.executor(problem, solver.clone())?;
+        if let Some(init) = init.take() {
+            executor = executor.with_start(P::from_blocks(init, *width));
         }
         if let Some(file) = &flags.checkpoint {
             let checkpoint = PathCheckpoint::open(file, &flags.common.solver.config(), solver)?;
@@ -117,7 +169,7 @@ impl<'a> PathJob<'a> {
             })
             .choose(&self.rule);
         result.map_err(|error| match &flags.checkpoint {
-            Some(file) => PathCheckpoint::<S>::explain(file, error),
+            Some(file) => PathCheckpoint::<S, P>::explain(file, error),
             None => error.into(),
         })
     }
@@ -127,7 +179,7 @@ fn folds(flags: &Path, inputs: &Inputs) -> Result<CrossValidation> {
     if let Some(source) = &flags.fold_labels {
         return Ok(CrossValidation::from_labels(inputs.read_fold_labels(source)?)?);
     }
-    let (folds, rows) = (flags.folds.unwrap_or(DEFAULT_FOLDS) as usize, inputs.model.y.len());
+    let (folds, rows) = (flags.folds.unwrap_or(DEFAULT_FOLDS) as usize, inputs.model.y.rows());
     ensure!(folds <= rows, "--folds is {folds}, but there are only {rows} rows");
     Ok(CrossValidation::new(folds)?.with_seed(flags.seed.unwrap_or_default()))
 }
@@ -137,28 +189,49 @@ impl Job for PathJob<'_> {
         None
     }
 
-    fn run<A: Map>(self, problem: &Problem<A>, mut launch: Launch) -> Result<Answer> {
+    fn run_each<A: Map, P: Param>(
+        self,
+        first: &Problem<A, P>,
+        batch: Batch<A, P>,
+        launch: Launch,
+    ) -> Result<Answer> {
+        let (flags, watch) = (&self.flags.common, launch.watch);
+        let chosen = match flags.solver.solver {
+            SolverName::Auto => self.choose_each(&batch, Stoppable::new(self.auto()?, watch))?,
+            _ => self.choose_each(&batch, Stoppable::new(flags.solver.config().build::<P>()?, watch))?,
+        };
+        let stopped = chosen.iter().find_map(|(_, stopped)| *stopped);
+        let parts: Vec<Solution<P>> = chosen.into_iter().map(|(point, _)| point).collect();
+        let all = Solution::side_by_side(&parts)?;
+        let answer = separate::answer(flags, first, &batch, all, parts, watch.elapsed())?;
+        Ok(Answer { status: stopped.unwrap_or(answer.status), ..answer })
+    }
+
+    fn run<A: Map, P: Param>(self, problem: &Problem<A, P>, mut launch: Launch) -> Result<Answer> {
         let flags = &self.flags.common;
         let result = if flags.solver.solver == SolverName::Auto {
-            let auto = Auto::new().with_warm_start(true).with_thorough(flags.solver.thorough);
-            let auto = flags.solver.tol.into_iter().try_fold(auto, Auto::with_tolerance)?;
-            self.solve(problem, &mut launch, auto)?
+            self.solve(problem, &mut launch, self.auto()?)?
         } else {
-            self.solve(problem, &mut launch, flags.solver.config().build()?)?
+            self.solve(problem, &mut launch, flags.solver.config().build::<P>()?)?
         };
         let time = launch.watch.elapsed();
 
         let (exponents, penalty) = (&self.flags.p_list, result.penalty_index());
+        let last = result.points().last().context("the path has no points")?;
+        let solution = result.chosen().unwrap_or(last).clone();
+        let is_wide = solution.coefficients().width() > 1;
+        let all = (is_wide && self.flags.output_path.is_some())
+            .then(|| Solution::<P>::side_by_side(result.points()));
         let path = SolvedPath {
+            values: all.transpose()?.and_then(|all| all.coefficients().to_values()),
             rule: self.flags.select,
             selection: result.selection().cloned(),
             stopped: result.stopped(),
             ends_early: self.flags.fixes_sequence() && result.ends_early(),
             exponent: exponents.get(penalty).copied(),
             exponent_scores: exponents.iter().copied().zip(result.penalty_scores().iter().copied()).collect(),
-            points: result.into_points(),
+            points: result.into_points().into_iter().map(shown).collect(),
         };
-        let solution = path.points[path.index()].clone();
         let history = launch.observers.finish(|point| {
             point.is_some_and(|point| point.visit.alpha == solution.alpha() && point.visit.penalty == penalty)
         });

@@ -1,34 +1,43 @@
 //! Builds the library's problem, whose type depends on the kind of A, and hands it to a job.
 
 use anyhow::{Context, Result};
+use flexsparse::batch::Batch;
 use flexsparse::operator::LinearMap;
 use flexsparse::prelude::*;
 use ndarray::Array1;
 
 use super::launch::{Launch, Observers, Watch};
-use super::{Answer, penalty};
+use super::param::Param;
+use super::{Answer, penalty, wide};
 use crate::arguments::Common;
-use crate::formats::{Destination, Matrix, Sparse};
-use crate::inputs::{Analysis, Inputs, ModelInputs, Operator};
+use crate::formats::{Destination, Layout, Matrix, Sparse};
+use crate::inputs::{Analysis, Inputs, ModelInputs};
 
 pub trait Map: LinearMap + Send + Sync + 'static {}
 
 impl<A: LinearMap + Send + Sync + 'static> Map for A {}
 
-pub type Problem<A> = Regularized<LeastSquares<A>>;
+pub type Problem<A, P> = Regularized<LeastSquares<A, P>>;
 
 /// What a command does with its problem.
 pub trait Job {
     /// `None` if the job goes through several.
     fn alpha(&self) -> Option<f64>;
 
-    fn run<A: Map>(self, problem: &Problem<A>, launch: Launch) -> Result<Answer>;
+    fn run<A: Map, P: Param>(self, problem: &Problem<A, P>, launch: Launch) -> Result<Answer>;
+
+    /// The same for each problem of a batch, which was made from the `first`.
+    fn run_each<A: Map, P: Param>(
+        self,
+        first: &Problem<A, P>,
+        batch: Batch<A, P>,
+        launch: Launch,
+    ) -> Result<Answer>;
 }
 
-/// The problem but for its A.
-struct Remainder<'a> {
-    flags: &'a Common,
-    y: Array1<f64>,
+/// The problem but for its A and its y.
+pub struct Remainder<'a> {
+    pub flags: &'a Common,
     analysis: Option<Analysis>,
     penalty: Penalty,
     alpha: f64,
@@ -41,33 +50,24 @@ pub fn build_and_run(
     job: impl Job,
 ) -> Result<Answer> {
     let Inputs { model: ModelInputs { operator, y, analysis, penalty }, columns, init, .. } = inputs;
-    let reported_y = if flags.output.report.is_some() { y.clone() } else { Vec::new() };
+    let reported_y = if flags.output.report.is_some() { y.reals.clone() } else { Vec::new() };
     let observers = Observers::new(flags, log);
-    let launch = Launch { init, observers, watch: Watch::start(flags.solver.timeout) };
+    let launch =
+        Launch { init, width: y.layout.width(), observers, watch: Watch::start(flags.solver.timeout) };
     let penalty = penalty::build(&flags.model, penalty, job.alpha())?;
     let alpha = job.alpha().unwrap_or(1.0);
-    let rest = Remainder { flags, y: y.into(), analysis, penalty, alpha };
-    let answer = match operator {
-        Operator::Matrix(Matrix::Dense(a)) => job.run(&rest.complete(a)?, launch),
-        Operator::Matrix(Matrix::Sparse(a)) => {
-            let a = sparse(a).with_context(|| flags.input.describe())?;
-            job.run(&rest.complete(a)?, launch)
-        }
-        Operator::Identity => {
-            let a = SparseMatrix::identity(rest.y.len())?;
-            job.run(&rest.complete(a)?, launch)
-        }
-        Operator::Convolution(kernel, shape) => {
-            let a = Convolution::new_2d(&kernel, (shape.height, shape.width))?;
-            job.run(&rest.complete(a)?, launch)
-        }
+    let rest = Remainder { flags, analysis, penalty, alpha };
+    let a = wide::any_map(operator, y.rows()).with_context(|| flags.input.describe())?;
+    let answer = match y.layout {
+        Layout::PLAIN => job.run(&rest.complete(a, Array1::from(y.reals))?, launch),
+        _ => wide::run(a, y, rest, job, launch),
     }?;
     Ok(Answer { columns, y: reported_y, ..answer })
 }
 
 impl Remainder<'_> {
-    fn complete<A: Map>(self, a: A) -> Result<Problem<A>> {
-        let Self { flags, y, analysis, penalty, alpha } = self;
+    pub fn complete<A: Map, P: Param>(self, a: A, y: P) -> Result<Problem<A, P>> {
+        let Self { flags, analysis, penalty, alpha } = self;
         let prepare = || {
             let data = LeastSquares::new(a, y)?;
             let data = if flags.model.intercept { data.with_intercept()? } else { data };

@@ -1,10 +1,12 @@
 //! `flexsparse solve`: one run of an executor.
 
 use anyhow::Result;
+use flexsparse::batch::Batch;
 use flexsparse::prelude::*;
 
 use super::Answer;
 use super::launch::{CheckpointFile, Launch, Stoppable};
+use super::param::Param;
 use super::problem::{Job, Map, Problem};
 use crate::arguments::Solve;
 
@@ -13,8 +15,17 @@ impl Job for &Solve {
         Some(self.alpha)
     }
 
-    fn run<A: Map>(self, problem: &Problem<A>, launch: Launch) -> Result<Answer> {
-        let Launch { init, mut observers, watch } = launch;
+    fn run_each<A: Map, P: Param>(
+        self,
+        first: &Problem<A, P>,
+        batch: Batch<A, P>,
+        launch: Launch,
+    ) -> Result<Answer> {
+        super::separate::solve(self, first, batch, launch)
+    }
+
+    fn run<A: Map, P: Param>(self, problem: &Problem<A, P>, launch: Launch) -> Result<Answer> {
+        let Launch { init, width, mut observers, watch } = launch;
         let flags = &self.common;
         let config = flags.solver.config();
         let checkpoint = self.checkpoint.as_deref().map(CheckpointFile::new);
@@ -22,8 +33,8 @@ impl Job for &Solve {
         let (solver, mut state) = match saved {
             Some(saved) => saved,
             None => {
-                let mut state: SolverState = State::new();
-                state.param = init.map(Into::into);
+                let mut state: SolverState<P> = State::new();
+                state.param = init.map(|reals| P::from_blocks(reals, width));
                 (config.build()?, state)
             }
         };

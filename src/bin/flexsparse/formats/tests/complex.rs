@@ -3,7 +3,6 @@
 use ndarray::array;
 use num_complex::Complex64;
 
-use super::super::complex::{RealOrComplex, read_real_or_complex};
 use super::*;
 
 /// H of generate.py.
@@ -14,7 +13,10 @@ fn hermitian() -> Array2<Complex64> {
 }
 
 fn read(source: &Source, notes: &mut Vec<String>) -> Result<Array2<Complex64>> {
-    read_real_or_complex(source, notes)?.into_complex().into_dense()
+    match read_real_or_complex(source, notes)? {
+        RealOrComplex::Complex(matrix) => matrix.into_dense(),
+        RealOrComplex::Real(_) => anyhow::bail!("it was read as real"),
+    }
 }
 
 #[test]
@@ -29,8 +31,8 @@ fn every_format_gives_the_same_complex_matrix() {
 fn a_real_file_stays_real() {
     for name in ["a_f8.npy", "a_sparse.mat", "a_named.csv"] {
         let found = read_real_or_complex(&fixture(name), &mut Vec::new()).unwrap();
-        assert!(matches!(found, RealOrComplex::Real(_)));
-        assert_eq!(found.into_complex().into_dense().unwrap()[(4, 0)], Complex64::new(7.0, 0.0));
+        let RealOrComplex::Real(named) = found else { panic!("{name} was read as complex") };
+        assert_eq!(dense(named.matrix)[(4, 0)], 7.0);
     }
 }
 

@@ -24,6 +24,18 @@ struct Object<'a> {
     suggested_alpha: Option<f64>,
     #[serde(flatten)]
     path: Option<Path>,
+    #[serde(flatten)]
+    wide: Option<Wide<'a>>,
+}
+
+/// The keys that complex data, or data of several columns, add.
+#[derive(Serialize)]
+struct Wide<'a> {
+    complex: bool,
+    data_columns: usize,
+    intercepts: &'a [f64],
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    problems: Vec<Figures>,
 }
 
 #[derive(Serialize)]
@@ -77,6 +89,12 @@ pub fn object(answer: &Answer) -> Result<String> {
         largest: answer.largest(LARGEST).into_iter().map(coefficient).collect(),
         suggested_alpha: answer.suggested_alpha,
         path: answer.path.as_ref().map(Path::of),
+        wide: answer.values.as_ref().map(|values| Wide {
+            complex: values.layout.is_complex,
+            data_columns: values.layout.columns,
+            intercepts: answer.solution.intercepts(),
+            problems: answer.separate.iter().map(Figures::of).collect(),
+        }),
     })?;
     // JSON lets the control characters above U+001F stand, but a terminal would obey them.
     let escaped =

@@ -6,6 +6,7 @@ use super::axis::{Axis, Scale};
 use super::chart::Chart;
 use super::markup::{element, figure, legend, table};
 use crate::numbers::rounded;
+use crate::results::wide;
 use crate::run::Answer;
 
 const LISTED: usize = 20;
@@ -18,10 +19,11 @@ fn numbered(values: &[f64]) -> impl Iterator<Item = (f64, f64)> + Clone {
 }
 
 pub fn coefficients(answer: &Answer) -> String {
-    let (x, nonzeros) = (answer.coefficients(), answer.solution.nonzeros());
+    let (x, nonzeros) = (answer.coefficients(), answer.coefficients().iter().filter(|x| **x != 0.0).count());
+    let (shown, _) = wide::shown_as(answer);
     let mut chart = Chart::new(
         Axis::new("column", Scale::Whole, [1.0, x.len() as f64]),
-        Axis::new("coefficient", Scale::Linear, x.iter().copied().chain([0.0])),
+        Axis::new(shown, Scale::Linear, x.iter().copied().chain([0.0])),
     );
     let points = numbered(x).filter(|&(_, value)| value != 0.0);
     chart.line("grey", "zero", [(1.0, 0.0), (x.len() as f64, 0.0)]);
@@ -30,12 +32,12 @@ pub fn coefficients(answer: &Answer) -> String {
         chart.dots("c0", "coefficients", points);
     }
     let mut section =
-        element("h2", "Coefficients") + &figure("Every coefficient, by its column.", &chart.svg());
+        element("h2", "Coefficients") + &figure(&format!("Every {shown}, by its column."), &chart.svg());
     if nonzeros > 0 {
         let heading =
             if nonzeros > LISTED { format!("The {LISTED} largest") } else { "The nonzeros".to_owned() };
         let row = |k: usize| (vec![answer.label(k), rounded(x[k], 6)], false);
-        let header = ["name", "coefficient"].map(str::to_owned);
+        let header = ["name", shown].map(str::to_owned);
         section += &element("h3", &heading);
         section += &table("named", &header, answer.largest(LISTED).into_iter().map(row));
     }
@@ -43,10 +45,18 @@ pub fn coefficients(answer: &Answer) -> String {
 }
 
 pub fn fit(answer: &Answer) -> String {
-    let Answer { y, fitted, .. } = answer;
+    let width = wide::layout(answer).width();
+    let by_columns = |values: &[f64]| -> Vec<f64> {
+        (0..width).flat_map(|column| values.iter().skip(column).step_by(width)).copied().collect()
+    };
+    let (y, fitted) = (&by_columns(&answer.y), &by_columns(&answer.fitted));
+    let (unit, caption) = match width {
+        1 => ("row", "The data and the fit, row by row."),
+        _ => ("value", "The data and the fit, column after column. A complex one has its real parts first."),
+    };
     let both = || y.iter().chain(fitted).copied();
     let mut by_row = Chart::new(
-        Axis::new("row", Scale::Whole, [1.0, y.len() as f64]),
+        Axis::new(unit, Scale::Whole, [1.0, y.len() as f64]),
         Axis::new("value", Scale::Linear, both()),
     );
     by_row.dots("grey", "data", numbered(y));
@@ -62,7 +72,7 @@ pub fn fit(answer: &Answer) -> String {
     against_fit.line("grey", "zero", fitted.iter().map(|&fit| (fit, 0.0)));
     against_fit.dots("c0", "residuals", residuals());
     element("h2", "Fit")
-        + &figure("The data and the fit, row by row.", &(by_row.svg() + &key))
+        + &figure(caption, &(by_row.svg() + &key))
         + &figure(
             "What the fit leaves. A pattern here is something that the model misses.",
             &against_fit.svg(),
@@ -71,6 +81,9 @@ pub fn fit(answer: &Answer) -> String {
 
 pub fn convergence(answer: &Answer) -> String {
     let history = &answer.history;
+    if !answer.separate.is_empty() {
+        return String::new();
+    }
     if history.is_empty() && answer.path.is_some() {
         return element("h2", "Convergence")
             + &element("p", "This α was solved before the path was resumed.");

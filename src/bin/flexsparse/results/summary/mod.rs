@@ -6,6 +6,7 @@ use flexsparse::solver::Status;
 
 pub use path::{EXPONENT_HEADER, exponent_rows, path_header, path_row};
 
+use super::wide;
 use crate::arguments::name_of;
 use crate::numbers::{counted, rounded};
 use crate::run::Answer;
@@ -17,7 +18,7 @@ pub fn text(answer: &Answer) -> String {
     let mut lines = answer.path.as_ref().map(path::lines).unwrap_or_default();
     lines.extend(facts(answer).iter().map(|(name, value)| format!("{name:<14}{value}")));
     lines.push(String::new());
-    lines.push(all_zeros(answer).unwrap_or_else(|| "largest coefficients".to_owned()));
+    lines.push(all_zeros(answer).unwrap_or_else(|| format!("largest {}", wide::shown_as(answer).1)));
     // Names go last, where no width of theirs can upset the column of numbers.
     let line = |k: usize| format!("{:>14}  {}", rounded(answer.coefficients()[k], 6), answer.label(k));
     lines.extend(answer.largest(LARGEST).into_iter().map(line));
@@ -30,15 +31,21 @@ pub fn facts(answer: &Answer) -> Vec<(&'static str, String)> {
     if let Some(path) = answer.path.as_ref().filter(|path| path.selection.is_some()) {
         alpha += &format!(", chosen by {}", name_of(path.rule));
     }
+    let least = answer.separate.iter().map(|part| part.alpha()).fold(solution.alpha(), f64::min);
+    if least < solution.alpha() {
+        alpha = format!("{} to {alpha}, chosen for each column", rounded(least, 6));
+    }
+    let count = answer.coefficients().len() * answer.separate.len().max(1);
     let mut facts = vec![
         ("status", answer.status.to_string()),
         ("penalty", printable(&setting.penalty)),
         ("alpha", alpha),
         ("objective", rounded(solution.objective(), 9)),
         ("misfit", rounded(solution.misfit().unwrap_or_default(), 6)),
-        ("nonzeros", format!("{} of {}", solution.nonzeros(), answer.coefficients().len())),
+        ("nonzeros", format!("{} of {}", solution.nonzeros(), count)),
     ];
-    facts.extend(setting.has_intercept.then(|| ("intercept", rounded(solution.intercept(), 6))));
+    facts.extend(setting.has_intercept.then(|| ("intercept", wide::intercepts_in_words(answer))));
+    facts.extend(wide::data_in_words(answer).map(|words| ("data", words)));
     facts.extend([
         ("stationarity", rounded(solution.stationarity(), 2)),
         ("solver", format!("{}, {}", setting.solver, counted(solution.iterations(), "iteration"))),
@@ -71,6 +78,7 @@ pub fn warnings(answer: &Answer) -> Vec<String> {
         };
         warnings.push(format!("{cause}, so the result is its last iterate{advice}"));
     }
+    warnings.extend(wide::warnings(answer));
     warnings.extend(answer.path.iter().flat_map(path::warnings));
     warnings
 }

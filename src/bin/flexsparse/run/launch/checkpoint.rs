@@ -11,6 +11,7 @@ use flexsparse::argmin::core::TerminationStatus;
 use flexsparse::argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use flexsparse::prelude::*;
 
+use super::super::param::Param;
 use super::Stoppable;
 use crate::arguments::{SolverName, name_of};
 use crate::formats::Destination;
@@ -24,7 +25,7 @@ const RETRY: Duration = Duration::from_secs(5);
 /// The file holds a plain [`AnySolver`] and its state, so the library can resume it too.
 #[derive(Clone)]
 pub struct CheckpointFile {
-    path: PathBuf,
+    pub(super) path: PathBuf,
     pub(super) file: AtomicCheckpoint,
     failed_at: Cell<Option<Instant>>,
 }
@@ -38,8 +39,8 @@ impl CheckpointFile {
     }
 
     /// The saved run, if there is one, ready to go on.
-    pub fn resume(&self, config: &SolverConfig) -> Result<Option<(AnySolver, SolverState)>> {
-        let saved: Option<(AnySolver, SolverState)> =
+    pub fn resume<P: Param>(&self, config: &SolverConfig) -> Result<Option<(AnySolver<P>, SolverState<P>)>> {
+        let saved: Option<(AnySolver<P>, SolverState<P>)> =
             self.file.load().map_err(|error| anyhow!("{error}; {START_AFRESH}"))?;
         let Some((solver, mut state)) = saved else { return Ok(None) };
         check_config(&self.path, &solver.config(), config)?;
@@ -70,7 +71,7 @@ impl CheckpointFile {
     }
 
     /// Saves the end of the run. The result matters more than this, so a failure only warns.
-    pub fn save_last(&self, solver: &Stoppable<AnySolver>, state: &SolverState) {
+    pub fn save_last<P: Param>(&self, solver: &Stoppable<AnySolver<P>>, state: &SolverState<P>) {
         // argmin takes a state at iteration 0 for a new run, and would not check its problem.
         if state.iter > 0
             && let Err(error) = self.save(solver, state)
@@ -80,24 +81,29 @@ impl CheckpointFile {
     }
 }
 
-impl Checkpoint<Stoppable<AnySolver>, SolverState> for CheckpointFile {
-    fn save(&self, stoppable: &Stoppable<AnySolver>, state: &SolverState) -> Result<()> {
+impl<P: Param> Checkpoint<Stoppable<AnySolver<P>>, SolverState<P>> for CheckpointFile {
+    fn save(&self, stoppable: &Stoppable<AnySolver<P>>, state: &SolverState<P>) -> Result<()> {
         self.file.save(&stoppable.solver, state)
     }
 
     /// A save that fails must not cost the run, so it warns once, and is tried again later.
-    fn save_cond(&self, stoppable: &Stoppable<AnySolver>, state: &SolverState, iter: u64) -> Result<()> {
+    fn save_cond(
+        &self,
+        stoppable: &Stoppable<AnySolver<P>>,
+        state: &SolverState<P>,
+        iter: u64,
+    ) -> Result<()> {
         self.try_saving(|file| file.save_cond(&stoppable.solver, state, iter));
         Ok(())
     }
 
     /// The executor has been given what [`resume`](Self::resume) found.
-    fn load(&self) -> Result<Option<(Stoppable<AnySolver>, SolverState)>> {
+    fn load(&self) -> Result<Option<(Stoppable<AnySolver<P>>, SolverState<P>)>> {
         Ok(None)
     }
 
     fn frequency(&self) -> CheckpointingFrequency {
-        Checkpoint::<AnySolver, SolverState>::frequency(&self.file)
+        Checkpoint::<AnySolver<P>, SolverState<P>>::frequency(&self.file)
     }
 }
 

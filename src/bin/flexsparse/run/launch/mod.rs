@@ -1,5 +1,6 @@
 //! What the command adds to an executor: ways to stop it, to watch it, and to resume it.
 
+mod batch_checkpoint;
 mod checkpoint;
 mod log;
 mod observers;
@@ -15,6 +16,8 @@ pub use stop::{Stoppable, Watch, handle_interrupts};
 /// What every command starts its executors with.
 pub struct Launch {
     pub init: Option<Vec<f64>>,
+    /// The reals in a row of `init`.
+    pub width: usize,
     pub observers: Observers,
     pub watch: Watch,
 }

@@ -55,11 +55,11 @@ impl Observers {
         }
     }
 
-    pub fn attach<O, S: Solver<O, SolverState>>(
+    pub fn attach<O, I: State<Float = f64>, S: Solver<O, I>>(
         &mut self,
-        mut executor: Executor<O, S, SolverState>,
+        mut executor: Executor<O, S, I>,
         point: Option<PathPoint>,
-    ) -> Executor<O, S, SolverState> {
+    ) -> Executor<O, S, I> {
         if self.log.is_some() || self.progress.is_some() {
             let relay = Relay { log: self.log.clone(), progress: self.progress.clone(), point };
             executor = executor.add_observer(relay, ObserverMode::Always);
@@ -99,8 +99,8 @@ struct Relay {
     point: Option<PathPoint>,
 }
 
-impl Observe<SolverState> for Relay {
-    fn observe_iter(&mut self, state: &SolverState, kv: &KV) -> Result<()> {
+impl<I: State<Float = f64>> Observe<I> for Relay {
+    fn observe_iter(&mut self, state: &I, kv: &KV) -> Result<()> {
         let record = Record::new(state, kv);
         if let Some(log) = &self.log {
             log.borrow_mut().add(&record, self.point);

@@ -8,23 +8,24 @@ use flexsparse::argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency
 use flexsparse::path::PathState;
 use flexsparse::prelude::*;
 
+use super::super::param::Param;
 use super::checkpoint::{CheckpointFile, START_AFRESH, check_config};
 use crate::numbers::counted;
 use crate::terminal;
 
 /// The file holds an [`AnySolver`] that has not run, for its settings, and the path's state.
-pub struct PathCheckpoint<S> {
+pub struct PathCheckpoint<S, P: Param> {
     target: CheckpointFile,
-    settings: AnySolver,
+    settings: AnySolver<P>,
     /// What was in the file, with this command's solver, until the executor asks for it.
-    saved: Cell<Option<(S, PathState)>>,
+    saved: Cell<Option<(S, PathState<P>)>>,
     iterations: u64,
 }
 
-impl<S> PathCheckpoint<S> {
+impl<S, P: Param> PathCheckpoint<S, P> {
     pub fn open(path: &Path, config: &SolverConfig, solver: S) -> Result<Self> {
         let target = CheckpointFile::new(path);
-        let saved: Option<(AnySolver, PathState)> =
+        let saved: Option<(AnySolver<P>, PathState<P>)> =
             target.file.load().map_err(|error| anyhow!("{error}; {START_AFRESH}"))?;
         if let Some((settings, state)) = &saved {
             check_config(path, &settings.config(), config)?;
@@ -50,8 +51,8 @@ impl<S> PathCheckpoint<S> {
     }
 }
 
-impl<S> Checkpoint<S, PathState> for PathCheckpoint<S> {
-    fn save(&self, _: &S, state: &PathState) -> Result<()> {
+impl<S, P: Param> Checkpoint<S, PathState<P>> for PathCheckpoint<S, P> {
+    fn save(&self, _: &S, state: &PathState<P>) -> Result<()> {
         // The result matters more than its checkpoint.
         if let Err(error) = self.target.file.save(&self.settings, state) {
             terminal::tell("warning", error);
@@ -59,16 +60,16 @@ impl<S> Checkpoint<S, PathState> for PathCheckpoint<S> {
         Ok(())
     }
 
-    fn save_cond(&self, _: &S, state: &PathState, step: u64) -> Result<()> {
+    fn save_cond(&self, _: &S, state: &PathState<P>, step: u64) -> Result<()> {
         self.target.try_saving(|file| file.save_cond(&self.settings, state, step));
         Ok(())
     }
 
-    fn load(&self) -> Result<Option<(S, PathState)>> {
+    fn load(&self) -> Result<Option<(S, PathState<P>)>> {
         Ok(self.saved.take())
     }
 
     fn frequency(&self) -> CheckpointingFrequency {
-        Checkpoint::<AnySolver, PathState>::frequency(&self.target.file)
+        Checkpoint::<AnySolver<P>, PathState<P>>::frequency(&self.target.file)
     }
 }

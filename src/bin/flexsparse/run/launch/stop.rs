@@ -1,17 +1,21 @@
 //! Ctrl-C and the time limit. Both span all the executors of a path, which argmin's own do not.
 
 use std::process;
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use flexsparse::argmin::core::{KV, Problem, Solver, TerminationReason, TerminationStatus};
-use flexsparse::solver::{SolverState, Status};
+use flexsparse::argmin::core::{KV, Problem, Solver, State, TerminationReason, TerminationStatus};
+use flexsparse::observer::StopHandle;
+use flexsparse::solver::Status;
 
 use crate::terminal;
 
 static SOLVING: AtomicBool = AtomicBool::new(false);
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+/// The same switch, for the runs that the library starts by itself.
+static HANDLE: LazyLock<StopHandle> = LazyLock::new(StopHandle::new);
 
 /// What a shell reports for a program that Ctrl-C killed, and for one that SIGTERM did.
 const KILLED_BY_INTERRUPT: i32 = 130;
@@ -35,6 +39,7 @@ fn interrupt(exit_status: i32) {
     if !SOLVING.load(Ordering::SeqCst) || INTERRUPTED.swap(true, Ordering::SeqCst) {
         process::exit(exit_status);
     }
+    HANDLE.stop();
     terminal::tell("note", "stopping after this iteration; press Ctrl-C again to quit without the result");
 }
 
@@ -55,7 +60,14 @@ impl Watch {
         self.started.elapsed()
     }
 
-    fn reason_to_stop(self) -> Option<Status> {
+    pub fn handle(self) -> StopHandle {
+        match self.limit {
+            Some(limit) => HANDLE.clone().with_time_limit(limit.saturating_sub(self.elapsed())),
+            None => HANDLE.clone(),
+        }
+    }
+
+    pub fn reason_to_stop(self) -> Option<Status> {
         if INTERRUPTED.load(Ordering::SeqCst) {
             return Some(Status::Interrupted);
         }
@@ -78,26 +90,22 @@ impl<S> Stoppable<S> {
     }
 }
 
-impl<O, S: Solver<O, SolverState>> Solver<O, SolverState> for Stoppable<S> {
+impl<O, I: State, S: Solver<O, I>> Solver<O, I> for Stoppable<S> {
     fn name(&self) -> &str {
         self.solver.name()
     }
 
-    fn init(&mut self, problem: &mut Problem<O>, state: SolverState) -> Result<(SolverState, Option<KV>)> {
+    fn init(&mut self, problem: &mut Problem<O>, state: I) -> Result<(I, Option<KV>)> {
         self.has_seen_problem = true;
         self.solver.init(problem, state)
     }
 
-    fn next_iter(
-        &mut self,
-        problem: &mut Problem<O>,
-        state: SolverState,
-    ) -> Result<(SolverState, Option<KV>)> {
+    fn next_iter(&mut self, problem: &mut Problem<O>, state: I) -> Result<(I, Option<KV>)> {
         self.has_seen_problem = true;
         self.solver.next_iter(problem, state)
     }
 
-    fn terminate_internal(&mut self, state: &SolverState) -> TerminationStatus {
+    fn terminate_internal(&mut self, state: &I) -> TerminationStatus {
         let own = self.solver.terminate_internal(state);
         if own.terminated() || !self.has_seen_problem {
             return own;
@@ -109,7 +117,7 @@ impl<O, S: Solver<O, SolverState>> Solver<O, SolverState> for Stoppable<S> {
         }
     }
 
-    fn terminate(&mut self, state: &SolverState) -> TerminationStatus {
+    fn terminate(&mut self, state: &I) -> TerminationStatus {
         self.solver.terminate(state)
     }
 }

@@ -1,0 +1,59 @@
+//! What complex data, and data of several columns, do not go with.
+
+use anyhow::{Result, bail, ensure};
+
+use super::size::Size;
+use crate::arguments::Fit;
+use crate::formats::{self, Layout, Source};
+use crate::numbers::counted;
+
+pub fn check(command: &Fit, layout: Layout) -> Result<()> {
+    let flags = command.common();
+    let files = flags.input.describe();
+    ensure!(
+        !(layout.is_complex && flags.model.nonnegative),
+        "{files}: x is complex, so --nonnegative has no meaning"
+    );
+    ensure!(
+        layout == Layout::PLAIN || flags.output.save_model.is_none(),
+        "{files}: --save-model takes one real column of data; --output writes any coefficients"
+    );
+    if layout.columns == 1 || flags.model.joint {
+        return Ok(());
+    }
+    let is_path = matches!(command, Fit::Path(_));
+    let refused = [
+        ("--init", flags.solver.init.is_some()),
+        ("--output-path", command.output_path().is_some()),
+        ("--checkpoint on a path", is_path && command.checkpoint().is_some()),
+        ("--log on a path", is_path && flags.output.log.is_some()),
+    ];
+    match refused.iter().find(|(_, is_given)| *is_given) {
+        Some((flag, _)) => bail!(
+            "{files}: the data's {} columns are separate problems, but {flag} is for one; give one column, or --joint",
+            layout.columns
+        ),
+        None => Ok(()),
+    }
+}
+
+/// The reals of a start, which has a column for each of the data's. A real one serves complex data too.
+pub fn read_init(source: &Source, rows: &Size, layout: Layout, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    if layout == Layout::PLAIN {
+        return rows.check("--init", source, formats::read_vector_expecting(source, rows.count, notes)?);
+    }
+    let start = formats::read_columns(source, rows.count, notes)?;
+    ensure!(
+        (start.rows(), start.layout.columns) == (rows.count, layout.columns),
+        "--init {source} is {} × {}, but {}, and the data have {}",
+        start.rows(),
+        start.layout.columns,
+        rows.reason,
+        counted(layout.columns, "column")
+    );
+    ensure!(
+        layout.is_complex || !start.layout.is_complex,
+        "--init {source} is complex, but the problem is real"
+    );
+    Ok(if layout.is_complex { start.into_complex() } else { start }.reals)
+}
