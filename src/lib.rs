@@ -25,6 +25,7 @@
 //! | to | see |
 //! | --- | --- |
 //! | choose or write a penalty | [`penalty`] |
+//! | fit classes, counts or data with outliers | [`loss`] |
 //! | pass a dense, sparse or matrix-free A | [`operator`] |
 //! | build a problem, or penalize your own cost function | [`problem`] |
 //! | choose a solver | [`solver`] |
@@ -58,6 +59,7 @@ pub mod fitted;
 pub mod gallery;
 mod kernel;
 pub mod linear;
+pub mod loss;
 pub mod observer;
 pub mod operator;
 pub mod path;
@@ -92,6 +94,7 @@ pub mod prelude {
 
     pub use crate::Solution;
     pub use crate::checkpoint::AtomicCheckpoint;
+    pub use crate::loss::{Huber, Logistic, Loss, Poisson};
     pub use crate::observer::{DescentCheck, History, LogObserver, Record, StopHandle};
     pub use crate::operator::{Adjoint, Composition, Convolution, FnOperator, SparseMatrix, check_adjoint};
     pub use crate::path::{AlphaPath, CrossValidation, Selection};
@@ -99,7 +102,7 @@ pub mod prelude {
         Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
         PowerTimesLog, Scad, Smoothing,
     };
-    pub use crate::problem::{LeastSquares, Quadratic, Regularized};
+    pub use crate::problem::{LeastSquares, Quadratic, Regression, Regularized};
     pub use crate::solver::{
         ActiveSet, AnySolver, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverConfig,
         SolverKind, SolverState, Status,

@@ -83,13 +83,20 @@ impl<P: Vector> Solution<P> {
             None => Status::Interrupted,
         };
         let point = model.evaluate(model.storable(model.snapped(&x, model.smoothing)?))?;
+        let has_ended = matches!(status, Status::Converged | Status::Stalled | Status::LineSearchFailed);
+        let status = if has_ended && model.is_separated(&point.x)? { Status::Separated } else { status };
+        let loss = model.data.loss();
         let (x, quadric) = (model.export(point.x.clone()), model.data.quadric());
         let least_squares = quadric.filter(|quadric| !matches!(quadric.gram.form, Form::Given));
+        let deviance = least_squares.map(|_| 2.0 * point.value).or(loss.map(|loss| loss.rows.deviance(point.value)));
         Ok(Self {
-            intercepts: quadric.map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x)),
+            intercepts: match loss {
+Some(loss) => vec![loss.intercept(&point.x, &x)?],
+None => quadric.map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x)),
+},
             alpha: model.alpha,
             objective: model.cost_of(&point, Smoothing::None)?,
-            misfit: least_squares.map(|_| (2.0 * point.value).sqrt()),
+            misfit: deviance.map(f64::sqrt),
             nonzeros: model.count_nonzero(&x),
             stationarity: model.stationarity(&point)?,
             status,
@@ -155,7 +162,8 @@ impl<P: Vector> Solution<P> {
         self.objective
     }
 
-    /// ‖Ax + intercept − y‖. `None` unless the data term is `LeastSquares`.
+    /// ‖Ax + intercept − y‖, under any sample weights and offset. For a `Regression` it is the root of the
+    /// deviance, which is twice the loss less that of a perfect fit. `None` for any other data term.
     pub fn misfit(&self) -> Option<f64> {
         self.misfit
     }

@@ -2,7 +2,7 @@
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef};
-use ndarray::{Array2, ArrayView1};
+use ndarray::Array2;
 
 use super::cholesky::{DenseBackEnd, DenseFactor, threads_for};
 use super::{Factorization, LinearSolver, NormalSystem};
@@ -115,9 +115,9 @@ pub(super) fn data_matrix(system: &NormalSystem<'_>) -> Result<Vec<f64>> {
         Some(Gram { map, form: Form::Given, .. }) => {
             lower.iter_mut().zip(map.block(0..size, 0..size)?.t()).for_each(|(entry, q)| *entry = *q);
         }
-        Some(Gram { map, form, .. }) => for_row_blocks(map, |mut block, _| {
-            if let Form::Centred(means) = form {
-                block -= &ArrayView1::from(means);
+        Some(gram) => for_row_blocks(gram.map, |mut block, first| {
+            if matches!(gram.form, Form::Centred(_)) {
+                block.indexed_iter_mut().for_each(|((i, k), entry)| *entry -= gram.mean(first + i, k));
             }
             add_square(&block, true, &mut lower);
         })?,
@@ -184,8 +184,8 @@ impl<B: DenseBackEnd> Factorization for ByRows<B> {
         for first in (0..columns).step_by(BLOCK) {
             let mut block = gram.map.block(0..rows, first..columns.min(first + BLOCK))?;
             for (mut column, k) in block.columns_mut().into_iter().zip(first..) {
-                let (mean, scale) = (gram.mean(k), self.inverse_weights[k].sqrt());
-                column.mapv_inplace(|entry| (entry - mean) * scale);
+                let scale = self.inverse_weights[k].sqrt();
+                column.iter_mut().enumerate().for_each(|(i, entry)| *entry = (*entry - gram.mean(i, k)) * scale);
             }
             add_square(&block, false, &mut self.matrix);
         }

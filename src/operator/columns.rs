@@ -131,6 +131,13 @@ impl<'a> Column<'a> {
         self
     }
 
+    /// Each entry times the factor of its row.
+    pub(crate) fn times_rows(self, factors: Option<&[f64]>) -> Self {
+        let Some(factors) = factors else { return self };
+        let values = self.view().entries().map(|(row, value)| value * factors[row]).collect();
+        Self { values, ..self }
+    }
+
     pub(crate) fn divided_by(mut self, scale: f64) -> Self {
         self.values.to_mut().iter_mut().for_each(|value| *value /= scale);
         self

@@ -10,9 +10,24 @@ pub enum Form<'a> {
     /// H = AᵀA.
     Normal,
     /// The same with these means taken off the columns, which is never carried out on them.
-    Centred(&'a [f64]),
+    Centred(Centring<'a>),
     /// H is the map itself.
     Given,
+}
+
+/// Column k loses its mean times the intercept's column.
+#[derive(Clone, Copy)]
+pub struct Centring<'a> {
+    pub means: &'a [f64],
+    /// The intercept's column, if it is not all ones: the roots of the sample weights.
+    pub roots: Option<&'a [f64]>,
+}
+
+impl Centring<'_> {
+    /// The squared length of the intercept's column.
+    pub fn total(&self, rows: usize) -> f64 {
+        self.roots.map_or(rows as f64, |roots| dot(roots, roots))
+    }
 }
 
 /// Hx is `pull_back(image(x))`. Coordinate methods keep the image up to date.
@@ -38,9 +53,11 @@ impl<'a> Gram<'a> {
         }
     }
 
+    /// What centring takes off an entry.
     #[inline]
-    pub fn mean(&self, k: usize) -> f64 {
-        if let Form::Centred(means) = self.form { means[k] } else { 0.0 }
+    pub fn mean(&self, row: usize, k: usize) -> f64 {
+        let Form::Centred(Centring { means, roots }) = self.form else { return 0.0 };
+        means[k] * roots.map_or(1.0, |roots| roots[row])
     }
 
     pub fn image(&self, x: &[f64]) -> Result<Vec<f64>> {
@@ -57,9 +74,12 @@ impl<'a> Gram<'a> {
         } else {
             self.map.apply(x)?
         };
-        if let Form::Centred(means) = self.form {
+        if let Form::Centred(Centring { means, roots }) = self.form {
             let mean = dot(means, x);
-            image.iter_mut().for_each(|value| *value -= mean);
+            match roots {
+                Some(roots) => crate::kernel::axpy(-mean, roots, &mut image),
+                None => image.iter_mut().for_each(|value| *value -= mean),
+            }
         }
         Ok(image)
     }
@@ -101,8 +121,9 @@ impl<'a> Gram<'a> {
         match self.form {
             Form::Given => Ok(image.to_vec()),
             Form::Normal => self.map.adjoint(image),
-            Form::Centred(means) => {
-                let (mut out, sum) = (self.map.adjoint(image)?, image.iter().sum::<f64>());
+            Form::Centred(Centring { means, roots }) => {
+                let mut out = self.map.adjoint(image)?;
+                let sum = roots.map_or_else(|| image.iter().sum(), |roots| dot(roots, image));
                 crate::kernel::axpy(-sum, means, &mut out);
                 Ok(out)
             }

@@ -46,7 +46,7 @@ pub use convolution::Convolution;
 pub use cosine::Cosine;
 pub use diagonal::Diagonal;
 pub use fourier::Fourier;
-pub(crate) use gram::{Form, Gram};
+pub(crate) use gram::{Centring, Form, Gram};
 pub(crate) use lanes::{Widened, transposed};
 pub use mask::Mask;
 pub use matrix_free::{Adjoint, FnOperator, check_adjoint};

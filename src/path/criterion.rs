@@ -49,12 +49,14 @@ pub(super) struct Criterion {
     free_rows: f64,
     /// The terms that are neither unpenalized nor held at zero.
     pub candidates: usize,
+    /// Whether the squared misfit is a deviance with no unknown scale of noise.
+    has_known_scale: bool,
 }
 
 impl Criterion {
     /// `None` for a data term without rows.
     pub fn of(model: &Model<'_>) -> Option<Self> {
-        let quadric = model.data.quadric()?;
+        let quadric = model.data.design()?;
         let mut unpenalized = quadric.means.map_or(0, |(levels, _)| levels.len());
         let mut candidates = 0;
         for term in model.penalty.terms(model.penalized_size(), 1.0) {
@@ -64,8 +66,9 @@ impl Criterion {
                 candidates += 1;
             }
         }
-        let rows = quadric.target.len() as f64;
-        Some(Self { rows, free_rows: (rows - unpenalized as f64).max(0.0), candidates })
+        let rows = quadric.weighted_rows();
+        let has_known_scale = model.data.loss().is_some_and(|loss| loss.rows.loss.has_known_scale());
+        Some(Self { has_known_scale, rows, free_rows: (rows - unpenalized as f64).max(0.0), candidates })
     }
 
     pub fn score(&self, misfit: f64, support: Support) -> f64 {
@@ -80,8 +83,16 @@ impl Criterion {
         2.0 * support.entries as f64 > self.free_rows
     }
 
-    /// −2 log-likelihood, up to a constant, for Gaussian noise of unknown variance.
+    /// The variance of the noise, in the units of the squared misfit.
+    pub fn dispersion(&self, misfit: f64) -> f64 {
+        if self.has_known_scale { 1.0 } else { misfit.powi(2) / self.rows }
+    }
+
+    /// −2 log-likelihood, up to a constant: the deviance, or that of Gaussian noise of unknown variance.
     fn lack_of_fit(&self, misfit: f64) -> f64 {
+        if self.has_known_scale {
+            return misfit.powi(2);
+        }
         self.rows * (misfit.powi(2) / self.rows).max(f64::MIN_POSITIVE).ln()
     }
 

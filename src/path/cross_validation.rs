@@ -18,6 +18,9 @@ use crate::vector::Vector;
 ///
 /// Each fold is centred and standardized by its own rows. Its α is scaled by its share of the rows,
 /// since the data term is a sum over them and not a mean.
+///
+/// Each fold gets an even share of each class. One whose training rows still lack a class has no finite
+/// intercept, and is left out of the scores. Rows of weight 0 are as if they were not there.
 #[derive(Clone, Debug)]
 pub struct CrossValidation {
     folds: usize,
@@ -72,7 +75,8 @@ impl CrossValidation {
         self
     }
 
-    /// Chooses among the α of a solved path. The scores are mean squared prediction errors.
+    /// Chooses among the α of a solved path. The scores are mean squared prediction errors, or
+    /// under a loss mean deviances.
     ///
     /// The folds are solved as [`AlphaPath::solve`] does. For another solver or tolerance, use
     /// [`PathExecutor::choose`](super::PathExecutor::choose).
@@ -101,22 +105,35 @@ impl CrossValidation {
     /// The fold of each row.
     pub(super) fn deal(&self, data: &impl RowWise) -> Result<Vec<usize>, Error> {
         let (rows, folds) = (data.row_count(), self.folds);
-        match &self.labelled {
+        let mut counted: Vec<usize> = (0..rows).filter(|&row| data.weight_of(&[row]) > 0.0).collect();
+        let fold_of = match &self.labelled {
             Some(fold_of) if fold_of.len() == rows => Ok(fold_of.clone()),
             Some(fold_of) => Err(Error::invalid(format!(
                 "cross-validation has {} fold labels, but there are {rows} rows",
                 fold_of.len()
             ))),
-            None if rows < folds => Err(Error::invalid(format!(
-                "cross-validation has {folds} folds, but there are only {rows} rows"
+            None if counted.len() < folds => Err(Error::invalid(format!(
+                "cross-validation has {folds} folds, but there are only {} rows", counted.len()
             ))),
             None => {
-                let mut fold_of: Vec<usize> = (0..rows).map(|row| row % folds).collect();
+                counted.sort_by_key(|&row| data.class_of(row));
+                let mut dealt: Vec<usize> = (0..counted.len()).map(|place| place % folds).collect();
                 let mut random = Random::new(self.seed);
-                (1..rows).rev().for_each(|row| fold_of.swap(row, random.below(row + 1)));
+                let classes = dealt.split_at_mut(counted.partition_point(|&row| !data.class_of(row)));
+                for class in [classes.0, classes.1] {
+                    (1..class.len()).rev().for_each(|place| class.swap(place, random.below(place + 1)));
+                }
+                let mut fold_of = vec![0; rows];
+                counted.iter().zip(dealt).for_each(|(&row, fold)| fold_of[row] = fold);
                 Ok(fold_of)
             }
+        }?;
+        if (0..folds).filter(|&fold| split(data, &fold_of, fold).is_some()).nth(1).is_none() {
+            return Err(Error::invalid(
+                "cross-validation needs 2 folds that hold out rows with weight, and leave both classes to fit",
+            ));
         }
+        Ok(fold_of)
     }
 
     pub(super) fn selection(&self, folds: &[HeldOut], alphas: &[f64]) -> Selection {
@@ -135,11 +152,19 @@ impl CrossValidation {
     }
 }
 
+/// The rows with weight that a fold holds out, and the others. `None` if it cannot give a score.
+fn split(data: &impl RowWise, fold_of: &[usize], fold: usize) -> Option<(Vec<usize>, Vec<usize>)> {
+    let counted = (0..fold_of.len()).filter(|&row| data.weight_of(&[row]) > 0.0);
+    let (held_out, training): (Vec<usize>, Vec<usize>) = counted.partition(|&row| fold_of[row] == fold);
+    (!held_out.is_empty() && !training.is_empty() && data.can_fit(&training)).then_some((held_out, training))
+}
+
 /// Each fold's mean error counts by the fold's weight.
 fn mean_and_standard_error(folds: &[HeldOut], point: usize) -> (f64, f64) {
+    let folds: Vec<&HeldOut> = folds.iter().filter(|fold| fold.weight > 0.0).collect();
     let total: f64 = folds.iter().map(|fold| fold.weight).sum();
     let mean = folds.iter().map(|fold| fold.errors[point]).sum::<f64>() / total;
-    let deviation = |fold: &HeldOut| fold.weight * (fold.errors[point] / fold.weight - mean).powi(2);
+    let deviation = |fold: &&HeldOut| fold.weight * (fold.errors[point] / fold.weight - mean).powi(2);
     let variance = folds.iter().map(deviation).sum::<f64>() / total;
     (mean, (variance / (folds.len() - 1) as f64).sqrt())
 }
@@ -171,8 +196,9 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
         S: for<'f> Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone,
     {
         let data = self.problem.data();
-        let (held_out, training): (Vec<usize>, Vec<usize>) =
-            (0..self.fold_of.len()).partition(|&row| self.fold_of[row] == fold);
+        let Some((held_out, training)) = split(data, self.fold_of, fold) else {
+            return Ok(Ok(HeldOut { weight: 0.0, errors: vec![0.0; self.alphas.len()], unconverged: 0 }));
+        };
         let weight = data.weight_of(&held_out);
         let share = data.weight_of(&training) / (data.weight_of(&training) + weight);
 

@@ -123,7 +123,7 @@ impl<D: DataTerm> Ends<'_, D> {
                 largest = largest.max(slope * (slope / norm));
             }
         }
-        let gain = largest / misfit.powi(2) * criterion.rows;
+        let gain = largest / criterion.dispersion(misfit);
         let is_rounding = misfit <= 100.0 * model.rounding() * first_misfit;
         let resolution = model.tolerance * first_misfit;
         Ok((gain > NEGLIGIBLE_GAIN && !is_rounding).then_some(Remainder {

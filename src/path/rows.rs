@@ -5,11 +5,12 @@ use std::marker::PhantomData;
 
 use crate::error::Error;
 use crate::operator::LinearMap;
-use crate::problem::{AsData, Data, DataTerm, GramFold, LeastSquares, RightHandSide};
+use crate::problem::{AsData, Data, DataTerm, GramFold, LeastSquares, Regression, RightHandSide};
 use crate::solution::Solution;
 use crate::vector::Vector;
 
-/// A data term that is a sum over rows, so that some can be held out: [`LeastSquares`].
+/// A data term that is a sum over rows, so that some can be held out: [`LeastSquares`] or
+/// [`Regression`].
 ///
 /// It is implemented only in this crate.
 pub trait RowWise: DataTerm + sealed::Rows<<Self as DataTerm>::Param> {}
@@ -23,8 +24,16 @@ pub(super) mod sealed {
         fn row_count(&self) -> usize;
 
         /// How much of the data these rows are.
-        fn weight_of(&self, rows: &[usize]) -> f64 {
-            rows.len() as f64
+        fn weight_of(&self, rows: &[usize]) -> f64;
+
+        /// Folds get even shares of the rows of each class.
+        fn class_of(&self, _row: usize) -> bool {
+            false
+        }
+
+        /// False if these rows lack a class.
+        fn can_fit(&self, _training: &[usize]) -> bool {
+            true
         }
 
         /// The term on these increasing rows, centred and standardized by them alone.
@@ -40,6 +49,10 @@ impl<A: LinearMap, P: Vector> RowWise for LeastSquares<A, P> {}
 impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
     fn row_count(&self) -> usize {
         self.shape().0
+    }
+
+    fn weight_of(&self, rows: &[usize]) -> f64 {
+        rows.iter().map(|&row| self.sample_weight(row)).sum()
     }
 
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
@@ -85,6 +98,35 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for RightHandSide<A, P> {
     fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
         let all = (0..held_out.len()).collect();
         self.design.on_rows_of(&self.y, held_out)?.held_out_errors(all, fits)
+    }
+}
+
+impl<A: LinearMap, P: Vector> RowWise for Regression<A, P> {}
+
+impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
+    fn row_count(&self) -> usize {
+        self.shape().0
+    }
+
+    fn weight_of(&self, rows: &[usize]) -> f64 {
+        self.design.weight_of(rows)
+    }
+
+    /// For counts, the zeros are a class, since a fold with nothing else could not be fitted.
+    fn class_of(&self, row: usize) -> bool {
+        self.rows.open_side(row) < 0.0
+    }
+
+    fn can_fit(&self, training: &[usize]) -> bool {
+        !(self.rows.has_intercept && self.rows.is_one_sided(training.iter().copied()))
+    }
+
+    fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
+        Ok(Fold::new(self.on_rows(training)?))
+    }
+
+    fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+        self.deviances(&held_out, fits.iter().map(|fit| (fit.coefficients(), fit.intercept())))
     }
 }
 

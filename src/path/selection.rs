@@ -112,5 +112,5 @@ fn misfits<P: Vector>(path: &[Solution<P>]) -> Result<Vec<f64>, Error> {
 }
 
 fn lacks_rows() -> Error {
-    Error::invalid("the rule needs a `LeastSquares` data term")
+    Error::invalid("the rule needs a `LeastSquares` or `Regression` data term")
 }

@@ -5,6 +5,7 @@
 use num_complex::Complex64;
 
 use super::preparation::{Options, Prepared, mean, sum_of_squares};
+use super::sample::Sample;
 use crate::error::{Error, Result};
 use crate::operator::{Column, ColumnStore, View, probe_norms};
 
@@ -14,6 +15,7 @@ pub(super) struct ComplexDesign<'a> {
     pub is_centred: bool,
     /// One for each real of x.
     pub scales: Option<&'a [f64]>,
+    pub sample: &'a Sample,
 }
 
 impl<'a> ComplexDesign<'a> {
@@ -28,7 +30,9 @@ impl<'a> ComplexDesign<'a> {
     }
 
     pub fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.unscaled(self.map.adjoint_lanes(&self.centred(y.to_vec()), self.right_hand_sides)?))
+        let mut y = y.to_vec();
+        y.chunks_exact_mut(self.map.shape().0).for_each(|lane| self.sample.weigh_back(lane, 2, self.is_centred));
+        Ok(self.unscaled(self.map.adjoint_lanes(&y, self.right_hand_sides)?))
     }
 
     pub fn column_at(&self, k: usize) -> Result<Column<'a>> {
@@ -36,7 +40,7 @@ impl<'a> ComplexDesign<'a> {
         let coefficient = k / (2 * self.right_hand_sides);
         let first = rows * (k / 2 % self.right_hand_sides);
         let mut column = column_of(self.map, 2 * coefficient + k % 2)?;
-        if self.is_centred {
+        if self.is_centred || self.sample.weights.is_some() {
             let mut values = vec![0.0; rows];
             column.view().add_to(1.0, &mut values);
             column = Column::run(0, self.centred(values));
@@ -50,10 +54,8 @@ impl<'a> ComplexDesign<'a> {
     }
 
     fn centred(&self, mut images: Vec<f64>) -> Vec<f64> {
-        if self.is_centred {
-            for image in images.chunks_exact_mut(self.map.shape().0) {
-                super::target::centre(image, 2);
-            }
+        for image in images.chunks_exact_mut(self.map.shape().0) {
+            self.sample.weigh(image, 2, self.is_centred);
         }
         images
     }
@@ -67,15 +69,24 @@ fn column_of(map: View<'_>, k: usize) -> Result<Column<'_>> {
 }
 
 /// The mean of each complex column, or 0 without an intercept, and its squared norm about that.
-fn moments(map: View<'_>, options: Options) -> Result<(Vec<Complex64>, Vec<f64>)> {
+fn moments(map: View<'_>, options: Options, sample: &Sample) -> Result<(Vec<Complex64>, Vec<f64>)> {
     let (rows, columns) = map.shape_in_cells();
     let mut means = vec![Complex64::ZERO; columns];
-    if let Some(entries) = map.complex_entries().filter(|_| !options.intercept) {
+    if let Some(entries) = map.complex_entries().filter(|_| !options.intercept && sample.weights.is_none()) {
         return Ok((means, entries.squared_norms()));
     }
     if map.has_columns() || options.standardize {
         let mut norms = vec![0.0; columns];
         for k in 0..columns {
+            if sample.weights.is_some() {
+                let mut values = vec![0.0; 2 * rows];
+                column_of(map, 2 * k)?.view().add_to(1.0, &mut values);
+                if let [re, im] = sample.weigh(&mut values, 2, options.intercept)[..] {
+                    means[k] = Complex64::new(re, im);
+                }
+                norms[k] = crate::kernel::dot(&values, &values);
+                continue;
+            }
             let mut parts = [Vec::new(), Vec::new()];
             column_of(map, 2 * k)?.view().entries().for_each(|(row, value)| parts[row % 2].push(value));
             let [re, im] =
@@ -86,10 +97,12 @@ fn moments(map: View<'_>, options: Options) -> Result<(Vec<Complex64>, Vec<f64>)
         return Ok((means, norms));
     }
     if options.intercept {
-        let conjugates = map.adjoint(&[1.0 / rows as f64, 0.0].repeat(rows))?;
+        let total = sample.total(rows);
+        let shares: Vec<f64> = (0..rows).flat_map(|row| [sample.weight(row) / total, 0.0]).collect();
+        let conjugates = map.adjoint(&shares)?;
         means = conjugates.as_chunks().0.iter().map(|&[re, im]| Complex64::new(re, -im)).collect();
     }
-    let design = ComplexDesign { map, right_hand_sides: 1, is_centred: options.intercept, scales: None };
+    let design = ComplexDesign { map, right_hand_sides: 1, is_centred: options.intercept, scales: None, sample };
     let norms = probe_norms(map.shape(), |x| design.forward(x), |y| design.backward(y))?;
     Ok((means, norms.as_chunks().0.iter().map(|&[re, im]| 0.5 * (re + im)).collect()))
 }
@@ -104,13 +117,13 @@ fn not_finite(map: View<'_>, k: usize) -> Result<Error> {
 
 impl Prepared {
     /// Without a target yet, and with one norm and one scale for each complex column.
-    pub(super) fn of_complex(map: View<'_>, options: Options) -> Result<Self> {
+    pub(super) fn of_complex(map: View<'_>, options: Options, sample: &Sample) -> Result<Self> {
         /// A spread below this share of the mean is that of rounding, in a constant column.
         const ROUNDING: f64 = 1e-13;
         let copy = map.contiguous_copy();
         let map = copy.as_ref().map_or(map, crate::operator::AsView::as_view);
-        let rows = map.shape_in_cells().0 as f64;
-        let (means, mut norms) = moments(map, options)?;
+        let rows = sample.total(map.shape_in_cells().0);
+        let (means, mut norms) = moments(map, options, sample)?;
         if let Some(k) = norms.iter().position(|norm| !norm.is_finite()) {
             return Err(not_finite(map, k)?);
         }
@@ -135,6 +148,8 @@ impl Prepared {
                 .intercept
                 .then(|| (Vec::new(), means.iter().flat_map(|mean| [mean.re, mean.im]).collect())),
             centring: None,
+            sample: Sample::default(),
+            roots: None,
         })
     }
 }

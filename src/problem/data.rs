@@ -2,6 +2,7 @@
 
 use argmin::core::{CostFunction, Gradient};
 
+use super::LossSum;
 use crate::error::{Error, Result, accept_output};
 use crate::kernel::{axpy, dot};
 use crate::operator::{Form, Gram};
@@ -18,7 +19,7 @@ pub trait AsData {
     }
 }
 
-/// The smooth part of a problem: [`LeastSquares`](super::LeastSquares),
+/// The smooth part of a problem: [`LeastSquares`](super::LeastSquares), [`Regression`](super::Regression),
 /// [`Quadratic`](super::Quadratic), or any type that implements argmin's `CostFunction` and
 /// `Gradient` over a [`Vector`]. Its gradient at x = 0 sets the scale of the tolerances. Where
 /// it is not finite there, or has a pole, a run needs a start vector, which sets the scale instead.
@@ -78,6 +79,7 @@ where
 pub enum Data<'a> {
     Quadric(Quadric<'a>),
     Smooth(&'a dyn Smooth),
+    Loss(LossSum<'a>),
 }
 
 /// ½‖Ax − y‖², or ½xᵀQx − fᵀx.
@@ -92,6 +94,8 @@ pub struct Quadric<'a> {
     pub norms: &'a [f64],
     /// What standardization multiplies the user's coefficients by.
     pub scales: Option<&'a [f64]>,
+    /// The sample weights, which the rows and the target already hold.
+    pub weights: Option<&'a [f64]>,
     /// The means of y and of the columns, in the user's units, if there is an intercept.
     pub means: Option<(&'a [f64], &'a [f64])>,
     /// The reals in a coefficient, and in a row of y. `norms` and `scales` have an entry for each real.
@@ -99,6 +103,16 @@ pub struct Quadric<'a> {
 }
 
 impl Quadric<'_> {
+    /// The reals of y in the rows that have any weight.
+    pub fn counted_rows(&self) -> usize {
+        self.weights.map_or(self.target.len(), |weights| self.width * crate::kernel::count_nonzero(weights))
+    }
+
+    /// The reals of y, each counted by its row's weight.
+    pub fn weighted_rows(&self) -> f64 {
+        self.weights.map_or(self.target.len() as f64, |weights| self.width as f64 * weights.iter().sum::<f64>())
+    }
+
     /// The value and the residual, Ax − y or Qx − f.
     pub fn value_and_residual(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
         let mut residual = self.gram.image(x)?;
@@ -116,7 +130,7 @@ pub(crate) struct Evaluation {
     pub x: Vec<f64>,
     pub value: f64,
     pub gradient: Vec<f64>,
-    /// Ax − y or Qx − f; empty for a user's data term.
+    /// Ax − y or Qx − f; η for a loss; empty for a user's data term.
     pub residual: Vec<f64>,
 }
 
@@ -124,8 +138,18 @@ impl<'a> Data<'a> {
     pub fn quadric(&self) -> Option<Quadric<'a>> {
         match self {
             Self::Quadric(quadric) => Some(*quadric),
-            Self::Smooth(_) => None,
+            Self::Smooth(_) | Self::Loss(_) => None,
         }
+    }
+
+    pub fn loss(&self) -> Option<LossSum<'a>> {
+        if let Self::Loss(loss) = self { Some(*loss) } else { None }
+    }
+
+    /// The quadratic term, or the one that holds the columns of a loss. Only its columns and their
+    /// scales, means and norms say anything about the latter.
+    pub fn design(&self) -> Option<Quadric<'a>> {
+        self.quadric().or(self.loss().map(|loss| loss.design))
     }
 
     /// The quadratic term, if its columns can be read.
@@ -137,23 +161,27 @@ impl<'a> Data<'a> {
         match self {
             Self::Quadric(quadric) => quadric.value_and_residual(x),
             Self::Smooth(smooth) => Ok((smooth.value_at(x)?, Vec::new())),
+            Self::Loss(loss) => loss.fit(x).map(|fit| (fit.value, fit.eta)),
         }
     }
 
     /// `None` where the value is not finite.
     pub(crate) fn evaluate(&self, x: Vec<f64>) -> Result<Option<Evaluation>> {
+        if let Self::Loss(loss) = self {
+            return loss.evaluate(x);
+        }
         let (value, residual) = self.value_and_residual(&x)?;
         let gradient = match self {
             _ if !value.is_finite() => return Ok(None),
-            Self::Quadric(quadric) => quadric.gram.pull_back(&residual)?,
             Self::Smooth(smooth) => smooth.gradient_at(&x)?,
+            _ => self.quadric().map_or(Ok(Vec::new()), |quadric| quadric.gram.pull_back(&residual))?,
         };
         Ok(Some(Evaluation { x, value, gradient, residual }))
     }
 
     pub fn not_finite(&self) -> Error {
         match self {
-            Self::Quadric(_) => {
+            Self::Quadric(_) | Self::Loss(_) => {
                 Error::numerical("the objective overflowed: the problem is badly scaled, or has no minimum")
             }
             Self::Smooth(_) => Error::new(

@@ -12,6 +12,12 @@ pub(crate) struct Rows<'a, A> {
     copy: Option<OwnedMatrix>,
 }
 
+impl<'a, A: LinearMap> Rows<'a, A> {
+    pub(super) fn of(whole: &'a A, rows: Vec<usize>) -> Self {
+        Self { whole, copy: whole.as_view().select_rows(&rows), rows }
+    }
+}
+
 impl<A: LinearMap> LinearMap for Rows<'_, A> {}
 
 impl<A: LinearMap> AsView for Rows<'_, A> {
@@ -97,7 +103,11 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// The same with the reals of another y.
     pub(crate) fn on_rows_of(&self, y: &[f64], rows: Vec<usize>) -> Result<LeastSquares<Rows<'_, A>, P>> {
         let y = rows_of(y, self.prepared.options.width, &rows);
-        let map = Rows { whole: &self.map, copy: self.map.as_view().select_rows(&rows), rows };
-        LeastSquares::prepare(map, y, self.prepared.options)
+        let sample = self.prepared.sample.on_rows(&rows);
+        LeastSquares::prepare(Rows::of(&self.map, rows), y, self.prepared.options, sample)
+    }
+
+    pub(crate) fn sample_weight(&self, row: usize) -> f64 {
+        self.prepared.sample.weight(row)
     }
 }

@@ -51,7 +51,7 @@ pub(crate) struct Local<'a> {
 impl<'a> Model<'a> {
     /// Whether the block engine applies: the data term has columns, and φ takes the norms of blocks of x.
     pub fn has_blocks(&self) -> bool {
-        let has_columns = self.data.quadric().is_some_and(|quadric| quadric.gram.map.has_columns());
+        let has_columns = self.data.design().is_some_and(|quadric| quadric.gram.map.has_columns());
         has_columns && self.analysis.is_none() && self.penalty.entry_weights().is_empty()
     }
 
@@ -62,17 +62,17 @@ impl<'a> Model<'a> {
 
     /// The length of a column, or 0 if the data term has none.
     pub fn rows(&self) -> usize {
-        self.data.quadric().map_or(0, |quadric| quadric.gram.map.shape().0)
+        self.data.design().map_or(0, |quadric| quadric.gram.map.shape().0)
     }
 
     /// These columns of the data term, before any centring.
     pub fn columns(&self, indices: &[usize]) -> Result<Vec<Column<'a>>> {
-        self.data.quadric().map_or(Ok(Vec::new()), |quadric| quadric.gram.columns(indices))
+        self.data.design().map_or(Ok(Vec::new()), |quadric| quadric.gram.columns(indices))
     }
 
     /// Whether the columns have every row. An operator's first one stands for all.
     pub fn has_dense_columns(&self) -> bool {
-        self.data.quadric().is_some_and(|quadric| match quadric.gram.map {
+        self.data.design().is_some_and(|quadric| match quadric.gram.map {
             View::Free(_) if self.whole_gram().is_some() => true,
             View::Free(operator) => {
                 operator.column_at(0).is_ok_and(|column| column.view().values().len() == self.rows())
@@ -98,6 +98,9 @@ impl<'a> Model<'a> {
 
     /// The data term about a point, on these columns.
     pub fn local(&self, point: &Evaluation, indices: Vec<usize>) -> Result<Local<'a>> {
+        if let Some(loss) = self.data.loss() {
+            return loss.local_at(self, point, indices);
+        }
         let quadric = self.data.quadric().ok_or_else(|| Error::invalid("the data term has no columns"))?;
         let gram = quadric.gram;
         let lanes = gram.lanes;
@@ -128,9 +131,9 @@ impl<'a> Model<'a> {
         };
         let form = match gram.form {
             Form::Normal => LocalForm::Normal,
-            Form::Centred(means) => LocalForm::Centred {
-                means: indices.iter().map(|&k| means[k]).collect(),
-                total: gram.map.shape().0 as f64,
+            Form::Centred(centring) => LocalForm::Centred {
+                means: indices.iter().map(|&k| centring.means[k]).collect(),
+                total: centring.total(gram.map.shape().0),
             },
             Form::Given => LocalForm::Given { rows: indices.clone() },
         };

@@ -1,7 +1,7 @@
 //! A data term, a penalty and α, as an argmin problem.
 //!
-//! [`Regularized`] joins a [`DataTerm`] ([`LeastSquares`], [`Quadratic`], or your own smooth
-//! `CostFunction + Gradient`) with a penalty. [`Optimality`] judges any point.
+//! [`Regularized`] joins a [`DataTerm`] ([`LeastSquares`], [`Regression`], [`Quadratic`], or your
+//! own smooth `CostFunction + Gradient`) with a penalty. [`Optimality`] judges any point.
 
 mod alpha_max;
 mod analysis;
@@ -22,9 +22,11 @@ mod optimality;
 mod origin;
 mod preparation;
 mod quadratic;
+mod regression;
 mod regularized;
 mod ridge;
 mod right_hand_side;
+mod sample;
 mod scratch;
 mod screening;
 mod session;
@@ -44,6 +46,8 @@ pub(crate) use model::Model;
 pub use optimality::Optimality;
 pub(crate) use optimality::WEAK_PULL;
 pub use quadratic::Quadratic;
+pub(crate) use regression::LossSum;
+pub use regression::Regression;
 pub use regularized::Regularized;
 pub use right_hand_side::RightHandSide;
 pub(crate) use scratch::Work;

@@ -57,6 +57,9 @@ impl<'a> Model<'a> {
 
     /// How far a computed cost may rise on a step that truly lowers it.
     pub fn slack(&self, cost: f64) -> f64 {
+        if let Some(loss) = self.data.loss() {
+            return 16.0 * self.rounding() * (cost.abs() + loss.rows.magnitude);
+        }
         let exact_data = self.data.with_entries().is_some();
         let rounding = if exact_data { f64::EPSILON } else { self.rounding() };
         if self.whole_gram().is_some() {
@@ -67,7 +70,7 @@ impl<'a> Model<'a> {
     }
 
     fn scales(&self) -> &'a [f64] {
-        self.data.quadric().and_then(|quadric| quadric.scales).unwrap_or_default()
+        self.data.design().and_then(|design| design.scales).unwrap_or_default()
     }
 
     /// From the user's coefficients to the solvers'. It takes a gradient the other way.
@@ -199,6 +202,7 @@ impl<'a> Model<'a> {
         self.scratch.count(Work::Hessian);
         let mut product = match self.data {
             Data::Quadric(quadric) => quadric.gram.apply(v)?,
+            Data::Loss(loss) => loss.hessian_product(point, v)?,
             Data::Smooth(_) if max_abs(v) == 0.0 => v.to_vec(),
             Data::Smooth(smooth) => {
                 let reach = max_abs(&point.x).max(self.origin.scale / max_abs(&self.origin.norms));

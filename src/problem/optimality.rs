@@ -17,7 +17,7 @@ pub struct Optimality {
     pub stationarity: f64,
     /// Whether no change of one coefficient lowers F, by more than 1e-12 (for `f32`, 1e-9) of what
     /// the best one does for the data term at zero. Every global minimizer passes.
-    /// `None` unless the matrix has entries and each coefficient its own term.
+    /// `None` unless the data term is quadratic and has columns, and each coefficient its own term.
     pub coordinate_wise_minimal: Option<bool>,
     /// A bound on how far F is above its minimum. `None` except for least squares with a weighted
     /// ℓ¹ penalty on every coefficient, or a quadratic data term with a convex penalty on Λx. The
@@ -49,9 +49,9 @@ impl Model<'_> {
     /// If the data cannot determine x, a weak penalty alone does, and every exact fit would pass
     /// as converged unless the residual were small against that pull too.
     pub fn strictness(&self, pull: f64) -> f64 {
-        let determined = self.data.quadric().is_some_and(|quadric| {
+        let determined = self.data.design().is_some_and(|quadric| {
             let unknowns = self.size() + usize::from(quadric.means.is_some());
-            !matches!(quadric.gram.form, Form::Given) && quadric.target.len() >= unknowns
+            !matches!(quadric.gram.form, Form::Given) && quadric.counted_rows() >= unknowns
         });
         if determined || pull == 0.0 { 1.0 } else { (WEAK_PULL / pull).max(1.0) }
     }
@@ -72,6 +72,14 @@ impl Model<'_> {
     /// is coordinate-wise minimal.
     pub fn exact_residual(&self, point: &Evaluation) -> f64 {
         let mut largest = self.residual(point);
+        if self.data.loss().is_some() {
+            if !self.has_blocks() {
+                return largest;
+            }
+            // Its jumps take work to judge, and count only where nothing else is left to do.
+            let moves = if largest <= self.tolerance { self.moves(point) } else { Vec::new() };
+            return moves.iter().fold(largest, |largest, found| largest.max(found.size));
+        }
         for term in self.movable_terms(point) {
             // A zero moves by no more than its gradient.
             let most = term.norm(&point.gradient) * term.largest(&self.origin.sensitivity);
@@ -90,6 +98,10 @@ impl Model<'_> {
 
     /// Each move of one term to its proximal point that gains more than rounding could explain.
     pub fn moves(&self, point: &Evaluation) -> Vec<Move> {
+        if let Some(loss) = self.data.loss().filter(|_| self.has_blocks()) {
+            // Only a user's columns can fail, and the next round asks for them again.
+            return loss.jumps(self, point).unwrap_or_default();
+        }
         self.movable_terms(point).iter().filter_map(|term| self.move_of(term, point)).collect()
     }
 
@@ -163,7 +175,7 @@ impl Model<'_> {
             || stationarity.is_finite() && self.moves(point).iter().all(|found| found.gain <= negligible);
         Ok(Optimality {
             stationarity,
-            coordinate_wise_minimal: (self.has_blocks() && self.penalty.has_no_groups()).then(minimal),
+            coordinate_wise_minimal: (self.has_blocks() && self.penalty.has_no_groups() && self.data.loss().is_none()).then(minimal),
             duality_gap: self.duality_gap(point)?,
         })
     }

@@ -62,6 +62,11 @@ impl Origin {
                     quadric.norms.to_vec(),
                 )
             }
+            None if let Some(loss) = data.loss() => {
+                let at_zero = data.evaluate(x)?.ok_or_else(|| data.not_finite())?;
+                pull = Some(at_zero.gradient.iter().map(|slope| slope / loss.rows.inflation).collect());
+                (at_zero, loss.typical_norms())
+            }
             None => match reference {
                 None => {
                     let at_zero = evaluate_zero(data, x)?;

@@ -1,8 +1,9 @@
 //! Centring and scaling the columns of a least-squares term.
 
+use super::sample::Sample;
 use crate::error::{Error, Result};
 use crate::kernel::{dot, max_abs};
-use crate::operator::{AsView, ColumnStore, Form, Gram, OwnedMatrix, View};
+use crate::operator::{AsView, Centring, ColumnStore, Form, Gram, OwnedMatrix, View};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Options {
@@ -10,6 +11,8 @@ pub(super) struct Options {
     pub width: usize,
     pub intercept: bool,
     pub standardize: bool,
+    /// Whether sample weights leave the rows unscaled, as a loss needs them.
+    pub keeps_rows: bool,
 }
 
 /// The problem as solvers see it. The intercept is eliminated by centring y and the columns.
@@ -26,6 +29,9 @@ pub(super) struct Prepared {
     pub means: Option<(Vec<f64>, Vec<f64>)>,
     /// The means that are still in the columns that solvers see.
     pub centring: Option<Vec<f64>>,
+    pub sample: Sample,
+    /// What the rows that solvers see are scaled by: the roots of the sample weights.
+    pub roots: Option<Vec<f64>>,
 }
 
 /// The mean of `values` and enough zeros to make `len`. That of a constant is exactly the constant.
@@ -41,11 +47,11 @@ pub(super) fn sum_of_squares(values: &[f64], len: usize, centre: f64) -> f64 {
 
 /// What is taken off each column, what it is divided by, and its squared norm after both.
 #[derive(Default)]
-struct Moments {
-    means: Vec<f64>,
-    scales: Vec<f64>,
-    norms: Vec<f64>,
-    centring: Vec<f64>,
+pub(super) struct Moments {
+    pub means: Vec<f64>,
+    pub scales: Vec<f64>,
+    pub norms: Vec<f64>,
+    pub centring: Vec<f64>,
 }
 
 impl Moments {
@@ -79,7 +85,7 @@ pub(super) fn check_range(target: &[f64]) -> Result<()> {
 impl Prepared {
     pub fn new(map: View<'_>, y: &[f64], options: Options) -> Result<Self> {
         if options.width > 1 {
-            return Self::wide(map, y, options);
+            return Self::wide(map, y, options, Sample::default());
         }
         let level = if options.intercept { mean(y, y.len()) } else { 0.0 };
         let target: Vec<f64> = y.iter().map(|y| y - level).collect();
@@ -94,6 +100,8 @@ impl Prepared {
             scales: None,
             means: None,
             centring: None,
+            sample: Sample::default(),
+            roots: None,
         };
         if !options.intercept && !options.standardize {
             if let View::Sparse(matrix) = map {
@@ -145,7 +153,7 @@ impl Prepared {
             View::Free(_) => {
                 moments.means = map.adjoint(&vec![1.0 / rows as f64; rows])?;
                 moments.centring = moments.means.clone();
-                let norms = Gram { map, form: Form::Centred(&moments.means), store: &self.store, lanes: 1 }
+                let norms = Gram { map, form: Form::Centred(Centring { means: &moments.means, roots: None }), store: &self.store, lanes: 1 }
                     .probed_diagonal()?;
                 let is_rounding = |norm: f64, mean: f64| norm <= rows as f64 * (1e-13 * mean).powi(2);
                 moments.norms = norms

@@ -85,6 +85,7 @@ impl<Q: LinearMap, P: Vector> AsData for Quadratic<Q, P> {
             linear: &self.f,
             norms: &self.diagonal,
             scales: None,
+            weights: None,
             means: None,
             width: 1,
         })

@@ -80,7 +80,7 @@ impl<D: DataTerm> Regularized<D> {
             return Err(Error::invalid("a data term of your own must have a real parameter"));
         }
         let implied = analysis.as_ref().map_or(penalty.entries(), |analysis| Some(analysis.view().shape().1));
-        let dimension = data.as_data().quadric().map(|quadric| quadric.gram.size()).or(implied);
+        let dimension = data.as_data().design().map(|design| design.gram.size()).or(implied);
         let alpha = check_nonnegative("alpha", alpha)?;
         let linear_solver = Arc::new(ByShape);
         let mut setup = Setup {
@@ -243,7 +243,7 @@ impl<D: DataTerm> Regularized<D> {
 
     /// The penalty at another α, if it follows α.
     pub(crate) fn penalty_at(&self, alpha: f64) -> Option<Penalty> {
-        let standardized = self.data.as_data().quadric().filter(|quadric| quadric.scales.is_some());
+        let standardized = self.data.as_data().design().filter(|quadric| quadric.scales.is_some());
         // Only a constant column has another length than the rest, which is 0.
         let norm = standardized.and_then(|quadric| quadric.norms.iter().copied().find(|&norm| norm > 0.0));
         self.setup.penalty.following(alpha, norm)
@@ -359,7 +359,7 @@ impl<D: DataTerm> Regularized<D> {
     fn model_from<'a>(&'a self, origin: &'a Origin) -> Model<'a> {
         let (data, setup) = (self.data.as_data(), &self.setup);
         let single =
-            D::Float::SINGLE || data.quadric().is_some_and(|quadric| quadric.gram.map.is_single_precision());
+            D::Float::SINGLE || data.design().is_some_and(|design| design.gram.map.is_single_precision());
         Model {
             data,
             penalty: &setup.penalty,

@@ -81,7 +81,7 @@ fn rounding_correction(
 
 fn check_ridge(model: &Model<'_>) -> Result<()> {
     let refuse = |feature, instead| Err(Error::refuse("MonotoneIrls", feature, instead));
-    if model.data.quadric().is_none() {
+    if model.data.design().is_none() {
         return refuse(Feature::NonquadraticData, &["Auto", "ProximalGradient", "ReweightedL1"]);
     }
     if model.nonnegative {
@@ -178,7 +178,11 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
         Model::check_weights(weights, model.penalized_size())?;
         let point = model.evaluate(x)?;
         let gradient = ridge_gradient(&model, &point, weights)?;
-        let next = corrected(&model, &point.x, &correction(&model, &mut memory, gradient, weights)?)?;
+        let correction = match model.data.loss() {
+            Some(loss) => loss.ridge_correction(&model, &point, &gradient, weights)?,
+            None => correction(&model, &mut memory, gradient, weights)?,
+        };
+        let next = corrected(&model, &point.x, &correction)?;
         self.session.memory = memory;
         Ok(self.param(next))
     }
@@ -193,7 +197,10 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
         }
         let zero = &model.origin.at_zero;
         let gradient = ridge_gradient(&model, zero, &weights)?;
-        let correction = model.factored(weights)?.solve(gradient, 1e-10, 1e-10)?;
+        let correction = match model.data.loss() {
+            Some(loss) => loss.ridge_correction(&model, zero, &gradient, &weights)?,
+            None => model.factored(weights)?.solve(gradient, 1e-10, 1e-10)?,
+        };
         Ok(self.param(corrected(&model, &zero.x, &correction)?))
     }
 }

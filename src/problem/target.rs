@@ -2,6 +2,7 @@
 
 use super::data::Quadric;
 use super::preparation::{Options, Prepared, check_range, mean};
+use super::sample::Sample;
 use crate::error::{Error, Result, check_finite};
 use crate::kernel::dot;
 use crate::operator::{AsView, View, transposed};
@@ -63,16 +64,19 @@ fn check(map: View<'_>, y: &[f64], width: usize, is_complex: bool) -> Result<()>
 }
 
 impl Prepared {
-    /// For a y whose rows are several reals wide. Norms and scales get an entry for each real of x.
-    pub(super) fn wide(map: View<'_>, y: &[f64], options: Options) -> Result<Self> {
-        let mut prepared = match map.is_complex() {
-            true => Self::of_complex(map, options)?,
-            false => Self::new(map, &vec![0.0; map.shape().0], Options { width: 1, ..options })?,
+    /// For a y whose rows are several reals wide, or have weights or offsets. Norms and scales get an entry for each real of x.
+    pub(super) fn wide(map: View<'_>, y: &[f64], options: Options, sample: Sample) -> Result<Self> {
+        let mut prepared = match &sample.weights {
+            _ if map.is_complex() => Self::of_complex(map, options, &sample)?,
+            Some(weights) => Self::weighted(map, options, weights)?,
+            None => Self::new(map, &vec![0.0; map.shape().0], Options { width: 1, ..options })?,
         };
         let widen = |values: &[f64]| -> Vec<f64> {
             values.iter().flat_map(|&value| std::iter::repeat_n(value, options.width)).collect()
         };
         prepared.options = options;
+        prepared.roots = sample.roots().filter(|_| !options.keeps_rows);
+        prepared.sample = sample;
         prepared.norms = widen(&prepared.norms);
         prepared.scales = prepared.scales.as_deref().map(widen);
         let Target { values, linear, levels } = prepared.aim(map, y)?;
@@ -90,13 +94,19 @@ impl Prepared {
         let lanes = self.options.width / map.cell();
         let mut values = transposed(y, lanes, map.cell());
         let mut levels = Vec::new();
-        if self.options.intercept {
-            values.chunks_exact_mut(map.shape().0).for_each(|lane| levels.extend(centre(lane, map.cell())));
+        values.iter_mut().zip(self.sample.offset.iter().flatten()).for_each(|(y, offset)| *y -= offset);
+        for lane in values.chunks_exact_mut(map.shape().0) {
+            levels.extend(self.sample.weigh(lane, map.cell(), self.options.intercept));
         }
         check_range(&values)?;
         // The target sums to zero, so centring the columns would change nothing here.
-        let mut linear = self.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&values, lanes)?;
-        if self.copy.is_none() || map.is_complex() {
+        let is_transformed = self.copy.is_some() && !map.is_complex();
+        let mut pulls = std::borrow::Cow::from(&values);
+        if !is_transformed && self.sample.weights.is_some() {
+            pulls.to_mut().chunks_exact_mut(map.shape().0).for_each(|lane| self.sample.scale_rows(lane, map.cell()));
+        }
+        let mut linear = self.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&pulls, lanes)?;
+        if !is_transformed {
             linear = self.unscaled(linear);
         }
         Ok(Target { values, linear, levels })

@@ -92,7 +92,10 @@ fn record<D: DataTerm>(
     check_step(step.cost, step.report.residual)?;
     run.smoothing = step.smoothing;
     run.report = step.report;
-    run.outcome = step.outcome;
+    run.outcome = match step.outcome {
+        Some(Status::Converged | Status::Stalled) if model.is_separated(&step.x)? => Some(Status::Separated),
+        outcome => outcome,
+    };
     let mut state = state.param(problem.param(model.export(step.x))).cost(D::Float::narrow(step.cost));
     promote(&mut state);
     Ok(state)

@@ -34,8 +34,9 @@ const EXACT: f64 = 1e-13;
 ///
 /// # Requirements on the optimization problem
 ///
-/// [`WeightedRidge`], and φ′(t)/t that does not increase. A `Regularized` needs a `LeastSquares` or
-/// `Quadratic` data term, and no sign constraint.
+/// [`WeightedRidge`], and φ′(t)/t that does not increase. A `Regularized` needs a `LeastSquares`,
+/// `Quadratic` or `Regression` data term, and no sign constraint. Under a loss, each step is a damped
+/// Newton step on the weighted ridge problem, and lowers J_ε by less than the bound above.
 ///
 /// # Reference
 ///

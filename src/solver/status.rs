@@ -26,10 +26,14 @@ pub enum Status {
     TargetReached,
     /// The line search of one of argmin's solvers failed. The iterate before it is kept.
     LineSearchFailed,
+    /// There is no minimizer: coefficients that cost nothing more as they grow, being unpenalized or
+    /// past the bend of SCAD or MCP, separate the classes or the counts of 0. Their signs hold, but
+    /// their size is only where the run stopped.
+    Separated,
 }
 
 impl Status {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Converged,
         Self::Stalled,
         Self::IterationLimit,
@@ -38,6 +42,7 @@ impl Status {
         Self::Interrupted,
         Self::TargetReached,
         Self::LineSearchFailed,
+        Self::Separated,
     ];
 
     /// The name in JSON and on the command line, such as `"converged"` or `"iteration-limit"`.
@@ -51,6 +56,7 @@ impl Status {
             Self::Interrupted => "interrupted",
             Self::TargetReached => "target-reached",
             Self::LineSearchFailed => "line-search-failed",
+            Self::Separated => "separated",
         }
     }
 
@@ -61,7 +67,7 @@ impl Status {
             Self::TimeLimit => TerminationReason::Timeout,
             Self::Interrupted => TerminationReason::Interrupt,
             Self::TargetReached => TerminationReason::TargetCostReached,
-            Self::Stalled | Self::StageLimit | Self::LineSearchFailed => {
+            Self::Stalled | Self::StageLimit | Self::LineSearchFailed | Self::Separated => {
                 TerminationReason::SolverExit(self.name().into())
             }
         })
@@ -77,6 +83,7 @@ impl Status {
             TerminationReason::Interrupt => Self::Interrupted,
             TerminationReason::TargetCostReached => Self::TargetReached,
             TerminationReason::SolverExit(text) if text == Self::StageLimit.name() => Self::StageLimit,
+            TerminationReason::SolverExit(text) if text == Self::Separated.name() => Self::Separated,
             // The second is how argmin's L-BFGS words it.
             TerminationReason::SolverExit(text)
                 if text == Self::LineSearchFailed.name() || text.starts_with("Line search") =>

@@ -9,6 +9,7 @@ mod descent;
 mod group_step;
 mod image;
 mod newton;
+mod proximal_newton;
 mod search;
 mod subproblem;
 mod sweep;
@@ -89,6 +90,14 @@ impl Route for Blocks {
         let effort = if round.closes { Effort::Closing(sweeps) } else { Effort::Loose(sweeps) };
         let tangent = model.tangent(&start.x, |term| round.shift * sizes[term]);
         let convex = Model { penalty: &tangent, ..boosted };
+        if let Some(loss) = model.data.loss() {
+            let closing = |term: usize| CLOSING_SHIFT * round.shift * sizes[term];
+            let point = match round.closes {
+                true => proximal_newton::closing_round([&convex, &boosted], loss, &start, effort, closing)?,
+                false => working_set_round(&convex, &start, effort)?,
+            };
+            return Ok(Iterate { residual: convex.residual(&point), point });
+        }
         let set = WorkingSet::choose(&convex, &start, effort);
         let local = set.local(&convex, &start)?;
         let mut subproblem = set.descend(&convex, &local, &start.x)?;
@@ -129,6 +138,10 @@ impl Route for Blocks {
 /// One round on the problem itself, from a point with this residual.
 pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
     let mut point = model.refit_free(working_set_round(model, start, Effort::Exact(residual))?)?;
+    if model.is_nonconvex() && model.data.loss().is_some() {
+        let (point, residual) = settle(model, point)?;
+        return Ok(Iterate { point, residual });
+    }
     if model.is_nonconvex() && !model.penalty.is_separable() {
         point = settle(model, point)?.0;
     }

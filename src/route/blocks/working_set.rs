@@ -41,6 +41,9 @@ pub(crate) fn working_set_round(
     point: &Evaluation,
     effort: Effort,
 ) -> Result<Arc<Evaluation>> {
+    if let Some(loss) = model.data.loss() {
+        return super::proximal_newton::round(model, loss, point, effort);
+    }
     let set = WorkingSet::choose(model, point, effort);
     let local = set.local(model, point)?;
     let subproblem = set.descend(model, &local, &point.x)?;
@@ -124,15 +127,27 @@ impl WorkingSet {
         if let Some(guess) = model.guess {
             subproblem.try_point(guess);
         }
-        // The strongest go first once, as a greedy method would take them.
+        subproblem.sweep(self.order());
+        subproblem.descend(goal(&subproblem, self.effort()), Scope::All)?;
+        Ok(subproblem)
+    }
+
+    pub fn terms(&self) -> &[usize] {
+        &self.terms
+    }
+
+    /// The places for a first sweep. The strongest go first, as a greedy method would take them.
+    pub fn order(&self) -> impl Iterator<Item = usize> {
         let order = self.nonzeros.iter().chain(&self.newcomers);
-        subproblem.sweep(order.filter_map(|term| self.terms.binary_search(term).ok()));
-        let effort = match self.effort {
+        order.filter_map(|term| self.terms.binary_search(term).ok())
+    }
+
+    /// The effort that the working set is worth.
+    pub fn effort(&self) -> Effort {
+        match self.effort {
             Effort::Exact(_) if !self.is_provisional => Effort::Exact(0.0),
             effort => effort,
-        };
-        subproblem.descend(goal(&subproblem, effort), Scope::All)?;
-        Ok(subproblem)
+        }
     }
 }
 

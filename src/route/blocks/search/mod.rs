@@ -173,6 +173,7 @@ impl Search {
             Stage::Done => {}
         }
         let x = finished(&ground, &point.x);
+        let x = if x == point.x { x } else { super::proximal_newton::refitted(model, x)? };
         let gain = if x == point.x { 0.0 } else { cost - model.cost(&x, Smoothing::None)? };
         let is_lower = gain > 0.5 * least_gain;
         let relative_gain = if is_lower { gain / cost.abs().max(gain) } else { 0.0 };

@@ -1,0 +1,126 @@
+//! The logistic, Poisson and Huber losses.
+
+use super::Loss;
+use crate::error::{Error, check_positive};
+
+/// log(1 + e^η) − yη, for two classes. Any two numbers serve as labels, and the larger is y = 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Logistic;
+
+/// The probabilities of 0 and of 1. Neither is found by a subtraction, so a tiny one keeps its digits.
+#[inline]
+fn probabilities(eta: f64) -> [f64; 2] {
+    let odds = (-eta.abs()).exp();
+    let larger = 1.0 / (1.0 + odds);
+    if eta >= 0.0 { [odds * larger, larger] } else { [larger, odds * larger] }
+}
+
+impl Loss for Logistic {
+    #[inline]
+    fn value(&self, eta: f64, y: f64) -> f64 {
+        (eta.max(0.0) - y * eta) + (-eta.abs()).exp().ln_1p()
+    }
+
+    #[inline]
+    fn slope(&self, eta: f64, y: f64) -> f64 {
+        let [of_zero, of_one] = probabilities(eta);
+        (1.0 - y) * of_one - y * of_zero
+    }
+
+    #[inline]
+    fn curvature(&self, eta: f64, _: f64) -> f64 {
+        let [of_zero, of_one] = probabilities(eta);
+        of_zero * of_one
+    }
+
+    /// The probability of the larger label.
+    fn mean(&self, eta: f64) -> f64 {
+        probabilities(eta)[1]
+    }
+
+    fn targets(&self, y: Vec<f64>) -> Result<Vec<f64>, Error> {
+        let Some(&first) = y.first() else { return Ok(y) };
+        let Some(&second) = y.iter().find(|&&label| label != first) else {
+            let complaint = format!("has only one class, {first}, but the logistic loss needs two");
+            return Err(Error::bad_argument("y", None, complaint));
+        };
+        if let Some(row) = y.iter().position(|&label| label != first && label != second) {
+            let complaint =
+                format!("is {}, a third class after {first} and {second}, but the logistic loss takes two", y[row]);
+            return Err(Error::bad_argument("y", Some(row), complaint));
+        }
+        Ok(y.iter().map(|&label| f64::from(label == first.max(second))).collect())
+    }
+
+    fn has_known_scale(&self) -> bool {
+        true
+    }
+}
+
+/// e^η − yη, for counts y ≥ 0. They need not be whole. Give the logarithm of an exposure as the offset.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Poisson;
+
+impl Loss for Poisson {
+    #[inline]
+    fn value(&self, eta: f64, y: f64) -> f64 {
+        eta.exp() - y * eta
+    }
+
+    #[inline]
+    fn slope(&self, eta: f64, y: f64) -> f64 {
+        eta.exp() - y
+    }
+
+    #[inline]
+    fn curvature(&self, eta: f64, _: f64) -> f64 {
+        eta.exp()
+    }
+
+    /// The expected count.
+    fn mean(&self, eta: f64) -> f64 {
+        eta.exp()
+    }
+
+    fn targets(&self, y: Vec<f64>) -> Result<Vec<f64>, Error> {
+        match y.iter().position(|&count| count < 0.0) {
+            Some(row) => Err(Error::out_of_range("y", Some(row), y[row], "be 0 or more for the Poisson loss")),
+            None => Ok(y),
+        }
+    }
+
+    fn has_known_scale(&self) -> bool {
+        true
+    }
+}
+
+/// ½r² for an error r = η − y up to the threshold δ, and δ(|r| − ½δ) beyond it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Huber {
+    threshold: f64,
+}
+
+impl Huber {
+    /// With δ > 0, in the units of y. The usual choice is 1.345 standard deviations of the noise.
+    pub fn new(threshold: f64) -> Result<Self, Error> {
+        Ok(Self { threshold: check_positive("the Huber threshold", threshold)? })
+    }
+}
+
+impl Loss for Huber {
+    #[inline]
+    fn value(&self, eta: f64, y: f64) -> f64 {
+        let slope = self.slope(eta, y);
+        slope * ((eta - y) - 0.5 * slope)
+    }
+
+    #[inline]
+    fn slope(&self, eta: f64, y: f64) -> f64 {
+        (eta - y).clamp(-self.threshold, self.threshold)
+    }
+
+    #[inline]
+    fn curvature(&self, eta: f64, y: f64) -> f64 {
+        f64::from((eta - y).abs() <= self.threshold)
+    }
+}

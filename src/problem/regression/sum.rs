@@ -1,0 +1,62 @@
+//! A loss on a design, as solvers see it. The intercept is minimized out, so x is the only unknown.
+
+use crate::error::Result;
+use crate::kernel::dot;
+use crate::loss::{RowFit, RowLosses};
+use crate::problem::Evaluation;
+use crate::problem::data::Quadric;
+
+/// Its [`Evaluation`] holds η, with the intercept and the offset, in place of a residual.
+#[derive(Clone, Copy)]
+pub struct LossSum<'a> {
+    /// The columns, with their scales, means and weighted norms. Its rows are not scaled by the weights.
+    pub design: Quadric<'a>,
+    pub rows: &'a RowLosses,
+}
+
+impl LossSum<'_> {
+    pub(crate) fn fit(&self, x: &[f64]) -> Result<RowFit> {
+        Ok(self.rows.fit_image(self.design.gram.image(x)?).1)
+    }
+
+    /// The rows at a point that has been evaluated.
+    pub(crate) fn fit_at(&self, point: &Evaluation) -> RowFit {
+        self.rows.at(point.residual.clone())
+    }
+
+    /// `None` where the value is not finite.
+    pub(crate) fn evaluate(&self, x: Vec<f64>) -> Result<Option<Evaluation>> {
+        let fit = self.fit(&x)?;
+        if !fit.value.is_finite() {
+            return Ok(None);
+        }
+        let gradient = match self.rows.is_constant() && x.iter().all(|&x| x == 0.0) {
+            true => x.clone(),
+            false => self.design.gram.pull_back(&fit.slopes)?,
+        };
+        let is_finite = crate::kernel::max_abs(&gradient).is_finite();
+        Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
+    }
+
+    /// The curvature along each coordinate, were every row's the typical one.
+    pub(crate) fn typical_norms(&self) -> Vec<f64> {
+        self.design.norms.iter().map(|norm| self.rows.typical_curvature * norm).collect()
+    }
+
+    /// The intercept for the user's columns. `exported` is x in the user's units.
+    pub(crate) fn intercept(&self, x: &[f64], exported: &[f64]) -> Result<f64> {
+        let Some((_, means)) = self.design.means else { return Ok(0.0) };
+        Ok(self.rows.fit_image(self.design.gram.image(x)?).0 - dot(means, exported))
+    }
+
+    /// The second derivative at a point, times v.
+    pub(crate) fn hessian_product(&self, point: &Evaluation, v: &[f64]) -> Result<Vec<f64>> {
+        /// Only enough to give a direction where every row's loss is straight.
+        const DAMPING: f64 = 1e-8;
+        let curvatures = self.rows.damped(&self.fit_at(point), DAMPING);
+        let mut change = self.design.gram.image(v)?;
+        self.rows.centre(&mut change, &curvatures);
+        change.iter_mut().zip(&curvatures).for_each(|(change, curvature)| *change *= curvature);
+        self.design.gram.pull_back(&change)
+    }
+}

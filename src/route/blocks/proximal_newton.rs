@@ -1,0 +1,290 @@
+//! A round under a loss: descents on its quadratic models, each checked against the true objective.
+//!
+//! J. D. Lee, Y. Sun and M. A. Saunders, *Proximal Newton-type methods for minimizing composite
+//! functions* (2014). For a convex φ, a step that fails is shortened. For any other, the points
+//! between two supports are no better than its ends, so the curvature is raised instead.
+
+use std::sync::Arc;
+
+use super::block::columns_of;
+use super::descent::{Goal, Scope};
+use super::subproblem::Subproblem;
+use super::working_set::{Effort, WorkingSet, goal};
+use crate::error::Result;
+use crate::kernel::{dot, stepped};
+use crate::loss::RowFit;
+use crate::operator::Column;
+use crate::problem::{Evaluation, Local, LossSum, Model};
+
+/// The models in one round, if it is to reach the tolerance and if not.
+const EXACT_STEPS: usize = 15;
+const ROUGH_STEPS: usize = 2;
+/// Models that may fail in one round besides.
+const MOST_FAILURES: usize = 30;
+/// Bounds a round to some tenths of a second.
+const MOST_WORK: usize = 2_000_000_000;
+/// What a descent reduces the residual of its model by. Beyond that, the model's own error is larger.
+const FORCING: f64 = 0.02;
+/// The share of the model's gain that the objective must show.
+const SUFFICIENT: f64 = 0.1;
+/// A step is shortened by this factor, this many times at most.
+const SHORTENING: f64 = 0.4;
+const MOST_SHORTENINGS: i32 = 12;
+/// The range of the damping at the start of a round. See `RowLosses::damped`.
+const LEAST_DAMPING: f64 = 1e-8;
+const FIRST_DAMPING: f64 = 0.1;
+/// The factor by which a failure raises the damping, and a success lowers it.
+const DAMPING_STEP: f64 = 4.0;
+/// A model serves again, with new slopes, while its curvatures are off by less than this share.
+const MOST_DRIFT: f64 = 0.03;
+/// Up to this many columns, a Gram block costs less than the sweeps of a round.
+const SMALL_GRAM: usize = 200;
+
+/// One round of [`working_set_round`](super::working_set_round).
+pub(super) fn round(model: &Model<'_>, loss: LossSum<'_>, point: &Evaluation, effort: Effort) -> Result<Arc<Evaluation>> {
+    let set = WorkingSet::choose(model, point, effort);
+    let mut newton = ProximalNewton::new(model, loss, &set, point)?;
+    if let Some(guess) = model.guess {
+        newton.try_guess(model, guess);
+    }
+    newton.minimize(model, set.effort(), Scope::All)?;
+    newton.finish(model)
+}
+
+/// A relaxed round that goes on from `convex` to the tangents at the shifts `epsilon`, and then to
+/// the penalty of `exact` itself.
+pub(super) fn closing_round(
+    [convex, exact]: [&Model<'_>; 2],
+    loss: LossSum<'_>,
+    point: &Evaluation,
+    effort: Effort,
+    epsilon: impl Fn(usize) -> f64,
+) -> Result<Arc<Evaluation>> {
+    let set = WorkingSet::choose(convex, point, effort);
+    let mut newton = ProximalNewton::new(convex, loss, &set, point)?;
+    newton.minimize(convex, effort, Scope::All)?;
+    let tangent = exact.tangent(&newton.x, epsilon);
+    newton.minimize(&Model { penalty: &tangent, ..*exact }, effort, Scope::Nonzeros)?;
+    newton.minimize(exact, Effort::Exact(0.0), Scope::All)?;
+    newton.finish(exact)
+}
+
+/// x after some steps on its nonzeros. A support that was rated on a quadratic model needs them
+/// before its objective can be compared.
+pub(super) fn refitted(model: &Model<'_>, x: Vec<f64>) -> Result<Vec<f64>> {
+    /// The residual at which the objective is good to some six digits.
+    const ROUGH_RESIDUAL: f64 = 1e-3;
+    let Some(loss) = model.data.loss() else { return Ok(x) };
+    let fit = loss.fit(&x)?;
+    if !fit.value.is_finite() {
+        return Ok(x);
+    }
+    let terms: Vec<usize> = model.penalty.nonzero_terms(&x, model.alpha).map(|term| term.index).collect();
+    let order = (0..terms.len()).collect();
+    let mut newton = ProximalNewton::on(model, loss, terms, order, x, fit)?;
+    newton.minimize(model, Effort::Exact(ROUGH_RESIDUAL), Scope::Nonzeros)?;
+    Ok(model.storable(newton.x))
+}
+
+/// How a model treats a nonconvex φ.
+#[derive(Clone, Copy, PartialEq)]
+enum Penalties {
+    AsTheyAre,
+    /// By their tangents, once the model has asked for a jump that the loss does not bear out.
+    ByTangents,
+}
+
+/// A quadratic model, and the curvatures of the rows that it has.
+struct Approximation {
+    local: Local<'static>,
+    curvatures: Vec<f64>,
+}
+
+/// The point at work on a working set.
+struct ProximalNewton<'a> {
+    loss: LossSum<'a>,
+    terms: Vec<usize>,
+    /// The places of the terms, in the order of a first sweep.
+    order: Vec<usize>,
+    indices: Vec<usize>,
+    columns: Vec<Column<'a>>,
+    /// All the problem's coefficients, and their rows.
+    x: Vec<f64>,
+    fit: RowFit,
+    damping: f64,
+    last: Option<Approximation>,
+}
+
+impl<'a> ProximalNewton<'a> {
+    fn new(model: &Model<'a>, loss: LossSum<'a>, set: &WorkingSet, point: &Evaluation) -> Result<Self> {
+        Self::on(model, loss, set.terms().to_vec(), set.order().collect(), point.x.clone(), loss.fit_at(point))
+    }
+
+    fn on(
+        model: &Model<'a>,
+        loss: LossSum<'a>,
+        terms: Vec<usize>,
+        order: Vec<usize>,
+        x: Vec<f64>,
+        fit: RowFit,
+    ) -> Result<Self> {
+        let indices = columns_of(model, &terms);
+        let columns = model.columns(&indices)?;
+        Ok(Self { loss, terms, order, indices, columns, x, fit, damping: FIRST_DAMPING, last: None })
+    }
+
+    fn finish(self, model: &Model<'_>) -> Result<Arc<Evaluation>> {
+        model.evaluate(model.storable(self.x))
+    }
+
+    /// Moves the nonzeros to their values in a guess, if that is lower. None passes through zero.
+    fn try_guess(&mut self, model: &Model<'_>, guess: &[f64]) {
+        let mut x = self.x.clone();
+        for term in self.terms.iter().map(|&index| model.penalty.term(index, model.alpha)) {
+            let along: f64 = term.members().iter().map(|&k| guess[k] * self.x[k]).sum();
+            let floor = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+            term.members().iter().for_each(|&k| x[k] = if along > 0.0 { guess[k].max(floor) } else { 0.0 });
+        }
+        let change = self.change_to(&x, &self.fit.curvatures);
+        let fit = self.loss.rows.fit(stepped(&self.fit.eta, 1.0, &change));
+        if fit.value + self.penalty(model, &x) < self.fit.value + self.penalty(model, &self.x) {
+            self.x = x;
+            self.fit = fit;
+        }
+    }
+
+    fn minimize(&mut self, model: &Model<'_>, effort: Effort, scope: Scope) -> Result<()> {
+        let mut steps_left = if matches!(effort, Effort::Exact(0.0)) { EXACT_STEPS } else { ROUGH_STEPS };
+        let mut failures = 0;
+        let mut has_just_failed = false;
+        let mut penalties = Penalties::AsTheyAre;
+        let mut work = 0;
+        while steps_left > 0 && failures < MOST_FAILURES && (work < MOST_WORK || has_just_failed) {
+            let Approximation { local, curvatures } = self.approximation(model, effort);
+            let mut subproblem = Subproblem::new(model, &local, &self.terms, &self.x);
+            if penalties == Penalties::ByTangents {
+                subproblem.reweight(model, |_| 0.0);
+            }
+            let is_last = self.descend(&mut subproblem, effort, scope)?;
+            let mut target = self.x.clone();
+            subproblem.write(&mut target);
+            work += subproblem.work;
+
+            let switches = self.indices.iter().any(|&k| (target[k] == 0.0) != (self.x[k] == 0.0));
+            let may_shorten = !model.is_nonconvex() || penalties == Penalties::ByTangents;
+            let length = self.step_to(model, target, &curvatures, may_shorten);
+            if length == 0.0 {
+                failures += 1;
+                self.damping = (DAMPING_STEP * self.damping).max(1.0);
+            } else if is_last && self.damping <= 1.0 {
+                break;
+            } else {
+                if has_just_failed && !switches && model.is_nonconvex() {
+                    penalties = Penalties::ByTangents;
+                }
+                steps_left -= 1;
+                let next = if length == 1.0 { self.damping / DAMPING_STEP } else { (self.damping / length).min(1.0) };
+                self.damping = next.max(LEAST_DAMPING);
+            }
+            has_just_failed = length == 0.0;
+            self.last = (length == 1.0).then_some(Approximation { local, curvatures });
+        }
+        Ok(())
+    }
+
+    /// The quadratic model at x: the last one with new slopes, if its curvatures are still good.
+    fn approximation(&mut self, model: &Model<'_>, effort: Effort) -> Approximation {
+        let slopes = &self.fit.slopes;
+        let curvatures = self.loss.rows.damped(&self.fit, self.damping);
+        if let Some(mut last) = self.last.take().filter(|last| drift(&last.curvatures, &curvatures) < MOST_DRIFT) {
+            last.local.image = match last.local.is_given() {
+                true => self.columns.iter().map(|column| column.view().dot(slopes)).collect(),
+                false => LossSum::residual(&last.curvatures, slopes),
+            };
+            return last;
+        }
+        let local = self.loss.local(self.indices.clone(), &self.columns, &curvatures, slopes);
+        // No product outlasts the curvatures, so a Gram block must pay for itself within the round.
+        let (size, rows) = (local.size(), local.rows());
+        let fits = (1..=model.most_gram_columns().min(2 * rows)).contains(&size);
+        let nonzeros = self.indices.iter().filter(|&&k| self.x[k] != 0.0).count();
+        let is_slow = matches!(effort, Effort::Exact(_)) && 4 * nonzeros >= rows;
+        let by_gram = fits && (size <= SMALL_GRAM || is_slow) && local.is_dense();
+        Approximation { local: if by_gram { local.by_gram() } else { local }, curvatures }
+    }
+
+    /// Descends as far as the model can be trusted. True if x was already as good as the effort asks.
+    fn descend(&self, subproblem: &mut Subproblem<'_>, effort: Effort, scope: Scope) -> Result<bool> {
+        /// The goal leaves room for steps that add up, which a first sweep has seen all of.
+        const ROOM: f64 = 2.0;
+        let first = match scope {
+            Scope::All => subproblem.sweep(self.order.iter().copied()),
+            Scope::Nonzeros => subproblem.sweep(subproblem.support().into_iter()),
+        };
+        let goal = goal(subproblem, effort);
+        if first.largest <= ROOM * goal.step {
+            return Ok(true);
+        }
+        subproblem.descend(Goal { step: goal.step.max(FORCING * first.largest), ..goal }, scope)?;
+        Ok(false)
+    }
+
+    /// Goes to the model's minimizer, or some of the way, if the objective falls as it should. Gives
+    /// the share of the way, which is 0 if it does not.
+    fn step_to(&mut self, model: &Model<'_>, target: Vec<f64>, curvatures: &[f64], may_shorten: bool) -> f64 {
+        let rows = self.loss.rows;
+        let change = self.change_to(&target, curvatures);
+        let linear = dot(&self.fit.slopes, &change);
+        let quadratic: f64 = change.iter().zip(curvatures).map(|(change, h)| 0.5 * h * change * change).sum();
+        let penalty = self.penalty(model, &self.x);
+        let noise = rows.noise(&self.fit) + 4.0 * f64::EPSILON * penalty;
+        let mut x = target.clone();
+        for shortenings in 0..=if may_shorten { MOST_SHORTENINGS } else { 0 } {
+            let length = SHORTENING.powi(shortenings);
+            if shortenings > 0 {
+                self.indices.iter().for_each(|&k| x[k] = self.x[k] + length * (target[k] - self.x[k]));
+            }
+            let fit = rows.fit(stepped(&self.fit.eta, length, &change));
+            let penalty_rise = self.penalty(model, &x) - penalty;
+            let promised = (length * (linear + length * quadratic) + penalty_rise).min(0.0);
+            if fit.value - self.fit.value + penalty_rise <= SUFFICIENT * promised + noise {
+                self.x = x;
+                self.fit = fit;
+                return length;
+            }
+        }
+        0.0
+    }
+
+    /// The change of η on the way to these coefficients.
+    fn change_to(&self, x: &[f64], curvatures: &[f64]) -> Vec<f64> {
+        let mut change = vec![0.0; self.fit.eta.len()];
+        for (column, &k) in self.columns.iter().zip(&self.indices).filter(|(_, k)| x[**k] != self.x[**k]) {
+            column.view().add_to(x[k] - self.x[k], &mut change);
+        }
+        self.loss.rows.centre(&mut change, curvatures);
+        change
+    }
+
+    /// The penalty of the working set.
+    fn penalty(&self, model: &Model<'_>, x: &[f64]) -> f64 {
+        let of_term = |&index: &usize| {
+            let term = model.penalty.term(index, model.alpha);
+            let magnitude = term.norm(x);
+            if magnitude == 0.0 { 0.0 } else { term.level * term.phi.value(magnitude) }
+        };
+        self.terms.iter().map(of_term).sum()
+    }
+}
+
+/// How far the curvatures have moved: in all, or a tenth of the most that one row's has.
+fn drift(old: &[f64], new: &[f64]) -> f64 {
+    const ONE_ROW: f64 = 0.1;
+    let mut moved = 0.0;
+    let mut most: f64 = 0.0;
+    for (old, new) in old.iter().zip(new) {
+        moved += (new - old).abs();
+        most = most.max((new - old).abs() / (new + old));
+    }
+    (moved / new.iter().sum::<f64>()).max(ONE_ROW * most)
+}
