@@ -88,12 +88,13 @@ impl<P: Vector> Solution<P> {
         let loss = model.data.loss();
         let (x, quadric) = (model.export(point.x.clone()), model.data.quadric());
         let least_squares = quadric.filter(|quadric| !matches!(quadric.gram.form, Form::Given));
-        let deviance = least_squares.map(|_| 2.0 * point.value).or(loss.map(|loss| loss.rows.deviance(point.value)));
+        let deviance =
+            least_squares.map(|_| 2.0 * point.value).or(loss.map(|loss| loss.rows.deviance(point.value)));
         Ok(Self {
             intercepts: match loss {
-Some(loss) => vec![loss.intercept(&point.x, &x)?],
-None => quadric.map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x)),
-},
+                Some(loss) => vec![loss.intercept(&point.x, &x)?],
+                None => quadric.map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x)),
+            },
             alpha: model.alpha,
             objective: model.cost_of(&point, Smoothing::None)?,
             misfit: deviance.map(f64::sqrt),

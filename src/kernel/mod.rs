@@ -221,6 +221,20 @@ pub(crate) fn dot_tile<const I: usize, const J: usize>(a: [&[f64]; I], b: [&[f64
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+            if I == 4 && I * J >= S::REGISTER_COUNT {
+                // The sums of a whole tile would leave no register for the entries.
+                let pairs = self.0.as_chunks::<2>().0;
+                let upper = Tile(pairs[0], self.1).products(simd);
+                let lower = Tile(pairs[1], self.1).products(simd);
+                return std::array::from_fn(|i| if i < 2 { upper[i] } else { lower[i - 2] });
+            }
+            self.products(simd)
+        }
+    }
+
+    impl<const I: usize, const J: usize> Tile<'_, I, J> {
+        #[inline(always)]
+        fn products<S: Simd>(self, simd: S) -> [[f64; J]; I] {
             let len = self.0[0].len();
             if len < S::F64_LANES {
                 return self.0.map(|a| self.1.map(|b| short_dot(a, b)));
@@ -266,21 +280,22 @@ pub(crate) fn combine_each<const N: usize>(scales: &[[f64; N]], lines: &[f64], o
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            let Self(scales, lines, mut out) = self;
-            let fours = out[0].len() / (4 * S::F64_LANES);
-            let lines = S::as_simd_f64s(lines).0.as_chunks::<4>().0;
-            for four in 0..fours {
-                let mut sums = [[simd.splat_f64s(0.0); 4]; N];
+            let Self(scales, lines, out) = self;
+            let pairs = out[0].len() / (2 * S::F64_LANES);
+            let lines = S::as_simd_f64s(lines).0.as_chunks::<2>().0;
+            for pair in 0..pairs {
+                let mut sums = [[simd.splat_f64s(0.0); 2]; N];
                 for (line, scales) in scales.iter().enumerate() {
-                    let packs = lines[line * fours + four];
+                    let packs = lines[line * pairs + pair];
                     for i in 0..N {
-                        for j in 0..4 {
-                            sums[i][j] = simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), packs[j], sums[i][j]);
+                        for j in 0..2 {
+                            sums[i][j] =
+                                simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), packs[j], sums[i][j]);
                         }
                     }
                 }
                 for i in 0..N {
-                    S::as_mut_simd_f64s(out[i]).0.as_chunks_mut::<4>().0[four] = sums[i];
+                    S::as_mut_simd_f64s(out[i]).0.as_chunks_mut::<2>().0[pair] = sums[i];
                 }
             }
         }
@@ -289,8 +304,8 @@ pub(crate) fn combine_each<const N: usize>(scales: &[[f64; N]], lines: &[f64], o
     Arch::new().dispatch(Combine(scales, lines, out));
 }
 
-/// Four packs of the widest instructions.
-pub(crate) const COMBINED_SPAN: usize = 32;
+/// Two packs of the widest instructions.
+pub(crate) const COMBINED_SPAN: usize = 16;
 
 /// Runs a loop that the compiler vectorizes by itself, on the widest instructions there are.
 /// Mark the closure `#[inline(always)]`, or it is compiled without them.

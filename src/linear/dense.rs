@@ -185,7 +185,10 @@ impl<B: DenseBackEnd> Factorization for ByRows<B> {
             let mut block = gram.map.block(0..rows, first..columns.min(first + BLOCK))?;
             for (mut column, k) in block.columns_mut().into_iter().zip(first..) {
                 let scale = self.inverse_weights[k].sqrt();
-                column.iter_mut().enumerate().for_each(|(i, entry)| *entry = (*entry - gram.mean(i, k)) * scale);
+                column
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(i, entry)| *entry = (*entry - gram.mean(i, k)) * scale);
             }
             add_square(&block, false, &mut self.matrix);
         }

@@ -45,8 +45,10 @@ impl Loss for Logistic {
             return Err(Error::bad_argument("y", None, complaint));
         };
         if let Some(row) = y.iter().position(|&label| label != first && label != second) {
-            let complaint =
-                format!("is {}, a third class after {first} and {second}, but the logistic loss takes two", y[row]);
+            let complaint = format!(
+                "is {}, a third class after {first} and {second}, but the logistic loss takes two",
+                y[row]
+            );
             return Err(Error::bad_argument("y", Some(row), complaint));
         }
         Ok(y.iter().map(|&label| f64::from(label == first.max(second))).collect())
@@ -84,7 +86,9 @@ impl Loss for Poisson {
 
     fn targets(&self, y: Vec<f64>) -> Result<Vec<f64>, Error> {
         match y.iter().position(|&count| count < 0.0) {
-            Some(row) => Err(Error::out_of_range("y", Some(row), y[row], "be 0 or more for the Poisson loss")),
+            Some(row) => {
+                Err(Error::out_of_range("y", Some(row), y[row], "be 0 or more for the Poisson loss"))
+            }
             None => Ok(y),
         }
     }

@@ -91,7 +91,12 @@ pub struct RowLosses {
 
 impl RowLosses {
     /// Rows that can be evaluated, but not yet solved for: see [`ready`](Self::ready).
-    pub(crate) fn new(loss: Arc<dyn Bulk>, y: &[f64], weights: Option<&[f64]>, offset: Option<&[f64]>) -> Self {
+    pub(crate) fn new(
+        loss: Arc<dyn Bulk>,
+        y: &[f64],
+        weights: Option<&[f64]>,
+        offset: Option<&[f64]>,
+    ) -> Self {
         let weights = weights.map_or_else(|| vec![1.0; y.len()], <[f64]>::to_vec);
         let mut known = HashMap::new();
         let floors: Vec<Floor> = y.iter().map(|&y| floor_of(&*loss, y, &mut known)).collect();
@@ -132,7 +137,8 @@ impl RowLosses {
         let typical = self.damped(&zero, 1.0).iter().sum::<f64>() / self.total_weight() / self.inflation;
         self.typical_curvature = if typical.is_normal() { typical } else { 1.0 };
         let terms = |i: usize| {
-            (self.weights[i] * self.floors[i].value).abs() + (zero.slopes[i] * zero.eta[i]).abs() / self.inflation
+            (self.weights[i] * self.floors[i].value).abs()
+                + (zero.slopes[i] * zero.eta[i]).abs() / self.inflation
         };
         self.magnitude = self.counted().map(terms).sum();
         Ok(self)
@@ -235,11 +241,12 @@ impl RowLosses {
         let (share, factor) = (damping.min(1.0), damping.max(1.0));
         let least = LEAST_CURVATURE * self.typical_curvature;
         let rows = fit.values.iter().zip(&self.floors).zip(&self.weights);
-        let damp = |(((value, floor), weight), (slope, curvature)): (((&f64, &Floor), &f64), (&f64, &f64))| {
-            let height = weight * ((value - floor.value).max(0.0) + NOISE * value.abs());
-            let secant = if height > 0.0 { slope * (0.5 * slope / height) } else { 0.0 };
-            factor * curvature.max(share * secant).max(least * weight)
-        };
+        let damp =
+            |(((value, floor), weight), (slope, curvature)): (((&f64, &Floor), &f64), (&f64, &f64))| {
+                let height = weight * ((value - floor.value).max(0.0) + NOISE * value.abs());
+                let secant = if height > 0.0 { slope * (0.5 * slope / height) } else { 0.0 };
+                factor * curvature.max(share * secant).max(least * weight)
+            };
         rows.zip(fit.slopes.iter().zip(&fit.curvatures)).map(damp).collect()
     }
 
@@ -265,15 +272,22 @@ fn floor_of(loss: &dyn Bulk, y: f64, known: &mut HashMap<u64, Floor>) -> Floor {
     const SATURATED: f64 = 1e-9;
     /// Halfway to where a loss saturates, its slope is already below this share of that at 0.
     const FADED: f64 = 1e-2;
-    let at = |eta: f64, open_side| Floor { value: loss.value(eta, y), curvature: loss.curvature(eta, y), open_side };
+    let at = |eta: f64, open_side| Floor {
+        value: loss.value(eta, y),
+        curvature: loss.curvature(eta, y),
+        open_side,
+    };
     if loss.slope(y, y) == 0.0 {
         return at(y, 0.0);
     }
     *known.entry(y.to_bits()).or_insert_with(|| {
         let first = loss.slope(0.0, y);
         let terms = SATURATED * first.abs();
-        let found =
-            minimizer(0.0, |eta| Derivatives { slope: loss.slope(eta, y), curvature: loss.curvature(eta, y), terms });
+        let found = minimizer(0.0, |eta| Derivatives {
+            slope: loss.slope(eta, y),
+            curvature: loss.curvature(eta, y),
+            terms,
+        });
         let has_faded = loss.slope(0.5 * found, y).abs() < FADED * first.abs();
         let turns = loss.slope(2.0 * found, y) * first.signum() < 0.0;
         at(found, if has_faded && !turns { found.signum() } else { 0.0 })

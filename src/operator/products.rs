@@ -100,7 +100,8 @@ impl ShortColumns {
     }
 
     fn rows_of<const N: usize>(&self, places: [usize; N]) -> [Vec<f64>; N] {
-        let scales: Vec<[f64; N]> = self.entries.chunks_exact(self.stride).map(|row| places.map(|k| row[k])).collect();
+        let scales: Vec<[f64; N]> =
+            self.entries.chunks_exact(self.stride).map(|row| places.map(|k| row[k])).collect();
         let mut rows = places.map(|_| vec![0.0; self.stride]);
         combine_each(&scales, &self.entries, rows.each_mut().map(Vec::as_mut_slice));
         rows.iter_mut().for_each(|row| row.truncate(self.count));

@@ -296,7 +296,9 @@ impl SparseMatrix {
     /// A copy with zeros stored in the narrow gaps of a band, so that vector instructions apply to its
     /// columns. `None` unless a column from the middle has such gaps.
     pub(crate) fn without_gaps(&self) -> Option<Self> {
-        let has_gaps = |column: ColumnView<'_>| column.is_compact() && column.rows().len() > column.values().len().max(8);
+        let has_gaps = |column: ColumnView<'_>| {
+            column.is_compact() && column.rows().len() > column.values().len().max(8)
+        };
         if !has_gaps(self.column(self.shape().1 / 2)) {
             return None;
         }

@@ -113,7 +113,8 @@ impl CrossValidation {
                 fold_of.len()
             ))),
             None if counted.len() < folds => Err(Error::invalid(format!(
-                "cross-validation has {folds} folds, but there are only {} rows", counted.len()
+                "cross-validation has {folds} folds, but there are only {} rows",
+                counted.len()
             ))),
             None => {
                 counted.sort_by_key(|&row| data.class_of(row));

@@ -31,7 +31,8 @@ impl<'a> ComplexDesign<'a> {
 
     pub fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
         let mut y = y.to_vec();
-        y.chunks_exact_mut(self.map.shape().0).for_each(|lane| self.sample.weigh_back(lane, 2, self.is_centred));
+        y.chunks_exact_mut(self.map.shape().0)
+            .for_each(|lane| self.sample.weigh_back(lane, 2, self.is_centred));
         Ok(self.unscaled(self.map.adjoint_lanes(&y, self.right_hand_sides)?))
     }
 
@@ -102,7 +103,8 @@ fn moments(map: View<'_>, options: Options, sample: &Sample) -> Result<(Vec<Comp
         let conjugates = map.adjoint(&shares)?;
         means = conjugates.as_chunks().0.iter().map(|&[re, im]| Complex64::new(re, -im)).collect();
     }
-    let design = ComplexDesign { map, right_hand_sides: 1, is_centred: options.intercept, scales: None, sample };
+    let design =
+        ComplexDesign { map, right_hand_sides: 1, is_centred: options.intercept, scales: None, sample };
     let norms = probe_norms(map.shape(), |x| design.forward(x), |y| design.backward(y))?;
     Ok((means, norms.as_chunks().0.iter().map(|&[re, im]| 0.5 * (re + im)).collect()))
 }

@@ -110,7 +110,8 @@ impl Quadric<'_> {
 
     /// The reals of y, each counted by its row's weight.
     pub fn weighted_rows(&self) -> f64 {
-        self.weights.map_or(self.target.len() as f64, |weights| self.width as f64 * weights.iter().sum::<f64>())
+        self.weights
+            .map_or(self.target.len() as f64, |weights| self.width as f64 * weights.iter().sum::<f64>())
     }
 
     /// The value and the residual, Ax − y or Qx − f.

@@ -75,13 +75,19 @@ pub(super) fn rows_of(values: &[f64], width: usize, rows: &[usize]) -> Vec<f64> 
 
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// For each fit, its sum of squared errors on these increasing rows, all from one pass over them.
-    /// `None` unless the matrix is dense and has few columns.
+    /// `None` unless the matrix is dense and has few columns, and the rows are real and count alike.
     pub(crate) fn tall_squared_errors(
         &self,
         rows: &[usize],
         fits: &[&[f64]],
         intercepts: &[f64],
     ) -> Option<Vec<f64>> {
+        if self.prepared.options.width > 1
+            || self.prepared.sample.weights.is_some()
+            || self.prepared.sample.offset.is_some()
+        {
+            return None;
+        }
         let mut sums = vec![0.0; fits.len()];
         let add = |fit: usize, rows: &[usize], products: &[f64]| {
             let errors = rows.iter().zip(products).map(|(&i, product)| product + intercepts[fit] - self.y[i]);

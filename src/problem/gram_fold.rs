@@ -23,7 +23,7 @@ pub(crate) struct GramFold<'a> {
     linear: Vec<f64>,
     norms: Vec<f64>,
     scales: Option<Vec<f64>>,
-    means: Option<(f64, Vec<f64>)>,
+    means: Option<([f64; 1], Vec<f64>)>,
 }
 
 impl<'a> GramFold<'a> {
@@ -31,8 +31,8 @@ impl<'a> GramFold<'a> {
     pub fn new(whole: Quadric<'a>, rows: &[usize]) -> Result<Option<Self>> {
         let map = whole.gram.map;
         let (all_rows, size) = map.shape();
-        let applies =
-            matches!(whole.gram.form, Form::Normal) && suits((rows.len(), size)) && size < rows.len();
+        let is_plain = matches!(whole.gram.form, Form::Normal) && whole.weights.is_none() && whole.width == 1;
+        let applies = is_plain && suits((rows.len(), size)) && size < rows.len();
         let Some(all_products) = applies.then(|| whole.gram.store.whole_gram(map)).flatten() else {
             return Ok(None);
         };
@@ -69,7 +69,7 @@ impl<'a> GramFold<'a> {
             rows: rows.to_vec(),
             norms: (0..size).map(|k| gram.column(k)[k]).collect(),
             scales: whole.scales.map(|_| (0..size).map(|k| scale(k) * divisors[k]).collect()),
-            means: whole.means.map(|(of_y, of_columns)| (of_y + level, users_means(of_columns))),
+            means: whole.means.map(|(of_y, of_columns)| ([of_y[0] + level], users_means(of_columns))),
             store: ColumnStore::with_whole_gram(gram),
             linear: Vec::new(),
             target,
@@ -135,7 +135,9 @@ impl AsData for GramFold<'_> {
             linear: &self.linear,
             norms: &self.norms,
             scales: self.scales.as_deref(),
-            means: self.means.as_ref().map(|(of_y, of_columns)| (*of_y, &of_columns[..])),
+            means: self.means.as_ref().map(|(of_y, of_columns)| (&of_y[..], &of_columns[..])),
+            weights: None,
+            width: 1,
         })
     }
 }

@@ -49,7 +49,12 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     ///
     /// A dense A is centred in a copy. A sparse or matrix-free one stays as it is.
     pub fn with_intercept(self) -> std::result::Result<Self, Error> {
-        Self::prepare(self.map, self.y, Options { intercept: true, ..self.prepared.options }, self.prepared.sample)
+        Self::prepare(
+            self.map,
+            self.y,
+            Options { intercept: true, ..self.prepared.options },
+            self.prepared.sample,
+        )
     }
 
     /// Penalizes s_k x_k in place of x_k, where s_k is the root mean square of column k, or with an
@@ -57,14 +62,22 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     ///
     /// A is scaled in a copy, which is sparse if A is. A matrix-free A is applied once per column.
     pub fn with_standardization(self) -> std::result::Result<Self, Error> {
-        Self::prepare(self.map, self.y, Options { standardize: true, ..self.prepared.options }, self.prepared.sample)
+        Self::prepare(
+            self.map,
+            self.y,
+            Options { standardize: true, ..self.prepared.options },
+            self.prepared.sample,
+        )
     }
 
     /// Counts row i wᵢ ≥ 0 times: a weight of 2 is the row twice, and 0 removes it. That holds for
     /// centring, standardizing and the information criterion too.
     ///
     /// A is scaled in a copy, which is sparse if A is.
-    pub fn with_sample_weights(self, weights: impl IntoIterator<Item = f64>) -> std::result::Result<Self, Error> {
+    pub fn with_sample_weights(
+        self,
+        weights: impl IntoIterator<Item = f64>,
+    ) -> std::result::Result<Self, Error> {
         let rows = self.shape().0;
         let sample = self.prepared.sample.with_weights(weights.into_iter().collect(), rows)?;
         Self::prepare(self.map, self.y, self.prepared.options, sample)
@@ -73,7 +86,11 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// Adds a known number to each row of Ax. y must be one real vector.
     pub fn with_offset(self, offset: impl IntoIterator<Item = f64>) -> std::result::Result<Self, Error> {
         if self.prepared.options.width > 1 {
-            return Err(Error::bad_argument("offset", None, "needs y to be one real vector; subtract it from y instead"));
+            return Err(Error::bad_argument(
+                "offset",
+                None,
+                "needs y to be one real vector; subtract it from y instead",
+            ));
         }
         let rows = self.shape().0;
         let sample = self.prepared.sample.with_offset(offset.into_iter().collect(), rows)?;
@@ -98,7 +115,10 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         let mut errors = self.map.as_view().apply_to_rows(x, intercepts.len())?;
         axpy(-1.0, &self.y, &mut errors);
         errors.iter_mut().zip(intercepts.iter().cycle()).for_each(|(error, intercept)| *error += intercept);
-        errors.iter_mut().zip(self.prepared.sample.offset.iter().flatten()).for_each(|(error, offset)| *error += offset);
+        errors
+            .iter_mut()
+            .zip(self.prepared.sample.offset.iter().flatten())
+            .for_each(|(error, offset)| *error += offset);
         self.prepared.sample.scale_rows(&mut errors, intercepts.len());
         Ok(errors)
     }
@@ -115,7 +135,9 @@ impl<A: LinearMap, P: Vector> AsData for LeastSquares<A, P> {
         let Options { width, intercept, standardize, .. } = prepared.options;
         let is_complex = self.map.as_view().is_complex();
         let map = match &prepared.copy {
-            _ if is_complex && (width > 2 || intercept || standardize || prepared.roots.is_some()) => View::Free(self),
+            _ if is_complex && (width > 2 || intercept || standardize || prepared.roots.is_some()) => {
+                View::Free(self)
+            }
             Some(copy) => copy.as_view(),
             None if prepared.scales.is_some() || prepared.roots.is_some() => View::Free(self),
             None => self.map.as_view(),
@@ -173,28 +195,18 @@ impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
 
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
         match self.complex_design() {
-<<<<<<< HEAD
             Some(design) => design.forward(x),
-            None => self.map.as_view().apply(&self.prepared.unscaled(x.to_vec())),
+            None => Ok(self.prepared.weighed(self.map.as_view().apply(&self.prepared.unscaled(x.to_vec()))?)),
         }
-=======
- Some(design) => design.forward(x),
- None => Ok(self.prepared.weighed(self.map.as_view().apply(&self.prepared.unscaled(x.to_vec()))?)),
-}
->>>>>>> 3e80b09 (Add losses, sample weights and offsets)
     }
 
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
         match self.complex_design() {
-<<<<<<< HEAD
             Some(design) => design.backward(y),
-            None => Ok(self.prepared.unscaled(self.map.as_view().adjoint(y)?)),
+            None => {
+                Ok(self.prepared.unscaled(self.map.as_view().adjoint(&self.prepared.weighed(y.to_vec()))?))
+            }
         }
-=======
- Some(design) => design.backward(y),
- None => Ok(self.prepared.unscaled(self.map.as_view().adjoint(&self.prepared.weighed(y.to_vec()))?)),
-}
->>>>>>> 3e80b09 (Add losses, sample weights and offsets)
     }
 
     fn has_columns(&self) -> bool {
@@ -208,7 +220,9 @@ impl<A: LinearMap, P> MatrixFree for LeastSquares<A, P> {
         let scale =
             self.prepared.scales.as_ref().map_or(1.0, |scales| scales[k * self.prepared.options.width]);
         match self.map.as_view() {
-            View::Free(operator) => Ok(operator.column_at(k)?.divided_by(scale).times_rows(self.prepared.roots.as_deref())),
+            View::Free(operator) => {
+                Ok(operator.column_at(k)?.divided_by(scale).times_rows(self.prepared.roots.as_deref()))
+            }
             _ => Err(Error::invalid("a stored matrix is standardized in a copy")),
         }
     }

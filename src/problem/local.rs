@@ -7,7 +7,8 @@ use super::scratch::Slot;
 use super::{Evaluation, Model};
 use crate::error::{Error, Result};
 use crate::operator::{
-    Column, ColumnView, Form, GramBlock, GramCache, ShortColumns, Rounded, SparseMatrix, View, product_rows, transposed,
+    Column, ColumnView, Form, GramBlock, GramCache, Rounded, ShortColumns, SparseMatrix, View, product_rows,
+    transposed,
 };
 
 /// The columns of a local model.

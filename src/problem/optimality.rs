@@ -175,7 +175,10 @@ impl Model<'_> {
             || stationarity.is_finite() && self.moves(point).iter().all(|found| found.gain <= negligible);
         Ok(Optimality {
             stationarity,
-            coordinate_wise_minimal: (self.has_blocks() && self.penalty.has_no_groups() && self.data.loss().is_none()).then(minimal),
+            coordinate_wise_minimal: (self.has_blocks()
+                && self.penalty.has_no_groups()
+                && self.data.loss().is_none())
+            .then(minimal),
             duality_gap: self.duality_gap(point)?,
         })
     }

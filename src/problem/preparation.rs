@@ -153,8 +153,13 @@ impl Prepared {
             View::Free(_) => {
                 moments.means = map.adjoint(&vec![1.0 / rows as f64; rows])?;
                 moments.centring = moments.means.clone();
-                let norms = Gram { map, form: Form::Centred(Centring { means: &moments.means, roots: None }), store: &self.store, lanes: 1 }
-                    .probed_diagonal()?;
+                let norms = Gram {
+                    map,
+                    form: Form::Centred(Centring { means: &moments.means, roots: None }),
+                    store: &self.store,
+                    lanes: 1,
+                }
+                .probed_diagonal()?;
                 let is_rounding = |norm: f64, mean: f64| norm <= rows as f64 * (1e-13 * mean).powi(2);
                 moments.norms = norms
                     .iter()

@@ -8,7 +8,7 @@ use ndarray::Array1;
 use super::data::{AsData, Data, Quadric};
 use super::target::Target;
 use super::{DataTerm, LeastSquares, Regularized};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::operator::LinearMap;
 use crate::vector::Vector;
 
@@ -27,7 +27,7 @@ impl<A: LinearMap, P: Vector> Regularized<LeastSquares<A, P>> {
     }
 
     /// The same problem for another y, which has been accepted.
-    pub(crate) fn for_data(&self, y: Vec<f64>) -> Result<Regularized<RightHandSide<A, P>>, Error> {
+    pub(crate) fn for_data(&self, y: Vec<f64>) -> Result<Regularized<RightHandSide<A, P>>> {
         let target = self.data.prepared.aim(self.data.map.as_view(), &y)?;
         Ok(self.on_data(RightHandSide { design: Arc::clone(&self.data), y, target }))
     }

@@ -5,7 +5,7 @@
 
 use super::preparation::{Moments, Options, Prepared};
 use crate::error::{Error, Result, check_finite};
-use crate::operator::{AsView, Centring, Column, ColumnStore, ColumnView, Form, Gram, MatrixFree, OwnedMatrix, View};
+use crate::operator::{Centring, Column, ColumnStore, ColumnView, Form, Gram, MatrixFree, OwnedMatrix, View};
 
 /// What the user has said about the rows.
 #[derive(Clone, Default)]
@@ -16,7 +16,11 @@ pub(crate) struct Sample {
 
 fn check_rows(name: &str, values: &[f64], rows: usize) -> Result<()> {
     if values.len() != rows {
-        return Err(Error::bad_argument(name, None, format!("has {} entries, but A has {rows} rows", values.len())));
+        return Err(Error::bad_argument(
+            name,
+            None,
+            format!("has {} entries, but A has {rows} rows", values.len()),
+        ));
     }
     check_finite(name, values)
 }
@@ -116,12 +120,15 @@ impl Weighing<'_> {
     /// The weighted mean if there is an intercept, the weighted sum of squares about that, and whether
     /// the column has every row that counts.
     fn measure(&self, column: ColumnView<'_>) -> (f64, f64, bool) {
-        let entries = || column.entries().map(|(row, value)| (self.weights[row], value)).filter(|entry| entry.0 > 0.0);
+        let entries =
+            || column.entries().map(|(row, value)| (self.weights[row], value)).filter(|entry| entry.0 > 0.0);
         let is_whole = entries().count() == self.counted;
         // From one of its entries, the mean of a constant column is exactly the constant.
         let anchor = entries().next().filter(|_| is_whole).map_or(0.0, |entry| entry.1);
         let centre = match self.options.intercept {
-            true => anchor + entries().map(|(weight, value)| weight * (value - anchor)).sum::<f64>() / self.total,
+            true => {
+                anchor + entries().map(|(weight, value)| weight * (value - anchor)).sum::<f64>() / self.total
+            }
             false => 0.0,
         };
         let missing = if is_whole { 0.0 } else { self.total - entries().map(|entry| entry.0).sum::<f64>() };
@@ -137,7 +144,11 @@ impl Weighing<'_> {
         let taken = if is_whole { centre } else { 0.0 };
         for (out, (row, value)) in out.iter_mut().zip(column.entries()) {
             let counts = self.weights[row] > 0.0 && !is_constant;
-            *out = if counts { self.roots.map_or(1.0, |roots| roots[row]) * (value - taken) / scale } else { 0.0 };
+            *out = if counts {
+                self.roots.map_or(1.0, |roots| roots[row]) * (value - taken) / scale
+            } else {
+                0.0
+            };
         }
         moments.means.push(centre);
         moments.scales.push(scale);
@@ -161,7 +172,8 @@ impl Weighing<'_> {
                 for k in 0..columns {
                     self.add(&mut moments, operator.column_at(k)?.view(), &mut []);
                 }
-                moments.centring = moments.means.iter().zip(&moments.scales).map(|(mean, scale)| mean / scale).collect();
+                moments.centring =
+                    moments.means.iter().zip(&moments.scales).map(|(mean, scale)| mean / scale).collect();
                 None
             }
             View::Free(operator) => {
@@ -185,11 +197,16 @@ impl Weighing<'_> {
     fn probe(&self, scaled: &ScaledRows<'_>) -> Result<Moments> {
         let mut means = vec![0.0; scaled.size().1];
         if self.options.intercept {
-            means = scaled.backward(&scaled.roots.iter().map(|root| root / self.total).collect::<Vec<_>>())?;
+            means =
+                scaled.backward(&scaled.roots.iter().map(|root| root / self.total).collect::<Vec<_>>())?;
         }
         let form = Form::Centred(Centring { means: &means, roots: Some(scaled.roots) });
-        let mut norms = Gram { map: View::Free(scaled), form, store: &ColumnStore::default(), lanes: 1 }.probed_diagonal()?;
-        let rounding = norms.iter_mut().zip(&means).filter(|(norm, mean)| **norm <= self.total * (1e-13 * **mean).powi(2));
+        let mut norms = Gram { map: View::Free(scaled), form, store: &ColumnStore::default(), lanes: 1 }
+            .probed_diagonal()?;
+        let rounding = norms
+            .iter_mut()
+            .zip(&means)
+            .filter(|(norm, mean)| **norm <= self.total * (1e-13 * **mean).powi(2));
         rounding.for_each(|(norm, _)| *norm = 0.0);
         Ok(Moments { scales: Vec::new(), norms, centring: means.clone(), means })
     }

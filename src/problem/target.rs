@@ -103,7 +103,10 @@ impl Prepared {
         let is_transformed = self.copy.is_some() && !map.is_complex();
         let mut pulls = std::borrow::Cow::from(&values);
         if !is_transformed && self.sample.weights.is_some() {
-            pulls.to_mut().chunks_exact_mut(map.shape().0).for_each(|lane| self.sample.scale_rows(lane, map.cell()));
+            pulls
+                .to_mut()
+                .chunks_exact_mut(map.shape().0)
+                .for_each(|lane| self.sample.scale_rows(lane, map.cell()));
         }
         let mut linear = self.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&pulls, lanes)?;
         if !is_transformed {

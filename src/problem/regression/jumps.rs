@@ -63,7 +63,8 @@ impl<'a> Lines<'a> {
     /// The steepest way out of zero that the constraints allow, of length 1, and the loss's fall along it.
     fn downhill(&self, term: &Term<'_>) -> (Vec<f64>, f64) {
         let floor = if self.model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
-        let direction: Vec<f64> = term.members().iter().map(|&k| (-self.point.gradient[k]).max(floor)).collect();
+        let direction: Vec<f64> =
+            term.members().iter().map(|&k| (-self.point.gradient[k]).max(floor)).collect();
         let length = dot(&direction, &direction).sqrt();
         (direction.iter().map(|entry| entry / length).collect(), length)
     }
@@ -81,7 +82,11 @@ impl<'a> Lines<'a> {
         let curvature = |fit: &RowFit, damping: f64| {
             let (mut centred, curvatures) = (line.clone(), rows.damped(fit, damping));
             rows.centre(&mut centred, &curvatures);
-            centred.iter().zip(&curvatures).map(|(change, curvature)| curvature * change * change).sum::<f64>()
+            centred
+                .iter()
+                .zip(&curvatures)
+                .map(|(change, curvature)| curvature * change * change)
+                .sum::<f64>()
         };
         let mut t = 0.7 * steepness / curvature(&self.fit, 1.0);
         for step in 0..wanted.map_or(EXACT_STEPS, |_| TRIAL_STEPS) {
@@ -94,7 +99,8 @@ impl<'a> Lines<'a> {
             }
             let is_settled = level <= best.level * (1.0 + 1e-13);
             best = Entry { level, magnitude: t, fall };
-            let is_known = wanted.is_some_and(|wanted| level > 1.01 * wanted || (step > 0 && level < HOPELESS * wanted));
+            let is_known =
+                wanted.is_some_and(|wanted| level > 1.01 * wanted || (step > 0 && level < HOPELESS * wanted));
             if is_settled || is_known {
                 break;
             }
@@ -122,7 +128,11 @@ impl<'a> Lines<'a> {
     }
 
     /// The `LOOKS` terms with the highest scores above 1. `score` gets the curvatures of a term's members.
-    fn best(&self, terms: Vec<Term<'a>>, mut score: impl FnMut(&Term<'_>, &[f64]) -> f64) -> Result<Vec<Term<'a>>> {
+    fn best(
+        &self,
+        terms: Vec<Term<'a>>,
+        mut score: impl FnMut(&Term<'_>, &[f64]) -> f64,
+    ) -> Result<Vec<Term<'a>>> {
         let indices = terms.iter().flat_map(|term| term.members().to_vec()).collect();
         let norms = self.loss.local_at(self.model, self.point, indices)?.norms;
         let mut rest = &norms[..];
@@ -155,7 +165,8 @@ impl<'a> Lines<'a> {
         let Evaluation { x, gradient, .. } = self.point;
         let penalty = |term: &Term<'_>| term.level * term.phi.value(term.norm(x));
         let cheapness = |term: &Term<'_>, norms: &[f64]| {
-            let rises = term.members().iter().zip(norms).map(|(&k, norm)| x[k] * (0.5 * norm * x[k] - gradient[k]));
+            let rises =
+                term.members().iter().zip(norms).map(|(&k, norm)| x[k] * (0.5 * norm * x[k] - gradient[k]));
             NEAR_EXIT * penalty(term) / rises.sum::<f64>().max(f64::MIN_POSITIVE)
         };
         let nonzeros = self.model.penalty.nonzero_terms(x, self.model.alpha).filter(has_jumps).collect();

@@ -4,18 +4,23 @@
 use std::borrow::Cow;
 
 use super::LossSum;
+use crate::error::Result;
 use crate::kernel::{dot, vectorized};
 use crate::operator::{Column, ColumnView, SparseMatrix};
 use crate::problem::local::{ColumnSet, Local, LocalForm};
 use crate::problem::{Evaluation, Model};
-use crate::error::Result;
 
 /// For a model that no safeguard watches: nearly Newton's, but finite where a loss is straight.
 const MILD_DAMPING: f64 = 0.1;
 
 impl LossSum<'_> {
     /// The model about a point, on these columns.
-    pub(crate) fn local_at<'l>(&self, model: &Model<'_>, point: &Evaluation, indices: Vec<usize>) -> Result<Local<'l>> {
+    pub(crate) fn local_at<'l>(
+        &self,
+        model: &Model<'_>,
+        point: &Evaluation,
+        indices: Vec<usize>,
+    ) -> Result<Local<'l>> {
         let fit = self.fit_at(point);
         let curvatures = self.rows.damped(&fit, MILD_DAMPING);
         let columns = model.columns(&indices)?;
@@ -32,22 +37,36 @@ impl LossSum<'_> {
     ) -> Local<'l> {
         let roots: Vec<f64> = curvatures.iter().map(|curvature| curvature.sqrt()).collect();
         let total: f64 = curvatures.iter().sum();
-        let mean_of = |column: &Column<'_>| if self.rows.has_intercept { column.view().dot(curvatures) / total } else { 0.0 };
+        let mean_of = |column: &Column<'_>| {
+            if self.rows.has_intercept { column.view().dot(curvatures) / total } else { 0.0 }
+        };
         let means: Vec<f64> = columns.iter().map(mean_of).collect();
         let is_dense = columns.iter().all(|column| column.view().values().len() == roots.len());
         let views = columns.iter().map(Column::view);
-        let (columns, mut norms) =
-            if is_dense { centred_copies(views, &means, &roots) } else { sparse_copy(views, &means, &roots, total) };
+        let (columns, mut norms) = if is_dense {
+            centred_copies(views, &means, &roots)
+        } else {
+            sparse_copy(views, &means, &roots, total)
+        };
         // What centring leaves of a constant column is rounding.
-        norms.iter_mut().zip(&indices).filter(|(_, k)| self.design.norms[**k] == 0.0).for_each(|(norm, _)| *norm = 0.0);
-        let form = if is_dense || !self.rows.has_intercept { LocalForm::Normal } else { LocalForm::Centred { means, total } };
+        norms
+            .iter_mut()
+            .zip(&indices)
+            .filter(|(_, k)| self.design.norms[**k] == 0.0)
+            .for_each(|(norm, _)| *norm = 0.0);
+        let form = if is_dense || !self.rows.has_intercept {
+            LocalForm::Normal
+        } else {
+            LocalForm::Centred { means, total }
+        };
         let image = Self::residual(curvatures, slopes);
         Local { indices, columns, form, norms, lanes: 1, image, cache: Default::default() }
     }
 
     /// The residual that gives a model with these curvatures the gradient of these slopes.
     pub(crate) fn residual(curvatures: &[f64], slopes: &[f64]) -> Vec<f64> {
-        let scaled = |(slope, &curvature): (&f64, &f64)| if curvature > 0.0 { slope / curvature.sqrt() } else { 0.0 };
+        let scaled =
+            |(slope, &curvature): (&f64, &f64)| if curvature > 0.0 { slope / curvature.sqrt() } else { 0.0 };
         slopes.iter().zip(curvatures).map(scaled).collect()
     }
 }
@@ -62,7 +81,10 @@ fn centred_copies<'c, 'l>(
         let mut values = Vec::with_capacity(roots.len());
         vectorized(
             #[inline(always)]
-            || values.extend(column.values().iter().zip(roots).map(move |(value, root)| root * (value - mean))),
+            || {
+                values
+                    .extend(column.values().iter().zip(roots).map(move |(value, root)| root * (value - mean)))
+            },
         );
         let norm = dot(&values, &values);
         (Column::run(0, values), norm)

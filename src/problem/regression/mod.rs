@@ -50,7 +50,11 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
     /// Checks what [`LeastSquares::new`] does, and that the loss takes y, which is one real vector.
     pub fn new(a: A, y: P, loss: impl Loss) -> std::result::Result<Self, Error> {
         if y.width() != 1 {
-            return Err(Error::bad_argument("y", None, "must be one real vector for a loss other than the squared one"));
+            return Err(Error::bad_argument(
+                "y",
+                None,
+                "must be one real vector for a loss other than the squared one",
+            ));
         }
         let given = y.to_reals().into_owned();
         crate::error::check_finite("y", &given)?;
@@ -74,7 +78,10 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
     }
 
     /// As [`LeastSquares::with_sample_weights`]. Both classes must keep some weight.
-    pub fn with_sample_weights(self, weights: impl IntoIterator<Item = f64>) -> std::result::Result<Self, Error> {
+    pub fn with_sample_weights(
+        self,
+        weights: impl IntoIterator<Item = f64>,
+    ) -> std::result::Result<Self, Error> {
         let is_one_sided = |rows: &RowLosses| rows.is_one_sided(rows.counted());
         let had_two_classes = self.rows.has_classes() && !is_one_sided(&self.rows);
         let weighted = Self::assemble(self.design.with_sample_weights(weights)?, self.rows.loss)?;
@@ -110,10 +117,18 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         &self,
         rows: &[usize],
         fits: impl Iterator<Item = (&'x P, f64)>,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<Vec<f64>>
+    where
+        P: 'x,
+    {
         let sample = self.design.prepared.sample.on_rows(rows);
         let y: Vec<f64> = rows.iter().map(|&i| self.design.y[i]).collect();
-        let losses = RowLosses::new(Arc::clone(&self.rows.loss), &y, sample.weights.as_deref(), sample.offset.as_deref());
+        let losses = RowLosses::new(
+            Arc::clone(&self.rows.loss),
+            &y,
+            sample.weights.as_deref(),
+            sample.offset.as_deref(),
+        );
         let map = Rows::of(&self.design.map, rows.to_vec());
         let deviance = |(x, intercept): (&P, f64)| {
             let mut image = crate::operator::AsView::as_view(&map).apply(&x.to_reals())?;

@@ -54,7 +54,9 @@ impl LossSum<'_> {
                 value + ridge(&stepped(&z, -length, &lifted)) <= cost - length * gain + noise
             };
             let lengths = (0..MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings));
-            if let Some(length) = lengths.take_while(|&length| length >= SHORTEST || damping == 1.0).find(descends) {
+            if let Some(length) =
+                lengths.take_while(|&length| length >= SHORTEST || damping == 1.0).find(descends)
+            {
                 return Ok(newton.iter().map(|step| length * step).collect());
             }
         }
@@ -63,11 +65,19 @@ impl LossSum<'_> {
 
     /// Solves with the least-squares term whose sample weights are these curvatures, so that the
     /// problem's linear solver applies.
-    fn solve(&self, model: &Model<'_>, curvatures: Vec<f64>, gradient: &[f64], weights: &[f64]) -> Result<Vec<f64>> {
-        let options = Options { width: 1, intercept: self.rows.has_intercept, standardize: false, keeps_rows: false };
+    fn solve(
+        &self,
+        model: &Model<'_>,
+        curvatures: Vec<f64>,
+        gradient: &[f64],
+        weights: &[f64],
+    ) -> Result<Vec<f64>> {
+        let options =
+            Options { width: 1, intercept: self.rows.has_intercept, standardize: false, keeps_rows: false };
         let zeros = vec![0.0; curvatures.len()];
         let sample = Sample { weights: Some(curvatures), offset: None };
-        let squares = LeastSquares::<_, Vec<f64>>::prepare(Lent(self.design.gram.map), zeros, options, sample)?;
+        let squares =
+            LeastSquares::<_, Vec<f64>>::prepare(Lent(self.design.gram.map), zeros, options, sample)?;
         let data = squares.as_data();
         let origin = Origin::new(data, model.size(), None, None)?;
         model.scratch.count(Work::Factorization);

@@ -34,7 +34,8 @@ impl Model<'_> {
         let point = &*self.evaluate(x.to_vec())?;
         let free: Vec<usize> = match self.analysis {
             None => {
-                let is_free = |term: &Term<'_>| term.level == 0.0 || term.phi.slope(term.norm(&point.x)) == 0.0;
+                let is_free =
+                    |term: &Term<'_>| term.level == 0.0 || term.phi.slope(term.norm(&point.x)) == 0.0;
                 let terms = self.penalty.nonzero_terms(&point.x, self.alpha).filter(is_free);
                 terms.flat_map(|term| term.members().to_vec()).filter(|&k| point.x[k] != 0.0).collect()
             }
@@ -48,7 +49,8 @@ impl Model<'_> {
     fn falls_outwards(&self, point: &Evaluation) -> Result<bool> {
         let Some(loss) = self.data.loss() else { return Ok(false) };
         let doubled = loss.fit(&stepped(&point.x, 1.0, &point.x))?.value;
-        let [penalty, doubled_penalty] = [0.0, 1.0].map(|more| self.penalty_at(&stepped(&point.x, more, &point.x), Smoothing::None));
+        let [penalty, doubled_penalty] =
+            [0.0, 1.0].map(|more| self.penalty_at(&stepped(&point.x, more, &point.x), Smoothing::None));
         let deviance = loss.rows.deviance(point.value);
         Ok(loss.rows.deviance(doubled) < 0.01 * deviance && doubled_penalty? - penalty? < 0.25 * deviance)
     }
@@ -105,7 +107,8 @@ impl<'a> FreeColumns<'a> {
                 return Ok(false);
             }
             let ceiling = fit.value + rows.noise(&fit);
-            let mut trials = [1.0, 0.3, 0.1].into_iter().map(|length| rows.fit(stepped(&fit.eta, length, &change)));
+            let mut trials =
+                [1.0, 0.3, 0.1].into_iter().map(|length| rows.fit(stepped(&fit.eta, length, &change)));
             let Some(lower) = trials.find(|trial| trial.value <= ceiling) else { break };
             fit = lower;
         }
@@ -123,14 +126,18 @@ impl<'a> FreeColumns<'a> {
             Ok::<_, crate::Error>(change)
         };
         let apply = |v: &[f64]| {
-            let pulls: Vec<f64> = centred(v)?.iter().zip(curvatures).map(|(change, curvature)| change * curvature).collect();
+            let pulls: Vec<f64> =
+                centred(v)?.iter().zip(curvatures).map(|(change, curvature)| change * curvature).collect();
             self.products(&pulls)
         };
         let diagonal: Vec<f64> = match &self.columns {
             Some(columns) => self.loss.local(self.indices.clone(), columns, curvatures, slopes).norms,
             None => self.indices.iter().map(|&k| self.loss.design.norms[k]).collect(),
         };
-        let pass = self.columns.as_ref().map_or(slopes.len(), |columns| columns.iter().map(|column| column.view().work()).sum());
+        let pass = self
+            .columns
+            .as_ref()
+            .map_or(slopes.len(), |columns| columns.iter().map(|column| column.view().work()).sum());
         let max_steps = (MOST_WORK / pass).clamp(20, 20 + 4 * self.indices.len());
         // Below the rounding of the slopes' sum, a singular system would only grow.
         let floor = 16.0 * f64::EPSILON * (dot(slopes, slopes) * slopes.len() as f64 / total).sqrt();

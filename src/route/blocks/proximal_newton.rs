@@ -41,7 +41,12 @@ const MOST_DRIFT: f64 = 0.03;
 const SMALL_GRAM: usize = 200;
 
 /// One round of [`working_set_round`](super::working_set_round).
-pub(super) fn round(model: &Model<'_>, loss: LossSum<'_>, point: &Evaluation, effort: Effort) -> Result<Arc<Evaluation>> {
+pub(super) fn round(
+    model: &Model<'_>,
+    loss: LossSum<'_>,
+    point: &Evaluation,
+    effort: Effort,
+) -> Result<Arc<Evaluation>> {
     let set = WorkingSet::choose(model, point, effort);
     let mut newton = ProximalNewton::new(model, loss, &set, point)?;
     if let Some(guess) = model.guess {
@@ -117,7 +122,14 @@ struct ProximalNewton<'a> {
 
 impl<'a> ProximalNewton<'a> {
     fn new(model: &Model<'a>, loss: LossSum<'a>, set: &WorkingSet, point: &Evaluation) -> Result<Self> {
-        Self::on(model, loss, set.terms().to_vec(), set.order().collect(), point.x.clone(), loss.fit_at(point))
+        Self::on(
+            model,
+            loss,
+            set.terms().to_vec(),
+            set.order().collect(),
+            point.x.clone(),
+            loss.fit_at(point),
+        )
     }
 
     fn on(
@@ -183,7 +195,11 @@ impl<'a> ProximalNewton<'a> {
                     penalties = Penalties::ByTangents;
                 }
                 steps_left -= 1;
-                let next = if length == 1.0 { self.damping / DAMPING_STEP } else { (self.damping / length).min(1.0) };
+                let next = if length == 1.0 {
+                    self.damping / DAMPING_STEP
+                } else {
+                    (self.damping / length).min(1.0)
+                };
                 self.damping = next.max(LEAST_DAMPING);
             }
             has_just_failed = length == 0.0;
@@ -196,7 +212,9 @@ impl<'a> ProximalNewton<'a> {
     fn approximation(&mut self, model: &Model<'_>, effort: Effort) -> Approximation {
         let slopes = &self.fit.slopes;
         let curvatures = self.loss.rows.damped(&self.fit, self.damping);
-        if let Some(mut last) = self.last.take().filter(|last| drift(&last.curvatures, &curvatures) < MOST_DRIFT) {
+        if let Some(mut last) =
+            self.last.take().filter(|last| drift(&last.curvatures, &curvatures) < MOST_DRIFT)
+        {
             last.local.image = match last.local.is_given() {
                 true => self.columns.iter().map(|column| column.view().dot(slopes)).collect(),
                 false => LossSum::residual(&last.curvatures, slopes),
