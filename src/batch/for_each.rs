@@ -2,22 +2,26 @@
 
 use std::fmt;
 
-use argmin::core::{Error as ArgminError, Executor, IterState, KV, Problem, Solver, TerminationStatus};
+use argmin::core::{Error as ArgminError, IterState, KV, Problem, Solver, TerminationStatus};
 use ndarray::Array1;
 use rayon::prelude::*;
 
 use super::{Batch, placed};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::operator::LinearMap;
-use crate::problem::{Fingerprint, Regularized, RightHandSide};
+use crate::path::Fold;
+use crate::problem::{Regularized, RightHandSide};
 use crate::solution::Solution;
 use crate::solver::{SolverState, Status, keys};
+use crate::stored::batch::Origin;
 use crate::vector::Vector;
 
 /// The entries of A, times the problems of an iteration. That keeps one to some tenths of a second.
 const ENTRIES_IN_AN_ITERATION: usize = 1 << 25;
 /// Even the smallest problem takes some microseconds.
 const MOST_IN_AN_ITERATION: usize = 4096;
+/// About what a path and its choice cost, in single solves.
+const SOLVES_IN_A_PATH: usize = 100;
 
 /// The state of a run on a [`Batch`]. Its cost is the sum of F over the problems that are solved.
 pub type BatchState = IterState<(), (), (), (), (), f64>;
@@ -46,7 +50,7 @@ pub struct ForEach<S, P = Array1<f64>> {
     pub(super) solutions: Vec<Solution<P>>,
     /// The first so many solutions were not cut short by a stop. Only those are stored.
     pub(super) finished: usize,
-    pub(super) origin: Option<(Fingerprint, u32)>,
+    pub(super) origin: Option<Origin>,
     /// `None` until the batch has been seen, which after loading may be any other.
     pub(super) outcome: Option<TerminationStatus>,
 }
@@ -73,42 +77,15 @@ impl<S, P> ForEach<S, P> {
     }
 }
 
-impl<A: LinearMap, P: Vector> Batch<A, P> {
-    /// What tells this batch from another: its pattern, and a checksum of every y.
-    fn origin(&self) -> Result<(Fingerprint, u32)> {
-        let mut checksum = crc32fast::Hasher::new();
-        let mut bytes = Vec::new();
-        for y in self.data.iter() {
-            bytes.clear();
-            bytes.extend(y.iter().flat_map(|value| value.to_le_bytes()));
-            checksum.update(&bytes);
-        }
-        Ok((Fingerprint::of(&self.pattern.model(None)?)?, checksum.finalize()))
-    }
-
-    fn solve_one<S>(&self, index: usize, solver: S) -> Result<Solution<P>>
-    where
-        S: Solver<Regularized<RightHandSide<A, P>>, SolverState<P>>,
-    {
-        let problem = self.problem(index)?;
-        // This run is never stored, so it needs no fingerprint of its data.
-        problem.model(None)?.origin.fingerprint.get_or_init(Default::default);
-        let executor = Executor::new(problem, self.stop.attach(solver)).ctrlc(false).timer(false);
-        let result = executor.configure(|state| state.max_iters(self.max_iters)).run();
-        Solution::from_run(&result.map_err(|error| placed(Error::callback("the run", error), index))?)
-    }
-}
-
 impl<S, P: Vector> ForEach<S, P> {
-    fn recognize<A: LinearMap>(&self, batch: &Batch<A, P>) -> Result<()> {
-        let Some((fingerprint, checksum)) = &self.origin else {
-            return Err(Error::invalid("the solver was stepped without `init`"));
+    /// Checks a loaded run against its batch, and takes again what a lower limit on iterations had cut short.
+    fn resume<A: LinearMap>(&mut self, batch: &Batch<A, P>) -> Result<()> {
+        let origin = self.origin.as_ref().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
+        batch.recognize(origin, self.finished)?;
+        let is_final = |solution: &&Solution<P>| {
+            solution.status() != Status::IterationLimit || solution.iterations() >= batch.max_iters
         };
-        fingerprint.check(&batch.pattern.model(None)?)?;
-        if batch.origin()?.1 != *checksum || self.finished > batch.count() {
-            let complaint = "the checkpoint belongs to a different problem: its right-hand sides differ";
-            return Err(Error::new(ErrorKind::Checkpoint, complaint));
-        }
+        self.finished = self.solutions.iter().take_while(is_final).count();
         Ok(())
     }
 
@@ -129,9 +106,10 @@ where
     A: LinearMap + Send + Sync,
     P: Vector + Send + Sync,
     S: Solver<Regularized<RightHandSide<A, P>>, SolverState<P>> + Clone + Sync,
+    S: for<'f> Solver<Regularized<Fold<'f, P>>, SolverState<P>>,
 {
     fn name(&self) -> &str {
-        self.solver.name()
+        Solver::<Regularized<RightHandSide<A, P>>, SolverState<P>>::name(&self.solver)
     }
 
     fn init(
@@ -144,8 +122,6 @@ where
         self.finished = 0;
         self.origin = Some(batch.origin()?);
         self.outcome = Some(TerminationStatus::NotTerminated);
-        // Once, and not by each thread that is the first to ask.
-        batch.pattern.model(None)?.whole_gram();
         Ok(self.report(state))
     }
 
@@ -156,14 +132,16 @@ where
     ) -> std::result::Result<(BatchState, Option<KV>), ArgminError> {
         let batch = batch_of(problem)?;
         if self.outcome.is_none() {
-            self.recognize(batch)?;
+            self.resume(batch)?;
         }
-        let (rows, columns) = batch.pattern.data().shape();
-        let share = (ENTRIES_IN_AN_ITERATION / rows / columns).min(MOST_IN_AN_ITERATION);
-        let next =
-            self.finished..batch.count().min(self.finished + share.max(2 * rayon::current_num_threads()));
-        let solved: Vec<Result<Solution<P>>> =
-            next.into_par_iter().map(|index| batch.solve_one(index, self.solver.clone())).collect();
+        // Once, and not by each thread that is the first to ask.
+        let model = batch.pattern.model(None)?;
+        model.whole_gram();
+        model.rounded();
+
+        let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));
+        let solve = |index| batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index));
+        let solved: Vec<Result<Solution<P>>> = next.into_par_iter().map(solve).collect();
         self.solutions.truncate(self.finished);
         self.solutions.extend(solved.into_iter().collect::<Result<Vec<_>>>()?);
 
@@ -189,6 +167,13 @@ where
             outcome => outcome.unwrap_or_default(),
         }
     }
+}
+
+fn problems_in_an_iteration<A: LinearMap, P: Vector>(batch: &Batch<A, P>) -> usize {
+    let (rows, columns) = batch.pattern.data().shape();
+    let solves = (ENTRIES_IN_AN_ITERATION / rows / columns).min(MOST_IN_AN_ITERATION);
+    let problems = if batch.choice.is_some() { solves / SOLVES_IN_A_PATH } else { solves };
+    problems.max(2 * rayon::current_num_threads())
 }
 
 fn batch_of<A, P>(problem: &Problem<Batch<A, P>>) -> Result<&Batch<A, P>> {

@@ -19,11 +19,14 @@
 //! | to | use |
 //! | --- | --- |
 //! | solve them all | [`Batch::solve`] |
+//! | choose an α for each | [`Batch::with_path`] |
 //! | use another solver, observers or a checkpoint | an `Executor` with [`ForEach`] |
-//! | run a path, or anything else, on one of them | [`Batch::problem`] |
+//! | run anything else on one of them | [`Batch::problem`] |
 //! | have them share their nonzeros instead | [`LeastSquares`] with an `Array2` as y |
 
 mod for_each;
+mod one;
+mod origin;
 mod storing;
 
 use std::fmt;
@@ -37,6 +40,7 @@ pub use for_each::{BatchState, ForEach};
 use crate::error::Error;
 use crate::observer::StopHandle;
 use crate::operator::LinearMap;
+use crate::path::{AlphaPath, Rule};
 use crate::problem::{LeastSquares, Regularized, RightHandSide};
 use crate::solution::Solution;
 use crate::solver::{Auto, Status};
@@ -47,6 +51,7 @@ pub struct Batch<A, P = Array1<f64>> {
     pattern: Regularized<LeastSquares<A, P>>,
     /// The reals of each y.
     data: Arc<Vec<Vec<f64>>>,
+    choice: Option<(AlphaPath, Rule)>,
     max_iters: u64,
     stop: StopHandle,
 }
@@ -69,10 +74,18 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
         if COLUMNS_FOR_EACH_SOLVE * data.len() >= problem.data().shape().1 {
             pattern = pattern.repeated();
         }
-        Ok(Self { pattern, data: Arc::new(data), max_iters: u64::MAX, stop: StopHandle::new() })
+        Ok(Self { pattern, data: Arc::new(data), choice: None, max_iters: u64::MAX, stop: StopHandle::new() })
     }
 
-    /// Limits the iterations of each problem's run.
+    /// Solves each problem along this path, and takes the point that the rule chooses as its solution.
+    /// Each has its own α_max, and so its own values of α, unless the path gives them.
+    #[must_use]
+    pub fn with_path(mut self, path: AlphaPath, rule: Rule) -> Self {
+        self.choice = Some((path, rule));
+        self
+    }
+
+    /// Limits the iterations of each problem's run, or of each point of its path.
     #[must_use]
     pub fn with_max_iters(mut self, max_iters: u64) -> Self {
         self.max_iters = max_iters;
@@ -105,18 +118,19 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
         A: Send + Sync,
         P: Send + Sync,
     {
-        let result = Executor::new(self.clone(), ForEach::new(Auto::new())).ctrlc(false).run();
+        let solver = Auto::new().with_warm_start(self.choice.is_some());
+        let result = Executor::new(self.clone(), ForEach::new(solver)).ctrlc(false).run();
         Ok(result.map_err(|error| Error::callback("the run", error))?.solver.into_solutions())
     }
 }
 
 fn placed(error: Error, index: usize) -> Error {
-    error.within(format_args!("right-hand side {index}"))
+    error.within(format_args!("right-hand side {index} (counting from 0)"))
 }
 
 impl<A, P> Clone for Batch<A, P> {
     fn clone(&self) -> Self {
-        Self { pattern: self.pattern.clone(), data: Arc::clone(&self.data), stop: self.stop.clone(), ..*self }
+        Self { pattern: self.pattern.clone(), data: Arc::clone(&self.data), choice: self.choice.clone(), max_iters: self.max_iters, stop: self.stop.clone() }
     }
 }
 

@@ -31,6 +31,22 @@ pub enum Rule {
     CrossValidation(CrossValidation),
 }
 
+impl Rule {
+    /// What tells this rule on these rows from another. The recipe is part of a batch's stored form.
+    pub(crate) fn checksum(&self, data: &impl RowWise) -> Result<u32, Error> {
+        let words = match self {
+            Self::ExtendedBic => vec![0],
+            Self::Discrepancy(noise_norm) => vec![1, noise_norm.to_bits()],
+            Self::CrossValidation(validation) => {
+                let folds = validation.deal(data)?.into_iter().map(|fold| fold as u64);
+                [2, validation.one_standard_error.into()].into_iter().chain(folds).collect()
+            }
+        };
+        let bytes: Vec<u8> = words.into_iter().flat_map(u64::to_le_bytes).collect();
+        Ok(crc32fast::hash(&bytes))
+    }
+}
+
 /// How far cross-validation got with one penalty.
 enum Validated<P> {
     Chosen(Selection),

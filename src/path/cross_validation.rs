@@ -27,7 +27,7 @@ pub struct CrossValidation {
     seed: u64,
     /// The user's own fold for each row.
     labelled: Option<Vec<usize>>,
-    one_standard_error: bool,
+    pub(super) one_standard_error: bool,
 }
 
 /// What a fold's path gave on the rows that it held out.

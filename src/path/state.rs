@@ -62,7 +62,7 @@ impl<P: Vector> PathState<P> {
             Ok(Track { fingerprint: Fingerprint::default(), walk, folds: Vec::new() })
         };
         let tracks = problems.iter().map(track).collect::<Result<_>>()?;
-        Ok(Self { sequence: settings(path), steps: 0, folds_key: 0, tracks })
+        Ok(Self { sequence: path.settings(), steps: 0, folds_key: 0, tracks })
     }
 
     pub(super) fn with_fingerprints<D: DataTerm>(mut self, problems: &[Regularized<D>]) -> Result<Self> {
@@ -85,7 +85,7 @@ impl<P: Vector> PathState<P> {
         for (track, problem) in self.tracks.iter().zip(problems) {
             track.fingerprint.check(&at_marked_alpha(problem)?.model(track.walk.size())?)?;
         }
-        let wanted = settings(path);
+        let wanted = path.settings();
         if self.sequence.restarts != wanted.restarts {
             return refuse(if wanted.restarts { "it has no restarts" } else { "it has restarts" });
         }
@@ -113,14 +113,17 @@ fn at_marked_alpha<D: DataTerm>(problem: &Regularized<D>) -> Result<Regularized<
     problem.clone().with_alpha(0.718_281_828)
 }
 
-fn settings(path: &AlphaPath) -> Sequence {
-    let (ratio, smallest) = match path.end {
-        Some(End::Ratio(ratio)) => (Some(ratio), None),
-        Some(End::Alpha(alpha)) => (None, Some(alpha)),
-        None => (None, None),
-    };
-    let AlphaPath { count, upward, restarts, .. } = *path;
-    Sequence { count, ratio, smallest, given: path.given.clone(), upward, restarts }
+impl AlphaPath {
+    /// The sequence as it is stored.
+    pub(crate) fn settings(&self) -> Sequence {
+        let (ratio, smallest) = match self.end {
+            Some(End::Ratio(ratio)) => (Some(ratio), None),
+            Some(End::Alpha(alpha)) => (None, Some(alpha)),
+            None => (None, None),
+        };
+        let Self { count, upward, restarts, .. } = *self;
+        Sequence { count, ratio, smallest, given: self.given.clone(), upward, restarts }
+    }
 }
 
 impl<P: Vector> fmt::Debug for PathState<P> {

@@ -63,7 +63,11 @@ impl<A: LinearMap> MatrixFree for Rows<'_, A> {
             return Err(Error::invalid("the rows of a stored matrix are copied"));
         };
         let column = operator.column_at(k)?;
-        let kept = |(row, value): (usize, f64)| Some((self.rows.binary_search(&row).ok()?, value));
+        let cell = self.whole.as_view().cell();
+        let kept = |(row, value): (usize, f64)| {
+            let place = self.rows.binary_search(&(row / cell)).ok()?;
+            Some((place * cell + row % cell, value))
+        };
         Ok(Column::sparse(column.view().entries().filter_map(kept)))
     }
 }

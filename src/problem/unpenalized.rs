@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{axpy, dot};
-use crate::operator::Form;
+use crate::operator::{Form, Gram};
 use crate::penalty::Smoothing;
 
 /// If every column keeps this share of its length apart from those before it, the gradient tells enough.
@@ -19,7 +19,7 @@ const DEPENDENT: f64 = 1e-12;
 const MOST_WORK: usize = 1_000_000_000;
 const MOST_ENTRIES: usize = 10_000_000;
 
-/// A QR factorization of the independent ones among the unpenalized columns.
+/// A QR factorization of the independent ones among the unpenalized columns. It serves every lane.
 #[derive(Default)]
 pub(crate) struct FreeBasis {
     indices: Vec<usize>,
@@ -32,7 +32,9 @@ impl Model<'_> {
     /// What refitting the unpenalized coefficients would gain, in the units of the residual.
     pub fn free_residual(&self, point: &Evaluation) -> Result<f64> {
         let Some(basis) = self.free_basis()? else { return Ok(0.0) };
-        let components = basis.components(&self.data.value_and_residual(&point.x)?.1);
+        let (_, residual) = self.data.value_and_residual(&point.x)?;
+        let components: Vec<f64> =
+            residual.chunks_exact(self.rows()).flat_map(|lane| basis.components(lane)).collect();
         let gain = 0.5 * dot(&components, &components);
         if gain == 0.0 {
             return Ok(0.0);
@@ -44,13 +46,16 @@ impl Model<'_> {
     /// The point with its unpenalized coefficients refitted, if they need that and it is lower.
     pub fn refit_free(&self, point: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
         let Some(basis) = self.free_basis()? else { return Ok(point) };
-        let mut steps = basis.components(&self.data.value_and_residual(&point.x)?.1);
+        let (_, residual) = self.data.value_and_residual(&point.x)?;
         let mut x = point.x.clone();
-        for (&k, column) in basis.indices.iter().zip(&basis.r).rev() {
-            let last = column.len() - 1;
-            let step = steps[last] / column[last];
-            axpy(-step, &column[..last], &mut steps[..last]);
-            x[k] -= step;
+        for (lane, residual) in residual.chunks_exact(self.rows()).enumerate() {
+            let mut steps = basis.components(residual);
+            for (&k, column) in basis.indices.iter().zip(&basis.r).rev() {
+                let last = column.len() - 1;
+                let step = steps[last] / column[last];
+                axpy(-step, &column[..last], &mut steps[..last]);
+                x[k * self.lanes() + lane] -= step;
+            }
         }
         let refitted = self.try_evaluate(self.storable(x))?;
         Ok(refitted.filter(|refitted| refitted.value < point.value).unwrap_or(point))
@@ -60,7 +65,6 @@ impl Model<'_> {
         let all_are_free = self.alpha == 0.0;
         let applies = (all_are_free || !self.own_penalty.weights().is_empty())
             && self.has_blocks()
-            && self.lanes() == 1
             && !(self.nonnegative || self.single);
         if !applies {
             return Ok(None);
@@ -79,7 +83,8 @@ impl Model<'_> {
         let Some(gram) = self.data.quadric().map(|quadric| quadric.gram) else { return Ok(None) };
         let mut free = Vec::new();
         for term in self.own_penalty.terms(self.size(), self.alpha).filter(|term| term.level == 0.0) {
-            free.extend(term.members().iter().filter(|&&k| self.origin.norms[k] > 0.0));
+            let firsts = term.members().iter().step_by(gram.lanes);
+            free.extend(firsts.filter(|&&k| self.origin.norms[k] > 0.0).map(|k| k / gram.lanes));
         }
         let entries = self.rows() * free.len().min(self.rows());
         let is_affordable = entries <= MOST_ENTRIES && entries.saturating_mul(free.len()) <= MOST_WORK;
@@ -88,10 +93,10 @@ impl Model<'_> {
         }
         let mut basis = FreeBasis::default();
         let mut are_apart = true;
-        let mut unit = vec![0.0; self.size()];
+        let mut unit = vec![0.0; self.size() / gram.lanes];
         for k in free {
             unit[k] = 1.0;
-            let share = basis.push(k, gram.image(&unit)?);
+            let share = basis.push(k, Gram { lanes: 1, ..gram }.image(&unit)?);
             unit[k] = 0.0;
             are_apart &= !(DEPENDENT..WELL_APART).contains(&share);
         }

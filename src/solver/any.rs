@@ -147,6 +147,15 @@ impl<P: Vector> AnySolver<P> {
         let Settings(solver, [tolerance, eps_start, eps_end], [accelerate, thorough]) = self.config;
         SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough }
     }
+
+    /// [`Auto::with_warm_start`], for a path. The other solvers always go on from their start.
+    #[must_use]
+    pub fn with_warm_start(mut self, warm: bool) -> Self {
+        if let Choice::Auto(auto) = self.choice {
+            self.choice = Choice::Auto(auto.with_warm_start(warm));
+        }
+        self
+    }
 }
 
 impl<P: Vector> fmt::Debug for AnySolver<P> {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::format1::Fingerprint;
-use super::path::Coefficients;
+use super::path::{Coefficients, Sequence};
 use super::{Tag, Version};
 
 #[derive(Serialize, Deserialize)]
@@ -12,9 +12,17 @@ pub(crate) struct ForEach<S> {
     pub version: Version<1>,
     /// As it was given, before any run.
     pub solver: S,
-    /// The fingerprint of the batch's pattern, and the CRC-32 of the little-endian reals of every y.
-    pub origin: Option<(Fingerprint, u32)>,
+    pub origin: Option<Origin>,
     pub solutions: Vec<Solution>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Origin {
+    pub pattern: Fingerprint,
+    /// The CRC-32 of the little-endian reals of every y.
+    pub data: u32,
+    /// The path, and the checksum of the rule that chooses on it.
+    pub choice: Option<(Sequence, u32)>,
 }
 
 #[derive(Serialize, Deserialize)]

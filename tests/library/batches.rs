@@ -119,8 +119,8 @@ fn a_bad_right_hand_side_is_named_and_a_limit_is_reported() {
     assert!(limited.iter().all(|solution| solution.status() == Status::IterationLimit));
     let refusal = |data: &[Vector]| Batch::new(&pattern, data.to_vec()).unwrap_err().to_string();
     data[2][5] = f64::NAN;
-    assert!(refusal(&data).starts_with("right-hand side 2: y[5] is NaN"));
+    assert!(refusal(&data).starts_with("right-hand side 2 (counting from 0): y[5] is NaN"));
     data[1] = Vector::ones(29);
-    assert!(refusal(&data).starts_with("right-hand side 1: A has 30 rows, but y has 29"));
+    assert!(refusal(&data).starts_with("right-hand side 1 (counting from 0): A has 30 rows, but y has 29"));
     assert!(refusal(&[]).contains("at least one"));
 }

@@ -21,12 +21,11 @@ pub fn check(command: &Fit, layout: Layout) -> Result<()> {
     if layout.columns == 1 || flags.model.joint {
         return Ok(());
     }
-    let is_path = matches!(command, Fit::Path(_));
+    let lists_exponents = matches!(command, Fit::Path(path) if !path.p_list.is_empty());
     let refused = [
         ("--init", flags.solver.init.is_some()),
         ("--output-path", command.output_path().is_some()),
-        ("--checkpoint on a path", is_path && command.checkpoint().is_some()),
-        ("--log on a path", is_path && flags.output.log.is_some()),
+        ("--p-list", lists_exponents),
     ];
     match refused.iter().find(|(_, is_given)| *is_given) {
         Some((flag, _)) => bail!(

@@ -5,14 +5,13 @@ use flexsparse::argmin::core::Solver;
 use flexsparse::batch::Batch;
 use flexsparse::path::{self as library, Fold, PathExecutor, PathResult};
 use flexsparse::prelude::*;
-use flexsparse::problem::{DataTerm, RightHandSide};
-use rayon::prelude::*;
+use flexsparse::problem::DataTerm;
 
 use super::launch::{Launch, PathCheckpoint, PathPoint, Stoppable};
 use super::param::{Param, shown};
 use super::problem::{Job, Map, Problem};
 use super::{Answer, penalty, separate};
-use crate::arguments::{Path, Rule, SolverName};
+use crate::arguments::{Path, Rule};
 use crate::formats::Values;
 use crate::inputs::{Inputs, PenaltyInputs};
 
@@ -94,10 +93,8 @@ impl<'a> PathJob<'a> {
         })
     }
 
-    fn auto(&self) -> Result<Auto> {
-        let flags = &self.flags.common.solver;
-        let auto = Auto::new().with_warm_start(true).with_thorough(flags.thorough);
-        Ok(flags.tol.into_iter().try_fold(auto, Auto::with_tolerance)?)
+    fn solver<P: Param>(&self) -> Result<AnySolver<P>> {
+        Ok(self.flags.common.solver.config().build()?.with_warm_start(true))
     }
 
     /// The path with all that the flags say of its mathematics.
@@ -117,27 +114,6 @@ impl<'a> PathJob<'a> {
             executor = executor.with_penalties(self.penalties.clone());
         }
         Ok(executor)
-    }
-
-    /// The point that the rule chooses for each problem, and what stopped its path.
-    fn choose_each<A: Map, P: Param, S>(
-        &self,
-        batch: &Batch<A, P>,
-        solver: S,
-    ) -> Result<Vec<(Solution<P>, Option<Status>)>>
-    where
-        S: Solver<Regularized<RightHandSide<A, P>>, SolverState<P>> + Clone + Sync,
-        S: for<'f> Solver<Regularized<Fold<'f, P>>, SolverState<P>>,
-    {
-        let choose = |index: usize| -> Result<_> {
-            let problem = batch.problem(index)?;
-            let path = self.executor(&problem, solver.clone())?.choose(&self.rule)?;
-            let point = path.chosen().or(path.points().last()).context("the path has no points")?;
-            Ok((point.clone(), path.stopped()))
-        };
-        let placed =
-            |index: usize| choose(index).with_context(|| format!("column {} of the data", index + 1));
-        (0..batch.count()).into_par_iter().map(placed).collect::<Vec<_>>().into_iter().collect()
     }
 
     fn solve<A: Map, P: Param, S>(
@@ -195,25 +171,14 @@ impl Job for PathJob<'_> {
         batch: Batch<A, P>,
         launch: Launch,
     ) -> Result<Answer> {
-        let (flags, watch) = (&self.flags.common, launch.watch);
-        let chosen = match flags.solver.solver {
-            SolverName::Auto => self.choose_each(&batch, Stoppable::new(self.auto()?, watch))?,
-            _ => self.choose_each(&batch, Stoppable::new(flags.solver.config().build::<P>()?, watch))?,
-        };
-        let stopped = chosen.iter().find_map(|(_, stopped)| *stopped);
-        let parts: Vec<Solution<P>> = chosen.into_iter().map(|(point, _)| point).collect();
-        let all = Solution::side_by_side(&parts)?;
-        let answer = separate::answer(flags, first, &batch, all, parts, watch.elapsed())?;
-        Ok(Answer { status: stopped.unwrap_or(answer.status), ..answer })
+        let batch = batch.with_path(self.sequence()?, self.rule.clone());
+        let checkpoint = self.flags.checkpoint.as_deref();
+        separate::solve(&self.flags.common, checkpoint, self.solver()?, first, batch, launch)
     }
 
     fn run<A: Map, P: Param>(self, problem: &Problem<A, P>, mut launch: Launch) -> Result<Answer> {
         let flags = &self.flags.common;
-        let result = if flags.solver.solver == SolverName::Auto {
-            self.solve(problem, &mut launch, self.auto()?)?
-        } else {
-            self.solve(problem, &mut launch, flags.solver.config().build::<P>()?)?
-        };
+        let result = self.solve(problem, &mut launch, self.solver()?)?;
         let time = launch.watch.elapsed();
 
         let (exponents, penalty) = (&self.flags.p_list, result.penalty_index());

@@ -1,5 +1,6 @@
 //! The columns of the data as separate problems.
 
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -10,22 +11,23 @@ use super::Answer;
 use super::launch::{CheckpointFile, Launch};
 use super::param::Param;
 use super::problem::{Map, Problem};
-use crate::arguments::{Common, Solve};
+use crate::arguments::Common;
 
 pub fn solve<A: Map, P: Param>(
-    command: &Solve,
+    flags: &Common,
+    checkpoint: Option<&Path>,
+    solver: AnySolver<P>,
     first: &Problem<A, P>,
     batch: Batch<A, P>,
     launch: Launch,
 ) -> Result<Answer> {
     let Launch { mut observers, watch, .. } = launch;
-    let flags = &command.common;
     let config = flags.solver.config();
-    let checkpoint = command.checkpoint.as_deref().map(CheckpointFile::new);
+    let checkpoint = checkpoint.map(CheckpointFile::new);
     let saved = checkpoint.as_ref().map(|file| file.resume_batch(&config)).transpose()?.flatten();
     let (solver, state): (ForEach<AnySolver<P>, P>, BatchState) = match saved {
         Some(saved) => saved,
-        None => (ForEach::new(config.build()?), State::new()),
+        None => (ForEach::new(solver), State::new()),
     };
     observers.resume_after(state.iter);
 
@@ -51,7 +53,7 @@ pub fn solve<A: Map, P: Param>(
 }
 
 /// `all` is the `parts` side by side. They may be fewer than the problems, whose other columns are then zero.
-pub fn answer<A: Map, P: Param>(
+fn answer<A: Map, P: Param>(
     flags: &Common,
     first: &Problem<A, P>,
     batch: &Batch<A, P>,

@@ -21,7 +21,8 @@ impl Job for &Solve {
         batch: Batch<A, P>,
         launch: Launch,
     ) -> Result<Answer> {
-        super::separate::solve(self, first, batch, launch)
+        let solver = self.common.solver.config().build()?;
+        super::separate::solve(&self.common, self.checkpoint.as_deref(), solver, first, batch, launch)
     }
 
     fn run<A: Map, P: Param>(self, problem: &Problem<A, P>, launch: Launch) -> Result<Answer> {

@@ -1,0 +1,39 @@
+//! What tells one batch from another, so that a checkpoint resumes only its own.
+
+use super::Batch;
+use crate::error::{Error, ErrorKind, Result};
+use crate::operator::LinearMap;
+use crate::problem::Fingerprint;
+use crate::stored::batch::Origin;
+use crate::vector::Vector;
+
+impl<A: LinearMap, P: Vector> Batch<A, P> {
+    pub(super) fn origin(&self) -> Result<Origin> {
+        let mut checksum = crc32fast::Hasher::new();
+        let mut bytes = Vec::new();
+        for y in self.data.iter() {
+            bytes.clear();
+            bytes.extend(y.iter().flat_map(|value| value.to_le_bytes()));
+            checksum.update(&bytes);
+        }
+        let choice = match &self.choice {
+            Some((path, rule)) => Some((path.settings(), rule.checksum(self.pattern.data())?)),
+            None => None,
+        };
+        Ok(Origin { pattern: Fingerprint::of(&self.pattern.model(None)?)?, data: checksum.finalize(), choice })
+    }
+
+    /// Refuses a stored run that solved this many problems of another batch.
+    pub(super) fn recognize(&self, stored: &Origin, solved: usize) -> Result<()> {
+        let own = self.origin()?;
+        let difference = if own.choice != stored.choice {
+            "its sequence of alpha, or its rule for choosing one, differs"
+        } else if own.data != stored.data || solved > self.count() {
+            "its right-hand sides differ"
+        } else {
+            return stored.pattern.check(&self.pattern.model(None)?);
+        };
+        let complaint = format!("the checkpoint belongs to a different problem: {difference}");
+        Err(Error::new(ErrorKind::Checkpoint, complaint))
+    }
+}
