@@ -80,7 +80,8 @@ impl<S, P> ForEach<S, P> {
 impl<S, P: Vector> ForEach<S, P> {
     /// Checks a loaded run against its batch, and takes again what a lower limit on iterations had cut short.
     fn resume<A: LinearMap>(&mut self, batch: &Batch<A, P>) -> Result<()> {
-        let origin = self.origin.as_ref().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
+        let origin =
+            self.origin.as_ref().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
         batch.recognize(origin, self.finished)?;
         let is_final = |solution: &&Solution<P>| {
             solution.status() != Status::IterationLimit || solution.iterations() >= batch.max_iters

@@ -130,7 +130,13 @@ fn placed(error: Error, index: usize) -> Error {
 
 impl<A, P> Clone for Batch<A, P> {
     fn clone(&self) -> Self {
-        Self { pattern: self.pattern.clone(), data: Arc::clone(&self.data), choice: self.choice.clone(), max_iters: self.max_iters, stop: self.stop.clone() }
+        Self {
+            pattern: self.pattern.clone(),
+            data: Arc::clone(&self.data),
+            choice: self.choice.clone(),
+            max_iters: self.max_iters,
+            stop: self.stop.clone(),
+        }
     }
 }
 

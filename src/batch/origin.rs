@@ -20,7 +20,11 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
             Some((path, rule)) => Some((path.settings(), rule.checksum(self.pattern.data())?)),
             None => None,
         };
-        Ok(Origin { pattern: Fingerprint::of(&self.pattern.model(None)?)?, data: checksum.finalize(), choice })
+        Ok(Origin {
+            pattern: Fingerprint::of(&self.pattern.model(None)?)?,
+            data: checksum.finalize(),
+            choice,
+        })
     }
 
     /// Refuses a stored run that solved this many problems of another batch.

@@ -18,3 +18,4 @@ mod signals;
 mod solvers;
 mod tables;
 mod usage;
+mod widths;

@@ -70,6 +70,8 @@ fn one_problem_of_a_batch_goes_through_a_path_and_its_folds() {
     let scores =
         |path: &flexsparse::path::PathResult| Vector::from(path.selection().unwrap().scores().to_vec());
     assert_near(&scores(&found), &scores(&expected), 1e-6);
+    let chosen = batch.with_path(path, rule).solve().unwrap();
+    assert_near(chosen[2].coefficients(), expected.chosen().unwrap().coefficients(), 1e-6);
 }
 
 #[test]
@@ -108,6 +110,41 @@ fn a_stopped_batch_resumes_to_the_same_bits_and_refuses_other_data() {
     data[7][0] += 1e-9;
     let other = run(Batch::new(&problem(&a, &data[0], 0.5, false), data).unwrap());
     assert!(other.err().unwrap().to_string().contains("right-hand sides differ"));
+}
+
+/// Stored at its end, at one α or with a rule. A = I, so each x is a soft threshold.
+fn stored_batch(name: &str) -> (Batch<Matrix>, std::path::PathBuf) {
+    let data = [array![3.0, 0.5, 0.0], array![0.25, -2.0, 0.0], array![0.0, 0.5, 4.0]];
+    let term = LeastSquares::new(Matrix::eye(3), data[0].clone()).unwrap();
+    let mut batch = Batch::new(&Regularized::new(term, power(1.0), 1.0).unwrap(), data).unwrap();
+    if name == "paths" {
+        batch = batch.with_path(AlphaPath::from_alphas([2.0, 1.0, 0.5]).unwrap(), Rule::Discrepancy(1.5));
+    }
+    (batch, format!("{}/tests/fixtures/checkpoints/batch-1/{name}.ckpt", env!("CARGO_MANIFEST_DIR")).into())
+}
+
+#[test]
+fn stored_batches_of_version_1_resume() {
+    for name in ["solves", "paths"] {
+        let (batch, file) = stored_batch(name);
+        let file = AtomicCheckpoint::new(file).with_frequency(CheckpointingFrequency::Never);
+        let (stored, _): (ForEach<Auto>, BatchState) = file.load().unwrap().unwrap();
+        assert_eq!(stored.solutions().len(), 3);
+        let result = Executor::new(batch, ForEach::new(Auto::new())).checkpointing(file).run().unwrap();
+        let all: Solution<Matrix> = Solution::side_by_side(result.solver.solutions()).unwrap();
+        assert_eq!(all.coefficients(), Matrix::from_diag(&array![2.0, -1.0, 3.0]));
+        assert_eq!(all.status(), Status::Converged);
+    }
+}
+
+#[test]
+#[ignore = "writes the fixtures that are missing"]
+fn write_missing_batch_checkpoints() {
+    for (batch, file) in ["solves", "paths"].map(stored_batch).into_iter().filter(|(_, file)| !file.exists())
+    {
+        let result = Executor::new(batch, ForEach::new(Auto::new())).run().unwrap();
+        AtomicCheckpoint::new(file).save(&result.solver, &result.state).unwrap();
+    }
 }
 
 #[test]

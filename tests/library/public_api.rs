@@ -345,3 +345,30 @@ fn errors_and_statuses() {
         );
     }
 }
+
+#[test]
+fn batches_and_complex_data() -> Outcome {
+    use flexsparse::batch::{Batch, BatchState, ForEach};
+    use flexsparse::num_complex::c64;
+    use flexsparse::operator::{Column, ComplexSparseMatrix};
+    use flexsparse::problem::RightHandSide;
+
+    let batch: Batch<Array2<f64>> = Batch::new(&lasso()?, [array![3.0, 0.5], array![0.0, -2.0]])?
+        .with_path(AlphaPath::from_alphas([1.0])?, flexsparse::path::Rule::Discrepancy(2.0))
+        .with_max_iters(100)
+        .with_stop_handle(flexsparse::observer::StopHandle::new());
+    let _: Regularized<RightHandSide<Array2<f64>>> = batch.problem(batch.count() - 1)?;
+    let solver: AnySolver = SolverConfig::default().build()?.with_warm_start(true);
+    let result = Executor::new(batch.clone(), ForEach::new(solver)).run()?;
+    let _: (&BatchState, &AnySolver) = (&result.state, result.solver.inner());
+    assert_eq!(result.solver.solutions().len(), batch.solve()?.len());
+    let all: Solution<Array2<f64>> = Solution::side_by_side(&result.solver.into_solutions())?;
+    assert_eq!(all.intercepts(), [0.0; 2]);
+    assert_eq!(all.map(|x| x.row(0).to_vec()).coefficients(), &[2.0, 0.0]);
+
+    let identity = SparseMatrix::identity(1)?;
+    let a = ComplexSparseMatrix::from_parts(&identity, &identity)?;
+    assert_eq!(a, ComplexSparseMatrix::from_triplets(a.shape(), [(0, 0, c64(1.0, 1.0))])?);
+    let _: Column<'_> = Column::complex([(0, c64(1.0, 1.0))]);
+    Ok(())
+}

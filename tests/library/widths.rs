@@ -1,5 +1,6 @@
 //! Complex data, and several right-hand sides fitted jointly, against their real forms.
 
+use flexsparse::argmin::core::checkpointing::Checkpoint;
 use flexsparse::argmin::core::{CostFunction, Gradient, Operator};
 use flexsparse::num_complex::{Complex32, Complex64, c64};
 use flexsparse::operator::{Column, Columns, ComplexSparseMatrix, LinearMap};
@@ -497,6 +498,97 @@ fn a_joint_run_resumes_to_the_same_bits() {
     assert_eq!(resumed.coefficients(), whole.coefficients());
     let other = run(&wide(&(Arc::new(Matrix::ones((20, 60))) as Map), &y, power(0.5), 0.02));
     assert!(other.err().unwrap().to_string().contains("different problem"));
+}
+
+#[test]
+fn a_complex_run_resumes_to_the_same_bits() {
+    let (a, y) = sample(15, (20, 60), 1);
+    let problem = wide(&dense(&a), &y, power(0.5), 0.02);
+    let folder = tempfile::tempdir().unwrap();
+    let file = AtomicCheckpoint::new(folder.path().join("run.ckpt"));
+    let first =
+        Executor::new(problem.clone(), Auto::new()).configure(|state| state.max_iters(2)).run().unwrap();
+    file.save(&first.solver, &first.state.max_iters(u64::MAX)).unwrap();
+    let resumed = Executor::new(problem.clone(), Auto::new()).checkpointing(file).run().unwrap();
+    assert_eq!(Solution::from_run(&resumed).unwrap().coefficients(), converged(&problem).coefficients());
+}
+
+#[test]
+fn cross_validation_scores_are_those_of_folds_solved_one_by_one() {
+    fn check(forms: Vec<(&str, Map)>, a: &Complexes, y: &Complexes) {
+        let (alphas, mut expected) = ([1.0, 0.1], [0.0; 2]);
+        for (fold, point) in pairs([0, 1, 2], [0, 1]) {
+            let (held_out, training): (Vec<usize>, Vec<usize>) = (0..30).partition(|i| i % 3 == fold);
+            let form = real_form(&a.select(Axis(0), &training), y.ncols(), 2);
+            let x = group_lasso(
+                &form,
+                &reals(&y.select(Axis(0), &training)),
+                y.width(),
+                alphas[point] * 2.0 / 3.0,
+            );
+            let errors = a.dot(&Complexes::from_blocks(x.to_vec(), y.width())) - y;
+            expected[point] += reals(&errors.select(Axis(0), &held_out)).pow2().sum() / 30.0;
+        }
+        let rule = Rule::CrossValidation(CrossValidation::from_labels((0..30).map(|i| i % 3)).unwrap());
+        for (name, map) in forms {
+            let path = AlphaPath::from_alphas(alphas).unwrap().choose(&wide(&map, y, power(1.0), 1.0), &rule);
+            let scores = path.unwrap().selection().unwrap().scores().to_vec();
+            assert_same(&scores.into(), &expected.to_vec().into(), 1e-6, name);
+        }
+    }
+    for targets in [1, 2] {
+        let (a, y) = sample(16, (30, 5), targets);
+        check(complex_forms(&a), &a, &y);
+        let real = a.mapv(|entry| entry.re);
+        check(real_forms(&real), &as_complex(&real), &y);
+    }
+}
+
+#[test]
+fn whole_sample_weights_are_repeated_rows() {
+    let counts = [2, 0, 1, 3, 1, 1, 0, 2, 1, 1, 2, 1];
+    let repeated: Vec<usize> = (0..12).flat_map(|row| vec![row; counts[row]]).collect();
+    for targets in [1, 2] {
+        let (a, y) = sample(17, (12, 6), targets);
+        let real = a.mapv(|entry| entry.re);
+        for (forms, a) in [(complex_forms(&a), &a), (real_forms(&real), &as_complex(&real))] {
+            for is_prepared in [false, true] {
+                let solve = |mut data: LeastSquares<Map, Complexes>| {
+                    if is_prepared {
+                        data = data.with_intercept().unwrap().with_standardization().unwrap();
+                    }
+                    let problem = Regularized::new(data, power(1.0), 0.3).unwrap();
+                    let solution = converged(&problem);
+                    let mut figures = reals(solution.coefficients()).to_vec();
+                    figures.extend(solution.intercepts());
+                    figures.extend([solution.objective(), problem.alpha_max().unwrap()]);
+                    Vector::from(figures)
+                };
+                let copies = dense(&a.select(Axis(0), &repeated));
+                let expected = solve(LeastSquares::new(copies, y.select(Axis(0), &repeated)).unwrap());
+                for (name, map) in &forms {
+                    let data = LeastSquares::new(Arc::clone(map), y.clone()).unwrap();
+                    let found = solve(data.with_sample_weights(counts.map(|count| count as f64)).unwrap());
+                    assert_same(&found, &expected, 1e-6, name);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn nearly_collinear_free_columns_are_fitted_in_every_column_of_y() {
+    let powers = |shift: f64, scale: f64| {
+        Complexes::from_shape_fn((30, 4), |(i, k)| ((shift + i as f64) / scale).powi(k as i32).into())
+    };
+    let (_, y) = sample(18, (30, 4), 2);
+    // The cubics in a centred variable are the same space, in a basis that is well conditioned.
+    let least = converged(&wide(&dense(&powers(-14.5, 10.0)), &y, power(1.0), 0.0)).objective();
+    let years = powers(1990.0, 1.0);
+    for map in [dense(&years), Arc::new(years.mapv(|entry| entry.re)) as Map] {
+        let found = wide(&map, &y, power(1.0), 0.0).solve().unwrap().objective();
+        assert!((found / least - 1.0).abs() < 1e-6, "{found} against {least}");
+    }
 }
 
 #[test]
