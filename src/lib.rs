@@ -125,6 +125,7 @@ mod manual {
         argmin: "../docs/argmin.md",
         checkpoints: "../docs/checkpoints.md",
         choosing: "../docs/choosing.md",
+        complex_and_columns: "../docs/complex-and-columns.md",
         method: "../docs/method.md",
         models: "../docs/models.md",
         observers: "../docs/observers.md"

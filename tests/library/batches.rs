@@ -48,6 +48,29 @@ fn each_solution_is_that_of_its_problem_alone() {
 }
 
 #[test]
+fn small_lassos_are_solved_in_one_iteration_whatever_their_weights_and_signs() {
+    let mut a = Random::new(6).correlated(20, 30, 0.9);
+    let first = a.column(0).to_owned();
+    a.column_mut(1).assign(&first);
+    a.column_mut(2).fill(0.0);
+    let data = signals(&a, 20);
+    let uneven = (0..30).map(|k| if k == 7 { f64::INFINITY } else { 0.5 + (k % 4) as f64 });
+    let penalties = [Penalty::new(power(1.0)), Penalty::new(power(1.0)).with_weights(uneven).unwrap()];
+    for (penalty, nonnegative) in pairs([0, 1], [false, true]) {
+        let alone = |y: &Vector| {
+            let term = LeastSquares::new(a.clone(), y.clone()).unwrap();
+            let problem = Regularized::new(term, penalties[penalty].clone(), 0.003).unwrap();
+            if nonnegative { problem.with_nonnegative() } else { problem }
+        };
+        let solutions = Batch::new(&alone(&data[0]), data.clone()).unwrap().solve().unwrap();
+        for (found, y) in solutions.iter().zip(&data) {
+            assert_eq!((found.status(), found.iterations()), (Status::Converged, 1));
+            assert!(alone(y).optimality(found.coefficients()).unwrap().duality_gap.unwrap() < 1e-9);
+        }
+    }
+}
+
+#[test]
 fn complex_signals_are_shrunk_along_their_phase() {
     let data = [vec![c64(3.0, 4.0), c64(0.0, 0.0)], vec![c64(0.5, 0.5), c64(0.0, -2.0)]];
     let term = LeastSquares::new(Array2::<Complex64>::eye(2) * Complex64::I, data[0].clone()).unwrap();

@@ -7,6 +7,7 @@ mod block;
 mod candidates;
 mod descent;
 mod group_step;
+mod homotopy;
 mod image;
 mod newton;
 mod proximal_newton;
@@ -24,6 +25,7 @@ use super::schedule::{Schedule, is_crowded};
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
 use crate::kernel::count_nonzero;
+use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 use descent::Scope;
 use search::{Depth, Search};
@@ -137,6 +139,12 @@ impl Route for Blocks {
 
 /// One round on the problem itself, from a point with this residual.
 pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
+    if let Some(x) = homotopy::lasso_from_zero(model, start)
+        && let Some(point) = model.try_evaluate(model.storable(model.feasible(Some(x))))?
+        && model.cost_of(&point, Smoothing::None)? < start.value
+    {
+        return Ok(Iterate { residual: certify(model, &point)?, point });
+    }
     let mut point = model.refit_free(working_set_round(model, start, Effort::Exact(residual))?)?;
     if model.is_nonconvex() && model.data.loss().is_some() {
         let (point, residual) = settle(model, point)?;
