@@ -592,6 +592,18 @@ fn nearly_collinear_free_columns_are_fitted_in_every_column_of_y() {
 }
 
 #[test]
+fn joint_rows_among_nearly_collinear_columns_converge_in_a_few_rounds() {
+    let mut random = Random::new(19);
+    let bump = |(i, k): (usize, usize)| (-(i as f64 / 30.0 - k as f64 / 24.0).powi(2) * 8.0).exp();
+    let a = Matrix::from_shape_fn((30, 24), bump) + random.matrix(30, 24) * 1e-3;
+    let start = random.matrix(24, 3) * 300.0;
+    let y = a.dot(&start) + random.matrix(30, 3);
+    let problem = wide(&(Arc::new(a) as Map), &y, power(0.5), 1e-3);
+    let run = Executor::new(problem, ActiveSet::new()).configure(|state| state.param(start).max_iters(10));
+    assert_eq!(Solution::from_run(&run.run().unwrap()).unwrap().status(), Status::Converged);
+}
+
+#[test]
 fn bad_input_is_refused_with_its_place() {
     fn refusal<P: Param>(a: Map, y: P, penalty: impl Into<Penalty>) -> String {
         let solve =

@@ -55,6 +55,18 @@ impl Face {
         Self { places, coordinates, x, gradient, norms, curvatures, radial }
     }
 
+    /// Gives each larger block at least this share of its curvature across its direction along it too.
+    ///
+    /// Among nearly collinear columns a plain step drives such blocks far through zero, and fails. At a
+    /// share of 1 the step is that of reweighted least squares, whose model lies above the objective.
+    pub fn damp(&mut self, share: f64) {
+        if share > 0.0 {
+            for (range, _, along) in &mut self.radial {
+                *along = along.max(share * self.curvatures[range.start]);
+            }
+        }
+    }
+
     pub fn has_only_scalars(&self) -> bool {
         self.radial.is_empty()
     }

@@ -15,10 +15,16 @@ const LENGTHS: [f64; 5] = [1.0, 0.5, 0.2, 0.05, 0.0];
 /// The same, for the way to the last point at which a coefficient was fixed at zero.
 const SHORTER_LENGTHS: [f64; 2] = [0.5, 0.1];
 
+/// The factor by which the damping changes. The first is its reciprocal, and below the least it is dropped.
+const DAMPING_FACTOR: f64 = 4.0;
+const LEAST_DAMPING: f64 = 0.01;
+
 /// The Newton steps of one descent.
 #[derive(Default)]
 pub(super) struct Newton {
     system: System,
+    /// For [`Face::damp`]. It rises after a poor step and falls after a full one, as in Levenberg-Marquardt.
+    damping: f64,
 }
 
 impl Newton {
@@ -29,10 +35,11 @@ impl Newton {
 
     /// `needed` is the factor by which the gradient must still fall.
     pub fn step(&mut self, subproblem: &mut Subproblem<'_>, needed: f64) -> Result<()> {
-        let face = Face::of(subproblem);
+        let mut face = Face::of(subproblem);
         if face.places.is_empty() {
             return Ok(());
         }
+        face.damp(self.damping);
         self.system.needed = needed;
         let (direction, most_fixed) = self.system.direction(subproblem, &face)?;
         let mut target = stepped(&face.x, -1.0, &direction);
@@ -54,7 +61,14 @@ impl Newton {
         }
         let mut reached = face.x.clone();
         self.walk(&mut reached, &mut target, &has_kink, most_fixed);
-        if !LENGTHS.iter().any(|&length| try_between(&reached, &target, length)) {
+        let taken = LENGTHS.iter().position(|&length| try_between(&reached, &target, length));
+        self.damping = match taken {
+            Some(0) if self.damping < DAMPING_FACTOR * LEAST_DAMPING => 0.0,
+            Some(0) => self.damping / DAMPING_FACTOR,
+            Some(1) => self.damping,
+            _ => (DAMPING_FACTOR * self.damping).clamp(1.0 / DAMPING_FACTOR, 1.0),
+        };
+        if taken.is_none() {
             SHORTER_LENGTHS.iter().any(|&length| try_between(&face.x, &reached, length));
         }
         Ok(())

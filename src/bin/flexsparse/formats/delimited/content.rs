@@ -1,6 +1,5 @@
 //! What kind of thing a cell holds.
 
-use super::super::binary::COMPLEX;
 use super::super::text::excerpt;
 use super::mark::{GROUPING, Mark};
 
@@ -75,7 +74,9 @@ pub fn fault(cell: &str) -> String {
         Content::Missing if cell.is_empty() => "the cell is empty; fill it in or remove the row".to_owned(),
         Content::Missing => format!("{shown} marks a missing value; fill it in or remove the row"),
         Content::Number => format!("{shown} is not a finite number"),
-        Content::Quantity if is_complex(cell) => format!("{shown}: {COMPLEX}"),
+        Content::Quantity if is_complex(cell) => {
+            format!("{shown}: the values are complex, which text cannot be; use .npy, .npz, .mat or .mtx")
+        }
         Content::Quantity => format!(
             "{shown} is not a plain number; write it as 12.5 or -12.5, \
              with no unit, currency, percent sign or brackets"
