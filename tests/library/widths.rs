@@ -604,6 +604,46 @@ fn joint_rows_among_nearly_collinear_columns_converge_in_a_few_rounds() {
 }
 
 #[test]
+fn repeated_complex_entries_are_summed() {
+    let a = ComplexSparseMatrix::from_triplets((1, 1), [(0, 0, Complex64::I); 3]).unwrap();
+    let y = array![[c64(3.0, 0.0)]];
+    let x = converged(&wide(&(Arc::new(a) as Map), &y, power(1.0), 0.009)).into_coefficients();
+    assert!((x[[0, 0]] - c64(0.0, -0.999)).norm() < 1e-12);
+}
+
+#[test]
+fn a_faulty_complex_operator_is_refused() {
+    /// Multiplies by i, and has this in place of its adjoint.
+    struct Faulty(fn(Complex64) -> Vec<Complex64>);
+
+    impl Operator for Faulty {
+        type Param = Vec<Complex64>;
+        type Output = Vec<Complex64>;
+
+        fn apply(&self, x: &Self::Param) -> Result<Self::Output, ArgminError> {
+            Ok(vec![Complex64::I * x[0]])
+        }
+    }
+
+    impl Adjoint for Faulty {
+        fn shape(&self) -> (usize, usize) {
+            (1, 1)
+        }
+
+        fn adjoint(&self, y: &Self::Output) -> Result<Self::Param, ArgminError> {
+            Ok(self.0(y[0]))
+        }
+    }
+
+    let accept = |operator: Faulty| LeastSquares::new(Arc::new(operator) as Map, Complexes::ones((1, 1)));
+    assert!(accept(Faulty(|y| vec![-Complex64::I * y])).is_ok());
+    let unconjugated = Faulty(|y| vec![Complex64::I * y]);
+    for operator in [unconjugated, Faulty(|y| vec![y * f64::NAN]), Faulty(|y| vec![y; 2])] {
+        assert!(accept(operator).unwrap_err().to_string().contains("adjoint"));
+    }
+}
+
+#[test]
 fn bad_input_is_refused_with_its_place() {
     fn refusal<P: Param>(a: Map, y: P, penalty: impl Into<Penalty>) -> String {
         let solve =
