@@ -70,7 +70,9 @@ fn each_bad_file_is_named() {
     let names: Vec<String> = folder.names().into_iter().filter(|name| name.starts_with("bad_")).collect();
     assert!(!names.is_empty());
     for name in names {
-        let run = folder.run(&format!("solve --matrix {name} --data y_flat.npy --alpha 1"));
+        // A matrix may be complex, but weights may not.
+        let flags = if name.contains("complex") { "--identity --weights" } else { "--matrix" };
+        let run = folder.run(&format!("solve {flags} {name} --data y_flat.npy --alpha 1"));
         run.exits(1).says(&format!("error: {name}: "));
     }
 }
