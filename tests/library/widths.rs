@@ -346,15 +346,15 @@ fn total_variation_takes_the_modulus_of_each_difference() {
 
 #[test]
 fn a_joint_analysis_form_is_its_real_form() {
-    let (a, y) = real_sample(8, (12, 7), 3);
+    let (a, y) = real_sample(8, (12, 6), 3);
     let data = LeastSquares::new(Arc::new(real_form(&as_complex(&a), 3, 1)) as Map, reals(&y)).unwrap();
-    let penalty = Penalty::new(power(1.0)).with_groups(rows_of(3, 6));
-    let lambda = real_form(&as_complex(&differences(7)), 3, 1);
+    let penalty = Penalty::new(power(1.0)).with_groups(rows_of(3, 5));
+    let lambda = real_form(&as_complex(&differences(6)), 3, 1);
     let expected = converged(&Regularized::analysis(data, lambda, penalty, 0.3).unwrap());
     for (name, map) in real_forms(&a) {
         let data = LeastSquares::new(map, y.clone()).unwrap();
         let problem =
-            Regularized::analysis(data, SparseMatrix::differences(7).unwrap(), power(1.0), 0.3).unwrap();
+            Regularized::analysis(data, SparseMatrix::differences(6).unwrap(), power(1.0), 0.3).unwrap();
         assert_same(&reals(converged(&problem).coefficients()), expected.coefficients(), 1e-6, name);
     }
 }
