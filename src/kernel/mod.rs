@@ -4,7 +4,7 @@ mod rounded;
 
 use pulp::{Arch, Simd, WithSimd};
 
-pub(crate) use rounded::{rounded_axpy, rounded_dot};
+pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, rounded_dots};
 
 /// Whether a job of this many multiply-adds repays waking other threads.
 pub(crate) fn worth_threads(work: usize) -> bool {

@@ -52,7 +52,7 @@ pub use mask::Mask;
 pub use matrix_free::{Adjoint, FnOperator, check_adjoint};
 pub(crate) use matrix_free::{MatrixFree, check_view};
 pub(crate) use products::{GramBlock, GramCache, ShortColumns, product_rows};
-pub(crate) use rounded::Rounded;
+pub(crate) use rounded::{Rounded, RoundedImage};
 pub use sparse::SparseMatrix;
 pub use stack::Stack;
 pub(crate) use store::ColumnStore;

@@ -4,59 +4,111 @@
 use rayon::prelude::*;
 
 use super::dense::Dense;
-use crate::kernel::{max_abs, rounded_axpy, rounded_dot, vectorized};
+use crate::kernel::{ROUNDED_SPAN, add_rounded, max_abs, rounded_dots, vectorized};
 use crate::vector::sealed::Scalar;
 
 /// Columns to a task.
 const TASK: usize = 64;
 
 pub struct Rounded {
-    rows: usize,
-    root_of_rows: f64,
+    /// The length of a column, with its padding.
+    stride: usize,
     /// Column after column, each in multiples of its own unit.
     entries: Vec<i16>,
     units: Vec<f64>,
+    errors: Vec<f64>,
+}
+
+/// A vector with an entry for each row of a [`Rounded`] matrix, in `f32` multiples of a unit.
+#[derive(Clone, Default)]
+pub(crate) struct RoundedImage {
+    values: Vec<f32>,
+    unit: f64,
 }
 
 impl Rounded {
     pub fn of<T: Scalar>(matrix: Dense<'_, T>) -> Self {
         let rows = matrix.rows;
-        let mut entries = vec![0; rows * matrix.columns];
+        let stride = rows.next_multiple_of(ROUNDED_SPAN);
+        let mut entries = vec![0; stride * matrix.columns];
         let mut units = vec![0.0; matrix.columns];
-        let tasks = entries.par_chunks_mut(TASK * rows).zip(units.par_chunks_mut(TASK)).enumerate();
+        let tasks = entries.par_chunks_mut(TASK * stride).zip(units.par_chunks_mut(TASK)).enumerate();
         tasks.for_each(|(task, (entries, units))| {
             let columns = matrix.gather(&(task * TASK..).take(units.len()).collect::<Vec<_>>());
-            for ((column, out), unit) in columns.chunks(rows).zip(entries.chunks_mut(rows)).zip(units) {
+            for ((column, out), unit) in columns.chunks(rows).zip(entries.chunks_mut(stride)).zip(units) {
                 *unit = round(column, out);
             }
         });
-        Self { rows, root_of_rows: (rows as f64).sqrt(), entries, units }
+        // Half of this is for the entries, and half for the sums in `f32`.
+        let errors = units.iter().map(|unit| unit * (rows as f64).sqrt()).collect();
+        Self { stride, entries, units, errors }
     }
 
-    /// A bound on the distance of a column from the true one.
-    #[inline]
-    pub fn error(&self, k: usize) -> f64 {
-        self.units[k] * self.root_of_rows
+    /// For each column, a bound on the error of its product with a vector of length 1.
+    pub fn errors(&self) -> &[f64] {
+        &self.errors
     }
 
     #[inline]
     fn column(&self, k: usize) -> &[i16] {
-        &self.entries[k * self.rows..][..self.rows]
+        &self.entries[k * self.stride..][..self.stride]
     }
 
-    #[inline]
-    pub fn dot(&self, k: usize, r: &[f64]) -> f64 {
-        self.units[k] * rounded_dot(self.column(k), r)
+    /// A zero vector, for entries of about this size.
+    pub(crate) fn zero_image(&self, size: f64) -> RoundedImage {
+        RoundedImage { values: vec![0.0; self.stride], unit: if size.is_normal() { size } else { 1.0 } }
     }
 
+    /// The products of these columns with an image.
     #[inline]
-    pub fn add_to(&self, k: usize, scale: f64, r: &mut [f64]) {
-        rounded_axpy(scale * self.units[k], self.column(k), r);
+    pub(crate) fn dots<const N: usize>(&self, columns: [usize; N], image: &RoundedImage) -> [f64; N] {
+        let sums = rounded_dots(columns.map(|k| self.column(k)), &image.values);
+        std::array::from_fn(|i| sums[i] * self.units[columns[i]] * image.unit)
+    }
+
+    /// Adds multiples of these columns to an image.
+    #[inline]
+    pub(crate) fn add_to<const N: usize>(
+        &self,
+        columns: [usize; N],
+        scales: [f64; N],
+        image: &mut RoundedImage,
+    ) {
+        let scales = std::array::from_fn(|i| (scales[i] * self.units[columns[i]] / image.unit) as f32);
+        add_rounded(scales, columns.map(|k| self.column(k)), &mut image.values);
     }
 
     /// The product of every column with r.
     pub fn adjoint(&self, r: &[f64]) -> Vec<f64> {
-        (0..self.units.len()).into_par_iter().with_min_len(8 * TASK).map(|k| self.dot(k, r)).collect()
+        let mut image = self.zero_image(max_abs(r));
+        image.values.iter_mut().zip(r).for_each(|(value, entry)| *value = (entry / image.unit) as f32);
+        let mut products = vec![0.0; self.units.len()];
+        products.par_chunks_mut(8 * TASK).enumerate().for_each(|(task, products)| {
+            let mut next = task * 8 * TASK;
+            let (fours, rest) = products.as_chunks_mut::<4>();
+            for four in fours {
+                *four = self.dots([next, next + 1, next + 2, next + 3], &image);
+                next += 4;
+            }
+            rest.iter_mut().zip(next..).for_each(|(product, k)| [*product] = self.dots([k], &image));
+        });
+        products
+    }
+}
+
+impl RoundedImage {
+    pub fn clear(&mut self) {
+        self.values.fill(0.0);
+    }
+
+    /// Adds an image that has the same unit.
+    pub fn add(&mut self, other: &Self) {
+        self.values.iter_mut().zip(&other.values).for_each(|(value, other)| *value += other);
+    }
+
+    pub fn dot(&self, other: &Self) -> f64 {
+        let products = self.values.iter().zip(&other.values).map(|(&a, &b)| f64::from(a) * f64::from(b));
+        products.sum::<f64>() * self.unit * other.unit
     }
 }
 
@@ -96,8 +148,8 @@ mod tests {
             for (k, (found, exact)) in
                 rounded.adjoint(&r).iter().zip(matrix.transposed().apply(&r)).enumerate()
             {
-                assert!((found - exact).abs() <= rounded.error(k) * dot(&r, &r).sqrt());
-                assert!(rounded.error(k) < 1e-3 * 1e5);
+                assert!((found - exact).abs() <= rounded.errors()[k] * dot(&r, &r).sqrt());
+                assert!(rounded.errors()[k] < 1e-3 * 1e5);
             }
         }
     }

@@ -122,11 +122,11 @@ impl Penalty {
 
     /// [`Term::gate`] for each term, given the curvature along each entry.
     pub(crate) fn gates(&self, alpha: f64, curvatures: &[f64]) -> Vec<f64> {
-        if self.sole_family().is_some_and(|phi| phi.exponent() == Some(1.0))
-            && alpha > 0.0
-            && self.weights.is_some()
-        {
-            return self.weights().iter().map(|weight| alpha * weight).collect();
+        if self.sole_family().is_some_and(|phi| phi.exponent() == Some(1.0)) && alpha > 0.0 {
+            return match &self.weights {
+                Some(weights) => weights.iter().map(|weight| alpha * weight).collect(),
+                None => vec![alpha; curvatures.len()],
+            };
         }
         let mut thresholds = Thresholds::new();
         let gate = |term: Term<'_>| term.gate(term.largest(curvatures), &mut thresholds);

@@ -27,9 +27,9 @@ pub(crate) enum LocalForm<'a> {
     Centred { means: Vec<f64>, total: f64 },
     /// The columns are those of H, and the image is the gradient. Each slot has its row in both.
     Given { rows: Vec<usize> },
-    /// Steps go through these columns of a rounded matrix, and their image starts at zero. The gradient
+    /// Steps go through a rounded matrix, into an image of their own that starts at zero. The gradient
     /// is that image's plus the `slopes` at the point, so rounding bears only on the curvature.
-    Rounded { matrix: &'a Rounded, columns: Vec<usize>, slopes: Vec<f64> },
+    Rounded { matrix: &'a Rounded, slopes: Vec<f64> },
 }
 
 /// A quadratic model of the data term, exact for a quadratic one. A *slot* is a place among its columns.
@@ -153,8 +153,7 @@ impl<'a> Local<'a> {
     /// The same model with its steps through a rounded matrix. `gradient` is the problem's at the point.
     pub fn by_rounded(mut self, matrix: &'a Rounded, gradient: &[f64]) -> Self {
         let slopes = self.indices.iter().map(|&k| gradient[k]).collect();
-        self.form = LocalForm::Rounded { matrix, columns: self.indices.clone(), slopes };
-        self.image.fill(0.0);
+        self.form = LocalForm::Rounded { matrix, slopes };
         self
     }
 

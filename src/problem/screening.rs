@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::dot;
+use crate::kernel::{dot, support};
 use crate::operator::{Form, Rounded};
 use crate::penalty::Smoothing;
 
@@ -40,23 +40,17 @@ impl<'a> Model<'a> {
         let penalty = self.own_penalty;
         let sizes = penalty.magnitudes(&x);
         let gradients = penalty.magnitudes(&gradient);
+        let errors = penalty.magnitudes(rounded.errors());
+        let weights = penalty.weights();
+        let weight = |term: usize| weights.get(term).copied().unwrap_or(1.0);
         // At a solution this ratio is α at each nonzero, and no more at any zero.
-        let terms = || penalty.terms(x.len(), 1.0).filter(|term| !term.is_pinned());
-        let mut largest: f64 = 0.0;
-        let mut least = f64::INFINITY;
-        for term in terms().filter(|term| term.level > 0.0) {
-            let ratio = gradients[term.index].abs() / term.level;
-            largest = largest.max(ratio);
-            if sizes[term.index] != 0.0 {
-                least = least.min(ratio);
-            }
-        }
-        let bar = NEAR * least.min(largest);
+        let ratio = |term: usize| (weight(term) > 0.0).then(|| gradients[term].abs() / weight(term));
+        let least = support(&sizes).into_iter().filter_map(ratio).reduce(f64::min);
+        let bar = NEAR * least.unwrap_or_else(|| (0..sizes.len()).filter_map(ratio).fold(0.0, f64::max));
         let mut exact = Vec::new();
-        for term in terms() {
-            let error = length * term.members().iter().map(|&k| rounded.error(k)).sum::<f64>();
-            if sizes[term.index] != 0.0 || gradients[term.index].abs() + error >= bar * term.level {
-                exact.extend_from_slice(term.members());
+        for (term, ((size, gradient), error)) in sizes.iter().zip(&*gradients).zip(&*errors).enumerate() {
+            if *size != 0.0 || gradient.abs() + length * error >= bar * weight(term) {
+                exact.extend_from_slice(penalty.term(term, 1.0).members());
             }
         }
         let columns = self.columns(&exact)?;

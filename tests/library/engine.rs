@@ -198,7 +198,10 @@ fn nearly_collinear_columns_without_a_penalty_converge_only_at_the_minimum() {
             Case { intercept: true, standardize: true, ..Case::new((a, y.clone()), penalty, alpha) }
         };
         for alpha in [0.0, 0.1] {
-            let found = with(&raw, alpha).dense().run(Run::new(kind).max_iters(300)).unwrap().solution;
+            // The terms of Ax cancel to eight digits here, so F itself is known no better.
+            let descent = DescentCheck::new().with_slack(1e-8).unwrap();
+            let run = Run { descent, ..Run::new(kind).max_iters(300) };
+            let found = with(&raw, alpha).dense().run(run).unwrap().solution;
             if found.status() == Status::Converged || matches!(kind, SolverKind::Auto | SolverKind::ActiveSet)
             {
                 assert_close(found.objective(), with(&centred, alpha).converged(AUTO).objective(), 1e-5);

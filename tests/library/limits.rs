@@ -88,3 +88,12 @@ fn one_reweighting_of_a_large_problem_makes_a_few_passes_and_descends() -> Resul
     assert!(outcome.state.get_func_counts()["gradient_count"] <= 5);
     Ok(())
 }
+
+#[test]
+fn a_thorough_search_of_a_crowded_problem_obeys_its_iteration_limit_after_a_few_passes() {
+    let mut random = Random::new(2);
+    let problem = Case::new((random.matrix(600, 1800), random.vector(600)), power(0.5), 5e-4).dense();
+    let outcome = Run::default().max_iters(12).with(&problem, Auto::new().with_thorough(true)).unwrap();
+    assert_eq!(outcome.solution.status(), Status::IterationLimit);
+    assert!(outcome.state.get_func_counts()["gradient_count"] <= 3 * 12);
+}

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::kernel::{add_lines, axpy, dot, dot_tile};
-use crate::operator::ColumnView;
+use crate::kernel::{add_lines, axpy, dot, dot_tile, max_abs};
+use crate::operator::{ColumnView, RoundedImage};
 use crate::problem::{Local, LocalForm};
 
 /// One real unknown: a column of the local model, in one lane.
@@ -35,31 +35,54 @@ pub(super) struct Image<'a> {
     offsets: Vec<f64>,
     /// The slopes at the point, where the image itself does not hold them.
     base: &'a [f64],
+    /// What takes the place of `values` with a rounded matrix, and the matrix's column for each slot.
+    rounded: RoundedImage,
+    indices: &'a [usize],
 }
 
 impl<'a> Image<'a> {
     /// The image at the point that the model was taken about.
     pub fn new(local: &'a Local<'a>) -> Self {
-        let mut image = Self::of(local, local.image.clone());
-        if let LocalForm::Rounded { slopes, .. } = &local.form {
-            image.base = slopes;
+        match &local.form {
+            LocalForm::Rounded { slopes, .. } => Self { base: slopes, ..Self::zero(local) },
+            _ => Self::of(local, local.image.clone()),
         }
-        image
     }
 
     /// The image of no step.
     pub fn zero(local: &'a Local<'a>) -> Self {
-        Self::of(local, vec![0.0; local.image.len()])
+        match &local.form {
+            LocalForm::Rounded { matrix, .. } => {
+                Self { rounded: matrix.zero_image(max_abs(&local.image)), ..Self::of(local, Vec::new()) }
+            }
+            _ => Self::of(local, vec![0.0; local.image.len()]),
+        }
     }
 
     fn of(local: &'a Local<'a>, values: Vec<f64>) -> Self {
-        Self { form: &local.form, values, len: local.rows(), offsets: vec![0.0; local.lanes], base: &[] }
+        Self {
+            form: &local.form,
+            values,
+            len: local.rows(),
+            offsets: vec![0.0; local.lanes],
+            base: &[],
+            rounded: RoundedImage::default(),
+            indices: &local.indices,
+        }
+    }
+
+    /// The length of the shortest change that the image is sure to follow.
+    pub fn resolution(&self) -> f64 {
+        /// Some ten roundings of an `f32`.
+        const SHARE: f64 = 1e-6;
+        SHARE * self.rounded.dot(&self.rounded).sqrt()
     }
 
     /// Sets to zero an image that is confined to these rows.
     pub fn clear(&mut self, rows: &Range<usize>) {
         self.values.chunks_exact_mut(self.len).for_each(|lane| lane[rows.clone()].fill(0.0));
         self.offsets.fill(0.0);
+        self.rounded.clear();
     }
 
     /// Adds an image that is confined to these rows.
@@ -68,6 +91,7 @@ impl<'a> Image<'a> {
             axpy(1.0, &other[rows.clone()], &mut lane[rows.clone()]);
         }
         self.offsets.iter_mut().zip(&other.offsets).for_each(|(offset, other)| *offset += other);
+        self.rounded.add(&other.rounded);
     }
 
     /// The data term's derivative along a coordinate.
@@ -80,16 +104,21 @@ impl<'a> Image<'a> {
                 column.dot(values) + self.offsets[lane as usize] * means[slot as usize]
             }
             LocalForm::Given { rows } => values[rows[slot as usize]],
-            LocalForm::Rounded { matrix, columns, .. } => {
-                self.base.get(slot as usize).unwrap_or(&0.0) + matrix.dot(columns[slot as usize], values)
+            LocalForm::Rounded { matrix, .. } => {
+                self.base_slope(slot) + matrix.dots([self.indices[slot as usize]], &self.rounded)[0]
             }
         }
     }
 
     #[inline(always)]
+    fn base_slope(&self, slot: u32) -> f64 {
+        self.base.get(slot as usize).copied().unwrap_or(0.0)
+    }
+
+    #[inline(always)]
     pub fn shift(&mut self, &Coordinate { column, slot, lane }: &Coordinate<'_>, step: f64) {
-        if let LocalForm::Rounded { matrix, columns, .. } = self.form {
-            return matrix.add_to(columns[slot as usize], step, &mut self.values);
+        if let LocalForm::Rounded { matrix, .. } = self.form {
+            return matrix.add_to([self.indices[slot as usize]], [step], &mut self.rounded);
         }
         column.add_to(step, &mut self.values[lane as usize * self.len..]);
         if let LocalForm::Centred { means, total } = self.form {
@@ -101,6 +130,11 @@ impl<'a> Image<'a> {
     pub fn slopes(&self, coordinates: &[Coordinate<'_>], slopes: &mut Vec<f64>) {
         slopes.clear();
         for four in coordinates.chunks(4) {
+            if let (LocalForm::Rounded { matrix, .. }, Some(columns)) = (self.form, self.indices_of(four)) {
+                let products = four.iter().zip(matrix.dots(columns, &self.rounded));
+                slopes.extend(products.map(|(each, product)| self.base_slope(each.slot) + product));
+                continue;
+            }
             match self.whole_columns(four).filter(|_| matches!(self.form, LocalForm::Normal)) {
                 Some(columns) => slopes.extend(dot_tile([&self.values], columns)[0]),
                 None => slopes.extend(four.iter().map(|coordinate| self.slope(coordinate))),
@@ -111,11 +145,26 @@ impl<'a> Image<'a> {
     /// A step for each of several coordinates.
     pub fn shift_all(&mut self, coordinates: &[Coordinate<'_>], steps: &[f64]) {
         for (four, steps) in coordinates.chunks(4).zip(steps.chunks(4)) {
+            if let (LocalForm::Rounded { matrix, .. }, Some(columns), &[a, b, c, d]) =
+                (self.form, self.indices_of(four), steps)
+            {
+                matrix.add_to(columns, [a, b, c, d], &mut self.rounded);
+                continue;
+            }
             match (self.whole_columns(four), steps) {
                 (Some(columns), &[a, b, c, d]) => add_lines([a, b, c, d], columns, &mut self.values),
                 _ => four.iter().zip(steps).for_each(|(coordinate, &step)| self.shift(coordinate, step)),
             }
         }
+    }
+
+    #[inline(always)]
+    fn indices_of(&self, coordinates: &[Coordinate<'_>]) -> Option<[usize; 4]> {
+        Some(
+            <&[_; 4]>::try_from(coordinates)
+                .ok()?
+                .map(|each: Coordinate<'_>| self.indices[each.slot as usize]),
+        )
     }
 
     #[inline(always)]
@@ -139,14 +188,15 @@ impl<'a> Image<'a> {
         coordinates: &[Coordinate<'_>],
         steps: &[f64],
     ) -> f64 {
-        if matches!(self.form, LocalForm::Normal | LocalForm::Rounded { .. }) {
+        if matches!(self.form, LocalForm::Rounded { .. }) {
+            let base = coordinates.iter().zip(steps).map(|(each, step)| step * self.base_slope(each.slot));
+            let change = &change.rounded;
+            return base.sum::<f64>() + self.rounded.dot(change) + 0.5 * change.dot(change);
+        }
+        if matches!(self.form, LocalForm::Normal) {
             let lanes = self.values.chunks_exact(self.len).zip(change.values.chunks_exact(self.len));
             let lanes = lanes.map(|(image, change)| (&image[rows.clone()], &change[rows.clone()]));
-            let base =
-                |(each, step): (&Coordinate<'_>, &f64)| Some(step * self.base.get(each.slot as usize)?);
-            let from_base: f64 = coordinates.iter().zip(steps).map_while(base).sum();
-            return from_base
-                + lanes.map(|(image, change)| dot(image, change) + 0.5 * dot(change, change)).sum::<f64>();
+            return lanes.map(|(image, change)| dot(image, change) + 0.5 * dot(change, change)).sum();
         }
         let rise =
             |(each, step): (&Coordinate<'_>, &f64)| step * (self.slope(each) + 0.5 * change.slope(each));

@@ -107,7 +107,7 @@ impl WorkingSet {
         let size = local.size();
         // A step costs a column of the block, or two of the data, which rounding makes shorter still.
         let rounded = model.rounded();
-        let break_even = if rounded.is_some() { local.rows() / 2 } else { local.rows() };
+        let break_even = if rounded.is_some() { local.rows() / 3 } else { local.rows() };
         let fits = (1..=model.most_gram_columns().min(break_even.max(SMALL_GRAM))).contains(&size);
         let pays = size <= SMALL_GRAM || model.is_repeated || local.is_given();
         Ok(match rounded {
@@ -169,5 +169,8 @@ pub(super) fn goal(subproblem: &Subproblem<'_>, effort: Effort) -> Goal {
     let model = subproblem.model;
     let penalty_slope = subproblem.largest(|block, t| block.penalty_slope(t));
     let finest = (LAST_STEP * model.tolerance / model.strictness(penalty_slope)).max(f64::EPSILON);
-    Goal { step: step.max(finest), most_sweeps }
+    let resolution = subproblem.image.resolution();
+    let noise =
+        if resolution > 0.0 { subproblem.largest(|block, _| resolution * block.norm.sqrt()) } else { 0.0 };
+    Goal { step: step.max(finest).max(noise), most_sweeps }
 }

@@ -55,6 +55,7 @@ pub struct Run {
     pub start: Option<Vector>,
     pub max_iters: Option<u64>,
     pub timeout: Option<Duration>,
+    pub descent: DescentCheck,
 }
 
 impl Run {
@@ -96,7 +97,7 @@ impl Run {
             })
             .add_observer(history.clone(), ObserverMode::Always)
             .add_observer(iterates.clone(), ObserverMode::Always)
-            .add_observer(DescentCheck::new(), ObserverMode::Always);
+            .add_observer(self.descent, ObserverMode::Always);
         if let Some(timeout) = self.timeout {
             executor = executor.timeout(timeout);
         }
