@@ -12,8 +12,7 @@ def add_common_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data",
         type=Path,
-        help="a folder with golub_X.npy, golub_y.npy, eyedata_X.csv and eyedata_y.csv;"
-        " without it, scikit-learn's bundled data stand in",
+        help="a folder with the real tables that docs/performance.md lists",
     )
 
 

@@ -77,6 +77,14 @@ def observe(a: Matrix, spikes: int, noise: float, rng: np.random.Generator) -> A
     return np.asarray(clean + noise * clean.std() * rng.standard_normal(len(clean)))
 
 
+def chain(rows: int, columns: int, correlation: float, rng: np.random.Generator) -> Array:
+    """Standard normal columns, each correlated with the one before."""
+    a = np.asfortranarray(rng.standard_normal((rows, columns)))
+    for k in range(1, columns):
+        a[:, k] = correlation * a[:, k - 1] + np.sqrt(1 - correlation**2) * a[:, k]
+    return a
+
+
 def gaussian(seed: int) -> Problem:
     rng = np.random.default_rng(seed)
     a = rng.standard_normal((1000, 5000))
@@ -85,9 +93,7 @@ def gaussian(seed: int) -> Problem:
 
 def correlated(seed: int, p: float = 0.5) -> Problem:
     rng = np.random.default_rng(seed)
-    a = np.asfortranarray(rng.standard_normal((1000, 10000)))
-    for k in range(1, a.shape[1]):
-        a[:, k] = 0.9 * a[:, k - 1] + np.sqrt(1 - 0.9**2) * a[:, k]
+    a = chain(1000, 10000, 0.9, rng)
     return at_fraction(a, observe(a, 100, 0.1, rng), p, 0.01)
 
 
