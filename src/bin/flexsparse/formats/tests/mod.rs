@@ -4,6 +4,7 @@ mod complex;
 mod damaged;
 mod delimited;
 mod fixtures;
+mod fuzzing;
 mod long_lines;
 mod packed;
 mod properties;
