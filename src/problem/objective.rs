@@ -1,0 +1,111 @@
+//! The objective at a point: its value, its derivatives, and how well it is known.
+
+use std::sync::Arc;
+
+use super::{Data, Evaluation, Model, Work};
+use crate::error::Result;
+use crate::kernel::{axpy, max_abs, stepped};
+use crate::penalty::{PenaltyHessian, Smoothing};
+
+impl Model<'_> {
+    pub fn evaluate(&self, x: Vec<f64>) -> Result<Arc<Evaluation>> {
+        self.try_evaluate(x)?.ok_or_else(|| self.data.not_finite())
+    }
+
+    /// `None` where the data term is not finite, as a trial step may find it.
+    pub fn try_evaluate(&self, x: Vec<f64>) -> Result<Option<Arc<Evaluation>>> {
+        const KEPT: usize = 3;
+        let rounded = self.rounded();
+        let cache = if rounded.is_some() { &self.scratch.screened } else { &self.scratch.evaluations };
+        let same = |known: &&Arc<Evaluation>| known.x == x;
+        let known = std::iter::once(&self.origin.at_zero).chain(cache.get().iter()).find(same).cloned();
+        if known.is_some() || !max_abs(&x).is_finite() {
+            return Ok(known);
+        }
+        self.scratch.count(Work::Cost);
+        self.scratch.count(Work::Gradient);
+        let evaluation = match (self.whole_gram(), rounded) {
+            (Some(gram), _) => Some(self.evaluate_by_gram(gram, x)?),
+            (None, Some(rounded)) => Some(self.evaluate_screened(rounded, x)?),
+            (None, None) => self.data.evaluate(x)?,
+        };
+        let evaluation = evaluation.filter(|point| point.value.is_finite()).map(Arc::new);
+        let mut kept = cache.get();
+        kept.truncate(KEPT - 1);
+        kept.splice(..0, evaluation.clone());
+        Ok(evaluation)
+    }
+
+    /// How far a computed cost may rise on a step that truly lowers it.
+    pub fn slack(&self, cost: f64) -> f64 {
+        if let Some(loss) = self.data.loss() {
+            return 16.0 * self.rounding() * (cost.abs() + loss.rows.magnitude);
+        }
+        let exact_data = self.data.with_entries().is_some();
+        let rounding = if exact_data { f64::EPSILON } else { self.rounding() };
+        if self.whole_gram().is_some() {
+            return 16.0 * rounding * (cost.abs() + self.origin.at_zero.value.min(1e3 * cost.abs()));
+        }
+        // A small residual is a difference of large numbers, and keeps their errors.
+        16.0 * rounding * (cost.abs() + (cost * self.origin.at_zero.value).abs().sqrt())
+    }
+
+    pub fn penalty_at(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
+        if self.nonnegative && x.iter().any(|&x| x < 0.0) {
+            return Ok(f64::INFINITY);
+        }
+        let z = if smoothing == Smoothing::None { self.lift_exactly(x)? } else { self.lift(x)? };
+        Ok(self.penalty.total(&z, self.alpha, smoothing))
+    }
+
+    /// The objective, without the work of a gradient.
+    pub fn cost(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
+        self.scratch.count(Work::Cost);
+        let value = match self.whole_gram() {
+            Some(gram) => self.evaluate_by_gram(gram, x.to_vec())?.value,
+            None => self.data.value_and_residual(x)?.0,
+        };
+        Ok(value + self.penalty_at(x, smoothing)?)
+    }
+
+    pub fn cost_of(&self, point: &Evaluation, smoothing: Smoothing) -> Result<f64> {
+        Ok(point.value + self.penalty_at(&point.x, smoothing)?)
+    }
+
+    /// The gradient of the ε-smoothed objective, and the weights W that give its penalty's part as
+    /// ΛᵀWΛx. Where W is infinite the coefficient cannot move, and the gradient is 0.
+    pub fn smoothed_gradient(&self, point: &Evaluation, epsilon: f64) -> Result<(Vec<f64>, Vec<f64>)> {
+        let z = self.lift(&point.x)?;
+        let weights = self.penalty.parabola_weights(&z, self.alpha, epsilon);
+        let mut gradient = self
+            .lower(z.iter().zip(&weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 }).collect())?;
+        axpy(1.0, &point.gradient, &mut gradient);
+        if self.analysis.is_none() {
+            gradient.iter_mut().zip(&weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
+        }
+        Ok((gradient, weights))
+    }
+
+    /// The objective's second derivative at a point, times v. A user's data term is differenced.
+    pub fn hessian_product(
+        &self,
+        point: &Evaluation,
+        penalty: &PenaltyHessian,
+        v: &[f64],
+    ) -> Result<Vec<f64>> {
+        self.scratch.count(Work::Hessian);
+        let mut product = match self.data {
+            Data::Quadric(quadric) => quadric.gram.apply(v)?,
+            Data::Loss(loss) => loss.hessian_product(point, v)?,
+            Data::Smooth(_) if max_abs(v) == 0.0 => v.to_vec(),
+            Data::Smooth(smooth) => {
+                let reach = max_abs(&point.x).max(self.origin.scale / max_abs(&self.origin.norms));
+                let step = self.rounding().sqrt() * reach / max_abs(v);
+                let near = smooth.gradient_at(&stepped(&point.x, step, v))?;
+                near.iter().zip(&point.gradient).map(|(near, here)| (near - here) / step).collect()
+            }
+        };
+        axpy(1.0, &self.lower(penalty.apply(&self.lift(v)?))?, &mut product);
+        Ok(product)
+    }
+}
