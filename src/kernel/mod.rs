@@ -197,9 +197,11 @@ pub(crate) fn add_lines<const N: usize>(scales: [f64; N], lines: [&[f64]; N], ou
                     simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), last_pack::<S>(&lines[i][..len]), tail);
             }
             for (k, out) in packs.iter_mut().enumerate() {
+                let mut sum = *out;
                 for i in 0..N {
-                    *out = simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), heads[i][k], *out);
+                    sum = simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), heads[i][k], sum);
                 }
+                *out = sum;
             }
             if !len.is_multiple_of(S::F64_LANES) {
                 S::as_mut_simd_f64s(&mut out[len - S::F64_LANES..]).0[0] = tail;
