@@ -102,7 +102,8 @@ impl<P: Vector> Solution<P> {
             stationarity: model.stationarity(&point)?,
             status,
             iterations: state.iter,
-            coefficients: problem.param(x),
+            // Adding zero turns a negative zero into a plain one.
+            coefficients: problem.param(x.into_iter().map(|x| x + 0.0).collect()),
         })
     }
 

@@ -29,11 +29,13 @@ mod one;
 mod origin;
 mod storing;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
 use argmin::core::Executor;
 use ndarray::Array1;
+use rayon::prelude::*;
 
 pub use for_each::{BatchState, ForEach};
 
@@ -124,6 +126,23 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
     }
 }
 
+/// The row-major matrix of these equally long columns, whose entries are `width` reals wide.
+fn interleaved(columns: &[Cow<'_, [f64]>], width: usize) -> Vec<f64> {
+    /// The rows of a task. Fewer would read each column's cache lines more than once.
+    const ROWS: usize = 32;
+    let row = width * columns.len();
+    let mut reals = vec![0.0; columns[0].len() * columns.len()];
+    reals.par_chunks_mut(ROWS * row).enumerate().for_each(|(task, out)| {
+        for (index, column) in columns.iter().enumerate() {
+            let part = column[task * ROWS * width..].iter().take(ROWS * width).enumerate();
+            for (k, &value) in part.filter(|(_, value)| **value != 0.0) {
+                out[k / width * row + index * width + k % width] = value;
+            }
+        }
+    });
+    reals
+}
+
 fn placed(error: Error, index: usize) -> Error {
     error.within(format_args!("right-hand side {index} (counting from 0)"))
 }
@@ -156,16 +175,13 @@ impl<P: Vector> Solution<P> {
             parts.first().ok_or_else(|| Error::invalid("there are no solutions to put side by side"))?;
         let (len, width) = (first.coefficients.to_reals().len(), first.coefficients.width().max(1));
         let row = width * parts.len();
-        let mut reals = vec![0.0; len * parts.len()];
-        for (index, part) in parts.iter().enumerate() {
-            let x = part.coefficients.to_reals();
-            if x.len() != len || part.coefficients.width() != width {
-                return Err(Error::invalid(format!("solution {index} has another shape than solution 0")));
-            }
-            for k in crate::kernel::support(&x) {
-                reals[k / width * row + index * width + k % width] = x[k];
-            }
+        let columns: Vec<_> = parts.iter().map(|part| part.coefficients.to_reals()).collect();
+        let differs =
+            |&index: &usize| columns[index].len() != len || parts[index].coefficients.width() != width;
+        if let Some(index) = (0..parts.len()).find(differs) {
+            return Err(Error::invalid(format!("solution {index} has another shape than solution 0")));
         }
+        let reals = interleaved(&columns, width);
         let coefficients = P::from_blocks(reals, row);
         if coefficients.width() != row || P::COMPLEX != Q::COMPLEX {
             return Err(Error::invalid("solutions side by side need a matrix of their own kind of number"));

@@ -18,10 +18,19 @@ pub(crate) fn worth_threads(work: usize) -> bool {
 /// for every 4 kB of each new vector. Freeing one larger block, never touched, raises its limit.
 pub(crate) fn keep_freed_memory() {
     static DONE: std::sync::Once = std::sync::Once::new();
-    DONE.call_once(|| {
-        let mut block = Vec::<u8>::new();
-        drop(std::hint::black_box((block.try_reserve_exact(24 << 20), block)));
-    });
+    DONE.call_once(|| reserve_and_free(24 << 20));
+}
+
+/// Widens this thread's heap in one step, for a job that keeps many small vectors. glibc would
+/// otherwise make a system call for every 4 kB, and each holds up the other threads.
+pub(crate) fn widen_heap() {
+    keep_freed_memory();
+    reserve_and_free(8 << 20);
+}
+
+fn reserve_and_free(bytes: usize) {
+    let mut block = Vec::<u8>::new();
+    drop(std::hint::black_box((block.try_reserve_exact(bytes), block)));
 }
 
 pub(crate) fn max_abs(values: &[f64]) -> f64 {

@@ -4,6 +4,10 @@ use std::borrow::Cow;
 
 use super::mixed::MixedNorm;
 use super::{Groups, Penalty, Phi, Thresholds};
+use crate::kernel::{dot, max_abs};
+
+/// From this many reals in a coefficient, a vector kernel repays its call.
+const WIDE: usize = 16;
 
 pub(crate) struct Term<'a> {
     pub index: usize,
@@ -25,15 +29,17 @@ impl Term<'_> {
     pub fn norm(&self, z: &[f64]) -> f64 {
         match self.group {
             None => z[self.index].abs(),
+            Some(_) if self.width >= WIDE => self.rows(z).map(|row| dot(row, row)).sum::<f64>().sqrt(),
             Some(members) => members.iter().map(|&k| z[k] * z[k]).sum::<f64>().sqrt(),
         }
     }
 
-    /// The largest entry of the term's part of `values`.
+    /// The largest entry of the term's part of `values`, which are not negative.
     #[inline(always)]
     pub fn largest(&self, values: &[f64]) -> f64 {
         match self.group {
             None => values[self.index],
+            Some(_) if self.width >= WIDE => self.rows(values).map(max_abs).fold(0.0, f64::max),
             Some(members) => members.iter().map(|&k| values[k]).fold(0.0, f64::max),
         }
     }
@@ -60,6 +66,11 @@ impl Term<'_> {
     /// The members of each of the term's coefficients.
     pub(super) fn coefficients(&self) -> impl Iterator<Item = &[usize]> {
         self.members().chunks_exact(self.width)
+    }
+
+    /// The reals of each of the term's coefficients, which lie together.
+    fn rows<'z>(&self, z: &'z [f64]) -> impl Iterator<Item = &'z [f64]> {
+        self.coefficients().map(move |reals| &z[reals[0]..][..reals.len()])
     }
 
     /// `f` of each coefficient's magnitude in the term's part of z.

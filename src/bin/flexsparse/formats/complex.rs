@@ -96,7 +96,9 @@ impl Values {
     pub fn column(&self, index: usize) -> Vec<f64> {
         let cell = self.layout.cell();
         let rows = self.reals.chunks_exact(self.layout.width());
-        rows.flat_map(|row| &row[index * cell..][..cell]).copied().collect()
+        let mut column = Vec::with_capacity(rows.len() * cell);
+        rows.for_each(|row| column.extend_from_slice(&row[index * cell..][..cell]));
+        column
     }
 
     /// The Euclidean norm of each row.
