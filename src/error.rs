@@ -220,6 +220,9 @@ impl std::error::Error for Error {
 }
 
 pub(crate) fn check_finite(name: &str, values: &[f64]) -> Result<()> {
+    if crate::kernel::max_abs(values).is_finite() {
+        return Ok(());
+    }
     match values.iter().position(|value| !value.is_finite()) {
         Some(k) => Err(Error::out_of_range(name, Some(k), values[k], "be finite")),
         None => Ok(()),

@@ -1,9 +1,11 @@
 //! Vector kernels on slices, with the instruction set detected at run time.
 
+mod elementary;
 mod rounded;
 
 use pulp::{Arch, Simd, WithSimd};
 
+pub(crate) use elementary::{exp, ln_1p};
 pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, rounded_dots};
 
 /// Whether a job of this many multiply-adds repays waking other threads.
@@ -39,6 +41,33 @@ pub(crate) fn max_abs(values: &[f64]) -> f64 {
         #[inline(always)]
         || values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)),
     ))
+}
+
+/// The sum of a function of each value, in lanes, so that it vectorizes.
+#[inline]
+pub(crate) fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let (blocks, rest) = values.as_chunks::<16>();
+    let mut sums = [0.0; 16];
+    vectorized(
+        #[inline(always)]
+        || {
+            sums =
+                blocks.iter().fold([0.0; 16], |sums, block| std::array::from_fn(|i| sums[i] + term(block[i])))
+        },
+    );
+    sums.iter().sum::<f64>() + rest.iter().map(|&value| term(value)).sum::<f64>()
+}
+
+/// `a == b`, a block at a time, so that it vectorizes.
+pub(crate) fn are_equal(a: &[f64], b: &[f64]) -> bool {
+    const BLOCK: usize = 256;
+    let differs = |(a, b): (&[f64], &[f64])| {
+        vectorized(
+            #[inline(always)]
+            move || a.iter().zip(b).fold(0, |found, (a, b)| found | u64::from(a != b)) != 0,
+        )
+    };
+    a.len() == b.len() && !a.chunks(BLOCK).zip(b.chunks(BLOCK)).any(differs)
 }
 
 /// The rows of a row-major matrix that are not all zero.

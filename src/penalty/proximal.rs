@@ -69,8 +69,9 @@ impl Penalty {
     ) -> Imbalance {
         // For p just above 1 the exact coefficient underflows, so anything below this may be it.
         let tiny = 1e-14 * max_abs(z).max(1e-200);
-        let resisted = |(&g, &z): (&f64, &f64)| if nonnegative && z == 0.0 && g > 0.0 { 0.0 } else { g };
-        let mut excess: Vec<f64> = gradient.iter().zip(z).map(resisted).collect();
+        let resisted = |(&g, &z): (&f64, &f64)| if z == 0.0 && g > 0.0 { 0.0 } else { g };
+        let mut excess: Vec<f64> =
+            if nonnegative { gradient.iter().zip(z).map(resisted).collect() } else { gradient.to_vec() };
         let mut pull: f64 = 0.0;
         let mut slope_at_zero = (0, 0.0);
         let in_bulk = self.sole_family().filter(|phi| phi.is_concave() && alpha > 0.0);
@@ -106,19 +107,24 @@ impl Penalty {
 
     /// Takes off the gradient at each zero what this slope, times its weight, holds. Returns the pull.
     fn hold_zeros(&self, z: &[f64], slope: f64, sensitivity: &[f64], excess: &mut [f64]) -> f64 {
+        #[inline(always)]
+        fn hold<'a>(entries: impl Iterator<Item = (((&'a mut f64, &'a f64), &'a f64), f64)>) -> f64 {
+            let mut pull = 0;
+            for (((excess, &z), sensitivity), slope) in entries {
+                let held = if z == 0.0 { slope } else { 0.0 };
+                *excess = if excess.abs() <= held { 0.0 } else { *excess - held.copysign(*excess) };
+                pull = if held < f64::INFINITY { (held * sensitivity).to_bits() as i64 } else { 0 }.max(pull);
+            }
+            f64::from_bits(pull as u64)
+        }
         let weights = self.weights();
+        let entries = excess.iter_mut().zip(z).zip(sensitivity);
+        let weighted = move |&weight: &f64| if weight > 0.0 { weight * slope } else { 0.0 };
         vectorized(
             #[inline(always)]
-            || {
-                let mut pull = 0;
-                for (k, ((excess, &z), sensitivity)) in excess.iter_mut().zip(z).zip(sensitivity).enumerate()
-                {
-                    let weight = if weights.is_empty() { 1.0 } else { weights[k] };
-                    let held = if z == 0.0 && weight > 0.0 { weight * slope } else { 0.0 };
-                    *excess = if excess.abs() <= held { 0.0 } else { *excess - held.copysign(*excess) };
-                    pull = if held.is_finite() { (held * sensitivity).to_bits() } else { 0 }.max(pull);
-                }
-                f64::from_bits(pull)
+            move || match weights {
+                [] => hold(entries.map(|entry| (entry, slope))),
+                _ => hold(entries.zip(weights.iter().map(weighted))),
             },
         )
     }

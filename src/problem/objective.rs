@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Data, Evaluation, Model, Work};
 use crate::error::Result;
-use crate::kernel::{axpy, max_abs, stepped};
+use crate::kernel::{are_equal, axpy, max_abs, stepped};
 use crate::penalty::{PenaltyHessian, Smoothing};
 
 impl Model<'_> {
@@ -17,7 +17,7 @@ impl Model<'_> {
         const KEPT: usize = 3;
         let rounded = self.rounded();
         let cache = if rounded.is_some() { &self.scratch.screened } else { &self.scratch.evaluations };
-        let same = |known: &&Arc<Evaluation>| known.x == x;
+        let same = |known: &&Arc<Evaluation>| are_equal(&known.x, &x);
         let known = std::iter::once(&self.origin.at_zero).chain(cache.get().iter()).find(same).cloned();
         if known.is_some() || !max_abs(&x).is_finite() {
             return Ok(known);
