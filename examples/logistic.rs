@@ -1,58 +1,43 @@
-//! An existing argmin problem, logistic regression, takes a penalty with no change to its type.
+//! Sparse logistic regression with α chosen by cross-validation, under p = 1 and under p = ½.
 //!
 //!     cargo run --release --example logistic
 
-use flexsparse::argmin::core::{CostFunction, Error, Gradient};
+use flexsparse::argmin::core::Error;
+use flexsparse::loss::{Logistic, Loss};
 use flexsparse::ndarray::{Array1, Array2};
+use flexsparse::path::Rule;
 use flexsparse::prelude::*;
 use rand::prelude::*;
 use rand_distr::StandardNormal;
 
-/// Knows nothing of flexsparse. The labels are ±1.
-#[derive(Clone)]
-struct Logistic {
-    features: Array2<f64>,
-    labels: Array1<f64>,
-}
+const PLANTED: [(usize, f64); 4] = [(3, 2.0), (17, -1.5), (42, 1.0), (77, -2.5)];
 
-impl CostFunction for Logistic {
-    type Param = Array1<f64>;
-    type Output = f64;
-
-    fn cost(&self, x: &Array1<f64>) -> Result<f64, Error> {
-        let margins = self.features.dot(x) * &self.labels;
-        // log(1 + e^−m), in a form that cannot overflow.
-        Ok(margins.mapv(|m| (-m).max(0.0) + (-m.abs()).exp().ln_1p()).sum())
-    }
-}
-
-impl Gradient for Logistic {
-    type Param = Array1<f64>;
-    type Gradient = Array1<f64>;
-
-    fn gradient(&self, x: &Array1<f64>) -> Result<Array1<f64>, Error> {
-        let margins = self.features.dot(x) * &self.labels;
-        Ok(self.features.t().dot(&(margins.mapv(|m| -1.0 / (1.0 + m.exp())) * &self.labels)))
-    }
+/// Features, and labels of 0 and 1.
+fn draw(rows: usize, rng: &mut StdRng) -> (Array2<f64>, Array1<f64>) {
+    let features = Array2::from_shape_simple_fn((rows, 100), || rng.sample(StandardNormal));
+    let labels = Array1::from_iter(features.rows().into_iter().map(|row| {
+        let log_odds: f64 = PLANTED.iter().map(|&(k, weight)| weight * row[k]).sum();
+        f64::from(rng.random_bool(Logistic.mean(log_odds)))
+    }));
+    (features, labels)
 }
 
 fn main() -> Result<(), Error> {
-    const FEATURES: usize = 100;
-    let planted = [(3, 2.0), (17, -1.5), (42, 1.0), (77, -2.5)];
     let mut rng = StdRng::seed_from_u64(0);
-    let features = Array2::from_shape_simple_fn((500, FEATURES), || rng.sample(StandardNormal));
-    let labels = Array1::from_iter(features.rows().into_iter().map(|row| {
-        let log_odds: f64 = planted.iter().map(|&(k, weight)| weight * row[k]).sum();
-        if rng.random_bool(1.0 / (1.0 + (-log_odds).exp())) { 1.0 } else { -1.0 }
-    }));
-    let logistic = Logistic { features, labels };
+    let (features, labels) = draw(500, &mut rng);
+    let (new_features, new_labels) = draw(5000, &mut rng);
+    let rule = Rule::CrossValidation(CrossValidation::new(5)?.with_one_standard_error(true));
 
-    println!("planted: {planted:?}");
+    println!("planted: {PLANTED:?}");
     for p in [1.0, 0.5] {
-        let problem = Regularized::new(logistic.clone(), Power::new(p)?, 10.0)?.with_dimension(FEATURES)?;
-        let solution = Solution::from_run(&Executor::new(problem, ProximalGradient::new()).run()?)?;
+        let data = Regression::new(&features, labels.clone(), Logistic)?.with_intercept()?;
+        let path = AlphaPath::new().choose(&Regularized::new(data, Power::new(p)?, 1.0)?, &rule)?;
+        let solution = path.chosen().ok_or_else(|| Error::msg("the path was stopped"))?;
+
+        let log_odds = new_features.dot(solution.coefficients()) + solution.intercept();
+        let right = log_odds.iter().zip(&new_labels).filter(|&(&eta, &label)| (eta > 0.0) == (label == 1.0));
         let found: Vec<_> = solution.coefficients().indexed_iter().filter(|&(_, &x)| x != 0.0).collect();
-        println!("p = {p}: {}, with {} nonzeros: {found:.2?}", solution.status(), solution.nonzeros());
+        println!("p = {p}: {} of {} new rows right, with {found:.2?}", right.count(), new_labels.len());
     }
     Ok(())
 }

@@ -87,14 +87,14 @@ pub use vector::{Float, Vector};
 
 /// What most programs need, with argmin's `Executor`, `State` and `ObserverMode`.
 ///
-/// It leaves out [`Error`], so that it never shadows argmin's.
+/// It leaves out [`Error`], so that it never shadows argmin's, and the [`loss`]es, whose names other
+/// crates use for distributions.
 pub mod prelude {
     pub use argmin::core::observers::ObserverMode;
     pub use argmin::core::{Executor, State};
 
     pub use crate::Solution;
     pub use crate::checkpoint::AtomicCheckpoint;
-    pub use crate::loss::{Huber, Logistic, Loss, Poisson};
     pub use crate::observer::{DescentCheck, History, LogObserver, Record, StopHandle};
     pub use crate::operator::{Adjoint, Composition, Convolution, FnOperator, SparseMatrix, check_adjoint};
     pub use crate::path::{AlphaPath, CrossValidation, Selection};

@@ -2,32 +2,33 @@
 
 use super::Loss;
 use crate::error::{Error, check_positive};
+use crate::kernel::{exp, ln_1p};
 
 /// log(1 + e^η) − yη, for two classes. Any two numbers serve as labels, and the larger is y = 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Logistic;
 
 /// The probabilities of 0 and of 1. Neither is found by a subtraction, so a tiny one keeps its digits.
-#[inline]
+#[inline(always)]
 fn probabilities(eta: f64) -> [f64; 2] {
-    let odds = (-eta.abs()).exp();
+    let odds = exp(-eta.abs());
     let larger = 1.0 / (1.0 + odds);
     if eta >= 0.0 { [odds * larger, larger] } else { [larger, odds * larger] }
 }
 
 impl Loss for Logistic {
-    #[inline]
+    #[inline(always)]
     fn value(&self, eta: f64, y: f64) -> f64 {
-        (eta.max(0.0) - y * eta) + (-eta.abs()).exp().ln_1p()
+        (eta.max(0.0) - y * eta) + ln_1p(exp(-eta.abs()))
     }
 
-    #[inline]
+    #[inline(always)]
     fn slope(&self, eta: f64, y: f64) -> f64 {
         let [of_zero, of_one] = probabilities(eta);
         (1.0 - y) * of_one - y * of_zero
     }
 
-    #[inline]
+    #[inline(always)]
     fn curvature(&self, eta: f64, _: f64) -> f64 {
         let [of_zero, of_one] = probabilities(eta);
         of_zero * of_one
@@ -64,24 +65,24 @@ impl Loss for Logistic {
 pub struct Poisson;
 
 impl Loss for Poisson {
-    #[inline]
+    #[inline(always)]
     fn value(&self, eta: f64, y: f64) -> f64 {
-        eta.exp() - y * eta
+        exp(eta) - y * eta
     }
 
-    #[inline]
+    #[inline(always)]
     fn slope(&self, eta: f64, y: f64) -> f64 {
-        eta.exp() - y
+        exp(eta) - y
     }
 
-    #[inline]
+    #[inline(always)]
     fn curvature(&self, eta: f64, _: f64) -> f64 {
-        eta.exp()
+        exp(eta)
     }
 
     /// The expected count.
     fn mean(&self, eta: f64) -> f64 {
-        eta.exp()
+        exp(eta)
     }
 
     fn targets(&self, y: Vec<f64>) -> Result<Vec<f64>, Error> {
@@ -112,18 +113,18 @@ impl Huber {
 }
 
 impl Loss for Huber {
-    #[inline]
+    #[inline(always)]
     fn value(&self, eta: f64, y: f64) -> f64 {
         let slope = self.slope(eta, y);
         slope * ((eta - y) - 0.5 * slope)
     }
 
-    #[inline]
+    #[inline(always)]
     fn slope(&self, eta: f64, y: f64) -> f64 {
-        (eta - y).clamp(-self.threshold, self.threshold)
+        (eta - y).max(-self.threshold).min(self.threshold)
     }
 
-    #[inline]
+    #[inline(always)]
     fn curvature(&self, eta: f64, y: f64) -> f64 {
         f64::from((eta - y).abs() <= self.threshold)
     }

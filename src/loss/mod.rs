@@ -10,11 +10,13 @@
 //! [`LeastSquares`](crate::problem::LeastSquares).
 
 mod builtin;
+mod bulk;
 mod root;
 mod rows;
 
 pub use builtin::{Huber, Logistic, Poisson};
-pub(crate) use rows::{Bulk, RowFit, RowLosses};
+pub(crate) use bulk::Bulk;
+pub(crate) use rows::{RowFit, RowLosses};
 
 use crate::error::Error;
 
@@ -22,6 +24,7 @@ use crate::error::Error;
 /// continuous slope.
 ///
 /// ```
+/// use flexsparse::loss::Loss;
 /// use flexsparse::ndarray::array;
 /// use flexsparse::prelude::*;
 ///

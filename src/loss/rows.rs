@@ -1,61 +1,27 @@
 //! A loss summed over weighted rows, with the intercept minimized out. It knows no matrix.
+//!
+//! Once it is ready, its sums over the rows go through [`RowLosses::sum`] and [`RowLosses::dot`].
 
 use std::collections::HashMap;
+use std::convert::identity;
 use std::sync::Arc;
 
-use super::Loss;
+use super::bulk::{Bulk, Targets};
 use super::root::{Derivatives, minimizer};
 use crate::error::{Error, Result};
-use crate::kernel::dot;
+use crate::kernel::{dot, sum_of, vectorized};
 
 /// No row's curvature is taken below this share of the typical one, so that each has a root to divide by.
 const LEAST_CURVATURE: f64 = 1e-14;
-
-/// A [`Loss`] over whole vectors. Its loops are compiled for each loss, so a user's is as fast as ours.
-pub(crate) trait Bulk: Loss {
-    /// The derivatives of the sum in a shift of every η.
-    fn along_shift(&self, rows: &RowLosses, eta: &[f64], shift: f64) -> Derivatives;
-
-    fn at(&self, rows: &RowLosses, eta: Vec<f64>) -> RowFit;
-}
-
-impl<L: Loss> Bulk for L {
-    fn along_shift(&self, rows: &RowLosses, eta: &[f64], shift: f64) -> Derivatives {
-        let mut sum = Derivatives::default();
-        for ((eta, &y), &weight) in eta.iter().zip(&rows.y).zip(&rows.weights) {
-            if weight > 0.0 {
-                let slope = weight * self.slope(eta + shift, y);
-                sum.curvature += weight * self.curvature(eta + shift, y);
-                sum.slope += slope;
-                sum.terms += slope.abs();
-            }
-        }
-        sum
-    }
-
-    fn at(&self, rows: &RowLosses, eta: Vec<f64>) -> RowFit {
-        let [mut values, mut slopes, mut curvatures] = [(); 3].map(|()| vec![0.0; eta.len()]);
-        for (i, ((&eta, &y), &weight)) in eta.iter().zip(&rows.y).zip(&rows.weights).enumerate() {
-            // A row of weight 0 is never looked at, so it cannot overflow.
-            if weight > 0.0 {
-                let found = [self.value(eta, y), self.slope(eta, y), self.curvature(eta, y)];
-                values[i] = found[0];
-                slopes[i] = weight * found[1];
-                curvatures[i] = weight * found[2];
-            }
-        }
-        RowFit { value: dot(&values, &rows.weights), eta, values, slopes, curvatures }
-    }
-}
 
 /// The rows at one η.
 #[derive(Clone)]
 pub(crate) struct RowFit {
     pub eta: Vec<f64>,
-    /// The weighted sum of `values`.
+    /// The sum of `values`.
     pub value: f64,
+    /// These three include the weights.
     values: Vec<f64>,
-    /// These two include the weights.
     pub slopes: Vec<f64>,
     pub curvatures: Vec<f64>,
 }
@@ -77,8 +43,9 @@ pub struct RowLosses {
     offset: Option<Vec<f64>>,
     pub(crate) has_intercept: bool,
     floors: Vec<Floor>,
-    /// The value if each row had an η of its own.
-    least_value: f64,
+    /// Each row's weighted loss if it had an η of its own, and their sum.
+    least_values: Vec<f64>,
+    pub(crate) least_value: f64,
     /// Where every search for the intercept begins, so that its bits depend on x alone.
     intercept_at_zero: f64,
     /// The curvature of a row of weight 1 that stands for all, where one number must.
@@ -100,8 +67,11 @@ impl RowLosses {
         let weights = weights.map_or_else(|| vec![1.0; y.len()], <[f64]>::to_vec);
         let mut known = HashMap::new();
         let floors: Vec<Floor> = y.iter().map(|&y| floor_of(&*loss, y, &mut known)).collect();
+        let least_values: Vec<f64> =
+            floors.iter().zip(&weights).map(|(floor, weight)| weight * floor.value).collect();
         Self {
-            least_value: floors.iter().zip(&weights).map(|(floor, weight)| weight * floor.value).sum(),
+            least_value: least_values.iter().sum(),
+            least_values,
             loss,
             y: y.to_vec(),
             weights,
@@ -118,12 +88,13 @@ impl RowLosses {
     /// Checks the rows, and takes their scales at x = 0.
     pub(crate) fn ready(mut self, has_intercept: bool) -> Result<Self> {
         self.has_intercept = has_intercept;
-        if has_intercept && self.is_one_sided(0..self.y.len()) {
+        if has_intercept && self.is_one_sided(self.counted()) {
             let complaint = "has only one class, or only counts of 0, among the rows that have weight, so no \
                              finite intercept fits it";
             return Err(Error::bad_argument("y", None, complaint));
         }
-        let (intercept, zero) = self.fit_image(vec![0.0; self.y.len()]);
+        let (intercept, zero) =
+            self.fit_from(self.offset.clone().unwrap_or_else(|| vec![0.0; self.y.len()]), 0.0);
         self.check(&zero)?;
         self.intercept_at_zero = intercept;
 
@@ -136,10 +107,8 @@ impl RowLosses {
         self.inflation = if ratio.is_finite() { ratio.max(1.0) } else { 1.0 };
         let typical = self.damped(&zero, 1.0).iter().sum::<f64>() / self.total_weight() / self.inflation;
         self.typical_curvature = if typical.is_normal() { typical } else { 1.0 };
-        let terms = |i: usize| {
-            (self.weights[i] * self.floors[i].value).abs()
-                + (zero.slopes[i] * zero.eta[i]).abs() / self.inflation
-        };
+        let terms =
+            |i: usize| self.least_values[i].abs() + (zero.slopes[i] * zero.eta[i]).abs() / self.inflation;
         self.magnitude = self.counted().map(terms).sum();
         Ok(self)
     }
@@ -149,18 +118,22 @@ impl RowLosses {
         const SAMPLE: usize = 16;
         let is_sound = |i: usize| (zero.values[i] + zero.slopes[i]).is_finite() && zero.curvatures[i] >= 0.0;
         if let Some(i) = self.counted().find(|&i| !is_sound(i)) {
+            if let Some(offset) = self.offset.as_ref().filter(|_| zero.values[i] == f64::INFINITY) {
+                let complaint = format!("is {}, at which the loss overflows", offset[i]);
+                return Err(Error::bad_argument("offset", Some(i), complaint));
+            }
             return Err(Error::invalid(format!(
                 "at x = 0, row {i} has η = {} and y = {}, where the loss is {}, its slope {} and its curvature {}; \
-                 they must be finite, and the last 0 or more. Is an offset too large?",
+                 they must be finite, and the last 0 or more",
                 zero.eta[i], self.y[i], zero.values[i], zero.slopes[i], zero.curvatures[i]
             )));
         }
         for i in self.counted().step_by(self.y.len().div_ceil(SAMPLE)) {
             let (eta, y) = (zero.eta[i], self.y[i]);
             let next = eta + 1e-3 * eta.abs().max(1.0);
-            let rise = self.loss.value(next, y) - zero.values[i];
+            let rise = self.loss.value(next, y) - self.loss.value(eta, y);
             let [least, most] = [eta, next].map(|at| self.loss.slope(at, y) * (next - eta));
-            let slack = 1e-2 * (least.abs() + most.abs()) + 1e-10 * (zero.values[i].abs() + 1.0);
+            let slack = 1e-2 * (least.abs() + most.abs()) + 1e-10 * (self.loss.value(eta, y).abs() + 1.0);
             if rise < least - slack || rise > most + slack {
                 return Err(Error::invalid(format!(
                     "the loss has slope({eta}, {y}) = {}, but its value rises at {} there, or is not convex",
@@ -172,13 +145,27 @@ impl RowLosses {
         Ok(())
     }
 
+    /// y, the weights and any offset.
+    pub(crate) fn inputs(&self) -> [&[f64]; 3] {
+        [&self.y, &self.weights, self.offset.as_deref().unwrap_or_default()]
+    }
+
+    /// Finite numbers that tell this loss from another.
+    pub(crate) fn samples(&self) -> Vec<f64> {
+        /// Far enough apart to find the bend of a loss, whatever the scale of y.
+        const DISTANCES: [f64; 6] = [-1e12, -30.0, -1e-6, 0.5, 1e3, 1e12];
+        let squashed = |value: f64| if value.abs() < 1e300 { value.asinh() } else { 0.0 };
+        let slopes = DISTANCES.iter().map(|distance| self.loss.slope(self.y[0] + distance, self.y[0]));
+        slopes.map(squashed).collect()
+    }
+
     /// The rows of positive weight.
     pub(crate) fn counted(&self) -> impl Iterator<Item = usize> {
         (0..self.y.len()).filter(|&i| self.weights[i] > 0.0)
     }
 
     pub(crate) fn total_weight(&self) -> f64 {
-        self.weights.iter().sum()
+        self.sum(&self.weights, identity)
     }
 
     /// ±1 if the row's loss falls for ever as η goes to ±∞, as for a class or a count of 0. Else 0.
@@ -188,7 +175,7 @@ impl RowLosses {
 
     /// Whether the losses of these rows all fall for ever in one direction.
     pub(crate) fn is_one_sided(&self, rows: impl Iterator<Item = usize>) -> bool {
-        let mut sides = rows.filter(|&i| self.weights[i] > 0.0).map(|i| self.open_side(i));
+        let mut sides = rows.map(|i| self.open_side(i));
         sides.next().is_none_or(|first| first != 0.0 && sides.all(|side| side == first))
     }
 
@@ -208,10 +195,16 @@ impl RowLosses {
         2.0 * (value - self.least_value).max(0.0)
     }
 
-    /// The best intercept for Ax, and the fit with that and the offset.
-    pub(crate) fn fit_image(&self, mut image: Vec<f64>) -> (f64, RowFit) {
+    /// The weighted mean of η less the offset.
+    pub(crate) fn mean_less_offset(&self, eta: &[f64]) -> f64 {
+        let offset = self.offset.as_ref().map_or(0.0, |offset| self.dot(offset, &self.weights));
+        (self.dot(eta, &self.weights) - offset) / self.total_weight()
+    }
+
+    /// The fit for Ax, with the offset and the best intercept.
+    pub(crate) fn fit_image(&self, mut image: Vec<f64>) -> RowFit {
         image.iter_mut().zip(self.offset.iter().flatten()).for_each(|(eta, offset)| *eta += offset);
-        self.fit_from(image, self.intercept_at_zero)
+        self.fit_from(image, self.intercept_at_zero).1
     }
 
     /// The fit at η, after the shift that an intercept allows.
@@ -223,14 +216,40 @@ impl RowLosses {
         if !self.has_intercept {
             return (0.0, self.at(eta));
         }
-        let shift = minimizer(start, |shift| self.loss.along_shift(self, &eta, shift));
+        let [mut slopes, mut curvatures] = [(); 2].map(|()| vec![0.0; eta.len()]);
+        let shift = minimizer(start, |shift| {
+            self.loss.derivatives(self.targets(), &eta, shift, [&mut slopes, &mut curvatures]);
+            Derivatives {
+                slope: self.sum(&slopes, identity),
+                curvature: self.sum(&curvatures, identity),
+                terms: self.sum(&slopes, f64::abs),
+            }
+        });
         eta.iter_mut().for_each(|eta| *eta += shift);
         (shift, self.at(eta))
     }
 
     /// The fit at η as it is.
     pub(crate) fn at(&self, eta: Vec<f64>) -> RowFit {
-        self.loss.at(self, eta)
+        let [mut values, mut slopes, mut curvatures] = [(); 3].map(|()| vec![0.0; eta.len()]);
+        self.loss.evaluate(self.targets(), &eta, [&mut values, &mut slopes, &mut curvatures]);
+        // An overflow may leave a difference of infinities.
+        let value = Some(self.sum(&values, identity)).filter(|sum| !sum.is_nan()).unwrap_or(f64::INFINITY);
+        RowFit { value, eta, values, slopes, curvatures }
+    }
+
+    fn targets(&self) -> Targets<'_> {
+        Targets { y: &self.y, weights: &self.weights }
+    }
+
+    /// The sum over the rows of a function of each one's number.
+    pub(crate) fn sum(&self, of_rows: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+        sum_of(of_rows, term)
+    }
+
+    /// The sum over the rows of the product of two numbers of each.
+    pub(crate) fn dot(&self, left: &[f64], right: &[f64]) -> f64 {
+        dot(left, right)
     }
 
     /// The curvatures for a quadratic model. From `damping` 1 on, no row's parabola dips below the
@@ -240,27 +259,33 @@ impl RowLosses {
         const NOISE: f64 = 1e-12;
         let (share, factor) = (damping.min(1.0), damping.max(1.0));
         let least = LEAST_CURVATURE * self.typical_curvature;
-        let rows = fit.values.iter().zip(&self.floors).zip(&self.weights);
-        let damp =
-            |(((value, floor), weight), (slope, curvature)): (((&f64, &Floor), &f64), (&f64, &f64))| {
-                let height = weight * ((value - floor.value).max(0.0) + NOISE * value.abs());
-                let secant = if height > 0.0 { slope * (0.5 * slope / height) } else { 0.0 };
-                factor * curvature.max(share * secant).max(least * weight)
-            };
-        rows.zip(fit.slopes.iter().zip(&fit.curvatures)).map(damp).collect()
+        let mut damped = fit.curvatures.clone();
+        let rows = fit.values.iter().zip(&self.least_values).zip(&fit.slopes).zip(&self.weights);
+        let rows = damped.iter_mut().zip(rows);
+        vectorized(
+            #[inline(always)]
+            move || {
+                for (curvature, (((value, floor), slope), weight)) in rows {
+                    let height = (value - floor).max(0.0) + NOISE * value.abs();
+                    let secant = if height > 0.0 { slope * (0.5 * slope / height) } else { 0.0 };
+                    *curvature = factor * curvature.max(share * secant).max(least * weight);
+                }
+            },
+        );
+        damped
     }
 
     /// How far rounding may move a value near this fit.
     pub(crate) fn noise(&self, fit: &RowFit) -> f64 {
-        let terms = |i: usize| (self.weights[i] * fit.values[i]).abs() + (fit.slopes[i] * fit.eta[i]).abs();
-        2.0 * f64::EPSILON * (0..self.y.len()).map(terms).sum::<f64>()
+        let through_eta: Vec<f64> = fit.slopes.iter().zip(&fit.eta).map(|(slope, eta)| slope * eta).collect();
+        2.0 * f64::EPSILON * (self.sum(&fit.values, f64::abs) + self.sum(&through_eta, f64::abs))
     }
 
     /// Takes off a change of η what the intercept would undo, to first order under these curvatures.
     pub(crate) fn centre(&self, change: &mut [f64], curvatures: &[f64]) {
-        let total: f64 = if self.has_intercept { curvatures.iter().sum() } else { 0.0 };
+        let total: f64 = if self.has_intercept { self.sum(curvatures, identity) } else { 0.0 };
         if total > 0.0 {
-            let mean = dot(change, curvatures) / total;
+            let mean = self.dot(change, curvatures) / total;
             change.iter_mut().for_each(|change| *change -= mean);
         }
     }

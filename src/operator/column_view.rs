@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::kernel::{axpy, dot};
+use super::dense::in_parts;
+use crate::kernel::{axpy, combine, dot};
 
 #[derive(Clone, Copy)]
 pub enum ColumnView<'a> {
@@ -106,4 +107,18 @@ impl<'a> ColumnView<'a> {
             }
         }
     }
+}
+
+/// The sum of columns of this many rows, each times its scale.
+pub(crate) fn combination(columns: &[ColumnView<'_>], scales: &[f64], rows: usize) -> Vec<f64> {
+    let mut sum = vec![0.0; rows];
+    if columns.iter().all(|column| column.values().len() == rows) {
+        in_parts(&mut sum, columns.len() * rows, 1, |first, part| {
+            let span = first..first + part.len();
+            combine(scales, |k| &columns[k].values()[span.clone()], part);
+        });
+    } else {
+        columns.iter().zip(scales).for_each(|(column, &scale)| column.add_to(scale, &mut sum));
+    }
+    sum
 }

@@ -38,6 +38,7 @@ mod view;
 mod wavelet;
 
 pub(crate) use column_view::ColumnView;
+pub(crate) use column_view::combination;
 pub use columns::{Column, Columns};
 pub(crate) use complex::ComplexEntries;
 pub use complex::ComplexSparseMatrix;

@@ -149,6 +149,7 @@ impl CrossValidation {
         }
         selection.standard_errors = Some(standard_errors);
         selection.unconverged_fits = folds.iter().map(|fold| fold.unconverged).sum();
+        selection.skipped_folds = folds.iter().filter(|fold| fold.weight == 0.0).count();
         selection
     }
 }
@@ -165,6 +166,9 @@ fn mean_and_standard_error(folds: &[HeldOut], point: usize) -> (f64, f64) {
     let folds: Vec<&HeldOut> = folds.iter().filter(|fold| fold.weight > 0.0).collect();
     let total: f64 = folds.iter().map(|fold| fold.weight).sum();
     let mean = folds.iter().map(|fold| fold.errors[point]).sum::<f64>() / total;
+    if mean.is_infinite() {
+        return (mean, mean);
+    }
     let deviation = |fold: &&HeldOut| fold.weight * (fold.errors[point] / fold.weight - mean).powi(2);
     let variance = folds.iter().map(deviation).sum::<f64>() / total;
     (mean, (variance / (folds.len() - 1) as f64).sqrt())

@@ -3,9 +3,18 @@
 use super::criterion::{Criterion, Support};
 use crate::error::{Error, check_nonnegative};
 use crate::operator::LinearMap;
-use crate::problem::{DataTerm, LeastSquares, Regularized};
+use crate::problem::{DataTerm, LeastSquares, Regression, Regularized};
 use crate::solution::Solution;
 use crate::vector::Vector;
+
+/// Not part of the API: it is public only to let one function take both data terms on a matrix.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(message = "`{Self}` is neither a `LeastSquares` nor a `Regression`")]
+pub trait OnMatrix<A, P>: DataTerm<Param = P> {}
+
+impl<A: LinearMap, P: Vector> OnMatrix<A, P> for LeastSquares<A, P> {}
+
+impl<A: LinearMap, P: Vector> OnMatrix<A, P> for Regression<A, P> {}
 
 /// The point that a rule chose, and the score that it gave each.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,6 +23,7 @@ pub struct Selection {
     pub(super) scores: Vec<f64>,
     pub(super) standard_errors: Option<Vec<f64>>,
     pub(super) unconverged_fits: usize,
+    pub(super) skipped_folds: usize,
 }
 
 impl Selection {
@@ -31,8 +41,11 @@ impl Selection {
     /// Unpenalized coefficients and the intercept are not counted in k or n, and each takes a row
     /// from m − j. With groups, the choice is among groups. In the analysis form, k and n count the
     /// entries of Λx.
+    ///
+    /// The data term is a `LeastSquares` or a `Regression`, and m the sum of any sample weights. Under
+    /// a loss the deviance stands for ‖Ax − y‖², or for the whole first term if the scale is known.
     pub fn extended_bic<A: LinearMap, P: Vector>(
-        problem: &Regularized<LeastSquares<A, P>>,
+        problem: &Regularized<impl OnMatrix<A, P>>,
         path: &[Solution<P>],
     ) -> Result<Self, Error> {
         Self::by_criterion(problem, path)
@@ -56,6 +69,11 @@ impl Selection {
     /// For cross-validation, how many of the folds' fits did not converge. They are scored as they ended.
     pub fn unconverged_fits(&self) -> usize {
         self.unconverged_fits
+    }
+
+    /// For cross-validation, the folds that gave no score: they held out no weight, or left one class to fit.
+    pub fn skipped_folds(&self) -> usize {
+        self.skipped_folds
     }
 
     pub(super) fn by_discrepancy<P: Vector>(
@@ -100,7 +118,7 @@ impl Selection {
     }
 
     fn of(index: usize, scores: Vec<f64>) -> Self {
-        Self { index, scores, standard_errors: None, unconverged_fits: 0 }
+        Self { index, scores, standard_errors: None, unconverged_fits: 0, skipped_folds: 0 }
     }
 }
 

@@ -1,5 +1,7 @@
 //! The α at which a path starts.
 
+use std::sync::Arc;
+
 use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{max_product, stepped};
@@ -15,27 +17,35 @@ impl Model<'_> {
             return self.analysis_alpha_max();
         }
         let unit = Model { alpha: 1.0, ..*self };
-        let mut gradient = unit.fit_unpenalized()?;
+        let Some(point) = unit.fit_unpenalized()? else { return Ok(0.0) };
+        let mut gradient = point.gradient.clone();
         if self.nonnegative {
             gradient.iter_mut().for_each(|g| *g = g.min(0.0));
         }
         let curvatures = self.curvatures();
-        let mut largest: f64 = 0.0;
+        let mut levels = Vec::new();
         for term in unit.terms().filter(|term| term.level > 0.0 && !term.is_pinned()) {
             let curvature = term.largest(&curvatures);
             if curvature > 0.0 {
-                largest = largest.max(self.penalty.entry_level(&term, &gradient, curvature));
+                levels.push((self.penalty.entry_level(&term, &gradient, curvature), term.index));
             }
         }
+        let largest = match self.data.loss() {
+            Some(loss) if self.has_blocks() && unit.is_nonconvex() => {
+                loss.entry_alpha(&unit, &point, levels)?
+            }
+            _ => levels.iter().fold(0.0, |largest, level| level.0.max(largest)),
+        };
         // Rounding must not let the strongest term in.
         Ok(largest * (1.0 + 1e-12))
     }
 
-    /// The gradient once Newton's method has fitted the coefficients of weight 0.
-    fn fit_unpenalized(&self) -> Result<Vec<f64>> {
+    /// The point at which Newton's method has fitted the coefficients of weight 0. `None` if they leave
+    /// nothing to fit.
+    fn fit_unpenalized(&self) -> Result<Option<Arc<Evaluation>>> {
         let mut point = self.origin.at_zero.clone();
         if !self.penalty.weights().contains(&0.0) {
-            return Ok(point.gradient.clone());
+            return Ok(Some(point));
         }
         // The free columns may explain nearly all of y, so the fit goes on to rounding.
         let relative = |gradient: &[f64]| max_product(gradient, &self.origin.sensitivity);
@@ -56,7 +66,7 @@ impl Model<'_> {
         }
         // What is left of an exact fit is rounding, and no reason for a path.
         let noise = (ROUNDINGS * rounding).max(10.0 * unfitted(&point.gradient).min(self.tolerance));
-        Ok(if relative(&point.gradient) <= noise { vec![0.0; self.size()] } else { point.gradient.clone() })
+        Ok((relative(&point.gradient) > noise).then_some(point))
     }
 
     /// v with zeros for the coefficients that have a penalty.

@@ -2,7 +2,7 @@
 
 use argmin::core::{CostFunction, Error as ArgminError, Gradient, Operator};
 
-use super::{DataTerm, LeastSquares, Model, Quadratic, Regularized};
+use super::{DataTerm, LeastSquares, Model, Quadratic, Regression, Regularized};
 use crate::error::{Error, ErrorKind, Result};
 use crate::operator::{LinearMap, View};
 use crate::penalty::Smoothing;
@@ -102,6 +102,16 @@ impl<A: LinearMap, P: Vector> Operator for Regularized<LeastSquares<A, P>> {
 
     fn apply(&self, x: &P) -> std::result::Result<P, ArgminError> {
         apply(self.data.map.as_view(), x)
+    }
+}
+
+/// Ax, without any intercept or offset.
+impl<A: LinearMap, P: Vector> Operator for Regularized<Regression<A, P>> {
+    type Param = P;
+    type Output = P;
+
+    fn apply(&self, x: &P) -> std::result::Result<P, ArgminError> {
+        apply(self.data.design.map.as_view(), x)
     }
 }
 

@@ -21,10 +21,14 @@ impl Part {
         data.sum(&model.origin.at_zero.gradient);
         // What zero does not show of the data term, one other point does.
         let mut probe: Vec<f64> = (0..model.size()).map(|k| (64 + 37 * k % 61) as f64 / 4096.0).collect();
-        match model.data.quadric() {
+        if let Some(loss) = model.data.loss() {
+            loss.rows.inputs().into_iter().for_each(|input| data.hash_floats(input));
+            data.sum(&loss.rows.samples());
+        }
+        match model.data.design() {
             Some(quadric) => {
                 data.hash([quadric.means.is_some().into()]);
-                data.hash_floats(quadric.target);
+                data.hash_floats(if model.data.loss().is_some() { &[] } else { quadric.target });
                 data.hash((quadric.width > 1).then_some(quadric.width as u64));
                 data.sum(quadric.scales.unwrap_or_default());
                 if quadric.gram.map.has_entries() && !matches!(quadric.gram.form, Form::Given) {

@@ -133,7 +133,27 @@ impl Prepared {
         Ok(())
     }
 
+    /// The moments of a dense matrix that needs no centred copy, if its means are small enough for that.
+    fn moments_in_place(map: View<'_>) -> Result<Option<Moments>> {
+        /// The share of a squared norm that centring must leave, for products to keep their digits.
+        const LEAST_LEFT: f64 = 1e-3;
+        let rows = map.shape().0;
+        let (sums, squares) = map.survey("A", &vec![1.0; rows])?;
+        let means: Vec<f64> = sums.iter().map(|sum| sum / rows as f64).collect();
+        let norms: Vec<f64> = (0..sums.len()).map(|k| squares[k] - sums[k] * means[k]).collect();
+        let keeps_digits = norms.iter().zip(&squares).all(|(norm, square)| *norm >= LEAST_LEFT * square);
+        Ok(keeps_digits.then(|| Moments { centring: means.clone(), means, norms, scales: Vec::new() }))
+    }
+
     fn transform(&mut self, map: View<'_>) -> Result<Moments> {
+        // A loss centres its working columns anew for each model.
+        if self.options.keeps_rows
+            && !self.options.standardize
+            && matches!(map, View::Double(_) | View::Single(_))
+            && let Some(moments) = Self::moments_in_place(map)?
+        {
+            return Ok(moments);
+        }
         let ((rows, columns), options, mut moments) = (map.shape(), self.options, Moments::default());
         match map {
             View::Sparse(matrix) => {

@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
+use super::alpha_max::shortened;
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{axpy, dot};
+use crate::kernel::{axpy, dot, stepped};
 use crate::operator::{Form, Gram};
 use crate::penalty::Smoothing;
 
@@ -28,37 +29,62 @@ pub(crate) struct FreeBasis {
     r: Vec<Vec<f64>>,
 }
 
+/// Newton's step on the unpenalized coefficients, which for least squares is their exact fit.
+struct Refit {
+    basis: Arc<FreeBasis>,
+    /// What it takes off the fit, along each vector of the basis, for each lane.
+    components: Vec<Vec<f64>>,
+    gain: f64,
+}
+
 impl Model<'_> {
     /// What refitting the unpenalized coefficients would gain, in the units of the residual.
     pub fn free_residual(&self, point: &Evaluation) -> Result<f64> {
-        let Some(basis) = self.free_basis()? else { return Ok(0.0) };
-        let (_, residual) = self.data.value_and_residual(&point.x)?;
-        let components: Vec<f64> =
-            residual.chunks_exact(self.rows()).flat_map(|lane| basis.components(lane)).collect();
-        let gain = 0.5 * dot(&components, &components);
-        if gain == 0.0 {
+        let Some(Refit { gain, .. }) = self.refit(point)?.filter(|refit| refit.gain > 0.0) else {
             return Ok(0.0);
-        }
+        };
+        let floor = self.data.loss().map_or(0.0, |loss| loss.rows.least_value);
+        let at_zero = self.origin.at_zero.value - floor;
+        let cost = self.cost_of(point, Smoothing::None)? - floor;
         // The first is for an exact fit, which leaves no objective to compare with.
-        Ok((gain / self.origin.at_zero.value).sqrt().min(gain / self.cost_of(point, Smoothing::None)?))
+        Ok((gain / at_zero).sqrt().min(gain / cost.abs()))
     }
 
     /// The point with its unpenalized coefficients refitted, if they need that and it is lower.
     pub fn refit_free(&self, point: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
-        let Some(basis) = self.free_basis()? else { return Ok(point) };
-        let (_, residual) = self.data.value_and_residual(&point.x)?;
-        let mut x = point.x.clone();
-        for (lane, residual) in residual.chunks_exact(self.rows()).enumerate() {
-            let mut steps = basis.components(residual);
-            for (&k, column) in basis.indices.iter().zip(&basis.r).rev() {
-                let last = column.len() - 1;
-                let step = steps[last] / column[last];
-                axpy(-step, &column[..last], &mut steps[..last]);
-                x[k * self.lanes() + lane] -= step;
-            }
+        let Some(Refit { basis, components, .. }) = self.refit(&point)? else { return Ok(point) };
+        let mut steps = vec![0.0; self.size()];
+        for (lane, components) in components.into_iter().enumerate() {
+            let own = basis.coefficients(components, self.size() / self.lanes());
+            steps.iter_mut().skip(lane).step_by(self.lanes()).zip(own).for_each(|(step, own)| *step = own);
         }
-        let refitted = self.try_evaluate(self.storable(x))?;
+        let x = match self.data.loss() {
+            Some(loss) => shortened(&point.x, &steps, |x| Ok(loss.fit(x)?.value))?,
+            None => Some(stepped(&point.x, -1.0, &steps)),
+        };
+        let refitted = x.map(|x| self.try_evaluate(self.storable(x))).transpose()?.flatten();
         Ok(refitted.filter(|refitted| refitted.value < point.value).unwrap_or(point))
+    }
+
+    fn refit(&self, point: &Evaluation) -> Result<Option<Refit>> {
+        let Some(basis) = self.free_basis()? else { return Ok(None) };
+        let Some(loss) = self.data.loss() else {
+            let (_, residual) = self.data.value_and_residual(&point.x)?;
+            let lanes = residual.chunks_exact(self.rows());
+            let components: Vec<_> = lanes.map(|lane| basis.components(lane)).collect();
+            let gain = components.iter().map(|lane| 0.5 * dot(lane, lane)).sum();
+            return Ok(Some(Refit { basis, components, gain }));
+        };
+        // Under the rows' curvatures the basis is no longer orthonormal, so it is factored in turn.
+        let (columns, residual) = loss.weighted_system(point, &basis.q);
+        let mut weighted = FreeBasis::default();
+        for (place, column) in columns.into_iter().enumerate() {
+            weighted.push(place, column);
+        }
+        let components = weighted.components(&residual);
+        let gain = 0.5 * dot(&components, &components);
+        let components = vec![weighted.coefficients(components, basis.q.len())];
+        Ok(Some(Refit { basis, components, gain }))
     }
 
     fn free_basis(&self) -> Result<Option<Arc<FreeBasis>>> {
@@ -80,7 +106,7 @@ impl Model<'_> {
 
     /// Gram-Schmidt, twice over. `None` if the columns are well apart, or too many.
     fn factor_free_columns(&self) -> Result<Option<FreeBasis>> {
-        let Some(gram) = self.data.quadric().map(|quadric| quadric.gram) else { return Ok(None) };
+        let Some(gram) = self.data.design().map(|design| design.gram) else { return Ok(None) };
         let mut free = Vec::new();
         for term in self.own_penalty.terms(self.size(), self.alpha).filter(|term| term.level == 0.0) {
             let firsts = term.members().iter().step_by(gram.lanes);
@@ -107,6 +133,17 @@ impl Model<'_> {
 impl FreeBasis {
     fn components(&self, v: &[f64]) -> Vec<f64> {
         self.q.iter().map(|q| dot(q, v)).collect()
+    }
+
+    /// The coefficients, among `size`, of the combination of columns that has these components.
+    fn coefficients(&self, mut components: Vec<f64>, size: usize) -> Vec<f64> {
+        let mut coefficients = vec![0.0; size];
+        for (&k, column) in self.indices.iter().zip(&self.r).rev() {
+            let last = column.len() - 1;
+            coefficients[k] = components[last] / column[last];
+            axpy(-coefficients[k], &column[..last], &mut components[..last]);
+        }
+        coefficients
     }
 
     /// Adds a column unless it is dependent. Returns the share of its length that is new.

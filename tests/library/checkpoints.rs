@@ -13,6 +13,7 @@ use flexsparse::argmin::solver::newton::NewtonCG;
 use flexsparse::problem::DataTerm;
 use tempfile::TempDir;
 
+use crate::losses::{Fit, Kind, LOSSES};
 use crate::support::*;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -155,6 +156,42 @@ fn every_solver_resumes_from_any_step_to_the_same_bits() {
     runs.extend(pairs(routes(&SOLVERS, &[Form::Dense]), [Format::Atomic]));
     each(runs, |((kind, form), format)| {
         assert_resumes_anywhere(format, |store| finish_case(&case(), form, &short(kind), store));
+    });
+}
+
+fn finish_fit(fit: &Fit, (kind, form): Route, store: Store) -> Result<Ending, ArgminError> {
+    finish(fit.regression(form)?, short(kind).config.build::<Vector>()?, store)
+}
+
+#[test]
+fn a_run_under_a_loss_resumes_from_any_step_to_the_same_bits() {
+    let routes = [routes(&SOLVERS, &[Form::Dense]), routes(&[SolverKind::Auto], &MAPS[1..])].concat();
+    each(routes.into_iter().zip(LOSSES.into_iter().cycle()), |(route, kind)| {
+        let fit = Fit::planted(kind, 1, (24, 10), 0.5).weighted();
+        assert_resumes_anywhere(Format::Argmin, |store| finish_fit(&fit, route, store));
+    });
+}
+
+#[test]
+fn a_checkpoint_knows_its_loss_weights_and_offset() {
+    let counts = Fit::planted(Kind::Logistic, 1, (24, 10), 0.5);
+    let under = |kind| counts.with(|fit| fit.kind = kind);
+    let fits = [
+        counts.clone(),
+        counts.with(|fit| fit.weights = counts.weighted().weights),
+        counts.with(|fit| fit.offset = counts.weighted().offset),
+        counts.with(|fit| fit.case.intercept = false),
+        counts.with(|fit| fit.case.standardize = true),
+        counts.with(|fit| fit.case.a[[3, 7]] += 1.0),
+        under(Kind::Poisson),
+        under(Kind::Huber(5.0)),
+        under(Kind::Huber(6.0)),
+    ];
+    each(pairs(0..fits.len(), 0..fits.len()).into_iter().filter(|(j, k)| j < k), |(saved, resumed)| {
+        let store = Store::new(Format::Atomic);
+        finish_fit(&fits[saved], AUTO, store.clone()).unwrap();
+        let result = finish_fit(&fits[resumed], AUTO, store.holding(&store.files()[0]));
+        assert_refused(result, ErrorKind::Checkpoint, &["its data differ"]);
     });
 }
 

@@ -23,6 +23,7 @@ mod groups;
 mod hard_cases;
 mod limits;
 mod linear_solvers;
+mod losses;
 mod observers;
 mod operators;
 mod optimality;

@@ -47,6 +47,7 @@ fn the_whole_api_works_from_outside() -> Outcome {
     penalties()?;
     operators()?;
     problems()?;
+    losses()?;
     solvers()?;
     linear_solvers()?;
     observers_and_checkpoints()?;
@@ -158,6 +159,30 @@ fn problems() -> Outcome {
         .with_standardization()?;
     let fit = Regularized::new(line, Power::new(1.0)?, 4.0)?.solve()?;
     assert!(is_near(&array![fit.coefficients()[0], fit.intercept()], [1.0, 3.0]));
+    Ok(())
+}
+
+fn losses() -> Outcome {
+    use flexsparse::loss::{Huber, Logistic, Loss, Poisson};
+    use flexsparse::problem::Regression;
+
+    let huber = Huber::new(1.0)?;
+    assert_eq!([huber.value(3.0, 0.0), huber.slope(3.0, 0.0), huber.curvature(3.0, 0.0)], [2.5, 1.0, 0.0]);
+    assert_eq!([huber.mean(0.0), Logistic.mean(0.0), Poisson.mean(0.0)], [0.0, 0.5, 1.0]);
+    assert!(Logistic.targets(vec![4.0, -1.0])? == [1.0, 0.0] && Poisson.has_known_scale());
+
+    let (a, y) = (array![[1.0], [-1.0]], array![3.0, 1.0]);
+    let squares =
+        LeastSquares::new(a.clone(), y.clone())?.with_sample_weights([2.0; 2])?.with_offset([1.0; 2])?;
+    assert_eq!(Regularized::new(squares, Power::new(1.0)?, 1.0)?.alpha_max()?.round(), 4.0);
+    let counts: Regression<Array2<f64>> =
+        Regression::new(a, y, Poisson)?.with_intercept()?.with_standardization()?;
+    let counts = counts.with_sample_weights([2.0; 2])?.with_offset([1.0; 2])?;
+    assert_eq!(counts.shape(), (2, 1));
+    let problem = Regularized::new(counts, Power::new(1.0)?, 5.0)?;
+    assert_eq!(problem.apply(&array![2.0])?, array![2.0, -2.0]);
+    let selection = Selection::extended_bic(&problem, &[problem.solve()?])?;
+    assert_eq!((selection.index(), selection.skipped_folds()), (0, 0));
     Ok(())
 }
 
@@ -338,6 +363,7 @@ fn errors_and_statuses() {
         (Status::Interrupted, "interrupted"),
         (Status::TargetReached, "target-reached"),
         (Status::LineSearchFailed, "line-search-failed"),
+        (Status::Separated, "separated"),
     ] {
         assert_eq!(
             (status.name(), status.to_string(), serde_json::json!(status)),

@@ -3,15 +3,19 @@
 
 use std::borrow::Cow;
 
+use rayon::prelude::*;
+
 use super::LossSum;
 use crate::error::Result;
-use crate::kernel::{dot, vectorized};
+use crate::kernel::{dot, vectorized, worth_threads};
 use crate::operator::{Column, ColumnView, SparseMatrix};
 use crate::problem::local::{ColumnSet, Local, LocalForm};
 use crate::problem::{Evaluation, Model};
 
 /// For a model that no safeguard watches: nearly Newton's, but finite where a loss is straight.
 const MILD_DAMPING: f64 = 0.1;
+/// For a step that a line search will shorten.
+const SLIGHT_DAMPING: f64 = 1e-3;
 
 impl LossSum<'_> {
     /// The model about a point, on these columns.
@@ -36,18 +40,11 @@ impl LossSum<'_> {
         slopes: &[f64],
     ) -> Local<'l> {
         let roots: Vec<f64> = curvatures.iter().map(|curvature| curvature.sqrt()).collect();
-        let total: f64 = curvatures.iter().sum();
-        let mean_of = |column: &Column<'_>| {
-            if self.rows.has_intercept { column.view().dot(curvatures) / total } else { 0.0 }
-        };
-        let means: Vec<f64> = columns.iter().map(mean_of).collect();
+        let total = self.rows.sum(curvatures, std::convert::identity);
+        let scaling = Scaling { curvatures, roots: &roots, total: self.rows.has_intercept.then_some(total) };
         let is_dense = columns.iter().all(|column| column.view().values().len() == roots.len());
-        let views = columns.iter().map(Column::view);
-        let (columns, mut norms) = if is_dense {
-            centred_copies(views, &means, &roots)
-        } else {
-            sparse_copy(views, &means, &roots, total)
-        };
+        let Scaled { columns, means, mut norms } =
+            if is_dense { scaling.centred_copies(columns) } else { scaling.sparse_copy(columns) };
         // What centring leaves of a constant column is rounding.
         norms
             .iter_mut()
@@ -63,6 +60,23 @@ impl LossSum<'_> {
         Local { indices, columns, form, norms, lanes: 1, image, cache: Default::default() }
     }
 
+    /// The columns and the residual of the model about a point, for these changes of η.
+    pub(crate) fn weighted_system(
+        &self,
+        point: &Evaluation,
+        changes: &[Vec<f64>],
+    ) -> (Vec<Vec<f64>>, Vec<f64>) {
+        let fit = self.fit_at(point);
+        let curvatures = self.rows.damped(&fit, SLIGHT_DAMPING);
+        let weighted = |change: &Vec<f64>| {
+            let mut column = change.clone();
+            self.rows.centre(&mut column, &curvatures);
+            column.iter_mut().zip(&curvatures).for_each(|(entry, curvature)| *entry *= curvature.sqrt());
+            column
+        };
+        (changes.iter().map(weighted).collect(), Self::residual(&curvatures, &fit.slopes))
+    }
+
     /// The residual that gives a model with these curvatures the gradient of these slopes.
     pub(crate) fn residual(curvatures: &[f64], slopes: &[f64]) -> Vec<f64> {
         let scaled =
@@ -71,49 +85,75 @@ impl LossSum<'_> {
     }
 }
 
-/// Each whole column less its mean and times the roots, and its squared norm.
-fn centred_copies<'c, 'l>(
-    columns: impl Iterator<Item = ColumnView<'c>>,
-    means: &[f64],
-    roots: &[f64],
-) -> (ColumnSet<'l>, Vec<f64>) {
-    let copy = |(column, &mean): (ColumnView<'_>, &f64)| {
-        let mut values = Vec::with_capacity(roots.len());
-        vectorized(
-            #[inline(always)]
-            || {
-                values
-                    .extend(column.values().iter().zip(roots).map(move |(value, root)| root * (value - mean)))
-            },
-        );
-        let norm = dot(&values, &values);
-        (Column::run(0, values), norm)
-    };
-    let (copies, norms) = columns.zip(means).map(copy).unzip();
-    (ColumnSet::Listed(copies), norms)
+/// How the rows' curvatures turn columns of the design into those of a model.
+struct Scaling<'a> {
+    curvatures: &'a [f64],
+    roots: &'a [f64],
+    /// The sum of the curvatures, if there is an intercept to take off the columns' weighted means.
+    total: Option<f64>,
 }
 
-/// Each column times the roots, and the squared norm that it would have if it were centred.
-fn sparse_copy<'c, 'l>(
-    columns: impl Iterator<Item = ColumnView<'c>>,
-    means: &[f64],
-    roots: &[f64],
-    total: f64,
-) -> (ColumnSet<'l>, Vec<f64>) {
-    let mut matrix = SparseMatrix::with_rows(roots.len());
-    let mut norms = Vec::with_capacity(means.len());
-    for (column, mean) in columns.zip(means) {
-        let start = matrix.values.len();
-        matrix.push_view(column);
-        let mut stored = 0.0;
-        let mut missing = total;
-        for (value, &row) in matrix.values[start..].iter_mut().zip(&matrix.indices[start..]) {
-            let root = roots[row as usize];
-            stored += (root * (*value - mean)).powi(2);
-            missing -= root * root;
-            *value *= root;
-        }
-        norms.push(stored + missing.max(0.0) * mean * mean);
+/// Columns times the roots, their weighted means, and their squared norms about those.
+struct Scaled<'l> {
+    columns: ColumnSet<'l>,
+    means: Vec<f64>,
+    norms: Vec<f64>,
+}
+
+impl Scaling<'_> {
+    /// Whole columns lose their means in the copy.
+    fn centred_copies<'l>(&self, columns: &[Column<'_>]) -> Scaled<'l> {
+        let copy = |column: &Column<'_>| {
+            let column = column.view().values();
+            let mean = self.total.map_or(0.0, |total| dot(column, self.curvatures) / total);
+            let mut values = Vec::with_capacity(column.len());
+            let scaled = column.iter().zip(self.roots).map(move |(value, root)| root * (value - mean));
+            vectorized(
+                #[inline(always)]
+                || values.extend(scaled),
+            );
+            let norm = dot(&values, &values);
+            (Column::run(0, values), (mean, norm))
+        };
+        let (copies, (means, norms)) = match worth_threads(columns.len() * self.roots.len()) {
+            true => columns.par_iter().map(copy).unzip(),
+            false => columns.iter().map(copy).unzip(),
+        };
+        Scaled { columns: ColumnSet::Listed(copies), means, norms }
     }
-    (ColumnSet::Packed(Cow::Owned(matrix)), norms)
+
+    /// Sparse columns keep their means.
+    fn sparse_copy<'l>(&self, columns: &[Column<'_>]) -> Scaled<'l> {
+        /// If centring leaves less than this share of a squared norm, the difference has too few digits.
+        const LEAST_LEFT: f64 = 1e-3;
+        let mut matrix = SparseMatrix::with_rows(self.roots.len());
+        let entries = columns.iter().map(|column| column.view().values().len()).sum();
+        matrix.values.reserve(entries);
+        matrix.indices.reserve(entries);
+        let mut means = Vec::with_capacity(columns.len());
+        let mut norms = Vec::with_capacity(columns.len());
+        for column in columns.iter().map(Column::view) {
+            let start = matrix.values.len();
+            matrix.push_view(column);
+            let mut sum = 0.0;
+            let mut squares = 0.0;
+            for (value, &row) in matrix.values[start..].iter_mut().zip(&matrix.indices[start..]) {
+                let root = self.roots[row as usize];
+                *value *= root;
+                sum += *value * root;
+                squares += *value * *value;
+            }
+            let mean = self.total.map_or(0.0, |total| sum / total);
+            let norm = squares - mean * sum;
+            means.push(mean);
+            norms.push(if norm >= LEAST_LEFT * squares { norm } else { self.norm_about(column, mean) });
+        }
+        Scaled { columns: ColumnSet::Packed(Cow::Owned(matrix)), means, norms }
+    }
+
+    fn norm_about(&self, column: ColumnView<'_>, mean: f64) -> f64 {
+        let mut centred = vec![-mean; self.roots.len()];
+        column.add_to(1.0, &mut centred);
+        centred.iter().zip(self.curvatures).map(|(value, curvature)| curvature * value * value).sum()
+    }
 }

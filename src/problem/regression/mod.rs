@@ -29,6 +29,7 @@ use crate::vector::Vector;
 /// steps on working sets.
 ///
 /// ```
+/// use flexsparse::loss::{Logistic, Loss};
 /// use flexsparse::ndarray::array;
 /// use flexsparse::prelude::*;
 ///
@@ -67,7 +68,7 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
 
     /// Adds an unpenalized constant to η, which `Solution::intercept` reports.
     ///
-    /// A dense A is centred in a copy. A sparse or matrix-free one stays as it is.
+    /// A stays as it is, unless it is dense and a column's mean is some 30 times its spread.
     pub fn with_intercept(self) -> std::result::Result<Self, Error> {
         Self::assemble(self.design.with_intercept()?, self.rows.loss)
     }
@@ -82,18 +83,23 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         self,
         weights: impl IntoIterator<Item = f64>,
     ) -> std::result::Result<Self, Error> {
-        let is_one_sided = |rows: &RowLosses| rows.is_one_sided(rows.counted());
-        let had_two_classes = self.rows.has_classes() && !is_one_sided(&self.rows);
-        let weighted = Self::assemble(self.design.with_sample_weights(weights)?, self.rows.loss)?;
-        if had_two_classes && is_one_sided(&weighted.rows) {
+        let design = self.design.with_sample_weights(weights)?;
+        let counted = (0..design.y.len()).filter(|&row| design.sample_weight(row) > 0.0);
+        if self.rows.has_classes()
+            && !self.rows.is_one_sided(self.rows.counted())
+            && self.rows.is_one_sided(counted)
+        {
             return Err(Error::bad_argument("sample_weights", None, "leaves only one class with any weight"));
         }
-        Ok(weighted)
+        Self::assemble(design, self.rows.loss)
     }
 
     /// Adds a known number to each row's η, such as the logarithm of its exposure.
-    pub fn with_offset(self, offset: impl IntoIterator<Item = f64>) -> std::result::Result<Self, Error> {
-        Self::assemble(self.design.with_offset(offset)?, self.rows.loss)
+    pub fn with_offset(mut self, offset: impl IntoIterator<Item = f64>) -> std::result::Result<Self, Error> {
+        let rows = self.shape().0;
+        self.design.prepared.sample =
+            self.design.prepared.sample.with_offset(offset.into_iter().collect(), rows)?;
+        Self::assemble(self.design, self.rows.loss)
     }
 
     /// The numbers of rows and columns.
@@ -133,7 +139,7 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         let deviance = |(x, intercept): (&P, f64)| {
             let mut image = crate::operator::AsView::as_view(&map).apply(&x.to_reals())?;
             image.iter_mut().for_each(|eta| *eta += intercept);
-            Ok(losses.deviance(losses.fit_image(image).1.value))
+            Ok(losses.deviance(losses.fit_image(image).value))
         };
         fits.map(deviance).collect()
     }

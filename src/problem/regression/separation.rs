@@ -31,18 +31,19 @@ impl Model<'_> {
         if loss.rows.counted().all(|row| loss.rows.open_side(row) == 0.0) {
             return Ok(false);
         }
-        let point = &*self.evaluate(x.to_vec())?;
         let free: Vec<usize> = match self.analysis {
             None => {
-                let is_free =
-                    |term: &Term<'_>| term.level == 0.0 || term.phi.slope(term.norm(&point.x)) == 0.0;
-                let terms = self.penalty.nonzero_terms(&point.x, self.alpha).filter(is_free);
-                terms.flat_map(|term| term.members().to_vec()).filter(|&k| point.x[k] != 0.0).collect()
+                let is_free = |term: &Term<'_>| term.level == 0.0 || term.phi.slope(term.norm(x)) == 0.0;
+                let terms = self.penalty.nonzero_terms(x, self.alpha).filter(is_free);
+                terms.flat_map(|term| term.members().to_vec()).filter(|&k| x[k] != 0.0).collect()
             }
-            Some(_) if self.alpha == 0.0 => crate::kernel::support(&point.x),
-            Some(_) => return self.falls_outwards(point),
+            Some(_) if self.alpha == 0.0 => crate::kernel::support(x),
+            Some(_) => return self.falls_outwards(&*self.evaluate(x.to_vec())?),
         };
-        Ok(!free.is_empty() && FreeColumns::new(self, loss, free)?.separate(loss.fit_at(point))?)
+        if free.is_empty() {
+            return Ok(false);
+        }
+        FreeColumns::new(self, loss, free)?.separate(loss.fit_at(&*self.evaluate(x.to_vec())?))
     }
 
     /// The free directions of Λ are not known, but x itself is one if it separates all rows.

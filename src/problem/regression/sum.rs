@@ -16,7 +16,7 @@ pub struct LossSum<'a> {
 
 impl LossSum<'_> {
     pub(crate) fn fit(&self, x: &[f64]) -> Result<RowFit> {
-        Ok(self.rows.fit_image(self.design.gram.image(x)?).1)
+        Ok(self.rows.fit_image(self.design.gram.image(x)?))
     }
 
     /// The rows at a point that has been evaluated.
@@ -44,9 +44,11 @@ impl LossSum<'_> {
     }
 
     /// The intercept for the user's columns. `exported` is x in the user's units.
-    pub(crate) fn intercept(&self, x: &[f64], exported: &[f64]) -> Result<f64> {
-        let Some((_, means)) = self.design.means else { return Ok(0.0) };
-        Ok(self.rows.fit_image(self.design.gram.image(x)?).0 - dot(means, exported))
+    pub(crate) fn intercept(&self, point: &Evaluation, exported: &[f64]) -> f64 {
+        // The design's columns have weighted means of 0, so that of η is all intercept and offset.
+        self.design
+            .means
+            .map_or(0.0, |(_, means)| self.rows.mean_less_offset(&point.residual) - dot(means, exported))
     }
 
     /// The second derivative at a point, times v.

@@ -148,7 +148,7 @@ pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> R
     let mut point = model.refit_free(working_set_round(model, start, Effort::Exact(residual))?)?;
     if model.is_nonconvex() && model.data.loss().is_some() {
         let (point, residual) = settle(model, point)?;
-        return Ok(Iterate { point, residual });
+        return Ok(Iterate { residual: residual.max(model.free_residual(&point)?), point });
     }
     if model.is_nonconvex() && !model.penalty.is_separable() {
         point = settle(model, point)?.0;

@@ -11,9 +11,9 @@ use super::descent::{Goal, Scope};
 use super::subproblem::Subproblem;
 use super::working_set::{Effort, WorkingSet, goal};
 use crate::error::Result;
-use crate::kernel::{dot, stepped};
-use crate::loss::RowFit;
-use crate::operator::Column;
+use crate::kernel::{max_abs, stepped};
+use crate::loss::{RowFit, RowLosses};
+use crate::operator::{Column, combination};
 use crate::problem::{Evaluation, Local, LossSum, Model};
 
 /// The models in one round, if it is to reach the tolerance and if not.
@@ -38,7 +38,7 @@ const DAMPING_STEP: f64 = 4.0;
 /// A model serves again, with new slopes, while its curvatures are off by less than this share.
 const MOST_DRIFT: f64 = 0.03;
 /// Up to this many columns, a Gram block costs less than the sweeps of a round.
-const SMALL_GRAM: usize = 200;
+const SMALL_GRAM: usize = 80;
 
 /// One round of [`working_set_round`](super::working_set_round).
 pub(super) fn round(
@@ -172,7 +172,7 @@ impl<'a> ProximalNewton<'a> {
         let mut penalties = Penalties::AsTheyAre;
         let mut work = 0;
         while steps_left > 0 && failures < MOST_FAILURES && (work < MOST_WORK || has_just_failed) {
-            let Approximation { local, curvatures } = self.approximation(model, effort);
+            let Approximation { local, curvatures } = self.approximation();
             let mut subproblem = Subproblem::new(model, &local, &self.terms, &self.x);
             if penalties == Penalties::ByTangents {
                 subproblem.reweight(model, |_| 0.0);
@@ -209,11 +209,11 @@ impl<'a> ProximalNewton<'a> {
     }
 
     /// The quadratic model at x: the last one with new slopes, if its curvatures are still good.
-    fn approximation(&mut self, model: &Model<'_>, effort: Effort) -> Approximation {
+    fn approximation(&mut self) -> Approximation {
         let slopes = &self.fit.slopes;
         let curvatures = self.loss.rows.damped(&self.fit, self.damping);
         if let Some(mut last) =
-            self.last.take().filter(|last| drift(&last.curvatures, &curvatures) < MOST_DRIFT)
+            self.last.take().filter(|last| drift(self.loss.rows, &last.curvatures, &curvatures) < MOST_DRIFT)
         {
             last.local.image = match last.local.is_given() {
                 true => self.columns.iter().map(|column| column.view().dot(slopes)).collect(),
@@ -223,11 +223,8 @@ impl<'a> ProximalNewton<'a> {
         }
         let local = self.loss.local(self.indices.clone(), &self.columns, &curvatures, slopes);
         // No product outlasts the curvatures, so a Gram block must pay for itself within the round.
-        let (size, rows) = (local.size(), local.rows());
-        let fits = (1..=model.most_gram_columns().min(2 * rows)).contains(&size);
-        let nonzeros = self.indices.iter().filter(|&&k| self.x[k] != 0.0).count();
-        let is_slow = matches!(effort, Effort::Exact(_)) && 4 * nonzeros >= rows;
-        let by_gram = fits && (size <= SMALL_GRAM || is_slow) && local.is_dense();
+        // Where sweeps prove slow, the descent takes Newton steps of its own.
+        let by_gram = (1..=SMALL_GRAM.min(2 * local.rows())).contains(&local.size()) && local.is_dense();
         Approximation { local: if by_gram { local.by_gram() } else { local }, curvatures }
     }
 
@@ -252,8 +249,9 @@ impl<'a> ProximalNewton<'a> {
     fn step_to(&mut self, model: &Model<'_>, target: Vec<f64>, curvatures: &[f64], may_shorten: bool) -> f64 {
         let rows = self.loss.rows;
         let change = self.change_to(&target, curvatures);
-        let linear = dot(&self.fit.slopes, &change);
-        let quadratic: f64 = change.iter().zip(curvatures).map(|(change, h)| 0.5 * h * change * change).sum();
+        let linear = rows.dot(&self.fit.slopes, &change);
+        let squares: Vec<f64> = change.iter().map(|change| change * change).collect();
+        let quadratic = 0.5 * rows.dot(curvatures, &squares);
         let penalty = self.penalty(model, &self.x);
         let noise = rows.noise(&self.fit) + 4.0 * f64::EPSILON * penalty;
         let mut x = target.clone();
@@ -276,10 +274,10 @@ impl<'a> ProximalNewton<'a> {
 
     /// The change of η on the way to these coefficients.
     fn change_to(&self, x: &[f64], curvatures: &[f64]) -> Vec<f64> {
-        let mut change = vec![0.0; self.fit.eta.len()];
-        for (column, &k) in self.columns.iter().zip(&self.indices).filter(|(_, k)| x[**k] != self.x[**k]) {
-            column.view().add_to(x[k] - self.x[k], &mut change);
-        }
+        let moved = self.columns.iter().zip(&self.indices).filter(|(_, k)| x[**k] != self.x[**k]);
+        let (columns, steps): (Vec<_>, Vec<_>) =
+            moved.map(|(column, &k)| (column.view(), x[k] - self.x[k])).unzip();
+        let mut change = combination(&columns, &steps, self.fit.eta.len());
         self.loss.rows.centre(&mut change, curvatures);
         change
     }
@@ -296,13 +294,10 @@ impl<'a> ProximalNewton<'a> {
 }
 
 /// How far the curvatures have moved: in all, or a tenth of the most that one row's has.
-fn drift(old: &[f64], new: &[f64]) -> f64 {
+fn drift(rows: &RowLosses, old: &[f64], new: &[f64]) -> f64 {
     const ONE_ROW: f64 = 0.1;
-    let mut moved = 0.0;
-    let mut most: f64 = 0.0;
-    for (old, new) in old.iter().zip(new) {
-        moved += (new - old).abs();
-        most = most.max((new - old).abs() / (new + old));
-    }
-    (moved / new.iter().sum::<f64>()).max(ONE_ROW * most)
+    let changes = stepped(new, -1.0, old);
+    let share = |(new, old): (&f64, &f64)| (new - old) / (new + old + f64::MIN_POSITIVE);
+    let shares: Vec<f64> = new.iter().zip(old).map(share).collect();
+    (rows.sum(&changes, f64::abs) / rows.sum(new, f64::abs)).max(ONE_ROW * max_abs(&shares))
 }
