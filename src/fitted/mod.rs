@@ -26,6 +26,7 @@ use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, check_finite};
+use crate::loss::{Logistic, Loss, Poisson};
 use crate::operator::LinearMap;
 
 /// An intercept, and the coefficients of a table's columns.
@@ -39,6 +40,36 @@ pub struct FittedModel {
     variables: Vec<Variable>,
     coefficients: Vec<f64>,
     intercept: f64,
+    loss: FittedLoss,
+    has_offset: bool,
+}
+
+/// The loss that a model was fitted under, which says what it predicts from η = Ax + intercept + offset.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FittedLoss {
+    /// It predicts η. Take this for a loss of your own too, and apply its `mean`.
+    Squared,
+    /// It predicts the probability of the second class.
+    Logistic {
+        /// The labels of y = 0 and of y = 1.
+        classes: [String; 2],
+    },
+    /// It predicts the expected count, e^η.
+    Poisson,
+    /// It predicts η.
+    Huber,
+}
+
+impl FittedLoss {
+    /// The prediction for a row's η.
+    pub fn mean(&self, eta: f64) -> f64 {
+        match self {
+            Self::Squared | Self::Huber => eta,
+            Self::Logistic { .. } => Logistic.mean(eta),
+            Self::Poisson => Poisson.mean(eta),
+        }
+    }
 }
 
 /// A column of a table: numbers, with one coefficient, or a category, with one for each level.
@@ -152,7 +183,35 @@ impl FittedModel {
         if !intercept.is_finite() {
             return Err(Error::out_of_range("intercept", None, intercept, "be finite"));
         }
-        Ok(Self { variables: Vec::new(), coefficients, intercept })
+        Ok(Self {
+            variables: Vec::new(),
+            coefficients,
+            intercept,
+            loss: FittedLoss::Squared,
+            has_offset: false,
+        })
+    }
+
+    /// Names the loss that was minimized, if it is not the squared one.
+    #[must_use]
+    pub fn with_loss(self, loss: FittedLoss) -> Self {
+        Self { loss, ..self }
+    }
+
+    /// Says whether the fit had an offset. If so, the model predicts only for rows that have one too.
+    #[must_use]
+    pub fn with_offset(self, has_offset: bool) -> Self {
+        Self { has_offset, ..self }
+    }
+
+    /// What the predictions are.
+    pub fn loss(&self) -> &FittedLoss {
+        &self.loss
+    }
+
+    /// Whether new rows need an offset.
+    pub fn has_offset(&self) -> bool {
+        self.has_offset
     }
 
     /// Each variable with its coefficients. There are none if the columns have no names.
@@ -181,6 +240,33 @@ impl FittedModel {
     /// left out. For a missing column, an unseen level or a number that is not finite,
     /// [`Error::argument`] gives the column's name and the row.
     pub fn predict(&self, columns: &[(&str, Values<'_>)]) -> Result<Array1<f64>, Error> {
+        self.finish(self.sums_by_name(columns)?, None)
+    }
+
+    /// As [`predict`](Self::predict), with a number added to each row's η.
+    pub fn predict_with_offset(
+        &self,
+        columns: &[(&str, Values<'_>)],
+        offset: &[f64],
+    ) -> Result<Array1<f64>, Error> {
+        self.finish(self.sums_by_name(columns)?, Some(offset))
+    }
+
+    /// The prediction for each row of a matrix with the columns that were fitted, in their order.
+    pub fn predict_matrix(&self, a: &impl LinearMap) -> Result<Array1<f64>, Error> {
+        self.finish(self.sums_in_order(a)?, None)
+    }
+
+    /// As [`predict_matrix`](Self::predict_matrix), with a number added to each row's η.
+    pub fn predict_matrix_with_offset(
+        &self,
+        a: &impl LinearMap,
+        offset: &[f64],
+    ) -> Result<Array1<f64>, Error> {
+        self.finish(self.sums_in_order(a)?, Some(offset))
+    }
+
+    fn sums_by_name(&self, columns: &[(&str, Values<'_>)]) -> Result<Vec<f64>, Error> {
         if self.variables.is_empty() {
             return Err(Error::invalid("the model's columns have no names; use `predict_matrix`"));
         }
@@ -204,22 +290,35 @@ impl FittedModel {
                 }
             }
         }
-        self.finish(sums)
+        Ok(sums)
     }
 
-    /// The prediction for each row of a matrix with the columns that were fitted, in their order.
-    pub fn predict_matrix(&self, a: &impl LinearMap) -> Result<Array1<f64>, Error> {
+    fn sums_in_order(&self, a: &impl LinearMap) -> Result<Vec<f64>, Error> {
         let (given, needed) = (a.as_view().shape().1, self.coefficients.len());
         if given != needed {
             return Err(Error::invalid(format!(
                 "the matrix has {given} columns, but the model has {needed}"
             )));
         }
-        self.finish(a.as_view().apply(&self.coefficients)?)
+        a.as_view().apply(&self.coefficients)
     }
 
-    fn finish(&self, sums: Vec<f64>) -> Result<Array1<f64>, Error> {
-        let predictions = Array1::from(sums) + self.intercept;
+    fn finish(&self, mut sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Array1<f64>, Error> {
+        let refuse = |complaint: String| Err(Error::bad_argument("offset", None, complaint));
+        match offset {
+            None if self.has_offset => {
+                return refuse("is missing, but the model was fitted with one".to_owned());
+            }
+            None => {}
+            Some(offset) if offset.len() != sums.len() => {
+                return refuse(format!("has {} entries, but there are {} rows", offset.len(), sums.len()));
+            }
+            Some(offset) => {
+                check_finite("offset", offset)?;
+                sums.iter_mut().zip(offset).for_each(|(sum, offset)| *sum += offset);
+            }
+        }
+        let predictions = Array1::from(sums).mapv_into(|sum| self.loss.mean(sum + self.intercept));
         match predictions.iter().position(|value| !value.is_finite()) {
             Some(row) => {
                 Err(Error::numerical(format!("the prediction for row {row}, counting from 0, is not finite")))

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{FittedModel, Variable};
+use super::{FittedLoss, FittedModel, Variable};
 use crate::error::Error;
 
 const VERSION: u32 = 1;
@@ -15,6 +15,11 @@ pub struct Stored {
     format: Format,
     version: Version,
     loss: Loss,
+    /// Only for the logistic loss.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    classes: Option<[String; 2]>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    offset: bool,
     intercept: f64,
     columns: Vec<Column>,
 }
@@ -35,6 +40,9 @@ struct Version(u32);
 #[serde(rename_all = "kebab-case")]
 enum Loss {
     Squared,
+    Logistic,
+    Poisson,
+    Huber,
 }
 
 /// Has either a coefficient or levels.
@@ -92,10 +100,18 @@ impl From<FittedModel> for Stored {
         } else {
             model.terms().map(|(variable, coefficients)| Column::of(variable, coefficients)).collect()
         };
+        let (loss, classes) = match model.loss {
+            FittedLoss::Squared => (Loss::Squared, None),
+            FittedLoss::Logistic { classes } => (Loss::Logistic, Some(classes)),
+            FittedLoss::Poisson => (Loss::Poisson, None),
+            FittedLoss::Huber => (Loss::Huber, None),
+        };
         Self {
             format: Format::Model,
             version: Version(VERSION),
-            loss: Loss::Squared,
+            loss,
+            classes,
+            offset: model.has_offset,
             intercept: model.intercept,
             columns,
         }
@@ -122,10 +138,25 @@ impl TryFrom<Stored> for FittedModel {
                 None => Variable::category(name, levels.into_iter().map(|level| level.name)),
             });
         }
-        if variables.iter().all(|variable| variable.name.is_empty() && variable.levels.is_none()) {
+        let loss = match (stored.loss, stored.classes) {
+            (Loss::Squared, None) => FittedLoss::Squared,
+            (Loss::Logistic, Some(classes)) => FittedLoss::Logistic { classes },
+            (Loss::Poisson, None) => FittedLoss::Poisson,
+            (Loss::Huber, None) => FittedLoss::Huber,
+            _ => {
+                return Err(Error::bad_argument(
+                    "classes",
+                    None,
+                    "must be given for the logistic loss, and no other",
+                ));
+            }
+        };
+        let model = if variables.iter().all(|variable| variable.name.is_empty() && variable.levels.is_none())
+        {
             Self::unnamed(coefficients, stored.intercept)
         } else {
             Self::new(variables, coefficients, stored.intercept)
-        }
+        };
+        Ok(model?.with_loss(loss).with_offset(stored.offset))
     }
 }

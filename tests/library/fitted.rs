@@ -1,7 +1,7 @@
 //! Saved models, and their predictions.
 
 use flexsparse::fitted::Values::{Labels, Numbers};
-use flexsparse::fitted::{FittedModel, Variable};
+use flexsparse::fitted::{FittedLoss, FittedModel, Variable};
 use flexsparse::ndarray::array;
 use serde_json::Value;
 
@@ -72,5 +72,34 @@ fn a_refusal_gives_the_column_and_the_row() {
         let error = model().predict(&columns).unwrap_err();
         let argument = error.argument().unwrap();
         assert_eq!((argument.name.as_str(), argument.position), (name, row), "{error}");
+    }
+}
+
+#[test]
+fn predictions_follow_the_saved_loss_and_need_the_offset() {
+    const SAVED: &str = include_str!("../fixtures/models/version-1-logistic.json");
+    let plain = FittedModel::new([Variable::number("dose")], [2.0], -1.0).unwrap();
+    let loss = FittedLoss::Logistic { classes: ["no", "yes"].map(String::from) };
+    let model = plain.clone().with_loss(loss.clone()).with_offset(true);
+    assert_eq!(serde_json::from_str::<FittedModel>(SAVED).unwrap(), model);
+    assert_eq!(serde_json::to_value(&model).unwrap(), serde_json::from_str::<Value>(SAVED).unwrap());
+    assert!(model.has_offset() && *model.loss() == loss);
+
+    let (doses, a) = ([("dose", Numbers(&[0.0, 500.0, -500.0]))], array![[0.0], [500.0], [-500.0]]);
+    assert_eq!(model.predict_with_offset(&doses, &[1.0; 3]).unwrap(), array![0.5, 1.0, 0.0]);
+    assert_eq!(model.predict_matrix_with_offset(&a, &[1.0; 3]).unwrap(), array![0.5, 1.0, 0.0]);
+    for refused in
+        [model.predict(&doses), model.predict_matrix(&a), model.predict_with_offset(&doses, &[1.0])]
+    {
+        assert_eq!(refused.unwrap_err().argument().unwrap().name, "offset");
+    }
+    for (name, loss, mean) in [("poisson", FittedLoss::Poisson, 1.0), ("huber", FittedLoss::Huber, 0.0)] {
+        let saved = serde_json::to_string(&plain).unwrap().replace("squared", name);
+        let model: FittedModel = serde_json::from_str(&saved).unwrap();
+        assert_eq!((model.loss(), model.predict_matrix(&array![[0.5]]).unwrap()[0]), (&loss, mean));
+        assert!(
+            serde_json::from_str::<FittedModel>(&SAVED.replace("\"logistic\"", &format!("{name:?}")))
+                .is_err()
+        );
     }
 }

@@ -56,7 +56,8 @@ fn fit(command: &Fit) -> Result<ExitCode> {
 
 fn predict(flags: &Predict) -> Result<ExitCode> {
     let outputs = PredictionOutputs::check(flags)?;
-    let predictions = run::predict(PredictInputs::read(flags)?)?;
-    outputs.deliver(&predictions)?;
+    let inputs = PredictInputs::read(flags)?;
+    let loss = inputs.model.loss().clone();
+    outputs.deliver(&run::predict(inputs)?, &loss)?;
     Ok(ExitCode::SUCCESS)
 }

@@ -2,6 +2,7 @@
 
 mod files;
 mod input;
+mod loss;
 mod model;
 mod output;
 mod path;
@@ -15,6 +16,7 @@ use clap::{Args, Parser, Subcommand};
 
 pub use files::Files;
 pub use input::InputFlags;
+pub use loss::{LossFlags, LossName};
 pub use model::{ModelFlags, PenaltyName};
 pub use output::OutputFlags;
 pub use path::{Path, Rule};
@@ -78,6 +80,7 @@ impl Fit {
     /// Refuses flags that do not go together.
     pub fn check(&self) -> Result<(), UsageError> {
         model::check(self.common())?;
+        loss::check(self.common())?;
         solver::check(self.common())?;
         match self {
             Self::Solve(_) => Ok(()),
@@ -116,6 +119,8 @@ pub struct Common {
     #[command(flatten)]
     pub model: ModelFlags,
     #[command(flatten)]
+    pub loss: LossFlags,
+    #[command(flatten)]
     pub solver: SolverFlags,
     #[command(flatten)]
     pub output: OutputFlags,
@@ -125,6 +130,7 @@ impl Common {
     fn list_files<'a>(&'a self, files: &mut Files<'a>) {
         self.input.list_files(files);
         self.model.list_files(files);
+        self.loss.list_files(files);
         self.solver.list_files(files);
         self.output.list_files(files);
     }

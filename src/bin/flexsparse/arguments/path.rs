@@ -16,6 +16,7 @@ use crate::formats::Source;
 #[command(after_help = help_text!(
 "  flexsparse path --matrix A.npy --data y.npy --output x.npy
   flexsparse path --matrix A.mtx --data y.csv --select discrepancy --noise-norm 0.3
+  flexsparse path --table trial.csv --target cured --loss logistic --intercept --standardize
   flexsparse path --table data.csv --target price --intercept --select cv --report fit.html"))]
 pub struct Path {
     /// The rule that chooses alpha

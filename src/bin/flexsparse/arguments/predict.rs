@@ -25,6 +25,9 @@ pub struct Predict {
     /// The new rows, dense or sparse, with the columns in the order that was fitted
     #[arg(long, value_name = "FILE")]
     pub matrix: Option<Source>,
+    /// The new rows' offsets, if the model was fitted with some; with --table, it may name a column
+    #[arg(long, value_name = "FILE|COLUMN")]
+    pub offset: Option<Source>,
     /// Predict NaN for a row that lacks a cell which the model needs
     #[arg(long, conflicts_with = "matrix")]
     pub skip_missing: bool,
@@ -42,6 +45,7 @@ impl Predict {
         files.read.push(("--model", &self.model));
         files.reads("--table", &self.table);
         files.reads("--matrix", &self.matrix);
+        files.reads("--offset", &self.offset);
         files.writes("--output", &self.output);
         files
     }

@@ -120,37 +120,44 @@ pub fn read_real_or_complex(source: &Source, notes: &mut Vec<String>) -> Result<
 /// Reads a vector, or a matrix of this many rows. Values of another shape are still returned, for the
 /// caller to explain the mismatch.
 pub fn read_columns(source: &Source, rows: usize, notes: &mut Vec<String>) -> Result<Values> {
-    with_file(source, notes, |mut file, format, notes| {
-        let mut read = |wanted, notes: &mut Vec<String>| -> Result<Values> {
-            file.rewind()?;
-            let real = |notes: &mut _| read_any(file, format, source, wanted, Allowed::Finite, notes);
-            let values = match or_complex(file, format, source, notes, real)? {
-                Ok(named) => Values::of(named.into_numbers()?.into_dense()?),
-                Err(complex) => Values::of(complex.into_dense()?),
-            };
-            // Repeated sparse entries have now been summed, and may have overflowed.
-            anyhow::ensure!(
-                values.reals.iter().all(|value| value.is_finite()),
-                "repeated entries add up to infinity"
-            );
-            Ok(if rows > 1 { values.upright() } else { values })
+    with_file(source, notes, |file, format, notes| columns_in(file, format, source, rows, notes))
+}
+
+pub(super) fn columns_in(
+    mut file: &File,
+    format: Format,
+    source: &Source,
+    rows: usize,
+    notes: &mut Vec<String>,
+) -> Result<Values> {
+    let mut read = |wanted, notes: &mut Vec<String>| -> Result<Values> {
+        file.rewind()?;
+        let real = |notes: &mut _| read_any(file, format, source, wanted, Allowed::Finite, notes);
+        let values = match or_complex(file, format, source, notes, real)? {
+            Ok(named) => Values::of(named.into_numbers()?.into_dense()?),
+            Err(complex) => Values::of(complex.into_dense()?),
         };
-        // Text of two columns is a vector with row names or decimal commas, unless it is neither.
-        let mut vector_notes = Vec::new();
-        let vector = read(Wanted::Vector(Some(rows)), &mut vector_notes);
-        let is_settled =
-            format != Format::Delimited || vector.as_ref().is_ok_and(|it| it.layout.columns == 1);
-        let mut matrix_notes = Vec::new();
-        if !is_settled
-            && let Ok(matrix) = read(Wanted::Image, &mut matrix_notes)
-            && matrix.layout.columns > 1
-        {
-            notes.append(&mut matrix_notes);
-            return Ok(matrix);
-        }
-        notes.append(&mut vector_notes);
-        vector
-    })
+        // Repeated sparse entries have now been summed, and may have overflowed.
+        anyhow::ensure!(
+            values.reals.iter().all(|value| value.is_finite()),
+            "repeated entries add up to infinity"
+        );
+        Ok(if rows > 1 { values.upright() } else { values })
+    };
+    // Text of two columns is a vector with row names or decimal commas, unless it is neither.
+    let mut vector_notes = Vec::new();
+    let vector = read(Wanted::Vector(Some(rows)), &mut vector_notes);
+    let is_settled = format != Format::Delimited || vector.as_ref().is_ok_and(|it| it.layout.columns == 1);
+    let mut matrix_notes = Vec::new();
+    if !is_settled
+        && let Ok(matrix) = read(Wanted::Image, &mut matrix_notes)
+        && matrix.layout.columns > 1
+    {
+        notes.append(&mut matrix_notes);
+        return Ok(matrix);
+    }
+    notes.append(&mut vector_notes);
+    vector
 }
 
 /// As [`read_signal`](super::read_signal), but it may be complex.

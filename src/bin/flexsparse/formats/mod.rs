@@ -47,6 +47,7 @@ use delimited::{Keys, Wanted};
 use detect::{Format, Found};
 use matrix::Allowed;
 use scalar::Scalar;
+use table::Classes;
 
 const NO_TABLE: &str =
     "a table must be delimited text or a workbook, with a header; give this file with --matrix";
@@ -117,6 +118,29 @@ pub fn read_labels(source: &Source, expected: usize, notes: &mut Vec<String>) ->
     })
 }
 
+/// As [`read_columns`], but text may hold two words in place of numbers. They are returned, with 0 and 1
+/// for their values.
+pub fn read_classes(
+    source: &Source,
+    rows: usize,
+    notes: &mut Vec<String>,
+) -> Result<(Values, Option<[String; 2]>)> {
+    with_file(source, notes, |mut file, format, notes| {
+        let noted = notes.len();
+        let numbers = complex::columns_in(file, format, source, rows, notes);
+        if numbers.is_err() && format == Format::Delimited {
+            file.rewind()?;
+            let mut word_notes = Vec::new();
+            if let Ok(Some(words)) = labels::words_from_text(file, rows, &mut word_notes) {
+                notes.splice(noted.., word_notes);
+                let Classes { labels, y } = Classes::of(words.iter().map(|(line, word)| (*line, &**word)))?;
+                return Ok((Values::plain(y), Some(labels)));
+            }
+        }
+        Ok((numbers?, None))
+    })
+}
+
 /// Reads text or a sheet with a header, and splits it into the target and the other columns.
 pub fn read_table(source: &Source, options: &TableOptions, notes: &mut Vec<String>) -> Result<Table> {
     let keys = Keys::new([options.target]);
@@ -126,17 +150,18 @@ pub fn read_table(source: &Source, options: &TableOptions, notes: &mut Vec<Strin
     })
 }
 
-/// Reads the columns of a table that `model` needs.
+/// Reads the columns of a table that `model` needs, and the one named `offset` if there is one.
 pub fn read_new_rows(
     source: &Source,
     model: &FittedModel,
+    offset: Option<&str>,
     skip_missing: bool,
     notes: &mut Vec<String>,
 ) -> Result<NewRows> {
     let keys = Keys::new(model.terms().map(|(variable, _)| variable.name()));
     with_keyed_file(source, Some(&keys), notes, |file, format, notes| {
         ensure!(format == Format::Delimited, NO_TABLE);
-        NewRows::read(file, &keys, model, skip_missing, notes)
+        NewRows::read(file, &keys, model, offset, skip_missing, notes)
     })
 }
 

@@ -3,8 +3,10 @@
 mod analysis;
 mod columns;
 mod folds;
+mod loss;
 mod penalty;
 mod predict;
+mod sample;
 mod size;
 mod system;
 mod widths;
@@ -13,8 +15,10 @@ use anyhow::{Result, ensure};
 
 pub use analysis::Analysis;
 pub use columns::Columns;
+pub use loss::LossSetting;
 pub use penalty::PenaltyInputs;
 pub use predict::{PredictInputs, Rows};
+pub use sample::Sample;
 pub use system::Operator;
 
 use crate::arguments::Fit;
@@ -35,6 +39,8 @@ pub struct Inputs {
 pub struct ModelInputs {
     pub operator: Operator,
     pub y: Values,
+    pub sample: Sample,
+    pub loss: LossSetting,
     pub analysis: Option<Analysis>,
     pub penalty: PenaltyInputs,
 }
@@ -46,9 +52,13 @@ impl Inputs {
 
     fn read_noting(command: &Fit, notes: &mut Vec<String>) -> Result<Self> {
         let flags = command.common();
-        let System { operator, y, kept_rows, columns, coefficients, image } =
-            system::read(&flags.input, notes)?;
+        let System { operator, y, kept_rows, columns, coefficients, image, classes, table_rows } =
+            system::read(&flags.input, &flags.loss, notes)?;
         widths::check(command, y.layout)?;
+        let image_of_y = image.filter(|_| !matches!(operator, Operator::Matrix(_) | Operator::Complex(_)));
+        let sample = Sample::read(flags, table_rows, &kept_rows, image_of_y, notes)?;
+        sample.note_small_weights(command, notes);
+        let loss = LossSetting::new(&flags.loss, &y.reals, classes, &sample);
         if let Some(shape) = image {
             let pixels = counted(shape.pixels(), "pixel");
             ensure!(
@@ -70,7 +80,12 @@ impl Inputs {
         }
         let read_init = |source| widths::read_init(source, &coefficients, y.layout, notes);
         let init = flags.solver.init.as_ref().map(read_init).transpose()?;
-        Ok(Self { model: ModelInputs { operator, y, analysis, penalty }, columns, kept_rows, init })
+        Ok(Self {
+            model: ModelInputs { operator, y, sample, loss, analysis, penalty },
+            columns,
+            kept_rows,
+            init,
+        })
     }
 }
 

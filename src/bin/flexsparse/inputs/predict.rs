@@ -7,12 +7,14 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use flexsparse::fitted::FittedModel;
 
+use super::sample::{note_shadowed_file, read_for_rows};
 use crate::arguments::Predict;
 use crate::formats::{self, Matrix, NewRows, Source};
 
 pub struct PredictInputs<'a> {
     pub model: FittedModel,
     pub rows: Rows,
+    pub offset: Option<Vec<f64>>,
     /// Where the rows came from.
     pub source: &'a Source,
 }
@@ -27,10 +29,22 @@ impl<'a> PredictInputs<'a> {
         let model = read_model(&flags.model).with_context(|| format!("--model {}", flags.model.display()))?;
         let source = flags.table.as_ref().or(flags.matrix.as_ref()).context("--table is missing")?;
         let has_names = model.terms().next().is_some();
+        ensure!(
+            flags.offset.is_some() || !model.has_offset(),
+            "the model was fitted with an offset; give the new rows' with --offset"
+        );
+        let offset_name = flags.offset.as_ref().map(Source::to_string);
         let rows = super::telling_notes(|notes| {
             if flags.table.is_some() {
                 ensure!(has_names, "the model's columns have no names; give the rows with --matrix");
-                return Ok(Rows::Named(formats::read_new_rows(source, &model, flags.skip_missing, notes)?));
+                let rows = formats::read_new_rows(
+                    source,
+                    &model,
+                    offset_name.as_deref(),
+                    flags.skip_missing,
+                    notes,
+                )?;
+                return Ok(Rows::Named(rows));
             }
             let read = formats::read_matrix(source, notes)?;
             match &read.column_names {
@@ -43,8 +57,22 @@ impl<'a> PredictInputs<'a> {
             }
             Ok(Rows::InOrder(read.into_numbers().with_context(|| source.to_string())?))
         })?;
-        Ok(Self { model, rows, source })
+        let read_offset = |source| super::telling_notes(|notes| read_offset(flags, source, &rows, notes));
+        let offset = flags.offset.as_ref().map(read_offset).transpose()?;
+        Ok(Self { model, rows, offset, source })
     }
+}
+
+fn read_offset(flags: &Predict, source: &Source, rows: &Rows, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    let kept_rows = match rows {
+        Rows::Named(NewRows { offset: Some(column), .. }) => {
+            note_shadowed_file("--offset", source, notes);
+            return Ok(column.clone());
+        }
+        Rows::Named(rows) => rows.kept_rows.clone(),
+        Rows::InOrder(matrix) => vec![true; matrix.shape().0],
+    };
+    read_for_rows("--offset", source, flags.table.as_ref(), &kept_rows, None, notes)
 }
 
 fn read_model(path: &Path) -> Result<FittedModel> {

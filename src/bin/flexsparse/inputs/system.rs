@@ -5,8 +5,9 @@ use ndarray::{Array2, Axis};
 use num_complex::Complex64;
 
 use super::Columns;
+use super::sample::TableRows;
 use super::size::Size;
-use crate::arguments::{InputFlags, Shape};
+use crate::arguments::{InputFlags, LossFlags, LossName, Shape};
 use crate::formats::{self, Layout, Matrix, RealOrComplex, Source, Table, TableOptions, Values};
 use crate::numbers::counted;
 
@@ -26,19 +27,36 @@ pub struct System {
     pub columns: Columns,
     pub coefficients: Size,
     pub image: Option<Shape>,
+    /// The words for which y holds 0 and 1.
+    pub classes: Option<[String; 2]>,
+    pub table_rows: TableRows,
 }
 
-pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
+pub fn read(flags: &InputFlags, loss: &LossFlags, notes: &mut Vec<String>) -> Result<System> {
+    let has_classes = loss.name == LossName::Logistic;
+    let words;
+    let mut table_rows = TableRows::default();
     let (source, a, y, kept_rows) = match flags {
         InputFlags { table: Some(table), target: Some(target), .. } => {
             let InputFlags { drop, categorical, skip_missing, .. } = flags;
-            let options = TableOptions { target, drop, categorical, skip_missing: *skip_missing };
-            let Table { matrix, y, kept_rows } = formats::read_table(table, &options, notes)?;
+            let apart: &Vec<_> =
+                &[&loss.sample_weights, &loss.offset].into_iter().flatten().map(Source::to_string).collect();
+            let options =
+                TableOptions { target, drop, categorical, skip_missing: *skip_missing, has_classes, apart };
+            let Table { matrix, y, kept_rows, classes, apart, lines } =
+                formats::read_table(table, &options, notes)?;
+            words = classes;
+            table_rows = TableRows { apart, lines };
             (table, RealOrComplex::Real(matrix), Values::plain(y), kept_rows)
         }
         InputFlags { matrix: Some(matrix), data: Some(data), .. } => {
             let a = formats::read_real_or_complex(matrix, notes)?;
-            let y = read_data(data, matrix, a.shape(), notes)?;
+            let y;
+            (y, words) = match has_classes {
+                true => formats::read_classes(data, a.shape().0, notes)?,
+                false => (formats::read_columns(data, a.shape().0, notes)?, None),
+            };
+            check_rows(&y, data, matrix, a.shape())?;
             let rows = y.rows();
             (matrix, a, y, vec![true; rows])
         }
@@ -52,16 +70,19 @@ pub fn read(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
         }
         RealOrComplex::Complex(a) => (Operator::Complex(a), y.into_complex(), Columns::default()),
     };
-    Ok(System { coefficients, operator, y, kept_rows, columns, image: flags.shape })
+    Ok(System {
+        coefficients,
+        operator,
+        y,
+        kept_rows,
+        columns,
+        image: flags.shape,
+        classes: words,
+        table_rows,
+    })
 }
 
-fn read_data(
-    data: &Source,
-    matrix: &Source,
-    (rows, columns): (usize, usize),
-    notes: &mut Vec<String>,
-) -> Result<Values> {
-    let y = formats::read_columns(data, rows, notes)?;
+fn check_rows(y: &Values, data: &Source, matrix: &Source, (rows, columns): (usize, usize)) -> Result<()> {
     let (found, advice) = match y.layout.columns {
         1 => (counted(y.rows(), "value"), "each row needs one value"),
         count if count == rows => {
@@ -76,7 +97,7 @@ fn read_data(
         counted(columns, "column"),
         if y.rows() == columns { "is the matrix transposed?" } else { advice }
     );
-    Ok(y)
+    Ok(())
 }
 
 /// For `--kernel` and `--identity`, where x has the size and the shape of y.
@@ -109,6 +130,8 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
         columns: Columns::default(),
         coefficients: Size::new(found.pixels(), format_args!("--data {data}"), "value"),
         image,
+        classes: None,
+        table_rows: TableRows::default(),
     })
 }
 

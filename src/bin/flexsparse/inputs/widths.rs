@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 
 use super::size::Size;
-use crate::arguments::Fit;
+use crate::arguments::{Fit, LossName, name_of};
 use crate::formats::{self, Layout, Source};
 use crate::numbers::counted;
 
@@ -17,6 +17,11 @@ pub fn check(command: &Fit, layout: Layout) -> Result<()> {
     ensure!(
         layout == Layout::PLAIN || flags.output.save_model.is_none(),
         "{files}: --save-model takes one real column of data; --output writes any coefficients"
+    );
+    ensure!(
+        layout == Layout::PLAIN || flags.loss.name == LossName::Squared,
+        "{files}: --loss {} takes one real column of data",
+        name_of(flags.loss.name)
     );
     if layout.columns == 1 || flags.model.joint {
         return Ok(());

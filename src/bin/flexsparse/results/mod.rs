@@ -76,6 +76,7 @@ impl Outputs {
 
 fn write_model(file: &Destination, answer: &Answer) -> Result<()> {
     let model = answer.columns.model(answer.coefficients(), answer.solution.intercept())?;
+    let model = model.with_loss(answer.loss.kind.clone()).with_offset(answer.loss.has_offset);
     file.write(|out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(&model)?)?))
 }
 

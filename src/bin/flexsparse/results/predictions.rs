@@ -1,9 +1,10 @@
 //! The results of `flexsparse predict`.
 
 use anyhow::Result;
+use flexsparse::fitted::FittedLoss;
 use serde_json::json;
 
-use super::overwriting;
+use super::{json, overwriting};
 use crate::arguments::Predict;
 use crate::formats::CoefficientFile;
 use crate::terminal;
@@ -22,15 +23,23 @@ impl PredictionOutputs {
         })
     }
 
-    pub fn deliver(&self, predictions: &[f64]) -> Result<()> {
+    pub fn deliver(&self, predictions: &[f64], loss: &FittedLoss) -> Result<()> {
+        let classes = if let FittedLoss::Logistic { classes } = loss { Some(classes) } else { None };
+        if let Some([zero, one]) = classes {
+            terminal::tell(
+                "note",
+                format_args!("each prediction is the probability of {one:?}, against {zero:?}"),
+            );
+        }
         if let Some(file) = &self.file {
             terminal::unless_closed(file.write(predictions, None))?;
         }
         if self.as_json {
-            terminal::print(&format!(
-                "{}\n",
-                json!({ "rows": predictions.len(), "predictions": predictions })
-            ))
+            let mut object = json!({ "rows": predictions.len(), "predictions": predictions });
+            if let Some(classes) = classes {
+                object["classes"] = json!(classes);
+            }
+            terminal::print(&json::line(&object)?)
         } else if self.file.is_none() {
             terminal::print(&predictions.iter().map(|value| format!("{value:?}\n")).collect::<String>())
         } else {

@@ -3,15 +3,14 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use flexsparse::argmin::core::Operator;
 use flexsparse::prelude::*;
 
 use super::param::{Param, shown};
-use super::problem::{Map, Problem};
+use super::problem::Data;
 use super::{SolvedPath, penalty};
 use crate::arguments::{Common, name_of};
 use crate::formats::Values;
-use crate::inputs::Columns;
+use crate::inputs::{Columns, LossSetting};
 use crate::terminal;
 
 pub struct Answer {
@@ -26,6 +25,7 @@ pub struct Answer {
     pub rows: usize,
     pub columns: Columns,
     pub setting: Setting,
+    pub loss: LossSetting,
     /// Only if every coefficient is zero.
     pub suggested_alpha: Option<f64>,
     pub path: Option<SolvedPath>,
@@ -39,38 +39,41 @@ pub struct Answer {
 pub struct Setting {
     pub files: String,
     pub solver: String,
+    pub loss: String,
     pub penalty: String,
     pub has_intercept: bool,
 }
 
 impl Answer {
-    pub fn new<A: Map, P: Param>(
+    pub fn new<D: Data<P>, P: Param>(
         flags: &Common,
-        problem: &Problem<A, P>,
+        problem: &Regularized<D>,
         solution: Solution<P>,
         time: Duration,
     ) -> Result<Self> {
         let mut fitted = Vec::new();
         if flags.output.report.is_some() {
-            fitted = problem.apply(solution.coefficients())?.into_reals();
+            fitted = D::apply(problem, solution.coefficients())?.into_reals();
             for row in fitted.chunks_exact_mut(solution.coefficients().width()) {
                 row.iter_mut().zip(solution.intercepts()).for_each(|(fit, intercept)| *fit += intercept);
             }
         }
         // The suggestion is a courtesy, and must not cost the result if it fails.
         let alpha_max = (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten();
-        let (rows, _) = problem.data().shape();
+        let rows = problem.data().rows();
         Ok(Self {
             status: solution.status(),
             time,
             rows,
             columns: Columns::default(),
+            loss: LossSetting::SQUARED,
             setting: Setting {
+                loss: name_of(flags.loss.name),
                 files: flags.input.describe(),
                 solver: name_of(flags.solver.solver),
                 penalty: penalty::describe(
                     &flags.model,
-                    penalty::default_p(&flags.model, solution.alpha(), rows),
+                    penalty::default_p(&flags.model, solution.alpha(), rows as f64),
                 ),
                 has_intercept: flags.model.intercept,
             },

@@ -12,6 +12,8 @@ use crate::inputs::{ModelInputs, Operator};
 const NUMBER: u128 = size_of::<f64>() as u128;
 /// Numbers kept for each row.
 const PER_ROW: u128 = 7;
+/// The same under a loss, which keeps each row's value and derivatives at several points.
+const PER_ROW_WITH_LOSS: u128 = 20;
 /// Numbers kept for each column in the analysis form, whatever the solver.
 const PER_COLUMN_WITH_ANALYSIS: u128 = 78;
 /// Numbers added for each column by `--standardize`.
@@ -58,8 +60,9 @@ pub fn check(command: &Fit, inputs: &ModelInputs) -> Result<()> {
         true => (width, 0),
         false => (layout.cell() as u128, PER_SEPARATE_ENTRY * width * (rows + columns) as u128),
     };
+    let per_row = if inputs.loss.is_squared() { PER_ROW } else { PER_ROW_WITH_LOSS };
     let numbers =
-        stored as u128 + kept + at_once * runs * (PER_ROW * rows as u128 + per_column * columns as u128);
+        stored as u128 + kept + at_once * runs * (per_row * rows as u128 + per_column * columns as u128);
     formats::check_memory(numbers * NUMBER, || {
         format!("{}: this run on {rows} rows and {columns} columns", flags.input.describe())
     })

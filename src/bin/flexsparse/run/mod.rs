@@ -9,6 +9,7 @@ mod penalty;
 mod predict;
 mod problem;
 mod refusal;
+mod regression;
 mod separate;
 mod solve;
 mod wide;

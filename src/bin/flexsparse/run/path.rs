@@ -9,9 +9,9 @@ use flexsparse::problem::DataTerm;
 
 use super::launch::{Launch, PathCheckpoint, PathPoint, Stoppable};
 use super::param::{Param, shown};
-use super::problem::{Job, Map, Problem};
+use super::problem::{Data, Job, Map, Problem};
 use super::{Answer, penalty, separate};
-use crate::arguments::{Path, Rule};
+use crate::arguments::{LossName, Path, Rule};
 use crate::formats::Values;
 use crate::inputs::{Inputs, PenaltyInputs};
 
@@ -23,6 +23,8 @@ pub struct SolvedPath {
     /// For `--output-path`, unless they are real vectors: the points side by side.
     pub values: Option<Values>,
     pub rule: Rule,
+    /// Whether the loss is another than the squared one, so that errors are deviances.
+    pub has_loss: bool,
     /// `None` if the run was stopped before the rule could choose.
     pub selection: Option<Selection>,
     pub stopped: Option<Status>,
@@ -50,6 +52,7 @@ impl SolvedPath {
     pub fn score_name(&self) -> &'static str {
         match self.rule {
             Rule::Bic => "extended BIC",
+            Rule::Cv | Rule::CvOneStandardError if self.has_loss => "CV deviance",
             Rule::Cv | Rule::CvOneStandardError => "CV error",
             Rule::Discrepancy => "misfit",
         }
@@ -116,14 +119,14 @@ impl<'a> PathJob<'a> {
         Ok(executor)
     }
 
-    fn solve<A: Map, P: Param, S>(
+    fn solve<D: Data<P>, P: Param, S>(
         &self,
-        problem: &Problem<A, P>,
+        problem: &Regularized<D>,
         launch: &mut Launch,
         solver: S,
     ) -> Result<PathResult<P>>
     where
-        S: Solver<Problem<A, P>, SolverState<P>> + Clone + Sync,
+        S: Solver<Regularized<D>, SolverState<P>> + Clone + Sync,
         S: for<'f> Solver<Regularized<Fold<'f, P>>, SolverState<P>>,
     {
         let Launch { init, width, observers, watch } = launch;
@@ -176,7 +179,7 @@ impl Job for PathJob<'_> {
         separate::solve(&self.flags.common, checkpoint, self.solver()?, first, batch, launch)
     }
 
-    fn run<A: Map, P: Param>(self, problem: &Problem<A, P>, mut launch: Launch) -> Result<Answer> {
+    fn run<D: Data<P>, P: Param>(self, problem: &Regularized<D>, mut launch: Launch) -> Result<Answer> {
         let flags = &self.flags.common;
         let result = self.solve(problem, &mut launch, self.solver()?)?;
         let time = launch.watch.elapsed();
@@ -190,6 +193,7 @@ impl Job for PathJob<'_> {
         let path = SolvedPath {
             values: all.transpose()?.and_then(|all| all.coefficients().to_values()),
             rule: self.flags.select,
+            has_loss: flags.loss.name != LossName::Squared,
             selection: result.selection().cloned(),
             stopped: result.stopped(),
             ends_early: self.flags.fixes_sequence() && result.ends_early(),

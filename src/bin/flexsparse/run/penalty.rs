@@ -11,14 +11,14 @@ use crate::numbers::rounded;
 const DEFAULT_EXPONENT: f64 = 0.5;
 
 /// What `--p` is if it is not given: the exponent, or the θ of SCAD and MCP for a weight of 1.
-pub fn default_p(flags: &ModelFlags, alpha: f64, rows: usize) -> f64 {
+pub fn default_p(flags: &ModelFlags, alpha: f64, rows: f64) -> f64 {
     if !flags.penalty.has_threshold() {
         DEFAULT_EXPONENT
     } else if alpha == 0.0 {
         // θ must be positive, and does not matter.
         1.0
     } else if flags.standardize {
-        alpha / rows as f64
+        alpha / rows
     } else {
         alpha
     }
@@ -29,7 +29,7 @@ pub fn build(flags: &ModelFlags, inputs: PenaltyInputs, alpha: Option<f64>) -> R
     // Where θ is simply the one α, it stays a number, by which checkpoints know their penalty.
     let follows =
         flags.penalty.has_threshold() && inputs.p.is_none() && (alpha.is_none() || flags.standardize);
-    let p = inputs.p.unwrap_or_else(|| vec![default_p(flags, alpha.unwrap_or(1.0), 1)]);
+    let p = inputs.p.unwrap_or_else(|| vec![default_p(flags, alpha.unwrap_or(1.0), 1.0)]);
     let q = inputs.q.unwrap_or_else(|| vec![flags.penalty.default_q().unwrap_or_default()]);
     let mut penalty = families(flags.penalty, &p, &q, follows).map_err(|fault| {
         let complaint = format!("--penalty {}: {fault}", describe(flags, p[0]));

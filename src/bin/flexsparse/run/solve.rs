@@ -7,7 +7,7 @@ use flexsparse::prelude::*;
 use super::Answer;
 use super::launch::{CheckpointFile, Launch, Stoppable};
 use super::param::Param;
-use super::problem::{Job, Map, Problem};
+use super::problem::{Data, Job, Map, Problem};
 use crate::arguments::Solve;
 
 impl Job for &Solve {
@@ -25,7 +25,7 @@ impl Job for &Solve {
         super::separate::solve(&self.common, self.checkpoint.as_deref(), solver, first, batch, launch)
     }
 
-    fn run<A: Map, P: Param>(self, problem: &Problem<A, P>, launch: Launch) -> Result<Answer> {
+    fn run<D: Data<P>, P: Param>(self, problem: &Regularized<D>, launch: Launch) -> Result<Answer> {
         let Launch { init, width, mut observers, watch } = launch;
         let flags = &self.common;
         let config = flags.solver.config();

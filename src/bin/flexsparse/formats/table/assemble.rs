@@ -20,11 +20,13 @@ impl Columns<'_> {
     ) -> Result<Table> {
         let kept = || (0..grid.rows).filter(|&row| kept_rows[row]);
         let rows = kept().count();
-        let mut y = Vec::new();
-        if let Some(target) = self.target {
-            y.extend(kept().map(|row| grid.value(row, target)));
-            self.readings[target] = Reading::Ignored;
-        }
+        let mut take = |column: usize| -> Vec<f64> {
+            self.readings[column] = Reading::Ignored;
+            kept().map(|row| grid.value(row, column)).collect()
+        };
+        let y = self.target.map(&mut take).unwrap_or_default();
+        let apart = self.apart.iter().map(|(name, column)| (name.clone(), take(*column))).collect();
+        let lines = kept().take(y.len()).map(|row| grid.line(row)).collect();
         let mut columns = self.readings.iter().filter(|&&reading| reading != Reading::Ignored).count();
         match self.target {
             Some(target) if columns == 0 => {
@@ -51,7 +53,14 @@ impl Columns<'_> {
             columns = names.len();
         }
         let matrix = Matrix::dense((rows, columns), false, values)?;
-        Ok(Table { matrix: NamedMatrix { matrix, column_names, categories }, y, kept_rows })
+        Ok(Table {
+            matrix: NamedMatrix { matrix, column_names, categories },
+            y,
+            kept_rows,
+            classes: None,
+            apart,
+            lines,
+        })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod assemble;
 mod category;
+mod classes;
 mod kind;
 mod missing;
 mod names;
@@ -12,9 +13,10 @@ use std::fs::File;
 use anyhow::{Context, Result, bail, ensure};
 
 pub use category::Category;
+pub use classes::Classes;
 pub use new_rows::{NewColumn, NewRows};
 
-use super::delimited::{Grid, Keys, Layout, Reading, Wanted, fault};
+use super::delimited::{Content, Grid, Keys, Layout, Reading, Wanted, fault};
 use super::matrix::{Allowed, NamedMatrix};
 use super::text::excerpt;
 use kind::Kind;
@@ -28,6 +30,10 @@ pub struct TableOptions<'a> {
     pub drop: &'a [String],
     pub categorical: &'a [String],
     pub skip_missing: bool,
+    /// Whether the target may be two words.
+    pub has_classes: bool,
+    /// Names that, if a column has them, keep its numbers out of the matrix, as for sample weights.
+    pub apart: &'a [String],
 }
 
 #[derive(Debug)]
@@ -37,6 +43,12 @@ pub struct Table {
     pub y: Vec<f64>,
     /// Whether each row of the file is in the matrix.
     pub kept_rows: Vec<bool>,
+    /// The words for which y holds 0 and 1.
+    pub classes: Option<[String; 2]>,
+    /// Each column that was set apart, under the name that asked for it.
+    pub apart: Vec<(String, Vec<f64>)>,
+    /// The line of each value of y.
+    pub lines: Vec<usize>,
 }
 
 /// A file whose layout is known, and what is known so far of its columns.
@@ -46,6 +58,8 @@ struct Columns<'a> {
     names: Option<Vec<String>>,
     readings: Vec<Reading>,
     target: Option<usize>,
+    has_classes: bool,
+    apart: Vec<(String, usize)>,
     missing: Missing,
 }
 
@@ -80,11 +94,20 @@ impl<'a> Columns<'a> {
         if layout.has_row_names {
             readings[0] = Reading::Ignored;
         }
-        Ok(Self { layout, wanted, names, readings, target: None, missing: Missing::Refuse })
+        Ok(Self {
+            layout,
+            wanted,
+            names,
+            readings,
+            target: None,
+            has_classes: false,
+            apart: Vec::new(),
+            missing: Missing::Refuse,
+        })
     }
 
     fn apply(&mut self, options: &TableOptions, notes: &mut Vec<String>) -> Result<()> {
-        let TableOptions { target, drop, categorical, skip_missing } = *options;
+        let TableOptions { target, drop, categorical, skip_missing, has_classes, apart } = *options;
         let finder = Finder::new(self.names.as_ref().with_context(|| {
             format!("found no header that names a column {target:?}; put a line of names above the data")
         })?);
@@ -106,8 +129,24 @@ impl<'a> Columns<'a> {
             listed.iter().for_each(|&column| self.readings[column] = reading);
             named.extend(listed);
         }
+        for name in apart.iter().filter(|name| !finder.all(name).is_empty()) {
+            let column = finder.one(name, notes)?;
+            ensure!(
+                Some(column) != self.target && self.readings[column] != Reading::Text,
+                "{} cannot give sample weights or offsets, as it is the target or a category",
+                self.title(column)
+            );
+            self.readings[column] = Reading::NumbersOrText;
+            self.apart.push((name.clone(), column));
+        }
+        self.has_classes = has_classes;
         self.missing = Missing::from_flag(skip_missing);
         Ok(())
+    }
+
+    /// Whether the column is the target or is set apart, and so is no part of the matrix.
+    fn has_role(&self, column: usize) -> bool {
+        Some(column) == self.target || self.apart.iter().any(|&(_, apart)| apart == column)
     }
 
     fn read(mut self, allowed: Allowed, notes: &mut Vec<String>) -> Result<Table> {
@@ -121,6 +160,7 @@ impl<'a> Columns<'a> {
         self.classify(&grid, notes)?;
         let kept_rows = self.missing.complete_rows(&self.layout, &grid, &self.readings, notes)?;
 
+        let classes = self.encode_classes(&mut grid, &kept_rows)?;
         let mut levels = Vec::new();
         for column in (0..grid.width).filter(|&column| self.readings[column] == Reading::Text) {
             levels.push(category::encode(&mut grid, column, &kept_rows));
@@ -128,7 +168,7 @@ impl<'a> Columns<'a> {
                 category::refuse_near_twins(&levels[levels.len() - 1]).with_context(|| self.title(column))?;
             }
         }
-        self.assemble(grid, levels, kept_rows, notes)
+        Ok(Table { classes, ..self.assemble(grid, levels, kept_rows, notes)? })
     }
 
     /// Settles the reading of each column that holds text, or reports the first cell that prevents it.
@@ -139,13 +179,17 @@ impl<'a> Columns<'a> {
             if self.readings[column] != Reading::NumbersOrText {
                 continue;
             }
-            let is_free = Some(column) != self.target && grid.width > 1;
+            let is_free = !self.has_role(column) && grid.width > 1;
+            let is_labels = self.has_classes && Some(column) == self.target;
             let is_named = is_free && self.names.is_some();
             let is_first = is_free && column == 0;
             let kind = Kind::of(grid, column);
             let labels_values = is_first && grid.width == 2 && matches!(self.wanted, Wanted::Vector(_));
             self.readings[column] = match kind {
                 Kind::Category if is_named => Reading::Text,
+                Kind::Category | Kind::Names | Kind::Constant if is_labels && !has_numbers(grid, column) => {
+                    Reading::Text
+                }
                 Kind::Names | Kind::Constant | Kind::Empty if is_named || is_first => Reading::Ignored,
                 Kind::Category if labels_values => Reading::Ignored,
                 Kind::Numbers | Kind::Empty => continue,
@@ -165,7 +209,10 @@ impl<'a> Columns<'a> {
         notes.extend(left_out.into_iter().map(|(column, kind)| self.why_left_out(column, kind)));
         let Some((row, column)) = faults.into_iter().min() else { return Ok(()) };
         let hint = match self.wanted {
-            Wanted::Table(_) if Some(column) == self.target => "",
+            Wanted::Table(_) if Some(column) == self.target && Kind::of(grid, column) == Kind::Category => {
+                "; if the target is two classes, give --loss logistic"
+            }
+            Wanted::Table(_) if self.has_role(column) => "",
             Wanted::Table(_) => "; if the column is not one of numbers, name it in --categorical or --drop",
             Wanted::Matrix if self.names.is_none() => "; a category needs a header",
             _ => "",
@@ -189,7 +236,7 @@ impl<'a> Columns<'a> {
 
     /// A first column of row numbers is data, unless it stands beside a vector.
     fn notice_index(&mut self, grid: &Grid, notes: &mut Vec<String>) {
-        let is_open = self.readings[0] == Reading::NumbersOrText && self.target != Some(0) && grid.width > 1;
+        let is_open = self.readings[0] == Reading::NumbersOrText && !self.has_role(0) && grid.width > 1;
         if !(is_open && self.layout.starts_with_integers && kind::counts_rows(grid)) {
             return;
         }
@@ -224,6 +271,10 @@ impl<'a> Columns<'a> {
         let name = self.names.as_ref().map(|names| &names[column]).filter(|name| !name.is_empty());
         format!("column {}", name.map_or_else(|| (column + 1).to_string(), |name| excerpt(name)))
     }
+}
+
+fn has_numbers(grid: &Grid, column: usize) -> bool {
+    grid.texts(column).filter(|(_, cell)| cell.content != Content::Number).count() < grid.rows
 }
 
 fn place(layout: &Layout, grid: &Grid, row: usize, column: usize) -> String {

@@ -26,6 +26,8 @@ pub struct NewRows {
     pub kept_rows: Vec<bool>,
     /// The line of each complete row.
     pub lines: Vec<usize>,
+    /// The column that was named as the offset, if there is one.
+    pub offset: Option<Vec<f64>>,
 }
 
 impl NewRows {
@@ -33,25 +35,36 @@ impl NewRows {
         file: &File,
         keys: &Keys,
         model: &FittedModel,
+        offset: Option<&str>,
         skip_missing: bool,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
         let layout = Layout::find(file, Wanted::Table(keys), notes)?;
         let names = layout.names(0..layout.width)?;
         let names = names.context("found no header; put a line of column names above the data")?;
-        let needed = find_columns(&names, model, notes)?;
+        let finder = Finder::new(&names);
+        let offset = offset.filter(|name| !finder.all(name).is_empty());
+        let offset = offset.map(|name| finder.one(name, notes)).transpose()?;
+        let needed = find_columns(&names, &finder, model, notes)?;
         let mut readings = vec![Reading::Ignored; layout.width];
         for &(_, column, reading) in &needed {
             readings[column] = reading;
+        }
+        if let Some(column) = offset {
+            ensure!(
+                readings[column] != Reading::Text,
+                "column {:?} is a category, and no offset",
+                names[column]
+            );
+            readings[column] = Reading::NumbersOrText;
         }
 
         let grid = Grid::read(&layout, &readings, Allowed::Finite, notes)?;
         if let Some(line) = grid.gap.filter(|_| grid.width == 1) {
             bail!("line {line} is blank; remove it, or write NA if a value is missing there");
         }
-        for &(_, column, reading) in &needed {
-            let bad = grid.texts(column).find(|(_, cell)| cell.content != Content::Missing);
-            if let Some((row, _)) = bad.filter(|_| reading == Reading::NumbersOrText) {
+        for column in (0..grid.width).filter(|&column| readings[column] == Reading::NumbersOrText) {
+            if let Some((row, _)) = grid.texts(column).find(|(_, cell)| cell.content != Content::Missing) {
                 bail!(cell_fault(&layout, &grid, row, column));
             }
         }
@@ -67,17 +80,18 @@ impl NewRows {
         };
         let columns = needed.into_iter().map(cells).collect();
         let lines = kept().map(|row| grid.line(row)).collect();
-        Ok(Self { columns, kept_rows, lines })
+        let offset = offset.map(|column| kept().map(|row| grid.value(row, column)).collect());
+        Ok(Self { columns, kept_rows, lines, offset })
     }
 }
 
 /// The name, column and reading of each variable with a nonzero coefficient.
 fn find_columns<'a>(
     names: &[String],
+    finder: &Finder,
     model: &'a FittedModel,
     notes: &mut Vec<String>,
 ) -> Result<Vec<(&'a str, usize, Reading)>> {
-    let finder = Finder::new(names);
     let absent = |is_needed: bool| -> Vec<String> {
         let wanted = variables(model, is_needed);
         wanted.filter(|it| finder.all(it.name()).is_empty()).map(|it| it.name().to_owned()).collect()

@@ -9,8 +9,13 @@ fn table(text: &str, target: &str, flags: &str) -> (Result<Table>, String) {
     let values =
         |flag| flags.split(' ').filter_map(|word| word.strip_prefix(flag)).map(String::from).collect();
     let (drop, categorical): (Vec<_>, Vec<_>) = (values("drop="), values("categorical="));
-    let options =
-        TableOptions { target, drop: &drop, categorical: &categorical, skip_missing: flags.contains("skip") };
+    let options = TableOptions {
+        target,
+        drop: &drop,
+        categorical: &categorical,
+        skip_missing: flags.contains("skip"),
+        ..Default::default()
+    };
     read_saved("t.csv", text, |source, notes| read_table(source, &options, notes))
 }
 

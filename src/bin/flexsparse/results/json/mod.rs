@@ -26,6 +26,19 @@ struct Object<'a> {
     path: Option<Path>,
     #[serde(flatten)]
     wide: Option<Wide<'a>>,
+    #[serde(flatten)]
+    loss: Option<Loss<'a>>,
+}
+
+/// The keys that a loss other than the squared one adds.
+#[derive(Serialize)]
+struct Loss<'a> {
+    loss: &'a str,
+    deviance: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    classes: Option<&'a [String; 2]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    huber_threshold: Option<f64>,
 }
 
 /// The keys that complex data, or data of several columns, add.
@@ -80,7 +93,7 @@ pub fn object(answer: &Answer) -> Result<String> {
         name: answer.columns.names.as_ref().map(|names| names[k].as_str()),
         value: x[k],
     };
-    let text = serde_json::to_string(&Object {
+    line(&Object {
         figures: Figures { status: answer.status.name(), ..Figures::of(&answer.solution) },
         solve_seconds: answer.time.as_secs_f64(),
         solver: &answer.setting.solver,
@@ -95,7 +108,17 @@ pub fn object(answer: &Answer) -> Result<String> {
             intercepts: answer.solution.intercepts(),
             problems: answer.separate.iter().map(Figures::of).collect(),
         }),
-    })?;
+        loss: (!answer.loss.is_squared()).then(|| Loss {
+            loss: &answer.setting.loss,
+            deviance: answer.solution.misfit().map(|root| root * root),
+            classes: answer.loss.classes(),
+            huber_threshold: answer.loss.huber_threshold,
+        }),
+    })
+}
+
+pub fn line(object: &impl Serialize) -> Result<String> {
+    let text = serde_json::to_string(object)?;
     // JSON lets the control characters above U+001F stand, but a terminal would obey them.
     let escaped =
         |c: char| if is_unprintable(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() };

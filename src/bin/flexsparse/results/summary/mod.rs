@@ -2,6 +2,7 @@
 
 mod path;
 
+use flexsparse::Solution;
 use flexsparse::solver::Status;
 
 pub use path::{EXPONENT_HEADER, exponent_rows, path_header, path_row};
@@ -36,14 +37,15 @@ pub fn facts(answer: &Answer) -> Vec<(&'static str, String)> {
         alpha = format!("{} to {alpha}, chosen for each column", rounded(least, 6));
     }
     let count = answer.coefficients().len() * answer.separate.len().max(1);
-    let mut facts = vec![
-        ("status", answer.status.to_string()),
+    let mut facts = vec![("status", answer.status.to_string())];
+    facts.extend(loss_in_words(answer).map(|words| ("loss", words)));
+    facts.extend([
         ("penalty", printable(&setting.penalty)),
         ("alpha", alpha),
         ("objective", rounded(solution.objective(), 9)),
-        ("misfit", rounded(solution.misfit().unwrap_or_default(), 6)),
+        lack_of_fit(solution, !answer.loss.is_squared()),
         ("nonzeros", format!("{} of {}", solution.nonzeros(), count)),
-    ];
+    ]);
     facts.extend(setting.has_intercept.then(|| ("intercept", wide::intercepts_in_words(answer))));
     facts.extend(wide::data_in_words(answer).map(|words| ("data", words)));
     facts.extend([
@@ -52,6 +54,22 @@ pub fn facts(answer: &Answer) -> Vec<(&'static str, String)> {
         ("seconds", rounded(answer.time.as_secs_f64(), 2)),
     ]);
     facts
+}
+
+/// Nothing for the squared loss.
+fn loss_in_words(Answer { loss, setting, .. }: &Answer) -> Option<String> {
+    let detail = match (loss.classes(), loss.huber_threshold) {
+        (Some([zero, one]), _) => format!(", for {one:?} against {zero:?}"),
+        (_, Some(threshold)) => format!(", threshold {}", rounded(threshold, 6)),
+        _ => String::new(),
+    };
+    (!loss.is_squared()).then(|| printable(&format!("{}{detail}", setting.loss)))
+}
+
+/// The name and the value of the figure that says how well a solution fits.
+fn lack_of_fit(solution: &Solution, has_loss: bool) -> (&'static str, String) {
+    let misfit = solution.misfit().unwrap_or_default();
+    if has_loss { ("deviance", rounded(misfit * misfit, 6)) } else { ("misfit", rounded(misfit, 6)) }
 }
 
 pub fn all_zeros(answer: &Answer) -> Option<String> {
@@ -74,6 +92,11 @@ pub fn warnings(answer: &Answer) -> Vec<String> {
             Status::IterationLimit => ("the run reached its iteration limit", "; --max-iters raises it"),
             Status::TimeLimit => ("the run reached its time limit", "; --timeout raises it"),
             Status::Interrupted => ("the run was interrupted", ""),
+            Status::Separated => (
+                "coefficients that are unpenalized, or past the bend of scad or mcp, separate the classes or \
+                 the counts of 0: the objective has no minimum",
+                ", whose size means nothing; give them a penalty that keeps growing",
+            ),
             _ => ("the run did not reach its tolerance", "; try a larger --tol or another --solver"),
         };
         warnings.push(format!("{cause}, so the result is its last iterate{advice}"));

@@ -2,6 +2,7 @@
 
 use flexsparse::solver::Status;
 
+use super::lack_of_fit;
 use crate::arguments::Rule;
 use crate::numbers::{counted, rounded};
 use crate::run::SolvedPath;
@@ -42,7 +43,7 @@ fn aligned(rows: &[Vec<String>]) -> Vec<String> {
 }
 
 pub fn path_header(path: &SolvedPath) -> Vec<String> {
-    let mut cells = vec!["alpha", "nonzeros", "objective", "misfit"];
+    let mut cells = vec!["alpha", "nonzeros", "objective", lack_of_fit(&path.points[0], path.has_loss).0];
     cells.extend(has_own_scores(path).then(|| path.score_name()));
     cells.extend(path.standard_error(0).map(|_| "std. error"));
     cells.into_iter().chain(["status"]).map(str::to_owned).collect()
@@ -54,7 +55,7 @@ pub fn path_row(path: &SolvedPath, index: usize) -> Vec<String> {
         rounded(point.alpha(), 6),
         point.nonzeros().to_string(),
         rounded(point.objective(), 6),
-        rounded(point.misfit().unwrap_or_default(), 6),
+        lack_of_fit(point, path.has_loss).1,
     ];
     cells.extend(path.score(index).filter(|_| has_own_scores(path)).map(|score| rounded(score, 6)));
     cells.extend(path.standard_error(index).map(|error| rounded(error, 3)));
@@ -62,9 +63,10 @@ pub fn path_row(path: &SolvedPath, index: usize) -> Vec<String> {
     cells
 }
 
-/// The scores of the discrepancy principle are the misfits, which have their column already.
+/// The scores of the discrepancy principle are the misfits, which have their column already
+/// unless it shows deviances.
 fn has_own_scores(path: &SolvedPath) -> bool {
-    path.selection.is_some() && path.rule != Rule::Discrepancy
+    path.selection.is_some() && (path.rule != Rule::Discrepancy || path.has_loss)
 }
 
 pub fn warnings(path: &SolvedPath) -> Vec<String> {
@@ -73,11 +75,22 @@ pub fn warnings(path: &SolvedPath) -> Vec<String> {
     };
     let count = path.points.len();
     let unfinished = path.points.iter().filter(|point| point.status() != Status::Converged).count();
+    let separated = path.points.iter().filter(|point| point.status() == Status::Separated).count();
+    let skipped = selection.skipped_folds();
     let in_folds = selection.unconverged_fits();
     let warnings = [
         path.stopped.map(|_| "the choice was made before all the restarts were done".to_owned()),
         (unfinished > 0).then(|| format!("{unfinished} of {} did not converge", counted(count, "point"))),
         (in_folds > 0).then(|| format!("{} in the folds did not converge", counted(in_folds, "fit"))),
+        (separated > 0).then(|| {
+            format!("at {}, the classes or the counts of 0 are separated", counted(separated, "point"))
+        }),
+        (skipped > 0).then(|| {
+            format!(
+                "left out {} with no weight to hold out, or only one class to fit",
+                counted(skipped, "fold")
+            )
+        }),
         about_the_ends(path).filter(|_| count > 1).map(str::to_owned),
     ];
     warnings.into_iter().flatten().collect()
