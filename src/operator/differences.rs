@@ -1,8 +1,9 @@
-//! Difference operators, for total variation.
+//! The matrices of total variation: differences, and the diagonal that denoising has as A.
 
 use super::SparseMatrix;
 use super::sparse::check_shape;
 use crate::error::Error;
+use crate::kernel::vectorized;
 
 /// The rows and values of pixel k's column in an image's gradient.
 fn pixel_entries(k: usize, column: usize, width: usize, pixels: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -68,10 +69,19 @@ impl SparseMatrix {
         places.all(|(k, column)| self.column_entries(k).eq(pixel_entries(k, column, width, pixels)))
     }
 
-    /// Whether each column stores its diagonal entry, and no other.
+    /// Whether this is square, and each column stores its diagonal entry and no other.
     pub(crate) fn is_diagonal(&self) -> bool {
-        self.values.len() == self.shape().1
-            && self.starts.iter().enumerate().fold(true, |all, (k, &start)| all & (start == k))
-            && self.indices.iter().enumerate().fold(true, |all, (k, &row)| all & (row as usize == k))
+        let columns = self.starts.iter().zip(&self.indices).enumerate();
+        self.shape() == (self.values.len(), self.values.len())
+            && vectorized(
+                #[inline(always)]
+                || columns.fold(true, |all, (k, (&start, &row))| all & (start == k) & (row as usize == k)),
+            )
+    }
+
+    /// The product of a matrix that [is diagonal](Self::is_diagonal).
+    pub(crate) fn scaled_by_diagonal(&self, x: &[f64]) -> Vec<f64> {
+        // Adding 0 leaves no −0, as the sums of the general product do not.
+        self.values.iter().zip(x).map(|(entry, x)| entry * x + 0.0).collect()
     }
 }

@@ -70,6 +70,9 @@ impl<T> Transform for Stack<T> {
     }
 
     fn run(&self, mut values: &[f64], cell: usize, is_adjoint: bool) -> Result<Vec<f64>> {
+        if let [only] = &self.maps[..] {
+            return only.as_view().run(values, cell, is_adjoint);
+        }
         let (rows, columns) = self.lengths();
         let mut out = if is_adjoint { vec![0.0; cell * columns] } else { Vec::with_capacity(cell * rows) };
         for map in self.maps.iter().map(|map| map.as_view()) {

@@ -114,6 +114,9 @@ pub(super) fn along_both_axes<T: Copy + Default + Send + Sync>(
 ) {
     /// The lines that are taken together: as columns, a few cache lines wide.
     const BATCH: usize = 16;
+    /// The rows that are transposed together. Lines a power of two apart evict each other from the
+    /// cache, so each visit should fill a whole cache line.
+    const TILE: usize = 4;
     let is_shared = height > 1 && is_worth_threads(size_of_val(values) / size_of::<f64>());
     match is_shared {
         true => values.par_chunks_mut(BATCH * width).for_each(&on_rows),
@@ -122,12 +125,26 @@ pub(super) fn along_both_axes<T: Copy + Default + Send + Sync>(
     let Ok(mut image) = ArrayViewMut2::from_shape((height, width), values) else { return };
     let run = |lines: &mut Vec<T>, strip: &mut ArrayViewMut2<'_, T>| {
         lines.resize(strip.len(), T::default());
-        for (i, row) in strip.rows().into_iter().filter_map(|row| row.to_slice()).enumerate() {
-            row.iter().enumerate().for_each(|(k, &value)| lines[k * height + i] = value);
+        let mut rows: Vec<&mut [T]> =
+            strip.rows_mut().into_iter().filter_map(|row| row.into_slice()).collect();
+        let (tiles, rest) = rows.as_chunks_mut::<TILE>();
+        let first_of_rest = TILE * tiles.len();
+        for (i, tile) in tiles.iter().enumerate() {
+            for (k, line) in lines.chunks_exact_mut(height).enumerate() {
+                line.as_chunks_mut::<TILE>().0[i] = std::array::from_fn(|row| tile[row][k]);
+            }
+        }
+        for (i, row) in rest.iter().enumerate() {
+            row.iter().enumerate().for_each(|(k, &value)| lines[k * height + first_of_rest + i] = value);
         }
         on_columns(lines);
-        for (i, row) in strip.rows_mut().into_iter().filter_map(|row| row.into_slice()).enumerate() {
-            row.iter_mut().enumerate().for_each(|(k, value)| *value = lines[k * height + i]);
+        for (i, tile) in tiles.iter_mut().enumerate() {
+            for (k, line) in lines.chunks_exact(height).enumerate() {
+                tile.iter_mut().zip(line.as_chunks::<TILE>().0[i]).for_each(|(row, value)| row[k] = value);
+            }
+        }
+        for (i, row) in rest.iter_mut().enumerate() {
+            row.iter_mut().enumerate().for_each(|(k, value)| *value = lines[k * height + first_of_rest + i]);
         }
     };
     let mut strips: Vec<_> = image.axis_chunks_iter_mut(Axis(1), BATCH).take_while(|_| height > 1).collect();

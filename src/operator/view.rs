@@ -209,6 +209,7 @@ impl View<'_> {
             Self::Strided(array) => (0..array.size().0)
                 .map(|i| x.iter().enumerate().map(|(k, x)| array.at(i, k) * x).sum())
                 .collect(),
+            Self::Sparse(matrix) if matrix.is_diagonal() => matrix.scaled_by_diagonal(x),
             Self::Sparse(matrix) => matrix.apply(x),
             Self::Free(operator) => operator.forward(x)?,
         })
@@ -221,6 +222,7 @@ impl View<'_> {
             Self::Strided(array) => (0..array.size().1)
                 .map(|k| r.iter().enumerate().map(|(i, r)| array.at(i, k) * r).sum())
                 .collect(),
+            Self::Sparse(matrix) if matrix.is_diagonal() => matrix.scaled_by_diagonal(r),
             Self::Sparse(matrix) => matrix.map_columns(|column| column.dot(r)),
             Self::Free(operator) => operator.backward(r)?,
         })
@@ -231,6 +233,9 @@ impl View<'_> {
         let (products, norms): (Vec<f64>, Vec<f64>) = match self {
             Self::Double(matrix) => matrix.survey(y),
             Self::Single(matrix) => matrix.survey(y),
+            Self::Sparse(matrix) if matrix.is_diagonal() => {
+                (matrix.scaled_by_diagonal(y), matrix.scaled_by_diagonal(&matrix.values))
+            }
             Self::Sparse(matrix) => {
                 matrix.map_columns(|column| (column.dot(y), column.norm_squared())).into_iter().unzip()
             }
@@ -324,6 +329,11 @@ pub(crate) fn probe_norms(
     if columns <= MEASURED_COLUMNS {
         return (0..columns).map(|k| apply(&unit(columns, k)).map(|column| dot(&column, &column))).collect();
     }
+    if rows >= columns
+        && let Some(norm) = common_norm(columns, |x| adjoint(&apply(x)?))?
+    {
+        return Ok(vec![norm; columns]);
+    }
     // For random z, the mean of (Aᵀz)_k² is ‖A_k‖² times that of z_i², which is a third.
     let mut random = Random::new(1);
     let mut norms = vec![0.0; columns];
@@ -337,4 +347,15 @@ pub(crate) fn probe_norms(
     let is_typical = |norm: f64| 0.02 * median <= norm && norm <= 8.0 * median;
     norms.iter_mut().filter(|norm| is_typical(**norm)).for_each(|norm| *norm = median);
     Ok(norms)
+}
+
+/// The c for which AᵀA = cI, if there is one, as for an orthogonal transform.
+fn common_norm(columns: usize, gram: impl Fn(&[f64]) -> Result<Vec<f64>>) -> Result<Option<f64>> {
+    /// The square of the relative error that rounding explains.
+    const ROUNDING: f64 = 1e-20;
+    let x = Random::new(3).uniform(columns);
+    let mut image = gram(&x)?;
+    let (norm, size) = (dot(&x, &image) / dot(&x, &x), dot(&image, &image));
+    axpy(-norm, &x, &mut image);
+    Ok((size.is_normal() && dot(&image, &image) <= ROUNDING * size).then_some(norm))
 }

@@ -95,13 +95,13 @@ impl<'a> Model<'a> {
 
     /// Λx.
     pub fn lift<'x>(&self, x: &'x [f64]) -> Result<Cow<'x, [f64]>> {
-        self.analysis.map_or(Ok(x.into()), |analysis| analysis.view().apply(x).map(Cow::from))
+        self.analysis.map_or(Ok(x.into()), |analysis| analysis.apply(x).map(Cow::from))
     }
 
     /// Λᵀu.
     pub fn lower(&self, u: Vec<f64>) -> Result<Vec<f64>> {
         match self.analysis {
-            Some(analysis) => analysis.view().adjoint(&u),
+            Some(analysis) => analysis.adjoint(&u),
             None => Ok(u),
         }
     }

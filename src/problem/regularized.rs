@@ -156,7 +156,7 @@ impl<D: DataTerm> Regularized<D> {
         Ok(self)
     }
 
-    /// Replaces the solver for the systems of `MonotoneIrls`, and of `Auto` in the analysis form.
+    /// Replaces the solver for the systems of `MonotoneIrls`, and of `Auto` where it splits an analysis form.
     #[must_use]
     pub fn with_linear_solver(mut self, solver: impl LinearSolver + 'static) -> Self {
         self.setup.linear_solver = Arc::new(solver);

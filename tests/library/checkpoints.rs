@@ -229,6 +229,24 @@ fn every_route_and_option_resumes_from_any_step_to_the_same_bits() {
 }
 
 #[test]
+fn the_methods_for_signals_resume_from_any_step_to_the_same_bits() {
+    use flexsparse::operator::{Cosine, Mask};
+    let y = Random::new(3).vector(400);
+    let lambdas = [SparseMatrix::differences(400).unwrap(), SparseMatrix::differences_2d(20, 20).unwrap()];
+    for (lambda, p) in pairs(lambdas, [1.0, 0.5]) {
+        let data = || LeastSquares::new(SparseMatrix::identity(400).unwrap(), y.clone()).unwrap();
+        let problem = || Regularized::analysis(data(), lambda.clone(), power(p), 0.3).unwrap();
+        assert_resumes_anywhere(Format::Argmin, |store| finish(problem(), Auto::new(), store));
+    }
+    let mask = Mask::new(y.iter().map(|&draw| draw > 0.0)).unwrap();
+    let tight_frame = Composition::new(mask, Cosine::new(400).unwrap()).unwrap();
+    let y = Random::new(4).vector(tight_frame.shape().0);
+    let data = || LeastSquares::new(tight_frame.clone(), y.clone()).unwrap();
+    let problem = || Regularized::new(data(), power(1.0), 0.01).unwrap();
+    assert_resumes_anywhere(Format::Argmin, |store| finish(problem(), Auto::new(), store));
+}
+
+#[test]
 fn solvers_outside_a_configuration_resume_from_any_step_to_the_same_bits() {
     let problem = || Case { smoothing: Smoothing::Quadratic(0.1), ..case() }.dense();
     let newton =

@@ -46,6 +46,7 @@ fn is_near(x: &Array1<f64>, expected: [f64; 2]) -> bool {
 fn the_whole_api_works_from_outside() -> Outcome {
     penalties()?;
     operators()?;
+    transforms()?;
     problems()?;
     losses()?;
     solvers()?;
@@ -118,6 +119,23 @@ fn operators() -> Outcome {
     assert_eq!(a.shape(), (y.len(), gallery::m_matrix_exponents(3).len()));
     assert_eq!(heat.dim(), (target.len(), gallery::heat_control_exponents().len()));
     Ok(())
+}
+
+fn transforms() -> Outcome {
+    use flexsparse::num_complex::Complex64;
+    use flexsparse::operator::{Cosine, Diagonal, Fourier, Mask, Stack, Wavelet};
+
+    let (wavelet, cosine): (Wavelet, Cosine) = (Wavelet::new("haar", 1, 4)?, Cosine::new(4)?);
+    assert!(wavelet.levels().eq([0, 0, 1, 1]));
+    let mask: Mask = Mask::new([true, false, true, true])?;
+    let real: Stack = Stack::new(wavelet.inverse())?.with(cosine.inverse())?.with(mask.clone())?;
+    check_adjoint(&real.with(Diagonal::new([2.0; 4])?)?)?;
+    let complex: Stack<Complex64> = Stack::complex(Wavelet::new_2d("db2", 1, (2, 2))?.complex())
+        .with(Cosine::new_2d((2, 2))?.complex())?
+        .with(Composition::complex(mask.complex(), Fourier::new_2d((2, 2))?)?)?
+        .with(Composition::complex(Fourier::new(4)?.inverse(), Diagonal::new([Complex64::I; 4])?)?)?;
+    assert_eq!(complex.shape(), (15, 4));
+    Ok(check_adjoint(&complex)?)
 }
 
 fn problems() -> Outcome {

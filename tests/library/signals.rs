@@ -1,5 +1,8 @@
 //! Total variation where it is hard: large α, long signals, higher differences and flat images.
 
+use std::sync::Arc;
+
+use flexsparse::operator::LinearMap;
 use flexsparse::problem::DataTerm;
 
 use crate::support::*;
@@ -199,6 +202,24 @@ fn a_blurred_trend_is_no_higher_than_the_best_cubic() {
 }
 
 #[test]
+fn a_long_signal_under_a_matrix_free_blur_is_certified() {
+    let (len, kernel) = (2000, [0.1, 0.2, 0.4, 0.2, 0.1]);
+    let entries =
+        (0..len).flat_map(|i| (i.max(2) - 2..len.min(i + 3)).map(move |k| (i, k, kernel[k + 2 - i])));
+    let matrix = SparseMatrix::from_triplets((len, len), entries).unwrap();
+    let y = step(len) + 0.1 * Random::new(3).vector(len);
+    each(pairs([1, 2], [0.3, 100.0]), |(order, alpha)| {
+        let blur = Convolution::new(&kernel, len).unwrap();
+        let hidden = Composition::new(blur, SparseMatrix::identity(len).unwrap()).unwrap();
+        let (data, lambda) = (LeastSquares::new(hidden, y.clone()).unwrap(), higher_differences(len, order));
+        let free = Regularized::analysis(data, lambda.clone(), power(1.0), alpha).unwrap();
+        let data = LeastSquares::new(matrix.clone(), y.clone()).unwrap();
+        let stored = Regularized::analysis(data, lambda, power(1.0), alpha).unwrap();
+        assert_close(converged(&free).objective(), converged(&stored).objective(), 2e-8);
+    });
+}
+
+#[test]
 fn a_nonconvex_trend_has_few_knots() {
     let y = Vector::linspace(-1.0, 1.0, 301).abs() + 0.01 * Random::new(4).vector(301);
     let solve = |p: f64| converged(&denoising(&y, higher_differences(301, 2), power(p), 1.0));
@@ -221,6 +242,30 @@ fn a_straight_edge_in_an_image_shrinks_as_a_step_does() {
         assert_close(solution.objective(), problem.objective(&(&y * 0.6 + 0.2)).unwrap(), 1e-8);
         assert_near(solution.coefficients(), &(&y * 0.6 + 0.2), 1e-4);
     });
+}
+
+#[test]
+fn a_complex_edge_shrinks_along_its_jump() {
+    use flexsparse::num_complex::Complex64;
+    use flexsparse::operator::Fourier;
+    let jump = Complex64::new(0.6, 0.8);
+    let edge = Vector::from_shape_fn(12 * 20, |k| f64::from(k % 20 >= 10));
+    let (y, expected) = (edge.mapv(|side| jump * side), edge.mapv(|side| jump * (0.2 + 0.6 * side)));
+    let fourier = Fourier::new_2d((12, 20)).unwrap();
+    let spectrum = flexsparse::argmin::core::Operator::apply(&fourier, &y).unwrap();
+    let identity = SparseMatrix::identity(y.len()).unwrap();
+    let maps: [Arc<dyn LinearMap + Send + Sync>; 2] = [Arc::new(identity), Arc::new(fourier)];
+    for (a, y) in maps.into_iter().zip([y, spectrum]) {
+        for penalty in [by_pixel(1.0, edge.len()), power(1.0).into()] {
+            let lambda = SparseMatrix::differences_2d(12, 20).unwrap();
+            let data = LeastSquares::new(Arc::clone(&a), y.clone()).unwrap();
+            let problem = Regularized::analysis(data, lambda, penalty, 2.0).unwrap();
+            assert_close(problem.alpha_max().unwrap(), 5.0, 1e-6);
+            let solution = problem.solve().unwrap();
+            assert_eq!(solution.status(), Status::Converged);
+            assert!((solution.coefficients() - &expected).iter().all(|error| error.norm() < 1e-4));
+        }
+    }
 }
 
 fn disc(side: usize) -> Vector {

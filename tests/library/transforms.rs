@@ -152,6 +152,31 @@ fn among_complex_operators_a_real_one_acts_on_both_parts() {
 }
 
 #[test]
+fn some_cosines_of_a_signal_in_wavelets_give_the_lasso_of_their_matrix() {
+    let is_measured = Random::new(1).vector(128).mapv(|draw| draw > 0.2);
+    let sampling = Composition::new(Mask::new(is_measured).unwrap(), Cosine::new(128).unwrap()).unwrap();
+    let a = Composition::new(sampling, wavelet("db2", 3, &[128]).inverse()).unwrap();
+    let column = |k: usize| a.apply(&Vector::from_shape_fn(128, |j| f64::from(j == k))).unwrap();
+    let columns: Vec<Vector> = (0..128).map(column).collect();
+    let matrix = Matrix::from_shape_fn(a.shape(), |(i, k)| columns[k][i]);
+    let y = a.apply(&samples(128).powi(9)).unwrap();
+    let case = Case::new((matrix, y), power(1.0), 0.003);
+    let solution = case.least_squares(a).unwrap().solve().unwrap();
+    assert_eq!(solution.status(), Status::Converged);
+    assert_close(solution.objective(), case.converged(AUTO).objective(), 1e-9);
+}
+
+#[test]
+fn denoising_in_an_orthogonal_basis_gives_each_coefficients_proximal_point() {
+    let (basis, y) = (wavelet("db2", 3, &[2048]), Random::new(1).vector(2048));
+    let data = LeastSquares::new(basis.inverse(), y.clone()).unwrap();
+    let solution = Regularized::new(data, power(0.5), 0.5).unwrap().solve().unwrap();
+    // For p = ½ and α = ½ the threshold is 1.5 · 0.5^(2/3).
+    let is_kept = basis.apply(&y).unwrap().mapv(|value| value.abs() > 1.5 * 0.25_f64.cbrt());
+    assert_eq!(solution.coefficients().mapv(|x| x != 0.0), is_kept);
+}
+
+#[test]
 fn operators_refuse_what_does_not_fit() {
     let identity = |size| SparseMatrix::identity(size).unwrap();
     assert_invalid(Wavelet::new("db21", 1, 8), &["db21", "sym2 to sym20"]);

@@ -116,7 +116,9 @@ impl Model<'_> {
         let mut u = vec![0.0; saddle.order.len()];
         for _ in 0..NEWTON_STEPS {
             let imbalance = saddle.lower_onto(&point.gradient, &u);
-            let Some((dx, du)) = saddle.solve(&imbalance, &saddle.lift(&point.x)) else { return Ok(None) };
+            let Some((dx, du)) = saddle.solve(self, &imbalance, &saddle.lift(&point.x)) else {
+                return Ok(None);
+            };
             point = self.evaluate(stepped(&point.x, -1.0, &dx))?;
             axpy(-1.0, &du, &mut u);
             if max_abs(&du) <= 1e-12 * max_abs(&u) {
@@ -153,16 +155,16 @@ impl Model<'_> {
             if let Limit::Ball(weight) = limit { Limit::Ball(bound * weight) } else { *limit }
         };
         let scaled: Vec<Limit> = limits.iter().map(scale).collect();
+        let curved = |x: &[f64]| self.curvature_times(&self.origin.at_zero, x).ok();
         let mut direction = descent.to_vec();
         for _ in 0..3 {
-            let step =
-                SHORTFALL * dot(descent, &direction) / dot(&direction, &saddle.curvature_times(&direction));
+            let step = SHORTFALL * dot(descent, &direction) / dot(&direction, &curved(&direction)?);
             let plane = Plane { normal: descent, value: step * dot(descent, &direction) };
             let sizes = (step * max_abs(&direction), step * max_abs(&saddle.lift(&direction)));
             let mut path = CentralPath::new(saddle, &scaled, self.size(), sizes, 0.0);
             let mut relative_gap = f64::INFINITY;
             for _ in 0..MOST_STEPS {
-                let gradient = saddle.curvature_times(&path.x);
+                let gradient = curved(&path.x)?;
                 if relative_gap <= GAP || !path.step(self, saddle, &scaled, &gradient, Some(plane)) {
                     break;
                 }

@@ -16,27 +16,48 @@ impl Model<'_> {
         u: &[f64],
     ) -> Result<(Vec<f64>, Vec<f64>)> {
         let weight = self.balance();
-        let moved = self.project_multipliers(tangent, &stepped(u, weight, &self.lift(&point.x)?), weight);
-        let mut excess = self.unbalanced(point, moved.clone())?;
+        let mut pushed = self.lift(&point.x)?.into_owned();
+        pushed.iter_mut().zip(u).for_each(|(z, u)| *z = u + weight * *z);
+        let moved = self.project_multipliers(tangent, &pushed, weight);
+        let mut excess = self.unbalanced(point, &moved)?;
         // How far the multipliers moved is how far Λx is from where they hold.
         let reach = self.analysis.map_or(1.0, |analysis| max_abs(&analysis.norms).sqrt());
-        let mismatch = reach * max_abs(&stepped(&moved, -1.0, u));
+        pushed.iter_mut().zip(moved.iter().zip(u)).for_each(|(out, (moved, u))| *out = moved - u);
+        let mismatch = reach * max_abs(&pushed);
         excess.iter_mut().for_each(|excess| *excess = excess.abs().max(mismatch));
         Ok((excess, moved))
     }
 
-    /// ∇f + Λᵀu, less what the bound x ≥ 0 holds.
-    fn unbalanced(&self, point: &Evaluation, u: Vec<f64>) -> Result<Vec<f64>> {
-        let mut sum = self.lower(u)?;
+    /// ∇f + Λᵀu.
+    pub(super) fn lagrangian_gradient(&self, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
+        let mut sum = self.analysis.map_or_else(|| Ok(u.to_vec()), |analysis| analysis.adjoint(u))?;
         axpy(1.0, &point.gradient, &mut sum);
+        Ok(sum)
+    }
+
+    /// ∇f + Λᵀu, less what the bound x ≥ 0 holds.
+    fn unbalanced(&self, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
+        let mut sum = self.lagrangian_gradient(point, u)?;
         if self.nonnegative {
             sum.iter_mut().zip(&point.x).filter(|(_, x)| **x == 0.0).for_each(|(sum, _)| *sum = sum.min(0.0));
         }
         Ok(sum)
     }
 
+    /// The nearest multipliers that a weighted ℓ¹ penalty allows.
+    pub(super) fn within_limits(&self, absolute: &Penalty, u: &[f64]) -> Vec<f64> {
+        let clipped = |u: f64, limit: f64| u.min(limit).max(-limit);
+        match absolute.weights() {
+            [] => u.iter().map(|&u| clipped(u, self.alpha)).collect(),
+            weights => u.iter().zip(weights).map(|(&u, weight)| clipped(u, self.alpha * weight)).collect(),
+        }
+    }
+
     /// The proximal point of the penalty's conjugate, by Moreau's identity.
     fn project_multipliers(&self, tangent: &Penalty, u: &[f64], weight: f64) -> Vec<f64> {
+        if tangent.is_absolute() {
+            return self.within_limits(tangent, u);
+        }
         let mut z: Vec<f64> = u.iter().map(|u| u / weight).collect();
         tangent.prox(&mut z, self.alpha, (weight, &vec![1.0; u.len()]), u);
         stepped(u, -weight, &z)
@@ -46,13 +67,16 @@ impl Model<'_> {
     /// and those multipliers.
     pub(in crate::problem) fn least_excess(&self, point: &Evaluation) -> Result<(Vec<f64>, Vec<f64>)> {
         const MOST_STEPS: usize = 5000;
-        let z = self.lift_exactly(&point.x)?;
-        let tangent = self.tangent(&z, |_| 0.0);
-        let mut u = self.multipliers.map_or_else(|| vec![0.0; z.len()], |u| u[..z.len()].to_vec());
-        let mut best = self.excess_with(point, &tangent, &u)?;
-        if self.multipliers.is_some() {
-            return Ok(best);
+        let tangent = match self.penalty.is_convex() {
+            true => self.penalty.clone(),
+            false => self.tangent(&self.lift_exactly(&point.x)?, |_| 0.0),
+        };
+        if let Some(multipliers) = self.multipliers {
+            return self.excess_with(point, &tangent, &multipliers[..self.penalized_size()]);
         }
+        let z = self.lift_exactly(&point.x)?;
+        let mut u = vec![0.0; z.len()];
+        let mut best = self.excess_with(point, &tangent, &u)?;
         // Accelerated projected gradients on the dual of a proximal gradient step at x.
         let weight = self.balance();
         let step = 1.0 / self.analysis_norm_squared()?;
@@ -61,7 +85,7 @@ impl Model<'_> {
             if max_abs(&best.0) <= self.tolerance * self.origin.scale {
                 break;
             }
-            let descent = self.lift(&self.unbalanced(point, ahead.clone())?)?.into_owned();
+            let descent = self.lift(&self.unbalanced(point, &ahead)?)?.into_owned();
             let next = self.project_multipliers(
                 &tangent,
                 &stepped(&stepped(&ahead, -step, &descent), weight, &z),

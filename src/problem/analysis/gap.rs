@@ -52,15 +52,8 @@ impl Model<'_> {
 
     /// Infinite if the multipliers give no bound.
     fn gap_at(&self, convex: &Penalty, point: &Evaluation, z: &[f64], multipliers: &[f64]) -> Result<f64> {
-        let mut u = multipliers[..z.len()].to_vec();
-        for term in convex.terms(z.len(), self.alpha) {
-            let excess = overreach(convex, &term, &u);
-            if excess > 1.0 {
-                term.members().iter().for_each(|&k| u[k] /= excess);
-            }
-        }
-        let mut imbalance = self.lower(u.clone())?;
-        axpy(1.0, &point.gradient, &mut imbalance);
+        let mut u = self.feasible_multipliers(convex, &multipliers[..z.len()]);
+        let mut imbalance = self.lagrangian_gradient(point, &u)?;
         if let Some(curvatures) = self.diagonal_curvature() {
             let gain = |k: usize| coordinate_gain(point.x[k], imbalance[k], curvatures[k], self.nonnegative);
             return Ok((0..self.size()).map(gain).sum::<f64>() + self.fenchel_gap(convex, z, &u));
@@ -86,6 +79,20 @@ impl Model<'_> {
         let Some((d, change)) = correction else { return Ok(f64::INFINITY) };
         axpy(-1.0, &change, &mut u);
         self.gap_after_scaling(convex, point, z, u, &d)
+    }
+
+    fn feasible_multipliers(&self, convex: &Penalty, multipliers: &[f64]) -> Vec<f64> {
+        if convex.is_absolute() {
+            return self.within_limits(convex, multipliers);
+        }
+        let mut u = multipliers.to_vec();
+        for term in convex.terms(u.len(), self.alpha) {
+            let excess = overreach(convex, &term, &u);
+            if excess > 1.0 {
+                term.members().iter().for_each(|&k| u[k] /= excess);
+            }
+        }
+        u
     }
 
     /// A gap in the units of the tolerance: relative to F, but for what rounding explains.
@@ -132,8 +139,8 @@ impl Model<'_> {
             rows.for_each(|row| compliance.directions[row] = if force > 0.0 { u[row] / force } else { 0.0 });
         }
         saddle.factor(self, compliance).then_some(())?;
-        let (d, change) = saddle.solve(imbalance, &vec![0.0; u.len()])?;
-        Some((d, saddle.scatter(&change)))
+        let (d, change) = saddle.solve(self, imbalance, &vec![0.0; u.len()])?;
+        saddle.is_solved.then(|| (d, saddle.scatter(&change)))
     }
 
     fn correct_iteratively(

@@ -5,6 +5,7 @@ mod central_path;
 mod conditions;
 mod cone;
 mod gap;
+mod limit;
 mod pattern;
 mod saddle;
 mod zeros;
@@ -12,13 +13,15 @@ mod zeros;
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-pub(crate) use central_path::{CentralPath, Limit};
+pub(crate) use central_path::CentralPath;
+pub(crate) use limit::Limit;
 pub(crate) use pattern::Pattern;
 pub(crate) use saddle::{Compliance, Saddle};
 use zeros::Zeros;
 
 use super::Model;
 use crate::error::{Error, Result};
+use crate::kernel::max_abs;
 use crate::operator::{AsView, LinearMap, OwnedMatrix, SparseMatrix, View, check_view};
 
 /// Up to this many columns, the entries of a matrix-free operator are found by applying it to each.
@@ -45,15 +48,19 @@ impl Analysis {
             check_view(view)?;
         }
         let mut copy = view.contiguous_copy();
-        let norms = match view {
-            View::Sparse(matrix) if Pattern::of(matrix) == Pattern::Chain => Pattern::chain_norms(columns),
-            _ => {
-                let view = copy.as_ref().map_or(view, AsView::as_view);
-                view.survey("the analysis operator", &vec![0.0; rows])?.1
-            }
+        let survey = |view: View<'_>| view.survey("the analysis operator", &vec![0.0; rows]);
+        // Only a sparse matrix is known to be finite.
+        let surveyed = match view {
+            View::Sparse(_) => None,
+            _ => Some(survey(copy.as_ref().map_or(view, AsView::as_view))?),
         };
         let entries = entries_of(view)?;
         let pattern = entries.as_deref().map_or(Pattern::Other, Pattern::of);
+        let norms = match surveyed {
+            Some((_, norms)) => norms,
+            None if pattern == Pattern::Chain => Pattern::chain_norms(columns),
+            None => survey(view)?.1,
+        };
         // Differences often arrive as a dense array.
         if let Some(sparse) =
             entries.filter(|sparse| view.is_dense() && 8 * sparse.values.len() < rows * columns)
@@ -71,14 +78,29 @@ impl Analysis {
         self.map.as_view()
     }
 
-    /// Λx. An entry that the rounding of x alone could explain is zero, since no x of floats would
-    /// otherwise have, say, fourth differences that vanish, and for p < 1 a tiny one is far from free.
-    pub fn apply_exactly(&self, x: &[f64]) -> Result<Vec<f64>> {
+    /// Λx.
+    pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
         match self.pattern {
             Pattern::Chain => Ok(x[1..].iter().zip(x).map(|(next, this)| next - this).collect()),
             Pattern::Grid { width } => Ok(pattern::image_gradient(x, width)),
-            Pattern::Other => Ok(self.zeros().without_rounding(self.view().apply(x)?, x)),
+            Pattern::Other => self.view().apply(x),
         }
+    }
+
+    /// Λᵀu.
+    pub fn adjoint(&self, u: &[f64]) -> Result<Vec<f64>> {
+        match self.pattern {
+            Pattern::Chain => Ok(pattern::chain_adjoint(u)),
+            Pattern::Grid { width } => Ok(pattern::image_adjoint(u, width)),
+            Pattern::Other => self.view().adjoint(u),
+        }
+    }
+
+    /// Λx, where an entry that the rounding of x alone could explain is zero. No x of floats would
+    /// otherwise have, say, fourth differences that vanish, and for p < 1 a tiny one is far from free.
+    pub fn apply_exactly(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let z = self.apply(x)?;
+        Ok(if self.pattern == Pattern::Other { self.zeros().without_rounding(z, x) } else { z })
     }
 
     /// The weight ρ at which ρΛᵀΛ is as large as a data term with this diagonal.
@@ -123,7 +145,14 @@ fn entries_of(view: View<'_>) -> Result<Option<Cow<'_, SparseMatrix>>> {
 impl Model<'_> {
     /// What the unsmoothed penalty acts on: x, or [`Analysis::apply_exactly`].
     pub fn lift_exactly<'x>(&self, x: &'x [f64]) -> Result<Cow<'x, [f64]>> {
-        self.analysis.map_or(Ok(x.into()), |analysis| analysis.apply_exactly(x).map(Cow::from))
+        let Some(analysis) = self.analysis else { return Ok(x.into()) };
+        let mut z = analysis.apply_exactly(x)?;
+        if self.data.quadric().is_some_and(|quadric| quadric.scales.is_some()) {
+            // Equal coefficients come back from the user's units a rounding apart.
+            let rounding = 2.0 * self.rounding() * max_abs(x) * max_abs(&analysis.norms).sqrt();
+            z.iter_mut().filter(|z| z.abs() <= rounding).for_each(|z| *z = 0.0);
+        }
+        Ok(z.into())
     }
 
     /// [`Analysis::balance`] for this data term.

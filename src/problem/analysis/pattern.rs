@@ -56,6 +56,29 @@ pub(super) fn image_gradient(x: &[f64], width: usize) -> Vec<f64> {
     z
 }
 
+/// The product with the transpose of [`SparseMatrix::differences`].
+pub(super) fn chain_adjoint(u: &[f64]) -> Vec<f64> {
+    let mut x = Vec::with_capacity(u.len() + 1);
+    x.push(-u[0]);
+    x.extend(u.iter().zip(&u[1..]).map(|(before, after)| before - after));
+    x.push(u[u.len() - 1]);
+    x
+}
+
+/// The product with the transpose of [`SparseMatrix::differences_2d`].
+pub(super) fn image_adjoint(u: &[f64], width: usize) -> Vec<f64> {
+    let steps = u.as_chunks::<2>().0;
+    let mut x = vec![0.0; steps.len()];
+    for (row, steps) in x.chunks_exact_mut(width).zip(steps.chunks_exact(width)) {
+        row[1..].iter_mut().zip(steps).for_each(|(x, [across, _])| *x = *across);
+        row[..width - 1].iter_mut().zip(steps).for_each(|(x, [across, _])| *x -= across);
+    }
+    let inner = steps.len() - width;
+    x[width..].iter_mut().zip(steps).for_each(|(x, [_, down])| *x += down);
+    x[..inner].iter_mut().zip(steps).for_each(|(x, [_, down])| *x -= down);
+    x
+}
+
 /// The neighbours that the zeros of an image's gradient tie together.
 pub(super) fn image_ties(z: &[f64], width: usize) -> impl Iterator<Item = Tie> {
     let pixels = z.len() / 2;

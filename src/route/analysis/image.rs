@@ -21,6 +21,11 @@ const OVERSHOOT: f64 = 1.04;
 const GROWTH: f64 = 4.0;
 /// After new weights, the steps are as long as they were at this share of their age.
 const REJUVENATION: f64 = 0.25;
+/// The interior-point method costs about this many steps for each pixel of a square image's side,
+/// in the optimistic terms of [`RATE`].
+const INTERIOR_STEPS: f64 = 100.0;
+/// Beyond this its factor is too large, and not worth analysing.
+const MOST_INTERIOR_PIXELS: usize = 300_000;
 /// A multiplier this far inside its limit, relatively, marks a flat place.
 const INSIDE: f64 = 1.0 - 1e-12;
 
@@ -64,6 +69,14 @@ impl ImageDenoising {
         if let Some(iteration) = &mut self.iteration {
             iteration.rejuvenate((REJUVENATION * iteration.age()).max(2.0));
         }
+    }
+
+    /// Whether the interior-point method would reach `goal` sooner. Wide flat shapes, which a large
+    /// α makes, take many steps, since a step reaches only one pixel further.
+    pub fn is_slow(&self, pixels: usize, goal: f64) -> bool {
+        let (Some(iteration), Some(gap)) = (&self.iteration, self.gap) else { return false };
+        let steps_left = iteration.age() * ((gap / goal).powf(1.0 / RATE) - 1.0);
+        pixels <= MOST_INTERIOR_PIXELS && steps_left > INTERIOR_STEPS * (pixels as f64).sqrt()
     }
 
     /// A round towards the relative gap `goal`, under a weighted sum of norms.

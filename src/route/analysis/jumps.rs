@@ -7,8 +7,8 @@
 use super::taut_string::Segment;
 use crate::penalty::Term;
 
-/// The segments that a move refits: up to three that it changes, and a neighbour on each side.
-const WINDOW: usize = 5;
+/// The segments that a move refits: up to four that it changes, and a neighbour on each side.
+const WINDOW: usize = 6;
 /// Passes of coordinate descent over a window's levels.
 const REFITS: usize = 6;
 /// A gain below this, relative to the window's cost, is left to the reweighting.
@@ -124,9 +124,10 @@ impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
                 moves.push((2, vec![first, second]));
             }
         }
-        if let [_, _, end, ..] = ends[..] {
-            moves.push((3, Vec::new()));
-            moves.extend(self.best_cut(start, end).map(|cut| (3, vec![cut])));
+        for (replaced, &end) in (1..WINDOW - 1).zip(&ends).skip(2) {
+            moves.push((replaced, Vec::new()));
+            moves.extend(self.best_cut(start, end).map(|cut| (replaced, vec![cut])));
+            moves.extend(self.best_pulse(start, end).map(|pulse| (replaced, pulse.to_vec())));
         }
         moves
     }

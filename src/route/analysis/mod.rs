@@ -7,27 +7,25 @@
 //! | a quadratic data term whose system can be factored | [`interior`]: interior point, then active set |
 //! | any other, or a penalty that is not concave | [`splitting`] |
 
+mod active_set;
 mod chain;
 mod image;
 mod interior;
 mod jumps;
+mod method;
 mod primal_dual;
 mod splitting;
 mod taut_string;
-
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::schedule::Schedule;
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
-use crate::kernel::max_abs;
 use crate::penalty::{Penalty, Smoothing};
 use crate::problem::{Evaluation, Model};
-use image::ImageDenoising;
 use interior::Interior;
-use splitting::Splitting;
+use method::{Method, Solved, UNCERTIFIED};
 
 /// The relative gap of a relaxed round, and of the ℓ¹ solve that opens a run.
 const RELAXED_GAP: f64 = 1e-3;
@@ -36,41 +34,10 @@ const OPENING_GAP: f64 = 1e-5;
 const MOST_REPEATS: u64 = 30;
 /// The weights change once their own problem's gap is below this share of the residual.
 const INNER_SHARE: f64 = 0.25;
-/// The residual before there are multipliers: the gap to a dual value of 0.
-const UNCERTIFIED: f64 = 1.0;
+/// A signal up to this long is also solved from its data, which now and then ends lower.
+const SHORT_SIGNAL: usize = 20_000;
 /// A search that gains less than this share of F is the last.
 const WORTH_ANOTHER_SEARCH: f64 = 1e-6;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-enum Method {
-    Chain,
-    Image(ImageDenoising),
-    Interior(Interior),
-    Splitting(Splitting),
-}
-
-/// Where a convex method has come to.
-#[derive(Clone)]
-struct Solved {
-    point: Arc<Evaluation>,
-    multipliers: Vec<f64>,
-    /// Relative to F.
-    gap: f64,
-    /// Whether the method can do no better.
-    is_final: bool,
-}
-
-impl Solved {
-    fn certified(
-        model: &Model<'_>,
-        point: Arc<Evaluation>,
-        multipliers: Vec<f64>,
-        is_final: bool,
-    ) -> Result<Self> {
-        let gap = model.relative_gap(model.penalty, &point, &multipliers)?;
-        Ok(Self { point, multipliers, gap, is_final })
-    }
-}
 
 /// How a further attempt starts.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -102,20 +69,11 @@ pub(crate) struct AnalysisRoute {
 impl AnalysisRoute {
     pub fn new(model: &Model<'_>, request: Request) -> Result<Self> {
         model.check_kernel()?;
-        let is_concave =
-            model.penalty.entry_weights().is_empty() && model.penalty.families().all(|phi| phi.is_concave());
-        let method = if is_concave && chain::applies(model) {
-            Method::Chain
-        } else if is_concave && image::applies(model) {
-            Method::Image(ImageDenoising::default())
-        } else if is_concave && interior::applies(model)? {
-            Method::Interior(Interior::default())
-        } else {
-            Method::Splitting(Splitting::default())
-        };
+        let method = Method::choose(model)?;
         let mut starts = Vec::new();
         if model.is_nonconvex() {
-            starts.push(if request.thorough { Start::DataAnyway } else { Start::Data });
+            let is_cheap = matches!(method, Method::Chain) && model.size() <= SHORT_SIGNAL;
+            starts.push(if request.thorough || is_cheap { Start::DataAnyway } else { Start::Data });
             starts.extend(request.thorough.then_some(Start::Schedule(Schedule::Deep)));
         }
         Ok(Self {
@@ -150,19 +108,8 @@ impl AnalysisRoute {
 
     /// Some work on a convex problem, towards this relative gap.
     fn advance(&mut self, convex: &Model<'_>, x: &[f64], goal: f64) -> Result<(Iterate, bool)> {
-        let solved = match &mut self.method {
-            Method::Chain => chain::solve(convex)?,
-            Method::Image(image) => image.advance(convex, goal)?,
-            Method::Interior(interior) => {
-                let near = (!self.multipliers.is_empty()).then_some((x, &self.multipliers[..]));
-                interior.advance(convex, near, goal)?
-            }
-            Method::Splitting(splitting) => {
-                let point = splitting.round(convex, convex.penalty)?;
-                let gap = splitting.residual(convex, &point)?;
-                Solved { point, multipliers: splitting.multipliers().to_vec(), gap, is_final: false }
-            }
-        };
+        let near = (!self.multipliers.is_empty()).then_some((x, &self.multipliers[..]));
+        let solved = self.method.advance(convex, near, goal)?;
         self.multipliers = solved.multipliers;
         Ok((Iterate { point: solved.point, residual: solved.gap }, solved.is_final))
     }
@@ -171,34 +118,13 @@ impl AnalysisRoute {
         if let Some(residual) = self.final_gap {
             return Ok(Iterate { point: model.evaluate(x)?, residual });
         }
+        self.method.reconsider(model)?;
         let (mut iterate, is_final) = self.advance(model, &x, model.tolerance)?;
         if matches!(self.method, Method::Splitting(_)) && iterate.residual <= model.tolerance {
             iterate.residual = self.certify(model, &iterate.point)?;
         }
         self.final_gap = is_final.then_some(iterate.residual);
         Ok(iterate)
-    }
-
-    /// The residual of a nonconvex problem: that of the convex one that touches it at the point.
-    fn residual_of_tangent(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-        /// A multiplier this near its new limit was on the old one, and moves with it.
-        const NEAR_LIMIT: f64 = 0.9;
-        let z = model.lift_exactly(&point.x)?;
-        let tangent = model.tangent(&z, |_| 0.0);
-        let mut multipliers = self.multipliers.clone();
-        for term in tangent.nonzero_terms(&z, model.alpha) {
-            let force = term.norm(&multipliers);
-            if force > NEAR_LIMIT * term.level {
-                term.members().iter().for_each(|&k| multipliers[k] *= term.level / force);
-            }
-        }
-        let gap = model.relative_gap(&tangent, point, &multipliers)?;
-        if matches!(self.method, Method::Image(_)) {
-            return Ok(gap);
-        }
-        // The gap is of second order in the error of x. Exact methods can afford the first.
-        let (excess, _) = model.excess_with(point, &tangent, &multipliers[..z.len()])?;
-        Ok(gap.max(max_abs(&excess) / model.origin.scale).min(UNCERTIFIED))
     }
 }
 
@@ -231,13 +157,7 @@ impl Route for AnalysisRoute {
         self.multipliers.clear();
         self.final_gap = None;
         self.can_search = matches!(self.method, Method::Chain) && model.is_nonconvex();
-        match &mut self.method {
-            Method::Chain => {}
-            Method::Image(image) => *image = ImageDenoising::default(),
-            Method::Interior(interior) => *interior = Interior::default(),
-            Method::Splitting(splitting) => *splitting = Splitting::new(model, x)?,
-        }
-        Ok(())
+        self.method.begin(model, x)
     }
 
     fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate> {
@@ -298,19 +218,7 @@ impl Route for AnalysisRoute {
     }
 
     fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-        match &self.method {
-            Method::Splitting(splitting) => {
-                let residual = splitting.residual(model, point)?;
-                // The gap costs a solve, and without a penalty it has nothing to be relative to.
-                if residual > model.tolerance || !model.penalty.is_convex() || model.alpha == 0.0 {
-                    return Ok(residual);
-                }
-                Ok(residual.max(model.relative_gap(model.penalty, point, splitting.multipliers())?))
-            }
-            _ if self.multipliers.is_empty() => Ok(UNCERTIFIED),
-            _ if model.penalty.is_convex() => model.relative_gap(model.penalty, point, &self.multipliers),
-            _ => self.residual_of_tangent(model, point),
-        }
+        self.method.certify(model, point, &self.multipliers)
     }
 
     fn patience(&self) -> u64 {

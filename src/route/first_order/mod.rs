@@ -2,6 +2,7 @@
 
 mod accelerated;
 mod newton_cg;
+mod tight_frame;
 
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +12,7 @@ use super::schedule::{Schedule, is_crowded};
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
 use crate::problem::{Evaluation, Model};
+use tight_frame::TightFrame;
 
 /// Proximal steps in a relaxed round.
 const RELAXED_STEPS: u64 = 20;
@@ -18,6 +20,8 @@ const RELAXED_STEPS: u64 = 20;
 const STEPS: usize = 10;
 /// Bounds the work of a Newton step.
 const NEWTON_PRODUCTS: usize = 100;
+/// Proximal steps are slow if a round of them leaves more than this share of the residual.
+const SLOW: f64 = 0.25;
 /// Momentum makes the residual fall unevenly, so a stall takes long to be sure of.
 const PATIENCE: u64 = 50;
 
@@ -27,12 +31,26 @@ pub(crate) struct FirstOrder {
     /// The schedules that are still to be considered, the next one last.
     schedules: Vec<Schedule>,
     accelerated: Accelerated,
+    splitting: Splitting,
+}
+
+/// Whether [`TightFrame`] takes the place of proximal steps.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Splitting {
+    Untried,
+    Running(TightFrame),
+    Over,
 }
 
 impl FirstOrder {
     pub fn new(model: &Model<'_>, request: Request) -> Self {
         let schedules = if model.is_nonconvex() { vec![Schedule::Deep] } else { Vec::new() };
-        Self { request, schedules, accelerated: Accelerated::default() }
+        Self { request, schedules, accelerated: Accelerated::default(), splitting: Splitting::Untried }
+    }
+
+    fn try_splitting(&mut self, model: &Model<'_>, from: &Evaluation) -> Result<()> {
+        self.splitting = TightFrame::new(model, from)?.map_or(Splitting::Over, Splitting::Running);
+        Ok(())
     }
 }
 
@@ -58,8 +76,20 @@ impl Route for FirstOrder {
         Ok(Iterate { residual: convex.residual(&point), point })
     }
 
-    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, _: f64) -> Result<Iterate> {
+    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, before: f64) -> Result<Iterate> {
         let start = model.evaluate(x)?;
+        if matches!(self.splitting, Splitting::Untried) && TightFrame::is_promising(model, &start) {
+            self.try_splitting(model, &start)?;
+        }
+        if let Splitting::Running(splitting) = &mut self.splitting {
+            let point = splitting.round(model)?;
+            let residual = model.residual(&point);
+            if splitting.is_spent() || residual <= model.tolerance {
+                self.splitting = Splitting::Over;
+                self.accelerated.restart();
+            }
+            return Ok(Iterate { point, residual });
+        }
         let mut next = self.accelerated.steps(model, start.clone(), STEPS)?;
         let same_support = start.x.iter().zip(&next.x).all(|(old, new)| (*old == 0.0) == (*new == 0.0));
         if same_support && let Some(lower) = newton_cg::step(model, &next, NEWTON_PRODUCTS)? {
@@ -67,6 +97,12 @@ impl Route for FirstOrder {
             next = lower;
         }
         let (point, residual) = settle(model, next)?;
+        if matches!(self.splitting, Splitting::Untried)
+            && !same_support
+            && residual > model.tolerance.max(SLOW * before)
+        {
+            self.try_splitting(model, &point)?;
+        }
         Ok(Iterate { point, residual })
     }
 

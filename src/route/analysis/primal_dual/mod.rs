@@ -7,10 +7,13 @@
 //! wave, which keeps their rows in the cache, and each thread takes a strip with a margin that it
 //! computes again. The bits are those of plain steps, whatever the number of threads.
 
+mod strip;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::kernel::{vectorized, worth_threads};
+use strip::run_strip;
 
 /// The steps in a wave, and the rows in a strip's margin. More save on waking threads, and cost margin.
 const WAVE: usize = 16;
@@ -167,111 +170,6 @@ impl PrimalDual {
             margins => self.rows.par_chunks_mut(strip_height * stride).zip(margins).for_each(run),
         }
     }
-}
-
-/// Runs the steps on consecutive rows from `first`. At a cut edge each step leaves one more row behind.
-#[inline(always)]
-fn run_strip(image: &Image<'_>, rows: &mut [&mut [f64]], first: usize, steps: &[Step]) {
-    let (width, count) = (image.width, rows.len());
-    let is_cut_below = (first + count) * width < image.y.len();
-    let zeros = vec![0.0; width];
-    for front in 0..count + steps.len() {
-        for (lag, step) in steps.iter().enumerate() {
-            let from = if first > 0 { lag } else { 0 };
-            let to = if is_cut_below { count - 1 - lag } else { count };
-            let Some(index) = front.checked_sub(lag).filter(|index| (from..to).contains(index)) else {
-                continue;
-            };
-            let (before, rest) = rows.split_at_mut(index);
-            let [own, after @ ..] = rest else { continue };
-            let row = Row::new(own, width);
-            let below = match after.first_mut() {
-                Some(below) => &*Row::new(below, width).ahead,
-                None => &*row.ahead,
-            };
-            let across = &mut row.across[1..];
-            match &image.weights {
-                Weights::Isotropic(radii) => {
-                    project_on_discs(
-                        across,
-                        row.down,
-                        row.ahead,
-                        below,
-                        image.row(radii, first + index),
-                        step.dual,
-                    );
-                }
-                Weights::Anisotropic(of_across, of_down) => {
-                    let limits = [of_across, of_down].map(|limits| image.row(limits, first + index));
-                    project_on_intervals(across, row.ahead, &row.ahead[1..], limits[0], step.dual);
-                    project_on_intervals(row.down, row.ahead, below, limits[1], step.dual);
-                }
-            }
-            let above = match before.last_mut() {
-                Some(above) => &*Row::new(above, width).down,
-                None => &zeros[..],
-            };
-            let y = image.row(image.y, first + index);
-            move_primal(row.x, row.ahead, row.across, [row.down, above], y, image.floor, *step);
-        }
-    }
-}
-
-#[inline(always)]
-fn project_on_discs(
-    across: &mut [f64],
-    down: &mut [f64],
-    ahead: &[f64],
-    below: &[f64],
-    radii: &[f64],
-    step: f64,
-) {
-    let width = down.len();
-    let (across, here, right) = (&mut across[..width], &ahead[..width], &ahead[1..=width]);
-    let (below, radii) = (&below[..width], &radii[..width]);
-    for k in 0..width {
-        let a = across[k] + step * (right[k] - here[k]);
-        let b = down[k] + step * (below[k] - here[k]);
-        let ratio = radii[k] / (a * a + b * b).sqrt();
-        // 0/0 counts as 1 too.
-        let scale = if ratio < 1.0 { ratio } else { 1.0 };
-        across[k] = scale * a;
-        down[k] = scale * b;
-    }
-}
-
-#[inline(always)]
-fn project_on_intervals(multipliers: &mut [f64], here: &[f64], next: &[f64], limits: &[f64], step: f64) {
-    let width = multipliers.len();
-    let (here, next, limits) = (&here[..width], &next[..width], &limits[..width]);
-    for k in 0..width {
-        let moved = multipliers[k] + step * (next[k] - here[k]);
-        let capped = if moved < limits[k] { moved } else { limits[k] };
-        multipliers[k] = if capped > -limits[k] { capped } else { -limits[k] };
-    }
-}
-
-#[inline(always)]
-fn move_primal(
-    x: &mut [f64],
-    ahead: &mut [f64],
-    across: &[f64],
-    [down, above]: [&[f64]; 2],
-    y: &[f64],
-    floor: f64,
-    step: Step,
-) {
-    let width = x.len();
-    let (left, right) = (&across[..width], &across[1..=width]);
-    let (down, above, y, ahead) = (&down[..width], &above[..width], &y[..width], &mut ahead[..=width]);
-    for k in 0..width {
-        let divergence = (right[k] - left[k]) + (down[k] - above[k]);
-        let moved = x[k] + step.share * ((y[k] - x[k]) + divergence);
-        let moved = if moved > floor { moved } else { floor };
-        ahead[k] = moved + step.momentum * (moved - x[k]);
-        x[k] = moved;
-    }
-    ahead[width] = ahead[width - 1];
 }
 
 #[cfg(test)]
