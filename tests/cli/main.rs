@@ -8,6 +8,7 @@ mod formats;
 mod harness;
 mod losses;
 #[cfg(target_os = "linux")]
+mod images;
 mod memory;
 mod models;
 mod output;

@@ -7,28 +7,28 @@ use crate::formats::Source;
 
 #[derive(Args)]
 #[command(next_help_heading = "Input")]
-#[command(group(ArgGroup::new("operator").required(true).args(["matrix", "table", "kernel", "identity"])))]
+#[command(group(ArgGroup::new("operator").required(true).args(["matrix", "table", "kernel", "identity", "fourier"])))]
 pub struct InputFlags {
     /// The matrix A: dense or sparse, real or complex
     #[arg(long, value_name = "FILE", requires = "data")]
     pub matrix: Option<Source>,
-    /// The vector y, or a column for each of several; with --kernel or --identity it may be an image
+    /// The vector y, or a column for each of several; with --kernel, --identity or --fourier it may be an image
     #[arg(long, value_name = "FILE")]
     pub data: Option<Source>,
     /// A and y in one table with a header
     #[arg(long, value_name = "FILE", requires = "target", conflicts_with = "data")]
     pub table: Option<Source>,
     /// The column of the table that is y
-    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["matrix", "kernel", "identity"])]
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
     pub target: Option<String>,
     /// Leave these columns of the table out; put commas between their names
-    #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity"])]
+    #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
     pub drop: Vec<String>,
     /// Take these columns of the table as categories, whatever they hold
-    #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity"])]
+    #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
     pub categorical: Vec<String>,
     /// Leave out the rows of the table that lack a cell
-    #[arg(long, conflicts_with_all = ["matrix", "kernel", "identity"])]
+    #[arg(long, conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
     pub skip_missing: bool,
     /// A is the convolution with this kernel
     #[arg(long, value_name = "FILE", requires = "data")]
@@ -36,7 +36,13 @@ pub struct InputFlags {
     /// A is the identity, as for denoising
     #[arg(long, requires = "data")]
     pub identity: bool,
-    /// For --kernel and --differences: x is an image, stored row by row
+    /// A is the unitary Fourier transform, with frequency 0 first as in NumPy; x is complex
+    #[arg(long, requires = "data")]
+    pub fourier: bool,
+    /// Only the data where this is nonzero count; it has the data's shape
+    #[arg(long, value_name = "FILE", conflicts_with = "table")]
+    pub mask: Option<Source>,
+    /// x is an image, stored row by row
     #[arg(long, value_name = "HEIGHTxWIDTH")]
     pub shape: Option<Shape>,
 }
@@ -47,6 +53,7 @@ impl InputFlags {
         files.reads("--data", &self.data);
         files.reads("--table", &self.table);
         files.reads("--kernel", &self.kernel);
+        files.reads("--mask", &self.mask);
     }
 
     /// The files that A and y came from, for a message.

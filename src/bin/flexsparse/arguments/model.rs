@@ -4,7 +4,7 @@ use clap::{Args, ValueEnum};
 
 use super::usage::refuse_any;
 use super::{Common, Files, NumberOrFile, UsageError};
-use crate::formats::Source;
+use crate::formats::{Source, is_image_name};
 
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
@@ -36,8 +36,15 @@ pub struct ModelFlags {
     #[arg(long, requires = "differences", conflicts_with_all = ["groups", "analysis"])]
     pub isotropic: bool,
     /// Fit the data's columns as one problem, with phi of the norm of each row of x
-    #[arg(long, conflicts_with_all = ["table", "kernel", "identity"])]
+    #[arg(long, conflicts_with_all = ["table", "kernel", "identity", "fourier"])]
     pub joint: bool,
+    /// Penalize x's wavelet coefficients: haar, db1 to db20, or sym2 to sym20
+    #[arg(long, value_name = "NAME")]
+    #[arg(conflicts_with_all = ["table", "analysis", "differences", "nonnegative", "standardize", "save_model"])]
+    pub wavelet: Option<String>,
+    /// The levels of the wavelet basis [default: up to 4, as the size allows]
+    #[arg(long, value_name = "L", requires = "wavelet", value_parser = clap::value_parser!(u32).range(1..32))]
+    pub levels: Option<u32>,
     /// Require x >= 0
     #[arg(long)]
     pub nonnegative: bool,
@@ -59,7 +66,13 @@ impl ModelFlags {
     }
 }
 
-pub(super) fn check(Common { input, model, .. }: &Common) -> Result<(), UsageError> {
+pub(super) fn check(Common { input, model, output, .. }: &Common) -> Result<(), UsageError> {
+    let shows_image = output.report.is_some() || output.output.as_deref().is_some_and(is_image_name);
+    let uses_shape = input.kernel.is_some()
+        || input.fourier
+        || model.differences
+        || model.wavelet.is_some()
+        || shows_image;
     refuse_any(&[
         (
             model.q.is_some() && model.penalty.default_q().is_none(),
@@ -70,8 +83,8 @@ pub(super) fn check(Common { input, model, .. }: &Common) -> Result<(), UsageErr
             "--penalty mixed-norm needs --groups",
         ),
         (
-            input.shape.is_some() && input.kernel.is_none() && !model.differences,
-            "--shape applies only with --kernel or --differences",
+            input.shape.is_some() && !uses_shape,
+            "--shape applies only with --kernel or --differences, or with --fourier, --wavelet, --report or an image as --output",
         ),
     ])
 }

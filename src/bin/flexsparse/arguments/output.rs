@@ -9,7 +9,7 @@ use super::Files;
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {
-    /// Write the coefficients, as .npy, .csv or .mtx
+    /// Write the coefficients, as .npy, .csv or .mtx, or an image as .png or .tif
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
     /// Write the intercept and the named coefficients, for `flexsparse predict`

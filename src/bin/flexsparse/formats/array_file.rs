@@ -18,6 +18,7 @@ impl CoefficientFile {
             Format::Npy => write_npy(out, x, is_vector),
             Format::Market => write_market(out, x),
             Format::Csv => write_csv(out, x, names),
+            Format::Png | Format::Tiff => anyhow::bail!("only an image can be written as PNG or TIFF"),
         })
     }
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Result, bail, ensure};
 
 use super::workbook::Kind;
-use super::{npy, unpack};
+use super::{image, npy, unpack};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -15,6 +15,8 @@ pub enum Format {
     Npz,
     Mat,
     Market,
+    Png,
+    Tiff,
     Delimited,
 }
 
@@ -74,6 +76,15 @@ fn plain_format(start: &[u8], path: &Path) -> Result<Format> {
     if begins(&[npy::MAGIC]) {
         return Ok(Format::Npy);
     }
+    if begins(&[image::PNG_MAGIC]) {
+        return Ok(Format::Png);
+    }
+    if begins(&image::TIFF_MAGICS) {
+        return Ok(Format::Tiff);
+    }
+    if begins(&[b"\xff\xd8\xff", b"GIF87a", b"GIF89a"]) {
+        bail!("JPEG and GIF images are not read; convert it to PNG or TIFF");
+    }
     if begins(&[b"MATLAB 7.3", b"\x89HDF"]) || start.get(124..) == Some(b"\x00\x02IM") {
         bail!("MATLAB v7.3 and other HDF5 files cannot be read; in MATLAB, {SAVE_MAT_AGAIN}");
     }
@@ -97,6 +108,7 @@ fn plain_format(start: &[u8], path: &Path) -> Result<Format> {
             bail!("the file does not start as a NumPy file does; is it cut or renamed?")
         }
         "mat" => bail!("this is not a MATLAB v5 or v7 file, or it is cut; {SAVE_MAT_AGAIN}"),
+        "png" | "tif" | "tiff" => bail!("the file does not start as a PNG or TIFF file does; is it renamed?"),
         "mtx" => Ok(Format::Market),
         _ => Ok(Format::Delimited),
     }

@@ -11,6 +11,7 @@ mod complex;
 mod delimited;
 mod destination;
 mod detect;
+mod image;
 mod labels;
 mod market;
 mod mat;
@@ -35,9 +36,10 @@ use anyhow::{Context, Result, bail, ensure};
 use flexsparse::fitted::FittedModel;
 use ndarray::Array2;
 
-pub use coefficients::CoefficientFile;
+pub use coefficients::{CoefficientFile, is_image_name};
 pub use complex::{Layout, RealOrComplex, Values, read_any_signal, read_columns, read_real_or_complex};
 pub use destination::Destination;
+pub use image::write_png;
 pub use matrix::{Matrix, NamedMatrix, Sparse};
 pub use memory::check_bytes as check_memory;
 pub use source::Source;
@@ -261,6 +263,8 @@ fn read_array<T: Scalar>(
         Format::Delimited => bail!("delimited text has no header that says what its values are"),
         Format::Market => market::read(file, allowed, notes)?,
         Format::Npy => npy::read(BufReader::new(file), size)?,
+        Format::Png => image::into_matrix(image::read_png(file)?)?,
+        Format::Tiff => image::into_matrix(image::read_tiff(file)?)?,
         Format::Npz => npz::read(BufReader::new(file), size, source.variable())?,
         Format::Mat => mat::read(BufReader::new(file), size, source.variable(), notes)?,
     };

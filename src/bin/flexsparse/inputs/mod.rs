@@ -7,6 +7,8 @@ mod loss;
 mod penalty;
 mod predict;
 mod sample;
+mod mask;
+mod signal;
 mod size;
 mod system;
 mod widths;
@@ -19,6 +21,7 @@ pub use loss::LossSetting;
 pub use penalty::PenaltyInputs;
 pub use predict::{PredictInputs, Rows};
 pub use sample::Sample;
+pub use signal::{DataKind, Signal};
 pub use system::Operator;
 
 use crate::arguments::Fit;
@@ -41,6 +44,7 @@ pub struct ModelInputs {
     pub y: Values,
     pub sample: Sample,
     pub loss: LossSetting,
+    pub signal: Signal,
     pub analysis: Option<Analysis>,
     pub penalty: PenaltyInputs,
 }
@@ -52,8 +56,9 @@ impl Inputs {
 
     fn read_noting(command: &Fit, notes: &mut Vec<String>) -> Result<Self> {
         let flags = command.common();
-        let System { operator, y, kept_rows, columns, coefficients, image, classes, table_rows } =
-            system::read(&flags.input, &flags.loss, notes)?;
+        let mut system = system::read(&flags.input, &flags.loss, notes)?;
+        let mask = mask::apply(&flags.input, &mut system, notes)?;
+        let System { operator, y, kept_rows, columns, coefficients, image, classes, table_rows } = system;
         widths::check(command, y.layout)?;
         let image_of_y = image.filter(|_| !matches!(operator, Operator::Matrix(_) | Operator::Complex(_)));
         let sample = Sample::read(flags, table_rows, &kept_rows, image_of_y, notes)?;
@@ -67,6 +72,7 @@ impl Inputs {
                 coefficients.reason
             );
         }
+        let signal = Signal::new(flags, image, coefficients.count, y.layout, mask, notes)?;
         let (analysis, rows) = analysis::read(&flags.model, &coefficients, image, notes)?.unzip();
         let penalty = match &rows {
             None if !columns.categories.is_empty() => {
@@ -80,8 +86,10 @@ impl Inputs {
         }
         let read_init = |source| widths::read_init(source, &coefficients, y.layout, notes);
         let init = flags.solver.init.as_ref().map(read_init).transpose()?;
+        let init = init.map(|reals| signal.coefficients(Values { reals, layout: y.layout })).transpose()?;
+        let init = init.map(|start| start.reals);
         Ok(Self {
-            model: ModelInputs { operator, y, sample, loss, analysis, penalty },
+            model: ModelInputs { operator, y, sample, loss, signal, analysis, penalty },
             columns,
             kept_rows,
             init,

@@ -17,6 +17,8 @@ pub enum Operator {
     /// A kernel, and the image or the single row that it acts on.
     Convolution(Array2<f64>, Shape),
     Identity,
+    /// Of an image, or of a single row.
+    Fourier(Shape),
 }
 
 /// A and y, as the input flags give them.
@@ -100,7 +102,7 @@ fn check_rows(y: &Values, data: &Source, matrix: &Source, (rows, columns): (usiz
     Ok(())
 }
 
-/// For `--kernel` and `--identity`, where x has the size and the shape of y.
+/// For `--kernel`, `--identity` and `--fourier`, where x has the size and the shape of y.
 fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
     let data = flags.data.as_ref().context("--data is missing")?;
     let signal = formats::read_any_signal(data, flags.shape.map(Shape::pixels), notes)?;
@@ -112,6 +114,7 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
         given => given.or((found.height > 1).then_some(found)),
     };
     let operator = match (&flags.kernel, image) {
+        (None, _) if flags.fourier => Operator::Fourier(image.unwrap_or(found)),
         (None, _) => Operator::Identity,
         (Some(kernel), Some(shape)) => Operator::Convolution(read_image_kernel(kernel, notes)?, shape),
         (Some(source), None) => {
@@ -123,9 +126,10 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
             Operator::Convolution(kernel, found)
         }
     };
+    let y = Values { layout: Layout { columns: 1, ..signal.layout }, ..signal };
     Ok(System {
         operator,
-        y: Values { layout: Layout { columns: 1, ..signal.layout }, ..signal },
+        y: if flags.fourier { y.into_complex() } else { y },
         kept_rows: vec![true; found.pixels()],
         columns: Columns::default(),
         coefficients: Size::new(found.pixels(), format_args!("--data {data}"), "value"),

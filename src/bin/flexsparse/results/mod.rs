@@ -4,6 +4,7 @@ mod json;
 mod overwriting;
 mod predictions;
 mod report;
+mod samples;
 mod summary;
 mod wide;
 
@@ -31,6 +32,9 @@ impl Outputs {
     pub fn check(command: &Fit) -> Result<Self> {
         let flags = &command.common().output;
         overwriting::refuse(&command.files())?;
+        if let Some(path) = command.output_path().filter(|path| crate::formats::is_image_name(path)) {
+            anyhow::bail!("cannot write {}: a path is not an image; use .npy, .csv or .mtx", path.display());
+        }
         if let Some(path) = command.checkpoint() {
             Destination::check_renamable(path).context("--checkpoint")?;
         }
@@ -46,19 +50,10 @@ impl Outputs {
 
     /// Tries every output even if one fails, so that as little as possible is lost.
     pub fn deliver(&self, answer: &Answer) -> Result<()> {
-        let names = answer.columns.names.as_deref();
-        let write_coefficients = |file: &CoefficientFile| match &answer.values {
-            Some(values) => wide::write(file, values, names),
-            None => file.write(answer.coefficients(), names),
-        };
-        let points = answer.path.as_ref().map_or(&[][..], |path| &path.points);
-        let write_path =
-            |file: &CoefficientFile| match answer.path.as_ref().and_then(|path| path.values.as_ref()) {
-                Some(values) => wide::write(file, values, names),
-                None => file.write_path(points, names),
-            };
+        let write_coefficients = |file: &CoefficientFile| samples::write(file, answer);
+        let write_path = |file: &CoefficientFile| samples::write_path(file, answer);
         let write_report =
-            |file: &Destination| file.write(|out| Ok(out.write_all(report::page(answer).as_bytes())?));
+            |file: &Destination| file.write(|out| Ok(out.write_all(report::page(answer)?.as_bytes())?));
         let results = [
             terminal::unless_closed(self.coefficients.as_ref().map_or(Ok(()), write_coefficients)),
             terminal::unless_closed(self.model.as_ref().map_or(Ok(()), |file| write_model(file, answer))),

@@ -10,7 +10,7 @@ use super::problem::Data;
 use super::{SolvedPath, penalty};
 use crate::arguments::{Common, name_of};
 use crate::formats::Values;
-use crate::inputs::{Columns, LossSetting};
+use crate::inputs::{Columns, LossSetting, Signal};
 use crate::terminal;
 
 pub struct Answer {
@@ -24,6 +24,7 @@ pub struct Answer {
     pub time: Duration,
     pub rows: usize,
     pub columns: Columns,
+    pub signal: Signal,
     pub setting: Setting,
     pub loss: LossSetting,
     /// Only if every coefficient is zero.
@@ -67,6 +68,7 @@ impl Answer {
             rows,
             columns: Columns::default(),
             loss: LossSetting::SQUARED,
+            signal: Signal::default(),
             setting: Setting {
                 loss: name_of(flags.loss.name),
                 files: flags.input.describe(),
@@ -105,7 +107,8 @@ impl Answer {
         let Some(name) =
             self.columns.names.as_ref().map(|names| &names[position]).filter(|name| !name.is_empty())
         else {
-            return format!("column {}", position + 1);
+            let noun = if self.signal.wavelet.is_some() { "wavelet" } else { "column" };
+            return format!("{noun} {}", position + 1);
         };
         match name.char_indices().nth(LONGEST) {
             Some((end, _)) => terminal::printable(&name[..end]) + "…",

@@ -39,7 +39,7 @@ pub fn check(command: &Fit, inputs: &ModelInputs) -> Result<()> {
         Operator::Matrix(Matrix::Sparse(a)) => (a.cols, 2 * a.data.len()),
         Operator::Complex(Matrix::Dense(a)) => (a.ncols(), 2 * a.len()),
         Operator::Complex(Matrix::Sparse(a)) => (a.cols, 6 * a.data.len()),
-        _ => (rows, 0),
+        _ => (inputs.signal.samples, 0),
     };
     let mut per_column = match inputs.analysis {
         Some(_) => PER_COLUMN_WITH_ANALYSIS,

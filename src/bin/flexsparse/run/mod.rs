@@ -11,6 +11,7 @@ mod problem;
 mod refusal;
 mod regression;
 mod separate;
+mod signal;
 mod solve;
 mod wide;
 

@@ -82,8 +82,8 @@ pub fn build_and_run(
     log: Option<Destination>,
     job: impl Job,
 ) -> Result<Answer> {
-    let Inputs { model: ModelInputs { operator, y, sample, loss, analysis, penalty }, columns, init, .. } =
-        inputs;
+    let Inputs { model, columns, init, .. } = inputs;
+    let ModelInputs { operator, y, sample, loss, signal, analysis, penalty } = model;
     let reported_y = if flags.output.report.is_some() { y.reals.clone() } else { Vec::new() };
     let observers = Observers::new(flags, log);
     let launch =
@@ -91,7 +91,7 @@ pub fn build_and_run(
     let penalty = penalty::build(&flags.model, penalty, job.alpha())?;
     let alpha = job.alpha().unwrap_or(1.0);
     let rest = Remainder { flags, sample: &sample, analysis, penalty, alpha };
-    let a = wide::any_map(operator, y.rows()).with_context(|| flags.input.describe())?;
+    let a = super::signal::map(operator, &signal).with_context(|| flags.input.describe())?;
     let answer = match y.layout {
         Layout::PLAIN if !loss.is_squared() => {
             let data = regression::build(flags, a, y.reals, &loss, &sample);
@@ -100,7 +100,7 @@ pub fn build_and_run(
         Layout::PLAIN => job.run(&rest.complete(a, Array1::from(y.reals))?, launch),
         _ => wide::run(a, y, rest, job, launch),
     }?;
-    Ok(regression::complete(flags, Answer { columns, y: reported_y, loss, ..answer }, &sample))
+    Ok(regression::complete(flags, Answer { columns, signal, y: reported_y, loss, ..answer }, &sample))
 }
 
 impl Remainder<'_> {

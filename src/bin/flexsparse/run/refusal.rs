@@ -20,6 +20,9 @@ pub fn in_terms_of_flags(error: Error, flags: &Common) -> Error {
 fn wrong_solver(refusal: &Refusal, flags: &Common) -> String {
     let feature = match refusal.feature {
         Feature::AnalysisForm => "--analysis or --differences".to_owned(),
+        Feature::MatrixFree if flags.model.wavelet.is_some() => "--wavelet".to_owned(),
+        Feature::MatrixFree if flags.input.fourier => "--fourier".to_owned(),
+        Feature::MatrixFree if flags.input.mask.is_some() => "--kernel with --mask".to_owned(),
         Feature::MatrixFree => "--kernel".to_owned(),
         Feature::Nonnegative => "--nonnegative".to_owned(),
         other => other.to_string(),

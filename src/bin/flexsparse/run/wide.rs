@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use flexsparse::batch::Batch;
-use flexsparse::operator::{ComplexSparseMatrix, LinearMap};
+use flexsparse::operator::{ComplexSparseMatrix, Fourier, LinearMap};
 use flexsparse::prelude::*;
 use ndarray::Array2;
 use num_complex::Complex64;
@@ -26,6 +26,7 @@ pub fn any_map(operator: Operator, rows: usize) -> Result<AnyMap> {
         Operator::Complex(Matrix::Dense(a)) => Arc::new(a),
         Operator::Complex(Matrix::Sparse(a)) => Arc::new(complex_sparse(&a)?),
         Operator::Identity => Arc::new(SparseMatrix::identity(rows)?),
+        Operator::Fourier(shape) => Arc::new(Fourier::new_2d((shape.height, shape.width))?),
         Operator::Convolution(kernel, shape) => {
             Arc::new(Convolution::new_2d(&kernel, (shape.height, shape.width))?)
         }
