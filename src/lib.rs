@@ -128,6 +128,7 @@ mod manual {
         complex_and_columns: "../docs/complex-and-columns.md",
         method: "../docs/method.md",
         models: "../docs/models.md",
-        observers: "../docs/observers.md"
+        observers: "../docs/observers.md",
+        signals: "../docs/signals.md"
     );
 }

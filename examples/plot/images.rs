@@ -1,4 +1,4 @@
-//! Square images, side by side. plotters would spend an element on each pixel; this spends a path on
+//! Images, side by side. plotters would spend an element on each pixel; this spends a path on
 //! each shade.
 
 use std::fmt::Write;
@@ -66,7 +66,8 @@ pub fn draw(name: &str, scale: Scale, images: &[(String, ArrayView2<'_, f64>)]) 
     )?;
     writeln!(svg, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
     for (index, (caption, image)) in images.iter().enumerate() {
-        let (left, zoom) = (GAP + index * (SIDE + GAP), SIDE as f64 / image.nrows() as f64);
+        let left = GAP + index * (SIDE + GAP);
+        let zoom = SIDE as f64 / image.nrows().max(image.ncols()) as f64;
         writeln!(svg, r#"<text x="{}" y="{}">{caption}</text>"#, left + SIDE / 2, CAPTION - 9)?;
         writeln!(
             svg,

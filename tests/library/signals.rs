@@ -268,6 +268,27 @@ fn a_complex_edge_shrinks_along_its_jump() {
     }
 }
 
+#[test]
+fn an_image_under_a_matrix_free_blur_ends_where_the_stored_blur_does() {
+    use flexsparse::argmin::core::Operator;
+    let blur = Convolution::new_2d(&Matrix::from_elem((3, 3), 1.0 / 9.0), (28, 28)).unwrap();
+    let y = blur.apply(&disc(28)).unwrap() + 0.02 * Random::new(5).vector(784);
+    let near = |k: usize| {
+        (0..784).filter(move |i: &usize| (i / 28).abs_diff(k / 28) < 2 && (i % 28).abs_diff(k % 28) < 2)
+    };
+    let entries = (0..784).flat_map(|k| near(k).map(move |i| (i, k, 1.0 / 9.0)));
+    let matrix = SparseMatrix::from_triplets((784, 784), entries).unwrap();
+    each([by_pixel(1.0, 784), power(1.0).into()], |penalty| {
+        let objective = |a: Arc<dyn LinearMap + Send + Sync>| {
+            let data = LeastSquares::new(a, y.clone()).unwrap();
+            let lambda = SparseMatrix::differences_2d(28, 28).unwrap();
+            converged(&Regularized::analysis(data, lambda, penalty.clone(), 0.01).unwrap()).objective()
+        };
+        let hidden = Composition::new(blur.clone(), SparseMatrix::identity(784).unwrap()).unwrap();
+        assert_close(objective(Arc::new(hidden)), objective(Arc::new(matrix.clone())), 1e-7);
+    });
+}
+
 fn disc(side: usize) -> Vector {
     Vector::from_shape_fn(side * side, |k| {
         f64::from(((k / side) as f64 - 11.0).hypot((k % side) as f64 - 14.0) < 7.0)

@@ -22,6 +22,9 @@ use crate::problem::{Evaluation, Model};
 const ROUNDING_ALLOWANCE: f64 = 1e3;
 /// A multiplier within this of its limit, relatively, is on it.
 const ON_LIMIT: f64 = 4.0 * f64::EPSILON;
+/// In an iterative correction, multipliers with room get this many times the balance as their weight,
+/// and those without it as many times less.
+const SPREAD: f64 = 1e2;
 
 /// d, and the change that u takes with it.
 type Correction = (Vec<f64>, Vec<f64>);
@@ -66,15 +69,17 @@ impl Model<'_> {
                 u.push(held);
             }
         }
-        let exact = match convex.is_sum_of_norms() {
-            true => {
-                self.with_saddle(|saddle| Ok(self.correct_exactly(saddle, convex, point, z, &u, &imbalance)))?
-            }
-            false => None,
+        let correct = |saddle: &mut Saddle| {
+            Ok(saddle.is_quick().then(|| self.correct_exactly(saddle, convex, point, z, &u, &imbalance)))
         };
+        let exact = if convex.is_sum_of_norms() { self.with_saddle(correct)?.flatten() } else { None };
         let correction = match exact {
             Some(correction) => correction,
-            None => self.correct_iteratively(convex, point, z, &u, imbalance)?,
+            None => match self.correct_iteratively(convex, point, &u, imbalance.clone(), SPREAD)? {
+                // Even weights give a looser bound, but an easier system.
+                None => self.correct_iteratively(convex, point, &u, imbalance, 1.0)?,
+                solved => solved,
+            },
         };
         let Some((d, change)) = correction else { return Ok(f64::INFINITY) };
         axpy(-1.0, &change, &mut u);
@@ -147,19 +152,17 @@ impl Model<'_> {
         &self,
         convex: &Penalty,
         point: &Evaluation,
-        z: &[f64],
         u: &[f64],
         imbalance: Vec<f64>,
+        spread: f64,
     ) -> Result<Option<Correction>> {
-        /// The weights of multipliers with and without room, relative to the balance.
-        const ROOMY: f64 = 1e2;
-        const TIGHT: f64 = 1e-2;
-        let weight = |has_room: bool| self.balance() * if has_room { ROOMY } else { TIGHT };
-        let mut weights = vec![0.0; z.len()];
-        for term in convex.terms(z.len(), self.alpha).filter(|term| term.level > 0.0) {
+        let rows = self.penalized_size();
+        let weight = |has_room: bool| self.balance() * if has_room { spread } else { 1.0 / spread };
+        let mut weights = vec![0.0; rows];
+        for term in convex.terms(rows, self.alpha).filter(|term| term.level > 0.0) {
             term.fill(&mut weights, weight(overreach(convex, &term, u) < 1.0 - 1e-6));
         }
-        weights.extend(u[z.len()..].iter().map(|&held| if held < 0.0 { weight(true) } else { 0.0 }));
+        weights.extend(u[rows..].iter().map(|&held| if held < 0.0 { weight(true) } else { 0.0 }));
         let system = self.system();
         let diagonal = system.diagonal(&weights)?;
         let mut factored = self.factored(weights.clone())?;

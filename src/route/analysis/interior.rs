@@ -25,10 +25,7 @@ pub(super) struct Interior {
 }
 
 pub(super) fn applies(model: &Model<'_>) -> Result<bool> {
-    /// Conjugate gradients repay only a factor with about this few entries for each unknown, as a signal's.
-    const THIN: usize = 12;
-    let is_quick = |saddle: &mut Saddle| Ok(saddle.has_whole_hessian || saddle.work <= THIN * model.size());
-    Ok(model.with_saddle(is_quick)?.unwrap_or(false))
+    Ok(model.with_saddle(|saddle| Ok(saddle.is_quick()))?.unwrap_or(false))
 }
 
 pub(super) fn length(values: &[f64]) -> f64 {

@@ -111,7 +111,10 @@ impl Method {
                 if residual > model.tolerance || !model.penalty.is_convex() || model.alpha == 0.0 {
                     return Ok(residual);
                 }
-                Ok(residual.max(model.relative_gap(model.penalty, point, splitting.multipliers())?))
+                let gap = model.relative_gap(model.penalty, point, splitting.multipliers())?;
+                // Without a factor the bound is of first order in the residual, and F's error of second.
+                let is_sharp = splitting.is_exact() || model.diagonal_curvature().is_some();
+                Ok(residual.max(if is_sharp { gap } else { gap * gap }))
             }
             _ if multipliers.is_empty() => Ok(UNCERTIFIED),
             _ if model.penalty.is_convex() => model.relative_gap(model.penalty, point, multipliers),

@@ -40,6 +40,11 @@ impl Splitting {
         &self.z[..model.penalized_size()]
     }
 
+    /// Whether its linear systems are factored, and not left to conjugate gradients.
+    pub fn is_exact(&self) -> bool {
+        self.exact
+    }
+
     /// The multipliers of Λx, followed by those of any bound.
     pub fn multipliers(&self) -> &[f64] {
         &self.u

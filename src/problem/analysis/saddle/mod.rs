@@ -82,6 +82,13 @@ impl Model<'_> {
 }
 
 impl Saddle {
+    /// Whether a solve is a matter of one factorization, or of cheap conjugate gradients.
+    pub fn is_quick(&self) -> bool {
+        /// Those repay only a factor with about this few entries for each unknown, as a signal's.
+        const THIN: usize = 12;
+        self.has_whole_hessian || self.work <= THIN * self.hessian.shape().0
+    }
+
     pub fn block_count(&self) -> usize {
         self.starts.len() - 1
     }
