@@ -1,0 +1,81 @@
+//! The solver that learns a penalty, and its result, in version 1. These forms are frozen: a change
+//! needs a version 2.
+//!
+//! `errors` are ‖x̂ − x‖² under the default solver, for the first so many held-out examples.
+
+use serde::{Deserialize, Serialize};
+
+use super::format1::Fingerprint;
+use super::{Tag, Version};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Learner {
+    pub tag: Tag<'L'>,
+    pub version: Version<1>,
+    /// From each start.
+    pub steps: u64,
+    pub run: Option<Run>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Run {
+    /// The fingerprint of A, and the CRC-32 of the other inputs.
+    pub origin: (Fingerprint, u32),
+    pub coefficients: usize,
+    /// The number of held-out examples, and their Σ‖x‖².
+    pub held_out: usize,
+    pub held_out_energy: f64,
+    pub race: Race,
+    /// The one at work, and the steps that it had taken when it was last tried on the held-out examples.
+    pub descent: Option<Descent>,
+    pub validated: u64,
+    /// For each descent that has begun, the error of each step's batch.
+    pub curves: Vec<Vec<f64>>,
+    pub best: Option<Trained>,
+}
+
+/// The search for the best single α and p.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Race {
+    pub candidates: Vec<Candidate>,
+    pub round: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Candidate {
+    pub alpha: f64,
+    pub exponent: f64,
+    pub errors: Vec<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Descent {
+    pub theta: Vec<f64>,
+    /// Adam's averages of the gradient and of its square.
+    pub mean: Vec<f64>,
+    pub mean_square: Vec<f64>,
+    pub steps: u64,
+    /// Each training example's last solution, where its next solve starts. Empty before its first.
+    pub solutions: Vec<Vec<f64>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Trained {
+    pub weights: Vec<f64>,
+    pub exponents: Vec<f64>,
+    pub errors: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Learned {
+    pub version: Version<1>,
+    pub weights: Vec<f64>,
+    pub exponents: Vec<f64>,
+    pub has_gained: bool,
+    pub error: f64,
+    pub uniform_error: f64,
+    pub uniform_alpha: f64,
+    pub uniform_exponent: f64,
+    pub held_out: usize,
+    pub curves: Vec<Vec<f64>>,
+}
