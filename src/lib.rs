@@ -32,6 +32,7 @@
 //! | run the solvers on a problem type of your own, or write a solver | [`capability`] |
 //! | solve for many right-hand sides | [`batch`] |
 //! | choose α | [`path`] |
+//! | learn weights and exponents from examples | [`learn`] |
 //! | save a model, and predict with it | [`fitted`] |
 //! | log, stop or resume a run | [`observer`], [`checkpoint`] |
 //!
@@ -58,6 +59,7 @@ mod error;
 pub mod fitted;
 pub mod gallery;
 mod kernel;
+pub mod learn;
 pub mod linear;
 pub mod loss;
 pub mod observer;

@@ -19,6 +19,17 @@ impl Random {
         (self.bits() % bound as u64) as usize
     }
 
+    /// Fisher and Yates' shuffle.
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        (1..items.len()).rev().for_each(|place| items.swap(place, self.below(place + 1)));
+    }
+
+    /// Standard normal entries, by Box and Muller's transform.
+    pub fn normal(&mut self, len: usize) -> Vec<f64> {
+        let mut fraction = || ((self.bits() >> 12) as f64 + 0.5) * f64::EPSILON;
+        (0..len).map(|_| (-2.0 * fraction().ln()).sqrt() * (std::f64::consts::TAU * fraction()).cos()).collect()
+    }
+
     /// Entries of ±1.
     pub fn signs(&mut self, len: usize) -> Vec<f64> {
         (0..len).map(|_| if self.bits() & 1 == 0 { 1.0 } else { -1.0 }).collect()

@@ -36,7 +36,7 @@ struct Sample {
 }
 
 impl Descent {
-    pub fn new(training: &Training, start: Start) -> Self {
+    pub(super) fn new(training: &Training, start: Start) -> Self {
         let theta = training.parameters.start(&training.examples, start);
         let zeros = vec![0.0; theta.len()];
         let solutions = vec![Vec::new(); training.examples.training.len()];

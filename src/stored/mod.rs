@@ -15,6 +15,7 @@
 
 pub(crate) mod batch;
 pub(crate) mod format1;
+pub(crate) mod learn;
 pub(crate) mod path;
 mod versions;
 
@@ -22,4 +23,4 @@ pub(crate) use versions::{Current, Stored};
 pub(crate) use versions::{Tag, Version};
 
 /// The letter of each solver.
-pub(crate) const TAGS: [char; 8] = ['A', 'S', 'P', 'I', 'R', 'C', 'N', 'E'];
+pub(crate) const TAGS: [char; 9] = ['A', 'S', 'P', 'I', 'R', 'C', 'N', 'E', 'L'];

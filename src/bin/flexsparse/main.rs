@@ -19,9 +19,9 @@ use anyhow::Result;
 use clap::Parser;
 use flexsparse::solver::Status;
 
-use arguments::{Arguments, Command, Fit, Predict, UsageError};
-use inputs::{Inputs, PredictInputs};
-use results::{Outputs, PredictionOutputs};
+use arguments::{Arguments, Command, Fit, Learn, Predict, UsageError};
+use inputs::{Inputs, LearnInputs, PredictInputs};
+use results::{LessonOutputs, Outputs, PredictionOutputs};
 
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
@@ -41,6 +41,7 @@ fn execute(command: &Command) -> Result<ExitCode> {
     match command {
         Command::Fit(command) => fit(command),
         Command::Predict(flags) => predict(flags),
+        Command::Learn(flags) => learn(flags),
     }
 }
 
@@ -51,7 +52,21 @@ fn fit(command: &Fit) -> Result<ExitCode> {
     let inputs = Inputs::read(command)?;
     let answer = run::fit(command, inputs, outputs.log.clone())?;
     outputs.deliver(&answer)?;
-    Ok(if answer.status == Status::Converged { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) })
+    Ok(exit_code(answer.status))
+}
+
+fn learn(flags: &Learn) -> Result<ExitCode> {
+    let outputs = LessonOutputs::check(flags)?;
+    run::prepare(flags.threads)?;
+    let Some(lesson) = run::learn(flags, LearnInputs::read(flags)?)? else {
+        return Ok(ExitCode::from(STOPPED_EARLY));
+    };
+    outputs.deliver(&lesson)?;
+    Ok(exit_code(lesson.status))
+}
+
+fn exit_code(status: Status) -> ExitCode {
+    if status == Status::Converged { ExitCode::SUCCESS } else { ExitCode::from(STOPPED_EARLY) }
 }
 
 fn predict(flags: &Predict) -> Result<ExitCode> {

@@ -13,6 +13,11 @@ pub fn rounded(value: f64, digits: usize) -> String {
     }
 }
 
+/// A ratio of squares in decibels.
+pub fn decibels(ratio: f64) -> f64 {
+    10.0 * ratio.log10()
+}
+
 /// A count and its noun, such as "1 row" or "2 rows".
 pub fn counted(count: impl ToString, noun: &str) -> String {
     let count = count.to_string();

@@ -2,6 +2,7 @@
 
 mod files;
 mod input;
+mod learn;
 mod loss;
 mod model;
 mod output;
@@ -16,6 +17,7 @@ use clap::{Args, Parser, Subcommand};
 
 pub use files::Files;
 pub use input::InputFlags;
+pub use learn::Learn;
 pub use loss::{LossFlags, LossName};
 pub use model::{ModelFlags, PenaltyName};
 pub use output::OutputFlags;
@@ -58,6 +60,8 @@ pub enum Command {
     Fit(Box<Fit>),
     /// Apply a saved model to new rows
     Predict(Predict),
+    /// Learn a weight and an exponent for each coefficient from example signals
+    Learn(Box<Learn>),
 }
 
 /// The commands that minimize an objective, and so share the [`Common`] flags.

@@ -85,6 +85,10 @@ pub fn fraction(text: &str) -> Result<f64, String> {
     number(text, |value| value > 0.0 && value <= 1.0, "above 0 and at most 1")
 }
 
+pub fn exponent(text: &str) -> Result<f64, String> {
+    number(text, |value| value > 0.0 && value <= 2.0, "above 0 and at most 2")
+}
+
 pub fn seconds(text: &str) -> Result<Duration, String> {
     nonnegative(text).map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }

@@ -3,6 +3,7 @@
 mod analysis;
 mod columns;
 mod folds;
+mod learn;
 mod loss;
 mod penalty;
 mod predict;
@@ -17,6 +18,7 @@ use anyhow::{Result, ensure};
 
 pub use analysis::Analysis;
 pub use columns::Columns;
+pub use learn::LearnInputs;
 pub use loss::LossSetting;
 pub use penalty::PenaltyInputs;
 pub use predict::{PredictInputs, Rows};

@@ -1,6 +1,7 @@
 //! Checks every destination before solving, and writes the results after.
 
 mod json;
+mod lesson;
 mod overwriting;
 mod predictions;
 mod report;
@@ -12,6 +13,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
+pub use lesson::LessonOutputs;
 pub use predictions::PredictionOutputs;
 
 use crate::arguments::Fit;

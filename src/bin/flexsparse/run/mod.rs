@@ -2,6 +2,7 @@
 
 mod answer;
 mod launch;
+mod learn;
 mod memory;
 mod param;
 mod path;
@@ -18,6 +19,7 @@ mod wide;
 use anyhow::{Context, Result};
 
 pub use answer::{Answer, largest_positions};
+pub use learn::{Lesson, learn};
 pub use path::SolvedPath;
 pub use predict::predict;
 

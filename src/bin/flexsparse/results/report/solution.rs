@@ -14,7 +14,7 @@ const LISTED: usize = 20;
 const MOST_DOTTED: usize = 200;
 
 /// Each value with its position, counting from 1.
-fn numbered(values: &[f64]) -> impl Iterator<Item = (f64, f64)> + Clone {
+pub fn numbered(values: &[f64]) -> impl Iterator<Item = (f64, f64)> + Clone {
     values.iter().enumerate().map(|(k, &value)| ((k + 1) as f64, value))
 }
 

@@ -1,5 +1,6 @@
 //! The result in words and tables, for the terminal and for the report.
 
+pub mod lesson;
 mod path;
 
 use flexsparse::Solution;

@@ -2,6 +2,7 @@
 
 mod batch_checkpoint;
 mod checkpoint;
+mod learn_checkpoint;
 mod log;
 mod observers;
 mod path_checkpoint;
@@ -11,6 +12,7 @@ mod stop;
 pub use checkpoint::CheckpointFile;
 pub use observers::{Observers, PathPoint};
 pub use path_checkpoint::PathCheckpoint;
+pub use progress::Progress;
 pub use stop::{Stoppable, Watch, handle_interrupts};
 
 /// What every command starts its executors with.

@@ -3,11 +3,14 @@
 use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};
 
+use flexsparse::argmin::core::KV;
+use flexsparse::argmin::core::observers::Observe;
+use flexsparse::learn::{LearnState, keys};
 use flexsparse::observer::Record;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::PathPoint;
-use crate::numbers::rounded;
+use crate::numbers::{decibels, rounded};
 
 /// Also the wait before the first drawing, so a short run shows no bar.
 const REDRAW: Duration = Duration::from_millis(100);
@@ -56,6 +59,26 @@ impl Progress {
         self.bar.enable_steady_tick(REDRAW);
         self.bar.set_message(format!("cross-validating: {done} of {folds} folds done"));
         self.bar.set_position(STEPS * done as u64 / folds as u64);
+    }
+}
+
+impl Observe<LearnState> for Progress {
+    fn observe_iter(&mut self, state: &LearnState, kv: &KV) -> anyhow::Result<()> {
+        if self.drawn.elapsed() < REDRAW {
+            return Ok(());
+        }
+        self.drawn = Instant::now();
+        let float = |key| kv.get(key).and_then(|value| value.get_float());
+        let mut message = match Record::new(state, kv).stage {
+            Some(start @ 1..) => format!("start {start}"),
+            _ => "choosing a single alpha and p".to_owned(),
+        };
+        if let Some(error) = float(keys::TRAINING_ERROR) {
+            message += &format!("  batch {:.1} dB  best held-out {:.1} dB", decibels(error), decibels(state.cost));
+        }
+        self.bar.set_message(message);
+        self.bar.set_position((float(keys::PROGRESS).unwrap_or_default() * STEPS as f64) as u64);
+        Ok(())
     }
 }
 
