@@ -6,6 +6,7 @@ mod bad_input;
 mod checkpoints;
 mod formats;
 mod harness;
+mod learning;
 mod losses;
 #[cfg(target_os = "linux")]
 mod images;

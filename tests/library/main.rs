@@ -21,6 +21,7 @@ mod following_alpha;
 mod global_minimum;
 mod groups;
 mod hard_cases;
+mod learning;
 mod limits;
 mod linear_solvers;
 mod losses;

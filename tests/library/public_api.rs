@@ -54,6 +54,7 @@ fn the_whole_api_works_from_outside() -> Outcome {
     observers_and_checkpoints()?;
     paths()?;
     path_executors()?;
+    learning()?;
     errors_and_statuses();
     Ok(())
 }
@@ -363,6 +364,31 @@ fn path_executors() -> Outcome {
     assert_eq!((state.points(), path.points().len()), (2, 1));
     let unchosen = AlphaPath::from_alphas([4.0])?.executor(&problem, Auto::new()).run()?;
     assert_eq!(unchosen.into_points().len(), 1);
+    Ok(())
+}
+
+fn learning() -> Outcome {
+    use flexsparse::learn::{LearnState, Learned, Learner, Training, keys};
+
+    let (a, x) = (Array2::<f64>::eye(2), Array2::from_shape_fn((2, 20), |(k, i)| (k * i) as f64));
+    let training: Training = Training::measured(a.clone(), x.view(), x.view(), 0)?
+        .with_labels(["zero", "ramp"])?
+        .with_exponent(2.0)?
+        .with_stop_handle(flexsparse::observer::StopHandle::new());
+    let theta: Vec<f64> = training.start();
+    let (cost, gradient, _): (f64, Vec<f64>, Penalty) =
+        (training.cost(&theta)?, training.gradient(&theta)?, training.penalty(&theta)?);
+    assert!(cost < 1e-6 && gradient.len() == 2);
+
+    let executor = Executor::new(training, Learner::new().with_steps(2)?).ctrlc(false);
+    let result = executor.configure(|state: LearnState| state).run()?;
+    let learned: Learned = serde_json::from_value(serde_json::to_value(result.solver.learned()?)?)?;
+    let _: (Penalty, &[f64], bool) = (learned.penalty()?, learned.weights(), learned.has_gained());
+    assert!(learned.error() <= learned.uniform_error() && learned.uniform_alpha() > 0.0);
+    assert_eq!((learned.exponents(), learned.uniform_exponent(), learned.held_out()), (&[2.0; 2][..], 2.0, 4));
+    assert_eq!((learned.curves()[0].len(), result.solver.steps(), Learner::default().steps()), (2, 2, 200));
+    assert_eq!([keys::TRAINING_ERROR, keys::PROGRESS], ["training_error", "progress"]);
+    assert!(Training::simulated(a, x.view(), 0.0, 0)?.learn()?.error() < 1e-6);
     Ok(())
 }
 
