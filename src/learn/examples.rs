@@ -18,7 +18,7 @@ use crate::random::Random;
 const FEWEST_EXAMPLES: usize = 20;
 /// One example in so many is held out.
 const HELD_OUT_SHARE: usize = 5;
-/// Each is solved some ten times by the default solver, and more would hardly change the choice.
+/// Each is solved several times by the default solver, and more would hardly change the choice.
 const MOST_HELD_OUT: usize = 500;
 /// Exact data are taken to have this much noise, relative to their size. Weights are in proportion
 /// to its square, and smaller ones only slow the solvers down.

@@ -31,6 +31,8 @@ mod implicit;
 mod learned;
 mod learner;
 mod parameters;
+mod race;
+mod stages;
 mod training;
 mod uniform;
 

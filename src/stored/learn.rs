@@ -1,7 +1,5 @@
 //! The solver that learns a penalty, and its result, in version 1. These forms are frozen: a change
 //! needs a version 2.
-//!
-//! `errors` are ‖x̂ − x‖² under the default solver, for the first so many held-out examples.
 
 use serde::{Deserialize, Serialize};
 
@@ -25,26 +23,28 @@ pub(crate) struct Run {
     /// The number of held-out examples, and their Σ‖x‖².
     pub held_out: usize,
     pub held_out_energy: f64,
-    pub race: Race,
-    /// The one at work, and the steps that it had taken when it was last tried on the held-out examples.
+    /// The search for the best single α and p.
+    pub uniform: Race,
+    /// The one at work.
     pub descent: Option<Descent>,
-    pub validated: u64,
     /// For each descent that has begun, the error of each step's batch.
     pub curves: Vec<Vec<f64>>,
-    pub best: Option<Trained>,
+    pub finalists: Race,
 }
 
-/// The search for the best single α and p.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Race {
     pub candidates: Vec<Candidate>,
+    /// The rounds that have ended.
     pub round: usize,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Candidate {
-    pub alpha: f64,
-    pub exponent: f64,
+    /// One for all coefficients, or one for each.
+    pub weights: Vec<f64>,
+    pub exponents: Vec<f64>,
+    /// ‖x̂ − x‖² under the default solver, for the first so many held-out examples.
     pub errors: Vec<f64>,
 }
 
@@ -57,13 +57,6 @@ pub(crate) struct Descent {
     pub steps: u64,
     /// Each training example's last solution, where its next solve starts. Empty before its first.
     pub solutions: Vec<Vec<f64>>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Trained {
-    pub weights: Vec<f64>,
-    pub exponents: Vec<f64>,
-    pub errors: Vec<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

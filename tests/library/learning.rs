@@ -181,7 +181,7 @@ impl Observe<LearnState> for StopAt {
 #[test]
 fn a_stopped_run_resumes_to_the_same_bits_and_only_on_its_own_examples() {
     let unbroken = stored(&learn(small(0), 4));
-    each([0.01, 0.5, 0.9], |progress| {
+    each([0.01, 0.35, 0.8], |progress| {
         let folder = tempfile::tempdir().unwrap();
         let checkpoint = AtomicCheckpoint::new(folder.path().join("run.ckpt"));
         let handle = StopHandle::new();
@@ -294,7 +294,7 @@ fn stored_runs_and_results_of_version_1_open() {
 #[test]
 fn a_make_fixtures() {
     std::fs::create_dir_all(fixture("")).unwrap();
-    for (name, progress) in [("race.ckpt", 0.1), ("descent.ckpt", 0.58)] {
+    for (name, progress) in [("race.ckpt", 0.1), ("descent.ckpt", 0.4)] {
         let handle = StopHandle::new();
         let executor = Executor::new(stored_training().with_stop_handle(handle.clone()), learner(8)).ctrlc(false);
         let stopped = executor.add_observer(StopAt(progress, handle), ObserverMode::Always).run().unwrap();

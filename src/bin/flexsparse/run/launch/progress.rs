@@ -69,13 +69,11 @@ impl Observe<LearnState> for Progress {
         }
         self.drawn = Instant::now();
         let float = |key| kv.get(key).and_then(|value| value.get_float());
-        let mut message = match Record::new(state, kv).stage {
-            Some(start @ 1..) => format!("start {start}"),
-            _ => "choosing a single alpha and p".to_owned(),
+        let message = match (Record::new(state, kv).stage.unwrap_or_default(), float(keys::TRAINING_ERROR)) {
+            (0, _) => "choosing a single alpha and p".to_owned(),
+            (start, Some(error)) => format!("start {start}  error of the batch {:.1} dB", decibels(error)),
+            (_, None) => format!("trying penalties  held-out error {:.1} dB", decibels(state.cost)),
         };
-        if let Some(error) = float(keys::TRAINING_ERROR) {
-            message += &format!("  batch {:.1} dB  best held-out {:.1} dB", decibels(error), decibels(state.cost));
-        }
         self.bar.set_message(message);
         self.bar.set_position((float(keys::PROGRESS).unwrap_or_default() * STEPS as f64) as u64);
         Ok(())
