@@ -51,7 +51,8 @@ fn main() -> Result<(), Error> {
     let unseen = signals(300, &mut rng);
     let data = a.dot(&unseen) + NOISE * normal((MEASUREMENTS, unseen.ncols()), &mut rng);
     let error = |penalty: Penalty, alpha: f64| -> Result<f64, Error> {
-        let problem = Regularized::new(LeastSquares::new(a.clone(), Array1::zeros(MEASUREMENTS))?, penalty, alpha)?;
+        let problem =
+            Regularized::new(LeastSquares::new(a.clone(), Array1::zeros(MEASUREMENTS))?, penalty, alpha)?;
         let solutions = Batch::new(&problem, data.columns().into_iter().map(|y| y.to_owned()))?.solve()?;
         let found: Solution<Array2<f64>> = Solution::side_by_side(&solutions)?;
         Ok(decibels((found.coefficients() - &unseen).pow2().sum() / unseen.pow2().sum()))

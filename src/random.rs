@@ -27,7 +27,9 @@ impl Random {
     /// Standard normal entries, by Box and Muller's transform.
     pub fn normal(&mut self, len: usize) -> Vec<f64> {
         let mut fraction = || ((self.bits() >> 12) as f64 + 0.5) * f64::EPSILON;
-        (0..len).map(|_| (-2.0 * fraction().ln()).sqrt() * (std::f64::consts::TAU * fraction()).cos()).collect()
+        (0..len)
+            .map(|_| (-2.0 * fraction().ln()).sqrt() * (std::f64::consts::TAU * fraction()).cos())
+            .collect()
     }
 
     /// Entries of ±1.

@@ -70,7 +70,9 @@ impl Descent {
         let error = scale * samples.iter().map(|sample| sample.error).sum::<f64>();
         let gradient = clipped_sum(&samples, scale);
         if !max_abs(&gradient).is_finite() {
-            return Err(Error::numerical("the gradient of the training error overflowed; rescale the examples"));
+            return Err(Error::numerical(
+                "the gradient of the training error overflowed; rescale the examples",
+            ));
         }
         self.update(&gradient, parameters.label_count(), total);
         batch.into_iter().zip(samples).for_each(|(index, sample)| self.solutions[index] = sample.x);
@@ -98,7 +100,8 @@ impl Descent {
         // Both averages start at zero, and are short by these factors.
         let filled = |decay: f64| 1.0 - decay.powf(self.steps as f64);
         let correction = filled(SQUARE_DECAY).sqrt() / filled(MEAN_DECAY);
-        let floor = (knob("NEG", NEGLIGIBLE_GRADIENT) * max_abs(&self.mean_square).sqrt()).max(f64::MIN_POSITIVE);
+        let floor =
+            (knob("NEG", NEGLIGIBLE_GRADIENT) * max_abs(&self.mean_square).sqrt()).max(f64::MIN_POSITIVE);
         let (level_rate, exponent_rate) = (knob("LR", LEVEL_RATE), knob("LRP", EXPONENT_RATE));
         let least = knob("PMIN", LEAST_EXPONENT);
         for (k, value) in self.theta.iter_mut().enumerate() {
@@ -114,7 +117,8 @@ impl Descent {
 
 /// `scale` times the sum of the clipped gradients.
 fn clipped_sum(samples: &[Sample], scale: f64) -> Vec<f64> {
-    let lengths: Vec<f64> = samples.iter().map(|sample| dot(&sample.gradient, &sample.gradient).sqrt()).collect();
+    let lengths: Vec<f64> =
+        samples.iter().map(|sample| dot(&sample.gradient, &sample.gradient).sqrt()).collect();
     let mut sorted = lengths.clone();
     sorted.retain(|&length| length > 0.0);
     sorted.sort_by(f64::total_cmp);

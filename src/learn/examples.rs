@@ -118,7 +118,11 @@ pub(super) fn energy(examples: &[Example]) -> f64 {
     examples.iter().map(|example| dot(&example.signal, &example.signal)).sum()
 }
 
-fn check(signals: ArrayView2<'_, f64>, data: Measurements<'_>, (rows, columns): (usize, usize)) -> Result<()> {
+fn check(
+    signals: ArrayView2<'_, f64>,
+    data: Measurements<'_>,
+    (rows, columns): (usize, usize),
+) -> Result<()> {
     let (len, count) = signals.dim();
     if len != columns {
         let hint = if count == columns { "; each example must be a column" } else { "" };

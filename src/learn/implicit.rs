@@ -114,8 +114,11 @@ impl<'a> Reconstruction<'a> {
             term.weight * term.power.smoothed_curvature(x.abs(), self.accuracy.smoothing * term.unit)
         };
         let exact: Vec<f64> = self.terms.iter().zip(&self.x).map(curvature).collect();
-        let positive: Vec<f64> =
-            exact.iter().zip(parabolas).map(|(exact, parabola)| exact.max(LEAST_CURVATURE * parabola)).collect();
+        let positive: Vec<f64> = exact
+            .iter()
+            .zip(parabolas)
+            .map(|(exact, parabola)| exact.max(LEAST_CURVATURE * parabola))
+            .collect();
 
         let model = self.problem.model(None)?;
         let system = model.system();

@@ -84,7 +84,9 @@ impl Learner {
     /// The best penalty so far. It is an error if the run ended before any was tried on all held-out examples.
     pub fn learned(&self) -> Result<Learned> {
         let result = self.form.run.as_ref().and_then(Run::result).map(Learned);
-        result.ok_or_else(|| Error::invalid("the run ended before any penalty was tried on all held-out examples"))
+        result.ok_or_else(|| {
+            Error::invalid("the run ended before any penalty was tried on all held-out examples")
+        })
     }
 }
 
@@ -123,7 +125,8 @@ impl Solver<Training, LearnState> for Learner {
         state: LearnState,
     ) -> std::result::Result<(LearnState, Option<KV>), ArgminError> {
         let training = training_of(problem)?;
-        let run = self.form.run.as_mut().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
+        let run =
+            self.form.run.as_mut().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
         if self.outcome.is_none() {
             run.recognize(training)?;
         }

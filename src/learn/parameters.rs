@@ -85,7 +85,8 @@ impl Parameters {
         let level = |(&moment, &p): (&f64, &f64)| {
             (super::knob("C", 1.0) * examples.noise_variance / (p * moment.max(LEAST_UNIT))).ln()
         };
-        let mut theta: Vec<f64> = moments(&|label| exponents[label]).iter().zip(&exponents).map(level).collect();
+        let mut theta: Vec<f64> =
+            moments(&|label| exponents[label]).iter().zip(&exponents).map(level).collect();
         theta.extend(exponents.into_iter().filter(|_| self.fixed_exponent.is_none()));
         theta
     }

@@ -8,8 +8,8 @@ use super::race::{Candidate, Race, Round};
 use super::uniform;
 use crate::error::{Error, ErrorKind, Result};
 use crate::stored::Version;
-pub(super) use crate::stored::learn::Run;
 use crate::stored::learn::Learned;
+pub(super) use crate::stored::learn::Run;
 
 /// The fit suits coefficients that are sparse to different degrees. Where it misleads, as with
 /// values that are far from symmetric, the convex start wins.
@@ -110,7 +110,8 @@ impl Run {
 
     /// The lowest held-out error so far, where x̂ = 0 has 1.
     pub fn lowest_error(&self) -> f64 {
-        let leaders = [&self.uniform, &self.finalists].into_iter().filter_map(|race| race.leader(self.held_out));
+        let leaders =
+            [&self.uniform, &self.finalists].into_iter().filter_map(|race| race.leader(self.held_out));
         leaders.map(|leader| self.relative_error(leader)).fold(1.0, f64::min)
     }
 

@@ -32,7 +32,10 @@ fn the_learned_files_make_solve_recover_a_signal() {
              uniform_error uniform_p weights"
         );
         assert_eq!((&json["status"], &json["gained"]), (&"converged".into(), &true.into()));
-        assert_eq!(["rows", "columns", "examples", "held_out"].map(|key| number(&json, key)), [2.0, 4.0, 60.0, 12.0]);
+        assert_eq!(
+            ["rows", "columns", "examples", "held_out"].map(|key| number(&json, key)),
+            [2.0, 4.0, 60.0, 12.0]
+        );
         assert!(number(&json, "gain_db") > 20.0);
         let (p, w) = (folder.vector("p.csv"), folder.vector("w.csv"));
         assert_eq!((&json["p"], &json["weights"]), (&p.clone().into(), &w.clone().into()));
@@ -64,7 +67,10 @@ fn a_run_that_is_cut_short_resumes_to_the_same_penalty() {
     folder.run(&format!("{command} --checkpoint run.ckpt --timeout 0")).exits(3).says("nothing is written");
     assert!(!folder.path("w.csv").exists());
     folder.run(&format!("{command} --checkpoint run.ckpt --seed 1")).exits(1).says("different problem");
-    folder.run(&format!("{} --checkpoint run.ckpt", command.replace("--steps 8", ""))).exits(1).says("--steps 8");
+    folder
+        .run(&format!("{} --checkpoint run.ckpt", command.replace("--steps 8", "")))
+        .exits(1)
+        .says("--steps 8");
 
     folder.run(&command).exits(0);
     let unbroken = folder.text("w.csv");
@@ -80,7 +86,9 @@ fn the_report_draws_the_penalty_and_the_training() {
     folder.write("<b>.csv", folder.bytes("X.csv"));
     folder.run("learn --matrix A.csv --examples <b>.csv --noise 0.01 --steps 8 --report r.html").exits(0);
     let page = folder.text("r.html");
-    for part in ["exponent p against", "weight w against", "error in dB against step", "start 2", "&lt;b&gt;.csv"] {
+    for part in
+        ["exponent p against", "weight w against", "error in dB against step", "start 2", "&lt;b&gt;.csv"]
+    {
         assert_contains(&page, part);
     }
     assert!(!page.contains("<b>") && !page.contains("NaN"));

@@ -6,10 +6,10 @@ mod bad_input;
 mod checkpoints;
 mod formats;
 mod harness;
-mod learning;
-mod losses;
 #[cfg(target_os = "linux")]
 mod images;
+mod learning;
+mod losses;
 mod memory;
 mod models;
 mod output;

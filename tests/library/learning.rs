@@ -51,7 +51,12 @@ fn the_gradient_agrees_with_finite_differences() {
             _ => {
                 let transposed = a.t().to_owned();
                 let forward = |a: Matrix| move |x: &[f64]| a.dot(&aview1(x)).to_vec();
-                Training::simulated(FnOperator::new(a.dim(), forward(a), forward(transposed)), x.view(), 0.1, seed)
+                Training::simulated(
+                    FnOperator::new(a.dim(), forward(a), forward(transposed)),
+                    x.view(),
+                    0.1,
+                    seed,
+                )
             }
         }
         .unwrap();
@@ -191,9 +196,12 @@ fn a_stopped_run_resumes_to_the_same_bits_and_only_on_its_own_examples() {
         assert_eq!(stopped.solver.learned().is_ok(), progress > 0.1);
         checkpoint.save(&stopped.solver, &stopped.state).unwrap();
 
-        let resume = |training| Executor::new(training, learner(4)).checkpointing(checkpoint.clone()).ctrlc(false).run();
+        let resume = |training| {
+            Executor::new(training, learner(4)).checkpointing(checkpoint.clone()).ctrlc(false).run()
+        };
         let mut random = Random::new(0);
-        let other_matrix = Training::simulated(-random.matrix(6, 12), signals(&mut random, 40).view(), NOISE, 0);
+        let other_matrix =
+            Training::simulated(-random.matrix(6, 12), signals(&mut random, 40).view(), NOISE, 0);
         let tied = small(0).with_labels([0; 12]);
         for other in [Ok(small(1)), small(0).with_exponent(1.0), tied, other_matrix] {
             assert_refused(resume(other.unwrap()), ErrorKind::Checkpoint, &["different problem"]);
@@ -228,7 +236,9 @@ fn exact_data_a_zero_column_and_a_zero_example_give_a_finite_penalty() {
     x.column_mut(5).fill(0.0);
     let learned = learn(Training::measured(a.clone(), x.view(), a.dot(&x).view(), 0).unwrap(), 10);
     assert!(learned.weights().iter().all(|weight| weight.is_normal()) && learned.error() < 1.0);
-    assert!(learned.curves().iter().all(|curve| curve.len() == 10 && curve.iter().all(|error| error.is_finite())));
+    assert!(
+        learned.curves().iter().all(|curve| curve.len() == 10 && curve.iter().all(|error| error.is_finite()))
+    );
 }
 
 #[test]
@@ -270,7 +280,10 @@ fn stored_training() -> Training {
 
 #[track_caller]
 fn assert_explains_by_the_first(learned: &Learned) {
-    let x = Case::new((array![[1.0, 2.0]], array![4.0]), learned.penalty().unwrap(), 1.0).dense().solve().unwrap();
+    let x = Case::new((array![[1.0, 2.0]], array![4.0]), learned.penalty().unwrap(), 1.0)
+        .dense()
+        .solve()
+        .unwrap();
     assert_near(x.coefficients(), &array![4.0, 0.0], 0.01);
 }
 
@@ -279,7 +292,8 @@ fn stored_runs_and_results_of_version_1_open() {
     each([("race.ckpt", 0), ("descent.ckpt", 1)], |(name, stage)| {
         let checkpoint = AtomicCheckpoint::new(fixture(name)).with_frequency(CheckpointingFrequency::Never);
         let history = History::new();
-        let executor = Executor::new(stored_training(), Learner::new()).ctrlc(false).checkpointing(checkpoint);
+        let executor =
+            Executor::new(stored_training(), Learner::new()).ctrlc(false).checkpointing(checkpoint);
         let result = executor.add_observer(history.clone(), ObserverMode::Always).run().unwrap();
         let first = history.records()[0];
         assert!(first.iteration > 1 && first.stage == Some(stage) && result.solver.steps() == 8);
@@ -296,7 +310,8 @@ fn a_make_fixtures() {
     std::fs::create_dir_all(fixture("")).unwrap();
     for (name, progress) in [("race.ckpt", 0.1), ("descent.ckpt", 0.4)] {
         let handle = StopHandle::new();
-        let executor = Executor::new(stored_training().with_stop_handle(handle.clone()), learner(8)).ctrlc(false);
+        let executor =
+            Executor::new(stored_training().with_stop_handle(handle.clone()), learner(8)).ctrlc(false);
         let stopped = executor.add_observer(StopAt(progress, handle), ObserverMode::Always).run().unwrap();
         AtomicCheckpoint::new(fixture(name)).save(&stopped.solver, &stopped.state).unwrap();
     }

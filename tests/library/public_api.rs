@@ -385,7 +385,10 @@ fn learning() -> Outcome {
     let learned: Learned = serde_json::from_value(serde_json::to_value(result.solver.learned()?)?)?;
     let _: (Penalty, &[f64], bool) = (learned.penalty()?, learned.weights(), learned.has_gained());
     assert!(learned.error() <= learned.uniform_error() && learned.uniform_alpha() > 0.0);
-    assert_eq!((learned.exponents(), learned.uniform_exponent(), learned.held_out()), (&[2.0; 2][..], 2.0, 4));
+    assert_eq!(
+        (learned.exponents(), learned.uniform_exponent(), learned.held_out()),
+        (&[2.0; 2][..], 2.0, 4)
+    );
     assert_eq!((learned.curves()[0].len(), result.solver.steps(), Learner::default().steps()), (2, 2, 200));
     assert_eq!([keys::TRAINING_ERROR, keys::PROGRESS], ["training_error", "progress"]);
     assert!(Training::simulated(a, x.view(), 0.0, 0)?.learn()?.error() < 1e-6);

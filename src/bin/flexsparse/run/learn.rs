@@ -66,7 +66,9 @@ fn training(flags: &Learn, inputs: LearnInputs) -> Result<Training> {
     let a = any_map(operator, rows)?;
     let mut training = match data {
         Some(data) => Training::measured(a, signals.view(), data.view(), flags.seed)?,
-        None => Training::simulated(a, signals.view(), flags.noise.context("--noise is missing")?, flags.seed)?,
+        None => {
+            Training::simulated(a, signals.view(), flags.noise.context("--noise is missing")?, flags.seed)?
+        }
     };
     if let Some(labels) = labels {
         training = training.with_labels(labels)?;

@@ -34,7 +34,8 @@ pub fn page(answer: &Answer) -> anyhow::Result<String> {
 
 pub fn lesson_page(lesson: &Lesson) -> String {
     let Lesson { files, learned, .. } = lesson;
-    let size = format!("{files}: {}, {}", counted(lesson.rows, "row"), counted(learned.weights().len(), "column"));
+    let size =
+        format!("{files}: {}, {}", counted(lesson.rows, "row"), counted(learned.weights().len(), "column"));
     let body = [
         heading(&size, &summary::lesson::facts(lesson)),
         summary::lesson::remarks(lesson).map(warning).unwrap_or_default(),

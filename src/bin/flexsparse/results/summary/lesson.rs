@@ -43,6 +43,8 @@ pub fn remarks(lesson: &Lesson) -> Option<&'static str> {
             "learning gained nothing beyond chance on the held-out examples, so the result is the uniform penalty",
         ),
         (_, true) => Some("learning was stopped early, and the result is the best penalty so far"),
-        (_, false) => Some("learning was stopped before it had gained, so the result is the best uniform penalty so far"),
+        (_, false) => Some(
+            "learning was stopped before it had gained, so the result is the best uniform penalty so far",
+        ),
     }
 }
