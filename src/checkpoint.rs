@@ -24,6 +24,7 @@ use bincode::Options;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::distributed::Ranks;
 use crate::error::{Error, ErrorKind};
 use crate::solver::Status;
 
@@ -49,13 +50,14 @@ pub struct AtomicCheckpoint {
     frequency: Option<CheckpointingFrequency>,
     /// When the next timed save is due.
     due: Cell<Option<Instant>>,
+    ranks: Ranks,
 }
 
 impl AtomicCheckpoint {
     /// Saves after the first iteration and then every 0.2 s, or after each iteration that takes
     /// longer. It waits longer where saving would otherwise take more than 4 % of the time.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), frequency: None, due: Cell::new(None) }
+        Self { path: path.into(), frequency: None, due: Cell::new(None), ranks: Ranks::default() }
     }
 
     /// Saves by the count of iterations instead.
@@ -63,6 +65,22 @@ impl AtomicCheckpoint {
     pub fn with_frequency(mut self, frequency: CheckpointingFrequency) -> Self {
         self.frequency = Some(frequency);
         self
+    }
+
+    /// For a run on these ranks. Rank 0 alone writes and reads the file, and all resume from what it holds.
+    #[must_use]
+    pub fn with_ranks(mut self, ranks: &Ranks) -> Self {
+        self.ranks = ranks.clone();
+        self
+    }
+
+    /// The bytes of rank 0's file, if it has one.
+    fn read(&self) -> Result<Option<Vec<u8>>, Error> {
+        let own = match (self.ranks.rank() == 0).then(|| fs::read(&self.path)).transpose() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            read => read.map_err(|error| self.error(ErrorKind::Io, format_args!("cannot be read: {error}"))),
+        };
+        self.ranks.merged(self.ranks.agreed(own)?, |first, _| first)
     }
 
     fn error(&self, kind: ErrorKind, complaint: impl std::fmt::Display) -> Error {
@@ -137,6 +155,9 @@ pub(crate) fn write_by_rename(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 impl<S: Serialize + DeserializeOwned, I: Serialize + DeserializeOwned> Checkpoint<S, I> for AtomicCheckpoint {
     fn save(&self, solver: &S, state: &I) -> Result<(), ArgminError> {
+        if self.ranks.rank() > 0 {
+            return Ok(());
+        }
         let mut bytes = [&MAGIC[..], &FORMAT.to_le_bytes(), &[0; 8]].concat();
         let encoded = encoding().serialize_into(&mut bytes, &(solver, state));
         encoded
@@ -168,12 +189,7 @@ impl<S: Serialize + DeserializeOwned, I: Serialize + DeserializeOwned> Checkpoin
     }
 
     fn load(&self) -> Result<Option<(S, I)>, ArgminError> {
-        let bytes = match fs::read(&self.path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            read => {
-                read.map_err(|error| self.error(ErrorKind::Io, format_args!("cannot be read: {error}")))?
-            }
-        };
+        let Some(bytes) = self.read()? else { return Ok(None) };
         let payload = self.payload(&bytes)?;
         let loaded = reopened(payload).map_or_else(|| encoding().deserialize(payload), Ok);
         Ok(Some(loaded.map_err(|error| {

@@ -20,6 +20,8 @@ pub enum ErrorKind {
     Descent,
     /// A file could not be read or written.
     Io,
+    /// Another rank has failed. The message is that rank's, after its number.
+    OtherRank,
 }
 
 /// Something about a problem that not every solver takes.

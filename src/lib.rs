@@ -33,6 +33,7 @@
 //! | solve for many right-hand sides | [`batch`] |
 //! | choose α | [`path`] |
 //! | learn weights and exponents from examples | [`learn`] |
+//! | split the rows over MPI ranks | [`distributed`] |
 //! | save a model, and predict with it | [`fitted`] |
 //! | log, stop or resume a run | [`observer`], [`checkpoint`] |
 //!
@@ -46,6 +47,7 @@
 //! | `cli` (default) | the `flexsparse` command; libraries turn it off with `default-features = false` |
 //! | `nalgebra` | `DVector` as a parameter, and `DMatrix` as a matrix |
 //! | `lapack` | `linear::Lapack`, through ndarray-linalg, for which you link a LAPACK |
+//! | `mpi` | `Ranks::mpi` and the command's `--mpi`, for which you install Open MPI and libclang |
 //! | `openblas-system` | `lapack`, linked to the system's OpenBLAS |
 
 #![warn(missing_docs)]
@@ -55,6 +57,7 @@ pub mod batch;
 mod by_ref;
 pub mod capability;
 pub mod checkpoint;
+pub mod distributed;
 mod error;
 pub mod fitted;
 pub mod gallery;
@@ -76,6 +79,8 @@ mod vector;
 
 pub use argmin;
 pub use argmin_math;
+#[cfg(feature = "mpi")]
+pub use mpi;
 #[cfg(feature = "nalgebra")]
 pub use nalgebra;
 pub use ndarray;
@@ -128,6 +133,7 @@ mod manual {
         checkpoints: "../docs/checkpoints.md",
         choosing: "../docs/choosing.md",
         complex_and_columns: "../docs/complex-and-columns.md",
+        distributed: "../docs/distributed.md",
         method: "../docs/method.md",
         models: "../docs/models.md",
         observers: "../docs/observers.md",

@@ -90,7 +90,7 @@ impl<P: Vector> Solution<P> {
         let least_squares = quadric.filter(|quadric| !matches!(quadric.gram.form, Form::Given));
         let deviance =
             least_squares.map(|_| 2.0 * point.value).or(loss.map(|loss| loss.rows.deviance(point.value)));
-        Ok(Self {
+        let solution = Self {
             intercepts: match loss {
                 Some(loss) => vec![loss.intercept(&point, &x)],
                 None => quadric.map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x)),
@@ -104,7 +104,8 @@ impl<P: Vector> Solution<P> {
             iterations: state.iter,
             // Adding zero turns a negative zero into a plain one.
             coefficients: problem.param(x.into_iter().map(|x| x + 0.0).collect()),
-        })
+        };
+        model.data.ranks().check().map(|()| solution)
     }
 
     /// The coefficients, in the units of your columns.

@@ -33,6 +33,7 @@ impl LinearSolver for DenseCholesky {
 fn wide<'a>(system: &NormalSystem<'a>) -> Option<Gram<'a>> {
     system
         .gram
+        .filter(|gram| gram.split().is_none())
         .filter(|gram| system.analysis.is_none() && gram.lanes == 1 && gram.map.shape().0 < gram.size())
 }
 
@@ -122,6 +123,7 @@ pub(super) fn data_matrix(system: &NormalSystem<'_>) -> Result<Vec<f64>> {
             add_square(&block, true, &mut lower);
         })?,
     }
+    system.gram.inspect(|gram| gram.ranks().sum_lower_triangle(&mut lower));
     Ok(lower)
 }
 

@@ -67,7 +67,8 @@ impl LinearSolver for ByShape {
         const SMALL: usize = 2_000;
         const LARGE: usize = 12_000;
         let order = dense::order(system);
-        let dense_parts = system.maps().any(|map| map.is_dense());
+        let dense_parts = system.gram.is_some_and(|gram| gram.is_dense())
+            || system.analysis.is_some_and(|map| map.is_dense());
         if system.maps().all(|map| map.has_entries()) {
             if !dense_parts && let Some(factorization) = sparse::analyse_if_it_fits(system) {
                 return Ok(factorization);

@@ -1,6 +1,6 @@
 //! A loss summed over weighted rows, with the intercept minimized out. It knows no matrix.
 //!
-//! Once it is ready, its sums over the rows go through [`RowLosses::sum`] and [`RowLosses::dot`].
+//! Its sums over the rows take in those of all ranks, as [`RowLosses::sum`] and [`RowLosses::dot`] do.
 
 use std::collections::HashMap;
 use std::convert::identity;
@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::bulk::{Bulk, Targets};
 use super::root::{Derivatives, minimizer};
+use crate::distributed::Ranks;
 use crate::error::{Error, Result};
 use crate::kernel::{dot, sum_of, vectorized};
 
@@ -38,6 +39,8 @@ struct Floor {
 /// Σ wᵢ loss(ηᵢ + b, yᵢ), least over b if there is an intercept.
 pub struct RowLosses {
     pub(crate) loss: Arc<dyn Bulk>,
+    /// Each has its own rows. Every single number here is of the rows of all.
+    pub(crate) ranks: Ranks,
     y: Vec<f64>,
     pub(crate) weights: Vec<f64>,
     offset: Option<Vec<f64>>,
@@ -63,6 +66,7 @@ impl RowLosses {
         y: &[f64],
         weights: Option<&[f64]>,
         offset: Option<&[f64]>,
+        ranks: &Ranks,
     ) -> Self {
         let weights = weights.map_or_else(|| vec![1.0; y.len()], <[f64]>::to_vec);
         let mut known = HashMap::new();
@@ -70,7 +74,8 @@ impl RowLosses {
         let least_values: Vec<f64> =
             floors.iter().zip(&weights).map(|(floor, weight)| weight * floor.value).collect();
         Self {
-            least_value: least_values.iter().sum(),
+            least_value: ranks.sum(least_values.iter().sum()),
+            ranks: ranks.clone(),
             least_values,
             loss,
             y: y.to_vec(),
@@ -95,22 +100,23 @@ impl RowLosses {
         }
         let (intercept, zero) =
             self.fit_from(self.offset.clone().unwrap_or_else(|| vec![0.0; self.y.len()]), 0.0);
-        self.check(&zero)?;
+        self.ranks.agreed(self.check(&zero))?;
         self.intercept_at_zero = intercept;
 
-        let is_all_open = self.counted().all(|i| self.open_side(i) != 0.0);
+        let is_all_open = self.has_classes();
         let near_good_fit = |i: usize| match is_all_open {
             true => self.weights[i] * self.loss.curvature(0.0, self.y[i]),
             false => self.weights[i] * self.floors[i].curvature,
         };
-        let ratio = zero.curvatures.iter().sum::<f64>() / self.counted().map(near_good_fit).sum::<f64>();
+        let ratio =
+            self.sum(&zero.curvatures, identity) / self.ranks.sum(self.counted().map(near_good_fit).sum());
         self.inflation = if ratio.is_finite() { ratio.max(1.0) } else { 1.0 };
-        let typical = self.damped(&zero, 1.0).iter().sum::<f64>() / self.total_weight() / self.inflation;
+        let typical = self.sum(&self.damped(&zero, 1.0), identity) / self.total_weight() / self.inflation;
         self.typical_curvature = if typical.is_normal() { typical } else { 1.0 };
         let terms =
             |i: usize| self.least_values[i].abs() + (zero.slopes[i] * zero.eta[i]).abs() / self.inflation;
-        self.magnitude = self.counted().map(terms).sum();
-        Ok(self)
+        self.magnitude = self.ranks.sum(self.counted().map(terms).sum());
+        self.ranks.check().map(|()| self)
     }
 
     /// Catches an overflow, and the usual slips in a user's loss, on a few rows at x = 0.
@@ -128,7 +134,7 @@ impl RowLosses {
                 zero.eta[i], self.y[i], zero.values[i], zero.slopes[i], zero.curvatures[i]
             )));
         }
-        for i in self.counted().step_by(self.y.len().div_ceil(SAMPLE)) {
+        for i in self.counted().step_by(self.y.len().div_ceil(SAMPLE).max(1)) {
             let (eta, y) = (zero.eta[i], self.y[i]);
             let next = eta + 1e-3 * eta.abs().max(1.0);
             let rise = self.loss.value(next, y) - self.loss.value(eta, y);
@@ -155,7 +161,8 @@ impl RowLosses {
         /// Far enough apart to find the bend of a loss, whatever the scale of y.
         const DISTANCES: [f64; 6] = [-1e12, -30.0, -1e-6, 0.5, 1e3, 1e12];
         let squashed = |value: f64| if value.abs() < 1e300 { value.asinh() } else { 0.0 };
-        let slopes = DISTANCES.iter().map(|distance| self.loss.slope(self.y[0] + distance, self.y[0]));
+        let y = self.y.first().copied().unwrap_or_default();
+        let slopes = DISTANCES.iter().map(|distance| self.loss.slope(y + distance, y));
         slopes.map(squashed).collect()
     }
 
@@ -175,19 +182,24 @@ impl RowLosses {
 
     /// Whether the losses of these rows all fall for ever in one direction.
     pub(crate) fn is_one_sided(&self, rows: impl Iterator<Item = usize>) -> bool {
-        let mut sides = rows.map(|i| self.open_side(i));
-        sides.next().is_none_or(|first| first != 0.0 && sides.all(|side| side == first))
+        let own = rows.fold([0.0; 2], |[count, balance], i| [count + 1.0, balance + self.open_side(i)]);
+        let [count, balance] = self.ranks.sums(own);
+        balance.abs() == count
     }
 
     /// Whether every row is of one of two classes.
     pub(crate) fn has_classes(&self) -> bool {
-        self.counted().all(|i| self.open_side(i) != 0.0)
+        self.ranks.all(self.counted().all(|i| self.open_side(i) != 0.0))
     }
 
     /// Whether the intercept alone fits every row, so that all slopes at x = 0 are rounding.
     pub(crate) fn is_constant(&self) -> bool {
         let mut rows = self.counted().map(|i| (self.y[i], self.offset.as_ref().map(|offset| offset[i])));
-        self.has_intercept && rows.next().is_some_and(|first| rows.all(|row| row == first))
+        // Each rank's first row, and one that differs from it.
+        let distinct =
+            rows.next().into_iter().flat_map(|first| [Some(first), rows.find(|row| *row != first)]);
+        let distinct = self.ranks.joined(distinct.flatten().collect()).unwrap_or_default();
+        self.has_intercept && distinct.first().is_some_and(|first| distinct.iter().all(|row| row == first))
     }
 
     /// Twice the height of a value above that of a perfect fit.
@@ -219,11 +231,9 @@ impl RowLosses {
         let [mut slopes, mut curvatures] = [(); 2].map(|()| vec![0.0; eta.len()]);
         let shift = minimizer(start, |shift| {
             self.loss.derivatives(self.targets(), &eta, shift, [&mut slopes, &mut curvatures]);
-            Derivatives {
-                slope: self.sum(&slopes, identity),
-                curvature: self.sum(&curvatures, identity),
-                terms: self.sum(&slopes, f64::abs),
-            }
+            let own = [sum_of(&slopes, identity), sum_of(&curvatures, identity), sum_of(&slopes, f64::abs)];
+            let [slope, curvature, terms] = self.ranks.sums(own);
+            Derivatives { slope, curvature, terms }
         });
         eta.iter_mut().for_each(|eta| *eta += shift);
         (shift, self.at(eta))
@@ -243,13 +253,15 @@ impl RowLosses {
     }
 
     /// The sum over the rows of a function of each one's number.
+    #[track_caller]
     pub(crate) fn sum(&self, of_rows: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-        sum_of(of_rows, term)
+        self.ranks.sum(sum_of(of_rows, term))
     }
 
     /// The sum over the rows of the product of two numbers of each.
+    #[track_caller]
     pub(crate) fn dot(&self, left: &[f64], right: &[f64]) -> f64 {
-        dot(left, right)
+        self.ranks.sum(dot(left, right))
     }
 
     /// The curvatures for a quadratic model. From `damping` 1 on, no row's parabola dips below the
@@ -278,7 +290,7 @@ impl RowLosses {
     /// How far rounding may move a value near this fit.
     pub(crate) fn noise(&self, fit: &RowFit) -> f64 {
         let through_eta: Vec<f64> = fit.slopes.iter().zip(&fit.eta).map(|(slope, eta)| slope * eta).collect();
-        2.0 * f64::EPSILON * (self.sum(&fit.values, f64::abs) + self.sum(&through_eta, f64::abs))
+        2.0 * f64::EPSILON * self.ranks.sum(sum_of(&fit.values, f64::abs) + sum_of(&through_eta, f64::abs))
     }
 
     /// Takes off a change of η what the intercept would undo, to first order under these curvatures.

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::{Error, KV, Problem, Solver, State, TerminationStatus};
 
+use crate::distributed::Ranks;
 use crate::solver::Status;
 
 /// Ends runs after their present iteration, as `Interrupted` and with the last iterate.
@@ -42,6 +43,7 @@ use crate::solver::Status;
 pub struct StopHandle {
     stopped: Arc<AtomicBool>,
     deadline: Option<Instant>,
+    ranks: Ranks,
 }
 
 impl StopHandle {
@@ -58,6 +60,14 @@ impl StopHandle {
         self
     }
 
+    /// Ends the runs of all these ranks in the same iteration, once the handle of any says so.
+    /// [`status`](Self::status) is then a call that all must make.
+    #[must_use]
+    pub fn with_ranks(mut self, ranks: &Ranks) -> Self {
+        self.ranks = ranks.clone();
+        self
+    }
+
     /// Ends every run that the handle is attached to, now and later.
     pub fn stop(&self) {
         self.stopped.store(true, Ordering::SeqCst);
@@ -65,10 +75,12 @@ impl StopHandle {
 
     /// `Interrupted` or `TimeLimit` once runs are to end.
     pub fn status(&self) -> Option<Status> {
-        if self.stopped.load(Ordering::SeqCst) {
+        let is_late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        let [stopped, late] = self.ranks.sums([self.stopped.load(Ordering::SeqCst).into(), is_late.into()]);
+        if stopped > 0.0 {
             return Some(Status::Interrupted);
         }
-        self.deadline.is_some_and(|deadline| Instant::now() >= deadline).then_some(Status::TimeLimit)
+        (late > 0.0).then_some(Status::TimeLimit)
     }
 
     /// A solver that obeys this handle, or the checkpoint for such a solver.

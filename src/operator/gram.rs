@@ -118,6 +118,13 @@ impl<'a> Gram<'a> {
         if self.lanes > 1 {
             return self.pull_back_lanes(image);
         }
+        let mut products = self.pull_back_own(image)?;
+        self.ranks().sum_each(&mut products);
+        self.ranks().check().map(|()| products)
+    }
+
+    /// What the rows of this rank add to [`pull_back`](Self::pull_back).
+    fn pull_back_own(&self, image: &[f64]) -> Result<Vec<f64>> {
         match self.form {
             Form::Given => Ok(image.to_vec()),
             Form::Normal => self.map.adjoint(image),
@@ -148,9 +155,9 @@ impl<'a> Gram<'a> {
     }
 
     /// The upper triangle of H, with its whole diagonal stored and without centring. `None` unless
-    /// the map is sparse, and this takes at most `max_work`.
+    /// the map is sparse and in one process, and this takes at most `max_work`.
     pub fn sparse_upper(&self, max_work: usize) -> Option<SparseMatrix> {
-        let View::Sparse(matrix) = self.map else { return None };
+        let (View::Sparse(matrix), None) = (self.map, self.split()) else { return None };
         if self.lanes > 1 {
             let upper = Self { lanes: 1, ..*self }.sparse_upper(max_work / self.lanes)?;
             return Some(upper.for_lanes(self.lanes));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::distributed::Ranks;
 use crate::kernel::{COMBINED_SPAN, combine_each, dot_tile, worth_threads};
 
 /// Rows taken at a time, so that the columns of a tile stay in the first-level cache.
@@ -155,6 +156,11 @@ impl GramCache {
 
     /// The Gram block of these columns, which are those of A at `indices`.
     pub fn block(&mut self, indices: &[usize], columns: &[&[f64]]) -> Arc<GramBlock> {
+        self.summed_block(indices, columns, Ranks::alone())
+    }
+
+    /// The same over the rows of all ranks. Only the products that are new are sent.
+    pub fn summed_block(&mut self, indices: &[usize], columns: &[&[f64]], ranks: &Ranks) -> Arc<GramBlock> {
         if indices == self.indices {
             return Arc::clone(&self.block);
         }
@@ -172,7 +178,8 @@ impl GramCache {
         }
         let order = [known.as_slice(), &new].concat();
         let ordered: Vec<&[f64]> = order.iter().map(|&i| columns[i]).collect();
-        let rows = product_rows(&ordered[known.len()..], &ordered, |i| known.len() + i + 1);
+        let mut rows = product_rows(&ordered[known.len()..], &ordered, |i| known.len() + i + 1);
+        ranks.sum_lists(&mut rows);
         for (&i, row) in new.iter().zip(rows) {
             for (&j, product) in order.iter().zip(row) {
                 block.entries[i * size + j] = product;

@@ -2,13 +2,15 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{ColumnView, GramBlock, Rounded, View};
+use super::{ColumnView, GramBlock, Rounded, Split, View};
 
 /// A block of columns that were copied together, and where one of them starts.
 type Copied = (Arc<Box<[f64]>>, usize);
 
 #[derive(Default)]
 pub struct ColumnStore {
+    /// `Some` if the matrix is one rank's rows of a larger one. The products here are then those of the whole.
+    pub(super) split: Option<Split>,
     /// Contiguous `f64` copies of the columns in use, for a dense matrix that is not stored so.
     copies: OnceLock<Vec<OnceLock<Copied>>>,
     whole_gram: OnceLock<GramBlock>,
@@ -21,9 +23,16 @@ impl ColumnStore {
         Self { whole_gram: gram.into(), ..Self::default() }
     }
 
+    pub fn of_split(split: Split) -> Self {
+        Self { split: Some(split), ..Self::default() }
+    }
+
     /// AᵀA, if it is known or the matrix is dense.
     pub fn whole_gram(&self, map: View<'_>) -> Option<&GramBlock> {
-        get_or_make(&self.whole_gram, || map.gram_of_rows(None))
+        get_or_make(&self.whole_gram, || match &self.split {
+            Some(split) => split.whole_gram(map),
+            None => map.gram_of_rows(None),
+        })
     }
 
     /// The matrix in 16 bits, if it is dense.

@@ -145,7 +145,9 @@ where
             while state.tracks[track].folds.len() < validation.count() {
                 let done = state.tracks[track].folds.len();
                 (self.report_folds)(done, validation.count());
-                let batch = done..validation.count().min(done + rayon::current_num_threads());
+                let is_split = problem.data().as_data().split().is_some();
+                let at_once = if is_split { 1 } else { rayon::current_num_threads() };
+                let batch = done..validation.count().min(done + at_once);
                 match folds.solve(batch, &self.solver)? {
                     Ok(held_out) => state.tracks[track].folds.extend(held_out),
                     Err(status) => return Ok(Validated::Stopped(Stop { status, unfinished: None })),

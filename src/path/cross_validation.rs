@@ -50,7 +50,7 @@ impl CrossValidation {
     }
 
     /// Your own folds: a label for each row. Rows with one label are held out together, as those of
-    /// one patient or one year should be.
+    /// one patient or one year should be. Where rows are split over ranks, each gives the labels of all.
     pub fn from_labels(labels: impl IntoIterator<Item = impl Ord>) -> Result<Self, Error> {
         let sets = Groups::from_labels(labels);
         let mut fold_of = vec![0; sets.entries()];
@@ -104,8 +104,11 @@ impl CrossValidation {
 
     /// The fold of each row.
     pub(super) fn deal(&self, data: &impl RowWise) -> Result<Vec<usize>, Error> {
-        let (rows, folds) = (data.row_count(), self.folds);
-        let mut counted: Vec<usize> = (0..rows).filter(|&row| data.weight_of(&[row]) > 0.0).collect();
+        // Every rank deals all rows, so the folds are those of a single process.
+        let class_of = |row: usize| (data.weight_of(&[row]) > 0.0).then(|| data.class_of(row));
+        let classes_of = data.as_data().ranks().joined((0..data.row_count()).map(class_of).collect())?;
+        let (rows, folds) = (classes_of.len(), self.folds);
+        let mut counted: Vec<usize> = (0..rows).filter(|&row| classes_of[row].is_some()).collect();
         let fold_of = match &self.labelled {
             Some(fold_of) if fold_of.len() == rows => Ok(fold_of.clone()),
             Some(fold_of) => Err(Error::invalid(format!(
@@ -117,10 +120,11 @@ impl CrossValidation {
                 counted.len()
             ))),
             None => {
-                counted.sort_by_key(|&row| data.class_of(row));
+                counted.sort_by_key(|&row| classes_of[row]);
                 let mut dealt: Vec<usize> = (0..counted.len()).map(|place| place % folds).collect();
                 let mut random = Random::new(self.seed);
-                let classes = dealt.split_at_mut(counted.partition_point(|&row| !data.class_of(row)));
+                let classes =
+                    dealt.split_at_mut(counted.partition_point(|&row| classes_of[row] == Some(false)));
                 for class in [classes.0, classes.1] {
                     (1..class.len()).rev().for_each(|place| class.swap(place, random.below(place + 1)));
                 }
@@ -156,9 +160,12 @@ impl CrossValidation {
 
 /// The rows with weight that a fold holds out, and the others. `None` if it cannot give a score.
 fn split(data: &impl RowWise, fold_of: &[usize], fold: usize) -> Option<(Vec<usize>, Vec<usize>)> {
-    let counted = (0..fold_of.len()).filter(|&row| data.weight_of(&[row]) > 0.0);
+    let ranks = data.as_data().ranks();
+    let fold_of = &fold_of[data.as_data().split().map_or(0, |split| split.first_row)..];
+    let counted = (0..data.row_count()).filter(|&row| data.weight_of(&[row]) > 0.0);
     let (held_out, training): (Vec<usize>, Vec<usize>) = counted.partition(|&row| fold_of[row] == fold);
-    (!held_out.is_empty() && !training.is_empty() && data.can_fit(&training)).then_some((held_out, training))
+    (ranks.any(!held_out.is_empty()) && ranks.any(!training.is_empty()) && data.can_fit(&training))
+        .then_some((held_out, training))
 }
 
 /// Each fold's mean error counts by the fold's weight.
@@ -193,6 +200,10 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
     where
         S: for<'f> Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone + Sync,
     {
+        // Ranks must make their exchanges in one order, on one thread.
+        if self.problem.data().as_data().split().is_some() {
+            return folds.map(|fold| self.solve_one(fold, solver.clone())).collect();
+        }
         folds.into_par_iter().map(|fold| self.solve_one(fold, solver.clone())).collect()
     }
 
@@ -204,8 +215,9 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
         let Some((held_out, training)) = split(data, self.fold_of, fold) else {
             return Ok(Ok(HeldOut { weight: 0.0, errors: vec![0.0; self.alphas.len()], unconverged: 0 }));
         };
-        let weight = data.weight_of(&held_out);
-        let share = data.weight_of(&training) / (data.weight_of(&training) + weight);
+        let [weight, kept] =
+            data.as_data().ranks().sums([data.weight_of(&held_out), data.weight_of(&training)]);
+        let share = kept / (kept + weight);
 
         let problem = self.problem.on_data(data.fold(training)?);
         let path = AlphaPath::from_alphas(self.alphas.iter().map(|alpha| alpha * share))?;

@@ -23,7 +23,7 @@ pub(super) mod sealed {
     pub trait Rows<P> {
         fn row_count(&self) -> usize;
 
-        /// How much of the data these rows are.
+        /// How much of the data these rows are. Like all rows here, they are the rank's own.
         fn weight_of(&self, rows: &[usize]) -> f64;
 
         /// Folds get even shares of the rows of each class.
@@ -65,6 +65,9 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
     }
 
     fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+        if self.as_data().split().is_some() {
+            return self.summed_squared_errors(held_out, fits);
+        }
         let coefficients: Vec<_> = fits.iter().map(|fit| fit.coefficients().to_reals()).collect();
         let coefficients: Vec<&[f64]> = coefficients.iter().map(|x| &**x).collect();
         let intercepts: Vec<f64> = fits.iter().map(Solution::intercept).collect();

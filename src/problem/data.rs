@@ -3,9 +3,10 @@
 use argmin::core::{CostFunction, Gradient};
 
 use super::LossSum;
+use crate::distributed::Ranks;
 use crate::error::{Error, Result, accept_output};
 use crate::kernel::{axpy, dot};
-use crate::operator::{Form, Gram};
+use crate::operator::{Form, Gram, Split};
 use crate::vector::Vector;
 
 /// Not part of the API: it is public only to seal another trait.
@@ -105,11 +106,17 @@ pub struct Quadric<'a> {
 impl Quadric<'_> {
     /// The reals of y in the rows that have any weight.
     pub fn counted_rows(&self) -> usize {
+        if let Some(split) = self.gram.split() {
+            return split.counted;
+        }
         self.weights.map_or(self.target.len(), |weights| self.width * crate::kernel::count_nonzero(weights))
     }
 
     /// The reals of y, each counted by its row's weight.
     pub fn weighted_rows(&self) -> f64 {
+        if let Some(split) = self.gram.split() {
+            return split.weight;
+        }
         self.weights
             .map_or(self.target.len() as f64, |weights| self.width as f64 * weights.iter().sum::<f64>())
     }
@@ -122,7 +129,9 @@ impl Quadric<'_> {
             Form::Given => dot(x, &residual) - dot(x, self.target),
             Form::Normal | Form::Centred(_) => dot(&residual, &residual),
         };
-        Ok((0.5 * twice, residual))
+        let mut value = [0.5 * twice];
+        self.gram.ranks().sum_each_about(x, &mut value);
+        self.gram.ranks().check().map(|()| (value[0], residual))
     }
 }
 
@@ -151,6 +160,15 @@ impl<'a> Data<'a> {
     /// scales, means and norms say anything about the latter.
     pub fn design(&self) -> Option<Quadric<'a>> {
         self.quadric().or(self.loss().map(|loss| loss.design))
+    }
+
+    /// `Some` if the rows are split over ranks.
+    pub fn split(&self) -> Option<&'a Split> {
+        self.design()?.gram.split()
+    }
+
+    pub fn ranks(&self) -> &'a Ranks {
+        self.design().map_or(Ranks::alone(), |design| design.gram.ranks())
     }
 
     /// The quadratic term, if its columns can be read.

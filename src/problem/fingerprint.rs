@@ -45,7 +45,17 @@ impl Part {
             }
         }
         data.sums.extend(model.origin.reference.iter().flatten().map(|&x| (x, REFERENCE)));
-        Ok(data)
+        model.data.ranks().merged(data, Self::joined)
+    }
+
+    /// The part for the rows of two ranks.
+    fn joined(mut self, higher: Self) -> Self {
+        self.hash([higher.hash]);
+        self.sums
+            .iter_mut()
+            .zip(higher.sums)
+            .for_each(|(sum, other)| *sum = (sum.0 + other.0, sum.1 + other.1));
+        self
     }
 
     fn hash(&mut self, words: impl IntoIterator<Item = u64>) {
@@ -106,6 +116,9 @@ impl Fingerprint {
         if model.analysis.is_some() {
             penalty.sum(&model.lift(&Random::new(6).uniform(model.size()))?);
         }
+
+        let setting = penalty.sums.iter().map(|sum| sum.0).chain([model.alpha, f64::from_bits(penalty.hash)]);
+        model.data.ranks().confirm(&setting.collect::<Vec<_>>())?;
         Ok(Self { alpha: model.alpha, data, penalty })
     }
 
@@ -120,7 +133,8 @@ impl Fingerprint {
         let now = Self::of(model)?;
         let tolerance = if model.single && model.data.with_entries().is_none() { 1e-5 } else { 1e-12 };
         let difference = if !self.data.matches(&now.data, tolerance) {
-            "its data differ".to_owned()
+            let or_split = if model.data.split().is_some() { ", or were split over other ranks" } else { "" };
+            format!("its data differ{or_split}")
         } else if self.alpha != now.alpha {
             format!("its alpha is {}, not {}", self.alpha, now.alpha)
         } else if !self.penalty.matches(&now.penalty, tolerance) {

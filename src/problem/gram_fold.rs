@@ -32,7 +32,8 @@ impl<'a> GramFold<'a> {
         let map = whole.gram.map;
         let (all_rows, size) = map.shape();
         let is_plain = matches!(whole.gram.form, Form::Normal) && whole.weights.is_none() && whole.width == 1;
-        let applies = is_plain && suits((rows.len(), size)) && size < rows.len();
+        let applies =
+            is_plain && whole.gram.split().is_none() && suits((rows.len(), size)) && size < rows.len();
         let Some(all_products) = applies.then(|| whole.gram.store.whole_gram(map)).flatten() else {
             return Ok(None);
         };

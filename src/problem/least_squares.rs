@@ -97,14 +97,15 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         Self::prepare(self.map, self.y, self.prepared.options, sample)
     }
 
-    /// The numbers of rows and columns.
+    /// The numbers of rows and columns. Of rows that are split over ranks, it counts this rank's.
     pub fn shape(&self) -> (usize, usize) {
         self.map.as_view().shape_in_cells()
     }
 
     pub(super) fn prepare(map: A, y: Vec<f64>, options: Options, sample: Sample) -> Result<Self> {
         let prepared = match sample {
-            Sample { weights: None, offset: None } => Prepared::new(map.as_view(), &y, options)?,
+            _ if !sample.ranks.is_alone() => Prepared::split(map.as_view(), &y, options, sample)?,
+            Sample { weights: None, offset: None, .. } => Prepared::new(map.as_view(), &y, options)?,
             _ => Prepared::wide(map.as_view(), &y, options, sample)?,
         };
         Ok(Self { prepared, map, y, param: PhantomData })

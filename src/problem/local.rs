@@ -27,6 +27,8 @@ pub(crate) enum LocalForm<'a> {
     Centred { means: Vec<f64>, total: f64 },
     /// The columns are those of H, and the image is the gradient. Each slot has its row in both.
     Given { rows: Vec<usize> },
+    /// The same, where H is those columns less the product of the means that `Centred` takes off.
+    CentredGiven { rows: Vec<usize>, means: Vec<f64>, total: f64 },
     /// Steps go through a rounded matrix, into an image of their own that starts at zero. The gradient
     /// is that image's plus the `slopes` at the point, so rounding bears only on the curvature.
     Rounded { matrix: &'a Rounded, slopes: Vec<f64> },
@@ -61,9 +63,9 @@ impl<'a> Model<'a> {
         self.data.quadric().map_or(1, |quadric| quadric.gram.lanes)
     }
 
-    /// The length of a column, or 0 if the data term has none.
+    /// The length of a column over all ranks, or 0 if the data term has none.
     pub fn rows(&self) -> usize {
-        self.data.design().map_or(0, |quadric| quadric.gram.map.shape().0)
+        self.data.design().map_or(0, |quadric| quadric.gram.whole_shape().0)
     }
 
     /// These columns of the data term, before any centring.
@@ -78,13 +80,16 @@ impl<'a> Model<'a> {
             View::Free(operator) => {
                 operator.column_at(0).is_ok_and(|column| column.view().values().len() == self.rows())
             }
-            stored => stored.is_dense(),
+            _ => quadric.gram.is_dense(),
         })
     }
 
     /// Whether a sample of the columns are short stretches of rows, each further down.
     pub fn has_banded_columns(&self) -> Result<bool> {
         const SAMPLE: usize = 8;
+        if self.data.split().is_some() {
+            return Ok(false);
+        }
         let count = self.size() / self.lanes();
         let sample = self.columns(&(0..count).step_by(count.div_ceil(SAMPLE)).collect::<Vec<_>>())?;
         let are_compact = sample.iter().all(|column| column.view().is_compact());
@@ -100,7 +105,7 @@ impl<'a> Model<'a> {
     /// The data term about a point, on these columns.
     pub fn local(&self, point: &Evaluation, indices: Vec<usize>) -> Result<Local<'a>> {
         if let Some(loss) = self.data.loss() {
-            return loss.local_at(self, point, indices);
+            return loss.local_at(self, point, indices)?.summed_at(self, point);
         }
         let quadric = self.data.quadric().ok_or_else(|| Error::invalid("the data term has no columns"))?;
         let gram = quadric.gram;
@@ -134,11 +139,12 @@ impl<'a> Model<'a> {
             Form::Normal => LocalForm::Normal,
             Form::Centred(centring) => LocalForm::Centred {
                 means: indices.iter().map(|&k| centring.means[k]).collect(),
-                total: centring.total(gram.map.shape().0),
+                total: gram.split().map_or_else(|| centring.total(gram.map.shape().0), |split| split.weight),
             },
             Form::Given => LocalForm::Given { rows: indices.clone() },
         };
-        Ok(Local { indices, columns, form, norms, lanes, image: point.residual.clone(), cache })
+        let local = Local { indices, columns, form, norms, lanes, image: point.residual.clone(), cache };
+        local.summed_at(self, point)
     }
 }
 
@@ -183,14 +189,21 @@ impl<'a> Local<'a> {
 
     /// Whether a block of the curvature is read off, and costs no products.
     pub fn is_given(&self) -> bool {
-        matches!(self.form, LocalForm::Given { .. })
+        matches!(self.form, LocalForm::Given { .. } | LocalForm::CentredGiven { .. })
+    }
+
+    /// Whether a product of means is still to be taken off what the columns give.
+    pub fn is_centred(&self) -> bool {
+        matches!(self.form, LocalForm::Centred { .. } | LocalForm::CentredGiven { .. })
     }
 
     /// What centring takes off the product of two columns.
     #[inline]
     pub fn centring(&self, j: usize, k: usize) -> f64 {
         match &self.form {
-            LocalForm::Centred { means, total } => total * means[j] * means[k],
+            LocalForm::Centred { means, total } | LocalForm::CentredGiven { means, total, .. } => {
+                total * means[j] * means[k]
+            }
             _ => 0.0,
         }
     }
@@ -200,7 +213,7 @@ impl<'a> Local<'a> {
     pub fn by_gram(self) -> Self {
         let slots: Vec<usize> = (0..self.size()).collect();
         let slope = |lane: &[f64], slot: usize| match &self.form {
-            LocalForm::Given { rows } => lane[rows[slot]],
+            LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. } => lane[rows[slot]],
             _ => self.column(slot).dot(lane),
         };
         let lanes = self.image.chunks_exact(self.rows());
@@ -209,19 +222,20 @@ impl<'a> Local<'a> {
         Self { columns, form: LocalForm::Given { rows: slots }, image, ..self }
     }
 
-    fn values(&self, slots: &[usize]) -> Vec<&[f64]> {
+    pub(super) fn values(&self, slots: &[usize]) -> Vec<&[f64]> {
         slots.iter().map(|&slot| self.column(slot).values()).collect()
     }
 
     /// H among these slots, whose columns must be dense.
     pub fn dense_block(&self, slots: &[usize]) -> Arc<GramBlock> {
-        if let LocalForm::Given { rows } = &self.form {
+        let mut block = if let LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. } = &self.form {
             let places: Vec<usize> = slots.iter().map(|&slot| rows[slot]).collect();
-            return Arc::new(GramBlock::gather(self.values(slots).into_iter(), &places));
-        }
-        let indices: Vec<usize> = slots.iter().map(|&slot| self.indices[slot]).collect();
-        let mut block = self.cache.get().block(&indices, &self.values(slots));
-        if matches!(self.form, LocalForm::Centred { .. }) {
+            Arc::new(GramBlock::gather(self.values(slots).into_iter(), &places))
+        } else {
+            let indices: Vec<usize> = slots.iter().map(|&slot| self.indices[slot]).collect();
+            self.cache.get().block(&indices, &self.values(slots))
+        };
+        if self.is_centred() {
             let columns = Arc::make_mut(&mut block).entries.chunks_exact_mut(slots.len().max(1));
             for (column, &k) in columns.zip(slots) {
                 column.iter_mut().zip(slots).for_each(|(entry, &j)| *entry -= self.centring(j, k));
@@ -252,7 +266,7 @@ impl<'a> Local<'a> {
         let mut columns = SparseMatrix::with_rows(self.rows());
         slots.iter().for_each(|&slot| columns.push_view(self.column(slot)));
         match &self.form {
-            LocalForm::Given { rows } => {
+            LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. } => {
                 Some(columns.upper_triangle_at(&slots.iter().map(|&slot| rows[slot]).collect::<Vec<_>>()))
             }
             _ => columns.gram_within(max_work),
@@ -267,7 +281,7 @@ impl<'a> Local<'a> {
         } else {
             left.iter().map(|&slot| self.gram_row(slot, right, spare)).collect()
         };
-        if matches!(self.form, LocalForm::Centred { .. }) {
+        if self.is_centred() {
             for (row, &k) in rows.iter_mut().zip(left) {
                 row.iter_mut().zip(right).for_each(|(entry, &j)| *entry -= self.centring(j, k));
             }
@@ -286,7 +300,7 @@ impl<'a> Local<'a> {
         let reach = column.rows();
         column.add_to(1.0, spare);
         let product = |&other: &usize| match &self.form {
-            LocalForm::Given { rows } => spare[rows[other]],
+            LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. } => spare[rows[other]],
             _ => {
                 let other = self.column(other);
                 let meets = other.rows().start < reach.end && reach.start < other.rows().end;

@@ -32,6 +32,8 @@ mod sample;
 mod scratch;
 mod screening;
 mod session;
+mod split_design;
+mod split_local;
 mod target;
 mod unpenalized;
 mod whole_gram;

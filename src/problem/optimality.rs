@@ -200,7 +200,7 @@ impl Model<'_> {
         let slopes: Vec<f64> = point.gradient.iter().map(held).collect();
         let scale = self.terms().map(|term| term.level / term.norm(&slopes)).fold(1.0, f64::min);
         let (value, residual) = quadric.value_and_residual(&point.x)?;
-        let dual = -scale * dot(&residual, quadric.target) - scale * scale * value;
+        let dual = -scale * self.data.ranks().sum(dot(&residual, quadric.target)) - scale * scale * value;
         Ok(Some((self.cost_of(point, crate::penalty::Smoothing::None)? - dual).max(0.0)))
     }
 }

@@ -50,7 +50,7 @@ impl Origin {
                 let value = if matches!(quadric.gram.form, Form::Given) {
                     0.0
                 } else {
-                    0.5 * dot(quadric.target, quadric.target)
+                    0.5 * data.ranks().sum(dot(quadric.target, quadric.target))
                 };
                 (
                     Evaluation {

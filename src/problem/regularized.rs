@@ -71,6 +71,9 @@ impl<D: DataTerm> Regularized<D> {
     ) -> Result<Self, Error> {
         let penalty = penalty.into();
         check_analysis_weights(&penalty)?;
+        if data.as_data().split().is_some() {
+            return Err(super::split_design::not_distributed("the analysis form"));
+        }
         let lambda = Widened::new(lambda, data.param_width(), D::Param::COMPLEX)?;
         Self::build(data, Some(Arc::new(Analysis::new(lambda)?)), penalty, alpha)
     }
@@ -353,6 +356,7 @@ impl<D: DataTerm> Regularized<D> {
                 ));
             }
         };
+        data.ranks().check()?;
         Ok(self.model_from(origin))
     }
 

@@ -4,6 +4,7 @@
 //! The intercept's column is then those roots, and centring takes off multiples of it.
 
 use super::preparation::{Moments, Options, Prepared};
+use crate::distributed::Ranks;
 use crate::error::{Error, Result, check_finite};
 use crate::operator::{Centring, Column, ColumnStore, ColumnView, Form, Gram, MatrixFree, OwnedMatrix, View};
 
@@ -12,6 +13,8 @@ use crate::operator::{Centring, Column, ColumnStore, ColumnView, Form, Gram, Mat
 pub(crate) struct Sample {
     pub weights: Option<Vec<f64>>,
     pub offset: Option<Vec<f64>>,
+    /// Those that have the other rows.
+    pub ranks: Ranks,
 }
 
 fn check_rows(name: &str, values: &[f64], rows: usize) -> Result<()> {
@@ -25,30 +28,42 @@ fn check_rows(name: &str, values: &[f64], rows: usize) -> Result<()> {
     check_finite(name, values)
 }
 
+const WEIGHTS: &str = "sample_weights";
+
+fn check_weights(weights: &[f64], rows: usize) -> Result<()> {
+    check_rows(WEIGHTS, weights, rows)?;
+    match weights.iter().position(|&weight| weight < 0.0) {
+        Some(row) => Err(Error::out_of_range(WEIGHTS, Some(row), weights[row], "be 0 or more")),
+        None => Ok(()),
+    }
+}
+
 impl Sample {
     pub fn with_weights(self, weights: Vec<f64>, rows: usize) -> Result<Self> {
-        const NAME: &str = "sample_weights";
-        check_rows(NAME, &weights, rows)?;
-        if let Some(row) = weights.iter().position(|&weight| weight < 0.0) {
-            return Err(Error::out_of_range(NAME, Some(row), weights[row], "be 0 or more"));
-        }
-        match weights.iter().sum::<f64>() {
-            0.0 => Err(Error::bad_argument(NAME, None, "has only zeros, so no row is left to fit")),
+        self.ranks.agreed(check_weights(&weights, rows))?;
+        let total = self.ranks.sum(weights.iter().sum());
+        self.ranks.check()?;
+        match total {
+            0.0 => Err(Error::bad_argument(WEIGHTS, None, "has only zeros, so no row is left to fit")),
             total if !(1e-150..1e150).contains(&total) => {
-                Err(Error::bad_argument(NAME, None, format!("has the sum {total:e}; rescale it")))
+                Err(Error::bad_argument(WEIGHTS, None, format!("has the sum {total:e}; rescale it")))
             }
             _ => Ok(Self { weights: Some(weights), ..self }),
         }
     }
 
     pub fn with_offset(self, offset: Vec<f64>, rows: usize) -> Result<Self> {
-        check_rows("offset", &offset, rows)?;
+        self.ranks.agreed(check_rows("offset", &offset, rows))?;
         Ok(Self { offset: Some(offset), ..self })
     }
 
     pub fn on_rows(&self, rows: &[usize]) -> Self {
         let select = |values: &Vec<f64>| rows.iter().map(|&i| values[i]).collect();
-        Self { weights: self.weights.as_ref().map(select), offset: self.offset.as_ref().map(select) }
+        Self {
+            weights: self.weights.as_ref().map(select),
+            offset: self.offset.as_ref().map(select),
+            ranks: self.ranks.clone(),
+        }
     }
 
     pub fn weight(&self, row: usize) -> f64 {
@@ -106,20 +121,20 @@ impl Sample {
 }
 
 /// Measures and transforms columns under weights.
-struct Weighing<'a> {
-    weights: &'a [f64],
+pub(super) struct Weighing<'a> {
+    pub weights: &'a [f64],
     /// What the rows are multiplied by, if they are.
-    roots: Option<&'a [f64]>,
-    total: f64,
+    pub roots: Option<&'a [f64]>,
+    pub total: f64,
     /// The rows of positive weight.
-    counted: usize,
-    options: Options,
+    pub counted: usize,
+    pub options: Options,
 }
 
 impl Weighing<'_> {
     /// The weighted mean if there is an intercept, the weighted sum of squares about that, and whether
     /// the column has every row that counts.
-    fn measure(&self, column: ColumnView<'_>) -> (f64, f64, bool) {
+    pub fn measure(&self, column: ColumnView<'_>) -> (f64, f64, bool) {
         let entries =
             || column.entries().map(|(row, value)| (self.weights[row], value)).filter(|entry| entry.0 > 0.0);
         let is_whole = entries().count() == self.counted;
@@ -138,7 +153,17 @@ impl Weighing<'_> {
 
     /// Records a column's moments, and writes its entries as solvers will see them.
     fn add(&self, moments: &mut Moments, column: ColumnView<'_>, out: &mut [f64]) {
-        let (centre, norm, is_whole) = self.measure(column);
+        self.add_measured(self.measure(column), moments, column, out);
+    }
+
+    /// The same, given what [`measure`](Self::measure) finds on all rows.
+    pub fn add_measured(
+        &self,
+        (centre, norm, is_whole): (f64, f64, bool),
+        moments: &mut Moments,
+        column: ColumnView<'_>,
+        out: &mut [f64],
+    ) {
         let is_constant = norm <= self.total * (8.0 * f64::EPSILON * centre).powi(2);
         let scale = if self.options.standardize && !is_constant { (norm / self.total).sqrt() } else { 1.0 };
         let taken = if is_whole { centre } else { 0.0 };

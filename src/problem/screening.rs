@@ -24,6 +24,7 @@ impl<'a> Model<'a> {
         let (rows, columns) = gram.map.shape();
         let applies = rows * columns >= FEWEST_ENTRIES
             && matches!(gram.form, Form::Normal)
+            && gram.split().is_none()
             && self.has_blocks()
             && self.lanes() == 1
             && self.smoothing == Smoothing::None

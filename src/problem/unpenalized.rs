@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::alpha_max::shortened;
 use super::{Evaluation, Model};
+use crate::distributed::Ranks;
 use crate::error::Result;
 use crate::kernel::{axpy, dot, stepped};
 use crate::operator::{Form, Gram};
@@ -23,6 +24,8 @@ const MOST_ENTRIES: usize = 10_000_000;
 /// A QR factorization of the independent ones among the unpenalized columns. It serves every lane.
 #[derive(Default)]
 pub(crate) struct FreeBasis {
+    /// Each has its own rows of Q.
+    ranks: Ranks,
     indices: Vec<usize>,
     q: Vec<Vec<f64>>,
     /// Column after column, each down to its diagonal.
@@ -77,7 +80,7 @@ impl Model<'_> {
         };
         // Under the rows' curvatures the basis is no longer orthonormal, so it is factored in turn.
         let (columns, residual) = loss.weighted_system(point, &basis.q);
-        let mut weighted = FreeBasis::default();
+        let mut weighted = FreeBasis { ranks: self.data.ranks().clone(), ..FreeBasis::default() };
         for (place, column) in columns.into_iter().enumerate() {
             weighted.push(place, column);
         }
@@ -117,7 +120,7 @@ impl Model<'_> {
         if free.len() < 2 || !is_affordable || matches!(gram.form, Form::Given) {
             return Ok(None);
         }
-        let mut basis = FreeBasis::default();
+        let mut basis = FreeBasis { ranks: self.data.ranks().clone(), ..FreeBasis::default() };
         let mut are_apart = true;
         let mut unit = vec![0.0; self.size() / gram.lanes];
         for k in free {
@@ -132,7 +135,9 @@ impl Model<'_> {
 
 impl FreeBasis {
     fn components(&self, v: &[f64]) -> Vec<f64> {
-        self.q.iter().map(|q| dot(q, v)).collect()
+        let mut components: Vec<f64> = self.q.iter().map(|q| dot(q, v)).collect();
+        self.ranks.sum_each(&mut components);
+        components
     }
 
     /// The coefficients, among `size`, of the combination of columns that has these components.
@@ -148,16 +153,15 @@ impl FreeBasis {
 
     /// Adds a column unless it is dependent. Returns the share of its length that is new.
     fn push(&mut self, index: usize, mut column: Vec<f64>) -> f64 {
-        let length = dot(&column, &column).sqrt();
+        let length = self.ranks.sum(dot(&column, &column)).sqrt();
         let mut r = vec![0.0; self.q.len()];
         for _ in 0..2 {
-            for (q, r) in self.q.iter().zip(&mut r) {
-                let component = dot(q, &column);
+            for ((q, r), component) in self.q.iter().zip(&mut r).zip(self.components(&column)) {
                 axpy(-component, q, &mut column);
                 *r += component;
             }
         }
-        let left = dot(&column, &column).sqrt();
+        let left = self.ranks.sum(dot(&column, &column)).sqrt();
         if left > DEPENDENT * length {
             column.iter_mut().for_each(|entry| *entry /= left);
             r.push(left);

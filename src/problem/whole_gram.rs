@@ -24,7 +24,7 @@ impl<'a> Model<'a> {
     /// AᵀA, if the problem is solved through it. That depends on the problem alone, never on what ran before.
     pub fn whole_gram(&self) -> Option<&'a GramBlock> {
         let gram = self.data.quadric().filter(|_| self.is_repeated && self.analysis.is_none())?.gram;
-        let applies = matches!(gram.form, Form::Normal) && suits(gram.map.shape());
+        let applies = matches!(gram.form, Form::Normal) && suits(gram.whole_shape());
         applies.then(|| gram.store.whole_gram(gram.map)).flatten()
     }
 

@@ -33,7 +33,7 @@ fn descend(
     steps: &mut Accelerated,
 ) -> Result<Arc<Evaluation>> {
     let (rows, columns) = (convex.rows(), convex.size());
-    let is_dense = convex.data.design().is_some_and(|quadric| quadric.gram.map.is_dense());
+    let is_dense = convex.data.design().is_some_and(|quadric| quadric.gram.is_dense());
     let pass = if is_dense { rows * columns } else { PASS_PER_LINE * (rows + columns) };
     let by_coordinates = convex.has_blocks();
     let (rounds, patience) = if by_coordinates {

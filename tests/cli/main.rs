@@ -12,6 +12,8 @@ mod learning;
 mod losses;
 mod memory;
 mod models;
+#[cfg(all(unix, feature = "mpi"))]
+mod mpi;
 mod output;
 mod paths;
 mod released;

@@ -93,3 +93,9 @@ fn a_flag_that_does_not_apply_is_never_ignored() {
         }
     }
 }
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn without_the_feature_mpi_says_how_to_get_it() {
+    Folder::with_example().run(&format!("solve {EXAMPLE} --alpha 1 --mpi")).exits(2).says("--features mpi");
+}

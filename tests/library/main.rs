@@ -13,6 +13,7 @@ mod cross_validation;
 mod degenerate;
 mod derivatives;
 mod descent;
+mod distributed;
 mod ecosystem;
 mod engine;
 mod features;

@@ -1,7 +1,7 @@
 //! The `flexsparse` command: reads a problem from files, solves it, and writes the result.
 //!
 //! Work flows one way, and each stage uses only those before it: [`arguments`], [`inputs`], [`run`],
-//! [`results`]. All may use [`formats`], [`numbers`] and [`terminal`].
+//! [`results`]. All may use [`formats`], [`numbers`], [`ranks`] and [`terminal`].
 
 #![forbid(unsafe_code)]
 
@@ -9,6 +9,7 @@ mod arguments;
 mod formats;
 mod inputs;
 mod numbers;
+mod ranks;
 mod results;
 mod run;
 mod terminal;
@@ -28,7 +29,18 @@ const WRONG_USAGE: u8 = 2;
 const STOPPED_EARLY: u8 = 3;
 
 fn main() -> ExitCode {
-    match execute(&Arguments::parse().command) {
+    match Arguments::parse().command {
+        Command::Fit(command) if command.common().input.mpi => ranks::run(|| fit(*command), conclude),
+        Command::Fit(command) => conclude(fit(*command)),
+        Command::Predict(flags) => conclude(predict(&flags)),
+        Command::Learn(flags) => conclude(learn(&flags)),
+    }
+}
+
+fn conclude(result: Result<ExitCode>) -> ExitCode {
+    match result {
+        // The status of mpirun is then that of the first rank.
+        _ if !ranks::is_first() => ExitCode::SUCCESS,
         Ok(code) => code,
         Err(error) => {
             terminal::tell("error", format_args!("{error:#}"));
@@ -37,21 +49,17 @@ fn main() -> ExitCode {
     }
 }
 
-fn execute(command: &Command) -> Result<ExitCode> {
-    match command {
-        Command::Fit(command) => fit(command),
-        Command::Predict(flags) => predict(flags),
-        Command::Learn(flags) => learn(flags),
-    }
-}
-
-fn fit(command: &Fit) -> Result<ExitCode> {
+fn fit(mut command: Fit) -> Result<ExitCode> {
     command.check()?;
-    let outputs = Outputs::check(command)?;
+    let outputs = ranks::is_first().then(|| Outputs::check(&command)).transpose()?;
+    if command.common().input.mpi {
+        command.choose_own_files()?;
+    }
+    let command = &command;
     run::prepare(command.common().solver.threads)?;
     let inputs = Inputs::read(command)?;
-    let answer = run::fit(command, inputs, outputs.log.clone())?;
-    outputs.deliver(&answer)?;
+    let answer = run::fit(command, inputs, outputs.as_ref().and_then(|outputs| outputs.log.clone()))?;
+    outputs.map_or(Ok(()), |outputs| outputs.deliver(&answer))?;
     Ok(exit_code(answer.status))
 }
 

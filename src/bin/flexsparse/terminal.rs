@@ -23,8 +23,15 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
-/// One line on standard error, such as `note: ...`.
+/// One line on standard error, such as `note: ...`. The first rank speaks for all.
 pub fn tell(label: &str, message: impl Display) {
+    if crate::ranks::is_first() {
+        tell_as_any_rank(label, message);
+    }
+}
+
+/// The same, for what only this rank knows.
+pub fn tell_as_any_rank(label: &str, message: impl Display) {
     // If standard error is closed, there is nowhere to say so.
     let _ = writeln!(io::stderr(), "{label}: {}", printable(&message.to_string()));
 }

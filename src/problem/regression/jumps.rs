@@ -82,11 +82,9 @@ impl<'a> Lines<'a> {
         let curvature = |fit: &RowFit, damping: f64| {
             let (mut centred, curvatures) = (line.clone(), rows.damped(fit, damping));
             rows.centre(&mut centred, &curvatures);
-            centred
-                .iter()
-                .zip(&curvatures)
-                .map(|(change, curvature)| curvature * change * change)
-                .sum::<f64>()
+            rows.ranks.sum(
+                centred.iter().zip(&curvatures).map(|(change, curvature)| curvature * change * change).sum(),
+            )
         };
         let mut t = 0.7 * steepness / curvature(&self.fit, 1.0);
         for step in 0..wanted.map_or(EXACT_STEPS, |_| TRIAL_STEPS) {
@@ -104,7 +102,7 @@ impl<'a> Lines<'a> {
             if is_settled || is_known {
                 break;
             }
-            let slope = dot(&there.slopes, &line) + level * term.phi.slope(t);
+            let slope = rows.ranks.sum(dot(&there.slopes, &line)) + level * term.phi.slope(t);
             t = (t - slope / curvature(&there, 0.1)).clamp(0.3 * t, 3.0 * t);
         }
         Ok(best)

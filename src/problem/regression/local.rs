@@ -32,6 +32,7 @@ impl LossSum<'_> {
     }
 
     /// The model with these curvatures and slopes of the rows. `columns` are the design's, at `indices`.
+    /// Where rows are split over ranks, its columns and its residual are the rank's own: see [`Local::summed`].
     pub(crate) fn local<'l>(
         &self,
         indices: Vec<usize>,
@@ -41,10 +42,16 @@ impl LossSum<'_> {
     ) -> Local<'l> {
         let roots: Vec<f64> = curvatures.iter().map(|curvature| curvature.sqrt()).collect();
         let total = self.rows.sum(curvatures, std::convert::identity);
-        let scaling = Scaling { curvatures, roots: &roots, total: self.rows.has_intercept.then_some(total) };
-        let is_dense = columns.iter().all(|column| column.view().values().len() == roots.len());
+        let split = self.design.gram.split();
+        let moments =
+            (split.is_some() && self.rows.has_intercept).then(|| self.products(columns, curvatures));
+        let scaling =
+            Scaling { curvatures, roots: &roots, total: self.rows.has_intercept.then_some(total), moments };
+        let is_whole = |column: &Column<'_>| column.view().values().len() == roots.len();
+        let is_dense = split.map_or_else(|| columns.iter().all(is_whole), |split| split.is_dense);
         let Scaled { columns, means, mut norms } =
             if is_dense { scaling.centred_copies(columns) } else { scaling.sparse_copy(columns) };
+        self.rows.ranks.sum_each(&mut norms);
         // What centring leaves of a constant column is rounding.
         norms
             .iter_mut()
@@ -91,6 +98,8 @@ struct Scaling<'a> {
     roots: &'a [f64],
     /// The sum of the curvatures, if there is an intercept to take off the columns' weighted means.
     total: Option<f64>,
+    /// Each column's product with the curvatures, where that takes the rows of other ranks too.
+    moments: Option<Vec<f64>>,
 }
 
 /// Columns times the roots, their weighted means, and their squared norms about those.
@@ -101,11 +110,17 @@ struct Scaled<'l> {
 }
 
 impl Scaling<'_> {
+    /// The weighted mean of the column in a slot. `own` gives its product with the curvatures.
+    fn mean(&self, slot: usize, own: impl FnOnce() -> f64) -> f64 {
+        self.total
+            .map_or(0.0, |total| self.moments.as_ref().map_or_else(own, |moments| moments[slot]) / total)
+    }
+
     /// Whole columns lose their means in the copy.
     fn centred_copies<'l>(&self, columns: &[Column<'_>]) -> Scaled<'l> {
-        let copy = |column: &Column<'_>| {
+        let copy = |(slot, column): (usize, &Column<'_>)| {
             let column = column.view().values();
-            let mean = self.total.map_or(0.0, |total| dot(column, self.curvatures) / total);
+            let mean = self.mean(slot, || dot(column, self.curvatures));
             let mut values = Vec::with_capacity(column.len());
             let scaled = column.iter().zip(self.roots).map(move |(value, root)| root * (value - mean));
             vectorized(
@@ -116,8 +131,8 @@ impl Scaling<'_> {
             (Column::run(0, values), (mean, norm))
         };
         let (copies, (means, norms)) = match worth_threads(columns.len() * self.roots.len()) {
-            true => columns.par_iter().map(copy).unzip(),
-            false => columns.iter().map(copy).unzip(),
+            true => columns.par_iter().enumerate().map(copy).unzip(),
+            false => columns.iter().enumerate().map(copy).unzip(),
         };
         Scaled { columns: ColumnSet::Listed(copies), means, norms }
     }
@@ -132,7 +147,8 @@ impl Scaling<'_> {
         matrix.indices.reserve(entries);
         let mut means = Vec::with_capacity(columns.len());
         let mut norms = Vec::with_capacity(columns.len());
-        for column in columns.iter().map(Column::view) {
+        let own_total = self.moments.as_ref().map(|_| self.curvatures.iter().sum::<f64>());
+        for (slot, column) in columns.iter().map(Column::view).enumerate() {
             let start = matrix.values.len();
             matrix.push_view(column);
             let mut sum = 0.0;
@@ -143,8 +159,8 @@ impl Scaling<'_> {
                 sum += *value * root;
                 squares += *value * *value;
             }
-            let mean = self.total.map_or(0.0, |total| sum / total);
-            let norm = squares - mean * sum;
+            let mean = self.mean(slot, || sum);
+            let norm = squares - mean * own_total.map_or(sum, |total| 2.0 * sum - mean * total);
             means.push(mean);
             norms.push(if norm >= LEAST_LEFT * squares { norm } else { self.norm_about(column, mean) });
         }

@@ -17,6 +17,7 @@ use super::data::{AsData, Data};
 use super::fold::Rows;
 use super::preparation::Options;
 use super::{DataTerm, LeastSquares};
+use crate::distributed::Ranks;
 use crate::error::{Error, Result, accept_output};
 use crate::loss::{Bulk, Loss, RowLosses};
 use crate::operator::LinearMap;
@@ -60,10 +61,24 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         let given = y.to_reals().into_owned();
         crate::error::check_finite("y", &given)?;
         let targets = accept_output("the loss's `targets`", loss.targets(given.clone())?, given.len())?;
-        let mut design = LeastSquares::new(a, y)?;
+        Self::on_targets(LeastSquares::new(a, y)?, targets, Arc::new(loss))
+    }
+
+    /// As [`LeastSquares::distributed`]. The loss's [`targets`](Loss::targets) gets the y of all ranks.
+    pub fn distributed(a: A, y: P, loss: impl Loss, ranks: &Ranks) -> std::result::Result<Self, Error> {
+        let design = LeastSquares::distributed(a, y, ranks)?;
+        let given = ranks.gather(&design.y)?;
+        let rows = given.len();
+        let targets = accept_output("the loss's `targets`", loss.targets(given)?, rows)?;
+        let first = design.as_data().split().map_or(0, |split| split.first_row);
+        let targets = targets[first..][..design.y.len()].to_vec();
+        Self::on_targets(design, targets, Arc::new(loss))
+    }
+
+    fn on_targets(mut design: LeastSquares<A, P>, targets: Vec<f64>, loss: Arc<dyn Bulk>) -> Result<Self> {
         design.y = targets;
         design.prepared.options = Options { keeps_rows: true, ..design.prepared.options };
-        Self::assemble(design, Arc::new(loss))
+        Self::assemble(design, loss)
     }
 
     /// Adds an unpenalized constant to η, which `Solution::intercept` reports.
@@ -109,7 +124,13 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
 
     fn assemble(design: LeastSquares<A, P>, loss: Arc<dyn Bulk>) -> Result<Self> {
         let sample = &design.prepared.sample;
-        let rows = RowLosses::new(loss, &design.y, sample.weights.as_deref(), sample.offset.as_deref());
+        let rows = RowLosses::new(
+            loss,
+            &design.y,
+            sample.weights.as_deref(),
+            sample.offset.as_deref(),
+            &sample.ranks,
+        );
         Ok(Self { rows: rows.ready(design.prepared.options.intercept)?, design })
     }
 
@@ -134,6 +155,7 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
             &y,
             sample.weights.as_deref(),
             sample.offset.as_deref(),
+            &sample.ranks,
         );
         let map = Rows::of(&self.design.map, rows.to_vec());
         let deviance = |(x, intercept): (&P, f64)| {
@@ -141,7 +163,8 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
             image.iter_mut().for_each(|eta| *eta += intercept);
             Ok(losses.deviance(losses.fit_image(image).value))
         };
-        fits.map(deviance).collect()
+        let deviances = fits.map(deviance).collect();
+        sample.ranks.check().and(deviances)
     }
 }
 

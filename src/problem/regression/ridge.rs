@@ -75,7 +75,7 @@ impl LossSum<'_> {
         let options =
             Options { width: 1, intercept: self.rows.has_intercept, standardize: false, keeps_rows: false };
         let zeros = vec![0.0; curvatures.len()];
-        let sample = Sample { weights: Some(curvatures), offset: None };
+        let sample = Sample { weights: Some(curvatures), offset: None, ranks: self.rows.ranks.clone() };
         let squares =
             LeastSquares::<_, Vec<f64>>::prepare(Lent(self.design.gram.map), zeros, options, sample)?;
         let data = squares.as_data();

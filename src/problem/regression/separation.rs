@@ -6,6 +6,8 @@
 //! present signs can balance. The slopes that a Newton step predicts do balance, so the test is whether
 //! they keep their signs.
 
+use std::convert::identity;
+
 use super::LossSum;
 use crate::error::Result;
 use crate::kernel::{dot, stepped};
@@ -28,7 +30,7 @@ impl Model<'_> {
     /// Whether the loss falls for ever from a point at which a descent has ended.
     pub fn is_separated(&self, x: &[f64]) -> Result<bool> {
         let Some(loss) = self.data.loss() else { return Ok(false) };
-        if loss.rows.counted().all(|row| loss.rows.open_side(row) == 0.0) {
+        if loss.rows.ranks.all(loss.rows.counted().all(|row| loss.rows.open_side(row) == 0.0)) {
             return Ok(false);
         }
         let free: Vec<usize> = match self.analysis {
@@ -88,7 +90,7 @@ impl<'a> FreeColumns<'a> {
             let all = self.loss.design.gram.pull_back(rows)?;
             return Ok(self.indices.iter().map(|&k| all[k]).collect());
         };
-        Ok(columns.iter().map(|column| column.view().dot(rows)).collect())
+        Ok(self.loss.products(columns, rows))
     }
 
     fn separate(&self, mut fit: RowFit) -> Result<bool> {
@@ -104,7 +106,7 @@ impl<'a> FreeColumns<'a> {
             }
             let change = self.newton_step(&slopes, &curvatures)?;
             let outwards = |row: usize| rows.open_side(row) * change[row] * curvatures[row];
-            if rows.counted().all(|row| outwards(row) <= KEEPS_SIGN * slopes[row].abs()) {
+            if rows.ranks.all(rows.counted().all(|row| outwards(row) <= KEEPS_SIGN * slopes[row].abs())) {
                 return Ok(false);
             }
             let ceiling = fit.value + rows.noise(&fit);
@@ -119,8 +121,8 @@ impl<'a> FreeColumns<'a> {
     /// The change of η that Newton's step on these columns and the intercept makes.
     fn newton_step(&self, slopes: &[f64], curvatures: &[f64]) -> Result<Vec<f64>> {
         let rows = self.loss.rows;
-        let total: f64 = curvatures.iter().sum();
-        let shift = if rows.has_intercept { -slopes.iter().sum::<f64>() / total } else { 0.0 };
+        let total = rows.sum(curvatures, identity);
+        let shift = if rows.has_intercept { -rows.sum(slopes, identity) / total } else { 0.0 };
         let centred = |v: &[f64]| {
             let mut change = self.image(v)?;
             rows.centre(&mut change, curvatures);
@@ -139,9 +141,10 @@ impl<'a> FreeColumns<'a> {
             .columns
             .as_ref()
             .map_or(slopes.len(), |columns| columns.iter().map(|column| column.view().work()).sum());
-        let max_steps = (MOST_WORK / pass).clamp(20, 20 + 4 * self.indices.len());
+        let [pass, squares, count] = rows.ranks.sums([pass as f64, dot(slopes, slopes), slopes.len() as f64]);
+        let max_steps = (MOST_WORK / pass as usize).clamp(20, 20 + 4 * self.indices.len());
         // Below the rounding of the slopes' sum, a singular system would only grow.
-        let floor = 16.0 * f64::EPSILON * (dot(slopes, slopes) * slopes.len() as f64 / total).sqrt();
+        let floor = 16.0 * f64::EPSILON * (squares * count / total).sqrt();
         let stop = Stop { diagonal: &diagonal, reduction: 1e-7, floor, max_steps };
         let gradient = self.products(&stepped(slopes, shift, curvatures))?;
         let (step, _) = conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop)?;

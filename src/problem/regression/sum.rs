@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::kernel::dot;
 use crate::loss::{RowFit, RowLosses};
+use crate::operator::Column;
 use crate::problem::Evaluation;
 use crate::problem::data::Quadric;
 
@@ -16,7 +17,8 @@ pub struct LossSum<'a> {
 
 impl LossSum<'_> {
     pub(crate) fn fit(&self, x: &[f64]) -> Result<RowFit> {
-        Ok(self.rows.fit_image(self.design.gram.image(x)?))
+        let fit = self.rows.fit_image(self.design.gram.image(x)?);
+        self.rows.ranks.confirm(x).map(|()| fit)
     }
 
     /// The rows at a point that has been evaluated.
@@ -30,12 +32,19 @@ impl LossSum<'_> {
         if !fit.value.is_finite() {
             return Ok(None);
         }
-        let gradient = match self.rows.is_constant() && x.iter().all(|&x| x == 0.0) {
+        let gradient = match x.iter().all(|&x| x == 0.0) && self.rows.is_constant() {
             true => x.clone(),
             false => self.design.gram.pull_back(&fit.slopes)?,
         };
         let is_finite = crate::kernel::max_abs(&gradient).is_finite();
         Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
+    }
+
+    /// The products of these columns with a number for each row.
+    pub(crate) fn products(&self, columns: &[Column<'_>], rows: &[f64]) -> Vec<f64> {
+        let mut products: Vec<f64> = columns.iter().map(|column| column.view().dot(rows)).collect();
+        self.rows.ranks.sum_each(&mut products);
+        products
     }
 
     /// The curvature along each coordinate, were every row's the typical one.

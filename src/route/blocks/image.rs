@@ -104,6 +104,9 @@ impl<'a> Image<'a> {
                 column.dot(values) + self.offsets[lane as usize] * means[slot as usize]
             }
             LocalForm::Given { rows } => values[rows[slot as usize]],
+            LocalForm::CentredGiven { rows, means, .. } => {
+                values[rows[slot as usize]] + self.offsets[lane as usize] * means[slot as usize]
+            }
             LocalForm::Rounded { matrix, .. } => {
                 self.base_slope(slot) + matrix.dots([self.indices[slot as usize]], &self.rounded)[0]
             }
@@ -121,7 +124,8 @@ impl<'a> Image<'a> {
             return matrix.add_to([self.indices[slot as usize]], [step], &mut self.rounded);
         }
         column.add_to(step, &mut self.values[lane as usize * self.len..]);
-        if let LocalForm::Centred { means, total } = self.form {
+        if let LocalForm::Centred { means, total } | LocalForm::CentredGiven { means, total, .. } = self.form
+        {
             self.offsets[lane as usize] -= step * means[slot as usize] * total;
         }
     }
@@ -177,7 +181,11 @@ impl<'a> Image<'a> {
     /// What [`slope`](Self::slope) costs, in the units of `ColumnView::work`.
     #[inline(always)]
     pub fn slope_work(&self, coordinate: &Coordinate<'_>) -> usize {
-        if matches!(self.form, LocalForm::Given { .. }) { 10 } else { coordinate.column.work() }
+        if matches!(self.form, LocalForm::Given { .. } | LocalForm::CentredGiven { .. }) {
+            10
+        } else {
+            coordinate.column.work()
+        }
     }
 
     /// How much the data term rises by these steps, whose image is `change`.

@@ -10,6 +10,7 @@ use super::block::columns_of;
 use super::descent::{Goal, Scope};
 use super::subproblem::Subproblem;
 use super::working_set::{Effort, WorkingSet, goal};
+
 use crate::error::Result;
 use crate::kernel::{max_abs, stepped};
 use crate::loss::{RowFit, RowLosses};
@@ -172,7 +173,7 @@ impl<'a> ProximalNewton<'a> {
         let mut penalties = Penalties::AsTheyAre;
         let mut work = 0;
         while steps_left > 0 && failures < MOST_FAILURES && (work < MOST_WORK || has_just_failed) {
-            let Approximation { local, curvatures } = self.approximation();
+            let Approximation { local, curvatures } = self.approximation()?;
             let mut subproblem = Subproblem::new(model, &local, &self.terms, &self.x);
             if penalties == Penalties::ByTangents {
                 subproblem.reweight(model, |_| 0.0);
@@ -209,23 +210,29 @@ impl<'a> ProximalNewton<'a> {
     }
 
     /// The quadratic model at x: the last one with new slopes, if its curvatures are still good.
-    fn approximation(&mut self) -> Approximation {
+    fn approximation(&mut self) -> Result<Approximation> {
         let slopes = &self.fit.slopes;
         let curvatures = self.loss.rows.damped(&self.fit, self.damping);
         if let Some(mut last) =
             self.last.take().filter(|last| drift(self.loss.rows, &last.curvatures, &curvatures) < MOST_DRIFT)
         {
-            last.local.image = match last.local.is_given() {
-                true => self.columns.iter().map(|column| column.view().dot(slopes)).collect(),
-                false => LossSum::residual(&last.curvatures, slopes),
-            };
-            return last;
+            if last.local.is_given() {
+                last.local.image[..self.columns.len()]
+                    .copy_from_slice(&self.loss.products(&self.columns, slopes));
+            } else {
+                last.local.image = LossSum::residual(&last.curvatures, slopes);
+            }
+            return Ok(last);
         }
         let local = self.loss.local(self.indices.clone(), &self.columns, &curvatures, slopes);
+        if let Some(split) = self.loss.design.gram.split() {
+            let local = local.summed(split, self.loss.products(&self.columns, slopes))?;
+            return Ok(Approximation { local, curvatures });
+        }
         // No product outlasts the curvatures, so a Gram block must pay for itself within the round.
         // Where sweeps prove slow, the descent takes Newton steps of its own.
         let by_gram = (1..=SMALL_GRAM.min(2 * local.rows())).contains(&local.size()) && local.is_dense();
-        Approximation { local: if by_gram { local.by_gram() } else { local }, curvatures }
+        Ok(Approximation { local: if by_gram { local.by_gram() } else { local }, curvatures })
     }
 
     /// Descends as far as the model can be trusted. True if x was already as good as the effort asks.
@@ -299,5 +306,5 @@ fn drift(rows: &RowLosses, old: &[f64], new: &[f64]) -> f64 {
     let changes = stepped(new, -1.0, old);
     let share = |(new, old): (&f64, &f64)| (new - old) / (new + old + f64::MIN_POSITIVE);
     let shares: Vec<f64> = new.iter().zip(old).map(share).collect();
-    (rows.sum(&changes, f64::abs) / rows.sum(new, f64::abs)).max(ONE_ROW * max_abs(&shares))
+    (rows.sum(&changes, f64::abs) / rows.sum(new, f64::abs)).max(ONE_ROW * rows.ranks.max(max_abs(&shares)))
 }

@@ -6,7 +6,7 @@ use super::block::{Block, magnitude};
 use super::group_step::GroupSteps;
 use super::image::{Coordinate, Image};
 use crate::penalty::Phi;
-use crate::problem::{Local, LocalForm, Model};
+use crate::problem::{Local, Model};
 
 static ABSOLUTE: Phi = Phi::ABSOLUTE;
 
@@ -78,7 +78,7 @@ impl<'a> Subproblem<'a> {
         /// Smaller parts would spend their time in setting up Newton steps.
         const FEWEST_BLOCKS: usize = 100;
         let count = self.blocks.len();
-        if count < 2 * FEWEST_BLOCKS || matches!(self.local.form, LocalForm::Centred { .. }) {
+        if count < 2 * FEWEST_BLOCKS || self.local.is_centred() {
             return vec![(0..count, 0..self.local.rows())];
         }
         let reach = |block: &Block<'_>| {

@@ -92,8 +92,12 @@ impl WorkingSet {
         let mut entering = candidates(model, &sizes, &gradient_norms(model, &point.gradient), least, room);
         entering.sort_unstable_by(by_score);
         let wanting = entering.partition_point(|candidate| candidate.score > 1.0);
+        // A relaxed round is not repeated, so it must not leave out zeros that want to move.
+        let needed = if matches!(effort, Effort::Exact(_)) { 0 } else { wanting * block_size };
+        let room = room.min(model.most_newcomers(needed).div_ceil(block_size).max(nonzeros.len()));
+        entering.truncate(room);
         let is_provisional =
-            wanting == room || (is_convex && !model.is_repeated && 20 * wanting > nonzeros.len());
+            wanting >= room || (is_convex && !model.is_repeated && 20 * wanting > nonzeros.len());
         let newcomers: Vec<usize> = entering.iter().map(|candidate| candidate.term).collect();
         let mut terms = [nonzeros.as_slice(), &newcomers].concat();
         terms.sort_unstable();

@@ -295,6 +295,8 @@ impl Run {
         let converged = self.outcome == Some(Status::Converged);
         if let Some(host) = problem.problem.as_mut().and_then(host_of) {
             host.smooth(self.smoothing);
+            // A step in which another rank failed must not reach an observer or a checkpoint.
+            host.run_model()?.data.ranks().check()?;
             let certified = state.param.as_ref().filter(|_| converged);
             host.session().certified = certified.map(|x| x.to_reals().into_owned());
             host.session().tolerance = self.given_tolerance();

@@ -45,6 +45,9 @@ pub struct InputFlags {
     /// x is an image, stored row by row
     #[arg(long, value_name = "HEIGHTxWIDTH")]
     pub shape: Option<Shape>,
+    /// Under mpirun: each rank takes its share of the rows, or its own of the files whose names hold {rank}
+    #[arg(long)]
+    pub mpi: bool,
 }
 
 impl InputFlags {

@@ -5,6 +5,7 @@ mod input;
 mod learn;
 mod loss;
 mod model;
+mod mpi;
 mod output;
 mod path;
 mod predict;
@@ -59,7 +60,7 @@ pub enum Command {
     #[command(flatten)]
     Fit(Box<Fit>),
     /// Apply a saved model to new rows
-    Predict(Predict),
+    Predict(Box<Predict>),
     /// Learn a weight and an exponent for each coefficient from example signals
     Learn(Box<Learn>),
 }
@@ -86,6 +87,7 @@ impl Fit {
         model::check(self.common())?;
         loss::check(self.common())?;
         solver::check(self.common())?;
+        mpi::check(self.common())?;
         match self {
             Self::Solve(_) => Ok(()),
             Self::Path(path) => path.check(),

@@ -85,6 +85,11 @@ impl<T: Scalar> Matrix<T> {
 
     pub(super) fn check_values(&self, allowed: Allowed) -> Result<()> {
         check_not_empty(self.shape())?;
+        self.check_entries(allowed, 0)
+    }
+
+    /// For the rows of a file from `first_row` on.
+    pub(super) fn check_entries(&self, allowed: Allowed, first_row: usize) -> Result<()> {
         let refused = |value: &T| !(allowed.admits(value.parts().0) && value.parts().1.is_finite());
         let found = match self {
             // The first scan runs in memory order; the slower one only finds the place.
@@ -98,7 +103,11 @@ impl<T: Scalar> Matrix<T> {
                 .map(|(row, col, value)| ((row, col), value)),
         };
         if let Some(((row, col), value)) = found {
-            bail!("row {}, column {} (counting from 1): {value} is not a finite number", row + 1, col + 1);
+            bail!(
+                "row {}, column {} (counting from 1): {value} is not a finite number",
+                first_row + row + 1,
+                col + 1
+            );
         }
         Ok(())
     }

@@ -21,6 +21,7 @@ mod npy;
 mod npz;
 mod path_file;
 mod scalar;
+mod share;
 mod source;
 mod table;
 #[cfg(test)]
@@ -42,6 +43,7 @@ pub use destination::Destination;
 pub use image::write_png;
 pub use matrix::{Matrix, NamedMatrix, Sparse};
 pub use memory::check_bytes as check_memory;
+pub use share::{read_matrix_share, read_vector_share};
 pub use source::Source;
 pub use table::{Category, NewColumn, NewRows, Table, TableOptions};
 

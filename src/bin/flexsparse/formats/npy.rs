@@ -3,12 +3,15 @@
 //! ndarray-npy and npyz allocate whatever length a header claims, and ndarray-npy needs the element
 //! type at compile time. The header is three fixed fields, so it is parsed here.
 
-use std::io::{Read, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 
 use anyhow::{Context, Result, bail, ensure};
+use ndarray::{Array2, ShapeBuilder};
 
 use super::binary::{self, Decoded, Element, Kind};
 use super::matrix::{self, Matrix};
+use super::memory;
 use super::scalar::Scalar;
 use super::text::excerpt;
 
@@ -80,8 +83,8 @@ impl<R: Read> Array<R> {
         Matrix::dense(matrix::plane(&self.shape)?, self.fortran, self.into_values()?)
     }
 
-    /// The numbers in the order of the file.
-    pub fn into_values<T: Decoded>(mut self) -> Result<Vec<T>> {
+    /// How the numbers are stored, and how many there are, if the file has the size for that.
+    fn contents(&self) -> Result<(Element, usize)> {
         let element = parse_descriptor(&self.descriptor)?;
         let product = |count: usize, &length| count.checked_mul(length);
         let count = self.shape.iter().try_fold(1, product);
@@ -99,6 +102,12 @@ impl<R: Read> Array<R> {
                 self.data_size
             );
         };
+        Ok((element, count))
+    }
+
+    /// The numbers in the order of the file.
+    pub fn into_values<T: Decoded>(mut self) -> Result<Vec<T>> {
+        let (element, count) = self.contents()?;
         let values = element.read(&mut self.reader, count)?;
         // A zip member's checksum is tested only on reading past its end.
         let beyond = self.reader.read(&mut [0]).context("the file is damaged")?;
@@ -111,6 +120,28 @@ impl<R: Read> Array<R> {
         let mut stored = Vec::new();
         self.reader.take(64).read_to_end(&mut stored)?;
         Ok(stored.into_iter().filter(|&byte| byte != 0).map(char::from).collect())
+    }
+}
+
+impl<R: Read + Seek> Array<R> {
+    /// Some rows of the array, taken as a matrix of this shape. The others are not read.
+    pub fn into_rows(mut self, (height, width): (usize, usize), rows: Range<usize>) -> Result<Array2<f64>> {
+        let element = self.contents()?.0;
+        let start = self.reader.stream_position()?;
+        let mut read = |first: usize, count: usize| -> Result<Vec<f64>> {
+            self.reader.seek(SeekFrom::Start(start + (first * element.size) as u64))?;
+            element.read(&mut self.reader, count)
+        };
+        let values = if self.fortran && !rows.is_empty() {
+            let mut values = memory::reserve(rows.len() * width)?;
+            for column in 0..width {
+                values.extend(read(column * height + rows.start, rows.len())?);
+            }
+            values
+        } else {
+            read(rows.start * width, rows.len() * width)?
+        };
+        Ok(Array2::from_shape_vec((rows.len(), width).set_f(self.fortran), values)?)
     }
 }
 

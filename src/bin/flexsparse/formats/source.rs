@@ -10,17 +10,43 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::text::listing;
 
+/// In a name, this stands for the number of a rank.
+const RANK: &str = "{rank}";
+
 /// A file, and perhaps the name of a variable in it.
 #[derive(Clone, Debug)]
 pub struct Source {
     path: PathBuf,
     variable: Option<String>,
+    /// Whether it is one rank's own file of a numbered set.
+    is_numbered: bool,
 }
 
 impl Source {
     /// The file, without the variable's name.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    pub fn is_numbered(&self) -> bool {
+        self.is_numbered
+    }
+
+    /// One rank's file, if the name is that of a numbered set.
+    pub fn of_rank(name: &Path, rank: usize) -> Option<Self> {
+        let name = name.to_str().filter(|name| name.contains(RANK))?.replace(RANK, &rank.to_string());
+        Some(Self { is_numbered: true, ..OsString::from(name).into() })
+    }
+
+    /// Takes this rank's file, if the name is that of a numbered set.
+    pub fn number(&mut self, rank: usize, ranks: usize) -> Result<()> {
+        if let Some(beyond) = Self::of_rank(&self.path, ranks).filter(|beyond| beyond.path.exists()) {
+            bail!("{self}: {beyond} would be left out; start a rank for each file, numbered from 0");
+        }
+        if let Some(own) = Self::of_rank(&self.path, rank) {
+            *self = own;
+        }
+        Ok(())
     }
 
     pub(super) fn variable(&self) -> Option<&str> {
@@ -57,9 +83,13 @@ impl From<OsString> for Source {
                 .map(|(at, _)| (Path::new(&text[..at]), &text[at + 1..]))
                 .find(|(file, _)| file.is_file())
         {
-            return Self { path: file.to_owned(), variable: (!name.is_empty()).then(|| name.to_owned()) };
+            return Self {
+                path: file.to_owned(),
+                variable: (!name.is_empty()).then(|| name.to_owned()),
+                is_numbered: false,
+            };
         }
-        Self { path, variable: None }
+        Self { path, variable: None, is_numbered: false }
     }
 }
 

@@ -9,6 +9,7 @@ mod mask;
 mod penalty;
 mod predict;
 mod sample;
+mod share;
 mod signal;
 mod size;
 mod system;
@@ -53,19 +54,33 @@ pub struct ModelInputs {
 
 impl Inputs {
     pub fn read(command: &Fit) -> Result<Self> {
-        telling_notes(|notes| Self::read_noting(command, notes))
+        let sources = command.common().sources_of_rows();
+        let own: Vec<String> =
+            sources.filter(|source| source.is_numbered()).map(|source| format!("{source}: ")).collect();
+        telling_notes(|notes| {
+            let inputs = Self::read_noting(command, notes);
+            // The first rank tells the notes on the files that all read.
+            let others = notes.extract_if(.., |note| own.iter().any(|name| note.starts_with(name)));
+            others.for_each(|note| terminal::tell_as_any_rank("note", note));
+            inputs
+        })
     }
 
     fn read_noting(command: &Fit, notes: &mut Vec<String>) -> Result<Self> {
         let flags = command.common();
-        let mut system = system::read(&flags.input, &flags.loss, notes)?;
+        let (mut system, share) = match flags.input.mpi {
+            true => {
+                share::read(&flags.input, &flags.loss, notes).map(|(system, share)| (system, Some(share)))?
+            }
+            false => (system::read(&flags.input, &flags.loss, notes)?, None),
+        };
         let mask = mask::apply(&flags.input, &mut system, notes)?;
         let System { operator, y, kept_rows, columns, coefficients, image, classes, table_rows } = system;
         widths::check(command, y.layout)?;
         let image_of_y = image.filter(|_| !matches!(operator, Operator::Matrix(_) | Operator::Complex(_)));
-        let sample = Sample::read(flags, table_rows, &kept_rows, image_of_y, notes)?;
+        let sample = Sample::read(flags, table_rows, &kept_rows, image_of_y, share.as_ref(), notes)?;
         sample.note_small_weights(command, notes);
-        let loss = LossSetting::new(&flags.loss, &y.reals, classes, &sample);
+        let loss = LossSetting::new(&flags.loss, &y.reals, classes, &sample)?;
         if let Some(shape) = image {
             let pixels = counted(shape.pixels(), "pixel");
             ensure!(

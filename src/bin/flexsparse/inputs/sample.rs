@@ -2,10 +2,12 @@
 
 use anyhow::{Context, Result, anyhow, ensure};
 
+use super::share::Share;
 use super::size::Size;
 use crate::arguments::{Common, Fit, Rule, Shape};
 use crate::formats::{self, Source};
 use crate::numbers::{counted, rounded};
+use crate::ranks;
 
 /// Weights that average less than this were probably scaled to a sum, and do not count rows.
 const SMALL_MEAN_WEIGHT: f64 = 0.5;
@@ -25,6 +27,9 @@ pub struct Sample {
     y_origin: Origin,
     kept_rows: Vec<bool>,
     lines: Vec<usize>,
+    /// Over all ranks, the rows that have any weight, and their weight.
+    counted: usize,
+    total_weight: f64,
 }
 
 /// A number for each row of y.
@@ -35,8 +40,12 @@ pub struct RowValues {
 
 /// Where such numbers came from, as a message starts.
 enum Origin {
-    File(String),
-    Column { table: String, name: String },
+    /// With the number of values that come before this rank's.
+    File(String, usize),
+    Column {
+        table: String,
+        name: String,
+    },
 }
 
 impl Sample {
@@ -46,8 +55,12 @@ impl Sample {
         TableRows { apart, lines }: TableRows,
         kept_rows: &[bool],
         image: Option<Shape>,
+        share: Option<&Share>,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
+        let file = |flag: &str, source: &Source| {
+            Origin::File(format!("{flag} {source}"), share.map_or(0, |share| share.within(source).1.start))
+        };
         let table = flags.input.table.as_ref();
         let column = |name: &str| Origin::Column { table: flags.input.describe(), name: name.to_owned() };
         let mut read = |flag: &str, source: &Source| -> Result<RowValues> {
@@ -55,17 +68,27 @@ impl Sample {
                 note_shadowed_file(flag, source, notes);
                 return Ok(RowValues { values: values.clone(), origin: column(name) });
             }
-            let values = read_for_rows(flag, source, table, kept_rows, image, notes)?;
-            Ok(RowValues { values, origin: Origin::File(format!("{flag} {source}")) })
+            let values = match share {
+                Some(share) => only_kept(share.read(flag, source, notes)?, kept_rows),
+                None => read_for_rows(flag, source, table, kept_rows, image, notes)?,
+            };
+            Ok(RowValues { values, origin: file(flag, source) })
         };
         let weights = flags.loss.sample_weights.as_ref().map(|source| read("--sample-weights", source));
         let offset = flags.loss.offset.as_ref().map(|source| read("--offset", source));
         let y_origin = match &flags.input.data {
-            Some(data) => Origin::File(format!("--data {data}")),
+            Some(data) => file("--data", data),
             None => column(flags.input.target.as_deref().unwrap_or_default()),
         };
+        let weights = weights.transpose()?;
+        let rows = kept_rows.iter().filter(|&&kept| kept).count();
+        let values = weights.as_ref().map(|weights| &weights.values);
+        let counted = values.map_or(rows, |values| values.iter().filter(|&&weight| weight > 0.0).count());
+        let weight = values.map_or(rows as f64, |values| values.iter().sum());
         Ok(Self {
-            weights: weights.transpose()?,
+            counted: ranks::gather_counts(counted)?.iter().sum(),
+            total_weight: ranks::world().gather(&[weight])?.iter().sum(),
+            weights,
             offset: offset.transpose()?,
             y_origin,
             kept_rows: kept_rows.to_vec(),
@@ -75,16 +98,12 @@ impl Sample {
 
     /// The number of rows, each counted by its weight.
     pub fn total_weight(&self) -> f64 {
-        match &self.weights {
-            Some(weights) => weights.values.iter().sum(),
-            None => self.kept_rows.iter().filter(|&&kept| kept).count() as f64,
-        }
+        self.total_weight
     }
 
     /// The information criterion takes the weights for counts of rows, which small ones are not.
     pub(super) fn note_small_weights(&self, command: &Fit, notes: &mut Vec<String>) {
-        let Some(weights) = &self.weights else { return };
-        let rows = weights.values.iter().filter(|&&weight| weight > 0.0).count();
+        let rows = self.counted;
         let total = self.total_weight();
         let uses_bic = matches!(command, Fit::Path(path) if path.select == Rule::Bic);
         if uses_bic && total > 0.0 && total < SMALL_MEAN_WEIGHT * rows as f64 {
@@ -107,10 +126,10 @@ impl Sample {
             _ => return None,
         };
         let subject = match (origin, argument.position) {
-            (Origin::File(file), None) => file.clone(),
-            (Origin::File(file), Some(row)) => {
+            (Origin::File(file, _), None) => file.clone(),
+            (Origin::File(file, before), Some(row)) => {
                 let place = (0..self.kept_rows.len()).filter(|&place| self.kept_rows[place]).nth(row)?;
-                format!("{file}: value {} (counting from 1)", place + 1)
+                format!("{file}: value {} (counting from 1)", before + place + 1)
             }
             (Origin::Column { table, name }, None) => format!("{table}: column {name:?}"),
             (Origin::Column { table, name }, Some(row)) => {
@@ -155,5 +174,9 @@ pub(super) fn read_for_rows(
     };
     let size = Size { count: rows, reason: format!("the data have {}", counted(rows, "row")) };
     let values = size.check(flag, source, values)?;
-    Ok(values.into_iter().zip(kept_rows).filter_map(|(value, kept)| kept.then_some(value)).collect())
+    Ok(only_kept(values, kept_rows))
+}
+
+fn only_kept(values: Vec<f64>, kept_rows: &[bool]) -> Vec<f64> {
+    values.into_iter().zip(kept_rows).filter_map(|(value, kept)| kept.then_some(value)).collect()
 }

@@ -6,11 +6,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use crate::arguments::Files;
-use crate::formats::Destination;
+use crate::formats::{Destination, Source};
 
 pub fn refuse(files: &Files) -> Result<()> {
     let mut taken: Vec<_> =
         files.read.iter().filter_map(|&(flag, path)| Some((flag, Identity::of(path)?))).collect();
+    for &(flag, name) in &files.read {
+        let numbered = (0..crate::ranks::world().size()).map_while(|rank| Source::of_rank(name, rank));
+        taken.extend(numbered.filter_map(|source| Some((flag, Identity::of(source.path())?))));
+    }
     for &(flag, path) in &files.written {
         let Some(identity) = Identity::of(path) else {
             continue;

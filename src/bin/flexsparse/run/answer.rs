@@ -61,7 +61,7 @@ impl Answer {
         }
         // The suggestion is a courtesy, and must not cost the result if it fails.
         let alpha_max = (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten();
-        let rows = problem.data().rows();
+        let rows = crate::ranks::gather_counts(problem.data().rows())?.iter().sum();
         Ok(Self {
             status: solution.status(),
             time,

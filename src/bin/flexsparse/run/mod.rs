@@ -26,14 +26,30 @@ pub use predict::predict;
 use crate::arguments::Fit;
 use crate::formats::Destination;
 use crate::inputs::Inputs;
+use crate::ranks;
 
 /// Starts the threads, and listens for a request to stop.
 pub fn prepare(threads: Option<u16>) -> Result<()> {
+    let mut threads = threads.map(usize::from);
+    if ranks::world().size() > 1 {
+        // The bits of a large factorization depend on the threads, and ranks must agree to the bit.
+        let own = threads.unwrap_or_else(default_threads);
+        threads = ranks::gather_counts(own)?.into_iter().min();
+    }
     if let Some(threads) = threads {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
         pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
     }
     launch::handle_interrupts()
+}
+
+/// What rayon would start.
+fn default_threads() -> usize {
+    let asked = std::env::var("RAYON_NUM_THREADS")
+        .ok()
+        .and_then(|count| count.parse().ok())
+        .filter(|&count| count > 0);
+    asked.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
 pub fn fit(command: &Fit, inputs: Inputs, log: Option<Destination>) -> Result<Answer> {

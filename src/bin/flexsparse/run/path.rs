@@ -158,7 +158,8 @@ fn folds(flags: &Path, inputs: &Inputs) -> Result<CrossValidation> {
     if let Some(source) = &flags.fold_labels {
         return Ok(CrossValidation::from_labels(inputs.read_fold_labels(source)?)?);
     }
-    let (folds, rows) = (flags.folds.unwrap_or(DEFAULT_FOLDS) as usize, inputs.model.y.rows());
+    let folds = flags.folds.unwrap_or(DEFAULT_FOLDS) as usize;
+    let rows: usize = crate::ranks::gather_counts(inputs.model.y.rows())?.iter().sum();
     ensure!(folds <= rows, "--folds is {folds}, but there are only {rows} rows");
     Ok(CrossValidation::new(folds)?.with_seed(flags.seed.unwrap_or_default()))
 }

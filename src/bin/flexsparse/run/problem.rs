@@ -17,6 +17,8 @@ use crate::arguments::Common;
 use crate::formats::{Destination, Layout, Matrix, Sparse};
 use crate::inputs::{Analysis, Inputs, ModelInputs, Sample};
 
+use crate::ranks;
+
 pub trait Map: LinearMap + Send + Sync + 'static {}
 
 impl<A: LinearMap + Send + Sync + 'static> Map for A {}
@@ -100,12 +102,17 @@ pub fn build_and_run(
         Layout::PLAIN => job.run(&rest.complete(a, Array1::from(y.reals))?, launch),
         _ => wide::run(a, y, rest, job, launch),
     }?;
-    Ok(regression::complete(flags, Answer { columns, signal, y: reported_y, loss, ..answer }, &sample))
+    regression::complete(flags, Answer { columns, signal, y: reported_y, loss, ..answer }, &sample)
 }
 
 impl Remainder<'_> {
     pub fn complete<A: Map, P: Param>(self, a: A, y: P) -> Result<Problem<A, P>> {
-        let data = LeastSquares::new(a, y).and_then(|data| with_options!(data, self.flags, self.sample));
+        let data = if self.flags.input.mpi {
+            LeastSquares::distributed(a, y, ranks::world())
+        } else {
+            LeastSquares::new(a, y)
+        };
+        let data = data.and_then(|data| with_options!(data, self.flags, self.sample));
         self.regularize(data)
     }
 

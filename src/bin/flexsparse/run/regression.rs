@@ -2,7 +2,7 @@
 
 use flexsparse::Error;
 use flexsparse::fitted::FittedLoss;
-use flexsparse::loss::{Huber, Logistic, Poisson};
+use flexsparse::loss::{Huber, Logistic, Loss, Poisson};
 use flexsparse::problem::Regression;
 use ndarray::Array1;
 
@@ -10,6 +10,7 @@ use super::problem::Map;
 use super::{Answer, penalty};
 use crate::arguments::Common;
 use crate::inputs::{LossSetting, Sample};
+use crate::ranks;
 
 /// Applies the flags to a `LeastSquares` or a `Regression`, whose methods have the same names.
 ///
@@ -45,21 +46,30 @@ pub fn build<A: Map>(
 ) -> Result<Regression<A>, Error> {
     let y = Array1::from(y);
     let data = match loss.huber_threshold {
-        Some(threshold) => Regression::new(a, y, Huber::new(threshold)?),
-        None if loss.kind == FittedLoss::Poisson => Regression::new(a, y, Poisson),
-        None => Regression::new(a, y, Logistic),
+        Some(threshold) => on_ranks(a, y, Huber::new(threshold)?),
+        None if loss.kind == FittedLoss::Poisson => on_ranks(a, y, Poisson),
+        None => on_ranks(a, y, Logistic),
     }?;
     with_options!(data, flags, sample)
 }
 
+fn on_ranks<A: Map>(a: A, y: Array1<f64>, loss: impl Loss) -> Result<Regression<A>, Error> {
+    match ranks::world() {
+        world if world.size() > 1 => Regression::distributed(a, y, loss, world),
+        _ => Regression::new(a, y, loss),
+    }
+}
+
 /// Puts the report's fit and y on one scale, and counts the rows of a default θ by their weights.
-pub fn complete(flags: &Common, mut answer: Answer, sample: &Sample) -> Answer {
+pub fn complete(flags: &Common, mut answer: Answer, sample: &Sample) -> anyhow::Result<Answer> {
     if let Some(offset) = sample.offset.as_ref().filter(|_| !answer.fitted.is_empty()) {
         let rows = answer.fitted.chunks_exact_mut(answer.y.len() / offset.values.len());
         for (row, offset) in rows.zip(&offset.values) {
             row.iter_mut().for_each(|fit| *fit += offset);
         }
     }
+    answer.y = ranks::world().gather(&answer.y)?;
+    answer.fitted = ranks::world().gather(&answer.fitted)?;
     answer.fitted.iter_mut().for_each(|fit| *fit = answer.loss.kind.mean(*fit));
     if answer.loss.classes().is_some() {
         let larger = answer.y.iter().copied().fold(f64::NEG_INFINITY, f64::max);
@@ -70,5 +80,5 @@ pub fn complete(flags: &Common, mut answer: Answer, sample: &Sample) -> Answer {
         let p = penalty::default_p(&flags.model, answer.solution.alpha(), sample.total_weight());
         answer.setting.penalty = penalty::describe(&flags.model, p);
     }
-    answer
+    Ok(answer)
 }

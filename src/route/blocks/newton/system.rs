@@ -6,7 +6,7 @@ use super::sparse::SparseSystem;
 use crate::error::Result;
 use crate::linear::{DenseFactor, Stop, conjugate_gradients};
 use crate::operator::GramBlock;
-use crate::problem::{LocalForm, Work};
+use crate::problem::Work;
 
 /// The order of the largest dense factor, which takes some tenths of a second.
 const MOST_DENSE: usize = 3000;
@@ -108,7 +108,7 @@ impl System {
         };
         subproblem.model.scratch.count(Work::Factorization);
         let factored = face.penalty_parts().any(|penalty| sparse.factor(&penalty.diagonal));
-        if factored && !matches!(local.form, LocalForm::Centred { .. }) {
+        if factored && !local.is_centred() {
             sparse.solve(&mut direction);
             return Ok((direction, 8));
         }

@@ -8,6 +8,7 @@ use crate::problem::{Evaluation, Model};
 pub(super) fn terms(model: &Model<'_>, point: &Evaluation, zeros: usize) -> Vec<usize> {
     let sizes = model.penalty.magnitudes(&point.x);
     let mut terms = support(&sizes);
+    let zeros = zeros.min(model.most_newcomers(0).saturating_add(2 * terms.len()));
     if terms.len() + zeros >= sizes.len() {
         terms = (0..sizes.len()).collect();
     } else {

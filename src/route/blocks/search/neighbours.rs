@@ -39,7 +39,7 @@ impl Neighbours {
     pub fn new(ground: &Subproblem<'_>) -> Self {
         let local = ground.local;
         let columns = || (0..local.size()).map(|slot| local.column(slot));
-        let overlap = if let LocalForm::Given { rows } = &local.form {
+        let overlap = if let LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. } = &local.form {
             let mut slots = vec![None; local.rows()];
             rows.iter().enumerate().for_each(|(slot, &row)| slots[row] = Some(slot as u32));
             Overlap::Given(slots)

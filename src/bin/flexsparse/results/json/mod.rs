@@ -28,6 +28,28 @@ struct Object<'a> {
     wide: Option<Wide<'a>>,
     #[serde(flatten)]
     loss: Option<Loss<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mpi: Option<Mpi>,
+}
+
+/// What several ranks have sent.
+#[derive(Serialize)]
+struct Mpi {
+    ranks: usize,
+    exchanges: u64,
+    bytes: u64,
+}
+
+impl Mpi {
+    fn so_far() -> Option<Self> {
+        let world = crate::ranks::world();
+        let sent = world.traffic();
+        (world.size() > 1).then_some(Self {
+            ranks: world.size(),
+            exchanges: sent.exchanges,
+            bytes: sent.bytes,
+        })
+    }
 }
 
 /// The keys that a loss other than the squared one adds.
@@ -101,6 +123,7 @@ pub fn object(answer: &Answer) -> Result<String> {
         columns: x.len(),
         largest: answer.largest(LARGEST).into_iter().map(coefficient).collect(),
         suggested_alpha: answer.suggested_alpha,
+        mpi: Mpi::so_far(),
         path: answer.path.as_ref().map(Path::of),
         wide: answer.values.as_ref().map(|values| Wide {
             complex: values.layout.is_complex,

@@ -34,7 +34,7 @@ impl CheckpointFile {
     pub fn new(path: &Path) -> Self {
         // The library would replace a link to a file that does not exist yet.
         let place = Destination::place_of(path).filter(|_| path.is_symlink());
-        let file = AtomicCheckpoint::new(place.as_deref().unwrap_or(path));
+        let file = AtomicCheckpoint::new(place.as_deref().unwrap_or(path)).with_ranks(crate::ranks::world());
         Self { path: path.to_owned(), file, failed_at: Cell::new(None) }
     }
 

@@ -37,7 +37,10 @@ impl Observers {
     pub fn new(flags: &Common, log: Option<Destination>) -> Self {
         Self {
             log: log.map(|destination| Rc::new(Log::new(destination).into())),
-            progress: Progress::new(flags.solver.tol).map(|progress| Rc::new(progress.into())),
+            progress: crate::ranks::is_first()
+                .then(|| Progress::new(flags.solver.tol))
+                .flatten()
+                .map(|progress| Rc::new(progress.into())),
             histories: flags.output.report.is_some().then(Vec::new),
         }
     }

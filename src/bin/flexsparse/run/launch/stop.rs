@@ -40,7 +40,10 @@ fn interrupt(exit_status: i32) {
         process::exit(exit_status);
     }
     HANDLE.stop();
-    terminal::tell("note", "stopping after this iteration; press Ctrl-C again to quit without the result");
+    terminal::tell_as_any_rank(
+        "note",
+        "stopping after this iteration; press Ctrl-C again to quit without the result",
+    );
 }
 
 /// Times the solving, and tells when it must stop.
@@ -67,11 +70,9 @@ impl Watch {
         }
     }
 
+    /// The same on all ranks, whichever of them was interrupted or late.
     pub fn reason_to_stop(self) -> Option<Status> {
-        if INTERRUPTED.load(Ordering::SeqCst) {
-            return Some(Status::Interrupted);
-        }
-        self.limit.is_some_and(|limit| self.elapsed() >= limit).then_some(Status::TimeLimit)
+        self.handle().with_ranks(crate::ranks::world()).status()
     }
 }
 
