@@ -10,11 +10,11 @@
 //!
 //! // An example a column. The first coefficient is large, and the second always zero.
 //! let signals = Array2::from_shape_fn((2, 100), |(k, i)| if k == 0 { (i as f64).sin() } else { 0.0 });
-//! let a = array![[1.0, 2.0]];
+//! let a = array![[1.0_f64, 2.0]];
 //! let learned = Training::simulated(a.clone(), signals.view(), 0.01, 0)?.learn()?;
 //! assert!(learned.has_gained() && learned.error() < 0.01 * learned.uniform_error());
 //!
-//! let problem = Regularized::new(LeastSquares::new(a, array![0.5])?, learned.penalty()?, 1.0)?;
+//! let problem = Regularized::new(LeastSquares::new(a, array![0.5_f64])?, learned.penalty()?, 1.0)?;
 //! assert!((problem.solve()?.coefficients()[0] - 0.5).abs() < 0.01);
 //! # Ok::<(), flexsparse::Error>(())
 //! ```

@@ -72,6 +72,6 @@ fn a_parameter_may_be_of_a_users_type() -> Result<(), ArgminError> {
 
 #[test]
 fn a_quadratic_form_takes_one_real_column() {
-    assert_invalid(Quadratic::new(Matrix::eye(2), array![Complex::new(1.0, 1.0)]), &["f has 2 reals"]);
-    assert_invalid(Quadratic::new(Matrix::eye(2), array![[1.0, 1.0]]), &["f has 2 reals"]);
+    assert_invalid(Quadratic::new(Matrix::eye(2), array![Complex::new(1.0, 1.0)]), &["one real vector f"]);
+    assert_invalid(Quadratic::new(Matrix::eye(2), array![[1.0, 1.0]]), &["one real vector f"]);
 }

@@ -85,7 +85,7 @@ impl Saddle {
         let pattern = SparseMatrix::from_triplets((size, size), entries)?;
         let Some(cholesky) = SparseFactor::analyse(&pattern, MOST_ENTRIES) else { return Ok(None) };
         let work = cholesky.entries();
-        let needs_lu = has_whole_hessian && is_scalar && has_echelon_form && !analysis.zeros().are_all_ties();
+        let needs_lu = is_scalar && has_echelon_form && !analysis.zeros().are_all_ties();
         let lu = if needs_lu && work <= LU_ENTRIES.max(LU_BAND * size) {
             analyse_whole(&hessian, &rows)?
         } else {

@@ -28,6 +28,8 @@ use crate::problem::{Model, Work};
 const STIFFEST: f64 = 1e-10;
 /// Stands for an infinite C, in the same unit.
 const SOFTEST: f64 = 1e40;
+/// What a solve without the whole H leaves of its residual.
+const ITERATIVE_REDUCTION: f64 = 1e-8;
 
 /// (dx, du).
 pub(crate) type Step = (Vec<f64>, Vec<f64>);
@@ -144,10 +146,18 @@ impl Saddle {
     pub fn solve(&mut self, model: &Model<'_>, top: &[f64], bottom: &[f64]) -> Option<Step> {
         let (dx, du) = match self.factor {
             Factor::Cholesky { .. } => self.solve_reduced(model, top, bottom)?,
-            Factor::Lu { .. } => self.solve_whole(top, bottom)?,
+            Factor::Lu { .. } if self.has_whole_hessian => self.solve_whole(top, bottom)?,
+            Factor::Lu { .. } => self.solve_whole_iteratively(model, top, bottom)?,
         };
         (max_abs(&dx).is_finite() && max_abs(&du).is_finite()).then_some((dx, du))
     }
+}
+
+/// The limit on the conjugate gradients of one solve without the whole H.
+fn most_iterative_steps(unknowns: usize) -> usize {
+    /// The unknowns times the steps.
+    const WORK: usize = 40_000_000;
+    (WORK / unknowns).clamp(30, 400)
 }
 
 fn lift(rows: &SparseMatrix, x: &[f64]) -> Vec<f64> {

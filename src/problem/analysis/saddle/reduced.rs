@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Compliance, Factor, Saddle, Step, lift, lower_onto, symmetric_product};
+use super::{Compliance, Factor, ITERATIVE_REDUCTION, Saddle, Step, lift, lower_onto, most_iterative_steps, symmetric_product};
 use crate::kernel::{max_abs, stepped};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::operator::SparseMatrix;
@@ -37,8 +37,6 @@ impl Saddle {
     }
 
     pub(super) fn solve_reduced(&mut self, model: &Model<'_>, top: &[f64], bottom: &[f64]) -> Option<Step> {
-        /// The unknowns times the steps of one solve without the whole H.
-        const WORK: usize = 40_000_000;
         let Self { hessian, has_whole_hessian, rows, starts, compliance, factor, .. } = self;
         let Factor::Cholesky { factor, diagonal, .. } = factor else { return None };
         let stiffen = |values: Vec<f64>| divided(compliance, starts, values);
@@ -55,7 +53,7 @@ impl Saddle {
         };
         let right = lower_onto(rows, top.to_vec(), &stiffen(bottom.to_vec()));
         let (reduction, max_steps) =
-            if *has_whole_hessian { (1e-11, 4) } else { (1e-8, (WORK / top.len()).clamp(30, 400)) };
+            if *has_whole_hessian { (1e-11, 4) } else { (ITERATIVE_REDUCTION, most_iterative_steps(top.len())) };
         let stop = Stop { diagonal, reduction, floor: 0.0, max_steps };
         let is_trivial = max_abs(&right) == 0.0;
         let (dx, is_solved) = conjugate_gradients(apply, precondition, right, &stop).ok()?;

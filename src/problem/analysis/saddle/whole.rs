@@ -4,10 +4,11 @@ use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::{Lu, SymbolicLu};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 
-use super::{Factor, Saddle, Step, lower_onto, symmetric_product};
+use super::{Factor, ITERATIVE_REDUCTION, Saddle, Step, lower_onto, most_iterative_steps, symmetric_product};
 use crate::error::Result;
-use crate::kernel::{axpy, max_abs, stepped};
+use crate::kernel::{axpy, dot, max_abs, stepped};
 use crate::operator::SparseMatrix;
+use crate::problem::Model;
 
 impl Saddle {
     pub(super) fn factor_whole(&mut self) -> bool {
@@ -53,6 +54,42 @@ impl Saddle {
             axpy(1.0, &rest[top.len()..], &mut du);
         }
         Some((dx, du))
+    }
+
+    /// Where the factor has only H's diagonal: projected conjugate gradients, whose steps all keep
+    /// the second equation (N. Gould, M. Hribar and J. Nocedal, 2001).
+    pub(super) fn solve_whole_iteratively(&mut self, model: &Model<'_>, top: &[f64], bottom: &[f64]) -> Option<Step> {
+        let curve = |v: &[f64]| model.curvature_times(&model.origin.at_zero, v).ok();
+        // A sum of squares. The usual product with the residual would lose its digits to Λᵀdu.
+        let energy = |(dx, du): &Step, curved: &[f64]| {
+            dot(dx, curved) + du.iter().zip(&self.compliance.along).map(|(u, c)| c * u * u).sum::<f64>()
+        };
+        let size = |step: &Step| energy(step, &symmetric_product(&self.hessian, &step.0));
+        let zeros = vec![0.0; bottom.len()];
+
+        let (mut dx, mut du) = self.solve_whole(top, bottom)?;
+        let mut residual = stepped(top, -1.0, &self.lower_onto(&curve(&dx)?, &du));
+        let mut correction = self.solve_whole(&residual, &zeros)?;
+        let mut direction = correction.clone();
+        let mut left = size(&correction);
+        let goal = ITERATIVE_REDUCTION.powi(2) * left.max(dot(&dx, &symmetric_product(&self.hessian, &dx)));
+        for _ in 0..most_iterative_steps(top.len()) {
+            if left <= goal {
+                break;
+            }
+            let curved = curve(&direction.0)?;
+            let length = left / energy(&direction, &curved);
+            axpy(length, &direction.0, &mut dx);
+            axpy(length, &direction.1, &mut du);
+            axpy(-length, &self.lower_onto(&curved, &direction.1), &mut residual);
+            correction = self.solve_whole(&residual, &zeros)?;
+            let before = std::mem::replace(&mut left, size(&correction));
+            direction.0 = stepped(&correction.0, left / before, &direction.0);
+            direction.1 = stepped(&correction.1, left / before, &direction.1);
+        }
+        self.is_solved = left <= goal;
+        // What is left of the residual is mostly for the multipliers to take.
+        Some((stepped(&dx, 1.0, &correction.0), stepped(&du, 1.0, &correction.1)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Two words in place of the numbers of y.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail};
@@ -25,7 +26,9 @@ impl Classes {
             found.entry(word).or_insert((0, *line)).0 += 1;
         }
         let labels: Vec<String> = found.keys().map(|&label| label.clone()).collect();
-        let (rarest, &(_, line)) = found.iter().min_by_key(|(_, it)| **it).context("found no labels")?;
+        // Of two that are as rare, the later is the likelier slip.
+        let rarest = found.iter().min_by_key(|(_, (count, line))| (*count, Reverse(*line)));
+        let (rarest, &(_, line)) = rarest.context("found no labels")?;
         match <[String; 2]>::try_from(labels) {
             Ok(labels) => {
                 let y = words.iter().map(|(_, word)| f64::from(*word == labels[1])).collect();
