@@ -4,12 +4,13 @@
 use rayon::prelude::*;
 
 use super::dense::Dense;
-use crate::kernel::{ROUNDED_SPAN, add_rounded, max_abs, rounded_dots, vectorized};
+use crate::kernel::{ROUNDED_SPAN, add_rounded, max_abs, rounded_dots, vectorized, worth_threads};
 use crate::vector::sealed::Scalar;
 
 /// Columns to a task.
 const TASK: usize = 64;
 
+#[derive(Clone)]
 pub struct Rounded {
     /// The length of a column, with its padding.
     stride: usize,
@@ -39,9 +40,21 @@ impl Rounded {
                 *unit = round(column, out);
             }
         });
+        Self::with_errors(rows, entries, units)
+    }
+
+    /// Of columns that have this many rows.
+    pub fn of_columns(columns: &[&[f64]], rows: usize) -> Self {
+        let stride = rows.next_multiple_of(ROUNDED_SPAN);
+        let mut entries = vec![0; stride * columns.len()];
+        let units = entries.chunks_mut(stride).zip(columns).map(|(out, column)| round(column, out)).collect();
+        Self::with_errors(rows, entries, units)
+    }
+
+    fn with_errors(rows: usize, entries: Vec<i16>, units: Vec<f64>) -> Self {
         // Half of this is for the entries, and half for the sums in `f32`.
         let errors = units.iter().map(|unit| unit * (rows as f64).sqrt()).collect();
-        Self { stride, entries, units, errors }
+        Self { stride: rows.next_multiple_of(ROUNDED_SPAN), entries, units, errors }
     }
 
     /// For each column, a bound on the error of its product with a vector of length 1.
@@ -83,7 +96,7 @@ impl Rounded {
         let mut image = self.zero_image(max_abs(r));
         image.values.iter_mut().zip(r).for_each(|(value, entry)| *value = (entry / image.unit) as f32);
         let mut products = vec![0.0; self.units.len()];
-        products.par_chunks_mut(8 * TASK).enumerate().for_each(|(task, products)| {
+        let fill = |(task, products): (usize, &mut [f64])| {
             let mut next = task * 8 * TASK;
             let (fours, rest) = products.as_chunks_mut::<4>();
             for four in fours {
@@ -91,7 +104,12 @@ impl Rounded {
                 next += 4;
             }
             rest.iter_mut().zip(next..).for_each(|(product, k)| [*product] = self.dots([k], &image));
-        });
+        };
+        // An entry costs about a quarter of one in `f64`.
+        match worth_threads(self.entries.len() / 4) {
+            true => products.par_chunks_mut(8 * TASK).enumerate().for_each(fill),
+            false => fill((0, &mut products)),
+        }
         products
     }
 }

@@ -31,7 +31,8 @@ pub(crate) enum LocalForm<'a> {
     CentredGiven { rows: Vec<usize>, means: Vec<f64>, total: f64 },
     /// Steps go through a rounded matrix, into an image of their own that starts at zero. The gradient
     /// is that image's plus the `slopes` at the point, so rounding bears only on the curvature.
-    Rounded { matrix: &'a Rounded, slopes: Vec<f64> },
+    /// Each slot has its column in the matrix.
+    Rounded { matrix: Cow<'a, Rounded>, columns: Vec<usize>, slopes: Vec<f64> },
 }
 
 /// A quadratic model of the data term, exact for a quadratic one. A *slot* is a place among its columns.
@@ -159,8 +160,29 @@ impl<'a> Local<'a> {
     /// The same model with its steps through a rounded matrix. `gradient` is the problem's at the point.
     pub fn by_rounded(mut self, matrix: &'a Rounded, gradient: &[f64]) -> Self {
         let slopes = self.indices.iter().map(|&k| gradient[k]).collect();
-        self.form = LocalForm::Rounded { matrix, slopes };
+        self.form =
+            LocalForm::Rounded { matrix: Cow::Borrowed(matrix), columns: self.indices.clone(), slopes };
         self
+    }
+
+    /// The same through a rounded copy of its own columns, which must be dense and of the form `Normal`.
+    pub fn by_rounded_copy(mut self) -> Self {
+        let columns: Vec<usize> = (0..self.size()).collect();
+        let matrix = Cow::Owned(Rounded::of_columns(&self.values(&columns), self.rows()));
+        self.form = LocalForm::Rounded { matrix, columns, slopes: Vec::new() };
+        let residual = std::mem::take(&mut self.image);
+        self.set_residual(residual);
+        self
+    }
+
+    /// Moves a model that is not `Given` to the point with this residual.
+    pub fn set_residual(&mut self, residual: Vec<f64>) {
+        if let (LocalForm::Rounded { slopes, .. }, ColumnSet::Listed(columns)) =
+            (&mut self.form, &self.columns)
+        {
+            *slopes = columns.iter().map(|column| column.view().dot(&residual)).collect();
+        }
+        self.image = residual;
     }
 
     pub fn size(&self) -> usize {

@@ -26,7 +26,7 @@ impl Model<'_> {
         self.scratch.count(Work::Gradient);
         let evaluation = match (self.whole_gram(), rounded) {
             (Some(gram), _) => Some(self.evaluate_by_gram(gram, x)?),
-            (None, Some(rounded)) => Some(self.evaluate_screened(rounded, x)?),
+            (None, Some(rounded)) => self.evaluate_screened(rounded, x)?,
             (None, None) => self.data.evaluate(x)?,
         };
         let evaluation = evaluation.filter(|point| point.value.is_finite()).map(Arc::new);

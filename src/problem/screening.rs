@@ -8,19 +8,19 @@ use rayon::prelude::*;
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{dot, support};
-use crate::operator::{Form, Rounded};
+use crate::kernel::{dot, max_abs, positions, stepped, support, worth_threads};
+use crate::operator::{Column, Form, Rounded};
 use crate::penalty::Smoothing;
 
 /// A smaller matrix stays in the cache as it is.
-const FEWEST_ENTRIES: usize = 1_000_000;
+const FEWEST_ENTRIES: usize = 500_000;
 /// The share of the nonzeros' gradient from which a zero's is computed in full.
 const NEAR: f64 = 0.98;
 
 impl<'a> Model<'a> {
     /// The rounded matrix, if the problem is solved with it. That depends on the problem alone.
     pub fn rounded(&self) -> Option<&'a Rounded> {
-        let gram = self.data.quadric().filter(|_| self.is_repeated)?.gram;
+        let gram = self.data.design().filter(|_| self.is_repeated)?.gram;
         let (rows, columns) = gram.map.shape();
         let applies = rows * columns >= FEWEST_ENTRIES
             && matches!(gram.form, Form::Normal)
@@ -34,30 +34,52 @@ impl<'a> Model<'a> {
         applies.then(|| gram.store.rounded(gram.map)).flatten()
     }
 
-    pub(super) fn evaluate_screened(&self, rounded: &Rounded, x: Vec<f64>) -> Result<Evaluation> {
-        let (value, residual) = self.data.value_and_residual(&x)?;
-        let mut gradient = rounded.adjoint(&residual);
-        let length = dot(&residual, &residual).sqrt();
+    /// `None` where the data term is not finite.
+    pub(super) fn evaluate_screened(&self, rounded: &Rounded, x: Vec<f64>) -> Result<Option<Evaluation>> {
+        let Some(loss) = self.data.loss() else {
+            let (value, residual) = self.data.value_and_residual(&x)?;
+            let gradient = self.screened_gradient(rounded, &x, &residual)?;
+            return Ok(Some(Evaluation { x, value, gradient, residual }));
+        };
+        let fit = loss.fit(&x)?;
+        let gradient = self.screened_gradient(rounded, &x, &fit.slopes)?;
+        let is_finite = fit.value.is_finite() && max_abs(&gradient).is_finite();
+        Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
+    }
+
+    /// Aᵀ times the rows' slopes, exact wherever that could matter at x.
+    fn screened_gradient(&self, rounded: &Rounded, x: &[f64], slopes: &[f64]) -> Result<Vec<f64>> {
+        let mut gradient = rounded.adjoint(slopes);
         let penalty = self.own_penalty;
-        let sizes = penalty.magnitudes(&x);
         let gradients = penalty.magnitudes(&gradient);
         let errors = penalty.magnitudes(rounded.errors());
+        let length = dot(slopes, slopes).sqrt();
         let weights = penalty.weights();
         let weight = |term: usize| weights.get(term).copied().unwrap_or(1.0);
         // At a solution this ratio is α at each nonzero, and no more at any zero.
         let ratio = |term: usize| (weight(term) > 0.0).then(|| gradients[term].abs() / weight(term));
-        let least = support(&sizes).into_iter().filter_map(ratio).reduce(f64::min);
-        let bar = NEAR * least.unwrap_or_else(|| (0..sizes.len()).filter_map(ratio).fold(0.0, f64::max));
-        let mut exact = Vec::new();
-        for (term, ((size, gradient), error)) in sizes.iter().zip(&*gradients).zip(&*errors).enumerate() {
-            if *size != 0.0 || gradient.abs() + length * error >= bar * weight(term) {
-                exact.extend_from_slice(penalty.term(term, 1.0).members());
+        let mut terms = support(&penalty.magnitudes(x));
+        let least = terms.iter().filter_map(|&term| ratio(term)).reduce(f64::min);
+        let bar = NEAR * least.unwrap_or_else(|| (0..errors.len()).filter_map(ratio).fold(0.0, f64::max));
+        terms.extend(match weights {
+            [] => positions(&gradients, &errors, |gradient, error| gradient.abs() + length * error >= bar),
+            _ => {
+                let sizes: Vec<f64> = gradients.iter().map(|gradient| gradient.abs()).collect();
+                positions(&stepped(&sizes, length, &errors), weights, |most, weight| most >= bar * weight)
             }
-        }
+        });
+        terms.sort_unstable();
+        terms.dedup();
+
+        let mut exact = Vec::new();
+        terms.into_iter().for_each(|term| exact.extend_from_slice(penalty.term(term, 1.0).members()));
         let columns = self.columns(&exact)?;
-        let products: Vec<f64> =
-            columns.par_iter().with_min_len(256).map(|each| each.view().dot(&residual)).collect();
+        let product = |column: &Column<'_>| column.view().dot(slopes);
+        let products: Vec<f64> = match worth_threads(columns.len() * slopes.len()) {
+            true => columns.par_iter().map(product).collect(),
+            false => columns.iter().map(product).collect(),
+        };
         exact.into_iter().zip(products).for_each(|(k, product)| gradient[k] = product);
-        Ok(Evaluation { x, value, gradient, residual })
+        Ok(gradient)
     }
 }

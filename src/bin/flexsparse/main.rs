@@ -24,6 +24,10 @@ use arguments::{Arguments, Command, Fit, Learn, Predict, UsageError};
 use inputs::{Inputs, LearnInputs, PredictInputs};
 use results::{LessonOutputs, Outputs, PredictionOutputs};
 
+/// It keeps freed memory and asks for huge pages. With long vectors, page faults otherwise take half the time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;
 const STOPPED_EARLY: u8 = 3;

@@ -59,7 +59,7 @@ fn weights_of(model: &Model<'_>, width: usize, mass: f64) -> Weights {
     };
     match model.penalty.is_separable() {
         true => Weights::Anisotropic(every(0, 2), every(1, 2)),
-        false => Weights::Isotropic(every(0, 1)),
+        false => Weights::Isotropic(every(0, 1).into_iter().map(f64::recip).collect()),
     }
 }
 

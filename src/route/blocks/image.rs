@@ -52,8 +52,9 @@ impl<'a> Image<'a> {
     /// The image of no step.
     pub fn zero(local: &'a Local<'a>) -> Self {
         match &local.form {
-            LocalForm::Rounded { matrix, .. } => {
-                Self { rounded: matrix.zero_image(max_abs(&local.image)), ..Self::of(local, Vec::new()) }
+            LocalForm::Rounded { matrix, columns, .. } => {
+                let rounded = matrix.zero_image(max_abs(&local.image));
+                Self { rounded, indices: columns, ..Self::of(local, Vec::new()) }
             }
             _ => Self::of(local, vec![0.0; local.image.len()]),
         }
@@ -67,7 +68,7 @@ impl<'a> Image<'a> {
             offsets: vec![0.0; local.lanes],
             base: &[],
             rounded: RoundedImage::default(),
-            indices: &local.indices,
+            indices: &[],
         }
     }
 

@@ -150,7 +150,7 @@ pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> R
         let (point, residual) = settle(model, point)?;
         return Ok(Iterate { residual: residual.max(model.free_residual(&point)?), point });
     }
-    if model.is_nonconvex() && !model.penalty.is_separable() {
+    if model.is_nonconvex() && !model.penalty.has_no_groups() {
         point = settle(model, point)?.0;
     }
     Ok(Iterate { residual: certify(model, &point)?, point })
@@ -158,7 +158,8 @@ pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> R
 
 /// The residual, which is zero only where no one block can lower the objective by a jump.
 pub(crate) fn certify(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-    let residual = if model.is_nonconvex() && model.penalty.is_separable() {
+    // The curvature of one coefficient is the same in all directions, however wide it is.
+    let residual = if model.is_nonconvex() && model.penalty.has_no_groups() {
         model.exact_residual(point)
     } else {
         model.residual(point)
@@ -167,7 +168,7 @@ pub(crate) fn certify(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
         return Ok(residual);
     }
     // A group's curvature is only estimated, so its jump counts once it is seen to gain.
-    if model.is_nonconvex() && !model.penalty.is_separable() && jump(model, point)?.is_some() {
+    if model.is_nonconvex() && !model.penalty.has_no_groups() && jump(model, point)?.is_some() {
         return Ok(model.exact_residual(point));
     }
     Ok(residual.max(model.free_residual(point)?))

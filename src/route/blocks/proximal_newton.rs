@@ -40,6 +40,8 @@ const DAMPING_STEP: f64 = 4.0;
 const MOST_DRIFT: f64 = 0.03;
 /// Up to this many columns, a Gram block costs less than the sweeps of a round.
 const SMALL_GRAM: usize = 80;
+/// Columns with fewer entries in all stay in the cache, and rounding them would not pay.
+const FEWEST_ROUNDED: usize = 100_000;
 
 /// One round of [`working_set_round`](super::working_set_round).
 pub(super) fn round(
@@ -173,7 +175,7 @@ impl<'a> ProximalNewton<'a> {
         let mut penalties = Penalties::AsTheyAre;
         let mut work = 0;
         while steps_left > 0 && failures < MOST_FAILURES && (work < MOST_WORK || has_just_failed) {
-            let Approximation { local, curvatures } = self.approximation()?;
+            let Approximation { local, curvatures } = self.approximation(model)?;
             let mut subproblem = Subproblem::new(model, &local, &self.terms, &self.x);
             if penalties == Penalties::ByTangents {
                 subproblem.reweight(model, |_| 0.0);
@@ -210,7 +212,7 @@ impl<'a> ProximalNewton<'a> {
     }
 
     /// The quadratic model at x: the last one with new slopes, if its curvatures are still good.
-    fn approximation(&mut self) -> Result<Approximation> {
+    fn approximation(&mut self, model: &Model<'_>) -> Result<Approximation> {
         let slopes = &self.fit.slopes;
         let curvatures = self.loss.rows.damped(&self.fit, self.damping);
         if let Some(mut last) =
@@ -220,7 +222,7 @@ impl<'a> ProximalNewton<'a> {
                 last.local.image[..self.columns.len()]
                     .copy_from_slice(&self.loss.products(&self.columns, slopes));
             } else {
-                last.local.image = LossSum::residual(&last.curvatures, slopes);
+                last.local.set_residual(LossSum::residual(&last.curvatures, slopes));
             }
             return Ok(last);
         }
@@ -232,7 +234,13 @@ impl<'a> ProximalNewton<'a> {
         // No product outlasts the curvatures, so a Gram block must pay for itself within the round.
         // Where sweeps prove slow, the descent takes Newton steps of its own.
         let by_gram = (1..=SMALL_GRAM.min(2 * local.rows())).contains(&local.size()) && local.is_dense();
-        Ok(Approximation { local: if by_gram { local.by_gram() } else { local }, curvatures })
+        let is_large = local.size() * local.rows() >= FEWEST_ROUNDED;
+        let local = match model.rounded() {
+            _ if by_gram => local.by_gram(),
+            Some(_) if is_large => local.by_rounded_copy(),
+            _ => local,
+        };
+        Ok(Approximation { local, curvatures })
     }
 
     /// Descends as far as the model can be trusted. True if x was already as good as the effort asks.

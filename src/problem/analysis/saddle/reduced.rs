@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Compliance, Factor, ITERATIVE_REDUCTION, Saddle, Step, lift, lower_onto, most_iterative_steps, symmetric_product};
+use super::{
+    Compliance, Factor, ITERATIVE_REDUCTION, Saddle, Step, lift, lower_onto, most_iterative_steps,
+    symmetric_product,
+};
 use crate::kernel::{max_abs, stepped};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::operator::SparseMatrix;
@@ -52,8 +55,11 @@ impl Saddle {
             Ok(())
         };
         let right = lower_onto(rows, top.to_vec(), &stiffen(bottom.to_vec()));
-        let (reduction, max_steps) =
-            if *has_whole_hessian { (1e-11, 4) } else { (ITERATIVE_REDUCTION, most_iterative_steps(top.len())) };
+        let (reduction, max_steps) = if *has_whole_hessian {
+            (1e-11, 4)
+        } else {
+            (ITERATIVE_REDUCTION, most_iterative_steps(top.len()))
+        };
         let stop = Stop { diagonal, reduction, floor: 0.0, max_steps };
         let is_trivial = max_abs(&right) == 0.0;
         let (dx, is_solved) = conjugate_gradients(apply, precondition, right, &stop).ok()?;

@@ -58,7 +58,12 @@ impl Saddle {
 
     /// Where the factor has only H's diagonal: projected conjugate gradients, whose steps all keep
     /// the second equation (N. Gould, M. Hribar and J. Nocedal, 2001).
-    pub(super) fn solve_whole_iteratively(&mut self, model: &Model<'_>, top: &[f64], bottom: &[f64]) -> Option<Step> {
+    pub(super) fn solve_whole_iteratively(
+        &mut self,
+        model: &Model<'_>,
+        top: &[f64],
+        bottom: &[f64],
+    ) -> Option<Step> {
         let curve = |v: &[f64]| model.curvature_times(&model.origin.at_zero, v).ok();
         // A sum of squares. The usual product with the residual would lose its digits to Λᵀdu.
         let energy = |(dx, du): &Step, curved: &[f64]| {

@@ -35,7 +35,7 @@ pub(super) struct Image<'a> {
 
 /// Each holds one row for all, or every row.
 pub(super) enum Weights {
-    /// Of the length of each pixel's gradient.
+    /// The inverse weight of the length of each pixel's gradient.
     Isotropic(Vec<f64>),
     /// Of the steps to the right and down.
     Anisotropic(Vec<f64>, Vec<f64>),

@@ -24,13 +24,13 @@ pub(super) fn run_strip(image: &Image<'_>, rows: &mut [&mut [f64]], first: usize
             };
             let across = &mut row.across[1..];
             match &image.weights {
-                Weights::Isotropic(radii) => {
+                Weights::Isotropic(inverses) => {
                     project_on_discs(
                         across,
                         row.down,
                         row.ahead,
                         below,
-                        image.row(radii, first + index),
+                        image.row(inverses, first + index),
                         step.dual,
                     );
                 }
@@ -56,18 +56,23 @@ fn project_on_discs(
     down: &mut [f64],
     ahead: &[f64],
     below: &[f64],
-    radii: &[f64],
+    inverse_radii: &[f64],
     step: f64,
 ) {
+    /// A disc whose radius is below the rounding of the point counts as its centre.
+    const FAR_OUTSIDE: f64 = 1e36;
     let width = down.len();
     let (across, here, right) = (&mut across[..width], &ahead[..width], &ahead[1..=width]);
-    let (below, radii) = (&below[..width], &radii[..width]);
+    let (below, inverse_radii) = (&below[..width], &inverse_radii[..width]);
     for k in 0..width {
         let a = across[k] + step * (right[k] - here[k]);
         let b = down[k] + step * (below[k] - here[k]);
-        let ratio = radii[k] / (a * a + b * b).sqrt();
-        // 0/0 counts as 1 too.
-        let scale = if ratio < 1.0 { ratio } else { 1.0 };
+        let squared = (a * inverse_radii[k]).powi(2) + (b * inverse_radii[k]).powi(2);
+        // The NaN of a zero on a disc of radius 0 counts as 1 too.
+        let squared = if squared > 1.0 { squared } else { 1.0 };
+        // Roots and quotients in `f64` would take most of a step. Newton's method mends those in `f32`, from below.
+        let rough = f64::from(1.0 / (squared as f32).sqrt());
+        let scale = if squared < FAR_OUTSIDE { rough * (1.5 - 0.5 * squared * rough * rough) } else { 0.0 };
         across[k] = scale * a;
         down[k] = scale * b;
     }
