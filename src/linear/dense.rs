@@ -205,7 +205,7 @@ impl<B: DenseBackEnd> Factorization for ByRows<B> {
         b.iter_mut().zip(&self.inverse_weights).for_each(|(b, d)| *b *= d);
         let mut image = gram.image(b)?;
         self.back_end.solve(&mut image);
-        for ((b, d), back) in b.iter_mut().zip(&self.inverse_weights).zip(gram.pull_back(&image)?) {
+        for ((b, d), back) in b.iter_mut().zip(&self.inverse_weights).zip(gram.adjoint(&image)?) {
             *b -= d * back;
         }
         Ok(())

@@ -30,7 +30,7 @@ impl Centring<'_> {
     }
 }
 
-/// Hx is `pull_back(image(x))`. Coordinate methods keep the image up to date.
+/// Hx is `adjoint(image(x))`. Coordinate methods keep the image up to date.
 #[derive(Clone, Copy)]
 pub struct Gram<'a> {
     pub map: View<'a>,
@@ -105,26 +105,26 @@ impl<'a> Gram<'a> {
         Ok(images.collect::<Result<Vec<_>>>()?.concat())
     }
 
-    fn pull_back_lanes(&self, images: &[f64]) -> Result<Vec<f64>> {
+    fn adjoint_lanes(&self, images: &[f64]) -> Result<Vec<f64>> {
         if matches!(self.form, Form::Normal) {
             return self.map.adjoint_lanes(images, self.lanes);
         }
         let (rows, columns) = self.map.shape();
-        let backs = images.chunks_exact(rows).map(|image| Self { lanes: 1, ..*self }.pull_back(image));
+        let backs = images.chunks_exact(rows).map(|image| Self { lanes: 1, ..*self }.adjoint(image));
         Ok(transposed(&backs.collect::<Result<Vec<_>>>()?.concat(), columns, 1))
     }
 
-    pub fn pull_back(&self, image: &[f64]) -> Result<Vec<f64>> {
+    pub fn adjoint(&self, image: &[f64]) -> Result<Vec<f64>> {
         if self.lanes > 1 {
-            return self.pull_back_lanes(image);
+            return self.adjoint_lanes(image);
         }
-        let mut products = self.pull_back_own(image)?;
+        let mut products = self.adjoint_own(image)?;
         self.ranks().sum_each(&mut products);
         self.ranks().check().map(|()| products)
     }
 
-    /// What the rows of this rank add to [`pull_back`](Self::pull_back).
-    fn pull_back_own(&self, image: &[f64]) -> Result<Vec<f64>> {
+    /// What the rows of this rank add to [`adjoint`](Self::adjoint).
+    fn adjoint_own(&self, image: &[f64]) -> Result<Vec<f64>> {
         match self.form {
             Form::Given => Ok(image.to_vec()),
             Form::Normal => self.map.adjoint(image),
@@ -138,13 +138,13 @@ impl<'a> Gram<'a> {
     }
 
     pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
-        self.pull_back(&self.image(x)?)
+        self.adjoint(&self.image(x)?)
     }
 
     /// The diagonal, from products alone: exact for a few columns, else estimated.
     pub fn probed_diagonal(&self) -> Result<Vec<f64>> {
         if !matches!(self.form, Form::Given) {
-            return probe_norms(self.map.shape(), |x| self.image(x), |r| self.pull_back(r));
+            return probe_norms(self.map.shape(), |x| self.image(x), |r| self.adjoint(r));
         }
         let size = self.size();
         if size <= 256 {

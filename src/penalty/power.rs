@@ -42,12 +42,12 @@ impl Power {
         let p = self.p;
         let mut t = v;
         for _ in 0..100 {
-            let pull = lambda * t.powf(p - 1.0);
+            let shrinkage = lambda * t.powf(p - 1.0);
             // Below the jump (2λ(1 − p))^(1/(2−p)), zero is lower.
-            if t <= 2.0 * (1.0 - p) * pull {
+            if t <= 2.0 * (1.0 - p) * shrinkage {
                 return 0.0;
             }
-            let step = (t - v + p * pull) / (1.0 - p * (1.0 - p) * pull / t);
+            let step = (t - v + p * shrinkage) / (1.0 - p * (1.0 - p) * shrinkage / t);
             t -= step;
             if t <= 0.0 {
                 return 0.0;
@@ -64,11 +64,11 @@ impl Power {
         let (q, scale) = (self.p - 1.0, lambda * self.p);
         let mut log = v.ln().min((v / scale).ln() / q);
         for _ in 0..200 {
-            let (t, pull) = (log.exp(), scale * (q * log).exp());
+            let (t, shrinkage) = (log.exp(), scale * (q * log).exp());
             if t < f64::MIN_POSITIVE {
                 return 0.0;
             }
-            let step = (t + (pull - v)) / (t + q * pull);
+            let step = (t + (shrinkage - v)) / (t + q * shrinkage);
             log -= step;
             if step <= 1e-8 {
                 break;

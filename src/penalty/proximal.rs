@@ -8,8 +8,8 @@ use crate::kernel::{max_abs, vectorized};
 pub(crate) struct Imbalance {
     /// One value for each entry, whose sign means nothing.
     pub excess: Vec<f64>,
-    /// The strongest finite pull of the penalty, times the entry's `sensitivity`.
-    pub pull: f64,
+    /// The steepest finite slope of the penalty, times the entry's `sensitivity`.
+    pub steepest: f64,
 }
 
 impl Penalty {
@@ -72,11 +72,11 @@ impl Penalty {
         let resisted = |(&g, &z): (&f64, &f64)| if z == 0.0 && g > 0.0 { 0.0 } else { g };
         let mut excess: Vec<f64> =
             if nonnegative { gradient.iter().zip(z).map(resisted).collect() } else { gradient.to_vec() };
-        let mut pull: f64 = 0.0;
+        let mut steepest: f64 = 0.0;
         let mut slope_at_zero = (0, 0.0);
         let in_bulk = self.sole_family().filter(|phi| phi.is_concave() && alpha > 0.0);
         if let Some(phi) = in_bulk {
-            pull = self.hold_zeros(z, alpha * phi.slope(0.0), sensitivity, &mut excess);
+            steepest = self.hold_zeros(z, alpha * phi.slope(0.0), sensitivity, &mut excess);
         }
         let nonzero = in_bulk.map(|_| self.nonzero_terms(z, alpha)).into_iter().flatten();
         let every = in_bulk.is_none().then(|| self.terms(z.len(), alpha)).into_iter().flatten();
@@ -85,37 +85,39 @@ impl Penalty {
             if term.is_pinned() {
                 term.fill(&mut excess, if t == 0.0 { 0.0 } else { f64::INFINITY });
             } else if self.entry_weights.is_some() {
-                pull = pull.max(self.balance_mixed(&term, z, tiny, &mut excess) * term.largest(sensitivity));
+                steepest =
+                    steepest.max(self.balance_mixed(&term, z, tiny, &mut excess) * term.largest(sensitivity));
             } else if t == 0.0 || (t < tiny && !term.phi.is_concave()) {
                 if slope_at_zero.0 != term.phi.identity() {
                     slope_at_zero = (term.phi.identity(), term.phi.slope(0.0).max(term.phi.slope(tiny)));
                 }
                 let (held, size) = (term.level * slope_at_zero.1, term.norm(&excess));
                 if held.is_finite() {
-                    pull = pull.max(held * term.largest(sensitivity));
+                    steepest = steepest.max(held * term.largest(sensitivity));
                 }
                 shrink(&term, &mut excess, size, held);
             } else {
                 let slope = term.level * term.phi.slope(t);
-                pull = pull.max(slope * term.largest(sensitivity));
+                steepest = steepest.max(slope * term.largest(sensitivity));
                 term.members().iter().for_each(|&k| excess[k] += slope * (z[k] / t));
             }
         }
 
-        Imbalance { excess, pull }
+        Imbalance { excess, steepest }
     }
 
-    /// Takes off the gradient at each zero what this slope, times its weight, holds. Returns the pull.
+    /// Takes off the gradient at each zero what this slope, times its weight, holds. Returns the steepest.
     fn hold_zeros(&self, z: &[f64], slope: f64, sensitivity: &[f64], excess: &mut [f64]) -> f64 {
         #[inline(always)]
         fn hold<'a>(entries: impl Iterator<Item = (((&'a mut f64, &'a f64), &'a f64), f64)>) -> f64 {
-            let mut pull = 0;
+            let mut steepest = 0;
             for (((excess, &z), sensitivity), slope) in entries {
                 let held = if z == 0.0 { slope } else { 0.0 };
                 *excess = if excess.abs() <= held { 0.0 } else { *excess - held.copysign(*excess) };
-                pull = if held < f64::INFINITY { (held * sensitivity).to_bits() as i64 } else { 0 }.max(pull);
+                steepest = if held < f64::INFINITY { (held * sensitivity).to_bits() as i64 } else { 0 }
+                    .max(steepest);
             }
-            f64::from_bits(pull as u64)
+            f64::from_bits(steepest as u64)
         }
         let weights = self.weights();
         let entries = excess.iter_mut().zip(z).zip(sensitivity);
@@ -138,7 +140,7 @@ impl Penalty {
             return 0.0;
         }
         let floor = if concave { 0.0 } else { tiny };
-        let mut pull: f64 = 0.0;
+        let mut steepest: f64 = 0.0;
         for (reals, slope) in term.coefficients().zip(norm.slopes(&term.gather(z, |t| t.max(floor)))) {
             let t = magnitude(reals, z);
             if t <= floor {
@@ -149,10 +151,10 @@ impl Penalty {
                     .for_each(|&k| excess[k] = if left > 0.0 { left * (excess[k] / size) } else { 0.0 });
             } else {
                 reals.iter().for_each(|&k| excess[k] += term.level * slope * (z[k] / t));
-                pull = pull.max(term.level * slope);
+                steepest = steepest.max(term.level * slope);
             }
         }
-        pull
+        steepest
     }
 
     /// The least α at which a step from zero on the term alone does not pay, given the gradient and

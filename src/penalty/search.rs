@@ -28,12 +28,12 @@ pub(super) fn crossing(f: impl Fn(f64) -> f64, mut low: f64, mut high: f64) -> f
         if value == 0.0 {
             return t;
         }
-        // The Illinois rule: an end that stays twice in a row loses half its pull.
-        let pull = if last_moved_low == Some(value < 0.0) { 0.5 } else { 1.0 };
+        // The Illinois rule: an end that stays twice in a row has its value halved.
+        let discount = if last_moved_low == Some(value < 0.0) { 0.5 } else { 1.0 };
         if value < 0.0 {
-            (low, f_low, f_high) = (t, value, pull * f_high);
+            (low, f_low, f_high) = (t, value, discount * f_high);
         } else {
-            (high, f_high, f_low) = (t, value, pull * f_low);
+            (high, f_high, f_low) = (t, value, discount * f_low);
         }
         last_moved_low = Some(value < 0.0);
     }

@@ -46,7 +46,7 @@ impl Term<'_> {
 
     /// A gradient norm up to which the proximal point stays at zero. It may be up to 3 % too low.
     #[inline(always)]
-    pub fn gate(&self, curvature: f64, thresholds: &mut Thresholds) -> f64 {
+    pub fn entry_threshold(&self, curvature: f64, thresholds: &mut Thresholds) -> f64 {
         if curvature == 0.0 {
             return f64::INFINITY;
         }
@@ -131,8 +131,8 @@ impl Penalty {
         self.rest.as_ref().filter(|_| self.listed.is_empty() && self.is_separable())
     }
 
-    /// [`Term::gate`] for each term, given the curvature along each entry.
-    pub(crate) fn gates(&self, alpha: f64, curvatures: &[f64]) -> Vec<f64> {
+    /// [`Term::entry_threshold`] for each term, given the curvature along each entry.
+    pub(crate) fn entry_thresholds(&self, alpha: f64, curvatures: &[f64]) -> Vec<f64> {
         if self.sole_family().is_some_and(|phi| phi.exponent() == Some(1.0)) && alpha > 0.0 {
             return match &self.weights {
                 Some(weights) => weights.iter().map(|weight| alpha * weight).collect(),
@@ -140,8 +140,8 @@ impl Penalty {
             };
         }
         let mut thresholds = Thresholds::new();
-        let gate = |term: Term<'_>| term.gate(term.largest(curvatures), &mut thresholds);
-        self.terms(curvatures.len(), alpha).map(gate).collect()
+        let threshold = |term: Term<'_>| term.entry_threshold(term.largest(curvatures), &mut thresholds);
+        self.terms(curvatures.len(), alpha).map(threshold).collect()
     }
 
     /// The term's norm, if this is the mixed norm.

@@ -193,7 +193,7 @@ impl<'a> Data<'a> {
         let gradient = match self {
             _ if !value.is_finite() => return Ok(None),
             Self::Smooth(smooth) => smooth.gradient_at(&x)?,
-            _ => self.quadric().map_or(Ok(Vec::new()), |quadric| quadric.gram.pull_back(&residual))?,
+            _ => self.quadric().map_or(Ok(Vec::new()), |quadric| quadric.gram.adjoint(&residual))?,
         };
         Ok(Some(Evaluation { x, value, gradient, residual }))
     }

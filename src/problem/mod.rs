@@ -48,7 +48,7 @@ pub use least_squares::LeastSquares;
 pub(crate) use local::{Local, LocalForm};
 pub(crate) use model::Model;
 pub use optimality::Optimality;
-pub(crate) use optimality::WEAK_PULL;
+pub(crate) use optimality::WEAK_PENALTY;
 pub use quadratic::Quadratic;
 pub(crate) use regression::LossSum;
 pub use regression::Regression;

@@ -8,9 +8,11 @@ use super::scratch::PerAlpha;
 use crate::kernel::max_abs;
 
 impl<'a> Model<'a> {
-    /// [`Penalty::gates`] for the curvature of the data term along each entry.
-    pub fn gates(&self) -> Arc<Vec<f64>> {
-        self.kept(&self.scratch.gates, || self.penalty.gates(self.alpha, &self.curvatures()))
+    /// [`Penalty::entry_thresholds`] for the curvature of the data term along each entry.
+    pub fn entry_thresholds(&self) -> Arc<Vec<f64>> {
+        self.kept(&self.scratch.entry_thresholds, || {
+            self.penalty.entry_thresholds(self.alpha, &self.curvatures())
+        })
     }
 
     /// Computes once for each α what depends only on that and the problem's own penalty.
@@ -38,22 +40,22 @@ impl<'a> Model<'a> {
     }
 
     fn compute_natural_sizes(&self) -> Vec<f64> {
-        let (gates, mut curvatures) = (self.gates(), self.curvatures());
+        let (thresholds, mut curvatures) = (self.entry_thresholds(), self.curvatures());
         if !self.penalty.is_separable() {
             curvatures = self.terms().map(|term| term.largest(&curvatures)).collect();
         }
-        let size = |(&gate, &curvature): (&f64, &f64)| {
+        let size = |(&threshold, &curvature): (&f64, &f64)| {
             let reach = self.origin.unit_scale * curvature.sqrt();
-            let force = if gate == 0.0 {
+            let force = if threshold == 0.0 {
                 1e-2 * reach
-            } else if gate < reach {
-                gate
+            } else if threshold < reach {
+                threshold
             } else {
                 reach
             };
             if curvature > 0.0 { force / curvature } else { 0.0 }
         };
-        gates.iter().zip(curvatures.iter()).map(size).collect()
+        thresholds.iter().zip(curvatures.iter()).map(size).collect()
     }
 
     /// The range of ε that suits the problem.

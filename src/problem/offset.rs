@@ -8,8 +8,8 @@ use super::scratch::Scratch;
 use crate::error::Result;
 use crate::kernel::{max_product, stepped};
 
-/// The free columns are fitted only if one of them has this share of the strongest pull.
-const STRONG_PULL: f64 = 0.3;
+/// The free columns are fitted only if one of them has this share of the largest gradient.
+const LARGE_GRADIENT: f64 = 0.3;
 /// Every problem with such a column pays for these products, so an ill-conditioned fit is left rough.
 const MOST_STEPS: usize = 20;
 /// The scale changes only if the fit leaves less than this share of the gradient.
@@ -26,7 +26,7 @@ impl Model<'_> {
             return Ok(None);
         }
         let (zero, sensitivity) = (&self.origin.at_zero, &self.origin.sensitivity);
-        if max_product(&self.unpenalized_part(&zero.gradient), sensitivity) < STRONG_PULL {
+        if max_product(&self.unpenalized_part(&zero.gradient), sensitivity) < LARGE_GRADIENT {
             return Ok(None);
         }
         // The problem's own workspaces must not see an origin that may be replaced.

@@ -36,24 +36,24 @@ pub(crate) struct Move {
 }
 
 /// With a penalty weaker than this, relative to the data, the residual is scaled up to match.
-pub(crate) const WEAK_PULL: f64 = 1e-4;
+pub(crate) const WEAK_PENALTY: f64 = 1e-4;
 
 impl Model<'_> {
     /// The solvers' measure of a gradient that should be zero.
-    fn relative(&self, excess: &[f64], pull: f64) -> f64 {
-        self.strictness(pull) * max_product(excess, &self.origin.sensitivity)
+    fn relative(&self, excess: &[f64], penalty_slope: f64) -> f64 {
+        self.strictness(penalty_slope) * max_product(excess, &self.origin.sensitivity)
     }
 
-    /// What the residual is multiplied by, given the penalty's strongest relative pull.
+    /// What the residual is multiplied by, given the penalty's steepest relative slope.
     ///
     /// If the data cannot determine x, a weak penalty alone does, and every exact fit would pass
-    /// as converged unless the residual were small against that pull too.
-    pub fn strictness(&self, pull: f64) -> f64 {
+    /// as converged unless the residual were small against that slope too.
+    pub fn strictness(&self, penalty_slope: f64) -> f64 {
         let determined = self.data.design().is_some_and(|quadric| {
             let unknowns = self.size() + usize::from(quadric.means.is_some());
             !matches!(quadric.gram.form, Form::Given) && quadric.counted_rows() >= unknowns
         });
-        if determined || pull == 0.0 { 1.0 } else { (WEAK_PULL / pull).max(1.0) }
+        if determined || penalty_slope == 0.0 { 1.0 } else { (WEAK_PENALTY / penalty_slope).max(1.0) }
     }
 
     /// The first-order residual of the unsmoothed problem, outside the analysis form.
@@ -65,7 +65,7 @@ impl Model<'_> {
             self.alpha,
             self.nonnegative,
         );
-        self.relative(&imbalance.excess, imbalance.pull)
+        self.relative(&imbalance.excess, imbalance.steepest)
     }
 
     /// The residual, or the largest move of one term where that is more: zero only at a point that
@@ -92,8 +92,8 @@ impl Model<'_> {
 
     /// The residual of a smoothed problem with this gradient.
     pub fn smoothed_residual(&self, point: &Evaluation, gradient: &[f64]) -> f64 {
-        let pull = max_product(&stepped(gradient, -1.0, &point.gradient), &self.origin.sensitivity);
-        self.relative(gradient, pull)
+        let penalty_slope = max_product(&stepped(gradient, -1.0, &point.gradient), &self.origin.sensitivity);
+        self.relative(gradient, penalty_slope)
     }
 
     /// Each move of one term to its proximal point that gains more than rounding could explain.
@@ -111,7 +111,8 @@ impl Model<'_> {
             return Vec::new();
         }
         let gradients = self.penalty.magnitudes(&point.gradient);
-        let above = positions(&gradients, &self.gates(), |gradient, threshold| gradient.abs() > threshold);
+        let above =
+            positions(&gradients, &self.entry_thresholds(), |gradient, threshold| gradient.abs() > threshold);
         let above = above.into_iter().map(|index| self.penalty.term(index, self.alpha));
         let entering = above.filter(|term| term.norm(&point.x) == 0.0);
         self.penalty

@@ -43,7 +43,7 @@ impl Origin {
     pub fn new(data: Data<'_>, size: usize, reference: Option<&[f64]>, scale: Option<f64>) -> Result<Self> {
         keep_freed_memory();
         let x = vec![0.0; size];
-        let mut pull = None;
+        let mut typical_gradient = None;
         let (at_zero, norms) = match data.quadric() {
             Some(quadric) => {
                 let negated = |values: &[f64]| values.iter().map(|value| -value).collect();
@@ -64,7 +64,8 @@ impl Origin {
             }
             None if let Some(loss) = data.loss() => {
                 let at_zero = data.evaluate(x)?.ok_or_else(|| data.not_finite())?;
-                pull = Some(at_zero.gradient.iter().map(|slope| slope / loss.rows.inflation).collect());
+                typical_gradient =
+                    Some(at_zero.gradient.iter().map(|slope| slope / loss.rows.inflation).collect());
                 (at_zero, loss.typical_norms())
             }
             None => match reference {
@@ -76,19 +77,20 @@ impl Origin {
                 Some(start) => {
                     let at_start = data.evaluate(start.to_vec())?.ok_or_else(|| data.not_finite())?;
                     let norms = probe_curvatures(data, &at_start)?;
-                    pull = Some(strongest_pull(data, &at_start));
+                    typical_gradient = Some(largest_gradient(data, &at_start));
                     let flat = evaluate_zero(data, x).ok().filter(|zero| max_abs(&zero.gradient) == 0.0);
                     (flat.unwrap_or(at_start), norms)
                 }
             },
         };
-        let pull = pull.as_ref().unwrap_or(&at_zero.gradient);
+        let typical_gradient = typical_gradient.as_ref().unwrap_or(&at_zero.gradient);
         let or_one = |scale: f64| if scale > 0.0 { scale } else { 1.0 };
         let mut sensitivity: Vec<f64> =
             norms.iter().map(|&norm| if norm > 0.0 { 1.0 / norm.sqrt() } else { 0.0 }).collect();
-        let natural = or_one(max_abs(pull));
+        let natural = or_one(max_abs(typical_gradient));
         let scale = scale.unwrap_or(natural);
-        let unit_scale = or_one(pull.iter().zip(&sensitivity).map(|(g, s)| g.abs() * s).fold(0.0, f64::max));
+        let unit_scale =
+            or_one(typical_gradient.iter().zip(&sensitivity).map(|(g, s)| g.abs() * s).fold(0.0, f64::max));
         let unit_scale = unit_scale * (scale / natural);
         sensitivity.iter_mut().for_each(|s| *s = (*s / unit_scale).max(1.0 / scale));
         Ok(Self {
@@ -138,7 +140,7 @@ fn evaluate_zero(data: Data<'_>, zero: Vec<f64>) -> Result<Evaluation> {
 }
 
 /// The gradient at a start or halfway to it, whichever is larger: the start may be a minimizer.
-fn strongest_pull(data: Data<'_>, at_start: &Evaluation) -> Vec<f64> {
+fn largest_gradient(data: Data<'_>, at_start: &Evaluation) -> Vec<f64> {
     match data.evaluate(at_start.x.iter().map(|x| 0.5 * x).collect()) {
         Ok(Some(halfway)) if max_abs(&halfway.gradient) > max_abs(&at_start.gradient) => halfway.gradient,
         _ => at_start.gradient.clone(),

@@ -116,8 +116,8 @@ impl Model<'_> {
 /// ∇f + ΛᵀWΛx. Where W is infinite the coefficient cannot move, and it is 0.
 fn ridge_gradient(model: &Model<'_>, point: &Evaluation, weights: &[f64]) -> Result<Vec<f64>> {
     let z = model.lift(&point.x)?;
-    let pulls = z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 });
-    let mut gradient = model.lower(pulls.collect())?;
+    let slopes = z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 });
+    let mut gradient = model.lower(slopes.collect())?;
     axpy(1.0, &point.gradient, &mut gradient);
     if model.analysis.is_none() {
         gradient.iter_mut().zip(weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);

@@ -57,7 +57,7 @@ pub(crate) struct Scratch {
     pub screened: Slot<Vec<Arc<Evaluation>>>,
     pub gram: Arc<Slot<GramCache>>,
     pub analysis: super::analysis::Workspace,
-    pub gates: PerAlpha,
+    pub entry_thresholds: PerAlpha,
     pub sizes: PerAlpha,
     /// An error from where none can be returned, for the next evaluation to raise.
     pub deferred_error: Arc<Slot<Option<Error>>>,

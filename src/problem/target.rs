@@ -101,14 +101,14 @@ impl Prepared {
         check_range(&values)?;
         // The target sums to zero, so centring the columns would change nothing here.
         let is_transformed = self.copy.is_some() && !map.is_complex();
-        let mut pulls = std::borrow::Cow::from(&values);
+        let mut weighted = std::borrow::Cow::from(&values);
         if !is_transformed && self.sample.weights.is_some() {
-            pulls
+            weighted
                 .to_mut()
                 .chunks_exact_mut(map.shape().0)
                 .for_each(|lane| self.sample.scale_rows(lane, map.cell()));
         }
-        let mut linear = self.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&pulls, lanes)?;
+        let mut linear = self.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&weighted, lanes)?;
         if !is_transformed {
             linear = self.unscaled(linear);
         }

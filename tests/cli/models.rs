@@ -25,12 +25,12 @@ fn each_name_gives_its_family() {
     let folder = Folder::new();
     for (flags, phi) in families {
         // The y for which x = 2 is stationary.
-        let pull = 0.1 * (phi(2.0 + 1e-5) - phi(2.0 - 1e-5)) / 2e-5;
-        folder.write_vector("y.csv", &[2.0 + pull]);
+        let slope = 0.1 * (phi(2.0 + 1e-5) - phi(2.0 - 1e-5)) / 2e-5;
+        folder.write_vector("y.csv", &[2.0 + slope]);
         let (x, json) =
             folder.converge(&format!("solve --identity --data y.csv --alpha 0.1 --penalty {flags}"));
         assert_close(&x, &[2.0], 1e-7);
-        assert_close(&[number(&json, "objective")], &[0.5 * pull * pull + 0.1 * phi(2.0)], 1e-9);
+        assert_close(&[number(&json, "objective")], &[0.5 * slope * slope + 0.1 * phi(2.0)], 1e-9);
     }
 }
 

@@ -70,8 +70,8 @@ fn bidiagonal() -> (SparseMatrix, Array1<f64>) {
     let mut residual = [0.0; SIZE + 1];
     for k in (0..SIZE).rev() {
         let x = planted(k);
-        let pull = if x == 0.0 { 0.0 } else { (0.5 * ALPHA / x.abs().sqrt()).copysign(x) };
-        residual[k] = -pull - 0.25 * residual[k + 1];
+        let slope = if x == 0.0 { 0.0 } else { (0.5 * ALPHA / x.abs().sqrt()).copysign(x) };
+        residual[k] = -slope - 0.25 * residual[k + 1];
     }
     let y = Array1::from_shape_fn(SIZE, |k| {
         planted(k) + 0.25 * k.checked_sub(1).map_or(0.0, planted) - residual[k]

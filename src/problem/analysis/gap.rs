@@ -208,7 +208,7 @@ impl Model<'_> {
         // ½‖(1 − scale) r + scale A d‖² for the residual r, by the triangle inequality.
         let curved = 0.5 * dot(d, &self.curvature_times(point, d)?).abs();
         let of_data = ((1.0 - scale) * self.data_size(point).sqrt() + scale * curved.sqrt()).powi(2);
-        // A bound that pulls the wrong way could gain as much as x is large.
+        // A bound whose multiplier has the wrong sign could gain as much as x is large.
         let reach = max_abs(&point.x);
         let of_bound = |(&held, &x): (&f64, &f64)| if held <= 0.0 { -held * x } else { held * reach };
         let of_bounds: f64 = u[z.len()..].iter().zip(&point.x).map(of_bound).sum();

@@ -111,13 +111,13 @@ impl<'a> Lines<'a> {
     /// The zeros that are nearest to their thresholds under the typical curvature.
     fn strongest_zeros(&self) -> Vec<Term<'a>> {
         let model = self.model;
-        let gates = model.gates();
+        let thresholds = model.entry_thresholds();
         let floor = if model.nonnegative { 0.0 } else { f64::INFINITY };
-        let pulls: Vec<f64> = self.point.gradient.iter().map(|slope| slope.min(floor)).collect();
-        let (pulls, sizes) = (model.penalty.magnitudes(&pulls), model.penalty.magnitudes(&self.point.x));
-        let score = |index: usize| pulls[index].abs() / gates[index];
+        let slopes: Vec<f64> = self.point.gradient.iter().map(|slope| slope.min(floor)).collect();
+        let (slopes, sizes) = (model.penalty.magnitudes(&slopes), model.penalty.magnitudes(&self.point.x));
+        let score = |index: usize| slopes[index].abs() / thresholds[index];
         let is_candidate = |&index: &usize| sizes[index] == 0.0 && score(index) > 0.0;
-        let mut zeros: Vec<usize> = (0..gates.len()).filter(is_candidate).collect();
+        let mut zeros: Vec<usize> = (0..thresholds.len()).filter(is_candidate).collect();
         if zeros.len() > MEASURED {
             zeros.select_nth_unstable_by(MEASURED, |&j, &k| score(k).total_cmp(&score(j)).then(j.cmp(&k)));
             zeros.truncate(MEASURED);
@@ -149,7 +149,7 @@ impl<'a> Lines<'a> {
         let mut thresholds = Thresholds::new();
         let nearness = |term: &Term<'_>, norms: &[f64]| {
             let curvature = norms.iter().copied().fold(0.0, f64::max);
-            self.downhill(term).1 / (NEAR_ENTRY * term.gate(curvature, &mut thresholds))
+            self.downhill(term).1 / (NEAR_ENTRY * term.entry_threshold(curvature, &mut thresholds))
         };
         for term in self.best(self.strongest_zeros(), nearness)? {
             let Entry { magnitude, fall, .. } = self.entry(&term, Some(term.level))?;

@@ -87,7 +87,7 @@ impl<'a> FreeColumns<'a> {
 
     fn products(&self, rows: &[f64]) -> Result<Vec<f64>> {
         let Some(columns) = &self.columns else {
-            let all = self.loss.design.gram.pull_back(rows)?;
+            let all = self.loss.design.gram.adjoint(rows)?;
             return Ok(self.indices.iter().map(|&k| all[k]).collect());
         };
         Ok(self.loss.products(columns, rows))
@@ -129,9 +129,9 @@ impl<'a> FreeColumns<'a> {
             Ok::<_, crate::Error>(change)
         };
         let apply = |v: &[f64]| {
-            let pulls: Vec<f64> =
+            let slopes: Vec<f64> =
                 centred(v)?.iter().zip(curvatures).map(|(change, curvature)| change * curvature).collect();
-            self.products(&pulls)
+            self.products(&slopes)
         };
         let diagonal: Vec<f64> = match &self.columns {
             Some(columns) => self.loss.local(self.indices.clone(), columns, curvatures, slopes).norms,

@@ -34,7 +34,7 @@ impl LossSum<'_> {
         }
         let gradient = match x.iter().all(|&x| x == 0.0) && self.rows.is_constant() {
             true => x.clone(),
-            false => self.design.gram.pull_back(&fit.slopes)?,
+            false => self.design.gram.adjoint(&fit.slopes)?,
         };
         let is_finite = crate::kernel::max_abs(&gradient).is_finite();
         Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
@@ -68,6 +68,6 @@ impl LossSum<'_> {
         let mut change = self.design.gram.image(v)?;
         self.rows.centre(&mut change, &curvatures);
         change.iter_mut().zip(&curvatures).for_each(|(change, curvature)| *change *= curvature);
-        self.design.gram.pull_back(&change)
+        self.design.gram.adjoint(&change)
     }
 }

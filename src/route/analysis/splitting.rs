@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::kernel::{axpy, dot, max_abs, stepped};
 use crate::penalty::Penalty;
-use crate::problem::{Evaluation, Model, WEAK_PULL};
+use crate::problem::{Evaluation, Model, WEAK_PENALTY};
 
 /// Steps that share a factorization.
 const STEPS: usize = 20;
@@ -78,9 +78,9 @@ impl Splitting {
         let (system, mut point) = (model.system(), model.evaluate(self.x.clone())?);
         let mut lifted = system.lift(&point.x)?.into_owned();
         for _ in 0..STEPS {
-            let pull: Vec<f64> =
+            let slopes: Vec<f64> =
                 (0..lifted.len()).map(|i| self.u[i] + weights[i] * (lifted[i] - self.z[i])).collect();
-            let mut gradient = system.lower(&pull)?.into_owned();
+            let mut gradient = system.lower(&slopes)?.into_owned();
             axpy(1.0, &point.gradient, &mut gradient);
             let step = factored.solve(gradient, 1e-4, 0.1)?;
             let next = model.try_evaluate(stepped(&point.x, -1.0 / self.stiffness, &step))?;
@@ -120,11 +120,14 @@ impl Splitting {
     pub fn residual(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
         let tangent = model.tangent(&model.lift(&point.x)?, |_| 0.0);
         let (excess, u) = model.excess_with(point, &tangent, &self.u[..model.penalized_size()])?;
-        // An offset in y swells the scale without changing the problem, so the penalty's pull counts too.
-        let pull = max_abs(&model.lower(u)?) / model.origin.scale;
+        // An offset in y swells the scale without changing the problem, so the penalty's slope counts too.
+        let penalty_slope = max_abs(&model.lower(u)?) / model.origin.scale;
         let reachable = (model.tolerance / (100.0 * model.rounding())).max(1.0);
-        let strictness =
-            if pull > 0.0 && model.alpha > 0.0 { (WEAK_PULL / pull).clamp(1.0, reachable) } else { 1.0 };
+        let strictness = if penalty_slope > 0.0 && model.alpha > 0.0 {
+            (WEAK_PENALTY / penalty_slope).clamp(1.0, reachable)
+        } else {
+            1.0
+        };
         Ok(strictness * max_abs(&excess) / model.origin.scale)
     }
 }

@@ -39,7 +39,7 @@ impl<'a> Block<'a> {
                 phi: term.phi,
                 level: term.level,
                 norm,
-                threshold: term.gate(norm, &mut thresholds),
+                threshold: term.entry_threshold(norm, &mut thresholds),
                 sensitivity: term.largest(&model.origin.sensitivity),
                 start,
                 len: end - start,

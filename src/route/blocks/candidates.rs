@@ -36,7 +36,7 @@ pub(super) fn candidates(
     least: f64,
     most: usize,
 ) -> Vec<Candidate> {
-    let thresholds = model.gates();
+    let thresholds = model.entry_thresholds();
     // Without a threshold, the gradient itself gives the order.
     let tiny = 1e-30 * model.origin.scale;
     let score = |term: usize| gradients[term].abs() / thresholds[term].max(tiny);

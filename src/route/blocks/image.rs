@@ -165,11 +165,8 @@ impl<'a> Image<'a> {
 
     #[inline(always)]
     fn indices_of(&self, coordinates: &[Coordinate<'_>]) -> Option<[usize; 4]> {
-        Some(
-            <&[_; 4]>::try_from(coordinates)
-                .ok()?
-                .map(|each: Coordinate<'_>| self.indices[each.slot as usize]),
-        )
+        let four = <&[_; 4]>::try_from(coordinates).ok().filter(|_| !self.indices.is_empty())?;
+        Some(four.map(|each: Coordinate<'_>| self.indices[each.slot as usize]))
     }
 
     #[inline(always)]

@@ -90,7 +90,7 @@ where
         self.plan(called("epsilon_range", objective.epsilon_range())?)?;
         let start = start_of(objective, state.param.clone())?;
 
-        // Zero solves every stage if the data do not pull at it.
+        // Zero solves every stage if the gradient vanishes there.
         self.run.smooth(objective, Smoothing::Quadratic(self.schedule[0]))?;
         let at_rest =
             max_abs(&start.to_reals()) == 0.0 && called("residual", objective.residual(&start))? == 0.0;

@@ -33,13 +33,13 @@ pub fn ridge(a: &Matrix, y: &Vector, alpha: f64) -> Vector {
 
 /// Cyclic coordinate descent on ½‖Ax − y‖², where `place(k, v, ‖A_k‖²)` puts the unconstrained x_k = v.
 pub fn coordinate_descent(a: &Matrix, y: &Vector, place: impl Fn(usize, f64, f64) -> f64) -> Vector {
-    let (gram, mut x, mut pull) = (a.t().dot(a), Vector::zeros(a.ncols()), a.t().dot(y));
+    let (gram, mut x, mut downhill) = (a.t().dot(a), Vector::zeros(a.ncols()), a.t().dot(y));
     for _ in 0..1_000_000 {
         let mut moved: f64 = 0.0;
         for k in (0..x.len()).filter(|&k| gram[[k, k]] > 0.0) {
-            let step = place(k, x[k] + pull[k] / gram[[k, k]], gram[[k, k]]) - x[k];
+            let step = place(k, x[k] + downhill[k] / gram[[k, k]], gram[[k, k]]) - x[k];
             x[k] += step;
-            pull.scaled_add(-step, &gram.row(k));
+            downhill.scaled_add(-step, &gram.row(k));
             moved = moved.max(step.abs() * gram[[k, k]].sqrt());
         }
         if moved <= 1e-14 * norm(y) {

@@ -178,7 +178,7 @@ impl Node {
         let x: Vec<f64> = others.chain([value]).collect();
         let members = [self.members.as_slice(), &[k]].concat();
         let misfit = self.misfit + 0.5 * value * self.slopes[k];
-        let penalty: f64 = members.iter().zip(&x).map(|(&k, &x)| patch.members[k].penalty(x)).sum();
+        let penalty: f64 = members.iter().zip(&x).map(|(&k, &x)| patch.penalty(k, x)).sum();
         let is_feasible = !patch.nonnegative || x.iter().all(|&x| x >= 0.0);
         let cost = if is_feasible { misfit + penalty } else { f64::INFINITY };
         Extension { parent, fit: Fit { members, x, cost }, regression, misfit, key: self.key ^ key_of(k) }

@@ -52,9 +52,10 @@ impl Exchange {
     pub fn perturb(self, patch: &mut Patch<'_>, position: &mut Position, count: usize) {
         let loss = |(slot, &k): (usize, &usize)| {
             let misfit = position.x[k].powi(2) / position.basis.inverse.row(slot)[slot];
-            (misfit / patch.members[k].penalty(position.x[k]), k)
+            (misfit / patch.penalty(k, position.x[k]), k)
         };
         let mut order: Vec<(f64, usize)> = position.nonzeros().iter().enumerate().map(loss).collect();
+        order.retain(|&(_, k)| !patch.is_smooth(k));
         order.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, k) in order.into_iter().take(count) {
             let slot = position.nonzeros().iter().position(|&other| other == k);
@@ -121,6 +122,9 @@ pub(super) fn promising(
     let steepest = if patch.nonnegative { 0.0 } else { f64::INFINITY };
     let mut moves = Vec::new();
     for out in (0..position.nonzeros().len()).map(Some).chain([None]) {
+        if out.is_some_and(|slot| patch.is_smooth(position.nonzeros()[slot])) {
+            continue;
+        }
         let removal = Removal::of(patch, position, out);
         if out.is_some() && removal.rise < margin * removal.saved {
             moves.push((removal.rise, Move { out, into: None }));

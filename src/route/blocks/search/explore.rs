@@ -47,12 +47,12 @@ pub(super) fn explore(ground: &mut Subproblem<'_>, round: usize, work: usize, le
         let x = patch.x.clone();
         let lowest = Position::at(&mut patch, x);
         let random = Random::new((2 * round + side) as u64);
-        let mut explorer = Explorer { work_limit: patch.work + work, patch, lowest, random, work };
+        let mut wide = WideSearch { work_limit: patch.work + work, patch, lowest, random, work };
         if round == 0 && side == 0 {
-            explorer.beam_from(&[], (OPENING_SHARE * work as f64) as usize, OPENING_STARTS);
+            wide.beam_from(&[], (OPENING_SHARE * work as f64) as usize, OPENING_STARTS);
         }
-        explorer.alternate();
-        (explorer.lowest.cost, explorer.lowest.x)
+        wide.alternate();
+        (wide.lowest.cost, wide.lowest.x)
     };
     patch.pack();
     let x = patch.x.clone();
@@ -64,7 +64,7 @@ pub(super) fn explore(ground: &mut Subproblem<'_>, round: usize, work: usize, le
     ground.assign(values);
 }
 
-struct Explorer<'a> {
+struct WideSearch<'a> {
     patch: Patch<'a>,
     lowest: Position,
     random: Random,
@@ -72,7 +72,7 @@ struct Explorer<'a> {
     work_limit: usize,
 }
 
-impl Explorer<'_> {
+impl WideSearch<'_> {
     /// A walk, then a beam from a random part of the support, and so on while work and hope last.
     fn alternate(&mut self) {
         /// The turns in a row that may gain nothing: some always, and one more for this much work.
@@ -100,8 +100,8 @@ impl Explorer<'_> {
         let patch = &mut self.patch;
         let members = patch.members.len();
         let size = self.lowest.nonzeros().len();
-        let is_free = |k: &&usize| patch.members[**k].level == 0.0;
-        let kept: Vec<usize> = self.lowest.nonzeros().iter().filter(is_free).chain(kept).copied().collect();
+        let is_smooth = |k: &&usize| patch.is_smooth(**k);
+        let kept: Vec<usize> = self.lowest.nonzeros().iter().filter(is_smooth).chain(kept).copied().collect();
         let width = (work / (2 * members * work_to_grow(kept.len(), size))).clamp(1, WIDEST.min(2 * members));
         // Two columns may help only together, and then neither ranks high alone.
         let tries_all_pairs = members * (patch.row_work + 10 * members) <= work;

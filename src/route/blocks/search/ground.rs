@@ -1,7 +1,8 @@
 //! The part of the problem that a search may change: the nonzeros, and the zeros that could replace them.
 
 use super::super::candidates::{candidates, gradient_norms};
-use crate::kernel::support;
+use super::dense::MOST_NONZEROS;
+use crate::kernel::{count_nonzero, support};
 use crate::problem::{Evaluation, Model};
 
 /// The terms of the ground in increasing order, with about this many zeros.
@@ -22,15 +23,20 @@ pub(super) fn terms(model: &Model<'_>, point: &Evaluation, zeros: usize) -> Vec<
         terms.sort_unstable();
         terms.dedup();
     }
-    terms.retain(|&term| is_movable(model, term));
+    // Smooth terms are never zero, so in a patch that cannot hold them all they would crowd out the others.
+    let has_room = model.has_dense_columns() && count_nonzero(&sizes) <= MOST_NONZEROS;
+    let phi = |index: usize| model.penalty.term(index, model.alpha).phi;
+    let takes_smooth = has_room && terms.iter().any(|&index| phi(index).is_concave());
+    let is_refitted = |index: usize| takes_smooth && sizes[index] > 0.0 && phi(index).slope(0.0) == 0.0;
+    // Moves are rated with the penalty's tangents, which bound it only where it is concave.
+    terms.retain(|&index| (phi(index).is_concave() || is_refitted(index)) && is_movable(model, index));
     terms
 }
 
-/// Moves are rated with the penalty's tangents, which bound it only where it is concave.
 fn is_movable(model: &Model<'_>, index: usize) -> bool {
     /// A larger block's own products would cost more than a move gains.
     const MOST_COLUMNS: usize = 128;
     let term = model.penalty.term(index, model.alpha);
     let is_small = term.members().len() <= MOST_COLUMNS * model.lanes();
-    term.phi.is_concave() && !term.is_pinned() && is_small && term.largest(&model.origin.norms) > 0.0
+    !term.is_pinned() && is_small && term.largest(&model.origin.norms) > 0.0
 }

@@ -2,6 +2,9 @@
 //!
 //! φ takes a block's norm, so along a fixed direction a block is a coefficient, and a move that
 //! lowers the patch lowers the problem by as much. A nonzero block keeps its own direction.
+//!
+//! A smooth term, such as a power above 1, stays nonzero and is refitted with each move. The parabola
+//! that touches it counts as part of the data term, so that what is left of it is nearly flat.
 
 use std::sync::Arc;
 
@@ -21,6 +24,8 @@ pub(super) struct Patch<'a> {
     pub members: Vec<Block<'a>>,
     /// A unit vector for each member. Empty if all are single coefficients.
     directions: Vec<Vec<f64>>,
+    /// The curvature of each smooth member's parabola, and 0 for the others.
+    ridges: Vec<f64>,
     /// The slots of the members, one after another.
     slots: Vec<usize>,
     /// The values, and the data term's slopes, that the search starts from.
@@ -59,6 +64,7 @@ impl<'a> Patch<'a> {
             slopes: coordinates.iter().map(|&j| ground.image.slope(&ground.coordinates[j])).collect(),
             rows: vec![Vec::new(); members.len()],
             directions: Vec::new(),
+            ridges: Vec::new(),
             worth: Vec::new(),
             floors: Vec::new(),
             nonnegative: ground.model.nonnegative,
@@ -73,10 +79,41 @@ impl<'a> Patch<'a> {
         if coordinates.len() > places.len() {
             patch.take_directions();
         }
+        patch.add_ridges();
         let least_paying = |member: &Block<'_>| member.threshold.powi(2) / member.norm + least_gain;
         patch.worth = patch.members.iter().map(|member| 1.0 / least_paying(member)).collect();
         patch.floors = patch.members.iter().map(|member| DEPENDENT * member.norm).collect();
         patch
+    }
+
+    fn add_ridges(&mut self) {
+        self.ridges = vec![0.0; self.members.len()];
+        for (k, member) in self.members.iter_mut().enumerate() {
+            if !member.phi.is_concave() && self.x[k] != 0.0 {
+                self.ridges[k] = member.penalty_slope(self.x[k]) / self.x[k];
+                self.slopes[k] += self.ridges[k] * self.x[k];
+                member.norm += self.ridges[k];
+                if let Some(diagonal) = self.rows[k].get_mut(k) {
+                    *diagonal += self.ridges[k];
+                }
+            }
+        }
+    }
+
+    /// Whether a member is no better off at zero than near it, and so stays in every support.
+    pub fn is_smooth(&self, k: usize) -> bool {
+        self.ridges[k] > 0.0 || self.members[k].level == 0.0
+    }
+
+    /// A member's penalty at a value, less its parabola.
+    #[inline]
+    pub fn penalty(&self, k: usize, x: f64) -> f64 {
+        self.members[k].penalty(x) - 0.5 * self.ridges[k] * x * x
+    }
+
+    #[inline]
+    pub fn penalty_slope(&self, k: usize, x: f64) -> f64 {
+        self.members[k].penalty_slope(x) - self.ridges[k] * x
     }
 
     /// Prepares for many rows.
@@ -103,7 +140,10 @@ impl<'a> Patch<'a> {
             let responses = self.responses(&missing);
             responses.iter().map(|response| self.along_directions(response)).collect()
         };
-        missing.into_iter().zip(rows).for_each(|(member, row)| self.rows[member] = row);
+        for (member, mut row) in missing.into_iter().zip(rows) {
+            row[member] += self.ridges[member];
+            self.rows[member] = row;
+        }
     }
 
     /// The steps of the ground's coordinates that give the members these values.

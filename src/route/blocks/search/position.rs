@@ -51,9 +51,8 @@ impl Position {
         let mut cost = 0.0;
         let mut basis = Basis::empty(patch.members.iter().map(|member| member.norm).collect());
         for (&k, step) in involved.iter().zip(steps) {
-            let member = &patch.members[k];
-            cost += 0.5 * step * (slopes[k] + patch.slopes[k]) + member.penalty(x[k])
-                - member.penalty(patch.x[k]);
+            cost += 0.5 * step * (slopes[k] + patch.slopes[k]) + patch.penalty(k, x[k])
+                - patch.penalty(k, patch.x[k]);
             if x[k] != 0.0 && basis.leftover[k] > patch.floors[k] {
                 basis.push(k, &patch.rows[k]);
             }
@@ -117,8 +116,8 @@ impl Position {
             } else {
                 steps.iter().map(|&(other, step)| row[other] * step).sum()
             };
-            rise +=
-                step * (self.slopes[k] + 0.5 * curvature) + member.penalty(value) - member.penalty(self.x[k]);
+            rise += step * (self.slopes[k] + 0.5 * curvature) + patch.penalty(k, value)
+                - patch.penalty(k, self.x[k]);
         }
         rise
     }
@@ -160,14 +159,14 @@ impl Fit {
                 continue;
             }
             let slots = 0..self.x.len();
-            let member = |slot: usize| &patch.members[self.inverse.active[slot]];
+            let member = |slot: usize| self.inverse.active[slot];
             let gradient: Vec<f64> = slots
                 .clone()
-                .map(|slot| self.slopes[slot] + member(slot).penalty_slope(self.x[slot]))
+                .map(|slot| self.slopes[slot] + patch.penalty_slope(member(slot), self.x[slot]))
                 .collect();
             let step = self.inverse.apply(&gradient);
             let crosses = |&slot: &usize| {
-                step[slot] / self.x[slot] >= 1.0 && (patch.nonnegative || member(slot).level > 0.0)
+                step[slot] / self.x[slot] >= 1.0 && (patch.nonnegative || !patch.is_smooth(member(slot)))
             };
             let crossings = slots.filter(crosses).map(|slot| (self.x[slot] / step[slot], slot));
             let first = crossings.min_by(|a, b| a.0.total_cmp(&b.0));
