@@ -3,8 +3,9 @@
 //! Work flows one way, and each stage uses only those before it: [`arguments`], [`inputs`], [`run`],
 //! [`results`]. All may use [`formats`], [`numbers`], [`ranks`] and [`terminal`].
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
+mod allocator;
 mod arguments;
 mod formats;
 mod inputs;
@@ -23,10 +24,6 @@ use flexsparse::solver::Status;
 use arguments::{Arguments, Command, Fit, Learn, Predict, UsageError};
 use inputs::{Inputs, LearnInputs, PredictInputs};
 use results::{LessonOutputs, Outputs, PredictionOutputs};
-
-/// It keeps freed memory and asks for huge pages. With long vectors, page faults otherwise take half the time.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const FAILED: u8 = 1;
 const WRONG_USAGE: u8 = 2;

@@ -27,7 +27,7 @@ pub(super) fn terms(model: &Model<'_>, point: &Evaluation, zeros: usize) -> Vec<
     let has_room = model.has_dense_columns() && count_nonzero(&sizes) <= MOST_NONZEROS;
     let phi = |index: usize| model.penalty.term(index, model.alpha).phi;
     let takes_smooth = has_room && terms.iter().any(|&index| phi(index).is_concave());
-    let is_refitted = |index: usize| takes_smooth && sizes[index] > 0.0 && phi(index).slope(0.0) == 0.0;
+    let is_refitted = |index: usize| takes_smooth && sizes[index] != 0.0 && phi(index).slope(0.0) == 0.0;
     // Moves are rated with the penalty's tangents, which bound it only where it is concave.
     terms.retain(|&index| (phi(index).is_concave() || is_refitted(index)) && is_movable(model, index));
     terms
