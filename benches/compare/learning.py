@@ -22,6 +22,7 @@ from scipy.fft import dct
 from sklearn.datasets import load_digits
 
 Array = NDArray[np.float64]
+Report = dict[str, Any]
 
 NOISE = 0.02
 UNSEEN = 300
@@ -86,14 +87,14 @@ class Bench:
         for name, array in arrays.items():
             np.save(self.folder / name, array)
 
-    def run(self, arguments: str) -> Any:
+    def run(self, arguments: str) -> Report:
         command = [str(self.binary), *arguments.split(), "--matrix", "A.npy", "--json"]
         done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=False)
         if done.returncode not in (0, 3):
             raise RuntimeError(done.stderr)
-        return json.loads(done.stdout)
+        return dict(json.loads(done.stdout))
 
-    def learn(self, flags: str = "") -> Any:
+    def learn(self, flags: str = "") -> Report:
         if self.task.labels is not None:
             self.save(labels=self.task.labels)
             flags += " --labels labels.npy"
@@ -106,7 +107,7 @@ class Bench:
         wrong = np.load(self.folder / "x.npy") - self.task.unseen
         return float(10 * np.log10(np.sum(wrong**2) / np.sum(self.task.unseen**2)))
 
-    def uniform(self, result: Any) -> tuple[float, float]:
+    def uniform(self, result: Report) -> tuple[float, float]:
         return self.error(f"--alpha {result['uniform_alpha']} --p {result['uniform_p']}"), result["uniform_p"]
 
 

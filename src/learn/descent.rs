@@ -4,15 +4,17 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
+use super::Training;
 use super::examples::energy;
 use super::implicit::{Accuracy, Reconstruction};
 use super::parameters::{LARGEST_EXPONENT, LEAST_EXPONENT, Start};
-use super::{Training, knob};
 use crate::error::{Error, Result};
 use crate::kernel::{axpy, dot, max_abs};
 use crate::random::Random;
 pub(super) use crate::stored::learn::Descent;
 
+/// A few steps from an example's last solution follow its minimizer as θ moves.
+const ROUGH: Accuracy = Accuracy { most_steps: 6, tolerance: 1e-3 };
 /// The examples of a step. More make it steadier, and slower in proportion.
 const BATCH: usize = 48;
 /// The first steps in the logarithm of a weight, and in an exponent. They fall to zero along a cosine.
@@ -49,16 +51,12 @@ impl Descent {
         let Training { examples, parameters, stop } = training;
         let terms = parameters.terms(&self.theta)?;
         let batch = self.batch(examples.seed);
-        let share = self.steps as f64 / total as f64;
-        let smoothing = knob("EPS0", 0.1).powf(1.0 - share) * knob("EPS1", 0.1).powf(share);
-        let accuracy = Accuracy { most_steps: knob("INNER", 6.0) as usize, tolerance: 1e-3, smoothing };
-        let warm = knob("WARM", 1.0) > 0.0;
         let sample = |&index: &usize| {
             if stop.status().is_some() {
                 return Ok(None);
             }
-            let start = if warm { &self.solutions[index][..] } else { &[] };
-            let found = Reconstruction::new(examples, &examples.training[index], &terms, start, accuracy)?;
+            let start = &self.solutions[index];
+            let found = Reconstruction::new(examples, &examples.training[index], &terms, start, ROUGH)?;
             let gradient = parameters.gathered(found.derivatives()?);
             Ok(Some(Sample { error: found.error(), x: found.x, gradient }))
         };
@@ -82,7 +80,7 @@ impl Descent {
     /// The examples of this step. Each pass over them has an order of its own.
     fn batch(&self, seed: u64) -> Vec<usize> {
         let count = self.solutions.len();
-        let size = (knob("BATCH", BATCH as f64) as usize).min(count);
+        let size = BATCH.min(count);
         let steps_in_a_pass = (count / size) as u64;
         let mut order: Vec<usize> = (0..count).collect();
         Random::new(Random::new(seed).bits() ^ (self.steps / steps_in_a_pass)).shuffle(&mut order);
@@ -100,16 +98,13 @@ impl Descent {
         // Both averages start at zero, and are short by these factors.
         let filled = |decay: f64| 1.0 - decay.powf(self.steps as f64);
         let correction = filled(SQUARE_DECAY).sqrt() / filled(MEAN_DECAY);
-        let floor =
-            (knob("NEG", NEGLIGIBLE_GRADIENT) * max_abs(&self.mean_square).sqrt()).max(f64::MIN_POSITIVE);
-        let (level_rate, exponent_rate) = (knob("LR", LEVEL_RATE), knob("LRP", EXPONENT_RATE));
-        let least = knob("PMIN", LEAST_EXPONENT);
+        let floor = (NEGLIGIBLE_GRADIENT * max_abs(&self.mean_square).sqrt()).max(f64::MIN_POSITIVE);
         for (k, value) in self.theta.iter_mut().enumerate() {
             let step = pace * correction * self.mean[k] / (self.mean_square[k].sqrt() + floor);
             if k < levels {
-                *value -= level_rate * step;
+                *value -= LEVEL_RATE * step;
             } else {
-                *value = (*value - exponent_rate * step).clamp(least, LARGEST_EXPONENT);
+                *value = (*value - EXPONENT_RATE * step).clamp(LEAST_EXPONENT, LARGEST_EXPONENT);
             }
         }
     }
@@ -122,7 +117,7 @@ fn clipped_sum(samples: &[Sample], scale: f64) -> Vec<f64> {
     let mut sorted = lengths.clone();
     sorted.retain(|&length| length > 0.0);
     sorted.sort_by(f64::total_cmp);
-    let place = (knob("CLIP", CLIPPING_QUANTILE) * sorted.len() as f64) as usize;
+    let place = (CLIPPING_QUANTILE * sorted.len() as f64) as usize;
     let limit = sorted.get(place).copied().unwrap_or(f64::INFINITY);
     let mut sum = vec![0.0; samples[0].gradient.len()];
     for (sample, length) in samples.iter().zip(lengths) {

@@ -6,7 +6,6 @@
 use ndarray::Array1;
 
 use super::examples::{AnyMap, Example, Examples};
-use super::knob;
 use super::parameters::Term;
 use crate::capability::WeightedRidge;
 use crate::error::{Error, Result};
@@ -15,6 +14,8 @@ use crate::linear::{Stop, conjugate_gradients};
 use crate::penalty::Family;
 use crate::problem::{Regularized, RightHandSide};
 
+/// ε, in units of each coefficient. A smaller one learned no better, and leaves zeros without a gradient.
+const SMOOTHING: f64 = 0.1;
 /// The reweighted steps in which ε falls from a coefficient's unit to its last value, from a cold start.
 const CONTINUATION_STEPS: usize = 10;
 /// Keeps the Hessian positive: the least curvature of a term, relative to that of its parabola.
@@ -28,7 +29,6 @@ pub(super) struct Accuracy {
     pub most_steps: usize,
     /// The relative step that ends them sooner, and the relative residual of Hv = x̂ − x.
     pub tolerance: f64,
-    pub smoothing: f64,
 }
 
 /// An example's smoothed problem, at or near its minimizer.
@@ -54,13 +54,12 @@ impl<'a> Reconstruction<'a> {
         let mut found = Self { problem, example, terms, accuracy, x: start.to_vec() };
         if start.is_empty() {
             found.x = vec![0.0; terms.len()];
-            let steps = knob("CONT", CONTINUATION_STEPS as f64) as usize;
-            for step in 0..steps {
-                found.step(accuracy.smoothing.powf(step as f64 / steps as f64))?;
+            for step in 0..CONTINUATION_STEPS {
+                found.step(SMOOTHING.powf(step as f64 / CONTINUATION_STEPS as f64))?;
             }
         }
         for _ in 0..accuracy.most_steps {
-            if found.step(accuracy.smoothing)? <= accuracy.tolerance {
+            if found.step(SMOOTHING)? <= accuracy.tolerance {
                 break;
             }
         }
@@ -97,13 +96,12 @@ impl<'a> Reconstruction<'a> {
 
     /// The derivatives of the error in each coefficient's λ and p, where its term is e^λ (|x|/s)^p.
     pub fn derivatives(&self) -> Result<impl Iterator<Item = (f64, f64)>> {
-        let smoothing = self.accuracy.smoothing;
-        let parabolas = self.parabolas(smoothing);
+        let parabolas = self.parabolas(SMOOTHING);
         let adjoint = self.adjoint(&parabolas)?;
         Ok(self.terms.iter().enumerate().map(move |(k, term)| {
             // The slope is e^λ p (t/s)^p x/t², where t = max(|x|, ε).
             let in_level = -2.0 * adjoint[k] * parabolas[k] * self.x[k];
-            let size = (self.x[k].abs() / term.unit).max(smoothing);
+            let size = (self.x[k].abs() / term.unit).max(SMOOTHING);
             (in_level, in_level * (term.power.exponent().recip() + size.ln()))
         }))
     }
@@ -111,7 +109,7 @@ impl<'a> Reconstruction<'a> {
     /// v. Concave terms can make H indefinite short of a minimizer, and then count as nearly straight.
     fn adjoint(&self, parabolas: &[f64]) -> Result<Vec<f64>> {
         let curvature = |(term, x): (&Term, &f64)| {
-            term.weight * term.power.smoothed_curvature(x.abs(), self.accuracy.smoothing * term.unit)
+            term.weight * term.power.smoothed_curvature(x.abs(), SMOOTHING * term.unit)
         };
         let exact: Vec<f64> = self.terms.iter().zip(&self.x).map(curvature).collect();
         let positive: Vec<f64> = exact
@@ -130,8 +128,7 @@ impl<'a> Reconstruction<'a> {
             let apply = |v: &[f64]| system.apply(curvatures, v);
             conjugate_gradients(apply, |r| factored.precondition(r), self.difference(), &stop)
         };
-        if knob("EXACT", 1.0) > 0.0
-            && exact != positive
+        if exact != positive
             && let (adjoint, true) = solve(&exact)?
         {
             return Ok(adjoint);

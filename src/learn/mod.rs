@@ -39,7 +39,3 @@ mod uniform;
 pub use learned::Learned;
 pub use learner::{LearnState, Learner, keys};
 pub use training::Training;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}

@@ -82,9 +82,8 @@ impl Parameters {
             (None, Start::Fitted) => fitted_exponent(sizes[label]),
         };
         let exponents: Vec<f64> = (0..self.label_count()).map(exponent).collect();
-        let level = |(&moment, &p): (&f64, &f64)| {
-            (super::knob("C", 1.0) * examples.noise_variance / (p * moment.max(LEAST_UNIT))).ln()
-        };
+        let level =
+            |(&moment, &p): (&f64, &f64)| (examples.noise_variance / (p * moment.max(LEAST_UNIT))).ln();
         let mut theta: Vec<f64> =
             moments(&|label| exponents[label]).iter().zip(&exponents).map(level).collect();
         theta.extend(exponents.into_iter().filter(|_| self.fixed_exponent.is_none()));

@@ -21,7 +21,7 @@ use crate::penalty::{Penalty, Power};
 use crate::problem::Fingerprint;
 
 /// Enough for the cost to be differenced.
-const EXACT: Accuracy = Accuracy { most_steps: 5000, tolerance: 1e-10, smoothing: 0.1 };
+const EXACT: Accuracy = Accuracy { most_steps: 5000, tolerance: 1e-10 };
 /// The examples whose gradients are held at once, before they are summed in order.
 const SUMMED_AT_ONCE: usize = 256;
 

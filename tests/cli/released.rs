@@ -1,4 +1,4 @@
-//! What scripts written for release 0.1 rely on. Later releases may add to it, and take nothing away.
+//! What scripts written for a release rely on. Later releases may add to it, and take nothing away.
 
 use std::path::Path;
 
@@ -8,9 +8,14 @@ use crate::harness::{EXAMPLE, Folder, assert_close, assert_contains, number};
 
 const COMMON_FLAGS: &str = "matrix data table target kernel identity shape penalty p q weights groups analysis \
     differences isotropic nonnegative intercept standardize solver eps-start eps-end accelerate thorough init \
-    tol max-iters timeout threads output json log report help version";
-const SOLVE_FLAGS: &str = "alpha checkpoint";
-const PATH_FLAGS: &str = "select noise-norm folds seed count alpha-ratio alpha-min upward";
+    tol max-iters timeout threads output json log report help version drop categorical skip-missing fourier mask \
+    mpi joint wavelet levels loss huber-threshold sample-weights offset save-model checkpoint";
+const SOLVE_FLAGS: &str = "alpha";
+const PATH_FLAGS: &str = "select noise-norm folds seed count alpha-ratio alpha-min upward fold-labels p-list no-restarts output-path";
+const PREDICT_FLAGS: &str = "model table matrix offset skip-missing output json";
+const LEARN_FLAGS: &str = "matrix examples noise data p labels steps seed timeout threads checkpoint output-p output-weights json report";
+/// Small data, checkpoints that the command of that release wrote for them, and in `runs.json` how.
+const SECOND_RELEASE: &str = "tests/fixtures/checkpoints/release-0.1.1";
 
 const FIGURES: &str = "alpha objective misfit nonzeros intercept iterations stationarity";
 
@@ -23,10 +28,15 @@ fn assert_numbers(json: &Value, keys: &str) {
 
 #[test]
 fn every_released_flag_is_offered() {
-    for (command, own) in [("solve", SOLVE_FLAGS), ("path", PATH_FLAGS)] {
+    for (command, common, own) in [
+        ("solve", COMMON_FLAGS, SOLVE_FLAGS),
+        ("path", COMMON_FLAGS, PATH_FLAGS),
+        ("predict", "", PREDICT_FLAGS),
+        ("learn", "", LEARN_FLAGS),
+    ] {
         let help = Folder::new().run(&format!("{command} --help")).exits(0).stdout;
         let words: Vec<&str> = help.split(|c: char| c.is_whitespace() || c == ',').collect();
-        for flag in COMMON_FLAGS.split_whitespace().chain(own.split_whitespace()) {
+        for flag in common.split_whitespace().chain(own.split_whitespace()) {
             assert!(words.contains(&format!("--{flag}").as_str()), "{command} has lost --{flag}");
         }
     }
@@ -100,5 +110,59 @@ fn checkpoints_that_the_released_command_wrote_resume() {
         let run = folder.run(&format!("solve {EXAMPLE} {flags}")).exits(0);
         assert_contains(&run.stderr, "resuming");
         assert_close(&folder.vector("x.csv"), &[2.5, -1.875, 0.0], 1e-6);
+    }
+}
+
+#[test]
+fn the_json_of_each_model_keeps_its_keys_and_types() {
+    let folder = Folder::copy_of(SECOND_RELEASE);
+    let fit = "--matrix A.csv --alpha 1 --data";
+    let learn = "learn --matrix A.csv --examples image.csv --noise 0.1 --steps 2 --p 2";
+    // Each command, and the places in its JSON of numbers, of texts and of booleans.
+    let cases = [
+        (
+            "path --matrix A.csv --data y.csv --select cv-1se --p-list 1,2 --count 3".to_owned(),
+            ["/p /p_list/0/p /p_list/0/score /path/0/standard_error", "/select", ""],
+        ),
+        (
+            format!("solve {fit} classes.csv --loss logistic --save-model model.json"),
+            ["/deviance", "/loss /classes/1", ""],
+        ),
+        ("predict --model model.json --matrix A.csv".to_owned(), ["/rows /predictions/11", "/classes/1", ""]),
+        (format!("solve {fit} counts.csv --loss poisson"), ["/deviance", "/loss", ""]),
+        (format!("solve {fit} y.csv --loss huber"), ["/huber_threshold", "/loss", ""]),
+        (format!("solve {fit} columns.csv --joint"), ["/data_columns /intercepts/1", "", "/complex"]),
+        (format!("solve {fit} columns.csv"), ["/problems/1/objective", "/problems/1/status", "/complex"]),
+        (
+            learn.to_owned(),
+            [
+                "/rows /columns /examples /held_out /error /gain_db /uniform_error /uniform_alpha /uniform_p \
+                 /p/19 /weights/19 /learn_seconds",
+                "/status",
+                "/gained",
+            ],
+        ),
+    ];
+    for (command, places) in cases {
+        let json = folder.run(&format!("{command} --json")).exits(0).json();
+        for (places, has_type) in places.iter().zip([Value::is_number, Value::is_string, Value::is_boolean]) {
+            for place in places.split_whitespace() {
+                assert!(json.pointer(place).is_some_and(has_type), "{command} has lost {place}");
+            }
+        }
+    }
+}
+
+#[test]
+fn checkpoints_of_the_second_release_resume_for_every_model_and_end_no_higher() {
+    let folder = Folder::copy_of(SECOND_RELEASE);
+    let runs: Value = serde_json::from_str(&folder.text("runs.json")).unwrap();
+    for (name, stored) in runs.as_object().unwrap() {
+        let flags = stored["flags"].as_str().unwrap();
+        let run = folder.run(&format!("solve {flags} --checkpoint {name}.ckpt --log {name}.jsonl --json"));
+        let json = run.exits(0).says("resuming").json();
+        let first = &folder.json_lines(&format!("{name}.jsonl"))[0];
+        assert_eq!(number(first, "iteration"), number(stored, "iterations") + 1.0, "{name}");
+        assert!(number(&json, "objective") <= number(stored, "objective") * (1.0 + 1e-12), "{name}");
     }
 }

@@ -112,3 +112,20 @@ fn auto_deconvolves_as_well_as_a_descent_from_the_planted_spikes() {
         assert_at_most(objective(Run::new(SolverKind::Auto)), from_spikes, 0.01);
     });
 }
+
+/// A wrong spike leaves only if the dense coefficients, which have p > 1, give way to the right one.
+#[test]
+fn the_search_refits_smooth_terms() {
+    const DENSE: usize = 10;
+    each(pairs(0..20, [1.5, 2.0]), |(seed, p)| {
+        let mut random = Random::new(seed);
+        let (a, mut planted) = (random.matrix(24, 64), random.vector(64));
+        planted.slice_mut(s![DENSE..]).assign(&random.spikes(64 - DENSE, 4));
+        let y = a.dot(&planted) + 0.001 * random.vector(24);
+        let penalty = Power::per_coefficient((0..64).map(|k| if k < DENSE { p } else { 0.3 })).unwrap();
+        let penalty = penalty.with_weights((0..64).map(|k| if k < DENSE { 0.1 } else { 1.0 })).unwrap();
+        let case = Case::new((a, y), penalty, 1e-3);
+        let found = case.dense().solve().unwrap().into_coefficients();
+        assert_at_most(case.objective(&found), case.objective(&planted), 0.0);
+    });
+}

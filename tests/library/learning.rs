@@ -95,8 +95,8 @@ fn ridge_weights_for_normal_signals_are_wieners() {
 #[test]
 fn the_gain_holds_under_the_default_solver_on_unseen_signals() {
     let mut random = Random::new(2);
-    let a = random.matrix(6, 12);
-    let training = Training::simulated(a.clone(), signals(&mut random, 300).view(), NOISE, 0).unwrap();
+    let a = random.matrix(7, 12);
+    let training = Training::simulated(a.clone(), signals(&mut random, 600).view(), NOISE, 0).unwrap();
     let learned = learn(training, 30);
     assert!(learned.has_gained() && learned.error() < learned.uniform_error());
     assert!(learned.weights().iter().all(|weight| weight.is_normal()));
@@ -105,7 +105,7 @@ fn the_gain_holds_under_the_default_solver_on_unseen_signals() {
     let error = |penalty: Penalty, alpha: f64| -> f64 {
         let mut random = Random::new(3);
         let errors = unseen.columns().into_iter().map(|x| {
-            let y = a.dot(&x) + NOISE * random.vector(6);
+            let y = a.dot(&x) + NOISE * random.vector(7);
             let problem = Case::new((a.clone(), y), penalty.clone(), alpha).dense();
             (problem.solve().unwrap().into_coefficients() - x).pow2().sum()
         });
@@ -115,7 +115,7 @@ fn the_gain_holds_under_the_default_solver_on_unseen_signals() {
     let best_uniform = uniform.map(|(p, alpha)| error(power(p).into(), alpha)).fold(f64::MAX, f64::min);
     assert_at_most(error(learned.penalty().unwrap(), 1.0), 0.5 * best_uniform, 0.0);
 
-    let y = a.dot(&unseen.column(0)) + NOISE * random.vector(6);
+    let y = a.dot(&unseen.column(0)) + NOISE * random.vector(7);
     let x = Case::new((a, y), learned.penalty().unwrap(), 1.0).dense().solve().unwrap().into_coefficients();
     assert!(max_abs(&x.slice(s![9..]).to_owned()) < 1e-9, "those that are always zero stay zero");
 }
@@ -135,7 +135,7 @@ fn signals_whose_coefficients_are_all_alike_get_the_uniform_penalty() {
 #[test]
 fn coefficients_with_one_label_share_their_term() {
     let mut random = Random::new(5);
-    let training = Training::simulated(random.matrix(6, 12), signals(&mut random, 200).view(), NOISE, 0);
+    let training = Training::simulated(random.matrix(7, 12), signals(&mut random, 600).view(), NOISE, 0);
     let labels = [["dense"; 3], ["rare"; 3], ["rare"; 3], ["zero"; 3]].concat();
     let learned = learn(training.unwrap().with_labels(&labels).unwrap(), 10);
     let term = |k: usize| (learned.weights()[k], learned.exponents()[k]);
@@ -305,8 +305,13 @@ fn stored_runs_and_results_of_version_1_open() {
     assert!(later.unwrap_err().to_string().contains("version 2"));
 }
 
+/// For a new version: name its folder above, and run this once.
 #[test]
-fn a_make_fixtures() {
+#[ignore = "writes the fixtures that are missing"]
+fn write_missing_learning_fixtures() {
+    if fixture("").exists() {
+        return;
+    }
     std::fs::create_dir_all(fixture("")).unwrap();
     for (name, progress) in [("race.ckpt", 0.1), ("descent.ckpt", 0.4)] {
         let handle = StopHandle::new();

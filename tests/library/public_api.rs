@@ -15,7 +15,7 @@ use flexsparse::linear::{
 use flexsparse::ndarray::{Array1, Array2, array};
 use flexsparse::observer::{DescentCheck, History, LogObserver, Record};
 use flexsparse::operator::{
-    Adjoint, Composition, Convolution, FnOperator, LinearMap, SparseMatrix, check_adjoint,
+    Adjoint, Column, Columns, Composition, Convolution, FnOperator, LinearMap, SparseMatrix, check_adjoint,
 };
 use flexsparse::path::{AlphaPath, CrossValidation, PointExecutor, Selection};
 use flexsparse::penalty::{
@@ -396,8 +396,8 @@ fn learning() -> Outcome {
 }
 
 fn errors_and_statuses() {
-    use ErrorKind::{Callback, Checkpoint, Descent, InvalidInput, Io, Numerical, Unsupported};
-    for kind in [InvalidInput, Unsupported, Callback, Numerical, Checkpoint, Descent, Io] {
+    use ErrorKind::{Callback, Checkpoint, Descent, InvalidInput, Io, Numerical, OtherRank, Unsupported};
+    for kind in [InvalidInput, Unsupported, Callback, Numerical, Checkpoint, Descent, Io, OtherRank] {
         let error = argmin::Error::from(Error::new(kind, "why"));
         assert_eq!((error.downcast_ref().map(Error::kind), error.to_string()), (Some(kind), "why".into()));
     }
@@ -423,7 +423,7 @@ fn errors_and_statuses() {
 fn batches_and_complex_data() -> Outcome {
     use flexsparse::batch::{Batch, BatchState, ForEach};
     use flexsparse::num_complex::c64;
-    use flexsparse::operator::{Column, ComplexSparseMatrix};
+    use flexsparse::operator::ComplexSparseMatrix;
     use flexsparse::problem::RightHandSide;
 
     let batch: Batch<Array2<f64>> = Batch::new(&lasso()?, [array![3.0, 0.5], array![0.0, -2.0]])?
@@ -443,5 +443,95 @@ fn batches_and_complex_data() -> Outcome {
     let a = ComplexSparseMatrix::from_parts(&identity, &identity)?;
     assert_eq!(a, ComplexSparseMatrix::from_triplets(a.shape(), [(0, 0, c64(1.0, 1.0))])?);
     let _: Column<'_> = Column::complex([(0, c64(1.0, 1.0))]);
+    Ok(())
+}
+
+/// The identity, as an operator with columns.
+struct Identity;
+
+impl Operator for Identity {
+    type Param = Array1<f64>;
+    type Output = Array1<f64>;
+
+    fn apply(&self, x: &Array1<f64>) -> Result<Array1<f64>, argmin::Error> {
+        Ok(x.clone())
+    }
+}
+
+impl Adjoint for Identity {
+    fn shape(&self) -> (usize, usize) {
+        (2, 2)
+    }
+
+    fn adjoint(&self, y: &Array1<f64>) -> Result<Array1<f64>, argmin::Error> {
+        Ok(y.clone())
+    }
+
+    fn as_columns(&self) -> Option<&dyn Columns> {
+        Some(self)
+    }
+}
+
+impl Columns for Identity {
+    fn column(&self, k: usize) -> Result<Column<'_>, argmin::Error> {
+        Ok(if k == 0 { Column::run(0, &[1.0][..]) } else { Column::sparse([(k, 1.0)]) })
+    }
+}
+
+#[test]
+fn columns_and_capabilities() -> Outcome {
+    use flexsparse::capability::{Objective, ProximalPoint, Smoothable, WeightedL1, WeightedRidge};
+
+    let by_columns = Regularized::new(LeastSquares::new(Identity, array![3.0, 0.5])?, Power::new(1.0)?, 1.0)?;
+    assert!(is_near(by_columns.solve()?.coefficients(), [2.0, 0.0]));
+
+    let (mut problem, x) = (lasso()?, array![2.0, 0.0]);
+    assert_eq!((problem.zero()?, problem.feasible(x.clone())?), (array![0.0, 0.0], x.clone()));
+    assert_eq!(
+        (Objective::residual(&problem, &x)?, problem.data_term(&x)?),
+        (0.0, (0.625, array![-1.0, -0.5]))
+    );
+    assert_eq!(problem.proximal_point(&array![3.0, 0.5], 1.0)?, x);
+    assert_eq!(problem.proximal_point_near(&array![3.0, 0.5], 1.0, &x)?, x);
+    assert_eq!((problem.metric()?.len(), problem.is_quadratic(), problem.spare().is_some()), (2, true, true));
+    let (first, last) = problem.epsilon_range()?;
+    assert!(first > last);
+
+    problem.set_smoothing(Smoothing::Shifted(1.0))?;
+    let weights: Vec<f64> = problem.l1_weights(&x)?;
+    assert!(is_near(&problem.lower_l1(&x, &weights)?, [2.0, 0.0]));
+    problem.set_smoothing(Smoothing::Quadratic(1.0))?;
+    let weights: Vec<f64> = problem.ridge_weights(&x)?;
+    assert!(is_near(&problem.lower_ridge(&x, &weights)?, [2.0, 0.25]));
+    assert!(is_near(&problem.ridge_start()?, [1.5, 0.25]));
+    Ok(())
+}
+
+#[test]
+fn errors_have_structure() -> Outcome {
+    use flexsparse::{BadArgument, Feature, Refusal};
+
+    let error = Power::per_coefficient([1.0, 3.0]).unwrap_err();
+    let BadArgument { name, position, complaint, .. } = error.argument().unwrap();
+    assert!(name == "p" && *position == Some(1) && complaint.contains("(0, 2]"));
+
+    let run = Executor::new(lasso()?.with_nonnegative(), Continuation::new(MonotoneIrls::new())).run();
+    let error: Error = run.err().unwrap().downcast()?;
+    let Refusal { solver, feature, alternatives, .. } = error.refusal().unwrap();
+    assert!(*solver == "MonotoneIrls" && *feature == Feature::Nonnegative && alternatives.contains(&"Auto"));
+    let _ = [Feature::AnalysisForm, Feature::MixedNorm, Feature::MatrixFree];
+    let _ = [Feature::NonquadraticData, Feature::SteepFamily];
+    Ok(())
+}
+
+#[test]
+fn one_process_is_one_rank() -> Outcome {
+    use flexsparse::distributed::{Ranks, Traffic};
+
+    let ranks = Ranks::default();
+    assert_eq!((ranks.rank(), ranks.size(), ranks.share(5)), (0, 1, 0..5));
+    assert_eq!((ranks.agree(ranks.gather(&[1.0]))?, ranks.traffic()), (vec![1.0], Traffic::default()));
+    let data = LeastSquares::distributed(Array2::<f64>::eye(2), array![3.0, 0.5], &ranks)?;
+    assert!(is_near(Regularized::new(data, Power::new(1.0)?, 1.0)?.solve()?.coefficients(), [2.0, 0.0]));
     Ok(())
 }

@@ -46,7 +46,11 @@ unsafe impl GlobalAlloc for Allocator {
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         unsafe {
-            if is_limited() { System.realloc(block, layout, size) } else { MiMalloc.realloc(block, layout, size) }
+            if is_limited() {
+                System.realloc(block, layout, size)
+            } else {
+                MiMalloc.realloc(block, layout, size)
+            }
         }
     }
 
