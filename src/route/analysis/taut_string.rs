@@ -1,10 +1,18 @@
 //! Weighted total variation of a signal, solved directly by the taut string.
 //!
 //! The running sum of the solution is the shortest path through a tube around that of the data,
-//! whose half-width at each step is the step's weight. Two convex hulls, of the tube's ceiling and
-//! of its floor, find the path in one pass, in linear time whatever the data.
+//! whose half-width at each step is the step's weight. A scan for each segment's end is quickest, but
+//! on smooth data it goes over the same samples again and again. Two convex hulls, of the tube's
+//! ceiling and of its floor, then find the rest in one pass, so the time is linear whatever the data.
 //!
-//! P. Davies and A. Kovac, *Local extremes, runs, strings and multiresolution* (2001).
+//! P. Davies and A. Kovac, *Local extremes, runs, strings and multiresolution* (2001); L. Condat, *A direct
+//! algorithm for 1D total variation denoising* (2013).
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+/// The hulls take over once the scans have gone over this many samples for each that is settled.
+const MOST_RESCANS: usize = 8;
 
 /// Samples up to `end` that share a value.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,26 +90,88 @@ pub(super) fn denoise(
 ) -> Vec<Segment> {
     // Sums are taken from the first sample, so that an offset costs no digits.
     let base = sample(0).1 / sample(0).0;
+    let centred = |k: usize| {
+        let (mass, moment) = sample(k);
+        (mass, moment - mass * base)
+    };
+    let width = |k: usize| if k + 1 < len { weight(k) } else { 0.0 };
+    let tube = Tube { len, sample: centred, width };
     let mut segments = Vec::new();
     let mut fix =
         |piece: &Piece| segments.push(Segment { end: piece.end, level: base + piece.rise() / piece.mass });
-    let (mut ceiling, mut floor) = (Hull::default(), Hull::default());
-    let (mut mass, mut sum, mut from) = (0.0, 0.0, 0.0);
-    for k in 0..len {
-        let (own_mass, moment) = sample(k);
-        mass += own_mass;
-        sum += moment - own_mass * base;
-        let to = if k + 1 < len { weight(k) } else { 0.0 };
-        if to == f64::INFINITY {
-            continue;
-        }
-        ceiling.extend(Piece { end: k + 1, mass, sum, from, to }, 1.0, &mut floor, &mut fix);
-        floor.extend(Piece { end: k + 1, mass, sum, from: -from, to: -to }, -1.0, &mut ceiling, &mut fix);
-        (mass, sum, from) = (0.0, 0.0, to);
+    let (mut start, mut from, mut scanned) = (0, 0.0, 0);
+    while start < len && scanned <= MOST_RESCANS * start + len {
+        let (piece, reach) = tube.scan(start, from);
+        fix(&piece);
+        scanned += reach - start;
+        (start, from) = (piece.end, piece.to);
     }
-    // The tube closes at the end, so both hulls are the rest of the string.
-    ceiling.pieces[ceiling.first..].iter().for_each(fix);
+    tube.by_hulls(start, from, fix);
     segments
+}
+
+/// Each sample's mass and moment, and the half-width after it, which is 0 at the end.
+struct Tube<S, W> {
+    len: usize,
+    sample: S,
+    width: W,
+}
+
+impl<S: Fn(usize) -> (f64, f64), W: Fn(usize) -> f64> Tube<S, W> {
+    /// The straight piece of the string that leaves `start` at this height, and how far it had to look.
+    fn scan(&self, start: usize, from: f64) -> (Piece, usize) {
+        // The steepest slope that stays below the ceiling, the flattest above the floor, and where they touch.
+        let (mut steepest, mut ceiling_end) = (f64::INFINITY, start + 1);
+        let (mut flattest, mut floor_end) = (f64::NEG_INFINITY, start + 1);
+        let (mut mass, mut sum) = (0.0, 0.0);
+        for k in start..self.len {
+            let (own_mass, moment) = (self.sample)(k);
+            mass += own_mass;
+            sum += moment;
+            let (width, share) = ((self.width)(k), 1.0 / mass);
+            let (high, low) = ((sum + (width - from)) * share, (sum - (width + from)) * share);
+            if low > steepest {
+                return (self.piece(start..ceiling_end, from, 1.0), k + 1);
+            }
+            if high < flattest {
+                return (self.piece(start..floor_end, from, -1.0), k + 1);
+            }
+            ceiling_end = select_unpredictable(high <= steepest, k + 1, ceiling_end);
+            floor_end = select_unpredictable(low >= flattest, k + 1, floor_end);
+            steepest = if high < steepest { high } else { steepest };
+            flattest = if low > flattest { low } else { flattest };
+        }
+        (Piece { end: self.len, mass, sum, from, to: 0.0 }, self.len)
+    }
+
+    /// The piece over these samples that ends on the ceiling (`side` = 1) or the floor (−1).
+    fn piece(&self, samples: Range<usize>, from: f64, side: f64) -> Piece {
+        let end = samples.end;
+        let add = |(mass, sum), (own_mass, moment)| (mass + own_mass, sum + moment);
+        let (mass, sum) = samples.map(&self.sample).fold((0.0, 0.0), add);
+        Piece { end, mass, sum, from, to: side * (self.width)(end - 1) }
+    }
+
+    /// Gives `fix` all pieces from `start` on, where the string has this height.
+    fn by_hulls(&self, start: usize, height: f64, mut fix: impl FnMut(&Piece)) {
+        let (mut ceiling, mut floor) = (Hull::default(), Hull::default());
+        let (mut mass, mut sum, mut from) = (0.0, 0.0, [height; 2]);
+        for k in start..self.len {
+            let (own_mass, moment) = (self.sample)(k);
+            mass += own_mass;
+            sum += moment;
+            let to = (self.width)(k);
+            if to == f64::INFINITY {
+                continue;
+            }
+            let end = k + 1;
+            ceiling.extend(Piece { end, mass, sum, from: from[0], to }, 1.0, &mut floor, &mut fix);
+            floor.extend(Piece { end, mass, sum, from: from[1], to: -to }, -1.0, &mut ceiling, &mut fix);
+            (mass, sum, from) = (0.0, 0.0, [to, -to]);
+        }
+        // The tube closes at the end, so both hulls are the rest of the string.
+        ceiling.pieces[ceiling.first..].iter().for_each(fix);
+    }
 }
 
 #[cfg(test)]
@@ -113,13 +183,18 @@ mod tests {
     fn the_string_meets_the_optimality_conditions() {
         for seed in 0..2000 {
             let mut random = Random::new(seed);
-            let len = 1 + random.below(30);
+            let len = 1 + random.below(if seed % 5 == 0 { 300 } else { 30 });
             // Whole numbers make ties, which rounding must not break.
             let grain = |value: f64| if seed % 2 == 0 { (3.0 * value).round() } else { value };
-            let y: Vec<f64> = random.uniform(len).into_iter().map(grain).collect();
+            let mut y: Vec<f64> = random.uniform(len).into_iter().map(grain).collect();
             let masses: Vec<f64> = (0..len).map(|_| [1.0, 1.0, 0.1, 7.0][random.below(4)]).collect();
-            let weights: Vec<f64> =
+            let mut weights: Vec<f64> =
                 (0..len).map(|_| [0.0, 0.1, 0.5, 0.5, 2.0, 1e30, f64::INFINITY][random.below(7)]).collect();
+            if seed % 5 == 0 {
+                // A gentle ramp, on which the hulls take over.
+                y = (0..len).map(|k| 1e-3 * k as f64).collect();
+                weights.fill(3.0);
+            }
             let mut x = Vec::new();
             for segment in denoise(len, |k| (masses[k], masses[k] * y[k]), |k| weights[k]) {
                 x.resize(segment.end, segment.level);
