@@ -1,7 +1,7 @@
 """What a learned penalty gains on unseen signals under the default `solve`: the tables of docs/learning.md.
 
     python benches/compare/learning.py --seeds 2 3 4
-    python benches/compare/learning.py --seeds 2 --faces orl_faces.npz faces-cosine
+    python benches/compare/learning.py --seeds 2 --faces orl_faces.npz faces
 
 Each baseline is the best of its kind on the unseen signals themselves, which favours it.
 """
@@ -110,6 +110,17 @@ class Bench:
     def uniform(self, result: Report) -> tuple[float, float]:
         return self.error(f"--alpha {result['uniform_alpha']} --p {result['uniform_p']}"), result["uniform_p"]
 
+    def with_true_support(self) -> str:
+        """The error of least squares on each signal's own nonzeros, where the data determine them."""
+        a, unseen = self.task.a, self.task.unseen
+        if np.count_nonzero(unseen, axis=0).max() > len(a):
+            return ""
+        wrong = [
+            np.linalg.lstsq(a[:, x != 0], y)[0] - x[x != 0]
+            for x, y in zip(unseen.T, np.load(self.folder / "Y.npy").T, strict=True)
+        ]
+        return f"{10 * np.log10(np.sum(np.concatenate(wrong) ** 2) / np.sum(unseen**2)):.1f}"
+
 
 def measure(bench: Bench) -> list[str]:
     result = bench.learn()
@@ -122,6 +133,7 @@ def measure(bench: Bench) -> list[str]:
     return [
         *(f"{error:.1f} (p = {p:g})" for error, p in baselines),
         f"{learned:.1f}",
+        bench.with_true_support(),
         *(f"{error - learned:.1f}" for error, _ in baselines),
         f"{result['learn_seconds']:.0f}",
     ]
@@ -142,7 +154,7 @@ def main() -> None:
     for name in set(args.tasks) - set(tasks):
         parser.error(f"there is no task {name}; choose from {', '.join(tasks)}, or give --faces")
 
-    errors = ["single α and p", "weights at a fixed p", "weights and p"]
+    errors = ["single α and p", "weights at a fixed p", "weights and p", "true support"]
     print_header("signals", "seed", "rows", *errors, "gain over single", "gain over fixed p", "seconds")
     for name in args.tasks or tasks:
         for seed in args.seeds:

@@ -14,7 +14,7 @@ use crate::linear::{Stop, conjugate_gradients};
 use crate::penalty::Family;
 use crate::problem::{Regularized, RightHandSide};
 
-/// ε, in units of each coefficient. A smaller one learned no better, and leaves zeros without a gradient.
+/// ε, in units of each coefficient. A smaller one learns no better.
 const SMOOTHING: f64 = 0.1;
 /// The reweighted steps in which ε falls from a coefficient's unit to its last value, from a cold start.
 const CONTINUATION_STEPS: usize = 10;

@@ -30,7 +30,7 @@ impl Learned {
         &self.0.exponents
     }
 
-    /// Whether training beat the best single α and p by more than chance would. If not, the penalty
+    /// Whether training beat the best single α and p by more than chance would, or halved its error. If not, the penalty
     /// is that uniform one.
     pub fn has_gained(&self) -> bool {
         self.0.has_gained

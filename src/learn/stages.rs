@@ -21,6 +21,8 @@ const FINAL_ROUNDS: [Round; 3] =
     [Round { share: 12, survivors: 4 }, Round { share: 3, survivors: 2 }, Round { share: 1, survivors: 1 }];
 /// A gain counts once it is this many standard errors.
 const SIGNIFICANCE: f64 = 2.0;
+/// So does one that leaves this share of the error. Where it spares a few failures, no test has the power to see it.
+const CLEAR_GAIN: f64 = 0.5;
 
 fn starts(training: &Training) -> &'static [Start] {
     if training.parameters.fixed_exponent.is_some() { &STARTS[..1] } else { &STARTS }
@@ -136,8 +138,8 @@ impl Run {
     }
 }
 
-/// Whether the error is lower, and by more than chance in a paired t-test. Where a few failures make
-/// up most of the squared errors, no test on those has any power, so their roots are tested too.
+/// Whether the error is far lower, or lower by more than chance in a paired t-test. Squared errors
+/// have heavy tails, so their roots are tested too.
 fn is_better(trained: &Candidate, uniform: &Candidate) -> bool {
     let is_significant = |size: fn(f64) -> f64| {
         let gains = || uniform.errors.iter().zip(&trained.errors).map(|(&old, &new)| size(old) - size(new));
@@ -146,5 +148,7 @@ fn is_better(trained: &Candidate, uniform: &Candidate) -> bool {
         let variance = gains().map(|gain| (gain - mean).powi(2)).sum::<f64>() / (count - 1.0);
         mean > SIGNIFICANCE * (variance / count).sqrt()
     };
-    trained.error() < uniform.error() && (is_significant(|square| square) || is_significant(f64::sqrt))
+    let is_clear = trained.error() < CLEAR_GAIN * uniform.error();
+    trained.error() < uniform.error()
+        && (is_clear || is_significant(|square| square) || is_significant(f64::sqrt))
 }

@@ -67,3 +67,20 @@ fn a_start_picks_the_nearest_minimum() {
         assert_close(&folder.converge(command).0, &start, 1e-6);
     }
 }
+
+#[test]
+fn a_thorough_search_takes_every_model_and_ends_no_higher() {
+    let folder = Folder::new();
+    folder.write_vector("y.csv", &[0.1, 2.0, 2.3, 1.9, -0.2, 0.0, 1.1, 0.9]);
+    folder.write_vector("kernel.csv", &[0.5, 1.0, 0.5]);
+    folder.write_vector("groups.csv", &[1.0, 1.0, 2.0, 2.0, 3.0, 3.0, 4.0, 4.0]);
+    for model in
+        ["--kernel kernel.csv", "--kernel kernel.csv --groups groups.csv", "--identity --differences"]
+    {
+        let objective = |flags: &str| {
+            let (_, json) = folder.converge(&format!("solve {model} --data y.csv --alpha 0.2 {flags}"));
+            json["objective"].as_f64().unwrap()
+        };
+        assert!(objective("--thorough") <= objective("") * (1.0 + 1e-9), "{model}");
+    }
+}

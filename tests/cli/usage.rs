@@ -59,7 +59,6 @@ fn a_flag_that_does_not_apply_is_never_ignored() {
         ("--isotropic", "--differences"),
         ("--accelerate", "--solver irls"),
         ("--thorough --solver irls", "--solver auto"),
-        ("--thorough --differences", "--thorough does not apply"),
         ("--eps-end 1e-3", "apply only to --solver irls"),
         ("--solver irls --eps-start 1e-3 --eps-end 1", "must not be above"),
         ("--threads 0", "--threads"),

@@ -21,6 +21,13 @@ fn signals(random: &mut Random, count: usize) -> Matrix {
     })
 }
 
+/// The same with 12 more zeros. Nine measurements then suffice only if the penalty knows where they are.
+fn long_signals(random: &mut Random, count: usize) -> Matrix {
+    let mut long = Matrix::zeros((24, count));
+    long.slice_mut(s![..12, ..]).assign(&signals(random, count));
+    long
+}
+
 fn small(seed: u64) -> Training {
     let mut random = Random::new(0);
     Training::simulated(random.matrix(6, 12), signals(&mut random, 40).view(), NOISE, seed).unwrap()
@@ -95,17 +102,17 @@ fn ridge_weights_for_normal_signals_are_wieners() {
 #[test]
 fn the_gain_holds_under_the_default_solver_on_unseen_signals() {
     let mut random = Random::new(2);
-    let a = random.matrix(7, 12);
-    let training = Training::simulated(a.clone(), signals(&mut random, 600).view(), NOISE, 0).unwrap();
+    let a = random.matrix(9, 24);
+    let training = Training::simulated(a.clone(), long_signals(&mut random, 300).view(), NOISE, 0).unwrap();
     let learned = learn(training, 30);
     assert!(learned.has_gained() && learned.error() < learned.uniform_error());
     assert!(learned.weights().iter().all(|weight| weight.is_normal()));
 
-    let unseen = signals(&mut random, 100);
+    let unseen = long_signals(&mut random, 100);
     let error = |penalty: Penalty, alpha: f64| -> f64 {
         let mut random = Random::new(3);
         let errors = unseen.columns().into_iter().map(|x| {
-            let y = a.dot(&x) + NOISE * random.vector(7);
+            let y = a.dot(&x) + NOISE * random.vector(9);
             let problem = Case::new((a.clone(), y), penalty.clone(), alpha).dense();
             (problem.solve().unwrap().into_coefficients() - x).pow2().sum()
         });
@@ -115,7 +122,7 @@ fn the_gain_holds_under_the_default_solver_on_unseen_signals() {
     let best_uniform = uniform.map(|(p, alpha)| error(power(p).into(), alpha)).fold(f64::MAX, f64::min);
     assert_at_most(error(learned.penalty().unwrap(), 1.0), 0.5 * best_uniform, 0.0);
 
-    let y = a.dot(&unseen.column(0)) + NOISE * random.vector(7);
+    let y = a.dot(&unseen.column(0)) + NOISE * random.vector(9);
     let x = Case::new((a, y), learned.penalty().unwrap(), 1.0).dense().solve().unwrap().into_coefficients();
     assert!(max_abs(&x.slice(s![9..]).to_owned()) < 1e-9, "those that are always zero stay zero");
 }
@@ -135,11 +142,11 @@ fn signals_whose_coefficients_are_all_alike_get_the_uniform_penalty() {
 #[test]
 fn coefficients_with_one_label_share_their_term() {
     let mut random = Random::new(5);
-    let training = Training::simulated(random.matrix(7, 12), signals(&mut random, 600).view(), NOISE, 0);
-    let labels = [["dense"; 3], ["rare"; 3], ["rare"; 3], ["zero"; 3]].concat();
+    let training = Training::simulated(random.matrix(7, 24), long_signals(&mut random, 300).view(), NOISE, 0);
+    let labels = [&["dense"; 3][..], &["rare"; 6], &["zero"; 15]].concat();
     let learned = learn(training.unwrap().with_labels(&labels).unwrap(), 10);
     let term = |k: usize| (learned.weights()[k], learned.exponents()[k]);
-    for (j, k) in pairs(0..12, 0..12) {
+    for (j, k) in pairs(0..24, 0..24) {
         assert_eq!(term(j) == term(k), labels[j] == labels[k]);
     }
 }

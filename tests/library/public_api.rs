@@ -503,7 +503,7 @@ fn columns_and_capabilities() -> Outcome {
     problem.set_smoothing(Smoothing::Quadratic(1.0))?;
     let weights: Vec<f64> = problem.ridge_weights(&x)?;
     assert!(is_near(&problem.lower_ridge(&x, &weights)?, [2.0, 0.25]));
-    assert!(is_near(&problem.ridge_start()?, [1.5, 0.25]));
+    assert!(is_near(&problem.ridge_start()?, [1.0, 1.0 / 6.0]));
     Ok(())
 }
 

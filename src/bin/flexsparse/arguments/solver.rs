@@ -62,17 +62,11 @@ impl SolverFlags {
     }
 }
 
-pub(super) fn check(Common { input, model, solver: flags, .. }: &Common) -> Result<(), UsageError> {
+pub(super) fn check(Common { solver: flags, .. }: &Common) -> Result<(), UsageError> {
     let smooths = matches!(flags.solver, SolverName::Irls | SolverName::ReweightedL1 | SolverName::Lbfgs);
-    let lacks_coordinates =
-        input.kernel.is_some() || model.groups.is_some() || model.analysis.is_some() || model.differences;
     refuse_any(&[
         (flags.accelerate && flags.solver != SolverName::Irls, "--accelerate applies only to --solver irls"),
         (flags.thorough && flags.solver != SolverName::Auto, "--thorough applies only to --solver auto"),
-        (
-            flags.thorough && lacks_coordinates,
-            "--thorough does not apply with --kernel, --groups, --analysis or --differences",
-        ),
         (
             flags.eps_start.or(flags.eps_end).is_some() && !smooths,
             "--eps-start and --eps-end apply only to --solver irls, reweighted-l1 and lbfgs",
