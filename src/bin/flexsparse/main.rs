@@ -3,9 +3,8 @@
 //! Work flows one way, and each stage uses only those before it: [`arguments`], [`inputs`], [`run`],
 //! [`results`]. All may use [`formats`], [`numbers`], [`ranks`] and [`terminal`].
 
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 
-mod allocator;
 mod arguments;
 mod formats;
 mod inputs;
