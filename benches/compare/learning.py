@@ -27,7 +27,8 @@ Report = dict[str, Any]
 NOISE = 0.02
 UNSEEN = 300
 UNSEEN_PEOPLE = 10
-FACE_MEASUREMENTS = 256
+FACE_MEASUREMENTS = 128
+FACE_STEPS = 40
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Task:
     unseen: Array
     fixed_exponents: list[float]
     labels: NDArray[np.int64] | None = None
+    steps: int = 200
 
 
 def gaussian(rng: np.random.Generator, rows: int, columns: int) -> Array:
@@ -72,7 +74,7 @@ def faces(rng: np.random.Generator, file: Path, tied: bool) -> Task:
     is_unseen = np.isin(person, rng.choice(np.unique(person), UNSEEN_PEOPLE, replace=False))
     diagonals = np.add.outer(np.arange(side), np.arange(side)).ravel()
     a = gaussian(rng, FACE_MEASUREMENTS, side * side)
-    return Task(a, x[:, ~is_unseen], x[:, is_unseen], [1, 2], diagonals if tied else None)
+    return Task(a, x[:, ~is_unseen], x[:, is_unseen], [1, 2], diagonals if tied else None, FACE_STEPS)
 
 
 class Bench:
@@ -98,6 +100,7 @@ class Bench:
         if self.task.labels is not None:
             self.save(labels=self.task.labels)
             flags += " --labels labels.npy"
+        flags += f" --steps {self.task.steps}"
         outputs = "--output-p p.npy --output-weights w.npy"
         return self.run(f"learn --examples X.npy --noise {NOISE} --seed {self.seed} {outputs} {flags}")
 

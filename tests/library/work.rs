@@ -47,3 +47,14 @@ fn three_rounds_of_total_variation_get_below_the_clean_signal() {
     let outcome = case.build(Form::Sparse).run(Run::new(SolverKind::Auto).max_iters(3)).unwrap();
     assert_at_most(case.objective(outcome.x()), case.objective(&clean), 0.0);
 }
+
+#[test]
+fn newton_steps_pass_through_zero_under_a_ridge() {
+    let mut random = Random::new(0);
+    let (a, y) = (random.matrix(60, 240), random.vector(60));
+    let expected = oracle::ridge(&a, &y, 1e-4);
+    let outcome = Case::new((a, y), power(2.0), 1e-4).dense().run(Run::new(SolverKind::Auto)).unwrap();
+    assert_near(outcome.x(), &expected, 1e-4);
+    // One step is exact, so each working set needs no more.
+    assert!(outcome.state.get_func_counts()["factorization_count"] <= outcome.solution.iterations());
+}

@@ -62,6 +62,13 @@ impl<'a> Block<'a> {
         x[self.start] == 0.0 && x[self.range()].iter().all(|&x| x == 0.0)
     }
 
+    /// Whether a step through zero must stop there, since the penalty has a kink or nearly one.
+    pub fn has_kink(&self) -> bool {
+        /// Above this exponent, a Newton step on t^p that passes zero ends nearer to it than it began.
+        const SMOOTH_EXPONENT: f64 = 1.5;
+        self.level > 0.0 && self.phi.exponent().is_none_or(|p| p <= SMOOTH_EXPONENT)
+    }
+
     /// The penalty at a magnitude, whose sign does not count.
     #[inline]
     pub fn penalty(&self, t: f64) -> f64 {

@@ -163,7 +163,7 @@ impl<'a> Subproblem<'a> {
         for block in places.iter().map(|&place| &self.blocks[place]) {
             let (new, later) = rest.split_at_mut(block.len);
             let along: f64 = new.iter().zip(&self.x[block.range()]).map(|(new, old)| new * old).sum();
-            if block.level > 0.0 && along <= 0.0 {
+            if block.has_kink() && along <= 0.0 {
                 new.fill(0.0);
             } else if self.model.nonnegative {
                 new.iter_mut().for_each(|value| *value = value.max(0.0));

@@ -45,7 +45,7 @@ impl Newton {
         let mut target = stepped(&face.x, -1.0, &direction);
         let has_kink: Vec<bool> = (face.places.iter().map(|&place| &subproblem.blocks[place]))
             .flat_map(|block| {
-                let is_bounded = block.level > 0.0 || subproblem.model.nonnegative;
+                let is_bounded = block.has_kink() || subproblem.model.nonnegative;
                 std::iter::repeat_n(block.len == 1 && is_bounded, block.len)
             })
             .collect();
