@@ -3,10 +3,11 @@
 //! Work flows one way, and each stage uses only those before it: [`arguments`], [`inputs`], [`run`],
 //! [`results`]. All may use [`formats`], [`numbers`], [`ranks`] and [`terminal`].
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod arguments;
 mod formats;
+mod heap;
 mod inputs;
 mod numbers;
 mod ranks;
@@ -29,7 +30,9 @@ const WRONG_USAGE: u8 = 2;
 const STOPPED_EARLY: u8 = 3;
 
 fn main() -> ExitCode {
-    match Arguments::parse().command {
+    let command = Arguments::parse().command;
+    heap::prepare(formats::memory_limit());
+    match command {
         Command::Fit(command) if command.common().input.mpi => ranks::run(|| fit(*command), conclude),
         Command::Fit(command) => conclude(fit(*command)),
         Command::Predict(flags) => conclude(predict(&flags)),

@@ -42,7 +42,7 @@ pub use complex::{Layout, RealOrComplex, Values, read_any_signal, read_columns, 
 pub use destination::Destination;
 pub use image::write_png;
 pub use matrix::{Matrix, NamedMatrix, Sparse};
-pub use memory::check_bytes as check_memory;
+pub use memory::{check_bytes as check_memory, limit as memory_limit};
 pub use share::{read_matrix_share, read_vector_share};
 pub use source::Source;
 pub use table::{Category, NewColumn, NewRows, Table, TableOptions};

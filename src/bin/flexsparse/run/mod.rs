@@ -30,16 +30,14 @@ use crate::ranks;
 
 /// Starts the threads, and listens for a request to stop.
 pub fn prepare(threads: Option<u16>) -> Result<()> {
-    let mut threads = threads.map(usize::from);
+    let mut threads = threads.map_or_else(default_threads, usize::from);
     if ranks::world().size() > 1 {
         // The bits of a large factorization depend on the threads, and ranks must agree to the bit.
-        let own = threads.unwrap_or_else(default_threads);
-        threads = ranks::gather_counts(own)?.into_iter().min();
+        threads = ranks::gather_counts(threads)?.into_iter().min().unwrap_or(threads);
     }
-    if let Some(threads) = threads {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
-        pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
-    }
+    // As one of the pool, this thread works on each parallel step, and need not be woken after it.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
+    pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
     launch::handle_interrupts()
 }
 
