@@ -1,5 +1,7 @@
 //! A seeded generator whose stream no dependency can change: checkpoints and folds rely on it.
 
+use crate::kernel::vectorized;
+
 /// SplitMix64.
 pub(crate) struct Random(u64);
 
@@ -8,6 +10,7 @@ impl Random {
         Self(seed)
     }
 
+    #[inline(always)]
     pub fn bits(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let z = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -39,6 +42,18 @@ impl Random {
 
     /// Entries in (−1, 1) that `f32` holds exactly.
     pub fn uniform(&mut self, len: usize) -> Vec<f64> {
-        (0..len).map(|_| ((self.bits() >> 41) as f64 + 0.5) / f64::from(1 << 22) - 1.0).collect()
+        let mut values = vec![0.0; len];
+        // A copy of the state stays in a register, so that the loop vectorizes.
+        let mut random = Self(self.0);
+        *self = vectorized(
+            #[inline(always)]
+            || {
+                for value in &mut values {
+                    *value = (f64::from((random.bits() >> 41) as i32) + 0.5) / f64::from(1 << 22) - 1.0;
+                }
+                random
+            },
+        );
+        values
     }
 }

@@ -5,9 +5,10 @@ use ndarray::Array1;
 
 use crate::capability::Objective;
 use crate::error::Error;
+use crate::kernel::are_equal;
 use crate::operator::Form;
 use crate::penalty::Smoothing;
-use crate::problem::{DataTerm, Regularized};
+use crate::problem::{DataTerm, Evaluation, Host, Regularized};
 use crate::solver::{Auto, Status};
 use crate::vector::Vector;
 
@@ -75,14 +76,15 @@ impl<P: Vector> Solution<P> {
             return Err(Error::invalid("the state is not that of a finished run"));
         };
         let (model, x) = problem.model_at(iterate)?;
+        let last = model.evaluate(x)?;
         let status = match claimed {
-            Some(Status::Converged) | None if is_converged(problem, iterate)? => Status::Converged,
+            Some(Status::Converged) | None if is_converged(problem, iterate, &last)? => Status::Converged,
             Some(Status::Converged) => Status::Stalled,
             Some(status) => status,
             None if state.iter >= state.max_iters => Status::IterationLimit,
             None => Status::Interrupted,
         };
-        let point = model.evaluate(model.storable(model.snapped(&x, model.smoothing)?))?;
+        let point = model.evaluate(model.storable(model.snapped(&last.x, model.smoothing)?))?;
         let has_ended = matches!(status, Status::Converged | Status::Stalled | Status::LineSearchFailed);
         let status = if has_ended && model.is_separated(&point.x)? { Status::Separated } else { status };
         let loss = model.data.loss();
@@ -194,13 +196,17 @@ impl<P: Vector> Solution<P> {
 }
 
 /// Whether the residual at x, under the problem's smoothing, is within the run's tolerance.
-fn is_converged<D: DataTerm>(problem: &Regularized<D>, x: &D::Param) -> Result<bool, Error> {
-    let (model, reals) = problem.run_model_at(x)?;
-    let point = model.evaluate(reals)?;
+fn is_converged<D: DataTerm>(
+    problem: &Regularized<D>,
+    x: &D::Param,
+    point: &Evaluation,
+) -> Result<bool, Error> {
+    let model = problem.run_model()?;
+    let certified = problem.session.certified.as_deref();
     let residual = match model.smoothing {
-        _ if problem.session.certified.as_deref() == Some(&*x.to_reals()) => 0.0,
-        Smoothing::None => model.stationarity(&point)?,
+        _ if certified.is_some_and(|certified| are_equal(certified, &x.to_reals())) => 0.0,
+        Smoothing::None => model.stationarity(point)?,
         _ => problem.residual(x).map_err(|error| Error::callback("the residual", error))?,
     };
-    Ok(residual <= model.tolerance && model.free_residual(&point)? <= model.tolerance)
+    Ok(residual <= model.tolerance && model.free_residual(point)? <= model.tolerance)
 }

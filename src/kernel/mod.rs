@@ -14,6 +14,15 @@ pub(crate) fn worth_threads(work: usize) -> bool {
     work >= 1 << 19 && rayon::current_num_threads() > 1
 }
 
+/// Runs two jobs, side by side if their multiply-adds repay that.
+pub(crate) fn both<A: Send, B: Send>(
+    work: usize,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if worth_threads(work) { rayon::join(first, second) } else { (first(), second()) }
+}
+
 /// Has the allocator keep freed vectors for reuse.
 ///
 /// glibc hands large blocks back to the system at once, and the next step then pays a page fault
@@ -43,6 +52,12 @@ pub(crate) fn max_abs(values: &[f64]) -> f64 {
     ))
 }
 
+/// The larger of two magnitudes. A NaN wins, as in [`max_abs`].
+#[inline(always)]
+pub(crate) fn larger_magnitude(a: f64, b: f64) -> f64 {
+    f64::from_bits(a.abs().to_bits().max(b.abs().to_bits()))
+}
+
 /// The sum of a function of each value, in lanes, so that it vectorizes.
 #[inline]
 pub(crate) fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
@@ -68,6 +83,11 @@ pub(crate) fn are_equal(a: &[f64], b: &[f64]) -> bool {
         )
     };
     a.len() == b.len() && !a.chunks(BLOCK).zip(b.chunks(BLOCK)).any(differs)
+}
+
+/// Whether all values are zero. It looks no further than the first block that is not.
+pub(crate) fn is_zero(values: &[f64]) -> bool {
+    values.chunks(256).all(|block| max_abs(block) == 0.0)
 }
 
 /// The rows of a row-major matrix that are not all zero.
@@ -131,6 +151,35 @@ pub(crate) fn max_product(a: &[f64], b: &[f64]) -> f64 {
         #[inline(always)]
         || a.iter().zip(b).fold(0, |largest, (a, b)| (a * b).abs().to_bits().max(largest)),
     ))
+}
+
+/// The largest |a_k − b_k|.
+pub(crate) fn max_difference(a: &[f64], b: &[f64]) -> f64 {
+    f64::from_bits(vectorized(
+        #[inline(always)]
+        || a.iter().zip(b).fold(0, |largest, (a, b)| (a - b).abs().to_bits().max(largest)),
+    ))
+}
+
+/// A function of each value, on the widest instructions.
+#[inline]
+pub(crate) fn mapped(values: &[f64], function: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut out = values.to_vec();
+    update(&mut out, function);
+    out
+}
+
+/// The same in place.
+#[inline]
+pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64) {
+    vectorized(
+        #[inline(always)]
+        move || {
+            for value in values {
+                *value = function(*value);
+            }
+        },
+    );
 }
 
 /// `x + step * direction`.

@@ -22,8 +22,8 @@ impl SparseMatrix {
         Ok(Self {
             rows,
             starts: (0..=n).map(|k| (2 * k).saturating_sub(1).min(2 * rows)).collect(),
-            indices: (0..2 * rows).map(|place| (place / 2) as u32).collect(),
-            values: (0..2 * rows).map(|place| if place % 2 == 0 { -1.0 } else { 1.0 }).collect(),
+            indices: (0..rows as u32).map(|row| [row; 2]).collect::<Vec<_>>().into_flattened(),
+            values: vec![[-1.0, 1.0]; rows].into_flattened(),
         })
     }
 
@@ -48,18 +48,20 @@ impl SparseMatrix {
     /// Whether a matrix of the shape of [`differences`](Self::differences) has its entries.
     pub(crate) fn is_differences(&self) -> bool {
         let stored = 2 * self.rows;
-        // Folds without an early exit vectorize.
         let starts = self.starts.iter().enumerate();
         let rows = self.indices.as_chunks::<2>().0.iter().enumerate();
+        let values = self.values.as_chunks::<2>().0.iter();
+        // Folds without an early exit vectorize.
         self.values.len() == stored
-            && starts.fold(true, |all, (k, &start)| all & (start == (2 * k).saturating_sub(1).min(stored)))
-            && rows.fold(true, |all, (row, pair)| all & (*pair == [row as u32; 2]))
-            && self
-                .values
-                .as_chunks::<2>()
-                .0
-                .iter()
-                .fold(true, |all, [a, b]| all & (*a == -1.0) & (*b == 1.0))
+            && vectorized(
+                #[inline(always)]
+                || {
+                    starts
+                        .fold(true, |all, (k, &start)| all & (start == (2 * k).saturating_sub(1).min(stored)))
+                        & rows.fold(true, |all, (row, &[a, b])| all & (a == row as u32) & (b == row as u32))
+                        & values.fold(true, |all, &[a, b]| all & (a == -1.0) & (b == 1.0))
+                },
+            )
     }
 
     /// The same for [`differences_2d`](Self::differences_2d).

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::ColumnView;
 use crate::error::Error;
-use crate::kernel::{max_abs, support, vectorized, worth_threads};
+use crate::kernel::{both, max_abs, support, vectorized, worth_threads};
 use crate::vector::Float;
 
 /// A sparse matrix, built from the arrays that SciPy and sprs use.
@@ -147,31 +147,11 @@ impl SparseMatrix {
 
     /// Sorts each column, and sums repeats.
     fn tidied(mut self) -> Self {
-        // The columns are in order if the indices fail to rise only where one of them starts.
-        let falls_at = |place: usize| {
-            (1..self.indices.len()).contains(&place) && self.indices[place - 1] >= self.indices[place]
-        };
-        let at_starts = self.starts.windows(2).filter(|ends| ends[0] < ends[1] && falls_at(ends[0])).count();
-        let pairs = self.indices.iter().zip(self.indices.get(1..).unwrap_or_default());
-        if at_starts
-            == vectorized(
-                #[inline(always)]
-                || pairs.fold(0, |falls, (a, b)| falls + usize::from(a >= b)),
-            )
-        {
+        if self.is_in_order() {
             return self;
         }
-        // SciPy's products leave each column in falling order.
-        let mut is_in_order = true;
-        for ends in self.starts.windows(2) {
-            let rows = &mut self.indices[ends[0]..ends[1]];
-            if rows.first() > rows.last() {
-                rows.reverse();
-                self.values[ends[0]..ends[1]].reverse();
-            }
-            is_in_order &= rows.is_sorted_by(|a, b| a < b);
-        }
-        if is_in_order {
+        self.reverse_falling_columns();
+        if self.is_in_order() {
             return self;
         }
         let (mut column, mut kept) = (Vec::new(), 0);
@@ -191,6 +171,51 @@ impl SparseMatrix {
         self.indices.truncate(kept);
         self.values.truncate(kept);
         self
+    }
+
+    /// Whether the indices fail to rise only where a column starts.
+    fn is_in_order(&self) -> bool {
+        let falls_at = |place: usize| {
+            (1..self.indices.len()).contains(&place) && self.indices[place - 1] >= self.indices[place]
+        };
+        let at_starts = self.starts.windows(2).filter(|ends| ends[0] < ends[1] && falls_at(ends[0])).count();
+        let pairs = self.indices.iter().zip(self.indices.get(1..).unwrap_or_default());
+        let falls = vectorized(
+            #[inline(always)]
+            || pairs.fold(0, |falls, (a, b)| falls + usize::from(a >= b)),
+        );
+        falls == at_starts
+    }
+
+    /// SciPy's products leave each column in falling order.
+    fn reverse_falling_columns(&mut self) {
+        let Self { starts, indices, values, .. } = self;
+        let mut falling: Vec<_> = starts.windows(2).map(|ends| ends[0]..ends[1]).collect();
+        falling.retain(|range| range.len() > 1 && indices[range.start] > indices[range.end - 1]);
+        let work = 4 * values.len();
+        both(
+            work,
+            || falling.iter().for_each(|range| indices[range.clone()].reverse()),
+            || falling.iter().for_each(|range| values[range.clone()].reverse()),
+        );
+    }
+
+    /// Whether shared rows lead from one column to a large share of the others in the same number of
+    /// links, as in a random matrix. No small set of columns then parts the rest, so a factor fills in.
+    pub(crate) fn is_tangled(&self) -> bool {
+        const WIDEST_SHARE: usize = 4;
+        let by_row = self.transposed();
+        let count = self.shape().1;
+        let mut is_new_column = vec![true; count];
+        let mut is_new_row = vec![true; self.rows];
+        let mut front = Vec::from_iter((0..count).max_by_key(|&k| self.starts[k + 1] - self.starts[k]));
+        while !front.is_empty() && WIDEST_SHARE * front.len() < count {
+            let rows = front.iter().flat_map(|&k| self.column_entries(k));
+            let new_rows = rows.filter(|&(i, _)| std::mem::take(&mut is_new_row[i]));
+            let columns = new_rows.flat_map(|(i, _)| by_row.column_entries(i)).map(|(k, _)| k);
+            front = columns.filter(|&k| std::mem::take(&mut is_new_column[k])).collect();
+        }
+        !front.is_empty()
     }
 
     /// No columns yet; [`push_column`](Self::push_column) adds them.

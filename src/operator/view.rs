@@ -11,7 +11,7 @@ use super::dense::Dense;
 use super::matrix_free::{Adjoint, MatrixFree};
 use super::{ComplexEntries, ComplexSparseMatrix, GramBlock, SparseMatrix};
 use crate::error::{Error, Result};
-use crate::kernel::{axpy, dot};
+use crate::kernel::{axpy, dot, max_abs};
 use crate::random::Random;
 use crate::vector::Vector;
 use crate::vector::sealed::Scalar;
@@ -247,9 +247,10 @@ impl View<'_> {
                 (self.adjoint(y)?, probe_norms(self.shape(), |x| self.apply(x), |r| self.adjoint(r))?)
             }
         };
-        let Some(k) = (0..norms.len()).find(|&k| !(norms[k].is_finite() && products[k].is_finite())) else {
+        if max_abs(&norms).is_finite() && max_abs(&products).is_finite() {
             return Ok((products, norms));
-        };
+        }
+        let k = (0..norms.len()).take_while(|&k| norms[k].is_finite() && products[k].is_finite()).count();
         let column = self.block(0..self.shape().0, k..k + 1)?;
         Err(Error::invalid(match column.iter().enumerate().find(|(_, entry)| !entry.is_finite()) {
             Some((row, entry)) => format!("{name}[{row}, {k}] is {entry}, but must be finite"),

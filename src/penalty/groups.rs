@@ -10,6 +10,8 @@ use crate::error::Error;
 pub struct Groups {
     starts: Arc<[usize]>,
     members: Arc<[usize]>,
+    /// Whether the members are 0, 1, 2 and so on, so that each group is a stretch of a vector.
+    is_in_order: bool,
 }
 
 impl Groups {
@@ -19,10 +21,8 @@ impl Groups {
         labelled.sort_by(|a, b| a.0.cmp(&b.0));
         let changes = (1..labelled.len()).filter(|&k| labelled[k - 1].0 != labelled[k].0);
         let end = (!labelled.is_empty()).then_some(labelled.len());
-        Self {
-            starts: std::iter::once(0).chain(changes).chain(end).collect(),
-            members: labelled.iter().map(|entry| entry.1).collect(),
-        }
+        let starts = std::iter::once(0).chain(changes).chain(end).collect();
+        Self::of(starts, labelled.iter().map(|entry| entry.1).collect())
     }
 
     /// The indices of each group. Together they must hold every coefficient exactly once.
@@ -54,7 +54,11 @@ impl Groups {
             *end += set.len();
             Some(*end)
         });
-        Self { starts: std::iter::once(0).chain(ends).collect(), members: sets.concat().into() }
+        Self::of(std::iter::once(0).chain(ends).collect(), sets.concat().into())
+    }
+
+    fn of(starts: Arc<[usize]>, members: Arc<[usize]>) -> Self {
+        Self { is_in_order: members.is_sorted(), starts, members }
     }
 
     /// `count` groups of `width` neighbours each.
@@ -62,6 +66,7 @@ impl Groups {
         Self {
             starts: (0..count + 1).map(|group| group * width).collect(),
             members: (0..count * width).collect(),
+            is_in_order: true,
         }
     }
 
@@ -70,6 +75,7 @@ impl Groups {
         Self {
             starts: self.starts.iter().map(|start| start * width).collect(),
             members: self.members.iter().flat_map(|&k| k * width..(k + 1) * width).collect(),
+            is_in_order: self.is_in_order,
         }
     }
 
@@ -80,7 +86,11 @@ impl Groups {
 
     /// Whether group k is coefficient k alone, for every k.
     pub(super) fn is_identity(&self) -> bool {
-        self.count() == self.entries() && self.members.iter().copied().eq(0..self.entries())
+        self.count() == self.entries() && self.is_in_order
+    }
+
+    pub(super) fn is_in_order(&self) -> bool {
+        self.is_in_order
     }
 
     pub(crate) fn entries(&self) -> usize {

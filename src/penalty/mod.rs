@@ -18,6 +18,7 @@ mod composite;
 mod family;
 mod following;
 mod groups;
+mod imbalance;
 mod mixed;
 mod phi;
 mod power;
@@ -35,6 +36,7 @@ pub use composite::{LinearTimesLogPower, LogPlusPower, LogPower, PowerOfSum, Pow
 pub use family::Family;
 pub use following::FollowsAlpha;
 pub use groups::Groups;
+pub(crate) use imbalance::Imbalance;
 pub(crate) use phi::{Phi, Thresholds};
 pub use power::Power;
 pub(crate) use smoothing::PenaltyHessian;

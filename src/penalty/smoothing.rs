@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::term::{Term, magnitude};
 use super::{Penalty, Phi};
-use crate::kernel::vectorized;
+use crate::kernel::{sum_of, vectorized};
 
 /// What stands in for φ near zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -62,6 +62,9 @@ impl Penalty {
             t => term.level * self.term_value(&term, z, t, smoothing),
         };
         match smoothing {
+            Smoothing::None if self.weights.is_none() && self.is_absolute() && alpha > 0.0 => {
+                alpha * sum_of(z, f64::abs)
+            }
             Smoothing::Shifted(epsilon) if epsilon > 0.0 => self.terms(z.len(), alpha).map(value).sum(),
             _ => self.nonzero_terms(z, alpha).map(value).sum(),
         }

@@ -6,7 +6,7 @@ use super::mixed::MixedNorm;
 use super::{Groups, Penalty, Phi, Thresholds};
 use crate::kernel::{dot, max_abs};
 
-/// From this many reals in a coefficient, a vector kernel repays its call.
+/// From this many reals in a stretch, a vector kernel repays its call.
 const WIDE: usize = 16;
 
 pub(crate) struct Term<'a> {
@@ -16,6 +16,8 @@ pub(crate) struct Term<'a> {
     pub level: f64,
     group: Option<&'a [usize]>,
     width: usize,
+    /// The members come in stretches of this many neighbours.
+    stretch: usize,
 }
 
 impl Term<'_> {
@@ -29,7 +31,9 @@ impl Term<'_> {
     pub fn norm(&self, z: &[f64]) -> f64 {
         match self.group {
             None => z[self.index].abs(),
-            Some(_) if self.width >= WIDE => self.rows(z).map(|row| dot(row, row)).sum::<f64>().sqrt(),
+            Some(_) if self.stretch >= WIDE => {
+                self.stretches(z).map(|part| dot(part, part)).sum::<f64>().sqrt()
+            }
             Some(members) => members.iter().map(|&k| z[k] * z[k]).sum::<f64>().sqrt(),
         }
     }
@@ -39,7 +43,7 @@ impl Term<'_> {
     pub fn largest(&self, values: &[f64]) -> f64 {
         match self.group {
             None => values[self.index],
-            Some(_) if self.width >= WIDE => self.rows(values).map(max_abs).fold(0.0, f64::max),
+            Some(_) if self.stretch >= WIDE => self.stretches(values).map(max_abs).fold(0.0, f64::max),
             Some(members) => members.iter().map(|&k| values[k]).fold(0.0, f64::max),
         }
     }
@@ -68,9 +72,8 @@ impl Term<'_> {
         self.members().chunks_exact(self.width)
     }
 
-    /// The reals of each of the term's coefficients, which lie together.
-    fn rows<'z>(&self, z: &'z [f64]) -> impl Iterator<Item = &'z [f64]> {
-        self.coefficients().map(move |reals| &z[reals[0]..][..reals.len()])
+    fn stretches<'z>(&self, z: &'z [f64]) -> impl Iterator<Item = &'z [f64]> {
+        self.members().chunks_exact(self.stretch).map(move |reals| &z[reals[0]..][..reals.len()])
     }
 
     /// `f` of each coefficient's magnitude in the term's part of z.
@@ -92,12 +95,15 @@ impl Penalty {
     #[inline(always)]
     pub(crate) fn term(&self, index: usize, alpha: f64) -> Term<'_> {
         let weight = self.weights.as_ref().map_or(1.0, |weights| weights[index]);
+        let group = self.groups.as_ref().map(|groups| groups.members(index));
+        let is_in_order = self.groups.as_ref().is_some_and(Groups::is_in_order);
         Term {
             index,
             phi: self.listed.get(index).or(self.rest.as_ref()).unwrap_or(&Phi::ABSOLUTE),
             level: if weight.is_infinite() { weight } else { alpha * weight },
-            group: self.groups.as_ref().map(|groups| groups.members(index)),
+            group,
             width: self.width,
+            stretch: group.filter(|_| is_in_order).map_or(self.width, <[usize]>::len),
         }
     }
 

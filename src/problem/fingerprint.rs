@@ -5,6 +5,7 @@
 
 use super::Model;
 use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::vectorized;
 use crate::operator::Form;
 use crate::penalty::Phi;
 use crate::random::Random;
@@ -20,7 +21,11 @@ impl Part {
         data.hash([model.size() as u64]);
         data.sum(&model.origin.at_zero.gradient);
         // What zero does not show of the data term, one other point does.
-        let mut probe: Vec<f64> = (0..model.size()).map(|k| (64 + 37 * k % 61) as f64 / 4096.0).collect();
+        let probe = |stride: usize| {
+            let mut x = vec![0.0; model.size()];
+            (0..x.len()).step_by(stride).for_each(|k| x[k] = (64 + 37 * k % 61) as f64 / 4096.0);
+            x
+        };
         if let Some(loss) = model.data.loss() {
             loss.rows.inputs().into_iter().for_each(|input| data.hash_floats(input));
             data.sum(&loss.rows.samples());
@@ -31,17 +36,17 @@ impl Part {
                 data.hash_floats(if model.data.loss().is_some() { &[] } else { quadric.target });
                 data.hash((quadric.width > 1).then_some(quadric.width as u64));
                 data.sum(quadric.scales.unwrap_or_default());
+                let mut stride = 1;
                 if quadric.gram.map.has_entries() && !matches!(quadric.gram.form, Form::Given) {
                     // The norms and Aᵀy cover every column already, so a few save a pass over A.
                     data.sum(quadric.norms);
-                    let stride = probe.len().div_ceil(16);
-                    probe.chunks_mut(stride).for_each(|chunk| chunk[1..].fill(0.0));
+                    stride = model.size().div_ceil(16);
                 }
-                data.sum(&quadric.gram.image(&probe)?);
+                data.sum(&quadric.gram.image(&probe(stride))?);
             }
             None => {
                 data.sum(&[model.origin.at_zero.value]);
-                model.try_evaluate(probe)?.inspect(|there| data.sum(&there.gradient));
+                model.try_evaluate(probe(1))?.inspect(|there| data.sum(&there.gradient));
             }
         }
         data.sums.extend(model.origin.reference.iter().flatten().map(|&x| (x, REFERENCE)));
@@ -70,13 +75,22 @@ impl Part {
     }
 
     fn sum(&mut self, values: &[f64]) {
-        let (mut sums, mut random) = ([(0.0, 0.0); 8], Random::new(5));
-        for values in values.chunks(8) {
-            for ((sum, value), byte) in sums.iter_mut().zip(values).zip(random.bits().to_le_bytes()) {
-                *sum = (sum.0 + value * (f64::from(byte) - 127.5), sum.1 + 128.0 * value.abs());
-            }
-        }
-        self.sums.extend(sums);
+        let (blocks, rest) = values.as_chunks::<8>();
+        let last: [f64; 8] = std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0.0));
+        let [signed, sizes] = vectorized(
+            #[inline(always)]
+            || {
+                let mut random = Random::new(5);
+                let mut sums = [[0.0; 8]; 2];
+                for block in blocks.iter().chain([&last]) {
+                    let bytes = random.bits().to_le_bytes();
+                    sums[0] = std::array::from_fn(|i| sums[0][i] + block[i] * (f64::from(bytes[i]) - 127.5));
+                    sums[1] = std::array::from_fn(|i| sums[1][i] + 128.0 * block[i].abs());
+                }
+                sums
+            },
+        );
+        self.sums.extend(signed.into_iter().zip(sizes));
     }
 
     fn matches(&self, other: &Self, tolerance: f64) -> bool {

@@ -282,11 +282,17 @@ impl<'a> Local<'a> {
         self.cache.get().group_block(self.indices[slots[0]], compute)
     }
 
+    /// A copy of the columns in these slots.
+    pub fn sparse_columns(&self, slots: &[usize]) -> SparseMatrix {
+        let mut columns = SparseMatrix::with_rows(self.rows());
+        slots.iter().for_each(|&slot| columns.push_view(self.column(slot)));
+        columns
+    }
+
     /// The upper triangle of H among these increasing slots, with its whole diagonal stored and
     /// without centring. `None` if it takes more than `max_work`.
     pub fn sparse_block(&self, slots: &[usize], max_work: usize) -> Option<SparseMatrix> {
-        let mut columns = SparseMatrix::with_rows(self.rows());
-        slots.iter().for_each(|&slot| columns.push_view(self.column(slot)));
+        let columns = self.sparse_columns(slots);
         match &self.form {
             LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. } => {
                 Some(columns.upper_triangle_at(&slots.iter().map(|&slot| rows[slot]).collect::<Vec<_>>()))

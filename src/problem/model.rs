@@ -10,7 +10,7 @@ use super::analysis::Analysis;
 use super::origin::Origin;
 use super::scratch::Scratch;
 use crate::error::Result;
-use crate::kernel::{count_nonzero, nonzero_rows};
+use crate::kernel::{count_nonzero, is_zero, nonzero_rows};
 use crate::linear::LinearSolver;
 use crate::penalty::{Penalty, Smoothing, Term};
 
@@ -129,6 +129,9 @@ impl<'a> Model<'a> {
 
     /// The nonzero entries of x, or of Λx, apart from those that stand for zeros.
     pub fn nonzeros(&self, x: &[f64], smoothing: Smoothing) -> Result<usize> {
+        if is_zero(x) {
+            return Ok(0);
+        }
         let mut z = self.lift_exactly(x)?;
         if let Smoothing::Quadratic(epsilon) = smoothing {
             self.penalty.snap(z.to_mut(), self.alpha, epsilon);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Data, Evaluation, Model, Work};
 use crate::error::Result;
-use crate::kernel::{are_equal, axpy, max_abs, stepped};
+use crate::kernel::{are_equal, axpy, is_zero, max_abs, stepped};
 use crate::penalty::{PenaltyHessian, Smoothing};
 
 impl Model<'_> {
@@ -53,6 +53,9 @@ impl Model<'_> {
     pub fn penalty_at(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
         if self.nonnegative && x.iter().any(|&x| x < 0.0) {
             return Ok(f64::INFINITY);
+        }
+        if smoothing == Smoothing::None && is_zero(x) {
+            return Ok(0.0);
         }
         let z = if smoothing == Smoothing::None { self.lift_exactly(x)? } else { self.lift(x)? };
         Ok(self.penalty.total(&z, self.alpha, smoothing))

@@ -4,7 +4,7 @@ use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{dot, max_abs, max_product, positions, stepped};
 use crate::operator::Form;
-use crate::penalty::Term;
+use crate::penalty::{Imbalance, Term};
 
 /// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,9 +39,8 @@ pub(crate) struct Move {
 pub(crate) const WEAK_PENALTY: f64 = 1e-4;
 
 impl Model<'_> {
-    /// The solvers' measure of a gradient that should be zero.
-    fn relative(&self, excess: &[f64], penalty_slope: f64) -> f64 {
-        self.strictness(penalty_slope) * max_product(excess, &self.origin.sensitivity)
+    fn imbalance(&self, Evaluation { x, gradient, .. }: &Evaluation) -> Imbalance {
+        self.penalty.imbalance(x, gradient, &self.origin.sensitivity, self.alpha, self.nonnegative)
     }
 
     /// What the residual is multiplied by, given the penalty's steepest relative slope.
@@ -58,14 +57,8 @@ impl Model<'_> {
 
     /// The first-order residual of the unsmoothed problem, outside the analysis form.
     pub fn residual(&self, point: &Evaluation) -> f64 {
-        let imbalance = self.penalty.imbalance(
-            &point.x,
-            &point.gradient,
-            &self.origin.sensitivity,
-            self.alpha,
-            self.nonnegative,
-        );
-        self.relative(&imbalance.excess, imbalance.steepest)
+        let Imbalance { relative, steepest, .. } = self.imbalance(point);
+        self.strictness(steepest) * relative
     }
 
     /// The residual, or the largest move of one term where that is more: zero only at a point that
@@ -93,7 +86,7 @@ impl Model<'_> {
     /// The residual of a smoothed problem with this gradient.
     pub fn smoothed_residual(&self, point: &Evaluation, gradient: &[f64]) -> f64 {
         let penalty_slope = max_product(&stepped(gradient, -1.0, &point.gradient), &self.origin.sensitivity);
-        self.relative(gradient, penalty_slope)
+        self.strictness(penalty_slope) * max_product(gradient, &self.origin.sensitivity)
     }
 
     /// Each move of one term to its proximal point that gains more than rounding could explain.
@@ -152,21 +145,11 @@ impl Model<'_> {
         if self.nonnegative && point.x.iter().any(|&x| x < 0.0) {
             return Ok(f64::INFINITY);
         }
-        let excess = match self.analysis {
-            Some(_) => self.least_excess(point)?.0,
-            None => {
-                self.penalty
-                    .imbalance(
-                        &point.x,
-                        &point.gradient,
-                        &self.origin.sensitivity,
-                        self.alpha,
-                        self.nonnegative,
-                    )
-                    .excess
-            }
+        let largest = match self.analysis {
+            Some(_) => max_abs(&self.least_excess(point)?.0),
+            None => self.imbalance(point).largest,
         };
-        Ok(max_abs(&excess) / self.origin.scale)
+        Ok(largest / self.origin.scale)
     }
 
     pub fn optimality(&self, point: &Evaluation) -> Result<Optimality> {

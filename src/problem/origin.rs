@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use super::scratch::{Scratch, Work};
 use super::{Data, Evaluation};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{dot, keep_freed_memory, max_abs, stepped};
+use crate::kernel::{dot, keep_freed_memory, mapped, max_abs, max_product, stepped, update};
 use crate::operator::Form;
 use crate::stored::format1::Part;
 
@@ -85,14 +85,11 @@ impl Origin {
         };
         let typical_gradient = typical_gradient.as_ref().unwrap_or(&at_zero.gradient);
         let or_one = |scale: f64| if scale > 0.0 { scale } else { 1.0 };
-        let mut sensitivity: Vec<f64> =
-            norms.iter().map(|&norm| if norm > 0.0 { 1.0 / norm.sqrt() } else { 0.0 }).collect();
+        let mut sensitivity = mapped(&norms, |norm| if norm > 0.0 { 1.0 / norm.sqrt() } else { 0.0 });
         let natural = or_one(max_abs(typical_gradient));
         let scale = scale.unwrap_or(natural);
-        let unit_scale =
-            or_one(typical_gradient.iter().zip(&sensitivity).map(|(g, s)| g.abs() * s).fold(0.0, f64::max));
-        let unit_scale = unit_scale * (scale / natural);
-        sensitivity.iter_mut().for_each(|s| *s = (*s / unit_scale).max(1.0 / scale));
+        let unit_scale = or_one(max_product(typical_gradient, &sensitivity)) * (scale / natural);
+        update(&mut sensitivity, |inverse_length| (inverse_length / unit_scale).max(1.0 / scale));
         Ok(Self {
             at_zero: Arc::new(at_zero),
             reference: reference.map(<[f64]>::to_vec),

@@ -87,7 +87,7 @@ fn record<D: DataTerm>(
     problem: &Regularized<D>,
     model: &Model<'_>,
     step: Step,
-    state: SolverState<D::Param>,
+    mut state: SolverState<D::Param>,
 ) -> Result<SolverState<D::Param>> {
     check_step(step.cost, step.report.residual)?;
     run.smoothing = step.smoothing;
@@ -96,6 +96,9 @@ fn record<D: DataTerm>(
         Some(Status::Converged | Status::Stalled) if model.is_separated(&step.x)? => Some(Status::Separated),
         outcome => outcome,
     };
+    // These two are about to be replaced, and their memory can serve the new ones.
+    state.prev_param = None;
+    state.prev_best_param = None;
     let mut state = state.param(problem.param(model.export(step.x))).cost(D::Float::narrow(step.cost));
     promote(&mut state);
     Ok(state)

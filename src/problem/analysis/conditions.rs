@@ -1,7 +1,7 @@
 //! The first-order conditions of the analysis form.
 
 use crate::error::Result;
-use crate::kernel::{axpy, dot, max_abs, stepped};
+use crate::kernel::{axpy, dot, max_abs, max_difference, stepped, update};
 use crate::penalty::Penalty;
 use crate::problem::{Evaluation, Model};
 use crate::random::Random;
@@ -18,13 +18,12 @@ impl Model<'_> {
         let weight = self.balance();
         let mut pushed = self.lift(&point.x)?.into_owned();
         pushed.iter_mut().zip(u).for_each(|(z, u)| *z = u + weight * *z);
-        let moved = self.project_multipliers(tangent, &pushed, weight);
+        let moved = self.project_multipliers(tangent, pushed, weight);
         let mut excess = self.unbalanced(point, &moved)?;
         // How far the multipliers moved is how far Λx is from where they hold.
         let reach = self.analysis.map_or(1.0, |analysis| max_abs(&analysis.norms).sqrt());
-        pushed.iter_mut().zip(moved.iter().zip(u)).for_each(|(out, (moved, u))| *out = moved - u);
-        let mismatch = reach * max_abs(&pushed);
-        excess.iter_mut().for_each(|excess| *excess = excess.abs().max(mismatch));
+        let mismatch = reach * max_difference(&moved, u);
+        update(&mut excess, |excess| excess.abs().max(mismatch));
         Ok((excess, moved))
     }
 
@@ -45,22 +44,24 @@ impl Model<'_> {
     }
 
     /// The nearest multipliers that a weighted ℓ¹ penalty allows.
-    pub(super) fn within_limits(&self, absolute: &Penalty, u: &[f64]) -> Vec<f64> {
+    pub(super) fn within_limits(&self, absolute: &Penalty, mut u: Vec<f64>) -> Vec<f64> {
+        let alpha = self.alpha;
         let clipped = |u: f64, limit: f64| u.min(limit).max(-limit);
         match absolute.weights() {
-            [] => u.iter().map(|&u| clipped(u, self.alpha)).collect(),
-            weights => u.iter().zip(weights).map(|(&u, weight)| clipped(u, self.alpha * weight)).collect(),
+            [] => update(&mut u, move |u| clipped(u, alpha)),
+            weights => u.iter_mut().zip(weights).for_each(|(u, weight)| *u = clipped(*u, alpha * weight)),
         }
+        u
     }
 
     /// The proximal point of the penalty's conjugate, by Moreau's identity.
-    fn project_multipliers(&self, tangent: &Penalty, u: &[f64], weight: f64) -> Vec<f64> {
+    fn project_multipliers(&self, tangent: &Penalty, u: Vec<f64>, weight: f64) -> Vec<f64> {
         if tangent.is_absolute() {
             return self.within_limits(tangent, u);
         }
         let mut z: Vec<f64> = u.iter().map(|u| u / weight).collect();
-        tangent.prox(&mut z, self.alpha, (weight, &vec![1.0; u.len()]), u);
-        stepped(u, -weight, &z)
+        tangent.prox(&mut z, self.alpha, (weight, &vec![1.0; u.len()]), &u);
+        stepped(&u, -weight, &z)
     }
 
     /// The violation with the run's multipliers, or else with the best that a bounded search finds,
@@ -88,7 +89,7 @@ impl Model<'_> {
             let descent = self.lift(&self.unbalanced(point, &ahead)?)?.into_owned();
             let next = self.project_multipliers(
                 &tangent,
-                &stepped(&stepped(&ahead, -step, &descent), weight, &z),
+                stepped(&stepped(&ahead, -step, &descent), weight, &z),
                 weight,
             );
             let change = stepped(&next, -1.0, &u);

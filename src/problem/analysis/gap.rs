@@ -12,7 +12,7 @@
 use super::cone::length;
 use super::{Compliance, Limit, Saddle};
 use crate::error::Result;
-use crate::kernel::{axpy, dot, max_abs, stepped};
+use crate::kernel::{axpy, dot, max_abs, stepped, sum_of, vectorized};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::operator::Form;
 use crate::penalty::{Penalty, Smoothing, Term};
@@ -58,8 +58,8 @@ impl Model<'_> {
         let mut u = self.feasible_multipliers(convex, &multipliers[..z.len()]);
         let mut imbalance = self.lagrangian_gradient(point, &u)?;
         if let Some(curvatures) = self.diagonal_curvature() {
-            let gain = |k: usize| coordinate_gain(point.x[k], imbalance[k], curvatures[k], self.nonnegative);
-            return Ok((0..self.size()).map(gain).sum::<f64>() + self.fenchel_gap(convex, z, &u));
+            let gain = diagonal_gain(&point.x, imbalance, curvatures, self.nonnegative);
+            return Ok(gain + self.fenchel_gap(convex, z, &u));
         }
         if self.nonnegative {
             for (k, imbalance) in imbalance.iter_mut().enumerate() {
@@ -88,7 +88,7 @@ impl Model<'_> {
 
     fn feasible_multipliers(&self, convex: &Penalty, multipliers: &[f64]) -> Vec<f64> {
         if convex.is_absolute() {
-            return self.within_limits(convex, multipliers);
+            return self.within_limits(convex, multipliers.to_vec());
         }
         let mut u = multipliers.to_vec();
         for term in convex.terms(u.len(), self.alpha) {
@@ -240,8 +240,18 @@ fn overreach(convex: &Penalty, term: &Term<'_>, u: &[f64]) -> f64 {
     }
 }
 
-/// What a parabola of this slope and curvature gains by the best step from x.
-fn coordinate_gain(x: f64, slope: f64, curvature: f64, nonnegative: bool) -> f64 {
-    let step = if nonnegative { (slope / curvature).min(x) } else { slope / curvature };
-    step * (slope - 0.5 * curvature * step)
+/// What parabolas of these slopes and curvatures gain by the best steps from x.
+fn diagonal_gain(x: &[f64], mut slopes: Vec<f64>, curvatures: &[f64], nonnegative: bool) -> f64 {
+    let parabolas = slopes.iter_mut().zip(curvatures).zip(x);
+    vectorized(
+        #[inline(always)]
+        move || {
+            for ((slope, curvature), &x) in parabolas {
+                let step = *slope / curvature;
+                let step = if nonnegative && step > x { x } else { step };
+                *slope = step * (*slope - 0.5 * curvature * step);
+            }
+        },
+    );
+    sum_of(&slopes, std::convert::identity)
 }

@@ -11,6 +11,7 @@ mod saddle;
 mod zeros;
 
 use std::borrow::Cow;
+use std::convert::identity;
 use std::sync::OnceLock;
 
 pub(crate) use central_path::CentralPath;
@@ -21,7 +22,7 @@ use zeros::Zeros;
 
 use super::Model;
 use crate::error::{Error, Result};
-use crate::kernel::max_abs;
+use crate::kernel::{max_abs, sum_of};
 use crate::operator::{AsView, LinearMap, OwnedMatrix, SparseMatrix, View, check_view};
 
 /// Up to this many columns, the entries of a matrix-free operator are found by applying it to each.
@@ -105,7 +106,7 @@ impl Analysis {
 
     /// The weight ρ at which ρΛᵀΛ is as large as a data term with this diagonal.
     pub fn balance(&self, data_norms: &[f64]) -> f64 {
-        let ratio = data_norms.iter().sum::<f64>() / self.norms.iter().sum::<f64>();
+        let ratio = sum_of(data_norms, identity) / sum_of(&self.norms, identity);
         if ratio.is_normal() { ratio } else { 1.0 }
     }
 

@@ -17,7 +17,7 @@ pub(super) fn applies(model: &Model<'_>) -> bool {
 }
 
 /// Each sample's mass, and its mass times its datum.
-fn samples<'a>(model: &Model<'a>) -> impl Fn(usize) -> (f64, f64) + 'a {
+fn samples<'a>(model: &Model<'a>) -> impl Fn(usize) -> (f64, f64) + Sync + 'a {
     let (masses, gradient) = (&model.origin.norms[..], &model.origin.at_zero.gradient[..]);
     move |k| (masses[k], -gradient[k])
 }
@@ -33,30 +33,36 @@ fn expanded(model: &Model<'_>, segments: &[Segment]) -> Vec<f64> {
 
 /// The minimizer under a weighted ℓ¹ penalty.
 pub(super) fn solve(model: &Model<'_>) -> Result<Solved> {
-    let sample = samples(model);
-    let weights = model.penalty.weights();
-    let weight = |k: usize| model.alpha * weights.get(k).unwrap_or(&1.0);
-    let segments = denoise(model.size(), &sample, weight);
-    let mut multipliers = Vec::with_capacity(model.size());
-    let mut force = 0.0;
-    for (index, segment) in segments.iter().enumerate() {
-        multipliers.extend((multipliers.len()..segment.end).map(|k| {
-            let (mass, moment) = sample(k);
-            force += mass * segment.level - moment;
-            force
-        }));
-        // At a jump the multiplier is known, so rounding does not add up along the signal.
-        if let Some(next) = segments.get(index + 1)
-            && let limit = weight(segment.end - 1)
-            && (force * (next.level - segment.level) > 0.0 || limit == 0.0)
-        {
-            force = limit.copysign(force);
-            multipliers[segment.end - 1] = force;
-        }
-    }
-    multipliers.pop();
+    let (weights, alpha) = (model.penalty.weights(), model.alpha);
+    let weight = |k: usize| alpha * weights.get(k).unwrap_or(&1.0);
+    let segments = denoise(model.size(), samples(model), weight);
+    let multipliers = multipliers(model, &segments, weight);
     let point = model.evaluate(expanded(model, &segments))?;
     Solved::certified(model, point, multipliers, true)
+}
+
+/// The running sum of the data term's gradient at these segments.
+fn multipliers(model: &Model<'_>, segments: &[Segment], weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    let mut multipliers = model.origin.at_zero.gradient.clone();
+    let mut force = 0.0;
+    let mut start = 0;
+    for (index, &Segment { end, level }) in segments.iter().enumerate() {
+        for (multiplier, mass) in multipliers[start..end].iter_mut().zip(&model.origin.norms[start..end]) {
+            force += mass * level + *multiplier;
+            *multiplier = force;
+        }
+        // At a jump the multiplier is known, so rounding does not add up along the signal.
+        if let Some(next) = segments.get(index + 1)
+            && let limit = weight(end - 1)
+            && (force * (next.level - level) > 0.0 || limit == 0.0)
+        {
+            force = limit.copysign(force);
+            multipliers[end - 1] = force;
+        }
+        start = end;
+    }
+    multipliers.pop();
+    multipliers
 }
 
 /// A lower point with other jumps, if a few sweeps find one.

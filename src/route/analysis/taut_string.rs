@@ -5,12 +5,19 @@
 //! on smooth data it goes over the same samples again and again. Two convex hulls, of the tube's
 //! ceiling and of its floor, then find the rest in one pass, so the time is linear whatever the data.
 //!
+//! A long signal is cut where the string is sure to touch the tube, and its parts are solved side by side.
+//!
 //! P. Davies and A. Kovac, *Local extremes, runs, strings and multiresolution* (2001); L. Condat, *A direct
 //! algorithm for 1D total variation denoising* (2013).
 
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use rayon::prelude::*;
+
+/// A cut is looked for after every so many samples, whatever the threads, and this far ahead.
+const PART: usize = 1 << 16;
+const LOOK_AHEAD: usize = 1 << 12;
 /// The hulls take over once the scans have gone over this many samples for each that is settled.
 const MOST_RESCANS: usize = 8;
 
@@ -19,6 +26,13 @@ const MOST_RESCANS: usize = 8;
 pub(super) struct Segment {
     pub end: usize,
     pub level: f64,
+}
+
+/// A point of the string: its height in the tube before this sample.
+#[derive(Clone, Copy, PartialEq)]
+struct Knot {
+    sample: usize,
+    height: f64,
 }
 
 /// A straight piece of a hull. The data's sum is kept apart from the tube's width at the two ends,
@@ -85,29 +99,39 @@ impl Hull {
 /// The masses are positive; a weight may be 0 or infinite.
 pub(super) fn denoise(
     len: usize,
-    sample: impl Fn(usize) -> (f64, f64),
-    weight: impl Fn(usize) -> f64,
+    sample: impl Fn(usize) -> (f64, f64) + Sync,
+    weight: impl Fn(usize) -> f64 + Sync,
+) -> Vec<Segment> {
+    in_parts(len, PART, sample, weight)
+}
+
+fn in_parts(
+    len: usize,
+    part: usize,
+    sample: impl Fn(usize) -> (f64, f64) + Sync,
+    weight: impl Fn(usize) -> f64 + Sync,
 ) -> Vec<Segment> {
     // Sums are taken from the first sample, so that an offset costs no digits.
     let base = sample(0).1 / sample(0).0;
-    let centred = |k: usize| {
-        let (mass, moment) = sample(k);
-        (mass, moment - mass * base)
+    let (sample, weight) = (&sample, &weight);
+    // The tube closes at the knot, whose height counts as part of the last sample.
+    let tube_to = |Knot { sample: len, height }: Knot| Tube {
+        len,
+        sample: move |k: usize| {
+            let (mass, moment) = sample(k);
+            (mass, moment - mass * base + if k + 1 < len { 0.0 } else { height })
+        },
+        width: move |k: usize| if k + 1 < len { weight(k) } else { 0.0 },
     };
-    let width = |k: usize| if k + 1 < len { weight(k) } else { 0.0 };
-    let tube = Tube { len, sample: centred, width };
-    let mut segments = Vec::new();
-    let mut fix =
-        |piece: &Piece| segments.push(Segment { end: piece.end, level: base + piece.rise() / piece.mass });
-    let (mut start, mut from, mut scanned) = (0, 0.0, 0);
-    while start < len && scanned <= MOST_RESCANS * start + len {
-        let (piece, reach) = tube.scan(start, from);
-        fix(&piece);
-        scanned += reach - start;
-        (start, from) = (piece.end, piece.to);
+    let level = |sample: usize| Knot { sample, height: 0.0 };
+    let cut_after = |start: usize| tube_to(level(len.min(start + LOOK_AHEAD.min(part)))).sure_knot(start);
+    let cuts = (part..len).step_by(part).filter_map(cut_after);
+    let knots: Vec<Knot> = [level(0)].into_iter().chain(cuts).chain([level(len)]).collect();
+    let solve = |ends: &[Knot]| tube_to(ends[1]).segments(ends[0], base);
+    match knots.len() {
+        2 => solve(&knots),
+        _ => knots.par_windows(2).map(solve).collect::<Vec<_>>().concat(),
     }
-    tube.by_hulls(start, from, fix);
-    segments
 }
 
 /// Each sample's mass and moment, and the half-width after it, which is 0 at the end.
@@ -118,6 +142,45 @@ struct Tube<S, W> {
 }
 
 impl<S: Fn(usize) -> (f64, f64), W: Fn(usize) -> f64> Tube<S, W> {
+    /// The string from a knot to the end, as the levels above `base`.
+    fn segments(&self, first: Knot, base: f64) -> Vec<Segment> {
+        let mut segments = Vec::new();
+        let mut fix = |piece: &Piece| {
+            segments.push(Segment { end: piece.end, level: base + piece.rise() / piece.mass })
+        };
+        let mut knot = first;
+        let mut scanned = 0;
+        while knot.sample < self.len
+            && scanned <= MOST_RESCANS * (knot.sample - first.sample) + (self.len - first.sample)
+        {
+            let (piece, reach) = self.scan(knot.sample, knot.height);
+            fix(&piece);
+            scanned += reach - knot.sample;
+            knot = Knot { sample: piece.end, height: piece.to };
+        }
+        self.by_hulls(knot.sample, knot.height, fix);
+        segments
+    }
+
+    /// A knot after `start` that the string has whatever comes before. The strings that leave from the
+    /// ceiling and from the floor enclose all others, so it is where those two meet.
+    fn sure_knot(&self, start: usize) -> Option<Knot> {
+        let width = Some((self.width)(start - 1)).filter(|width| width.is_finite())?;
+        let mut knots = [width, -width].map(|height| Knot { sample: start, height });
+        let mut scanned = 0;
+        while knots[0] != knots[1] {
+            let behind = &mut knots[usize::from(knots[1].sample < knots[0].sample)];
+            let (piece, reach) = self.scan(behind.sample, behind.height);
+            scanned += reach - behind.sample;
+            // A scan that meets the end has seen a tube that closes, which the signal's does not.
+            if reach == self.len || scanned > MOST_RESCANS * (self.len - start) {
+                return None;
+            }
+            *behind = Knot { sample: piece.end, height: piece.to };
+        }
+        Some(knots[0])
+    }
+
     /// The straight piece of the string that leaves `start` at this height, and how far it had to look.
     fn scan(&self, start: usize, from: f64) -> (Piece, usize) {
         // The steepest slope that stays below the ceiling, the flattest above the floor, and where they touch.
@@ -179,37 +242,70 @@ mod tests {
     use super::*;
     use crate::random::Random;
 
-    #[test]
-    fn the_string_meets_the_optimality_conditions() {
-        for seed in 0..2000 {
+    struct Case {
+        y: Vec<f64>,
+        masses: Vec<f64>,
+        weights: Vec<f64>,
+    }
+
+    impl Case {
+        fn draw(seed: u64) -> Self {
             let mut random = Random::new(seed);
-            let len = 1 + random.below(if seed % 5 == 0 { 300 } else { 30 });
+            let len = 1 + random.below(if seed % 5 < 2 { 300 } else { 30 });
             // Whole numbers make ties, which rounding must not break.
-            let grain = |value: f64| if seed % 2 == 0 { (3.0 * value).round() } else { value };
+            let grain = |value: f64| if seed.is_multiple_of(2) { (3.0 * value).round() } else { value };
             let mut y: Vec<f64> = random.uniform(len).into_iter().map(grain).collect();
-            let masses: Vec<f64> = (0..len).map(|_| [1.0, 1.0, 0.1, 7.0][random.below(4)]).collect();
+            let masses = (0..len).map(|_| [1.0, 1.0, 0.1, 7.0][random.below(4)]).collect();
             let mut weights: Vec<f64> =
                 (0..len).map(|_| [0.0, 0.1, 0.5, 0.5, 2.0, 1e30, f64::INFINITY][random.below(7)]).collect();
-            if seed % 5 == 0 {
+            if seed.is_multiple_of(5) {
                 // A gentle ramp, on which the hulls take over.
                 y = (0..len).map(|k| 1e-3 * k as f64).collect();
                 weights.fill(3.0);
             }
+            weights[len - 1] = 0.0;
+            Self { y, masses, weights }
+        }
+
+        fn sample(&self, k: usize) -> (f64, f64) {
+            (self.masses[k], self.masses[k] * self.y[k])
+        }
+
+        fn is_solved_by(&self, segments: &[Segment]) -> bool {
             let mut x = Vec::new();
-            for segment in denoise(len, |k| (masses[k], masses[k] * y[k]), |k| weights[k]) {
-                x.resize(segment.end, segment.level);
-            }
+            segments.iter().for_each(|segment| x.resize(segment.end, segment.level));
             let mut force = 0.0;
-            for k in 0..len - 1 {
-                force += masses[k] * (x[k] - y[k]);
-                let step = x[k + 1] - x[k];
-                assert!(force.abs() <= weights[k] + 1e-10, "seed {seed}");
-                assert!(
-                    step.abs() < 1e-12 || (force - weights[k].copysign(step)).abs() < 1e-10,
-                    "seed {seed}"
-                );
+            (0..self.y.len()).all(|k| {
+                force += self.masses[k] * (x[k] - self.y[k]);
+                let step = x.get(k + 1).map_or(0.0, |next| next - x[k]);
+                let holds_step = step.abs() < 1e-12 || (force - self.weights[k].copysign(step)).abs() < 1e-10;
+                force.abs() <= self.weights[k] + 1e-10 && holds_step
+            })
+        }
+    }
+
+    #[test]
+    fn the_string_meets_the_optimality_conditions_whole_and_in_parts() {
+        for seed in 0..2000 {
+            let case = Case::draw(seed);
+            for part in [PART, 40, 7] {
+                let segments = in_parts(case.y.len(), part, |k| case.sample(k), |k| case.weights[k]);
+                assert!(case.is_solved_by(&segments), "seed {seed}, parts of {part}");
             }
-            assert!((force + masses[len - 1] * (x[len - 1] - y[len - 1])).abs() < 1e-10, "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn the_hulls_alone_meet_them_too() {
+        for seed in 0..2000 {
+            let case = Case::draw(seed);
+            let tube =
+                Tube { len: case.y.len(), sample: |k| case.sample(k), width: |k: usize| case.weights[k] };
+            let mut segments = Vec::new();
+            tube.by_hulls(0, 0.0, |piece| {
+                segments.push(Segment { end: piece.end, level: piece.rise() / piece.mass })
+            });
+            assert!(case.is_solved_by(&segments), "seed {seed}");
         }
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::incumbent::{Incumbent, Verdict};
 use crate::error::Result;
-use crate::kernel::max_abs;
+use crate::kernel::{are_equal, is_zero};
 use crate::penalty::Smoothing;
 use crate::problem::Model;
 use crate::route::{AnyRoute, Attempt, Iterate, Relaxation, Request, Route};
@@ -61,7 +61,7 @@ impl Phases {
         self.incumbent.ceiling = self.incumbent.cost;
         self.route = Some(route);
         self.stage = 0;
-        if max_abs(&zero.gradient) == 0.0 && max_abs(&start) == 0.0 {
+        if is_zero(&zero.gradient) && is_zero(&start) {
             self.phase = Phase::End(Status::Converged);
         }
         self.report(model, 0.0)
@@ -99,7 +99,7 @@ impl Phases {
         match std::mem::take(&mut self.phase) {
             Phase::Relax { mut rounds } => {
                 if let Some(round) = rounds.pop() {
-                    let relaxed = route.relax(model, self.current.x.clone(), round)?;
+                    let relaxed = route.relax(model, std::mem::take(&mut self.current.x), round)?;
                     self.visit(model, relaxed)?;
                     rounds.extend(route.repeats_round().then_some(round));
                 }
@@ -162,7 +162,7 @@ impl Phases {
         progress: &mut Progress,
     ) -> Result<Option<Status>> {
         if self.current.residual > model.tolerance {
-            let lower = route.descend(model, self.current.x.clone(), self.current.residual)?;
+            let lower = route.descend(model, std::mem::take(&mut self.current.x), self.current.residual)?;
             self.visit(model, lower)?;
         }
         Ok(progress.judge(model, self.current.cost, self.current.residual, route.patience()))
@@ -207,8 +207,8 @@ impl Phases {
         status: Status,
         allowance: f64,
     ) -> Result<()> {
-        let Current { x, cost, mut residual } = self.current.clone();
-        if x != self.incumbent.x {
+        let Current { ref x, cost, mut residual } = self.current;
+        if !are_equal(x, &self.incumbent.x) {
             if status != Status::Converged || self.incumbent.verdict.is_some() {
                 return Ok(());
             }
@@ -216,7 +216,7 @@ impl Phases {
             if own_residual <= model.tolerance {
                 residual = own_residual;
             } else if cost <= self.incumbent.ceiling && cost - self.incumbent.cost <= allowance * cost.abs() {
-                self.incumbent.replace(&x, cost);
+                self.incumbent.replace(x, cost);
                 // The cost does not rise within a stage.
                 self.stage += 1;
             } else {

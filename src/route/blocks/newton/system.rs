@@ -5,7 +5,7 @@ use super::face::{Face, PenaltyPart};
 use super::sparse::SparseSystem;
 use crate::error::Result;
 use crate::linear::{DenseFactor, Stop, conjugate_gradients};
-use crate::operator::GramBlock;
+use crate::operator::{ColumnView, GramBlock};
 use crate::problem::Work;
 
 /// The order of the largest dense factor, which takes some tenths of a second.
@@ -38,9 +38,19 @@ enum Sparse {
     /// Conjugate gradients have been fast enough.
     #[default]
     NotNeeded,
+    /// A factor would fill in, so conjugate gradients go on for as long as they end by themselves.
+    Costly,
     Analysed(Box<SparseSystem>),
     /// A factor would be too large.
     Refused,
+}
+
+/// Why conjugate gradients ended.
+enum Ending {
+    Solved,
+    /// At a direction without positive curvature.
+    Concave,
+    OutOfSteps,
 }
 
 impl System {
@@ -73,7 +83,7 @@ impl System {
     pub fn solve(&mut self, b: &mut [f64]) {
         match &mut self.sparse {
             Sparse::Analysed(sparse) => sparse.solve(b),
-            Sparse::NotNeeded | Sparse::Refused => self.dense.solve(b),
+            Sparse::NotNeeded | Sparse::Costly | Sparse::Refused => self.dense.solve(b),
         }
     }
 
@@ -96,9 +106,18 @@ impl System {
         if !face.has_only_scalars() || local.is_dense() {
             return Ok((self.iterate(subproblem, face, false, MOST_STEPS)?.0, 0));
         }
-        if matches!(self.sparse, Sparse::NotNeeded)
-            && size > SMALL_SPARSE
-            && let (direction, true) = self.iterate(subproblem, face, false, TRIAL_STEPS)?
+        if matches!(self.sparse, Sparse::NotNeeded) && size > SMALL_SPARSE {
+            if let (direction, Ending::Solved) = self.iterate(subproblem, face, false, TRIAL_STEPS)? {
+                return Ok((direction, 0));
+            }
+            let is_scattered = matches!(local.column(slots[0]), ColumnView::Scattered { .. });
+            if is_scattered && local.sparse_columns(&slots).is_tangled() {
+                self.sparse = Sparse::Costly;
+            }
+        }
+        if matches!(self.sparse, Sparse::Costly)
+            && let (direction, Ending::Solved | Ending::Concave) =
+                self.iterate(subproblem, face, false, MOST_STEPS)?
         {
             return Ok((direction, 0));
         }
@@ -143,7 +162,7 @@ impl System {
         let serves = match &mut self.sparse {
             Sparse::Refused => true,
             Sparse::Analysed(sparse) => sparse.locate(&support) && !(shrinks && 3 * size < 2 * sparse.size()),
-            Sparse::NotNeeded => false,
+            Sparse::NotNeeded | Sparse::Costly => false,
         };
         if serves {
             return;
@@ -163,15 +182,14 @@ impl System {
         };
     }
 
-    /// The direction by conjugate gradients, preconditioned by the factor or by the diagonal, and
-    /// whether they met their goal.
+    /// The direction by conjugate gradients, preconditioned by the factor or by the diagonal.
     fn iterate(
         &mut self,
         subproblem: &mut Subproblem<'_>,
         face: &Face,
         factored: bool,
         max_steps: usize,
-    ) -> Result<(Vec<f64>, bool)> {
+    ) -> Result<(Vec<f64>, Ending)> {
         let penalty = face.penalty_part(f64::NEG_INFINITY, 0.0);
         let diagonal = face.penalty_part(0.0, 1.0).diagonal;
         let affordable = MOST_WORK / (2 * pass_work(subproblem, &face.coordinates));
@@ -180,7 +198,9 @@ impl System {
             Stop { diagonal: &diagonal, reduction: REDUCTION.max(0.5 * self.needed), floor: 0.0, max_steps };
         let Subproblem { spare, rows, coordinates, .. } = subproblem;
         let members = || face.coordinates.iter().map(|&j| &coordinates[j]);
+        let mut steps = 0;
         let apply = |v: &[f64]| {
+            steps += 1;
             spare.clear(rows);
             members().zip(v).for_each(|(member, &v)| spare.shift(member, v));
             let mut product: Vec<f64> = members().map(|member| spare.slope(member)).collect();
@@ -194,7 +214,9 @@ impl System {
             self.solve(r);
             Ok(())
         };
-        conjugate_gradients(apply, precondition, face.gradient.clone(), &stop)
+        let (direction, is_solved) = conjugate_gradients(apply, precondition, face.gradient.clone(), &stop)?;
+        let unsolved = if steps < max_steps { Ending::Concave } else { Ending::OutOfSteps };
+        Ok((direction, if is_solved { Ending::Solved } else { unsolved }))
     }
 }
 
