@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use crate::distributed::Ranks;
@@ -98,6 +100,17 @@ impl ShortColumns {
         let (fours, rest) = places.as_chunks::<4>();
         let by_fours = fours.iter().flat_map(|&four| self.rows_of(four));
         by_fours.chain(rest.iter().flat_map(|&place| self.rows_of([place]))).collect()
+    }
+
+    /// For each of some vectors as long as a column, one after another, its products with all the columns.
+    pub fn products(&self, vectors: &[f64], out: &mut [f64]) {
+        let rows = self.entries.len() / self.stride;
+        let count = vectors.len() / rows;
+        let columns =
+            MatRef::from_column_major_slice(&self.entries, self.stride, rows).subrows(0, self.count);
+        let vectors = MatRef::from_column_major_slice(vectors, rows, count);
+        let out = MatMut::from_column_major_slice_mut(out, self.count, count);
+        matmul(out, Accum::Replace, columns, vectors, 1.0, Par::Seq);
     }
 
     fn rows_of<const N: usize>(&self, places: [usize; N]) -> [Vec<f64>; N] {

@@ -4,53 +4,31 @@
 //! A width of 1 is orthogonal least squares. See S. Kwon, J. Wang and B. Shim, *Multipath matching
 //! pursuit* (2014).
 
+use std::collections::HashSet;
 use std::rc::Rc;
 
-use super::patch::Patch;
-use crate::kernel::{axpy, best_place, combine, vectorized};
-use crate::random::Random;
+use super::fit::Fit;
+use super::patch::{Direction, Patch};
+use crate::kernel::{best_place, combine, vectorized};
 
 /// The extensions that are rated for each place in the beam.
 const EXTENSIONS: usize = 4;
+/// The places that one support's extensions may take. With more, all soon share one ancestor.
+const CHILDREN: usize = 2;
 /// Sizes in a row without a lower objective, after which the search ends.
 const PATIENCE: usize = 3;
+/// The supports that are grown together. More make a faster product, whose result outgrows the cache.
+const BATCH: usize = 32;
+/// The work of updating and rating one member for one support.
+const WORK_OF_A_RATING: usize = 4;
 
-/// A support, and the values of its least-squares fit.
-pub(super) struct Fit {
-    pub members: Vec<usize>,
-    pub x: Vec<f64>,
-    /// The objective, up to a constant.
-    pub cost: f64,
-}
-
-/// One step of Gram-Schmidt, shared by all the supports that grew from it.
-struct Orthogonal {
-    /// The product of the new unit vector with every member.
-    products: Vec<f64>,
-    /// The coefficients on the support so far that make that unit vector.
-    coefficients: Vec<f64>,
-}
-
+/// A fit, and for every member the data term's slope and the squared norm that the support leaves of it.
 struct Node {
-    members: Vec<usize>,
-    x: Vec<f64>,
-    basis: Vec<Rc<Orthogonal>>,
-    /// For every member, the data term's slope, and the squared norm that the support leaves of it.
+    fit: Fit,
     slopes: Vec<f64>,
     leftover: Vec<f64>,
-    misfit: f64,
-    /// The same for a set of members in any order.
-    key: u64,
-}
-
-/// A node and one more member, before the other members are told.
-struct Extension {
-    parent: usize,
-    fit: Fit,
-    /// The regression of the new member on the parent's.
-    regression: Vec<f64>,
-    misfit: f64,
-    key: u64,
+    /// The members that would lower the misfit most.
+    candidates: Vec<usize>,
 }
 
 pub(super) struct Beam {
@@ -58,91 +36,149 @@ pub(super) struct Beam {
     pub width: usize,
     /// The same for the first size. With every member there, every pair is considered.
     pub first_width: usize,
+    /// The weight of the penalty in the ranking. Above 1 it favours small coefficients, as a larger α would.
+    pub boost: f64,
     /// The search goes on at least to this size, if its work allows.
     pub least_size: usize,
     pub work_limit: usize,
 }
 
+/// The work for each place in a beam that grows between these sizes.
+pub(super) fn work_of_a_place(patch: &Patch<'_>, from: usize, to: usize) -> usize {
+    let of_size = |size: usize| {
+        let of_member = patch.work_of_a_response(size) + WORK_OF_A_RATING;
+        patch.members.len() * of_member + EXTENSIONS * Fit::work(size)
+    };
+    (from..to.max(from) + PATIENCE).map(of_size).sum()
+}
+
 impl Beam {
     /// The lowest fits that were met, the lowest first. All hold the members `kept`.
     pub fn search(&self, patch: &mut Patch<'_>, kept: &[usize], count: usize) -> Vec<Fit> {
-        let mut nodes = vec![Node::root(patch, kept)];
+        let at_zero = slopes_at_zero(patch);
+        let mut root = Node::root(patch, &at_zero, kept);
+        root.rate(patch, EXTENSIONS * self.first_width);
+        let mut nodes = vec![Rc::new(root)];
         let mut lowest: Vec<Fit> = Vec::new();
         let mut idle = 0;
         let mut width = self.first_width;
-        while !nodes.is_empty() && patch.work < self.work_limit {
-            let extensions = best_extensions(patch, &nodes, width);
-            let Some(best) = extensions.first() else { break };
-            let is_lower = lowest.first().is_none_or(|lowest| best.fit.cost < lowest.cost);
+        while patch.work < self.work_limit {
+            let extensions = self.best_extensions(patch, &at_zero, nodes, width);
+            let mut fits: Vec<&Fit> = extensions.iter().map(|extension| &extension.1).collect();
+            fits.sort_by(|a, b| a.cost().total_cmp(&b.cost()));
+            let Some(best) = fits.first() else { break };
+            let is_lower = lowest.first().is_none_or(|lowest| best.cost() < lowest.cost());
             idle = if is_lower { 0 } else { idle + 1 };
-            if idle >= PATIENCE && best.fit.members.len() > self.least_size {
+            if idle >= PATIENCE && best.members.len() > self.least_size {
                 break;
             }
-            patch.need_rows(extensions.iter().filter_map(|extension| extension.fit.members.last().copied()));
-            nodes =
-                extensions.iter().map(|extension| nodes[extension.parent].grown(patch, extension)).collect();
-            lowest.extend(extensions.into_iter().take(count).map(|extension| extension.fit));
-            lowest.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+            lowest.extend(fits.into_iter().take(count).cloned());
+            lowest.sort_by(|a, b| a.cost().total_cmp(&b.cost()));
             lowest.truncate(count);
             width = self.width;
+            nodes = grown(patch, extensions, EXTENSIONS * width);
         }
         lowest
     }
+
+    /// The best `width` distinct supports that have one member more than a node, each with that node.
+    fn best_extensions(
+        &self,
+        patch: &mut Patch<'_>,
+        at_zero: &[f64],
+        nodes: Vec<Rc<Node>>,
+        width: usize,
+    ) -> Vec<(Rc<Node>, Fit)> {
+        let by_rank = |a: &Fit, b: &Fit| a.rank(self.boost).total_cmp(&b.rank(self.boost));
+        let children = (CHILDREN * width).div_ceil(nodes.len());
+        let mut keys = HashSet::new();
+        let mut extensions = Vec::new();
+        for node in nodes {
+            let new = node.candidates.iter().filter(|&&k| keys.insert(node.fit.key_with(k)));
+            let mut fits: Vec<Fit> = new.filter_map(|&k| node.fit.with(patch, at_zero, k)).collect();
+            fits.retain(|fit| fit.cost().is_finite());
+            fits.sort_by(by_rank);
+            extensions.extend(fits.into_iter().take(children).map(|fit| (Rc::clone(&node), fit)));
+        }
+        extensions.sort_by(|a, b| by_rank(&a.1, &b.1));
+        extensions.truncate(width);
+        extensions
+    }
 }
 
-/// The lowest `width` distinct supports that have one member more than a node, the lowest first.
-fn best_extensions(patch: &mut Patch<'_>, nodes: &[Node], width: usize) -> Vec<Extension> {
-    let per_node = (EXTENSIONS * width).div_ceil(nodes.len());
-    let mut keys = std::collections::HashSet::new();
-    let mut extensions = Vec::new();
-    for (parent, node) in nodes.iter().enumerate() {
-        for k in node.most_gaining(patch, per_node) {
-            if keys.insert(node.key ^ key_of(k)) {
-                extensions.push(node.extension(patch, parent, k));
-            }
+/// The data term's slopes with all members at zero.
+fn slopes_at_zero(patch: &mut Patch<'_>) -> Vec<f64> {
+    let nonzeros: Vec<usize> = (0..patch.x.len()).filter(|&k| patch.x[k] != 0.0).collect();
+    patch.need_rows(nonzeros.iter().copied());
+    let steps: Vec<f64> = nonzeros.iter().map(|&k| -patch.x[k]).collect();
+    let mut slopes = patch.slopes.clone();
+    combine(&steps, |i| &patch.rows[nonzeros[i]], &mut slopes);
+    slopes
+}
+
+/// The nodes of these extensions, with about this many candidates among them.
+fn grown(patch: &mut Patch<'_>, mut extensions: Vec<(Rc<Node>, Fit)>, candidates: usize) -> Vec<Rc<Node>> {
+    let each = candidates.div_ceil(extensions.len());
+    let mut nodes = Vec::with_capacity(extensions.len());
+    let mut responses = Vec::new();
+    while !extensions.is_empty() {
+        // A parent's memory is freed with its last child.
+        let batch: Vec<_> = extensions.drain(..extensions.len().min(BATCH)).collect();
+        let directions: Vec<Direction<'_>> = batch.iter().map(|(_, fit)| fit.last_direction()).collect();
+        patch.respond_to(&directions, &mut responses);
+        for ((parent, fit), response) in batch.into_iter().zip(responses.chunks_exact(patch.members.len())) {
+            let mut node = match Rc::try_unwrap(parent) {
+                Ok(parent) => Node { fit, ..parent },
+                Err(parent) => Node::new(fit, parent.slopes.clone(), parent.leftover.clone()),
+            };
+            node.project_out(node.fit.members.len() - 1, response);
+            node.rate(patch, each);
+            nodes.push(Rc::new(node));
         }
     }
-    let size = nodes[0].members.len();
-    patch.work += 3 * nodes.len() * patch.members.len() + extensions.len() * (500 + size * (size + 100));
-    extensions.retain(|extension| extension.fit.cost.is_finite());
-    extensions.sort_by(|a, b| a.fit.cost.total_cmp(&b.fit.cost));
-    extensions.truncate(width);
-    extensions
-}
-
-fn key_of(member: usize) -> u64 {
-    Random::new(member as u64).bits()
+    nodes
 }
 
 impl Node {
-    /// All members at zero, and then those that are kept at their least-squares fit.
-    fn root(patch: &mut Patch<'_>, kept: &[usize]) -> Self {
-        let nonzeros: Vec<usize> = (0..patch.x.len()).filter(|&k| patch.x[k] != 0.0).collect();
-        patch.need_rows(nonzeros.iter().chain(kept).copied());
-        let steps: Vec<f64> = nonzeros.iter().map(|&k| -patch.x[k]).collect();
-        let mut slopes = patch.slopes.clone();
-        combine(&steps, |i| &patch.rows[nonzeros[i]], &mut slopes);
-        let leftover = patch.members.iter().map(|member| member.norm).collect();
-        let mut node = Self {
-            members: Vec::new(),
-            x: Vec::new(),
-            basis: Vec::new(),
-            slopes,
-            leftover,
-            misfit: 0.0,
-            key: 0,
-        };
-        for &k in kept {
-            if node.leftover[k] > patch.floors[k] {
-                node = node.grown(patch, &node.extension(patch, 0, k));
-            }
+    fn new(fit: Fit, slopes: Vec<f64>, leftover: Vec<f64>) -> Self {
+        Self { fit, slopes, leftover, candidates: Vec::new() }
+    }
+
+    /// The members that are kept at their least-squares fit, and all others at zero.
+    fn root(patch: &mut Patch<'_>, at_zero: &[f64], kept: &[usize]) -> Self {
+        patch.need_rows(kept.iter().copied());
+        let fit = kept.iter().fold(Fit::default(), |fit, &k| fit.with(patch, at_zero, k).unwrap_or(fit));
+        let directions: Vec<Direction<'_>> =
+            (0..fit.members.len()).map(|place| fit.direction(place)).collect();
+        let mut responses = Vec::new();
+        patch.respond_to(&directions, &mut responses);
+        let norms = patch.members.iter().map(|member| member.norm).collect();
+        let mut node = Self::new(fit, at_zero.to_vec(), norms);
+        for (place, response) in responses.chunks_exact(at_zero.len()).enumerate() {
+            node.project_out(place, response);
         }
         node
     }
 
-    /// About the `count` members that would lower the misfit most. Each is the best of a stretch of
-    /// the patch, which takes one pass and spreads them where neighbouring columns are alike.
-    fn most_gaining(&self, patch: &Patch<'_>, count: usize) -> Vec<usize> {
+    /// Takes in the fit's direction at this place, given its product with every member.
+    fn project_out(&mut self, place: usize, response: &[f64]) {
+        let step = self.fit.step_along(place);
+        let members = self.slopes.iter_mut().zip(&mut self.leftover).zip(response);
+        vectorized(
+            #[inline(always)]
+            move || {
+                for ((slope, leftover), product) in members {
+                    *slope += step * product;
+                    *leftover -= product * product;
+                }
+            },
+        );
+        self.leftover[self.fit.members[place]] = 0.0;
+    }
+
+    /// Finds about the `count` best candidates. Each is the best of a stretch of the patch, which takes
+    /// one pass and spreads them where neighbouring columns are alike.
+    fn rate(&mut self, patch: &mut Patch<'_>, count: usize) {
         const STRETCHES_FOR_EACH: usize = 3;
         let len = self.slopes.len();
         let stretch = (len / (STRETCHES_FOR_EACH * count)).max(1);
@@ -164,49 +200,7 @@ impl Node {
             },
         );
         winners.sort_by(|a, b| b.0.total_cmp(&a.0));
-        winners.iter().take(count).map(|winner| winner.1).collect()
-    }
-
-    fn extension(&self, patch: &Patch<'_>, parent: usize, k: usize) -> Extension {
-        let mut regression = vec![0.0; self.members.len()];
-        for step in &self.basis {
-            let product = step.products[k];
-            regression.iter_mut().zip(&step.coefficients).for_each(|(sum, each)| *sum += product * each);
-        }
-        let value = -self.slopes[k] / self.leftover[k];
-        let others = self.x.iter().zip(&regression).map(|(x, regression)| x - value * regression);
-        let x: Vec<f64> = others.chain([value]).collect();
-        let members = [self.members.as_slice(), &[k]].concat();
-        let misfit = self.misfit + 0.5 * value * self.slopes[k];
-        let penalty: f64 = members.iter().zip(&x).map(|(&k, &x)| patch.penalty(k, x)).sum();
-        let is_feasible = !patch.nonnegative || x.iter().all(|&x| x >= 0.0);
-        let cost = if is_feasible { misfit + penalty } else { f64::INFINITY };
-        Extension { parent, fit: Fit { members, x, cost }, regression, misfit, key: self.key ^ key_of(k) }
-    }
-
-    fn grown(&self, patch: &mut Patch<'_>, extension: &Extension) -> Self {
-        let k = extension.fit.members[self.members.len()];
-        let scale = 1.0 / self.leftover[k].sqrt();
-        let mut products: Vec<f64> = patch.rows[k].iter().map(|product| scale * product).collect();
-        let weights: Vec<f64> = self.basis.iter().map(|step| -scale * step.products[k]).collect();
-        combine(&weights, |i| &self.basis[i].products, &mut products);
-        let mut slopes = self.slopes.clone();
-        axpy(-scale * self.slopes[k], &products, &mut slopes);
-        let mut leftover: Vec<f64> =
-            self.leftover.iter().zip(&products).map(|(left, z)| left - z * z).collect();
-        leftover[k] = 0.0;
-        let coefficients = extension.regression.iter().map(|each| -scale * each).chain([scale]).collect();
-        let mut basis = self.basis.clone();
-        basis.push(Rc::new(Orthogonal { products, coefficients }));
-        patch.work += (weights.len() + 6) * slopes.len();
-        Self {
-            members: extension.fit.members.clone(),
-            x: extension.fit.x.clone(),
-            basis,
-            slopes,
-            leftover,
-            misfit: extension.misfit,
-            key: extension.key,
-        }
+        self.candidates = winners.iter().take(count).map(|winner| winner.1).collect();
+        patch.work += WORK_OF_A_RATING * len;
     }
 }

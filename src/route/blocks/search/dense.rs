@@ -94,15 +94,7 @@ pub(super) fn exchange(ground: &mut Subproblem<'_>, first: usize, depth: Depth, 
         }
         Depth::Normal | Depth::Quick => {}
     }
-    let has_twin = |&k: &usize| {
-        let is_twin = |j: usize| {
-            j != k
-                && patch.rows[k][j].powi(2)
-                    > TWIN_COLUMNS.powi(2) * patch.members[j].norm * patch.members[k].norm
-        };
-        (0..places.len()).any(is_twin)
-    };
-    let has_twins = position.nonzeros().iter().any(has_twin);
+    let has_twins = patch.has_likeness(position.nonzeros(), TWIN_COLUMNS);
     let values = patch.steps_to(&position.x);
     ground.assign(values);
     // A support that one patch cannot hold gets further ones, for as long as they gain.

@@ -10,7 +10,9 @@ mod clusters;
 mod dense;
 mod exchange;
 mod explore;
+mod fit;
 mod ground;
+mod load;
 mod neighbours;
 mod patch;
 mod position;
@@ -19,6 +21,7 @@ mod tabu;
 
 use serde::{Deserialize, Serialize};
 
+use self::load::Load;
 use super::block::columns_of;
 use super::subproblem::Subproblem;
 use super::working_set::finished;
@@ -104,7 +107,7 @@ impl Search {
         }
         let work = match self.depth {
             Depth::Quick => 0,
-            Depth::Normal => (EXPLORING_WORK * self.hardness(model, x, nonzeros)) as usize,
+            Depth::Normal => (EXPLORING_WORK * self.hardness(model, nonzeros)) as usize,
             Depth::Thorough => THOROUGH_WORK,
         };
         // Less would be spent on the first fit.
@@ -115,23 +118,15 @@ impl Search {
         is_enough
     }
 
-    /// How much a wide search promises, from 0 to 3.
-    fn hardness(&self, model: &Model<'_>, x: &[f64], nonzeros: usize) -> f64 {
-        /// The load from which exploring grows, and that from which it is tried without other evidence.
-        const LIGHT_LOAD: f64 = 0.6;
-        const FULL_LOAD: f64 = 1.0;
-        const MOST: f64 = 3.0;
+    /// How much a wide search promises, in units of [`EXPLORING_WORK`].
+    fn hardness(&self, model: &Model<'_>, nonzeros: usize) -> f64 {
         /// A gain of exchanges that shows that descents end in poor minima, and the effort that it earns.
         const TELLING_GAIN: f64 = 0.005;
         const AFTER_A_GAIN: f64 = 0.15;
         const WITH_TWINS: f64 = 1.0;
-        // With k·ln n near the rows, there are so many supports that some fit well by chance.
-        let terms = model.penalty.term_count(x.len()) as f64;
-        let columns_of_a_term = (x.len() / model.lanes()) as f64 / terms;
-        let load = nonzeros as f64 * (terms.ln() / model.lanes() as f64 + columns_of_a_term - 1.0)
-            / model.rows() as f64;
+        let load = Load::of(model, nonzeros);
         let has_gained = self.gain > TELLING_GAIN;
-        let by_load = if has_gained || load > FULL_LOAD { (load - LIGHT_LOAD).clamp(0.0, MOST) } else { 0.0 };
+        let by_load = if has_gained || load.is_full() { load.effort() } else { 0.0 };
         let least = match () {
             () if self.has_twins || dense::is_tiny(model) => WITH_TWINS,
             () if has_gained || nonzeros == 0 => AFTER_A_GAIN,
@@ -179,23 +174,24 @@ impl Search {
         let relative_gain = if is_lower { gain / cost.abs().max(gain) } else { 0.0 };
         self.gain += relative_gain;
         self.has_twins |= outcome.has_twins;
-        self.stage = self.next_stage(outcome.resume_at, relative_gain);
+        self.stage = self.next_stage(outcome.resume_at, relative_gain, Load::of(model, nonzeros));
         Ok(is_lower.then_some(x))
     }
 
-    fn next_stage(&self, resume_at: Option<usize>, gain: f64) -> Stage {
+    fn next_stage(&self, resume_at: Option<usize>, gain: f64, load: Load) -> Stage {
         /// The relative gain that makes another round worth its work.
         const WORTHWHILE: f64 = 0.02;
         const WORTHWHILE_IF_THOROUGH: f64 = 1e-5;
-        /// A thorough search explores this often whatever it gains.
+        /// A thorough search explores this often whatever it gains, and more among many rivals.
         const THOROUGH_ROUNDS: usize = 3;
+        let thorough_rounds = THOROUGH_ROUNDS - 1 + load.rivalry() as usize;
         let is_thorough = self.depth == Depth::Thorough;
         let has_paid = gain > if is_thorough { WORTHWHILE_IF_THOROUGH } else { WORTHWHILE };
         match (self.stage, resume_at) {
             (Stage::Exchange { .. }, Some(first)) => Stage::Exchange { first },
             (Stage::Exchange { .. }, None) if has_paid => Stage::Exchange { first: 0 },
             (Stage::Explore { round, work }, _)
-                if has_paid || (is_thorough && round + 1 < THOROUGH_ROUNDS) =>
+                if has_paid || (is_thorough && round + 1 < thorough_rounds) =>
             {
                 Stage::Explore { round: round + 1, work }
             }

@@ -10,12 +10,21 @@ use std::sync::Arc;
 
 use super::super::block::{Block, magnitude};
 use super::super::subproblem::Subproblem;
-use crate::kernel::{axpy, dot};
+use crate::kernel::{axpy, combine, dot};
 use crate::operator::ShortColumns;
 use crate::problem::Local;
 
 /// A column that its fellows explain to within this share of its squared norm is left alone.
 const DEPENDENT: f64 = 1e-8;
+
+/// How much faster than the rest of the search a product of two matrices runs.
+const MATRIX_SPEED: usize = 12;
+
+/// A combination of some members.
+pub(super) struct Direction<'a> {
+    pub members: &'a [usize],
+    pub coefficients: &'a [f64],
+}
 
 #[derive(Clone)]
 pub(super) struct Patch<'a> {
@@ -116,9 +125,66 @@ impl<'a> Patch<'a> {
         self.members[k].penalty_slope(x) - self.ridges[k] * x
     }
 
+    /// Whether one of these members, whose rows must be known, has over this cosine with another member.
+    pub fn has_likeness(&self, members: &[usize], cosine: f64) -> bool {
+        members.iter().any(|&k| {
+            let bar = cosine * cosine * self.members[k].norm;
+            let mut others = self.rows[k].iter().zip(&self.members).enumerate();
+            others.any(|(j, (product, other))| j != k && product * product > bar * other.norm)
+        })
+    }
+
     /// Prepares for many rows.
     pub fn pack(&mut self) {
-        self.packed = self.local.short_columns(&self.slots).map(Arc::new);
+        if self.directions.is_empty() {
+            self.packed = self.local.short_columns(&self.slots).map(Arc::new);
+        }
+    }
+
+    /// The product of two different members. The first must have its row, unless the patch is packed.
+    #[inline]
+    pub fn product(&self, j: usize, k: usize) -> f64 {
+        self.rows[j].get(k).copied().unwrap_or_else(|| dot(self.column(j), self.column(k)))
+    }
+
+    #[inline]
+    fn column(&self, member: usize) -> &'a [f64] {
+        self.local.column(self.slots[member]).values()
+    }
+
+    /// The work for each member of the response to a direction of this size, with any row that it needs.
+    pub fn work_of_a_response(&self, size: usize) -> usize {
+        if self.packed.is_some() { self.local.rows().div_ceil(MATRIX_SPEED) } else { 2 * size + 6 }
+    }
+
+    /// Leaves in `out`, for one direction after another, its product with every member.
+    pub fn respond_to(&mut self, directions: &[Direction<'_>], out: &mut Vec<f64>) {
+        let count = self.members.len();
+        out.resize(directions.len() * count, 0.0);
+        let Some(packed) = &self.packed else {
+            self.need_rows(directions.iter().flat_map(|direction| direction.members).copied());
+            for (Direction { members, coefficients }, out) in
+                directions.iter().zip(out.chunks_exact_mut(count))
+            {
+                out.fill(0.0);
+                combine(coefficients, |i| &self.rows[members[i]], out);
+                self.work += members.len() * count;
+            }
+            return;
+        };
+        // Short columns are quicker multiplied out, all directions at once, than their Gram rows are read.
+        let mut images = vec![0.0; directions.len() * self.local.rows()];
+        for (direction, image) in directions.iter().zip(images.chunks_exact_mut(self.local.rows())) {
+            combine(direction.coefficients, |i| self.column(direction.members[i]), image);
+        }
+        packed.products(&images, out);
+        for (Direction { members, coefficients }, out) in directions.iter().zip(out.chunks_exact_mut(count)) {
+            members
+                .iter()
+                .zip(*coefficients)
+                .for_each(|(&k, coefficient)| out[k] += self.ridges[k] * coefficient);
+        }
+        self.work += out.len() * self.work_of_a_response(0);
     }
 
     /// Computes the rows of these members together, as far as they are missing.

@@ -16,6 +16,11 @@ const ZEROS_FOR_EACH: usize = 40;
 /// A patch is fruitful if the objective would fall by this share, did every nonzero gain as much.
 const FRUITFUL: f64 = 0.02;
 
+/// Without a move that gains, or two columns with this cosine, forcing a nonzero out leads back to the start.
+const SIMILAR_COLUMNS: f64 = 0.6;
+/// Such a patch takes the credit of this many others.
+const BARREN_LOSS: usize = 3;
+
 struct Stamina {
     /// Fruitless patches that may be tried, and how many more each fruitful one earns.
     credit: usize,
@@ -83,16 +88,22 @@ pub(super) fn exchange(
         let mut patch = Patch::new(ground, &[nonzeros, zeros].concat(), least_gain, spare);
         let start = patch.x.clone();
         let mut position = Position::at(&mut patch, start);
-        Exchange { margin: NEAR_MISS, work_limit: MOST_WORK }.descend(&mut patch, &mut position, None);
-        let margin = if depth == Depth::Thorough { NEAR_MISS } else { 0.0 };
-        Exchange { margin, work_limit: MOST_WORK }.perturb(&mut patch, &mut position, perturbations);
+        let exchange = Exchange { margin: NEAR_MISS, work_limit: MOST_WORK };
+        let has_moved = exchange.descend(&mut patch, &mut position, None);
+        let is_promising =
+            depth == Depth::Thorough || has_moved || patch.has_likeness(position.nonzeros(), SIMILAR_COLUMNS);
+        if is_promising {
+            let margin = if depth == Depth::Thorough { NEAR_MISS } else { 0.0 };
+            Exchange { margin, ..exchange }.perturb(&mut patch, &mut position, perturbations);
+        }
         work += patch.work;
         let values = patch.steps_to(&position.x);
         spare = patch.spare;
         ground.assign(values);
 
         let is_fruitful = -position.cost > if depth == Depth::Thorough { 0.0 } else { fruitful };
-        credit = if is_fruitful { credit + reward } else { credit - 1 };
+        let loss = if is_promising { 1 } else { BARREN_LOSS };
+        credit = if is_fruitful { credit + reward } else { credit.saturating_sub(loss) };
         if credit == 0 {
             break;
         }

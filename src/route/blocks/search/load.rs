@@ -1,0 +1,53 @@
+//! How many supports compete with the one at hand. Where there are too many for the rows to tell apart,
+//! some fit well by chance, and only a search finds them.
+
+use crate::problem::Model;
+
+/// The load from which exploring grows, that from which it is tried without other evidence, and that
+/// from which it grows no more.
+const LIGHT: f64 = 0.6;
+const FULL: f64 = 1.0;
+const HEAVY: f64 = 3.6;
+/// The effort for each unit of load.
+const EFFORT: f64 = 0.5;
+/// From this choice on, the lowest supports share little with those that a descent finds, and the work to
+/// come as near them grows about as this power.
+const WIDE_CHOICE: f64 = 1.4;
+const GROWTH: i32 = 6;
+const MOST_RIVALRY: f64 = 10.0;
+
+/// For k nonzeros among n terms. Both figures are for each row.
+#[derive(Clone, Copy)]
+pub(super) struct Load {
+    /// k·ln n, and the columns that blocks have beyond their first.
+    load: f64,
+    /// k·ln(n/k), which is small where the support holds much of all there is.
+    choice: f64,
+}
+
+impl Load {
+    pub fn of(model: &Model<'_>, nonzeros: usize) -> Self {
+        let terms = model.penalty.term_count(model.size()) as f64;
+        let lanes = model.lanes() as f64;
+        let columns_of_a_term = model.size() as f64 / lanes / terms;
+        let share = nonzeros as f64 / model.rows() as f64;
+        Self {
+            load: share * (terms.ln() / lanes + columns_of_a_term - 1.0),
+            choice: share * (terms / nonzeros.max(1) as f64).ln() / lanes,
+        }
+    }
+
+    pub fn is_full(self) -> bool {
+        self.load > FULL
+    }
+
+    /// The factor, from 1 up, by which a wide choice of supports lengthens a search.
+    pub fn rivalry(self) -> f64 {
+        (self.choice / WIDE_CHOICE).powi(GROWTH).clamp(1.0, MOST_RIVALRY)
+    }
+
+    /// The work that the load is worth, as a multiple of some milliseconds.
+    pub fn effort(self) -> f64 {
+        EFFORT * (self.load.clamp(LIGHT, HEAVY) - LIGHT) * self.rivalry()
+    }
+}
