@@ -94,7 +94,7 @@ impl Rounded {
     /// The product of every column with r.
     pub fn adjoint(&self, r: &[f64]) -> Vec<f64> {
         let mut image = self.zero_image(max_abs(r));
-        image.values.iter_mut().zip(r).for_each(|(value, entry)| *value = (entry / image.unit) as f32);
+        image.set(r);
         let mut products = vec![0.0; self.units.len()];
         let fill = |(task, products): (usize, &mut [f64])| {
             let mut next = task * 8 * TASK;
@@ -117,6 +117,15 @@ impl Rounded {
 impl RoundedImage {
     pub fn clear(&mut self) {
         self.values.fill(0.0);
+    }
+
+    /// The entries, and then the padding.
+    pub fn entries(&self) -> impl Iterator<Item = f64> {
+        self.values.iter().map(|&value| f64::from(value) * self.unit)
+    }
+
+    pub fn set(&mut self, entries: &[f64]) {
+        self.values.iter_mut().zip(entries).for_each(|(value, entry)| *value = (entry / self.unit) as f32);
     }
 
     /// Adds an image that has the same unit.

@@ -32,6 +32,14 @@ pub(super) enum Scope {
 }
 
 impl Subproblem<'_> {
+    /// The same as [`descend`](Self::descend), after a sweep that shows how far off the goal is.
+    pub fn descend_after(&mut self, first: Sweep, goal: Goal, scope: Scope) -> Result<()> {
+        if first.largest > goal.step && Newton::is_surely_faster(self) {
+            Newton::default().step(self, goal.step / first.largest)?;
+        }
+        self.descend(goal, scope)
+    }
+
     pub fn descend(&mut self, goal: Goal, scope: Scope) -> Result<()> {
         let parts = self.parts();
         let most_work = MOST_WORK / parts.len();

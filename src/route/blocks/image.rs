@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::kernel::{add_lines, axpy, dot, dot_tile, max_abs};
-use crate::operator::{ColumnView, RoundedImage};
+use crate::operator::{ColumnView, Rounded, RoundedImage};
 use crate::problem::{Local, LocalForm};
 
 /// One real unknown: a column of the local model, in one lane.
@@ -35,9 +35,8 @@ pub(super) struct Image<'a> {
     offsets: Vec<f64>,
     /// The slopes at the point, where the image itself does not hold them.
     base: &'a [f64],
-    /// What takes the place of `values` with a rounded matrix, and the matrix's column for each slot.
+    /// What takes the place of `values` with a rounded matrix.
     rounded: RoundedImage,
-    indices: &'a [usize],
 }
 
 impl<'a> Image<'a> {
@@ -52,9 +51,9 @@ impl<'a> Image<'a> {
     /// The image of no step.
     pub fn zero(local: &'a Local<'a>) -> Self {
         match &local.form {
-            LocalForm::Rounded { matrix, columns, .. } => {
+            LocalForm::Rounded { matrix, .. } => {
                 let rounded = matrix.zero_image(max_abs(&local.image));
-                Self { rounded, indices: columns, ..Self::of(local, Vec::new()) }
+                Self { rounded, ..Self::of(local, Vec::new()) }
             }
             _ => Self::of(local, vec![0.0; local.image.len()]),
         }
@@ -68,7 +67,6 @@ impl<'a> Image<'a> {
             offsets: vec![0.0; local.lanes],
             base: &[],
             rounded: RoundedImage::default(),
-            indices: &[],
         }
     }
 
@@ -84,6 +82,30 @@ impl<'a> Image<'a> {
         self.values.chunks_exact_mut(self.len).for_each(|lane| lane[rows.clone()].fill(0.0));
         self.offsets.fill(0.0);
         self.rounded.clear();
+    }
+
+    pub fn clear_all(&mut self) {
+        self.clear(&(0..self.len));
+    }
+
+    /// Whether it is one vector over the rows, whose products with the columns are the slopes.
+    pub fn is_plain_residual(&self) -> bool {
+        self.offsets.len() == 1 && matches!(self.form, LocalForm::Normal | LocalForm::Rounded { .. })
+    }
+
+    /// The entries of a [plain residual](Self::is_plain_residual).
+    pub fn to_rows(&self) -> Vec<f64> {
+        match self.form {
+            LocalForm::Rounded { .. } => self.rounded.entries().take(self.len).collect(),
+            _ => self.values.clone(),
+        }
+    }
+
+    pub fn set_rows(&mut self, entries: &[f64]) {
+        match self.form {
+            LocalForm::Rounded { .. } => self.rounded.set(entries),
+            _ => self.values.copy_from_slice(entries),
+        }
     }
 
     /// Adds an image that is confined to these rows.
@@ -108,8 +130,8 @@ impl<'a> Image<'a> {
             LocalForm::CentredGiven { rows, means, .. } => {
                 values[rows[slot as usize]] + self.offsets[lane as usize] * means[slot as usize]
             }
-            LocalForm::Rounded { matrix, .. } => {
-                self.base_slope(slot) + matrix.dots([self.indices[slot as usize]], &self.rounded)[0]
+            LocalForm::Rounded { matrix, columns, .. } => {
+                self.base_slope(slot) + matrix.dots([columns[slot as usize]], &self.rounded)[0]
             }
         }
     }
@@ -121,8 +143,8 @@ impl<'a> Image<'a> {
 
     #[inline(always)]
     pub fn shift(&mut self, &Coordinate { column, slot, lane }: &Coordinate<'_>, step: f64) {
-        if let LocalForm::Rounded { matrix, .. } = self.form {
-            return matrix.add_to([self.indices[slot as usize]], [step], &mut self.rounded);
+        if let LocalForm::Rounded { matrix, columns, .. } = self.form {
+            return matrix.add_to([columns[slot as usize]], [step], &mut self.rounded);
         }
         column.add_to(step, &mut self.values[lane as usize * self.len..]);
         if let LocalForm::Centred { means, total } | LocalForm::CentredGiven { means, total, .. } = self.form
@@ -135,7 +157,7 @@ impl<'a> Image<'a> {
     pub fn slopes(&self, coordinates: &[Coordinate<'_>], slopes: &mut Vec<f64>) {
         slopes.clear();
         for four in coordinates.chunks(4) {
-            if let (LocalForm::Rounded { matrix, .. }, Some(columns)) = (self.form, self.indices_of(four)) {
+            if let Some((matrix, columns)) = self.rounded_columns(four) {
                 let products = four.iter().zip(matrix.dots(columns, &self.rounded));
                 slopes.extend(products.map(|(each, product)| self.base_slope(each.slot) + product));
                 continue;
@@ -150,9 +172,7 @@ impl<'a> Image<'a> {
     /// A step for each of several coordinates.
     pub fn shift_all(&mut self, coordinates: &[Coordinate<'_>], steps: &[f64]) {
         for (four, steps) in coordinates.chunks(4).zip(steps.chunks(4)) {
-            if let (LocalForm::Rounded { matrix, .. }, Some(columns), &[a, b, c, d]) =
-                (self.form, self.indices_of(four), steps)
-            {
+            if let (Some((matrix, columns)), &[a, b, c, d]) = (self.rounded_columns(four), steps) {
                 matrix.add_to(columns, [a, b, c, d], &mut self.rounded);
                 continue;
             }
@@ -164,9 +184,11 @@ impl<'a> Image<'a> {
     }
 
     #[inline(always)]
-    fn indices_of(&self, coordinates: &[Coordinate<'_>]) -> Option<[usize; 4]> {
-        let four = <&[_; 4]>::try_from(coordinates).ok().filter(|_| !self.indices.is_empty())?;
-        Some(four.map(|each: Coordinate<'_>| self.indices[each.slot as usize]))
+    fn rounded_columns(&self, coordinates: &[Coordinate<'_>]) -> Option<(&'a Rounded, [usize; 4])> {
+        let LocalForm::Rounded { matrix, columns, .. } = self.form else { return None };
+        let [a, b, c, d] = coordinates else { return None };
+        let column = |each: &Coordinate<'_>| columns[each.slot as usize];
+        Some((matrix, [column(a), column(b), column(c), column(d)]))
     }
 
     #[inline(always)]

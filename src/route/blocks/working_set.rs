@@ -23,6 +23,9 @@ const LEAST_ROOM: usize = 32;
 const ROWS_FOR_A_NEWCOMER: usize = 5;
 /// Up to this many columns, a Gram block costs less than the few sweeps of any descent.
 const SMALL_GRAM: usize = 128;
+/// A round whose first steps are already short must cut them by this factor. Short steps do not prove a
+/// small residual, and round after round would otherwise end where it began.
+const LEAST_PROGRESS: f64 = 0.25;
 
 /// How far a round goes on its working set.
 #[derive(Clone, Copy)]
@@ -131,8 +134,13 @@ impl WorkingSet {
         if let Some(guess) = model.guess {
             subproblem.try_point(guess);
         }
-        subproblem.sweep(self.order());
-        subproblem.descend(goal(&subproblem, self.effort()), Scope::All)?;
+        let first = subproblem.sweep(self.order());
+        let mut goal = goal(&subproblem, self.effort());
+        if model.guess.is_none() && matches!(self.effort(), Effort::Exact(0.0)) && first.largest <= goal.step
+        {
+            goal.step = LEAST_PROGRESS * first.largest.max(LEAST_PROGRESS * goal.step);
+        }
+        subproblem.descend_after(first, goal, Scope::All)?;
         Ok(subproblem)
     }
 

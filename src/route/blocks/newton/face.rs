@@ -32,10 +32,11 @@ impl Face {
     pub fn of(subproblem: &Subproblem<'_>) -> Self {
         let places = subproblem.support();
         let coordinates = subproblem.coordinates_of(&places);
-        let members = || coordinates.iter().map(|&j| &subproblem.coordinates[j]);
+        let members: Vec<_> = coordinates.iter().map(|&j| subproblem.coordinates[j]).collect();
         let x: Vec<f64> = coordinates.iter().map(|&j| subproblem.x[j]).collect();
-        let mut gradient: Vec<f64> = members().map(|member| subproblem.image.slope(member)).collect();
-        let norms = members().map(|member| subproblem.local.norms[member.slot as usize]).collect();
+        let mut gradient = Vec::new();
+        subproblem.image.slopes(&members, &mut gradient);
+        let norms = members.iter().map(|member| subproblem.local.norms[member.slot as usize]).collect();
         let mut curvatures = Vec::with_capacity(x.len());
         let mut radial = Vec::new();
         for block in places.iter().map(|&place| &subproblem.blocks[place]) {
@@ -65,6 +66,20 @@ impl Face {
                 *along = along.max(share * self.curvatures[range.start]);
             }
         }
+    }
+
+    /// Each block's coordinates, and its penalty's curvature across its direction and along it.
+    pub fn block_curvatures(&self) -> impl Iterator<Item = (Range<usize>, f64, f64)> {
+        let mut larger = self.radial.iter().peekable();
+        let mut next = 0;
+        self.places.iter().map(move |_| {
+            let own = self.curvatures[next];
+            let radial = larger.next_if(|(range, ..)| range.start == next);
+            let (range, along) =
+                radial.map_or((next..next + 1, own), |(range, _, along)| (range.clone(), *along));
+            next = range.end;
+            (range, own, along)
+        })
     }
 
     pub fn has_only_scalars(&self) -> bool {

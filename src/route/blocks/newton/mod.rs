@@ -3,6 +3,7 @@
 mod face;
 mod sparse;
 mod system;
+mod wide;
 
 use super::subproblem::Subproblem;
 use crate::error::Result;
@@ -30,7 +31,12 @@ pub(super) struct Newton {
 impl Newton {
     /// About what a step on the blocks at these places costs, in the units of `ColumnView::work`.
     pub fn work(&self, subproblem: &Subproblem<'_>, support: &[usize]) -> usize {
-        System::work(subproblem, &subproblem.coordinates_of(support))
+        System::work(subproblem, support)
+    }
+
+    /// Whether a step is sure to beat the sweeps, whose rate then need not be measured first.
+    pub fn is_surely_faster(subproblem: &Subproblem<'_>) -> bool {
+        wide::applies(subproblem, &subproblem.support())
     }
 
     /// `needed` is the factor by which the gradient must still fall.

@@ -1,8 +1,9 @@
-//! The Newton system on a face, by a dense factor, a sparse one or conjugate gradients.
+//! The Newton system on a face, by a dense factor, a sparse one or conjugate gradients, or among the rows.
 
 use super::super::subproblem::Subproblem;
 use super::face::{Face, PenaltyPart};
 use super::sparse::SparseSystem;
+use super::wide;
 use crate::error::Result;
 use crate::linear::{DenseFactor, Stop, conjugate_gradients};
 use crate::operator::{ColumnView, GramBlock};
@@ -54,10 +55,14 @@ enum Ending {
 }
 
 impl System {
-    /// About what a step on these coordinates costs, in the units of `ColumnView::work`.
-    pub fn work(subproblem: &Subproblem<'_>, coordinates: &[usize]) -> usize {
-        let pass = pass_work(subproblem, coordinates);
-        Self::dense_work(subproblem, coordinates).unwrap_or(PASSES_OF_A_STEP * pass)
+    /// About what a step on the blocks at these places costs, in the units of `ColumnView::work`.
+    pub fn work(subproblem: &Subproblem<'_>, places: &[usize]) -> usize {
+        let coordinates = subproblem.coordinates_of(places);
+        let pass = pass_work(subproblem, &coordinates);
+        if wide::applies(subproblem, places) {
+            return wide::PASSES * pass;
+        }
+        Self::dense_work(subproblem, &coordinates).unwrap_or(PASSES_OF_A_STEP * pass)
     }
 
     /// `None` unless a dense factor is the way.
@@ -89,6 +94,11 @@ impl System {
 
     /// H⁻¹ times the gradient, and how many further solves the factor behind it is worth.
     pub fn direction(&mut self, subproblem: &mut Subproblem<'_>, face: &Face) -> Result<(Vec<f64>, usize)> {
+        if wide::applies(subproblem, &face.places)
+            && let Some(direction) = wide::direction(subproblem, face, self.needed)
+        {
+            return Ok((direction, 0));
+        }
         let local = subproblem.local;
         let size = face.x.len();
         let first_lanes = face.coordinates.iter().step_by(local.lanes);
