@@ -13,6 +13,7 @@
 
 use argmin::core::{CostFunction, Error, Gradient};
 
+use crate::error::accept_output;
 use crate::penalty::Smoothing;
 use crate::problem::Internals;
 use crate::vector::Vector;
@@ -30,7 +31,9 @@ pub trait Objective: CostFunction<Param: Vector> {
     /// The largest violation of first-order optimality at x, under the present smoothing.
     ///
     /// A run has converged when this is within its tolerance, so make it relative, for example to
-    /// ‖∇f(0)‖∞. Under `Smoothing::Quadratic` the violation is the cost's gradient.
+    /// ‖∇f(0)‖∞. Under `Smoothing::Quadratic` the violation is the cost's gradient. Under `Shifted` or
+    /// `None` it is ∇f_k + s_k·sign(x_k) at a nonzero, and what |∇f_k| exceeds s_k by at a zero, for the
+    /// penalty's slope s_k at |x_k| + ε.
     fn residual(&self, x: &Self::Param) -> Result<f64, Error>;
 
     /// x, moved to where the constraints hold. Provided for a problem that has none.
@@ -83,7 +86,8 @@ pub trait Smoothable: Objective {
 )]
 pub trait WeightedRidge: Smoothable + Gradient {
     /// W_k = α w_k φ_ε′(|z_k|) / |z_k| for each entry of z, under `Smoothing::Quadratic(ε)`.
-    /// [`Family::smoothed_weight`](crate::penalty::Family::smoothed_weight) gives the quotient.
+    /// [`Family::smoothed_weight`](crate::penalty::Family::smoothed_weight) gives the quotient. Set that
+    /// smoothing first: without it a zero has an infinite weight, and never moves.
     fn ridge_weights(&self, x: &<Self as CostFunction>::Param) -> Result<Vec<f64>, Error>;
 
     /// A point where f + ½ Σ W_k z_k² is lower than at x, or x if that is its minimizer.
@@ -102,7 +106,9 @@ pub trait WeightedRidge: Smoothable + Gradient {
         let zero = self.zero()?;
         let ones = Vector::from_blocks(vec![1.0; zero.to_reals().len()], zero.width());
         let weights = self.ridge_weights(&ones)?;
-        self.lower_ridge(&zero, &weights)
+        let start = self.lower_ridge(&zero, &weights)?;
+        accept_output("the problem's `lower_ridge`", start.to_reals().into_owned(), zero.to_reals().len())?;
+        Ok(start)
     }
 }
 

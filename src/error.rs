@@ -47,7 +47,7 @@ impl fmt::Display for Feature {
         f.write_str(match self {
             Self::AnalysisForm => "the analysis form",
             Self::MixedNorm => "the mixed norm",
-            Self::MatrixFree => "a matrix-free operator or your own data term",
+            Self::MatrixFree => "a matrix-free operator without `Adjoint::as_columns`, or your own data term",
             Self::Nonnegative => "nonnegative coefficients",
             Self::NonquadraticData => "a data term that is not quadratic",
             Self::SteepFamily => "a family whose φ′(t)/t increases",

@@ -88,6 +88,10 @@ fn main() -> Result<(), Error> {
                 Solution::from_run(&Executor::new(problem, Auto::new().with_tolerance(TOLERANCE)?).run()?)?;
             let image = synthesis.apply(solution.coefficients())?;
             let misfit = relative_error(&held_out_a.apply(&image)?, &held_out_y);
+            eprintln!(
+                "  {name}, threshold {threshold}: held-out misfit {misfit:.4} after {} iterations",
+                solution.iterations()
+            );
             // Smaller thresholds only fit more of the noise, and take longer.
             if fits.last().is_some_and(|&(last, _, _, _)| last < misfit) {
                 break;

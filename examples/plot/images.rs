@@ -9,6 +9,8 @@ use flexsparse::ndarray::ArrayView2;
 const SIDE: usize = 256;
 const GAP: usize = 12;
 const CAPTION: usize = 28;
+/// Rows overlap a little, or a viewer that scales the picture may leave a seam between two.
+const STROKE: f64 = 1.05;
 /// Odd, so that zero has a shade of its own on a signed scale.
 const SHADES: usize = 33;
 
@@ -66,12 +68,14 @@ pub fn draw(name: &str, scale: Scale, images: &[(String, ArrayView2<'_, f64>)]) 
     )?;
     writeln!(svg, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
     for (index, (caption, image)) in images.iter().enumerate() {
-        let left = GAP + index * (SIDE + GAP);
+        let middle = GAP + index * (SIDE + GAP) + SIDE / 2;
         let zoom = SIDE as f64 / image.nrows().max(image.ncols()) as f64;
-        writeln!(svg, r#"<text x="{}" y="{}">{caption}</text>"#, left + SIDE / 2, CAPTION - 9)?;
+        let [wide, high] = [image.ncols(), image.nrows()].map(|pixels| zoom * pixels as f64);
+        let left = middle as f64 - 0.5 * wide;
+        writeln!(svg, r#"<text x="{middle}" y="{}">{caption}</text>"#, CAPTION - 9)?;
         writeln!(
             svg,
-            r#"<g transform="translate({left} {CAPTION}) scale({zoom}) translate(0 0.5)" shape-rendering="crispEdges" fill="none">"#
+            r#"<g transform="translate({left} {CAPTION}) scale({zoom}) translate(0 0.5)" shape-rendering="crispEdges" stroke-width="{STROKE}" fill="none">"#
         )?;
         for (shade, path) in strokes(*image, scale)?.iter().enumerate().filter(|(_, path)| !path.is_empty()) {
             let [red, green, blue] = scale.colour(shade);
@@ -79,7 +83,7 @@ pub fn draw(name: &str, scale: Scale, images: &[(String, ArrayView2<'_, f64>)]) 
         }
         writeln!(
             svg,
-            r#"</g><rect x="{left}" y="{CAPTION}" width="{SIDE}" height="{SIDE}" fill="none" stroke="grey"/>"#
+            r#"</g><rect x="{left}" y="{CAPTION}" width="{wide}" height="{high}" fill="none" stroke="grey"/>"#
         )?;
     }
     Ok(super::save(name, &(svg + "</svg>\n"))?)

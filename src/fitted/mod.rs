@@ -297,7 +297,7 @@ impl FittedModel {
         let (given, needed) = (a.as_view().shape().1, self.coefficients.len());
         if given != needed {
             return Err(Error::invalid(format!(
-                "the matrix has {given} columns, but the model has {needed}"
+                "the matrix has {given} columns, but the model has {needed} coefficients"
             )));
         }
         a.as_view().apply(&self.coefficients)

@@ -122,6 +122,10 @@ impl RowLosses {
     /// Catches an overflow, and the usual slips in a user's loss, on a few rows at x = 0.
     fn check(&self, zero: &RowFit) -> Result<()> {
         const SAMPLE: usize = 16;
+        if let Some(i) = self.counted().find(|&i| self.floors[i].value == f64::NEG_INFINITY) {
+            let complaint = format!("is {}, for which the loss is not bounded below", self.y[i]);
+            return Err(Error::bad_argument("y", Some(i), complaint));
+        }
         let is_sound = |i: usize| (zero.values[i] + zero.slopes[i]).is_finite() && zero.curvatures[i] >= 0.0;
         if let Some(i) = self.counted().find(|&i| !is_sound(i)) {
             if let Some(offset) = self.offset.as_ref().filter(|_| zero.values[i] == f64::INFINITY) {
@@ -130,7 +134,7 @@ impl RowLosses {
             }
             return Err(Error::invalid(format!(
                 "at x = 0, row {i} has η = {} and y = {}, where the loss is {}, its slope {} and its curvature {}; \
-                 they must be finite, and the last 0 or more",
+                 they must be finite, and the curvature 0 or more, since a loss must be convex",
                 zero.eta[i], self.y[i], zero.values[i], zero.slopes[i], zero.curvatures[i]
             )));
         }
@@ -309,6 +313,8 @@ fn floor_of(loss: &dyn Bulk, y: f64, known: &mut HashMap<u64, Floor>) -> Floor {
     const SATURATED: f64 = 1e-9;
     /// Halfway to where a loss saturates, its slope is already below this share of that at 0.
     const FADED: f64 = 1e-2;
+    /// A loss that still falls this far out has no least value.
+    const ENDLESS: f64 = 1e290;
     let at = |eta: f64, open_side| Floor {
         value: loss.value(eta, y),
         curvature: loss.curvature(eta, y),
@@ -325,6 +331,9 @@ fn floor_of(loss: &dyn Bulk, y: f64, known: &mut HashMap<u64, Floor>) -> Floor {
             curvature: loss.curvature(eta, y),
             terms,
         });
+        if found.abs() > ENDLESS && loss.slope(ENDLESS.copysign(found), y).abs() > terms {
+            return Floor { value: f64::NEG_INFINITY, ..Floor::default() };
+        }
         let has_faded = loss.slope(0.5 * found, y).abs() < FADED * first.abs();
         let turns = loss.slope(2.0 * found, y) * first.signum() < 0.0;
         at(found, if has_faded && !turns { found.signum() } else { 0.0 })

@@ -425,3 +425,17 @@ impl fmt::Debug for SparseMatrix {
             .finish()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    #[test]
+    fn random_columns_are_tangled_and_those_of_a_grid_are_not() {
+        let mut random = Random::new(1);
+        let entries: Vec<_> = (0..900 * 6).map(|place| (random.below(1800), place / 6, 1.0)).collect();
+        assert!(SparseMatrix::from_triplets((1800, 900), entries).unwrap().is_tangled());
+        assert!(!SparseMatrix::differences_2d(30, 30).unwrap().is_tangled());
+    }
+}

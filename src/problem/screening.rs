@@ -22,8 +22,10 @@ impl<'a> Model<'a> {
     pub fn rounded(&self) -> Option<&'a Rounded> {
         let gram = self.data.design().filter(|_| self.is_repeated)?.gram;
         let (rows, columns) = gram.map.shape();
+        // A loss with an intercept has slopes that sum to zero, so the columns' means add nothing.
+        let needs_no_centring = matches!(gram.form, Form::Normal) || self.data.loss().is_some();
         let applies = rows * columns >= FEWEST_ENTRIES
-            && matches!(gram.form, Form::Normal)
+            && needs_no_centring
             && gram.split().is_none()
             && self.has_blocks()
             && self.lanes() == 1

@@ -217,3 +217,35 @@ fn denoising_with_a_concave_mixed_norm_finds_the_lowest_point_of_each_pair() {
         },
     );
 }
+
+#[test]
+fn a_path_of_large_groups_on_few_rows_takes_few_rounds_to_its_optimality_conditions() {
+    // The larger matrix is also solved in 16 bits. The last coefficients are each a group of their own.
+    each(pairs([(60, 1200), (130, 4000)], [1.0, 1.5]), |((rows, columns), p)| {
+        let mut random = Random::new(2);
+        let a = random.correlated(rows, columns, 0.5);
+        let y = a.dot(&random.spikes(columns, 10)) + 0.1 * random.vector(rows);
+        let size = columns / 25;
+        let mut ranges: Vec<_> = (0..24).map(|group| group * size..(group + 1) * size).collect();
+        ranges.extend((24 * size..columns).step_by(size / 4).flat_map(|k| [k..k + 1, k + 1..k + size / 4]));
+        let groups = Groups::from_sets(ranges.clone()).unwrap();
+        let case = Case::new((a, y), Penalty::new(power(p)).with_groups(groups), 1.0);
+        let path = AlphaPath::from_alphas((0..12).map(|step| 0.6_f64.powi(step))).unwrap();
+        for point in path.solve(&case.dense()).unwrap() {
+            assert_eq!(point.status(), Status::Converged);
+            assert!(point.iterations() <= 8, "{} rounds", point.iterations());
+            let gradient = case.gradient(point.coefficients());
+            for range in ranges.iter().cloned() {
+                let [x, gradient] =
+                    [point.coefficients(), &gradient].map(|all| all.slice(s![range.clone()]).to_owned());
+                match oracle::norm(&x) {
+                    0.0 => assert_at_most(oracle::norm(&gradient), point.alpha(), 1e-4),
+                    norm => {
+                        let balance = gradient + x * (point.alpha() * p * norm.powf(p - 2.0));
+                        assert_at_most(max_abs(&balance), 1e-7, 0.0);
+                    }
+                }
+            }
+        }
+    });
+}

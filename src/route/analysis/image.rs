@@ -12,13 +12,13 @@ const LEAST_PIXELS: usize = 400;
 /// A certificate costs about as much as this many steps.
 const LEAST_STEPS: f64 = 64.0;
 /// Steps times pixels in a round: a fraction of a second.
-const MOST_WORK: f64 = 4e8;
+const MOST_WORK: f64 = 8e8;
 /// The gap falls as this power of the steps.
 const RATE: f64 = 3.0;
 /// A round aims this far past the steps that the rate predicts, since falling short costs a certificate.
 const OVERSHOOT: f64 = 1.04;
 /// A round takes at most this many times the steps before it.
-const GROWTH: f64 = 4.0;
+const GROWTH: f64 = 5.0;
 /// After new weights, the steps are as long as they were at this share of their age.
 const REJUVENATION: f64 = 0.25;
 /// The interior-point method costs about this many steps for each pixel of a square image's side,

@@ -49,6 +49,16 @@ pub(in crate::solver) fn returned<P: Vector>(
     Ok(x)
 }
 
+/// Checks the cost and the residual that a user's problem gave for an iterate.
+pub(super) fn check_own_step(cost: f64, residual: f64) -> Result<()> {
+    let (method, value) = match () {
+        () if !cost.is_finite() => ("cost", cost),
+        () if residual.is_nan() => ("residual", residual),
+        () => return Ok(()),
+    };
+    Err(Error::new(ErrorKind::Callback, format!("the problem's `{method}` returned {value} at an iterate")))
+}
+
 /// The given start where the constraints hold, or zero.
 pub(in crate::solver) fn start_of<P: Vector>(problem: &mut impl Target<P>, given: Option<P>) -> Result<P> {
     let zero = called("zero", problem.zero())?;

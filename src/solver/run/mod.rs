@@ -196,6 +196,9 @@ impl Run {
         count(problem, "cost_count");
         let objective = problem_of(problem)?;
         let cost = called("cost", objective.cost(&x))?;
+        if host_of(objective).is_none() {
+            check_own_step(cost.into(), residual)?;
+        }
         check_step(cost.into(), residual)?;
         self.describe(objective, &x, residual)?;
         state.prev_param = state.param.replace(x);

@@ -88,6 +88,30 @@ fn a_users_loss_whose_slope_is_not_its_derivative_is_refused() {
 }
 
 #[test]
+fn a_users_loss_that_is_not_bounded_below_for_some_y_is_refused() {
+    /// For classes 0 and 1, and without a check of them.
+    struct Unchecked;
+
+    impl Loss for Unchecked {
+        fn value(&self, eta: f64, y: f64) -> f64 {
+            eta.max(0.0) + (-eta.abs()).exp().ln_1p() - y * eta
+        }
+
+        fn slope(&self, eta: f64, y: f64) -> f64 {
+            1.0 / (1.0 + (-eta).exp()) - y
+        }
+
+        fn curvature(&self, eta: f64, _: f64) -> f64 {
+            0.25 / (0.5 * eta).cosh().powi(2)
+        }
+    }
+
+    let signs = small(Kind::Squared, [1.0, -1.0, -1.0, 1.0]);
+    assert_invalid(signs.under(Form::Dense, Unchecked), &["y[1]", "-1", "not bounded below"]);
+    assert!(small(Kind::Squared, [1.0, 0.0, 0.0, 1.0]).under(Form::Dense, Unchecked).is_ok());
+}
+
+#[test]
 fn separated_classes_are_never_converged() {
     let whole = small(Kind::Logistic, [1.0, 1.0, 0.0, 0.0]);
     // Only the rows that have the first column are separated, and the rest overlap.

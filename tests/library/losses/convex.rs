@@ -127,3 +127,15 @@ fn argmins_derivatives_are_those_of_the_cost() {
         assert_near(&problem.hessian_times(&x, &v), &change, 1e-6);
     });
 }
+
+#[test]
+fn a_large_path_through_the_rounded_matrix_meets_them_with_uncentred_columns() {
+    each(pairs(LOSSES, [false, true]), |(kind, is_weighted)| {
+        let fit = Fit::planted(kind, 3, (130, 4000), 1.0).with(|fit| fit.case.a += 2.0);
+        let fit = if is_weighted { fit.weighted() } else { fit };
+        let problem = fit.regression(Form::Dense).unwrap();
+        let path = AlphaPath::new().with_count(8).unwrap().with_ratio(0.1).unwrap().solve(&problem).unwrap();
+        assert!(path[7].nonzeros() > 20);
+        path.iter().for_each(|point| fit.assert_lasso(point.coefficients(), |_| point.alpha(), 2e-8));
+    });
+}
