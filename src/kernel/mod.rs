@@ -1,48 +1,16 @@
 //! Vector kernels on slices, with the instruction set detected at run time.
 
 mod elementary;
+mod heap;
 mod rounded;
+mod threads;
 
 use pulp::{Arch, Simd, WithSimd};
 
 pub(crate) use elementary::{exp, ln_1p};
+pub(crate) use heap::{keep_freed_memory, widen_heap};
 pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, rounded_dots};
-
-/// Whether a job of this many multiply-adds repays waking other threads.
-pub(crate) fn worth_threads(work: usize) -> bool {
-    // Size first: asking rayon for its thread count starts the pool.
-    work >= 1 << 19 && rayon::current_num_threads() > 1
-}
-
-/// Runs two jobs, side by side if their multiply-adds repay that.
-pub(crate) fn both<A: Send, B: Send>(
-    work: usize,
-    first: impl FnOnce() -> A + Send,
-    second: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    if worth_threads(work) { rayon::join(first, second) } else { (first(), second()) }
-}
-
-/// Has the allocator keep freed vectors for reuse.
-///
-/// glibc hands large blocks back to the system at once, and the next step then pays a page fault
-/// for every 4 kB of each new vector. Freeing one larger block, never touched, raises its limit.
-pub(crate) fn keep_freed_memory() {
-    static DONE: std::sync::Once = std::sync::Once::new();
-    DONE.call_once(|| reserve_and_free(24 << 20));
-}
-
-/// Widens this thread's heap in one step, for a job that keeps many small vectors. glibc would
-/// otherwise make a system call for every 4 kB, and each holds up the other threads.
-pub(crate) fn widen_heap() {
-    keep_freed_memory();
-    reserve_and_free(8 << 20);
-}
-
-fn reserve_and_free(bytes: usize) {
-    let mut block = Vec::<u8>::new();
-    drop(std::hint::black_box((block.try_reserve_exact(bytes), block)));
-}
+pub(crate) use threads::{both, worth_threads};
 
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
     // The bits of magnitudes order as integers do, which vectorizes and lets a NaN win.

@@ -1,12 +1,15 @@
 //! Compressed sparse columns.
 
+mod gram;
+mod order;
+
 use std::fmt;
 
 use rayon::prelude::*;
 
 use super::ColumnView;
 use crate::error::Error;
-use crate::kernel::{both, max_abs, support, vectorized, worth_threads};
+use crate::kernel::{max_abs, support, vectorized, worth_threads};
 use crate::vector::Float;
 
 /// A sparse matrix, built from the arrays that SciPy and sprs use.
@@ -145,79 +148,6 @@ impl SparseMatrix {
         Err(Error::invalid(format!("the sparse matrix has {value} at [{i}, {k}], but must be finite")))
     }
 
-    /// Sorts each column, and sums repeats.
-    fn tidied(mut self) -> Self {
-        if self.is_in_order() {
-            return self;
-        }
-        self.reverse_falling_columns();
-        if self.is_in_order() {
-            return self;
-        }
-        let (mut column, mut kept) = (Vec::new(), 0);
-        for k in 0..self.shape().1 {
-            column.clear();
-            column.extend(self.column_entries(k));
-            column.sort_by_key(|entry| entry.0);
-            self.starts[k] = kept;
-            for repeats in column.chunk_by(|a, b| a.0 == b.0) {
-                self.indices[kept] = repeats[0].0 as u32;
-                self.values[kept] = repeats.iter().map(|entry| entry.1).sum();
-                kept += 1;
-            }
-        }
-        let last = self.starts.len() - 1;
-        self.starts[last] = kept;
-        self.indices.truncate(kept);
-        self.values.truncate(kept);
-        self
-    }
-
-    /// Whether the indices fail to rise only where a column starts.
-    fn is_in_order(&self) -> bool {
-        let falls_at = |place: usize| {
-            (1..self.indices.len()).contains(&place) && self.indices[place - 1] >= self.indices[place]
-        };
-        let at_starts = self.starts.windows(2).filter(|ends| ends[0] < ends[1] && falls_at(ends[0])).count();
-        let pairs = self.indices.iter().zip(self.indices.get(1..).unwrap_or_default());
-        let falls = vectorized(
-            #[inline(always)]
-            || pairs.fold(0, |falls, (a, b)| falls + usize::from(a >= b)),
-        );
-        falls == at_starts
-    }
-
-    /// SciPy's products leave each column in falling order.
-    fn reverse_falling_columns(&mut self) {
-        let Self { starts, indices, values, .. } = self;
-        let mut falling: Vec<_> = starts.windows(2).map(|ends| ends[0]..ends[1]).collect();
-        falling.retain(|range| range.len() > 1 && indices[range.start] > indices[range.end - 1]);
-        let work = 4 * values.len();
-        both(
-            work,
-            || falling.iter().for_each(|range| indices[range.clone()].reverse()),
-            || falling.iter().for_each(|range| values[range.clone()].reverse()),
-        );
-    }
-
-    /// Whether shared rows lead from one column to a large share of the others in the same number of
-    /// links, as in a random matrix. No small set of columns then parts the rest, so a factor fills in.
-    pub(crate) fn is_tangled(&self) -> bool {
-        const WIDEST_SHARE: usize = 4;
-        let by_row = self.transposed();
-        let count = self.shape().1;
-        let mut is_new_column = vec![true; count];
-        let mut is_new_row = vec![true; self.rows];
-        let mut front = Vec::from_iter((0..count).max_by_key(|&k| self.starts[k + 1] - self.starts[k]));
-        while !front.is_empty() && WIDEST_SHARE * front.len() < count {
-            let rows = front.iter().flat_map(|&k| self.column_entries(k));
-            let new_rows = rows.filter(|&(i, _)| std::mem::take(&mut is_new_row[i]));
-            let columns = new_rows.flat_map(|(i, _)| by_row.column_entries(i)).map(|(k, _)| k);
-            front = columns.filter(|&k| std::mem::take(&mut is_new_column[k])).collect();
-        }
-        !front.is_empty()
-    }
-
     /// No columns yet; [`push_column`](Self::push_column) adds them.
     pub(crate) fn with_rows(rows: usize) -> Self {
         Self { rows, starts: vec![0], indices: Vec::new(), values: Vec::new() }
@@ -344,60 +274,6 @@ impl SparseMatrix {
         }
         Some(filled)
     }
-
-    /// The upper triangle of the square matrix of these increasing rows, with its whole diagonal stored.
-    pub(crate) fn upper_triangle_at(&self, rows: &[usize]) -> Self {
-        let square = self.select_rows(rows);
-        let mut upper = Self::with_rows(rows.len());
-        for k in 0..rows.len() {
-            let diagonal = square.column_entries(k).find(|entry| entry.0 == k).unwrap_or((k, 0.0));
-            upper.push_column(square.column_entries(k).take_while(|entry| entry.0 < k).chain([diagonal]));
-        }
-        upper
-    }
-
-    /// [`gram`](Self::gram), unless it takes more than `max_work`.
-    pub(crate) fn gram_within(self, max_work: usize) -> Option<Self> {
-        let columns = self.trimmed();
-        (columns.gram_work() <= max_work).then(|| columns.gram())
-    }
-
-    /// Without the empty rows above and below the entries.
-    fn trimmed(mut self) -> Self {
-        let first = self.indices.iter().copied().min().unwrap_or(0);
-        self.indices.iter_mut().for_each(|i| *i -= first);
-        self.rows = self.indices.iter().max().map_or(0, |&last| last as usize + 1);
-        self
-    }
-
-    /// The multiply-adds that [`gram`](Self::gram) takes, which also bound its entries.
-    pub(crate) fn gram_work(&self) -> usize {
-        let mut counts = vec![0_usize; self.rows];
-        self.indices.iter().for_each(|&i| counts[i as usize] += 1);
-        counts.iter().map(|count| count * (count + 1) / 2).sum()
-    }
-
-    /// The upper triangle of AᵀA, with every diagonal entry stored.
-    pub(crate) fn gram(&self) -> Self {
-        let (by_row, size) = (self.transposed(), self.shape().1);
-        let mut gram = Self::with_rows(size);
-        let (mut sums, mut seen_by, mut touched) = (vec![0.0; size], vec![usize::MAX; size], Vec::new());
-        for k in 0..size {
-            seen_by[k] = k;
-            touched.push(k);
-            for (i, value) in self.column_entries(k) {
-                for (j, other) in by_row.column_entries(i).take_while(|&(j, _)| j <= k) {
-                    if std::mem::replace(&mut seen_by[j], k) != k {
-                        touched.push(j);
-                    }
-                    sums[j] += value * other;
-                }
-            }
-            touched.sort_unstable();
-            gram.push_column(touched.drain(..).map(|j| (j, std::mem::take(&mut sums[j]))));
-        }
-        gram
-    }
 }
 
 pub(super) fn check_shape(rows: usize, columns: usize) -> Result<(), Error> {
@@ -423,19 +299,5 @@ impl fmt::Debug for SparseMatrix {
             .field("shape", &self.shape())
             .field("entries", &self.values.len())
             .finish()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::random::Random;
-
-    #[test]
-    fn random_columns_are_tangled_and_those_of_a_grid_are_not() {
-        let mut random = Random::new(1);
-        let entries: Vec<_> = (0..900 * 6).map(|place| (random.below(1800), place / 6, 1.0)).collect();
-        assert!(SparseMatrix::from_triplets((1800, 900), entries).unwrap().is_tangled());
-        assert!(!SparseMatrix::differences_2d(30, 30).unwrap().is_tangled());
     }
 }

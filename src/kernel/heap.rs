@@ -1,0 +1,22 @@
+//! Hints to the allocator, given by allocating alone: a library must not change its settings.
+
+/// Has the allocator keep freed vectors for reuse.
+///
+/// glibc hands large blocks back to the system at once, and the next step then pays a page fault
+/// for every 4 kB of each new vector. Freeing one larger block, never touched, raises its limit.
+pub(crate) fn keep_freed_memory() {
+    static DONE: std::sync::Once = std::sync::Once::new();
+    DONE.call_once(|| reserve_and_free(24 << 20));
+}
+
+/// Widens this thread's heap in one step, for a job that keeps many small vectors. glibc would
+/// otherwise make a system call for every 4 kB, and each holds up the other threads.
+pub(crate) fn widen_heap() {
+    keep_freed_memory();
+    reserve_and_free(8 << 20);
+}
+
+fn reserve_and_free(bytes: usize) {
+    let mut block = Vec::<u8>::new();
+    drop(std::hint::black_box((block.try_reserve_exact(bytes), block)));
+}
