@@ -6,7 +6,20 @@
 /// for every 4 kB of each new vector. Freeing one larger block, never touched, raises its limit.
 pub(crate) fn keep_freed_memory() {
     static DONE: std::sync::Once = std::sync::Once::new();
-    DONE.call_once(|| reserve_and_free(24 << 20));
+    DONE.call_once(|| {
+        if maps_large_blocks() {
+            reserve_and_free(24 << 20);
+        }
+    });
+}
+
+/// Whether a large block gets pages of its own, in which glibc's header alone comes before it. If it does
+/// not, the limit is high already, and the hint would only touch a far page of the heap.
+fn maps_large_blocks() -> bool {
+    const PAGE: usize = 4096;
+    const HEADER: usize = 2 * size_of::<usize>();
+    let block = std::hint::black_box(Vec::<u8>::with_capacity(512 << 10));
+    block.as_ptr().addr() % PAGE == HEADER
 }
 
 /// Widens this thread's heap in one step, for a job that keeps many small vectors. glibc would

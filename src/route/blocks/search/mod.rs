@@ -183,8 +183,8 @@ impl Search {
         const WORTHWHILE: f64 = 0.02;
         const WORTHWHILE_IF_THOROUGH: f64 = 1e-5;
         /// A thorough search explores this often whatever it gains, and more among many rivals.
-        const THOROUGH_ROUNDS: usize = 3;
-        let thorough_rounds = THOROUGH_ROUNDS - 1 + load.rivalry() as usize;
+        const THOROUGH_ROUNDS: f64 = 3.0;
+        let thorough_rounds = (THOROUGH_ROUNDS * load.rivalry()) as usize;
         let is_thorough = self.depth == Depth::Thorough;
         let has_paid = gain > if is_thorough { WORTHWHILE_IF_THOROUGH } else { WORTHWHILE };
         match (self.stage, resume_at) {
