@@ -235,7 +235,7 @@ fn a_path_of_large_groups_on_few_rows_takes_few_rounds_to_its_optimality_conditi
             assert_eq!(point.status(), Status::Converged);
             assert!(point.iterations() <= 8, "{} rounds", point.iterations());
             let gradient = case.gradient(point.coefficients());
-            for range in ranges.iter().cloned() {
+            for range in &ranges {
                 let [x, gradient] =
                     [point.coefficients(), &gradient].map(|all| all.slice(s![range.clone()]).to_owned());
                 match oracle::norm(&x) {
