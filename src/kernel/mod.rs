@@ -9,7 +9,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 pub(crate) use elementary::{exp, ln_1p};
 pub(crate) use heap::{keep_freed_memory, widen_heap};
-pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, rounded_dots};
+pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, each_rounded_dot, rounded_dots};
 pub(crate) use threads::{both, worth_threads};
 
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
@@ -174,40 +174,62 @@ fn short_dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
 }
 
+struct Dot<'a>(&'a [f64], &'a [f64]);
+
+impl WithSimd for Dot<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let (a, b) = (self.0, &self.1[..self.0.len()]);
+        if a.len() < S::F64_LANES {
+            return short_dot(a, b);
+        }
+        let tail =
+            simd.mul_f64s(simd.mul_f64s(last_pack::<S>(a), tail_mask::<S>(a.len())), last_pack::<S>(b));
+        let (a, b) = (S::as_simd_f64s(a).0, S::as_simd_f64s(b).0);
+        let (a_fours, a_rest) = a.as_chunks::<4>();
+        let (b_fours, b_rest) = b.as_chunks::<4>();
+        let mut sums = [simd.splat_f64s(0.0); 4];
+        sums[3] = tail;
+        for (a, b) in a_fours.iter().zip(b_fours) {
+            for i in 0..4 {
+                sums[i] = simd.mul_add_e_f64s(a[i], b[i], sums[i]);
+            }
+        }
+        for (a, b) in a_rest.iter().zip(b_rest) {
+            sums[0] = simd.mul_add_e_f64s(*a, *b, sums[0]);
+        }
+        let halves = [simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3])];
+        simd.reduce_sum_f64s(simd.add_f64s(halves[0], halves[1]))
+    }
+}
+
 #[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    struct Dot<'a>(&'a [f64], &'a [f64]);
+    Arch::new().dispatch(Dot(a, b))
+}
 
-    impl WithSimd for Dot<'_> {
-        type Output = f64;
+/// The Euclidean norm of the values between each two neighbouring bounds.
+pub(crate) fn stretch_norms(values: &[f64], bounds: &[usize]) -> Vec<f64> {
+    struct Norms<'a>(&'a [f64], &'a [usize], &'a mut [f64]);
+
+    impl WithSimd for Norms<'_> {
+        type Output = ();
 
         #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            let (a, b) = (self.0, &self.1[..self.0.len()]);
-            if a.len() < S::F64_LANES {
-                return short_dot(a, b);
+        fn with_simd<S: Simd>(self, simd: S) {
+            let Self(values, bounds, norms) = self;
+            for (norm, ends) in norms.iter_mut().zip(bounds.windows(2)) {
+                let stretch = &values[ends[0]..ends[1]];
+                *norm = Dot(stretch, stretch).with_simd(simd).sqrt();
             }
-            let tail =
-                simd.mul_f64s(simd.mul_f64s(last_pack::<S>(a), tail_mask::<S>(a.len())), last_pack::<S>(b));
-            let (a, b) = (S::as_simd_f64s(a).0, S::as_simd_f64s(b).0);
-            let (a_fours, a_rest) = a.as_chunks::<4>();
-            let (b_fours, b_rest) = b.as_chunks::<4>();
-            let mut sums = [simd.splat_f64s(0.0); 4];
-            sums[3] = tail;
-            for (a, b) in a_fours.iter().zip(b_fours) {
-                for i in 0..4 {
-                    sums[i] = simd.mul_add_e_f64s(a[i], b[i], sums[i]);
-                }
-            }
-            for (a, b) in a_rest.iter().zip(b_rest) {
-                sums[0] = simd.mul_add_e_f64s(*a, *b, sums[0]);
-            }
-            let halves = [simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3])];
-            simd.reduce_sum_f64s(simd.add_f64s(halves[0], halves[1]))
         }
     }
 
-    Arch::new().dispatch(Dot(a, b))
+    let mut norms = vec![0.0; bounds.len() - 1];
+    Arch::new().dispatch(Norms(values, bounds, &mut norms));
+    norms
 }
 
 /// `out += scale * line`.

@@ -1,5 +1,6 @@
 //! A borrowed column. Dense and sparse matrices share all that is built on it.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::dense::in_parts;
@@ -83,10 +84,12 @@ impl<'a> ColumnView<'a> {
         match *self {
             Self::Run { first, values } => dot(values, &r[first..]),
             Self::Scattered { rows, values } => {
+                let (Some(&last_row), Some(last)) = (rows.last(), values.last()) else { return 0.0 };
+                // Whether an entry is left over is a toss-up, so a branch on it would often be missed.
+                let left_over = select_unpredictable(rows.len() % 2 == 1, last * r[last_row as usize], 0.0);
                 // Two sums, so that each addition need not wait for the last.
-                let ((row_pairs, last_row), (pairs, last)) = (rows.as_chunks::<2>(), values.as_chunks::<2>());
-                let mut sums =
-                    [last_row.iter().zip(last).fold(0.0, |_, (&i, value)| value * r[i as usize]), 0.0];
+                let mut sums = [left_over, 0.0];
+                let (row_pairs, pairs) = (rows.as_chunks::<2>().0, values.as_chunks::<2>().0);
                 for (rows, values) in row_pairs.iter().zip(pairs) {
                     sums = [
                         sums[0] + values[0] * r[rows[0] as usize],

@@ -4,7 +4,9 @@
 use rayon::prelude::*;
 
 use super::dense::Dense;
-use crate::kernel::{ROUNDED_SPAN, add_rounded, max_abs, rounded_dots, vectorized, worth_threads};
+use crate::kernel::{
+    ROUNDED_SPAN, add_rounded, each_rounded_dot, max_abs, rounded_dots, vectorized, worth_threads,
+};
 use crate::vector::sealed::Scalar;
 
 /// Columns to a task.
@@ -97,13 +99,13 @@ impl Rounded {
         image.set(r);
         let mut products = vec![0.0; self.units.len()];
         let fill = |(task, products): (usize, &mut [f64])| {
-            let mut next = task * 8 * TASK;
-            let (fours, rest) = products.as_chunks_mut::<4>();
-            for four in fours {
-                *four = self.dots([next, next + 1, next + 2, next + 3], &image);
-                next += 4;
-            }
-            rest.iter_mut().zip(next..).for_each(|(product, k)| [*product] = self.dots([k], &image));
+            let first = task * 8 * TASK;
+            each_rounded_dot(&self.entries[first * self.stride..], &image.values, products);
+            let units = self.units[first..].iter();
+            products
+                .iter_mut()
+                .zip(units)
+                .for_each(|(product, unit)| *product = *product * unit * image.unit);
         };
         // An entry costs about a quarter of one in `f64`.
         match worth_threads(self.entries.len() / 4) {

@@ -89,6 +89,11 @@ impl Groups {
         self.count() == self.entries() && self.is_in_order
     }
 
+    /// Where each group begins among the members, and where the last one ends.
+    pub(super) fn starts(&self) -> &[usize] {
+        &self.starts
+    }
+
     pub(super) fn is_in_order(&self) -> bool {
         self.is_in_order
     }

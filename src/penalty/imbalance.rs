@@ -39,9 +39,10 @@ impl Penalty {
         let resisted = |(&g, &z): (&f64, &f64)| if z == 0.0 && g > 0.0 { 0.0 } else { g };
         let gradient: Cow<'_, [f64]> =
             if nonnegative { gradient.iter().zip(z).map(resisted).collect() } else { gradient.into() };
-        let tiny = 1e-14 * max_abs(z).max(1e-200);
-        let mut balance = Balance { z, gradient: &gradient, sensitivity, tiny, found: Imbalance::default() };
+        let [sizes, pulls] = [z, &gradient].map(|values| self.magnitudes(values));
         let in_bulk = self.sole_family().filter(|phi| phi.is_concave() && alpha > 0.0);
+        let tiny = if in_bulk.is_some() { 0.0 } else { 1e-14 * max_abs(&sizes).max(1e-200) };
+        let mut balance = Balance { z, gradient: &gradient, sensitivity, tiny, found: Imbalance::default() };
         if let Some(phi) = in_bulk {
             balance.hold_zeros(alpha * phi.slope(0.0), self.weights());
         }
@@ -49,7 +50,7 @@ impl Penalty {
         let every = in_bulk.is_none().then(|| self.terms(z.len(), alpha)).into_iter().flatten();
         let mut slope_at_zero = (0, 0.0);
         for term in nonzero.chain(every) {
-            let t = term.norm(z);
+            let t = sizes[term.index].abs();
             if term.level == 0.0 {
                 balance.hold(term.members(), 0.0, 1.0);
             } else if term.is_pinned() {
@@ -63,7 +64,7 @@ impl Penalty {
                 let held = term.level * slope_at_zero.1;
                 if held.is_finite() {
                     balance.note_slope(&term, held);
-                    balance.hold(term.members(), held, term.norm(&gradient));
+                    balance.hold(term.members(), held, pulls[term.index].abs());
                 }
             } else {
                 let slope = term.level * term.phi.slope(t);

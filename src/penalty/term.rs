@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::mixed::MixedNorm;
 use super::{Groups, Penalty, Phi, Thresholds};
-use crate::kernel::{dot, max_abs};
+use crate::kernel::{dot, max_abs, stretch_norms, support};
 
 /// From this many reals in a stretch, a vector kernel repays its call.
 const WIDE: usize = 16;
@@ -38,13 +38,15 @@ impl Term<'_> {
         }
     }
 
-    /// The largest entry of the term's part of `values`, which are not negative.
+    /// The largest of the term's values, which are not negative, and equal for the reals of a coefficient.
     #[inline(always)]
     pub fn largest(&self, values: &[f64]) -> f64 {
         match self.group {
             None => values[self.index],
-            Some(_) if self.stretch >= WIDE => self.stretches(values).map(max_abs).fold(0.0, f64::max),
-            Some(members) => members.iter().map(|&k| values[k]).fold(0.0, f64::max),
+            Some(_) if self.width == 1 && self.stretch >= WIDE => {
+                self.stretches(values).map(max_abs).fold(0.0, f64::max)
+            }
+            Some(_) => self.coefficients().map(|reals| values[reals[0]]).fold(0.0, f64::max),
         }
     }
 
@@ -114,22 +116,16 @@ impl Penalty {
 
     /// For each term, a number whose magnitude is the norm of its part of z.
     pub(crate) fn magnitudes<'z>(&self, z: &'z [f64]) -> Cow<'z, [f64]> {
-        if self.is_separable() {
-            z.into()
-        } else {
-            self.terms(z.len(), 1.0).map(|term| term.norm(z)).collect()
+        match &self.groups {
+            None => z.into(),
+            Some(groups) if groups.is_in_order() => stretch_norms(z, groups.starts()).into(),
+            Some(_) => self.terms(z.len(), 1.0).map(|term| term.norm(z)).collect(),
         }
     }
 
     /// The terms that are not zero in z.
     pub(crate) fn nonzero_terms(&self, z: &[f64], alpha: f64) -> impl Iterator<Item = Term<'_>> + use<'_> {
-        let indices = match self.groups {
-            None => crate::kernel::support(z),
-            Some(_) => {
-                self.terms(z.len(), alpha).filter(|term| term.norm(z) != 0.0).map(|term| term.index).collect()
-            }
-        };
-        indices.into_iter().map(move |index| self.term(index, alpha))
+        support(&self.magnitudes(z)).into_iter().map(move |index| self.term(index, alpha))
     }
 
     /// The one family of a separable penalty, if it has just one. Its zeros can be handled in bulk.
