@@ -12,12 +12,14 @@ use crate::operator::{Form, GramBlock, transposed};
 const MOST_COLUMNS: usize = 2000;
 /// With fewer rows than this share of the columns, a pass is cheaper than filling the matrix.
 const COLUMNS_FOR_EACH_ROW: usize = 5;
+/// So small a Gram matrix stays in the cache, and pays however few the rows are.
+const ALWAYS_COLUMNS: usize = 512;
 /// The value is a difference from that at zero. Below this share of that, too few digits are left.
 const LEAST_SHARE: f64 = 1e-3;
 
 /// Whether a matrix of this shape is worth its whole Gram matrix, given many solves.
 pub(super) fn suits((rows, columns): (usize, usize)) -> bool {
-    columns <= MOST_COLUMNS.min(COLUMNS_FOR_EACH_ROW * rows)
+    columns <= (COLUMNS_FOR_EACH_ROW * rows).clamp(ALWAYS_COLUMNS, MOST_COLUMNS)
 }
 
 impl<'a> Model<'a> {
