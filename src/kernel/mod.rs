@@ -113,31 +113,26 @@ pub(crate) fn best_place(scores: impl Iterator<Item = f64>) -> Option<(f64, usiz
     (best > PLACE).then(|| (f64::from_bits(best), (best & PLACE) as usize))
 }
 
-/// The largest |a_k b_k|.
-pub(crate) fn max_product(a: &[f64], b: &[f64]) -> f64 {
+/// The largest magnitude of a function of each a_k and b_k.
+#[inline(always)]
+fn max_of_pairs(a: &[f64], b: &[f64], function: impl Fn(f64, f64) -> f64) -> f64 {
     f64::from_bits(vectorized(
         #[inline(always)]
-        || a.iter().zip(b).fold(0, |largest, (a, b)| (a * b).abs().to_bits().max(largest)),
+        || a.iter().zip(b).fold(0, |largest, (&a, &b)| function(a, b).abs().to_bits().max(largest)),
     ))
+}
+
+/// The largest |a_k b_k|.
+pub(crate) fn max_product(a: &[f64], b: &[f64]) -> f64 {
+    max_of_pairs(a, b, |a, b| a * b)
 }
 
 /// The largest |a_k − b_k|.
 pub(crate) fn max_difference(a: &[f64], b: &[f64]) -> f64 {
-    f64::from_bits(vectorized(
-        #[inline(always)]
-        || a.iter().zip(b).fold(0, |largest, (a, b)| (a - b).abs().to_bits().max(largest)),
-    ))
+    max_of_pairs(a, b, |a, b| a - b)
 }
 
-/// A function of each value, on the widest instructions.
-#[inline]
-pub(crate) fn mapped(values: &[f64], function: impl Fn(f64) -> f64) -> Vec<f64> {
-    let mut out = values.to_vec();
-    update(&mut out, function);
-    out
-}
-
-/// The same in place.
+/// Replaces each value by a function of it, on the widest instructions.
 #[inline]
 pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64) {
     vectorized(

@@ -100,7 +100,7 @@ impl Model<'_> {
         let mut product = match self.data {
             Data::Quadric(quadric) => quadric.gram.apply(v)?,
             Data::Loss(loss) => loss.hessian_product(point, v)?,
-            Data::Smooth(_) if max_abs(v) == 0.0 => v.to_vec(),
+            Data::Smooth(_) if is_zero(v) => v.to_vec(),
             Data::Smooth(smooth) => {
                 let reach = max_abs(&point.x).max(self.origin.scale / max_abs(&self.origin.norms));
                 let step = self.rounding().sqrt() * reach / max_abs(v);

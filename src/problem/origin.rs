@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use super::scratch::{Scratch, Work};
 use super::{Data, Evaluation};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{dot, keep_freed_memory, mapped, max_abs, max_product, stepped, update};
+use crate::kernel::{dot, is_zero, keep_freed_memory, max_abs, max_product, stepped, update};
 use crate::operator::Form;
 use crate::stored::format1::Part;
 
@@ -78,14 +78,15 @@ impl Origin {
                     let at_start = data.evaluate(start.to_vec())?.ok_or_else(|| data.not_finite())?;
                     let norms = probe_curvatures(data, &at_start)?;
                     typical_gradient = Some(largest_gradient(data, &at_start));
-                    let flat = evaluate_zero(data, x).ok().filter(|zero| max_abs(&zero.gradient) == 0.0);
+                    let flat = evaluate_zero(data, x).ok().filter(|zero| is_zero(&zero.gradient));
                     (flat.unwrap_or(at_start), norms)
                 }
             },
         };
         let typical_gradient = typical_gradient.as_ref().unwrap_or(&at_zero.gradient);
         let or_one = |scale: f64| if scale > 0.0 { scale } else { 1.0 };
-        let mut sensitivity = mapped(&norms, |norm| if norm > 0.0 { 1.0 / norm.sqrt() } else { 0.0 });
+        let mut sensitivity = norms.clone();
+        update(&mut sensitivity, |norm| if norm > 0.0 { 1.0 / norm.sqrt() } else { 0.0 });
         let natural = or_one(max_abs(typical_gradient));
         let scale = scale.unwrap_or(natural);
         let unit_scale = or_one(max_product(typical_gradient, &sensitivity)) * (scale / natural);
@@ -102,7 +103,7 @@ impl Origin {
     }
 
     pub fn is_flat(&self) -> bool {
-        max_abs(&self.at_zero.gradient) == 0.0
+        is_zero(&self.at_zero.gradient)
     }
 
     /// Whether the gradient at zero dwarfs those between it and `start`. Most often one evaluation says no.

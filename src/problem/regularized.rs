@@ -9,6 +9,7 @@ use super::scratch::Scratch;
 use super::session::Session;
 use super::{Data, DataTerm, Fingerprint, Host, Model, Optimality};
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
+use crate::kernel::is_zero;
 use crate::linear::{ByShape, LinearSolver};
 use crate::operator::{LinearMap, Widened};
 use crate::penalty::{Penalty, Smoothing};
@@ -201,7 +202,7 @@ impl<D: DataTerm> Regularized<D> {
     /// analysis form with p = 1 it is the least α at which Λx = 0; `docs/signals.md` has the limits.
     pub fn alpha_max(&self) -> Result<f64, Error> {
         let model = self.model(None)?;
-        if model.origin.at_zero.x.iter().any(|&x| x != 0.0) {
+        if !is_zero(&model.origin.at_zero.x) {
             return Err(Error::invalid(
                 "no alpha gives x = 0, where the data term has a pole; give the values of alpha",
             ));
@@ -316,7 +317,7 @@ impl<D: DataTerm> Regularized<D> {
         if self.setup.analysis.is_none() {
             self.setup.penalty.pin(&mut start);
         }
-        if start.iter().all(|&x| x == 0.0) {
+        if is_zero(&start) {
             return at_zero;
         }
         match at_zero {
@@ -415,7 +416,7 @@ impl<D: DataTerm> Host for Regularized<D> {
         let at_zero = self.origin.get().filter(|origin| origin.reference.is_none()).cloned();
         let origin = self.origin_for(&start, at_zero)?;
         let data = self.data.as_data();
-        let starts_at_zero = matches!(data, Data::Smooth(_)) && start.iter().all(|&x| x == 0.0);
+        let starts_at_zero = matches!(data, Data::Smooth(_)) && is_zero(&start);
         if starts_at_zero && origin.has_pole(data, &vec![1.0; start.len()], &self.scratch) {
             return Err(Error::invalid(
                 "the data term's gradient has a pole at x = 0, so a run cannot begin there; give a start vector",

@@ -1,7 +1,7 @@
 //! A loss on a design, as solvers see it. The intercept is minimized out, so x is the only unknown.
 
 use crate::error::Result;
-use crate::kernel::dot;
+use crate::kernel::{dot, is_zero};
 use crate::loss::{RowFit, RowLosses};
 use crate::operator::Column;
 use crate::problem::Evaluation;
@@ -32,7 +32,7 @@ impl LossSum<'_> {
         if !fit.value.is_finite() {
             return Ok(None);
         }
-        let gradient = match x.iter().all(|&x| x == 0.0) && self.rows.is_constant() {
+        let gradient = match is_zero(&x) && self.rows.is_constant() {
             true => x.clone(),
             false => self.design.gram.adjoint(&fit.slopes)?,
         };

@@ -3,7 +3,7 @@
 //! A step costs a Gram column for each nonzero, so a small support takes less than setting up a working set.
 //! M. Osborne, B. Presnell and B. Turlach, *A new approach to variable selection in least squares problems* (2000).
 
-use crate::kernel::{axpy, best_place, combine, max_abs, vectorized};
+use crate::kernel::{axpy, best_place, combine, is_zero, max_abs, vectorized};
 use crate::operator::GramBlock;
 use crate::problem::{Evaluation, Model};
 
@@ -17,7 +17,7 @@ pub(super) fn lasso_from_zero(model: &Model<'_>, start: &Evaluation) -> Option<V
     let gram = model.whole_gram()?;
     let is_lasso =
         model.penalty.is_absolute() && model.alpha > 0.0 && !model.penalty.weights().contains(&0.0);
-    if !is_lasso || max_abs(&start.x) > 0.0 {
+    if !is_lasso || !is_zero(&start.x) {
         return None;
     }
     let mut homotopy = Homotopy::new(model, gram, &start.gradient);

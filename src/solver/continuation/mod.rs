@@ -13,7 +13,7 @@ use super::run::{problem_of, promote, slack, start_of};
 use super::{Status, keys};
 use crate::capability::Smoothable;
 use crate::error::{Error, check_nonnegative, check_positive};
-use crate::kernel::max_abs;
+use crate::kernel::is_zero;
 use crate::penalty::Smoothing;
 use crate::stored::{Tag, Version};
 use crate::vector::{Float, Vector};
@@ -92,8 +92,7 @@ where
 
         // Zero solves every stage if the gradient vanishes there.
         self.run.smooth(objective, Smoothing::Quadratic(self.schedule[0]))?;
-        let at_rest =
-            max_abs(&start.to_reals()) == 0.0 && called("residual", objective.residual(&start))? == 0.0;
+        let at_rest = is_zero(&start.to_reals()) && called("residual", objective.residual(&start))? == 0.0;
         let first = if at_rest { self.schedule.len() - 1 } else { 0 };
 
         // Our solvers have their own default start. argmin's refuse, or come back without one.

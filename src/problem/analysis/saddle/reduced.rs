@@ -6,7 +6,7 @@ use super::{
     Compliance, Factor, ITERATIVE_REDUCTION, Saddle, Step, lift, lower_onto, most_iterative_steps,
     symmetric_product,
 };
-use crate::kernel::{max_abs, stepped};
+use crate::kernel::{is_zero, stepped};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::operator::SparseMatrix;
 use crate::problem::Model;
@@ -61,7 +61,7 @@ impl Saddle {
             (ITERATIVE_REDUCTION, most_iterative_steps(top.len()))
         };
         let stop = Stop { diagonal, reduction, floor: 0.0, max_steps };
-        let is_trivial = max_abs(&right) == 0.0;
+        let is_trivial = is_zero(&right);
         let (dx, is_solved) = conjugate_gradients(apply, precondition, right, &stop).ok()?;
         self.is_solved = is_solved || is_trivial || *has_whole_hessian;
         let du = stiffen(stepped(&lift(rows, &dx), -1.0, bottom));

@@ -9,7 +9,8 @@ use std::rc::Rc;
 
 use super::fit::Fit;
 use super::patch::{Direction, Patch};
-use crate::kernel::{best_place, combine, vectorized};
+use super::position::Position;
+use crate::kernel::{best_place, vectorized};
 
 /// The extensions that are rated for each place in the beam.
 const EXTENSIONS: usize = 4;
@@ -55,7 +56,7 @@ pub(super) fn work_of_a_place(patch: &Patch<'_>, from: usize, to: usize) -> usiz
 impl Beam {
     /// The lowest fits that were met, the lowest first. All hold the members `kept`.
     pub fn search(&self, patch: &mut Patch<'_>, kept: &[usize], count: usize) -> Vec<Fit> {
-        let at_zero = slopes_at_zero(patch);
+        let at_zero = Position::at(patch, vec![0.0; patch.members.len()]).slopes;
         let mut root = Node::root(patch, &at_zero, kept);
         root.rate(patch, EXTENSIONS * self.first_width);
         let mut nodes = vec![Rc::new(root)];
@@ -104,16 +105,6 @@ impl Beam {
         extensions.truncate(width);
         extensions
     }
-}
-
-/// The data term's slopes with all members at zero.
-fn slopes_at_zero(patch: &mut Patch<'_>) -> Vec<f64> {
-    let nonzeros: Vec<usize> = (0..patch.x.len()).filter(|&k| patch.x[k] != 0.0).collect();
-    patch.need_rows(nonzeros.iter().copied());
-    let steps: Vec<f64> = nonzeros.iter().map(|&k| -patch.x[k]).collect();
-    let mut slopes = patch.slopes.clone();
-    combine(&steps, |i| &patch.rows[nonzeros[i]], &mut slopes);
-    slopes
 }
 
 /// The nodes of these extensions, with about this many candidates among them.

@@ -6,7 +6,7 @@ use super::super::subproblem::Subproblem;
 use super::exchange::{Exchange, NEAR_MISS};
 use super::patch::Patch;
 use super::position::Position;
-use super::{Depth, MOST_WORK, Outcome, ground};
+use super::{Depth, MOST_WORK, Outcome, SIMILAR_COLUMNS, ground};
 use crate::error::Result;
 use crate::problem::{Evaluation, Model};
 
@@ -27,8 +27,6 @@ pub(super) fn is_tiny(model: &Model<'_>) -> bool {
 pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) -> Result<bool> {
     /// The share of its threshold from which a zero may enter once others are refitted or leave.
     const NEAR_THRESHOLD: f64 = 0.6;
-    /// The cosine from which two columns may stand in for each other.
-    const SIMILAR_COLUMNS: f64 = 0.6;
     const SAMPLE: usize = 18;
     let sizes = model.penalty.magnitudes(&point.x);
     let near = || candidates(model, &sizes, &gradient_norms(model, &point.gradient), NEAR_THRESHOLD, 1);

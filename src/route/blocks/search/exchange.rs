@@ -50,10 +50,8 @@ impl Exchange {
     /// Forces a nonzero out, descends, releases it, and keeps the result if that is lower. It does so
     /// for `count` of them, starting with those that the others replace most cheaply.
     pub fn perturb(self, patch: &mut Patch<'_>, position: &mut Position, count: usize) {
-        let loss = |(slot, &k): (usize, &usize)| {
-            let misfit = position.x[k].powi(2) / position.basis.inverse.row(slot)[slot];
-            (misfit / patch.penalty(k, position.x[k]), k)
-        };
+        let loss =
+            |(slot, &k): (usize, &usize)| (position.strength(slot) / patch.penalty(k, position.x[k]), k);
         let mut order: Vec<(f64, usize)> = position.nonzeros().iter().enumerate().map(loss).collect();
         order.retain(|&(_, k)| !patch.is_smooth(k));
         order.sort_by(|a, b| a.0.total_cmp(&b.0));

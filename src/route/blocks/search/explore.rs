@@ -94,11 +94,9 @@ impl WideSearch<'_> {
 
     /// Up to six tenths of the lowest support, drawn so that the members that the others can least replace are likeliest.
     fn strong_part(&mut self) -> Vec<usize> {
-        let Position { basis, x, .. } = &self.lowest;
         let nonzeros = self.lowest.nonzeros();
         let noise = self.random.normal(nonzeros.len());
-        let strength =
-            |slot: usize| x[nonzeros[slot]].powi(2) / basis.inverse.row(slot)[slot] * noise[slot].exp();
+        let strength = |slot: usize| self.lowest.strength(slot) * noise[slot].exp();
         let mut slots: Vec<usize> = (0..nonzeros.len()).collect();
         slots.sort_by(|&a, &b| strength(b).total_cmp(&strength(a)));
         let tenths = 1 + self.random.below(6);

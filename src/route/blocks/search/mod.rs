@@ -39,6 +39,8 @@ const EXPLORING_WORK: f64 = 1.2e7;
 const THOROUGH_WORK: usize = 400_000_000;
 /// A smaller gain than this share of the objective is not worth a move.
 const LEAST_GAIN: f64 = 1e-9;
+/// The cosine from which two columns may stand in for each other.
+const SIMILAR_COLUMNS: f64 = 0.6;
 
 /// How hard the search looks.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -46,9 +46,7 @@ impl Neighbours {
         } else if is_banded(columns()) {
             Overlap::Banded
         } else {
-            let mut matrix = SparseMatrix::with_rows(local.rows());
-            columns().for_each(|column| matrix.push_view(column));
-            Overlap::ByRow(matrix.transposed())
+            Overlap::ByRow(local.sparse_columns(&Vec::from_iter(0..local.size())).transposed())
         };
         let blocks = ground.blocks.iter().enumerate();
         let owners = blocks.flat_map(|(place, block)| block.slots(local.lanes).map(move |_| place as u32));

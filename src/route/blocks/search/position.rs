@@ -65,6 +65,11 @@ impl Position {
         &self.basis.inverse.active
     }
 
+    /// What the squared misfit rises by without the nonzero in this slot, once the others are refitted.
+    pub fn strength(&self, slot: usize) -> f64 {
+        self.x[self.nonzeros()[slot]].powi(2) / self.basis.inverse.row(slot)[slot]
+    }
+
     /// Makes the move on a copy of the nonzeros, and refits them.
     pub fn try_move(&self, patch: &mut Patch<'_>, step: Move) -> Trial {
         let basis = &self.basis;

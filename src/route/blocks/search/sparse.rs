@@ -5,7 +5,7 @@ use super::exchange::{Exchange, NEAR_MISS};
 use super::neighbours::Neighbours;
 use super::patch::Patch;
 use super::position::Position;
-use super::{Depth, MOST_WORK, Outcome};
+use super::{Depth, MOST_WORK, Outcome, SIMILAR_COLUMNS};
 use crate::error::Result;
 use crate::problem::Model;
 
@@ -16,9 +16,8 @@ const ZEROS_FOR_EACH: usize = 40;
 /// A patch is fruitful if the objective would fall by this share, did every nonzero gain as much.
 const FRUITFUL: f64 = 0.02;
 
-/// Without a move that gains, or two columns with this cosine, forcing a nonzero out leads back to the start.
-const SIMILAR_COLUMNS: f64 = 0.6;
-/// Such a patch takes the credit of this many others.
+/// Without a move that gains, or two similar columns, forcing a nonzero out leads back to the start. Such a
+/// patch takes the credit of this many others.
 const BARREN_LOSS: usize = 3;
 
 struct Stamina {
