@@ -28,7 +28,7 @@ pub fn m_matrix(d: usize) -> Result<(SparseMatrix, Array1<f64>), Error> {
     };
     let (laplacian, mut potential) = (a.gram(), (0..d * d).map(load).collect::<Vec<_>>());
     let factored = SparseFactor::analyse(&laplacian, usize::MAX)
-        .and_then(|mut factor| factor.factor(&laplacian.values).then_some(factor));
+        .and_then(|mut factor| factor.factor(laplacian.values()).then_some(factor));
     factored
         .ok_or_else(|| Error::invalid(format!("d is {d}, which does not fit in memory")))?
         .solve(&mut potential);

@@ -5,7 +5,7 @@ use ndarray::Array1;
 
 use crate::capability::Objective;
 use crate::error::Error;
-use crate::kernel::are_equal;
+use crate::kernel::{are_equal, mapped};
 use crate::operator::Form;
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Evaluation, Host, Regularized};
@@ -76,6 +76,7 @@ impl<P: Vector> Solution<P> {
             return Err(Error::invalid("the state is not that of a finished run"));
         };
         let (model, x) = problem.model_at(iterate)?;
+        let model = model.screened();
         let last = model.evaluate(x)?;
         let status = match claimed {
             Some(Status::Converged) | None if is_converged(problem, iterate, &last)? => Status::Converged,
@@ -84,11 +85,15 @@ impl<P: Vector> Solution<P> {
             None if state.iter >= state.max_iters => Status::IterationLimit,
             None => Status::Interrupted,
         };
-        let point = model.evaluate(model.storable(model.snapped(&last.x, model.smoothing)?))?;
+        let point = match model.smoothing {
+            Smoothing::None if model.keeps_units() => last,
+            smoothing => model.evaluate(model.storable(model.snapped(&last.x, smoothing)?))?,
+        };
         let has_ended = matches!(status, Status::Converged | Status::Stalled | Status::LineSearchFailed);
         let status = if has_ended && model.is_separated(&point.x)? { Status::Separated } else { status };
         let loss = model.data.loss();
-        let (x, quadric) = (model.export(point.x.clone()), model.data.quadric());
+        // Adding zero turns a negative zero into a plain one.
+        let (x, quadric) = (model.export(mapped(&point.x, |x| x + 0.0)), model.data.quadric());
         let least_squares = quadric.filter(|quadric| !matches!(quadric.gram.form, Form::Given));
         let deviance =
             least_squares.map(|_| 2.0 * point.value).or(loss.map(|loss| loss.rows.deviance(point.value)));
@@ -104,8 +109,7 @@ impl<P: Vector> Solution<P> {
             stationarity: model.stationarity(&point)?,
             status,
             iterations: state.iter,
-            // Adding zero turns a negative zero into a plain one.
-            coefficients: problem.param(x.into_iter().map(|x| x + 0.0).collect()),
+            coefficients: problem.param(x),
         };
         model.data.ranks().check().map(|()| solution)
     }

@@ -139,7 +139,7 @@ where
         // Once, and not by each thread that is the first to ask.
         let model = batch.pattern.model(None)?;
         model.whole_gram();
-        model.rounded();
+        model.screened().rounded();
 
         let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));
         let solve = |index| batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index));

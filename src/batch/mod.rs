@@ -66,7 +66,7 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
     ) -> Result<Self, Error> {
         /// The whole Gram matrix costs about as much as one solve for every so many columns.
         const COLUMNS_FOR_EACH_SOLVE: usize = 64;
-        let accept = |(index, y): (usize, P)| problem.accept_data(&y).map_err(|error| placed(error, index));
+        let accept = |(index, y): (usize, P)| problem.accept_data(y).map_err(|error| placed(error, index));
         let data: Vec<Vec<f64>> =
             right_hand_sides.into_iter().enumerate().map(accept).collect::<Result<_, _>>()?;
         if data.is_empty() {

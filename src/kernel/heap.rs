@@ -18,7 +18,7 @@ pub(crate) fn keep_freed_memory() {
 fn maps_large_blocks() -> bool {
     const PAGE: usize = 4096;
     const HEADER: usize = 2 * size_of::<usize>();
-    let block = std::hint::black_box(Vec::<u8>::with_capacity(512 << 10));
+    let block = std::hint::black_box(Vec::<u8>::with_capacity(264 << 10));
     block.as_ptr().addr() % PAGE == HEADER
 }
 

@@ -2,17 +2,26 @@
 
 mod elementary;
 mod heap;
+mod prefetch;
 mod rounded;
+mod shared;
 mod threads;
 
 use pulp::{Arch, Simd, WithSimd};
+use threads::{in_halves, is_long};
 
 pub(crate) use elementary::{exp, ln_1p};
 pub(crate) use heap::{keep_freed_memory, widen_heap};
+pub(crate) use prefetch::{prefetch, prefetch_entries};
 pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, each_rounded_dot, rounded_dots};
-pub(crate) use threads::{both, worth_threads};
+pub(crate) use shared::Shared;
+pub(crate) use threads::{both, combined, copied, extend_combined, get_or_make, mapped, worth_threads};
 
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
+    if is_long(values) {
+        let [front, back] = in_halves(values.len(), &|half| max_abs(&values[half]));
+        return larger_magnitude(front, back);
+    }
     // The bits of magnitudes order as integers do, which vectorizes and lets a NaN win.
     f64::from_bits(vectorized(
         #[inline(always)]
@@ -28,7 +37,10 @@ pub(crate) fn larger_magnitude(a: f64, b: f64) -> f64 {
 
 /// The sum of a function of each value, in lanes, so that it vectorizes.
 #[inline]
-pub(crate) fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+pub(crate) fn sum_of(values: &[f64], term: impl Fn(f64) -> f64 + Copy + Sync) -> f64 {
+    if is_long(values) {
+        return in_halves(values.len(), &|half| sum_of(&values[half], term)).iter().sum();
+    }
     let (blocks, rest) = values.as_chunks::<16>();
     let mut sums = [0.0; 16];
     vectorized(
@@ -41,7 +53,7 @@ pub(crate) fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     sums.iter().sum::<f64>() + rest.iter().map(|&value| term(value)).sum::<f64>()
 }
 
-/// `a == b`, a block at a time, so that it vectorizes.
+/// `a == b` for values that are not NaN, a block at a time, so that it vectorizes.
 pub(crate) fn are_equal(a: &[f64], b: &[f64]) -> bool {
     const BLOCK: usize = 256;
     let differs = |(a, b): (&[f64], &[f64])| {
@@ -50,7 +62,13 @@ pub(crate) fn are_equal(a: &[f64], b: &[f64]) -> bool {
             move || a.iter().zip(b).fold(0, |found, (a, b)| found | u64::from(a != b)) != 0,
         )
     };
-    a.len() == b.len() && !a.chunks(BLOCK).zip(b.chunks(BLOCK)).any(differs)
+    if std::ptr::eq(a, b) || a.len() != b.len() {
+        return a.len() == b.len();
+    }
+    if is_long(a) && a[..BLOCK] == b[..BLOCK] {
+        return in_halves(a.len(), &|half| are_equal(&a[half.clone()], &b[half])) == [true; 2];
+    }
+    !a.chunks(BLOCK).zip(b.chunks(BLOCK)).any(differs)
 }
 
 /// Whether all values are zero. It looks no further than the first block that is not.
@@ -114,8 +132,12 @@ pub(crate) fn best_place(scores: impl Iterator<Item = f64>) -> Option<(f64, usiz
 }
 
 /// The largest magnitude of a function of each a_k and b_k.
-#[inline(always)]
-fn max_of_pairs(a: &[f64], b: &[f64], function: impl Fn(f64, f64) -> f64) -> f64 {
+#[inline]
+pub(crate) fn max_of_pairs(a: &[f64], b: &[f64], function: impl Fn(f64, f64) -> f64 + Copy + Sync) -> f64 {
+    if is_long(a) && a.len() == b.len() {
+        let [front, back] = in_halves(a.len(), &|half| max_of_pairs(&a[half.clone()], &b[half], function));
+        return larger_magnitude(front, back);
+    }
     f64::from_bits(vectorized(
         #[inline(always)]
         || a.iter().zip(b).fold(0, |largest, (&a, &b)| function(a, b).abs().to_bits().max(largest)),
@@ -134,7 +156,12 @@ pub(crate) fn max_difference(a: &[f64], b: &[f64]) -> f64 {
 
 /// Replaces each value by a function of it, on the widest instructions.
 #[inline]
-pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64) {
+pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64 + Copy + Send) {
+    if is_long(values) {
+        let (front, back) = values.split_at_mut(values.len() / 2);
+        rayon::join(move || update(front, function), move || update(back, function));
+        return;
+    }
     vectorized(
         #[inline(always)]
         move || {
@@ -145,9 +172,35 @@ pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64) {
     );
 }
 
+/// Replaces each value by a function of it and of its partner.
+#[inline]
+pub(crate) fn update_with(
+    values: &mut [f64],
+    partners: &[f64],
+    function: impl Fn(f64, f64) -> f64 + Copy + Send,
+) {
+    if is_long(values) && values.len() <= partners.len() {
+        let (front, back) = values.split_at_mut(values.len() / 2);
+        let later = &partners[front.len()..];
+        rayon::join(
+            move || update_with(front, partners, function),
+            move || update_with(back, later, function),
+        );
+        return;
+    }
+    vectorized(
+        #[inline(always)]
+        move || {
+            for (value, &partner) in values.iter_mut().zip(partners) {
+                *value = function(*value, partner);
+            }
+        },
+    );
+}
+
 /// `x + step * direction`.
 pub(crate) fn stepped(x: &[f64], step: f64, direction: &[f64]) -> Vec<f64> {
-    x.iter().zip(direction).map(|(x, d)| x + step * d).collect()
+    combined(x, direction, move |x, d| x + step * d)
 }
 
 /// The last pack of a slice that holds at least one. It overlaps those before it, which is much
@@ -202,6 +255,9 @@ impl WithSimd for Dot<'_> {
 
 #[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    if is_long(a) {
+        return in_halves(a.len(), &|half| dot(&a[half.clone()], &b[half])).iter().sum();
+    }
     Arch::new().dispatch(Dot(a, b))
 }
 
@@ -230,6 +286,12 @@ pub(crate) fn stretch_norms(values: &[f64], bounds: &[usize]) -> Vec<f64> {
 /// `out += scale * line`.
 #[inline]
 pub(crate) fn axpy(scale: f64, line: &[f64], out: &mut [f64]) {
+    if is_long(out) {
+        let (front, back) = out.split_at_mut(out.len() / 2);
+        let later = &line[front.len()..];
+        rayon::join(|| axpy(scale, line, front), || axpy(scale, later, back));
+        return;
+    }
     add_lines([scale], [line], out);
 }
 
@@ -344,9 +406,9 @@ pub(crate) fn dot_tile<const I: usize, const J: usize>(a: [&[f64]; I], b: [&[f64
     Arch::new().dispatch(Tile(a, b))
 }
 
-/// Sets each output to the sum of the lines, each times its scale for that output. Lines and outputs
-/// have one length, a multiple of [`COMBINED_SPAN`].
-pub(crate) fn combine_each<const N: usize>(scales: &[[f64; N]], lines: &[f64], out: [&mut [f64]; N]) {
+/// Sets each output to the sum of some lines, each times its scale for that output. The lines come in
+/// panels, each with [`PANEL_SPAN`] entries of one line after another, and an output has room for all.
+pub(crate) fn combine_each<const N: usize>(scales: &[[f64; N]], panels: &[f64], out: [&mut [f64]; N]) {
     struct Combine<'a, const N: usize>(&'a [[f64; N]], &'a [f64], [&'a mut [f64]; N]);
 
     impl<const N: usize> WithSimd for Combine<'_, N> {
@@ -354,32 +416,41 @@ pub(crate) fn combine_each<const N: usize>(scales: &[[f64; N]], lines: &[f64], o
 
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
-            let Self(scales, lines, out) = self;
-            let pairs = out[0].len() / (2 * S::F64_LANES);
-            let lines = S::as_simd_f64s(lines).0.as_chunks::<2>().0;
-            for pair in 0..pairs {
-                let mut sums = [[simd.splat_f64s(0.0); 2]; N];
-                for (line, scales) in scales.iter().enumerate() {
-                    let packs = lines[line * pairs + pair];
-                    for i in 0..N {
-                        for j in 0..2 {
-                            sums[i][j] =
-                                simd.mul_add_e_f64s(simd.splat_f64s(scales[i]), packs[j], sums[i][j]);
+            if 2 * N < S::REGISTER_COUNT { self.by_packs::<S, 2>(simd) } else { self.by_packs::<S, 1>(simd) }
+        }
+    }
+
+    impl<const N: usize> Combine<'_, N> {
+        /// Keeps the sums of P packs of each output in registers.
+        #[inline(always)]
+        fn by_packs<S: Simd, const P: usize>(self, simd: S) {
+            let Self(scales, panels, out) = self;
+            let parts = PANEL_SPAN / (P * S::F64_LANES);
+            let panels = S::as_simd_f64s(panels).0.as_chunks::<P>().0.chunks_exact(scales.len() * parts);
+            for (panel, lines) in panels.enumerate() {
+                for part in 0..parts {
+                    let mut sums = [[simd.splat_f64s(0.0); P]; N];
+                    for (line, scales) in lines.chunks_exact(parts).zip(scales) {
+                        for i in 0..N {
+                            let scale = simd.splat_f64s(scales[i]);
+                            for j in 0..P {
+                                sums[i][j] = simd.mul_add_e_f64s(scale, line[part][j], sums[i][j]);
+                            }
                         }
                     }
-                }
-                for i in 0..N {
-                    S::as_mut_simd_f64s(out[i]).0.as_chunks_mut::<2>().0[pair] = sums[i];
+                    for i in 0..N {
+                        S::as_mut_simd_f64s(out[i]).0.as_chunks_mut::<P>().0[panel * parts + part] = sums[i];
+                    }
                 }
             }
         }
     }
 
-    Arch::new().dispatch(Combine(scales, lines, out));
+    Arch::new().dispatch(Combine(scales, panels, out));
 }
 
 /// Two packs of the widest instructions.
-pub(crate) const COMBINED_SPAN: usize = 16;
+pub(crate) const PANEL_SPAN: usize = 16;
 
 /// Runs a loop that the compiler vectorizes by itself, on the widest instructions there are.
 /// Mark the closure `#[inline(always)]`, or it is compiled without them.
@@ -405,6 +476,22 @@ mod tests {
             add_lines([2.0, -1.0], [&a, &ones], &mut out);
             assert!(out.iter().zip(&a).all(|(out, a)| *out == 2.0 * a));
         }
+    }
+
+    #[test]
+    fn passes_over_long_vectors_miss_no_entry() {
+        const LEN: usize = (1 << 19) + 3;
+        let a: Vec<f64> = (1..=LEN).map(|k| k as f64).collect();
+        let sum = (LEN * (LEN + 1) / 2) as f64;
+        let mut ones = combined(&a, &a, |a, b| a / b);
+        assert_eq!([dot(&a, &ones), sum_of(&a, f64::abs)], [sum; 2]);
+        assert_eq!([max_abs(&a), max_product(&a, &ones)], [LEN as f64; 2]);
+        axpy(2.0, &a, &mut ones);
+        update_with(&mut ones, &a, |value, a| value - a);
+        update(&mut ones, |value| value - 1.0);
+        assert!(are_equal(&ones, &a) && ones == copied(&a));
+        ones[LEN - 1] = 0.0;
+        assert!(!are_equal(&ones, &a));
     }
 
     #[test]

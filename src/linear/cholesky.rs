@@ -77,12 +77,12 @@ impl SparseFactor {
     /// Orders and analyses an upper triangle. `None` if the factor would have more than `max_entries`.
     pub fn analyse(upper: &SparseMatrix, max_entries: usize) -> Option<Self> {
         let starts: Vec<u32> = upper
-            .starts
+            .starts()
             .iter()
             .map(|&start| i32::try_from(start).ok().map(i32::cast_unsigned))
             .collect::<Option<_>>()?;
         let pattern =
-            SymbolicSparseColMatRef::new_checked(upper.rows, upper.rows, &starts, None, &upper.indices);
+            SymbolicSparseColMatRef::new_checked(upper.rows, upper.rows, &starts, None, upper.indices());
         let symbolic =
             factorize_symbolic_cholesky(pattern, Side::Upper, Default::default(), Default::default()).ok()?;
         if symbolic.len_val() > max_entries {
@@ -95,7 +95,7 @@ impl SparseFactor {
         let mut factor = Vec::new();
         factor.try_reserve_exact(symbolic.len_val()).ok()?;
         factor.resize(symbolic.len_val(), 0.0);
-        Some(Self { starts, indices: upper.indices.clone(), symbolic, par, factor, buffer })
+        Some(Self { starts, indices: upper.indices().to_vec(), symbolic, par, factor, buffer })
     }
 
     /// The entries of the factor.

@@ -39,7 +39,7 @@ impl LinearSolver for SparseCholesky {
 pub(super) fn analyse_if_it_fits(system: &NormalSystem<'_>) -> Option<Box<dyn Factorization>> {
     let stored = system
         .maps()
-        .map(|map| if let View::Sparse(matrix) = map { matrix.values.len() } else { 0 })
+        .map(|map| if let View::Sparse(matrix) = map { matrix.values().len() } else { 0 })
         .sum::<usize>();
     let max_entries = (16 * stored).max(4_000_000);
     analyse(system, 2 * max_entries, max_entries)
@@ -79,10 +79,10 @@ impl Assembly {
         let data = SparseMatrix::from_triplets((size, size), entries).ok()?;
         let (by_row, mut products) = (analysis.transposed(), Vec::new());
         for (i, k, entry) in analysis.entries() {
-            let rows = &data.indices[data.starts[k]..data.starts[k + 1]];
+            let rows = &data.indices()[data.starts()[k]..data.starts()[k + 1]];
             for (j, other) in by_row.column_entries(i).take_while(|&(j, _)| j <= k) {
                 products.push((
-                    data.starts[k] + rows.partition_point(|&row| (row as usize) < j),
+                    data.starts()[k] + rows.partition_point(|&row| (row as usize) < j),
                     i,
                     entry * other,
                 ));
@@ -93,19 +93,19 @@ impl Assembly {
 
     fn fill(&self, system: &NormalSystem<'_>, weights: &[f64], values: &mut Vec<f64>) {
         let (on_analysis, on_identity) = system.split(weights);
-        values.clone_from(&self.data.values);
+        self.data.values().clone_into(values);
         self.products.iter().for_each(|&(place, row, product)| values[place] += on_analysis[row] * product);
         self.add_diagonal(on_identity, values);
     }
 
     /// The diagonal entry is the last of each column.
     fn add_diagonal(&self, diagonal: &[f64], values: &mut [f64]) {
-        self.data.starts[1..].iter().zip(diagonal).for_each(|(end, d)| values[end - 1] += d);
+        self.data.starts()[1..].iter().zip(diagonal).for_each(|(end, d)| values[end - 1] += d);
     }
 
     pub fn matrix(&self, system: &NormalSystem<'_>, weights: &[f64]) -> SparseMatrix {
         let mut matrix = self.data.clone();
-        self.fill(system, weights, &mut matrix.values);
+        self.fill(system, weights, &mut matrix.arrays_mut().values);
         matrix
     }
 }

@@ -258,7 +258,7 @@ impl RowLosses {
 
     /// The sum over the rows of a function of each one's number.
     #[track_caller]
-    pub(crate) fn sum(&self, of_rows: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    pub(crate) fn sum(&self, of_rows: &[f64], term: impl Fn(f64) -> f64 + Copy + Sync) -> f64 {
         self.ranks.sum(sum_of(of_rows, term))
     }
 

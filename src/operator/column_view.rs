@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::dense::in_parts;
-use crate::kernel::{axpy, combine, dot};
+use crate::kernel::{axpy, combine, dot, prefetch_entries};
 
 #[derive(Clone, Copy)]
 pub enum ColumnView<'a> {
@@ -34,6 +34,15 @@ impl<'a> ColumnView<'a> {
     pub fn values(&self) -> &'a [f64] {
         let (Self::Run { values, .. } | Self::Scattered { values, .. }) = self;
         values
+    }
+
+    /// Asks the memory for the first entries.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        if let Self::Scattered { rows, .. } = self {
+            prefetch_entries(rows, 0);
+        }
+        prefetch_entries(self.values(), 0);
     }
 
     /// From the first row to the last. An empty column has an empty range that starts after all others.

@@ -1,9 +1,9 @@
 //! The matrices of total variation: differences, and the diagonal that denoising has as A.
 
 use super::SparseMatrix;
-use super::sparse::check_shape;
+use super::sparse::{Kind, check_shape};
 use crate::error::Error;
-use crate::kernel::vectorized;
+use crate::kernel::{combined, mapped, vectorized};
 
 /// The rows and values of pixel k's column in an image's gradient.
 fn pixel_entries(k: usize, column: usize, width: usize, pixels: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -17,14 +17,7 @@ fn pixel_entries(k: usize, column: usize, width: usize, pixels: usize) -> impl I
 impl SparseMatrix {
     /// The (n − 1) × n matrix that gives x_{k+1} − x_k.
     pub fn differences(n: usize) -> Result<Self, Error> {
-        let rows = n.saturating_sub(1);
-        check_shape(rows, n)?;
-        Ok(Self {
-            rows,
-            starts: (0..=n).map(|k| (2 * k).saturating_sub(1).min(2 * rows)).collect(),
-            indices: (0..rows as u32).map(|row| [row; 2]).collect::<Vec<_>>().into_flattened(),
-            values: vec![[-1.0, 1.0]; rows].into_flattened(),
-        })
+        Self::of_formula(Kind::Differences, n)
     }
 
     /// The gradient of an image that is stored row by row.
@@ -35,10 +28,7 @@ impl SparseMatrix {
     pub fn differences_2d(height: usize, width: usize) -> Result<Self, Error> {
         let pixels = height.saturating_mul(width);
         check_shape(pixels.saturating_mul(2), pixels)?;
-        let mut matrix = Self::with_rows(2 * pixels);
-        matrix.starts.reserve_exact(pixels);
-        matrix.indices.reserve_exact(4 * pixels);
-        matrix.values.reserve_exact(4 * pixels);
+        let mut matrix = Self::with_capacity(2 * pixels, 4 * pixels);
         for (k, column) in (0..pixels).zip((0..width).cycle()) {
             matrix.push_column(pixel_entries(k, column, width, pixels));
         }
@@ -47,12 +37,15 @@ impl SparseMatrix {
 
     /// Whether a matrix of the shape of [`differences`](Self::differences) has its entries.
     pub(crate) fn is_differences(&self) -> bool {
+        if self.kind() == Some(Kind::Differences) {
+            return true;
+        }
         let stored = 2 * self.rows;
-        let starts = self.starts.iter().enumerate();
-        let rows = self.indices.as_chunks::<2>().0.iter().enumerate();
-        let values = self.values.as_chunks::<2>().0.iter();
+        let starts = self.starts().iter().enumerate();
+        let rows = self.indices().as_chunks::<2>().0.iter().enumerate();
+        let values = self.values().as_chunks::<2>().0.iter();
         // Folds without an early exit vectorize.
-        self.values.len() == stored
+        self.values().len() == stored
             && vectorized(
                 #[inline(always)]
                 || {
@@ -73,8 +66,11 @@ impl SparseMatrix {
 
     /// Whether this is square, and each column stores its diagonal entry and no other.
     pub(crate) fn is_diagonal(&self) -> bool {
-        let columns = self.starts.iter().zip(&self.indices).enumerate();
-        self.shape() == (self.values.len(), self.values.len())
+        if let Some(kind) = self.kind() {
+            return kind == Kind::Identity;
+        }
+        let columns = self.starts().iter().zip(self.indices()).enumerate();
+        self.shape() == (self.values().len(), self.values().len())
             && vectorized(
                 #[inline(always)]
                 || columns.fold(true, |all, (k, (&start, &row))| all & (start == k) & (row as usize == k)),
@@ -84,6 +80,17 @@ impl SparseMatrix {
     /// The product of a matrix that [is diagonal](Self::is_diagonal).
     pub(crate) fn scaled_by_diagonal(&self, x: &[f64]) -> Vec<f64> {
         // Adding 0 leaves no −0, as the sums of the general product do not.
-        self.values.iter().zip(x).map(|(entry, x)| entry * x + 0.0).collect()
+        match self.kind() {
+            Some(Kind::Identity) => mapped(x, |x| x + 0.0),
+            _ => combined(self.values(), x, |entry, x| entry * x + 0.0),
+        }
+    }
+
+    /// The squared column norms of a matrix that is diagonal.
+    pub(crate) fn squared_diagonal(&self) -> Vec<f64> {
+        match self.kind() {
+            Some(Kind::Identity) => vec![1.0; self.rows],
+            _ => self.scaled_by_diagonal(self.values()),
+        }
     }
 }

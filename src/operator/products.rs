@@ -3,12 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use crate::distributed::Ranks;
-use crate::kernel::{COMBINED_SPAN, combine_each, dot_tile, worth_threads};
+use crate::kernel::{dot_tile, worth_threads};
 
 /// Rows taken at a time, so that the columns of a tile stay in the first-level cache.
 const PANEL: usize = 512;
@@ -24,10 +22,12 @@ pub(crate) fn product_rows(
     right: &[&[f64]],
     wanted: impl Fn(usize) -> usize,
 ) -> Vec<Vec<f64>> {
-    let block_end = |i: usize| (i + 1).next_multiple_of(LEFT).min(left.len());
+    // Among few columns, smaller tasks share the work more evenly, and overshoot a triangle by less.
+    let height = if left.len() <= RIGHT { LEFT / 2 } else { LEFT };
+    let block_end = |i: usize| (i + 1).next_multiple_of(height).min(left.len());
     let mut rows: Vec<Vec<f64>> = (0..left.len()).map(|i| vec![0.0; wanted(block_end(i) - 1)]).collect();
     let mut tasks = Vec::new();
-    for (left, rows) in left.chunks(LEFT).zip(rows.chunks_mut(LEFT)) {
+    for (left, rows) in left.chunks(height).zip(rows.chunks_mut(height)) {
         let right = &right[..rows[0].len()];
         let mut spans: Vec<_> = rows.iter_mut().map(|row| row.chunks_mut(RIGHT)).collect();
         for right in right.chunks(RIGHT) {
@@ -67,59 +67,6 @@ fn add_products(left: &[&[f64]], right: &[&[f64]], out: &mut [&mut [f64]]) {
                 add(out, products);
             }
         }
-    }
-}
-
-/// Short columns stored row by row. Their products then run along the rows, and need no sum across a vector.
-pub(crate) struct ShortColumns {
-    count: usize,
-    /// The length of a row, with its padding.
-    stride: usize,
-    entries: Vec<f64>,
-}
-
-impl ShortColumns {
-    /// `None` if the columns are long enough for tiles to be as fast, or too many to copy.
-    pub fn new(columns: &[&[f64]]) -> Option<Self> {
-        const MOST_ROWS: usize = 160;
-        const MOST_ENTRIES: usize = 1_000_000;
-        let rows = columns.first()?.len();
-        let stride = columns.len().next_multiple_of(COMBINED_SPAN);
-        if rows > MOST_ROWS || rows * stride > MOST_ENTRIES {
-            return None;
-        }
-        let mut entries = vec![0.0; rows * stride];
-        for (k, column) in columns.iter().enumerate() {
-            entries[k..].iter_mut().step_by(stride).zip(*column).for_each(|(entry, value)| *entry = *value);
-        }
-        Some(Self { count: columns.len(), stride, entries })
-    }
-
-    /// The products of each of the columns at these places with all.
-    pub fn gram_rows(&self, places: &[usize]) -> Vec<Vec<f64>> {
-        let (fours, rest) = places.as_chunks::<4>();
-        let by_fours = fours.iter().flat_map(|&four| self.rows_of(four));
-        by_fours.chain(rest.iter().flat_map(|&place| self.rows_of([place]))).collect()
-    }
-
-    /// For each of some vectors as long as a column, one after another, its products with all the columns.
-    pub fn products(&self, vectors: &[f64], out: &mut [f64]) {
-        let rows = self.entries.len() / self.stride;
-        let count = vectors.len() / rows;
-        let columns =
-            MatRef::from_column_major_slice(&self.entries, self.stride, rows).subrows(0, self.count);
-        let vectors = MatRef::from_column_major_slice(vectors, rows, count);
-        let out = MatMut::from_column_major_slice_mut(out, self.count, count);
-        matmul(out, Accum::Replace, columns, vectors, 1.0, Par::Seq);
-    }
-
-    fn rows_of<const N: usize>(&self, places: [usize; N]) -> [Vec<f64>; N] {
-        let scales: Vec<[f64; N]> =
-            self.entries.chunks_exact(self.stride).map(|row| places.map(|k| row[k])).collect();
-        let mut rows = places.map(|_| vec![0.0; self.stride]);
-        combine_each(&scales, &self.entries, rows.each_mut().map(Vec::as_mut_slice));
-        rows.iter_mut().for_each(|row| row.truncate(self.count));
-        rows
     }
 }
 

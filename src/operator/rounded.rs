@@ -49,7 +49,11 @@ impl Rounded {
     pub fn of_columns(columns: &[&[f64]], rows: usize) -> Self {
         let stride = rows.next_multiple_of(ROUNDED_SPAN);
         let mut entries = vec![0; stride * columns.len()];
-        let units = entries.chunks_mut(stride).zip(columns).map(|(out, column)| round(column, out)).collect();
+        let round = |(out, column): (&mut [i16], &&[f64])| round(column, out);
+        let units = match worth_threads(2 * entries.len()) {
+            true => entries.par_chunks_mut(stride).zip(columns).map(round).collect(),
+            false => entries.chunks_mut(stride).zip(columns).map(round).collect(),
+        };
         Self::with_errors(rows, entries, units)
     }
 

@@ -3,6 +3,7 @@
 //! A vector with an entry for each row is the rank's own. Everything else is a sum over all ranks, with
 //! the same bits on each, and only such values may steer a run.
 
+use super::sparse::Arrays;
 use super::{ColumnView, Gram, GramBlock, SparseMatrix, View};
 use crate::distributed::Ranks;
 use crate::error::Result;
@@ -47,11 +48,12 @@ impl<'a> Gram<'a> {
 type Triangle = (Vec<usize>, Vec<u32>, Vec<f64>);
 
 fn from_triangle((starts, indices, values): Triangle) -> SparseMatrix {
-    SparseMatrix { rows: starts.len() - 1, starts, indices, values }
+    SparseMatrix::of_arrays(starts.len() - 1, Arrays { starts, indices, values })
 }
 
-fn into_triangle(matrix: SparseMatrix) -> Triangle {
-    (matrix.starts, matrix.indices, matrix.values)
+fn into_triangle(mut matrix: SparseMatrix) -> Triangle {
+    let Arrays { starts, indices, values } = std::mem::take(matrix.arrays_mut());
+    (starts, indices, values)
 }
 
 /// The sum of two matrices of one shape.

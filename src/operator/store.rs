@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::{ColumnView, GramBlock, Rounded, Split, View};
+use crate::kernel::get_or_make;
 
 /// A block of columns that were copied together, and where one of them starts.
 type Copied = (Arc<Box<[f64]>>, usize);
@@ -29,19 +30,20 @@ impl ColumnStore {
 
     /// AᵀA, if it is known or the matrix is dense.
     pub fn whole_gram(&self, map: View<'_>) -> Option<&GramBlock> {
-        get_or_make(&self.whole_gram, || match &self.split {
+        let make = || match &self.split {
             Some(split) => split.whole_gram(map),
             None => map.gram_of_rows(None),
-        })
+        };
+        self.whole_gram.get().or_else(|| make().map(|gram| get_or_make(&self.whole_gram, || gram)))
     }
 
     /// The matrix in 16 bits, if it is dense.
     pub fn rounded(&self, map: View<'_>) -> Option<&Rounded> {
-        get_or_make(&self.rounded, || match map {
-            View::Double(matrix) => Some(Rounded::of(matrix)),
-            View::Single(matrix) => Some(Rounded::of(matrix)),
+        match map {
+            View::Double(matrix) => Some(get_or_make(&self.rounded, || Rounded::of(matrix))),
+            View::Single(matrix) => Some(get_or_make(&self.rounded, || Rounded::of(matrix))),
             View::Strided(_) | View::Sparse(_) | View::Free(_) => None,
-        })
+        }
     }
 
     /// The columns at these indices. The map must be sparse, or dense and contiguous.
@@ -75,9 +77,4 @@ impl ColumnStore {
             .map(|(slab, start)| whole(&slab[*start..][..rows]))
             .collect()
     }
-}
-
-/// Makes the value outside the lock, which a thread that steals work while it waits could ask for again.
-fn get_or_make<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Option<T>) -> Option<&T> {
-    cell.get().or_else(|| make().map(|value| cell.get_or_init(|| value)))
 }

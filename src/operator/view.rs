@@ -234,7 +234,7 @@ impl View<'_> {
             Self::Double(matrix) => matrix.survey(y),
             Self::Single(matrix) => matrix.survey(y),
             Self::Sparse(matrix) if matrix.is_diagonal() => {
-                (matrix.scaled_by_diagonal(y), matrix.scaled_by_diagonal(&matrix.values))
+                (matrix.scaled_by_diagonal(y), matrix.squared_diagonal())
             }
             Self::Sparse(matrix) => {
                 matrix.map_columns(|column| (column.dot(y), column.norm_squared())).into_iter().unzip()

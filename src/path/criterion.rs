@@ -28,7 +28,7 @@ impl Support {
         let z = model.lift(&x)?;
         let negligible = model.analysis.map_or(0.0, |analysis| {
             let range = x.iter().fold(0.0, |range: f64, entry| range.max((entry - x[0]).abs()));
-            let gain = max_abs(&analysis.norms).sqrt();
+            let gain = analysis.reach();
             (NEGLIGIBLE_ENTRY * max_abs(&z)).max(NEGLIGIBLE_AGAINST_RANGE * gain * range)
         });
         let mut support = Self::default();

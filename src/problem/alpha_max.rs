@@ -48,7 +48,7 @@ impl Model<'_> {
             return Ok(Some(point));
         }
         // The free columns may explain nearly all of y, so the fit goes on to rounding.
-        let relative = |gradient: &[f64]| max_product(gradient, &self.origin.sensitivity);
+        let relative = |gradient: &[f64]| max_product(gradient, self.origin.sensitivity());
         let unfitted = |gradient: &[f64]| relative(&self.unpenalized_part(gradient));
         let rounding = self.rounding() * relative(&point.gradient);
         let mut before = f64::INFINITY;

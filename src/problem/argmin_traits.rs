@@ -4,6 +4,7 @@ use argmin::core::{CostFunction, Error as ArgminError, Gradient, Operator};
 
 use super::{DataTerm, LeastSquares, Model, Quadratic, Regression, Regularized};
 use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::Shared;
 use crate::operator::{LinearMap, View};
 use crate::penalty::Smoothing;
 use crate::vector::Vector;
@@ -13,7 +14,7 @@ impl<D: DataTerm> Regularized<D> {
     pub(super) fn for_argmin<T>(
         &self,
         x: &D::Param,
-        f: impl FnOnce(Model<'_>, Vec<f64>) -> Result<T>,
+        f: impl FnOnce(Model<'_>, Shared) -> Result<T>,
     ) -> std::result::Result<T, ArgminError> {
         let deferred = self.scratch.deferred_error.get().take();
         let result = deferred.map_or_else(|| self.model_at(x).and_then(|(model, x)| f(model, x)), Err);
@@ -24,9 +25,8 @@ impl<D: DataTerm> Regularized<D> {
 impl Model<'_> {
     /// The cost under the smoothing, with no pass over A if x has just been evaluated.
     fn smoothed_cost(&self, x: &[f64]) -> Result<f64> {
-        let recent = self.scratch.evaluations.get().clone();
-        match recent.iter().chain([&self.origin.at_zero]).find(|known| known.x == x) {
-            Some(point) => self.cost_of(point, self.smoothing),
+        match self.known(x) {
+            Some(point) => self.cost_of(&point, self.smoothing),
             None => self.cost(x, self.smoothing),
         }
     }

@@ -5,6 +5,7 @@ use argmin::core::Error as ArgminError;
 use super::{DataTerm, Internals, Model, Regularized};
 use crate::capability::{Objective, Smoothable};
 use crate::error::{Result, check_nonnegative, check_positive};
+use crate::kernel::Shared;
 use crate::penalty::Smoothing;
 
 /// The default last ε, as a share of the least threshold of the proximal points.
@@ -12,7 +13,7 @@ const LAST_EPSILON: f64 = 1e-6;
 
 impl Model<'_> {
     /// The first-order residual under the model's smoothing, unless that is quadratic.
-    fn kinked_residual(&self, x: Vec<f64>) -> Result<f64> {
+    fn kinked_residual(&self, x: Shared) -> Result<f64> {
         let point = self.evaluate(x)?;
         if self.analysis.is_some() {
             return self.stationarity(&point);
@@ -44,7 +45,7 @@ impl<D: DataTerm> Objective for Regularized<D> {
     fn feasible(&self, x: D::Param) -> std::result::Result<D::Param, ArgminError> {
         let (model, _) = self.model_at(&x)?;
         // The constraints are the same in the user's units, and the other entries then keep their bits.
-        Ok(self.param(model.feasible(Some(crate::Vector::into_reals(x)))))
+        Ok(self.param(model.feasible(crate::Vector::into_reals(x))))
     }
 
     fn internals(&mut self) -> Option<Internals<'_>> {

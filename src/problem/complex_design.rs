@@ -144,7 +144,7 @@ impl Prepared {
             store: ColumnStore::default(),
             target: Vec::new(),
             linear: Vec::new(),
-            norms,
+            norms: norms.into(),
             scales: options.standardize.then_some(scales),
             means: options
                 .intercept

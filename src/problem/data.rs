@@ -5,7 +5,7 @@ use argmin::core::{CostFunction, Gradient};
 use super::LossSum;
 use crate::distributed::Ranks;
 use crate::error::{Error, Result, accept_output};
-use crate::kernel::{axpy, dot};
+use crate::kernel::{Shared, axpy, dot};
 use crate::operator::{Form, Gram, Split};
 use crate::vector::Vector;
 
@@ -92,7 +92,7 @@ pub struct Quadric<'a> {
     /// Aᵀy, or f.
     pub linear: &'a [f64],
     /// The diagonal of the Gram matrix.
-    pub norms: &'a [f64],
+    pub norms: &'a Shared,
     /// What standardization multiplies the user's coefficients by.
     pub scales: Option<&'a [f64]>,
     /// The sample weights, which the rows and the target already hold.
@@ -137,7 +137,7 @@ impl Quadric<'_> {
 
 /// The data term at one point. It depends on nothing else, so it can be cached without a trace.
 pub(crate) struct Evaluation {
-    pub x: Vec<f64>,
+    pub x: Shared,
     pub value: f64,
     pub gradient: Vec<f64>,
     /// Ax − y or Qx − f; η for a loss; empty for a user's data term.
@@ -185,7 +185,8 @@ impl<'a> Data<'a> {
     }
 
     /// `None` where the value is not finite.
-    pub(crate) fn evaluate(&self, x: Vec<f64>) -> Result<Option<Evaluation>> {
+    pub(crate) fn evaluate(&self, x: impl Into<Shared>) -> Result<Option<Evaluation>> {
+        let x = x.into();
         if let Self::Loss(loss) = self {
             return loss.evaluate(x);
         }

@@ -4,7 +4,7 @@
 use super::data::{AsData, Data, Quadric};
 use super::whole_gram::suits;
 use crate::error::Result;
-use crate::kernel::{axpy, dot};
+use crate::kernel::{Shared, axpy, dot};
 use crate::operator::{Column, ColumnStore, Form, Gram, GramBlock, MatrixFree, View};
 
 /// A column that keeps less than this share of its squared norm has lost too many digits to the subtraction.
@@ -21,7 +21,7 @@ pub(crate) struct GramFold<'a> {
     /// As in [`Quadric`].
     target: Vec<f64>,
     linear: Vec<f64>,
-    norms: Vec<f64>,
+    norms: Shared,
     scales: Option<Vec<f64>>,
     means: Option<([f64; 1], Vec<f64>)>,
 }

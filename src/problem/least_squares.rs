@@ -38,7 +38,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
             return Err(Error::invalid(format!("A has no {}", if rows == 0 { "rows" } else { "columns" })));
         }
         let options = Options { width: y.width(), intercept: false, standardize: false, keeps_rows: false };
-        let y = super::target::accept(a.as_view(), &y)?;
+        let y = super::target::accept(a.as_view(), y)?;
         if !a.as_view().has_entries() {
             check_view(a.as_view())?;
         }

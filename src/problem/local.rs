@@ -153,7 +153,7 @@ impl<'a> Model<'a> {
 fn is_worth_packing(matrix: &SparseMatrix, count: usize) -> bool {
     const SHORT_COLUMN: usize = 48;
     let columns = matrix.shape().1;
-    4 * count < columns && matrix.values.len() < SHORT_COLUMN * columns
+    4 * count < columns && matrix.values().len() < SHORT_COLUMN * columns
 }
 
 impl<'a> Local<'a> {
@@ -165,14 +165,41 @@ impl<'a> Local<'a> {
         self
     }
 
+    /// Whether sweeps are bound by memory, and would be faster through a rounded copy of the columns.
+    pub fn is_worth_rounding(&self) -> bool {
+        /// Columns with fewer entries in all stay in the cache.
+        const FEWEST_ENTRIES: usize = 100_000;
+        let is_plain = matches!(self.form, LocalForm::Normal) && self.lanes == 1;
+        is_plain && self.size() * self.rows() >= FEWEST_ENTRIES && self.is_dense()
+    }
+
     /// The same through a rounded copy of its own columns, which must be dense and of the form `Normal`.
     pub fn by_rounded_copy(mut self) -> Self {
-        let columns: Vec<usize> = (0..self.size()).collect();
-        let matrix = Cow::Owned(Rounded::of_columns(&self.values(&columns), self.rows()));
-        self.form = LocalForm::Rounded { matrix, columns, slopes: Vec::new() };
+        self.form = self.rounded_form(Vec::new());
         let residual = std::mem::take(&mut self.image);
         self.set_residual(residual);
         self
+    }
+
+    /// A second model like [`by_rounded_copy`](Self::by_rounded_copy). `gradient` is the problem's at the point.
+    pub fn rounded_twin(&self, gradient: &[f64]) -> Local<'_> {
+        Local {
+            indices: self.indices.clone(),
+            columns: ColumnSet::Listed(
+                (0..self.size()).map(|slot| Column::borrowed(self.column(slot))).collect(),
+            ),
+            form: self.rounded_form(self.indices.iter().map(|&k| gradient[k]).collect()),
+            norms: self.norms.clone(),
+            lanes: self.lanes,
+            image: self.image.clone(),
+            cache: Arc::clone(&self.cache),
+        }
+    }
+
+    fn rounded_form(&self, slopes: Vec<f64>) -> LocalForm<'static> {
+        let columns: Vec<usize> = (0..self.size()).collect();
+        let matrix = Cow::Owned(Rounded::of_columns(&self.values(&columns), self.rows()));
+        LocalForm::Rounded { matrix, columns, slopes }
     }
 
     /// Moves a model that is not `Given` to the point with this residual.
@@ -231,15 +258,19 @@ impl<'a> Local<'a> {
     }
 
     /// The same model by its Gram block, where a step costs a number for each column and not for each
-    /// row. The columns must be dense.
-    pub fn by_gram(self) -> Self {
+    /// row. The columns must be dense. `gradient` is the problem's at the point, if that is at hand.
+    pub fn by_gram(self, gradient: Option<&[f64]>) -> Self {
         let slots: Vec<usize> = (0..self.size()).collect();
-        let slope = |lane: &[f64], slot: usize| match &self.form {
-            LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. } => lane[rows[slot]],
-            _ => self.column(slot).dot(lane),
+        let slope = |lane: usize, slot: usize| {
+            let image = &self.image[lane * self.rows()..];
+            match (&self.form, gradient) {
+                (LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. }, _) => image[rows[slot]],
+                (_, Some(gradient)) => gradient[self.indices[slot] * self.lanes + lane],
+                (_, None) => self.column(slot).dot(image),
+            }
         };
-        let lanes = self.image.chunks_exact(self.rows());
-        let image = lanes.flat_map(|lane| slots.iter().map(move |&slot| slope(lane, slot))).collect();
+        let image =
+            (0..self.lanes).flat_map(|lane| slots.iter().map(move |&slot| slope(lane, slot))).collect();
         let columns = ColumnSet::Block(self.dense_block(&slots));
         Self { columns, form: LocalForm::Given { rows: slots }, image, ..self }
     }

@@ -9,8 +9,8 @@ use super::Data;
 use super::analysis::Analysis;
 use super::origin::Origin;
 use super::scratch::Scratch;
-use crate::error::Result;
-use crate::kernel::{count_nonzero, is_zero, nonzero_rows};
+use crate::error::{Result, check_finite};
+use crate::kernel::{Shared, count_nonzero, is_zero, nonzero_rows};
 use crate::linear::LinearSolver;
 use crate::penalty::{Penalty, Smoothing, Term};
 
@@ -34,6 +34,8 @@ pub(crate) struct Model<'a> {
     pub tolerance: f64,
     /// Whether the run is one of many on these data, as on a path, so that preparing them pays.
     pub is_repeated: bool,
+    /// Whether the gradients of zeros that are far from moving may be estimates. See [`screened`](Self::screened).
+    pub may_screen: bool,
     /// A point that may be nearer the answer than the start is, as one extrapolated along a path.
     pub guess: Option<&'a [f64]>,
 }
@@ -67,9 +69,28 @@ impl<'a> Model<'a> {
         x
     }
 
+    /// A copy of x, unless an evaluation holds the same values.
+    pub fn share(&self, x: &[f64]) -> Shared {
+        self.held(x).unwrap_or_else(|| x.to_vec().into())
+    }
+
+    /// [`import`](Self::import) with a check, and without a copy where x has just been evaluated.
+    pub fn shared_import(&self, x: &[f64]) -> Result<Shared> {
+        if let Some(held) = self.scales().is_empty().then(|| self.held(x)).flatten() {
+            return Ok(held);
+        }
+        check_finite("x", x)?;
+        Ok(self.import(x.to_vec()).into())
+    }
+
     pub fn export(&self, mut x: Vec<f64>) -> Vec<f64> {
         x.iter_mut().zip(self.scales()).for_each(|(x, scale)| *x /= scale);
         x
+    }
+
+    /// Whether every x is [`storable`](Self::storable) as it is.
+    pub fn keeps_units(&self) -> bool {
+        self.scales().is_empty() && !self.single
     }
 
     /// x as it comes back from the state, so that what is judged is what the user gets.
@@ -81,9 +102,19 @@ impl<'a> Model<'a> {
         self.import(x)
     }
 
-    /// A start, moved to where the constraints hold.
-    pub fn feasible(&self, start: Option<Vec<f64>>) -> Vec<f64> {
-        let mut x = start.unwrap_or_else(|| vec![0.0; self.size()]);
+    /// A start, moved to where the constraints hold. Without one it is zero.
+    pub fn feasible_start(&self, start: Option<Shared>) -> Shared {
+        let is_bounded = self.nonnegative || self.penalty.weights().contains(&f64::INFINITY);
+        match start {
+            Some(x) if is_bounded => self.feasible(x.into_vec()).into(),
+            Some(x) => x,
+            None if self.origin.reference.is_none() => self.origin.at_zero.x.clone(),
+            None => vec![0.0; self.size()].into(),
+        }
+    }
+
+    /// x, moved to where the constraints hold.
+    pub fn feasible(&self, mut x: Vec<f64>) -> Vec<f64> {
         if self.nonnegative {
             x.iter_mut().for_each(|x| *x = x.max(0.0));
         }

@@ -20,16 +20,19 @@ impl<'a> Model<'a> {
         if !std::ptr::eq(self.penalty, self.own_penalty) {
             return Arc::new(compute());
         }
-        let mut kept = slot.get();
-        kept.take_if(|(alpha, _)| *alpha != self.alpha);
-        kept.get_or_insert_with(|| (self.alpha, Arc::new(compute()))).1.clone()
+        let kept = slot.get().clone().filter(|(alpha, _)| *alpha == self.alpha);
+        kept.map(|(_, values)| values).unwrap_or_else(|| {
+            let values = Arc::new(compute());
+            *slot.get() = Some((self.alpha, Arc::clone(&values)));
+            values
+        })
     }
 
     /// The curvature of the data term along each entry that is penalized.
     pub fn curvatures(&self) -> Cow<'a, [f64]> {
         match self.analysis {
             Some(analysis) => vec![analysis.balance(&self.origin.norms); self.penalized_size()].into(),
-            None => (&self.origin.norms).into(),
+            None => self.origin.norms[..].into(),
         }
     }
 

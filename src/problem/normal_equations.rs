@@ -22,7 +22,7 @@ impl<'a> Model<'a> {
             gram: self.data.quadric().map(|quadric| quadric.gram),
             data_diagonal: &self.origin.norms,
             analysis: self.analysis.map(|analysis| analysis.view()),
-            analysis_norms: self.analysis.map_or(&[], |analysis| &analysis.norms),
+            analysis_norms: self.analysis.map_or(&[], |analysis| analysis.norms()),
             stacked: self.analysis.is_some() && self.nonnegative,
         }
     }

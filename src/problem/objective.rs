@@ -2,35 +2,59 @@
 
 use std::sync::Arc;
 
+use super::scratch::Slot;
 use super::{Data, Evaluation, Model, Work};
 use crate::error::Result;
-use crate::kernel::{are_equal, axpy, is_zero, max_abs, stepped};
+use crate::kernel::{Shared, are_equal, axpy, is_zero, max_abs, stepped};
 use crate::penalty::{PenaltyHessian, Smoothing};
 
 impl Model<'_> {
-    pub fn evaluate(&self, x: Vec<f64>) -> Result<Arc<Evaluation>> {
+    pub fn evaluate(&self, x: impl Into<Shared>) -> Result<Arc<Evaluation>> {
         self.try_evaluate(x)?.ok_or_else(|| self.data.not_finite())
     }
 
     /// `None` where the data term is not finite, as a trial step may find it.
-    pub fn try_evaluate(&self, x: Vec<f64>) -> Result<Option<Arc<Evaluation>>> {
+    pub fn try_evaluate(&self, x: impl Into<Shared>) -> Result<Option<Arc<Evaluation>>> {
+        self.evaluate_shared(x.into())
+    }
+
+    /// The evaluation of x, if it is at hand.
+    pub fn known(&self, x: &[f64]) -> Option<Arc<Evaluation>> {
+        // Long vectors are compared on several threads, and so not under the lock.
+        let kept = self.evaluations().get().clone();
+        self.find(&kept, x).cloned()
+    }
+
+    /// The same values as x, held by an evaluation of any kind.
+    pub(super) fn held(&self, x: &[f64]) -> Option<Shared> {
+        let mut kept = self.scratch.evaluations.get().clone();
+        kept.extend_from_slice(&self.scratch.screened.get());
+        self.find(&kept, x).map(|known| known.x.clone())
+    }
+
+    fn find<'k>(&'k self, kept: &'k [Arc<Evaluation>], x: &[f64]) -> Option<&'k Arc<Evaluation>> {
+        std::iter::once(&self.origin.at_zero).chain(kept).find(|known| are_equal(&known.x, x))
+    }
+
+    fn evaluations(&self) -> &Slot<Vec<Arc<Evaluation>>> {
+        if self.rounded().is_some() { &self.scratch.screened } else { &self.scratch.evaluations }
+    }
+
+    fn evaluate_shared(&self, x: Shared) -> Result<Option<Arc<Evaluation>>> {
         const KEPT: usize = 3;
-        let rounded = self.rounded();
-        let cache = if rounded.is_some() { &self.scratch.screened } else { &self.scratch.evaluations };
-        let same = |known: &&Arc<Evaluation>| are_equal(&known.x, &x);
-        let known = std::iter::once(&self.origin.at_zero).chain(cache.get().iter()).find(same).cloned();
+        let known = self.known(&x);
         if known.is_some() || !max_abs(&x).is_finite() {
             return Ok(known);
         }
         self.scratch.count(Work::Cost);
         self.scratch.count(Work::Gradient);
-        let evaluation = match (self.whole_gram(), rounded) {
+        let evaluation = match (self.whole_gram(), self.rounded()) {
             (Some(gram), _) => Some(self.evaluate_by_gram(gram, x)?),
             (None, Some(rounded)) => self.evaluate_screened(rounded, x)?,
             (None, None) => self.data.evaluate(x)?,
         };
         let evaluation = evaluation.filter(|point| point.value.is_finite()).map(Arc::new);
-        let mut kept = cache.get();
+        let mut kept = self.evaluations().get();
         kept.truncate(KEPT - 1);
         kept.splice(..0, evaluation.clone());
         Ok(evaluation)
@@ -65,7 +89,7 @@ impl Model<'_> {
     pub fn cost(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
         self.scratch.count(Work::Cost);
         let value = match self.whole_gram() {
-            Some(gram) => self.evaluate_by_gram(gram, x.to_vec())?.value,
+            Some(gram) => self.evaluate_by_gram(gram, x.to_vec().into())?.value,
             None => self.data.value_and_residual(x)?.0,
         };
         Ok(value + self.penalty_at(x, smoothing)?)

@@ -25,7 +25,7 @@ impl Model<'_> {
         if !has_free_terms || self.data.quadric().is_none() || least_share >= SMALL_REMAINDER {
             return Ok(None);
         }
-        let (zero, sensitivity) = (&self.origin.at_zero, &self.origin.sensitivity);
+        let (zero, sensitivity) = (&self.origin.at_zero, self.origin.sensitivity());
         if max_product(&self.unpenalized_part(&zero.gradient), sensitivity) < LARGE_GRADIENT {
             return Ok(None);
         }

@@ -2,7 +2,7 @@
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{dot, max_abs, max_product, positions, stepped};
+use crate::kernel::{dot, max_abs, max_product, positions, stepped, support};
 use crate::operator::Form;
 use crate::penalty::{Imbalance, Term};
 
@@ -40,7 +40,7 @@ pub(crate) const WEAK_PENALTY: f64 = 1e-4;
 
 impl Model<'_> {
     fn imbalance(&self, Evaluation { x, gradient, .. }: &Evaluation) -> Imbalance {
-        self.penalty.imbalance(x, gradient, &self.origin.sensitivity, self.alpha, self.nonnegative)
+        self.penalty.imbalance(x, gradient, self.origin.sensitivity(), self.alpha, self.nonnegative)
     }
 
     /// What the residual is multiplied by, given the penalty's steepest relative slope.
@@ -73,10 +73,11 @@ impl Model<'_> {
             let moves = if largest <= self.tolerance { self.moves(point) } else { Vec::new() };
             return moves.iter().fold(largest, |largest, found| largest.max(found.size));
         }
-        for term in self.movable_terms(point) {
+        let [sizes, pulls] = [&point.x[..], &point.gradient].map(|values| self.penalty.magnitudes(values));
+        let sensitivity = self.origin.sensitivity();
+        for term in self.movable_terms(&sizes, &pulls) {
             // A zero moves by no more than its gradient.
-            let most = term.norm(&point.gradient) * term.largest(&self.origin.sensitivity);
-            if most > largest || term.norm(&point.x) != 0.0 {
+            if sizes[term.index] != 0.0 || pulls[term.index].abs() * term.largest(sensitivity) > largest {
                 largest = self.move_of(&term, point).map_or(largest, |found| largest.max(found.size));
             }
         }
@@ -85,8 +86,8 @@ impl Model<'_> {
 
     /// The residual of a smoothed problem with this gradient.
     pub fn smoothed_residual(&self, point: &Evaluation, gradient: &[f64]) -> f64 {
-        let penalty_slope = max_product(&stepped(gradient, -1.0, &point.gradient), &self.origin.sensitivity);
-        self.strictness(penalty_slope) * max_product(gradient, &self.origin.sensitivity)
+        let penalty_slope = max_product(&stepped(gradient, -1.0, &point.gradient), self.origin.sensitivity());
+        self.strictness(penalty_slope) * max_product(gradient, self.origin.sensitivity())
     }
 
     /// Each move of one term to its proximal point that gains more than rounding could explain.
@@ -95,24 +96,20 @@ impl Model<'_> {
             // Only a user's columns can fail, and the next round asks for them again.
             return loss.jumps(self, point).unwrap_or_default();
         }
-        self.movable_terms(point).iter().filter_map(|term| self.move_of(term, point)).collect()
+        let [sizes, pulls] = [&point.x[..], &point.gradient].map(|values| self.penalty.magnitudes(values));
+        self.movable_terms(&sizes, &pulls).filter_map(|term| self.move_of(&term, point)).collect()
     }
 
-    /// The nonzero terms, and the zeros whose gradient is above their threshold.
-    fn movable_terms(&self, point: &Evaluation) -> Vec<Term<'_>> {
-        if !self.penalty.entry_weights().is_empty() {
-            return Vec::new();
+    /// The nonzero terms, and the zeros whose gradient is above their threshold. `sizes` and `pulls`
+    /// have each term's magnitude in x and in the gradient.
+    fn movable_terms(&self, sizes: &[f64], pulls: &[f64]) -> impl Iterator<Item = Term<'_>> {
+        let mut indices = Vec::new();
+        if self.penalty.entry_weights().is_empty() {
+            indices = support(sizes);
+            let above = positions(pulls, &self.entry_thresholds(), |pull, threshold| pull.abs() > threshold);
+            indices.extend(above.into_iter().filter(|&index| sizes[index] == 0.0));
         }
-        let gradients = self.penalty.magnitudes(&point.gradient);
-        let above =
-            positions(&gradients, &self.entry_thresholds(), |gradient, threshold| gradient.abs() > threshold);
-        let above = above.into_iter().map(|index| self.penalty.term(index, self.alpha));
-        let entering = above.filter(|term| term.norm(&point.x) == 0.0);
-        self.penalty
-            .nonzero_terms(&point.x, self.alpha)
-            .chain(entering)
-            .filter(|term| !term.is_pinned())
-            .collect()
+        indices.into_iter().map(|index| self.penalty.term(index, self.alpha)).filter(|term| !term.is_pinned())
     }
 
     fn move_of(&self, term: &Term<'_>, point: &Evaluation) -> Option<Move> {
@@ -132,7 +129,7 @@ impl Model<'_> {
             let step = value(k) - x[*k];
             gain -= step * (gradient[*k] + 0.5 * curvature * step);
             size = size.max(if curvature > 0.0 {
-                step.abs() * curvature * self.origin.sensitivity[*k]
+                step.abs() * curvature * self.origin.sensitivity()[*k]
             } else {
                 1.0
             });

@@ -8,7 +8,9 @@ use std::sync::{Arc, OnceLock};
 use super::scratch::{Scratch, Work};
 use super::{Data, Evaluation};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{dot, is_zero, keep_freed_memory, max_abs, max_product, stepped, update};
+use crate::kernel::{
+    Shared, dot, get_or_make, is_zero, keep_freed_memory, mapped, max_abs, max_of_pairs, stepped, update,
+};
 use crate::operator::Form;
 use crate::stored::format1::Part;
 
@@ -29,14 +31,12 @@ pub(crate) struct Origin {
     /// The data's part of the fingerprint, which is the same for every α.
     pub fingerprint: OnceLock<Part>,
     /// The curvature along each coordinate: ‖A_k‖². An estimate unless A has entries.
-    pub norms: Vec<f64>,
+    pub norms: Shared,
     /// The largest gradient entry at zero, or 1 if all are 0.
     pub scale: f64,
     /// The same, were each column of length 1.
     pub unit_scale: f64,
-    /// What makes a gradient entry relative: 1/scale, or more for a short column, which would
-    /// otherwise pass any test.
-    pub sensitivity: Vec<f64>,
+    sensitivity: OnceLock<Vec<f64>>,
 }
 
 impl Origin {
@@ -46,7 +46,7 @@ impl Origin {
         let mut typical_gradient = None;
         let (at_zero, norms) = match data.quadric() {
             Some(quadric) => {
-                let negated = |values: &[f64]| values.iter().map(|value| -value).collect();
+                let negated = |values: &[f64]| mapped(values, |value| -value);
                 let value = if matches!(quadric.gram.form, Form::Given) {
                     0.0
                 } else {
@@ -54,43 +54,41 @@ impl Origin {
                 };
                 (
                     Evaluation {
-                        x,
+                        x: x.into(),
                         value,
                         gradient: negated(quadric.linear),
                         residual: negated(quadric.target),
                     },
-                    quadric.norms.to_vec(),
+                    quadric.norms.clone(),
                 )
             }
             None if let Some(loss) = data.loss() => {
                 let at_zero = data.evaluate(x)?.ok_or_else(|| data.not_finite())?;
                 typical_gradient =
                     Some(at_zero.gradient.iter().map(|slope| slope / loss.rows.inflation).collect());
-                (at_zero, loss.typical_norms())
+                (at_zero, loss.typical_norms().into())
             }
             None => match reference {
                 None => {
                     let at_zero = evaluate_zero(data, x)?;
                     let norms = probe_curvatures(data, &at_zero)?;
-                    (at_zero, norms)
+                    (at_zero, norms.into())
                 }
                 Some(start) => {
                     let at_start = data.evaluate(start.to_vec())?.ok_or_else(|| data.not_finite())?;
                     let norms = probe_curvatures(data, &at_start)?;
                     typical_gradient = Some(largest_gradient(data, &at_start));
                     let flat = evaluate_zero(data, x).ok().filter(|zero| is_zero(&zero.gradient));
-                    (flat.unwrap_or(at_start), norms)
+                    (flat.unwrap_or(at_start), norms.into())
                 }
             },
         };
         let typical_gradient = typical_gradient.as_ref().unwrap_or(&at_zero.gradient);
         let or_one = |scale: f64| if scale > 0.0 { scale } else { 1.0 };
-        let mut sensitivity = norms.clone();
-        update(&mut sensitivity, |norm| if norm > 0.0 { 1.0 / norm.sqrt() } else { 0.0 });
         let natural = or_one(max_abs(typical_gradient));
         let scale = scale.unwrap_or(natural);
-        let unit_scale = or_one(max_product(typical_gradient, &sensitivity)) * (scale / natural);
-        update(&mut sensitivity, |inverse_length| (inverse_length / unit_scale).max(1.0 / scale));
+        let for_unit_length = |gradient: f64, norm: f64| gradient * inverse_length(norm);
+        let unit_scale = or_one(max_of_pairs(typical_gradient, &norms, for_unit_length)) * (scale / natural);
         Ok(Self {
             at_zero: Arc::new(at_zero),
             reference: reference.map(<[f64]>::to_vec),
@@ -98,7 +96,19 @@ impl Origin {
             norms,
             scale,
             unit_scale,
-            sensitivity,
+            sensitivity: OnceLock::new(),
+        })
+    }
+
+    /// What makes a gradient entry relative: 1/scale, or more for a short column, which would
+    /// otherwise pass any test.
+    #[inline]
+    pub fn sensitivity(&self) -> &[f64] {
+        get_or_make::<Vec<f64>>(&self.sensitivity, || {
+            let (unit_scale, least) = (self.unit_scale, 1.0 / self.scale);
+            let mut sensitivity = self.norms.to_vec();
+            update(&mut sensitivity, move |norm| (inverse_length(norm) / unit_scale).max(least));
+            sensitivity
         })
     }
 
@@ -113,7 +123,7 @@ impl Origin {
         for (size, share) in sizes.iter_mut().zip(POLE_PROBES) {
             scratch.count(Work::Cost);
             scratch.count(Work::Gradient);
-            match data.evaluate(start.iter().map(|x| share * x).collect()) {
+            match data.evaluate(start.iter().map(|x| share * x).collect::<Vec<_>>()) {
                 Ok(Some(point)) => *size = max_abs(&point.gradient),
                 // The run may never come here, so a failure is left for it to meet.
                 _ => return false,
@@ -125,6 +135,12 @@ impl Origin {
         let [near, middle, far] = sizes;
         near > 0.0 && STEEPEST_FALL * middle.max(far) >= near
     }
+}
+
+/// Of a column with this squared norm, or 0 for a column of zeros.
+#[inline(always)]
+fn inverse_length(norm: f64) -> f64 {
+    if norm > 0.0 { 1.0 / norm.sqrt() } else { 0.0 }
 }
 
 fn evaluate_zero(data: Data<'_>, zero: Vec<f64>) -> Result<Evaluation> {
@@ -139,7 +155,7 @@ fn evaluate_zero(data: Data<'_>, zero: Vec<f64>) -> Result<Evaluation> {
 
 /// The gradient at a start or halfway to it, whichever is larger: the start may be a minimizer.
 fn largest_gradient(data: Data<'_>, at_start: &Evaluation) -> Vec<f64> {
-    match data.evaluate(at_start.x.iter().map(|x| 0.5 * x).collect()) {
+    match data.evaluate(at_start.x.iter().map(|x| 0.5 * x).collect::<Vec<_>>()) {
         Ok(Some(halfway)) if max_abs(&halfway.gradient) > max_abs(&at_start.gradient) => halfway.gradient,
         _ => at_start.gradient.clone(),
     }

@@ -2,7 +2,7 @@
 
 use super::sample::Sample;
 use crate::error::{Error, Result};
-use crate::kernel::{dot, max_abs};
+use crate::kernel::{Shared, dot, mapped, max_abs};
 use crate::operator::{AsView, Centring, ColumnStore, Form, Gram, OwnedMatrix, View};
 
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +23,7 @@ pub(super) struct Prepared {
     pub store: ColumnStore,
     pub target: Vec<f64>,
     pub linear: Vec<f64>,
-    pub norms: Vec<f64>,
+    pub norms: Shared,
     pub scales: Option<Vec<f64>>,
     /// The means of y and of the user's columns.
     pub means: Option<(Vec<f64>, Vec<f64>)>,
@@ -88,7 +88,7 @@ impl Prepared {
             return Self::wide(map, y, options, Sample::default());
         }
         let level = if options.intercept { mean(y, y.len()) } else { 0.0 };
-        let target: Vec<f64> = y.iter().map(|y| y - level).collect();
+        let target = mapped(y, |y| y - level);
         check_range(&target)?;
         let mut prepared = Self {
             options,
@@ -96,7 +96,7 @@ impl Prepared {
             store: ColumnStore::default(),
             target,
             linear: Vec::new(),
-            norms: Vec::new(),
+            norms: Shared::default(),
             scales: None,
             means: None,
             centring: None,
@@ -107,11 +107,12 @@ impl Prepared {
             if let View::Sparse(matrix) = map {
                 prepared.copy = matrix.without_gaps().map(OwnedMatrix::Sparse);
             }
-            (prepared.linear, prepared.norms) =
-                prepared.copy.as_ref().map_or(map, AsView::as_view).survey("A", y)?;
+            let (linear, norms) = prepared.copy.as_ref().map_or(map, AsView::as_view).survey("A", y)?;
+            prepared.linear = linear;
+            prepared.norms = norms.into();
         } else {
             let moments = prepared.transform(map)?;
-            prepared.norms = moments.norms;
+            prepared.norms = moments.norms.into();
             prepared.scales = options.standardize.then_some(moments.scales);
             prepared.means = options.intercept.then_some((vec![level], moments.means));
             prepared.centring = moments.centring.iter().any(|&mean| mean != 0.0).then_some(moments.centring);
@@ -158,8 +159,8 @@ impl Prepared {
         match map {
             View::Sparse(matrix) => {
                 let mut copy = matrix.clone();
-                for ends in matrix.starts.windows(2) {
-                    moments.add(&mut copy.values[ends[0]..ends[1]], rows, options);
+                for ends in matrix.starts().windows(2) {
+                    moments.add(&mut copy.arrays_mut().values[ends[0]..ends[1]], rows, options);
                 }
                 self.copy = Some(OwnedMatrix::Sparse(copy));
             }

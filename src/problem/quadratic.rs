@@ -8,6 +8,7 @@ use ndarray::Array1;
 use super::DataTerm;
 use super::data::{AsData, Data, Quadric};
 use crate::error::{Error, check_finite};
+use crate::kernel::Shared;
 use crate::kernel::dot;
 use crate::operator::{AsView, ColumnStore, Form, Gram, LinearMap, OwnedMatrix, View};
 use crate::random::Random;
@@ -22,7 +23,7 @@ pub struct Quadratic<Q, P = Array1<f64>> {
     copy: Option<OwnedMatrix>,
     store: ColumnStore,
     f: Vec<f64>,
-    diagonal: Vec<f64>,
+    diagonal: Shared,
     param: PhantomData<fn() -> P>,
 }
 
@@ -56,7 +57,7 @@ impl<Q: LinearMap, P: Vector> Quadratic<Q, P> {
                 diagonal[k], f[k]
             )));
         }
-        Ok(Self { map: q, copy, store, f, diagonal, param: PhantomData })
+        Ok(Self { map: q, copy, store, f, diagonal: diagonal.into(), param: PhantomData })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The problem that users build.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -9,7 +10,7 @@ use super::scratch::Scratch;
 use super::session::Session;
 use super::{Data, DataTerm, Fingerprint, Host, Model, Optimality};
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
-use crate::kernel::is_zero;
+use crate::kernel::{Shared, is_zero};
 use crate::linear::{ByShape, LinearSolver};
 use crate::operator::{LinearMap, Widened};
 use crate::penalty::{Penalty, Smoothing};
@@ -221,7 +222,8 @@ impl<D: DataTerm> Regularized<D> {
     pub(crate) fn extrapolate(&mut self, [earlier, last]: [(f64, &D::Param); 2]) -> Result<(), Error> {
         let reach = (self.setup.alpha - last.0) / (last.0 - earlier.0);
         if self.setup.penalty.is_convex() && reach.abs() <= 2.0 {
-            let (model, mut x) = self.model_at(last.1)?;
+            let (model, x) = self.model_at(last.1)?;
+            let mut x = x.into_vec();
             let before = model.import(earlier.1.to_reals().into_owned());
             x.iter_mut().zip(before).for_each(|(x, before)| *x += reach * (*x - before));
             self.setup.guess = Some(x.into());
@@ -283,32 +285,43 @@ impl<D: DataTerm> Regularized<D> {
     }
 
     /// The problem as solvers see it, and x in their units.
-    pub(crate) fn model_at(&self, x: &D::Param) -> Result<(Model<'_>, Vec<f64>), Error> {
+    pub(crate) fn model_at(&self, x: &D::Param) -> Result<(Model<'_>, Shared), Error> {
         check_width("x", x.width(), self.data.param_width())?;
         self.model_of_reals(&x.to_reals())
     }
 
-    pub(super) fn model_of_reals(&self, x: &[f64]) -> Result<(Model<'_>, Vec<f64>), Error> {
+    pub(super) fn model_of_reals(&self, x: &[f64]) -> Result<(Model<'_>, Shared), Error> {
         self.check_size("x", x.len())?;
-        check_finite("x", x)?;
         if self.origin.get().is_none() {
+            check_finite("x", x)?;
             let origin = self.origin_for(x, None)?;
             self.origin.get_or_init(|| origin);
         }
         let model = self.model(Some(x.len()))?;
-        Ok((model, model.import(x.to_vec())))
+        Ok((model, model.shared_import(x)?))
     }
 
     /// [`model_at`](Self::model_at), with the tolerance of the run.
-    pub(crate) fn run_model_at(&self, x: &D::Param) -> Result<(Model<'_>, Vec<f64>), Error> {
+    pub(crate) fn run_model_at(&self, x: &D::Param) -> Result<(Model<'_>, Shared), Error> {
         let (model, x) = self.model_at(x)?;
         Ok((Model { tolerance: self.session.tolerance.unwrap_or(model.tolerance), ..model }, x))
+    }
+
+    fn origin_at_zero(&self, size: usize) -> Result<Origin, Error> {
+        let data = self.data.as_data();
+        let origin = Origin::new(data, size, None, self.setup.scale)?;
+        if self.setup.scale.is_none()
+            && let Some(scale) = self.model_from(&origin).scale_beyond_offset()?
+        {
+            return Origin::new(data, size, None, Some(scale));
+        }
+        Ok(origin)
     }
 
     /// The origin for a run from `start`. `at_zero` is the one at zero, if that is at hand.
     fn origin_for(&self, start: &[f64], at_zero: Option<Arc<Origin>>) -> Result<Arc<Origin>, Error> {
         let (data, scale) = (self.data.as_data(), self.setup.scale);
-        let at_zero = at_zero.map_or_else(|| Origin::new(data, start.len(), None, scale).map(Arc::new), Ok);
+        let at_zero = at_zero.map_or_else(|| self.origin_at_zero(start.len()).map(Arc::new), Ok);
         if !matches!(data, Data::Smooth(_)) {
             return at_zero;
         }
@@ -342,12 +355,7 @@ impl<D: DataTerm> Regularized<D> {
         let origin = match (self.origin.get(), setup.dimension.or(size)) {
             (Some(origin), _) => origin,
             (None, Some(size)) => {
-                let mut origin = Origin::new(data, size, None, setup.scale)?;
-                if setup.scale.is_none()
-                    && let Some(scale) = self.model_from(&origin).scale_beyond_offset()?
-                {
-                    origin = Origin::new(data, size, None, Some(scale))?;
-                }
+                let origin = self.origin_at_zero(size)?;
                 self.origin.get_or_init(|| Arc::new(origin))
             }
             (None, None) => {
@@ -378,6 +386,7 @@ impl<D: DataTerm> Regularized<D> {
             scratch: &self.scratch,
             multipliers: self.session.multipliers.as_deref(),
             is_repeated: setup.is_repeated,
+            may_screen: false,
             guess: setup.guess.as_deref(),
             single,
             tolerance: if single { 1e-5 } else { 1e-8 },
@@ -406,10 +415,12 @@ impl<D: DataTerm> Host for Regularized<D> {
     }
 
     fn prepare_for(&mut self, start: Option<&[f64]>) -> Result<(), Error> {
-        let start = match (start, self.setup.dimension) {
-            (Some(start), _) => start.to_vec(),
-            (None, Some(size)) => vec![0.0; size],
-            (None, None) => vec![0.0; self.model(None)?.size()],
+        let start: Cow<'_, [f64]> = match (start, self.setup.dimension) {
+            (Some(start), _) => start.into(),
+            // A data term with columns has its origin at zero, whatever the start.
+            (None, _) if self.data.as_data().design().is_some() => return self.model(None).map(drop),
+            (None, Some(size)) => vec![0.0; size].into(),
+            (None, None) => vec![0.0; self.model(None)?.size()].into(),
         };
         self.check_size("x", start.len())?;
         check_finite("x", &start)?;
@@ -433,7 +444,10 @@ impl<D: DataTerm> Host for Regularized<D> {
             fingerprint.reference().filter(|x| x.len() == size && matches!(data, Data::Smooth(_)));
         if self.origin.get().is_none_or(|origin| origin.reference != reference) {
             self.setup.check(size)?;
-            let origin = Origin::new(data, size, reference.as_deref(), self.setup.scale)?;
+            let origin = match &reference {
+                Some(start) => Origin::new(data, size, Some(start), self.setup.scale)?,
+                None => self.origin_at_zero(size)?,
+            };
             self.set_origin(Arc::new(origin));
         }
         fingerprint.check(&self.model(None)?)

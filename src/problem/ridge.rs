@@ -8,7 +8,7 @@ use super::session::{Memory, Session};
 use super::{DataTerm, Evaluation, Host, Model, Regularized};
 use crate::capability::WeightedRidge;
 use crate::error::{Error, Feature, Result};
-use crate::kernel::{axpy, max_abs, stepped};
+use crate::kernel::{Shared, are_equal, axpy, max_abs, stepped};
 use crate::penalty::{Phi, Smoothing};
 
 /// From this many unknowns on, a factorization is kept for later steps.
@@ -21,27 +21,27 @@ const PAUSE: u64 = 4;
 
 /// The ε-smoothed problem at one point.
 pub(crate) struct Smoothed {
-    x: Vec<f64>,
+    x: Shared,
     epsilon: f64,
     tolerance: f64,
     weights: Vec<f64>,
     pub residual: f64,
     /// Those of Λx; empty outside the analysis form.
-    multipliers: Vec<f64>,
+    multipliers: Shared,
 }
 
 impl Session {
     /// The multipliers at the last point judged, in the analysis form.
-    pub(crate) fn smoothed_multipliers(&self) -> Option<Vec<f64>> {
+    pub(crate) fn smoothed_multipliers(&self) -> Option<Shared> {
         self.smoothed.get().as_ref().map(|it| it.multipliers.clone()).filter(|found| !found.is_empty())
     }
 
     /// Judging a point gives the weights of the step from it, so the last one is kept.
-    pub(crate) fn smoothed_at(&self, model: &Model<'_>, x: Vec<f64>) -> Result<Arc<Smoothed>> {
+    pub(crate) fn smoothed_at(&self, model: &Model<'_>, x: Shared) -> Result<Arc<Smoothed>> {
         let (epsilon, tolerance) = (model.smoothing.epsilon(), model.tolerance);
         let known = self.smoothed.get().clone();
         if let Some(known) =
-            known.filter(|it| it.epsilon == epsilon && it.tolerance == tolerance && it.x == x)
+            known.filter(|it| it.epsilon == epsilon && it.tolerance == tolerance && are_equal(&it.x, &x))
         {
             return Ok(known);
         }
@@ -55,7 +55,8 @@ impl Session {
             axpy(1.0, &model.lower(correction)?, &mut gradient);
         }
         let residual = model.smoothed_residual(&point, &gradient);
-        let smoothed = Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers });
+        let smoothed =
+            Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers: multipliers.into() });
         *self.smoothed.get() = Some(smoothed.clone());
         Ok(smoothed)
     }
@@ -158,7 +159,7 @@ fn correction(
 
 /// x less a correction, in the user's units.
 fn corrected(model: &Model<'_>, x: &[f64], correction: &[f64]) -> Result<Vec<f64>> {
-    let next = model.storable(model.feasible(Some(stepped(x, -1.0, correction))));
+    let next = model.storable(model.feasible(stepped(x, -1.0, correction)));
     if max_abs(&next).is_finite() { Ok(model.export(next)) } else { Err(model.data.not_finite()) }
 }
 

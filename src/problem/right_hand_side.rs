@@ -21,7 +21,7 @@ pub struct RightHandSide<A, P = Array1<f64>> {
 
 impl<A: LinearMap, P: Vector> Regularized<LeastSquares<A, P>> {
     /// The reals of y, if it can take the place of the problem's own.
-    pub(crate) fn accept_data(&self, y: &P) -> Result<Vec<f64>> {
+    pub(crate) fn accept_data(&self, y: P) -> Result<Vec<f64>> {
         if self.data.as_data().split().is_some() {
             return Err(super::split_design::not_distributed("a batch of right-hand sides"));
         }

@@ -188,8 +188,8 @@ impl Weighing<'_> {
         let copy = match map {
             View::Sparse(matrix) => {
                 let mut copy = matrix.clone();
-                for (k, ends) in matrix.starts.windows(2).enumerate() {
-                    self.add(&mut moments, matrix.column(k), &mut copy.values[ends[0]..ends[1]]);
+                for (k, ends) in matrix.starts().windows(2).enumerate() {
+                    self.add(&mut moments, matrix.column(k), &mut copy.arrays_mut().values[ends[0]..ends[1]]);
                 }
                 Some(OwnedMatrix::Sparse(copy))
             }
@@ -258,7 +258,7 @@ impl Prepared {
             store: ColumnStore::default(),
             target: Vec::new(),
             linear: Vec::new(),
-            norms: moments.norms,
+            norms: moments.norms.into(),
             scales: options.standardize.then_some(moments.scales),
             means: options.intercept.then_some((Vec::new(), moments.means)),
             centring: moments.centring.iter().any(|&mean| mean != 0.0).then_some(moments.centring),

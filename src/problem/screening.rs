@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{dot, max_abs, positions, stepped, support, worth_threads};
+use crate::kernel::{Shared, dot, max_abs, positions, stepped, support, worth_threads};
 use crate::operator::{Column, Form, Rounded};
 use crate::penalty::Smoothing;
 
@@ -18,9 +18,20 @@ const FEWEST_ENTRIES: usize = 500_000;
 const NEAR: f64 = 0.98;
 
 impl<'a> Model<'a> {
+    /// The model for the block engine and its certificates, which only rank zeros by their gradients.
+    /// A method that steps along the gradient needs every entry.
+    pub fn screened(&self) -> Self {
+        Self { may_screen: true, ..*self }
+    }
+
+    /// The point's gradient, unless some of its entries are estimates.
+    pub fn exact_gradient<'p>(&self, point: &'p Evaluation) -> Option<&'p [f64]> {
+        self.rounded().is_none().then_some(&point.gradient)
+    }
+
     /// The rounded matrix, if the problem is solved with it. That depends on the problem alone.
     pub fn rounded(&self) -> Option<&'a Rounded> {
-        let gram = self.data.design().filter(|_| self.is_repeated)?.gram;
+        let gram = self.data.design().filter(|_| self.is_repeated && self.may_screen)?.gram;
         let (rows, columns) = gram.map.shape();
         // A loss with an intercept has slopes that sum to zero, so the columns' means add nothing.
         let needs_no_centring = matches!(gram.form, Form::Normal) || self.data.loss().is_some();
@@ -37,7 +48,7 @@ impl<'a> Model<'a> {
     }
 
     /// `None` where the data term is not finite.
-    pub(super) fn evaluate_screened(&self, rounded: &Rounded, x: Vec<f64>) -> Result<Option<Evaluation>> {
+    pub(super) fn evaluate_screened(&self, rounded: &Rounded, x: Shared) -> Result<Option<Evaluation>> {
         let Some(loss) = self.data.loss() else {
             let (value, residual) = self.data.value_and_residual(&x)?;
             let gradient = self.screened_gradient(rounded, &x, &residual)?;

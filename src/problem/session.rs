@@ -6,6 +6,7 @@ use super::ridge::Smoothed;
 use super::scratch::{Scratch, Slot};
 use super::{Fingerprint, Model};
 use crate::error::Result;
+use crate::kernel::Shared;
 use crate::penalty::Smoothing;
 
 /// What the solvers of one run leave for each other, and for its `Solution`.
@@ -15,9 +16,9 @@ pub(crate) struct Session {
     pub tolerance: Option<f64>,
     /// An iterate whose residual, under the present smoothing, was found within the tolerance.
     /// It spares a `Solution` from measuring that again.
-    pub certified: Option<Vec<f64>>,
+    pub certified: Option<Shared>,
     /// Multipliers of Λx that certify the last iterate.
-    pub multipliers: Option<Vec<f64>>,
+    pub multipliers: Option<Shared>,
     pub memory: Memory,
     /// The last point judged under quadratic smoothing.
     pub smoothed: Slot<Option<Arc<Smoothed>>>,

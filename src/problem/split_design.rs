@@ -29,7 +29,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
                 Err(not_distributed("complex data, or several columns of y"))
             }
             View::Free(_) => Err(not_distributed("a matrix-free operator")),
-            map => super::target::accept(map, &y),
+            map => super::target::accept(map, y.clone()),
         };
         let reals = ranks.agreed(accepted)?;
         if ranks.is_alone() {
@@ -76,7 +76,7 @@ fn take_census(map: View<'_>, options: Options, sample: &Sample) -> Result<Split
     let all = sample.ranks.joined(vec![Census {
         rows,
         columns,
-        entries: if let View::Sparse(matrix) = map { matrix.values.len() } else { rows * columns },
+        entries: if let View::Sparse(matrix) = map { matrix.values().len() } else { rows * columns },
         counted: sample.weights.as_deref().map_or(rows, count_nonzero),
         weight: sample.total(rows),
         is_dense: map.is_dense() || rows == 0,
@@ -176,12 +176,12 @@ fn transform(
     if let View::Sparse(matrix) = map {
         let mut copy = matrix.clone();
         let measures = measure((0..columns).map(|k| matrix.column(k)), rows, options, sample)?;
-        for (k, (ends, measure)) in matrix.starts.windows(2).zip(measures).enumerate() {
+        for (k, (ends, measure)) in matrix.starts().windows(2).zip(measures).enumerate() {
             weighing.add_measured(
                 measure,
                 &mut moments,
                 matrix.column(k),
-                &mut copy.values[ends[0]..ends[1]],
+                &mut copy.arrays_mut().values[ends[0]..ends[1]],
             );
         }
         return Ok((moments, OwnedMatrix::Sparse(copy)));
@@ -247,7 +247,7 @@ impl Prepared {
             store: ColumnStore::of_split(split),
             target,
             linear,
-            norms,
+            norms: norms.into(),
             scales: options.standardize.then_some(scales),
             means: options.intercept.then_some((vec![level], means)),
             centring: centring.iter().any(|&mean| mean != 0.0).then_some(centring),

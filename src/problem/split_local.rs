@@ -53,7 +53,7 @@ impl Local<'_> {
             self.cache.get().summed_block(&self.indices, &self.values(&slots), &split.ranks)
         } else {
             let products = split.sparse_gram(self.rows(), slots.iter().map(|&slot| self.column(slot)))?;
-            if (products.values.len() as f64) < DENSE_FILL * (slots.len() as f64).powi(2) {
+            if (products.values().len() as f64) < DENSE_FILL * (slots.len() as f64).powi(2) {
                 let form = match self.form {
                     LocalForm::Centred { means, total } => {
                         LocalForm::CentredGiven { rows: slots, means, total }

@@ -28,9 +28,10 @@ pub(super) fn centre(values: &mut [f64], cell: usize) -> Vec<f64> {
 }
 
 /// Checks that y suits A in kind and in length, and is finite. Returns its reals.
-pub(super) fn accept<P: Vector>(map: View<'_>, y: &P) -> Result<Vec<f64>> {
-    let reals = y.to_reals().into_owned();
-    check(map, &reals, y.width(), P::COMPLEX)?;
+pub(super) fn accept<P: Vector>(map: View<'_>, y: P) -> Result<Vec<f64>> {
+    let width = y.width();
+    let reals = y.into_reals();
+    check(map, &reals, width, P::COMPLEX)?;
     Ok(reals)
 }
 
@@ -77,7 +78,7 @@ impl Prepared {
         prepared.options = options;
         prepared.roots = sample.roots().filter(|_| !options.keeps_rows);
         prepared.sample = sample;
-        prepared.norms = widen(&prepared.norms);
+        prepared.norms = widen(&prepared.norms).into();
         prepared.scales = prepared.scales.as_deref().map(widen);
         let Target { values, linear, levels } = prepared.aim(map, y)?;
         prepared.target = values;

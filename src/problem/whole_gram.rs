@@ -5,7 +5,7 @@
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{combine, dot, nonzero_rows};
+use crate::kernel::{Shared, combine, dot, nonzero_rows};
 use crate::operator::{Form, GramBlock, transposed};
 
 /// The matrix costs about a pass over A for every 16 columns, and a path makes a hundred or two.
@@ -31,7 +31,7 @@ impl<'a> Model<'a> {
     }
 
     /// The data term at x, without a residual.
-    pub(super) fn evaluate_by_gram(&self, gram: &GramBlock, x: Vec<f64>) -> Result<Evaluation> {
+    pub(super) fn evaluate_by_gram(&self, gram: &GramBlock, x: Shared) -> Result<Evaluation> {
         let zero = &self.origin.at_zero;
         let lanes = self.lanes();
         let used = nonzero_rows(&x, lanes);

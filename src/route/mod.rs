@@ -20,22 +20,23 @@ pub(crate) use first_order::{Accelerated, Landscape, jump, settle};
 pub(crate) use schedule::Relaxation;
 
 use crate::error::Result;
+use crate::kernel::Shared;
 use crate::problem::{Evaluation, Model};
 
 /// What `Auto` asks of a route. Each call does bounded work, and all that steers the next call is
 /// in the route's stored fields.
 pub(crate) trait Route {
     /// The attempt that opens the run, from a feasible start.
-    fn first_attempt(&mut self, model: &Model<'_>, start: &[f64]) -> Result<Attempt>;
+    fn first_attempt(&mut self, model: &Model<'_>, start: &Shared) -> Result<Attempt>;
 
     /// A further attempt, if one is worth its work, given the lowest point so far.
-    fn next_attempt(&mut self, model: &Model<'_>, lowest: &[f64]) -> Result<Option<Attempt>>;
+    fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>>;
 
     /// Forgets the attempt before, and prepares to go on from x.
     fn begin(&mut self, model: &Model<'_>, x: &[f64]) -> Result<()>;
 
     /// A loose solve of a convex stand-in for the problem. The residual is that of the stand-in.
-    fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate>;
+    fn relax(&mut self, model: &Model<'_>, x: Shared, round: Relaxation) -> Result<Iterate>;
 
     /// Whether the last round needs another call of [`relax`](Self::relax).
     fn repeats_round(&self) -> bool {
@@ -43,7 +44,7 @@ pub(crate) trait Route {
     }
 
     /// Some descent on the problem itself, from a point with this residual.
-    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, residual: f64) -> Result<Iterate>;
+    fn descend(&mut self, model: &Model<'_>, x: Shared, residual: f64) -> Result<Iterate>;
 
     /// Whether [`search`](Self::search) has anything left to try in this attempt.
     fn can_search(&self) -> bool {
@@ -51,7 +52,7 @@ pub(crate) trait Route {
     }
 
     /// A point below the local minimizer x, if this part of the search finds one.
-    fn search(&mut self, _model: &Model<'_>, _x: Vec<f64>) -> Result<Option<Iterate>> {
+    fn search(&mut self, _model: &Model<'_>, _x: Shared) -> Result<Option<Iterate>> {
         Ok(None)
     }
 
@@ -67,23 +68,23 @@ pub(crate) trait Route {
     }
 
     /// The multipliers of Λx behind the last certificate.
-    fn multipliers(&self) -> &[f64] {
-        &[]
+    fn multipliers(&self) -> Shared {
+        Shared::default()
     }
 }
 
 /// One way down: relaxed rounds from a start, then a descent and a search.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Attempt {
-    pub start: Vec<f64>,
+    pub start: Shared,
     /// The first one last.
     pub rounds: Vec<Relaxation>,
 }
 
 impl Attempt {
     /// A descent from x as it is.
-    pub fn direct(x: &[f64]) -> Self {
-        Self { start: x.to_vec(), rounds: Vec::new() }
+    pub fn direct(x: &Shared) -> Self {
+        Self { start: x.clone(), rounds: Vec::new() }
     }
 }
 

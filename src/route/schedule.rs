@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Attempt;
-use crate::kernel::{count_nonzero, max_abs};
+use crate::kernel::{Shared, count_nonzero, max_abs};
 use crate::penalty::{Penalty, Term};
 use crate::problem::Model;
 use crate::random::Random;
@@ -59,7 +59,7 @@ pub(super) enum Schedule {
 
 impl Schedule {
     /// An attempt from x. `steps` is what a loose solve takes on the route. A convex problem has no rounds.
-    pub fn attempt(self, model: &Model<'_>, x: &[f64], steps: u64) -> Attempt {
+    pub fn attempt(self, model: &Model<'_>, x: &Shared, steps: u64) -> Attempt {
         let mut attempt = Attempt::direct(x);
         if model.is_nonconvex() {
             let sizes = model.natural_sizes();

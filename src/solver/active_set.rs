@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
 use crate::error::{Error, Result};
+use crate::kernel::Shared;
 use crate::penalty::Smoothing;
 use crate::problem::Model;
 use crate::route::{Iterate, blocks};
@@ -39,7 +40,7 @@ impl ActiveSet {
 
     fn report(&mut self, model: &Model<'_>, Iterate { point, residual }: Iterate) -> Result<Step> {
         let cost = model.cost_of(&point, Smoothing::None)?;
-        let step = Step::new(model, &point.x, cost, residual, Smoothing::None)?;
+        let step = Step::new(model, point.x.clone(), cost, residual, Smoothing::None)?;
         Ok(step.judged(model, &mut self.run.progress, blocks::PATIENCE))
     }
 }
@@ -49,7 +50,7 @@ impl Method for ActiveSet {
         &mut self.run
     }
 
-    fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
+    fn start(&mut self, model: &Model<'_>, start: Option<Shared>) -> Result<Step> {
         let refuse = |feature, instead| Err(Error::refuse("ActiveSet", feature, instead));
         if model.analysis.is_some() {
             return refuse(crate::Feature::AnalysisForm, &["Auto", "MonotoneIrls"]);
@@ -60,11 +61,13 @@ impl Method for ActiveSet {
         if !model.has_blocks() {
             return refuse(crate::Feature::MatrixFree, &["Auto", "ProximalGradient"]);
         }
-        let point = model.evaluate(model.feasible(start))?;
+        let model = &model.screened();
+        let point = model.evaluate(model.feasible_start(start))?;
         self.report(model, Iterate { residual: blocks::certify(model, &point)?, point })
     }
 
-    fn step(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Step> {
+    fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step> {
+        let model = &model.screened();
         let next = blocks::descend(model, &*model.evaluate(x)?, self.run.report.residual)?;
         self.report(model, next)
     }

@@ -6,6 +6,7 @@ pub(super) use super::run::{Progress, Report, Run, Stepped};
 use super::run::{check_step, iterate_of, problem_of, promote};
 use super::{SolverState, Status};
 use crate::error::Result;
+use crate::kernel::Shared;
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Host, Model, Regularized};
 use crate::vector::sealed::Scalar;
@@ -15,19 +16,19 @@ pub(super) trait Method {
     fn run(&mut self) -> &mut Run;
 
     /// Refuses what the method cannot honour, and gives the first iterate.
-    fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step>;
+    fn start(&mut self, model: &Model<'_>, start: Option<Shared>) -> Result<Step>;
 
     /// `model.smoothing` is that of the step before.
-    fn step(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Step>;
+    fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step>;
 
     /// Multipliers of Λx that certify the last iterate.
-    fn multipliers(&self) -> &[f64] {
-        &[]
+    fn multipliers(&self) -> Shared {
+        Shared::default()
     }
 }
 
 pub(super) struct Step {
-    pub x: Vec<f64>,
+    pub x: Shared,
     pub cost: f64,
     pub smoothing: Smoothing,
     pub report: Report,
@@ -36,14 +37,14 @@ pub(super) struct Step {
 
 impl Step {
     /// A step of a method with a single stage, not yet judged.
-    pub fn new(model: &Model<'_>, x: &[f64], cost: f64, residual: f64, smoothing: Smoothing) -> Result<Self> {
+    pub fn new(model: &Model<'_>, x: Shared, cost: f64, residual: f64, smoothing: Smoothing) -> Result<Self> {
         let report = Report {
             epsilon: smoothing.epsilon(),
             residual,
-            nonzeros: model.nonzeros(x, smoothing)? as u64,
+            nonzeros: model.nonzeros(&x, smoothing)? as u64,
             stage: 0,
         };
-        Ok(Self { x: x.to_vec(), cost, smoothing, report, outcome: None })
+        Ok(Self { x, cost, smoothing, report, outcome: None })
     }
 
     #[must_use]
@@ -99,7 +100,8 @@ fn record<D: DataTerm>(
     // These two are about to be replaced, and their memory can serve the new ones.
     state.prev_param = None;
     state.prev_best_param = None;
-    let mut state = state.param(problem.param(model.export(step.x))).cost(D::Float::narrow(step.cost));
+    let mut state =
+        state.param(problem.param(model.export(step.x.into_vec()))).cost(D::Float::narrow(step.cost));
     promote(&mut state);
     Ok(state)
 }
@@ -109,8 +111,7 @@ fn publish<M: Method, D: DataTerm>(
     problem: &mut Problem<Regularized<D>>,
     state: SolverState<D::Param>,
 ) -> Stepped<SolverState<D::Param>> {
-    problem_of(problem)?.session.multipliers =
-        (!method.multipliers().is_empty()).then(|| method.multipliers().to_vec());
+    problem_of(problem)?.session.multipliers = Some(method.multipliers()).filter(|known| !known.is_empty());
     method.run().publish(problem, state)
 }
 

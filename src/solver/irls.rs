@@ -8,6 +8,7 @@ use super::run::{RIDGE_COUNT, Run, Stepped, Target, called, count, default_epsil
 use super::run::{iterate_of, problem_of, returned, slack, start_of, with_tolerance};
 use crate::capability::WeightedRidge;
 use crate::error::Result;
+use crate::kernel::Shared;
 use crate::kernel::{dot, stepped};
 use crate::penalty::Smoothing;
 use crate::stored::{Tag, Version};
@@ -51,7 +52,7 @@ pub struct MonotoneIrls {
     previous: Vec<f64>,
     age: u64,
     /// Kept for a `Regularized`: what certifies the iterate, and its memory between steps.
-    multipliers: Vec<f64>,
+    multipliers: Shared,
     anchor: Vec<f64>,
     pause: u64,
 }

@@ -138,7 +138,7 @@ impl ProximalGradient {
         };
         let point = landscape.at(x.to_reals().into_owned())?;
         let next = self.engine.steps(&landscape, point.clone(), 1)?;
-        let x = landscape.param(next.x.clone());
+        let x = landscape.param(next.x.to_vec());
         self.recent = Recent(vec![next, point]);
         Ok(x)
     }
@@ -186,7 +186,7 @@ impl<P: Vector, O: ProximalPoint<Param = P, Output = P::Float>> Landscape for Ca
     }
 
     fn trial(&self, x: Vec<f64>) -> Result<Option<Arc<Evaluation>>> {
-        let known = self.recent.0.iter().find(|known| known.x == x);
+        let known = self.recent.0.iter().find(|known| *known.x == *x);
         let x = self.param(x);
         if known.is_some() || !max_abs(&x.to_reals()).is_finite() {
             return Ok(known.cloned());
@@ -196,11 +196,11 @@ impl<P: Vector, O: ProximalPoint<Param = P, Output = P::Float>> Landscape for Ca
             return Ok(None);
         }
         let gradient = accept_output("the problem's `data_term`", gradient.into_reals(), self.metric.len())?;
-        Ok(Some(Arc::new(Evaluation { x: x.into_reals(), value, gradient, residual: Vec::new() })))
+        Ok(Some(Arc::new(Evaluation { x: x.into_reals().into(), value, gradient, residual: Vec::new() })))
     }
 
     fn objective(&self, point: &Evaluation) -> Result<f64> {
-        Ok(called("cost", self.problem.cost(&self.param(point.x.clone())))?.into())
+        Ok(called("cost", self.problem.cost(&self.param(point.x.to_vec())))?.into())
     }
 
     fn projected(&self, x: Vec<f64>) -> Result<Vec<f64>> {

@@ -73,7 +73,7 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
         let penalty = tangent.with_weights(weights.iter().copied())?;
         let convex = Model { penalty: &penalty, alpha: 1.0, tolerance: 0.5 * model.tolerance, ..model };
         let mut steps = Accelerated::with_stiffness(self.session.memory.stiffness);
-        let next = model.export(descend(&convex, model.evaluate(x)?, &mut steps)?.x.clone());
+        let next = model.export(descend(&convex, model.evaluate(x)?, &mut steps)?.x.to_vec());
         self.session.memory.stiffness = steps.stiffness();
         Ok(self.param(next))
     }
@@ -102,7 +102,8 @@ impl<D: DataTerm> ProximalPoint for Regularized<D> {
         let (model, v) = self.model_at(v)?;
         refuse_analysis(&model, "ProximalGradient")?;
         let stiffness = check_positive("the step", step)?.recip();
-        let point = model.proximal_point(v, stiffness, &model.metric(), &self.model_at(current)?.1)?;
+        let point =
+            model.proximal_point(v.into_vec(), stiffness, &model.metric(), &self.model_at(current)?.1)?;
         Ok(self.param(model.export(point)))
     }
 
@@ -123,6 +124,6 @@ impl<D: DataTerm> ProximalPoint for Regularized<D> {
         let (model, x) = self.run_model_at(x)?;
         refuse_analysis(&model, "ProximalGradient")?;
         let lower = jump(&model, &*model.evaluate(x)?)?;
-        Ok(lower.map(|point| self.param(model.export(point.x.clone()))))
+        Ok(lower.map(|point| self.param(model.export(point.x.to_vec()))))
     }
 }

@@ -251,3 +251,30 @@ fn the_papers_problem_ends_near_its_lowest_known_objective() {
     let problem = Regularized::new(LeastSquares::new(a, y).unwrap(), penalty, 0.1).unwrap();
     assert_at_most(problem.solve().unwrap().objective(), LOWEST_KNOWN, 0.03);
 }
+
+#[test]
+fn long_working_columns_that_are_nearly_equal_or_have_outliers_still_descend_to_the_lasso() {
+    each(pairs([0.5, 0.999_999], [1.0, 1e6]), |(correlation, outlier)| {
+        let mut random = Random::new(4);
+        let mut a = random.correlated(700, 200, correlation);
+        a.diag_mut().iter_mut().step_by(3).for_each(|entry| *entry *= outlier);
+        let y = a.dot(&random.spikes(200, 30)) + random.vector(700);
+        let alpha = 1e-3 * max_abs(&a.t().dot(&y)) / outlier.powi(2);
+        let case = Case::new((a, y), power(1.0), alpha);
+        let history = History::new();
+        let run = Executor::new(case.dense(), ActiveSet::new()).ctrlc(false);
+        let result = run.add_observer(history.clone(), ObserverMode::Always).run().unwrap();
+        let solution = Solution::from_run(&result).unwrap();
+        assert_eq!(solution.status(), Status::Converged);
+        assert_at_most(group_lasso_violation(&case.a, &case.y, solution.coefficients(), 1, alpha), 1e-7, 0.0);
+        history.records().windows(2).for_each(|pair| assert_at_most(pair[1].cost, pair[0].cost, 1e-12));
+    });
+}
+
+#[test]
+fn a_tall_problem_with_many_nonzeros_finds_those_that_were_planted() {
+    let mut random = Random::new(5);
+    let (a, x) = (random.matrix(900, 300), random.spikes(300, 50));
+    let y = a.dot(&x) + 0.05 * random.vector(900);
+    assert_eq!(support_of(&Case::new((a, y), power(0.5), 0.1).answer(AUTO)), support_of(&x));
+}

@@ -38,6 +38,7 @@ mod penalties;
 mod public_api;
 mod reference;
 mod signals;
+mod sparse_matrix;
 mod starts;
 mod stored;
 mod total_variation;

@@ -174,3 +174,27 @@ fn a_penalty_on_a_sum_makes_its_terms_opposite_and_not_equal() {
         assert_near(&case.answer(AUTO), &array![0.9, -0.9], 1e-6);
     });
 }
+
+#[test]
+fn a_long_signal_meets_its_conditions_with_the_same_bits_on_any_number_of_threads() {
+    const SAMPLES: usize = 300_001;
+    let (y, alpha) = (steps(SAMPLES), 2.0);
+    let solve = || {
+        let data = LeastSquares::new(SparseMatrix::identity(SAMPLES).unwrap(), y.clone()).unwrap();
+        let lambda = SparseMatrix::differences(SAMPLES).unwrap();
+        Regularized::analysis(data, lambda, power(1.0), alpha).unwrap().solve().unwrap()
+    };
+    let [one, three] = [1, 3]
+        .map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(solve));
+    assert_eq!(one.status(), Status::Converged);
+    assert!(bits(one.coefficients()) == bits(three.coefficients()) && one.objective() == three.objective());
+    let x = one.coefficients();
+    let (mut force, mut variation) = (0.0, 0.0);
+    for k in 0..SAMPLES - 1 {
+        force += x[k] - y[k];
+        let step = x[k + 1] - x[k];
+        variation += step.abs();
+        assert!(force.abs() <= alpha + 1e-7 && (step == 0.0 || (force - alpha.copysign(step)).abs() < 1e-7));
+    }
+    assert_close(one.objective(), oracle::half_square(&(x - &y)) + alpha * variation, 1e-10);
+}

@@ -131,7 +131,7 @@ impl fmt::Debug for ComplexSparseMatrix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ComplexSparseMatrix")
             .field("shape", &self.shape())
-            .field("entries", &(self.parts.values.len() / 2))
+            .field("entries", &(self.parts.values().len() / 2))
             .finish()
     }
 }

@@ -22,16 +22,16 @@ impl SparseMatrix {
 
     /// Without the empty rows above and below the entries.
     fn trimmed(mut self) -> Self {
-        let first = self.indices.iter().copied().min().unwrap_or(0);
-        self.indices.iter_mut().for_each(|i| *i -= first);
-        self.rows = self.indices.iter().max().map_or(0, |&last| last as usize + 1);
+        let first = self.indices().iter().copied().min().unwrap_or(0);
+        self.arrays_mut().indices.iter_mut().for_each(|i| *i -= first);
+        self.rows = self.indices().iter().max().map_or(0, |&last| last as usize + 1);
         self
     }
 
     /// The multiply-adds that [`gram`](Self::gram) takes, which also bound its entries.
     pub(crate) fn gram_work(&self) -> usize {
         let mut counts = vec![0_usize; self.rows];
-        self.indices.iter().for_each(|&i| counts[i as usize] += 1);
+        self.indices().iter().for_each(|&i| counts[i as usize] += 1);
         counts.iter().map(|count| count * (count + 1) / 2).sum()
     }
 
@@ -65,7 +65,7 @@ impl SparseMatrix {
         let count = self.shape().1;
         let mut is_new_column = vec![true; count];
         let mut is_new_row = vec![true; self.rows];
-        let mut front = Vec::from_iter((0..count).max_by_key(|&k| self.starts[k + 1] - self.starts[k]));
+        let mut front = Vec::from_iter((0..count).max_by_key(|&k| self.starts()[k + 1] - self.starts()[k]));
         while !front.is_empty() && WIDEST_SHARE * front.len() < count {
             let rows = front.iter().flat_map(|&k| self.column_entries(k));
             let new_rows = rows.filter(|&(i, _)| std::mem::take(&mut is_new_row[i]));

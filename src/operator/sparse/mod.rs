@@ -1,5 +1,6 @@
 //! Compressed sparse columns.
 
+mod formula;
 mod gram;
 mod order;
 
@@ -7,9 +8,12 @@ use std::fmt;
 
 use rayon::prelude::*;
 
+pub(super) use formula::Kind;
+
+use self::formula::Formula;
 use super::ColumnView;
 use crate::error::Error;
-use crate::kernel::{max_abs, support, vectorized, worth_threads};
+use crate::kernel::{both, max_abs, prefetch_entries, support, worth_threads};
 use crate::vector::Float;
 
 /// A sparse matrix, built from the arrays that SciPy and sprs use.
@@ -24,13 +28,35 @@ use crate::vector::Float;
 /// assert_eq!(a.entries().collect::<Vec<_>>(), [(0, 0, 1.0), (1, 1, 3.0), (0, 2, 2.0)]);
 /// # Ok::<(), flexsparse::Error>(())
 /// ```
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct SparseMatrix {
     pub(crate) rows: usize,
-    pub(crate) starts: Vec<usize>,
+    /// Empty while there is a formula.
+    stored: Arrays,
+    formula: Option<Formula>,
+}
+
+/// Column k has its rows and values at `starts[k]..starts[k + 1]`.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Arrays {
+    pub starts: Vec<usize>,
     /// Increasing within each column.
-    pub(crate) indices: Vec<u32>,
-    pub(crate) values: Vec<f64>,
+    pub indices: Vec<u32>,
+    pub values: Vec<f64>,
+}
+
+impl Arrays {
+    #[inline(always)]
+    fn column(&self, k: usize) -> ColumnView<'_> {
+        let range = self.starts[k]..self.starts[k + 1];
+        ColumnView::sparse(&self.indices[range.clone()], &self.values[range])
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, first: usize) {
+        prefetch_entries(&self.indices, first);
+        prefetch_entries(&self.values, first);
+    }
 }
 
 impl SparseMatrix {
@@ -74,23 +100,22 @@ impl SparseMatrix {
         entries.sort_by_key(|&(i, k, _)| (k, i));
         let starts = starts_of(columns, entries.iter().map(|entry| entry.1));
         let (indices, values) = entries.into_iter().map(|(i, _, value)| (i as u32, value)).unzip();
-        Self { rows, starts, indices, values }.tidied().checked()
+        let mut arrays = Arrays { starts, indices, values };
+        arrays.sort_and_sum();
+        Self::of_arrays(rows, arrays).checked()
     }
 
     /// The identity matrix, as for denoising.
     pub fn identity(size: usize) -> Result<Self, Error> {
-        check_shape(size, size)?;
-        Ok(Self {
-            rows: size,
-            starts: (0..=size).collect(),
-            indices: (0..size as u32).collect(),
-            values: vec![1.0; size],
-        })
+        Self::of_formula(Kind::Identity, size)
     }
 
     /// The numbers of rows and columns.
     pub fn shape(&self) -> (usize, usize) {
-        (self.rows, self.starts.len() - 1)
+        (
+            self.rows,
+            self.formula.as_ref().map_or_else(|| self.stored.starts.len() - 1, |formula| formula.columns),
+        )
     }
 
     /// The stored (row, column, value) triplets, column by column.
@@ -130,64 +155,124 @@ impl SparseMatrix {
         } else {
             indices.iter().map(narrow).collect()
         };
-        if vectorized(
-            #[inline(always)]
-            || indices.iter().fold(false, |outside, &i| outside | (i as usize == rows)),
-        ) {
-            let at = indices.iter().take_while(|&&i| (i as usize) < rows).count();
-            return refuse(format!("indices[{at}] is negative, or not below {rows}"));
+        let mut arrays = Arrays { starts, indices, values: F::widen_all(data) };
+        match arrays.tidy(rows) {
+            Ok(()) => Ok(Self::of_arrays(rows, arrays)),
+            Err(at) => refuse(format!("indices[{at}] is negative, or not below {rows}")),
         }
-        Ok(Self { rows, starts, indices, values: F::widen_all(data) }.tidied())
     }
 
     fn checked(self) -> Result<Self, Error> {
-        if max_abs(&self.values).is_finite() {
+        let values = self.values();
+        let (front, back) = values.split_at(values.len() / 2);
+        if both(values.len(), || max_abs(front).is_finite(), || max_abs(back).is_finite()) == (true, true) {
             return Ok(self);
         }
         let (i, k, value) = self.entries().find(|entry| !entry.2.is_finite()).unwrap_or_default();
         Err(Error::invalid(format!("the sparse matrix has {value} at [{i}, {k}], but must be finite")))
     }
 
+    pub(crate) fn of_arrays(rows: usize, stored: Arrays) -> Self {
+        Self { rows, stored, formula: None }
+    }
+
+    pub(super) fn of_formula(kind: Kind, columns: usize) -> Result<Self, Error> {
+        let formula = Formula::new(kind, columns);
+        check_shape(formula.rows(), columns)?;
+        Ok(Self { rows: formula.rows(), stored: Arrays::default(), formula: Some(formula) })
+    }
+
+    /// The formula that the matrix was made by, if any. Its entries may fit one all the same.
+    pub(super) fn kind(&self) -> Option<Kind> {
+        self.formula.as_ref().map(|formula| formula.kind)
+    }
+
+    #[inline(always)]
+    pub(crate) fn arrays(&self) -> &Arrays {
+        self.formula.as_ref().map_or(&self.stored, Formula::arrays)
+    }
+
+    #[inline]
+    pub(crate) fn arrays_mut(&mut self) -> &mut Arrays {
+        if self.formula.is_some() {
+            self.stored = self.formula.take().map(Formula::into_arrays).unwrap_or_default();
+        }
+        &mut self.stored
+    }
+
+    #[inline(always)]
+    pub(crate) fn starts(&self) -> &[usize] {
+        &self.arrays().starts
+    }
+
+    #[inline(always)]
+    pub(crate) fn indices(&self) -> &[u32] {
+        &self.arrays().indices
+    }
+
+    #[inline(always)]
+    pub(crate) fn values(&self) -> &[f64] {
+        &self.arrays().values
+    }
+
     /// No columns yet; [`push_column`](Self::push_column) adds them.
     pub(crate) fn with_rows(rows: usize) -> Self {
-        Self { rows, starts: vec![0], indices: Vec::new(), values: Vec::new() }
+        Self::with_capacity(rows, 0)
+    }
+
+    /// The same, with room for this many entries.
+    pub(crate) fn with_capacity(rows: usize, entries: usize) -> Self {
+        let (indices, values) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
+        Self::of_arrays(rows, Arrays { starts: vec![0], indices, values })
     }
 
     /// Appends a column, whose rows must increase.
     pub(crate) fn push_column(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        let Arrays { starts, indices, values } = self.arrays_mut();
         for (i, value) in entries {
-            self.indices.push(i as u32);
-            self.values.push(value);
+            indices.push(i as u32);
+            values.push(value);
         }
-        self.starts.push(self.values.len());
+        starts.push(values.len());
     }
 
     pub(crate) fn push_view(&mut self, column: ColumnView<'_>) {
+        let Arrays { starts, indices, values } = self.arrays_mut();
         match column {
-            ColumnView::Run { first, values } => {
-                self.indices.extend(first as u32..(first + values.len()) as u32)
-            }
-            ColumnView::Scattered { rows, .. } => self.indices.extend_from_slice(rows),
+            ColumnView::Run { first, values } => indices.extend(first as u32..(first + values.len()) as u32),
+            ColumnView::Scattered { rows, .. } => indices.extend_from_slice(rows),
         }
-        self.values.extend_from_slice(column.values());
-        self.starts.push(self.values.len());
+        values.extend_from_slice(column.values());
+        starts.push(values.len());
     }
 
     #[inline]
     pub(crate) fn column(&self, k: usize) -> ColumnView<'_> {
-        let range = self.starts[k]..self.starts[k + 1];
-        ColumnView::sparse(&self.indices[range.clone()], &self.values[range])
+        self.arrays().column(k)
     }
 
     #[inline]
     pub(crate) fn column_entries(&self, k: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
-        let range = self.starts[k]..self.starts[k + 1];
-        self.indices[range.clone()].iter().zip(&self.values[range]).map(|(&i, &value)| (i as usize, value))
+        let Arrays { starts, indices, values } = self.arrays();
+        let range = starts[k]..starts[k + 1];
+        indices[range.clone()].iter().zip(&values[range]).map(|(&i, &value)| (i as usize, value))
+    }
+
+    /// The columns at these indices, each asked of the memory some columns before its turn.
+    fn fetched_columns(&self, columns: &[usize]) -> impl Iterator<Item = (usize, ColumnView<'_>)> {
+        const AHEAD: usize = 8;
+        let arrays = self.arrays();
+        columns.iter().enumerate().map(move |(place, &k)| {
+            if let Some(&later) = columns.get(place + AHEAD) {
+                arrays.prefetch(arrays.starts[later]);
+            }
+            (k, arrays.column(k))
+        })
     }
 
     pub(crate) fn apply(&self, x: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; self.rows];
-        support(x).into_iter().for_each(|k| self.column(k).add_to(x[k], &mut out));
+        self.fetched_columns(&support(x)).for_each(|(k, column)| column.add_to(x[k], &mut out));
         out
     }
 
@@ -196,13 +281,21 @@ impl SparseMatrix {
         f: impl Fn(ColumnView<'_>) -> T + Sync,
     ) -> Vec<T> {
         const PART: usize = 2048;
+        /// The end of each short column is a missed branch, which holds up the processor's own prefetching.
+        const AHEAD: usize = 512;
+        let arrays = self.arrays();
+        let is_large = worth_threads(2 * arrays.values.len());
         let fill = |(part, out): (usize, &mut [T])| {
-            for (out, ends) in out.iter_mut().zip(self.starts[part * PART..].windows(2)) {
-                *out = f(ColumnView::sparse(&self.indices[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]));
+            for (out, ends) in out.iter_mut().zip(arrays.starts[part * PART..].windows(2)) {
+                if is_large {
+                    arrays.prefetch(ends[0] + AHEAD);
+                }
+                let range = ends[0]..ends[1];
+                *out = f(ColumnView::sparse(&arrays.indices[range.clone()], &arrays.values[range]));
             }
         };
         let mut out = vec![T::default(); self.shape().1];
-        if worth_threads(2 * self.values.len()) {
+        if is_large {
             out.par_chunks_mut(PART).enumerate().for_each(fill);
         } else {
             out.chunks_mut(PART).enumerate().for_each(fill);
@@ -211,16 +304,16 @@ impl SparseMatrix {
     }
 
     pub(crate) fn transposed(&self) -> Self {
-        let starts = starts_of(self.rows, self.indices.iter().map(|&i| i as usize));
+        let starts = starts_of(self.rows, self.indices().iter().map(|&i| i as usize));
         let mut next = starts.clone();
-        let (mut indices, mut values) = (vec![0; self.values.len()], vec![0.0; self.values.len()]);
+        let (mut indices, mut values) = (vec![0; self.values().len()], vec![0.0; self.values().len()]);
         for k in 0..self.shape().1 {
             for (i, value) in self.column_entries(k) {
                 (indices[next[i]], values[next[i]]) = (k as u32, value);
                 next[i] += 1;
             }
         }
-        Self { rows: self.shape().1, starts, indices, values }
+        Self::of_arrays(self.shape().1, Arrays { starts, indices, values })
     }
 
     /// A copy of some rows, in increasing order.
@@ -235,16 +328,10 @@ impl SparseMatrix {
     }
 
     pub(crate) fn select_columns(&self, columns: &[usize]) -> Self {
-        let ranges: Vec<_> = columns.iter().map(|&k| self.starts[k]..self.starts[k + 1]).collect();
-        let (mut selected, entries) =
-            (Self::with_rows(self.rows), ranges.iter().map(|range| range.len()).sum());
-        selected.indices.reserve_exact(entries);
-        selected.values.reserve_exact(entries);
-        for range in ranges {
-            selected.indices.extend_from_slice(&self.indices[range.clone()]);
-            selected.values.extend_from_slice(&self.values[range]);
-            selected.starts.push(selected.values.len());
-        }
+        let starts = self.starts();
+        let entries = columns.iter().map(|&k| starts[k + 1] - starts[k]).sum();
+        let mut selected = Self::with_capacity(self.rows, entries);
+        self.fetched_columns(columns).for_each(|(_, column)| selected.push_view(column));
         selected
     }
 
@@ -254,12 +341,10 @@ impl SparseMatrix {
         let has_gaps = |column: ColumnView<'_>| {
             column.is_compact() && column.rows().len() > column.values().len().max(8)
         };
-        if !has_gaps(self.column(self.shape().1 / 2)) {
+        if self.formula.is_some() || !has_gaps(self.column(self.shape().1 / 2)) {
             return None;
         }
-        let mut filled = Self::with_rows(self.rows);
-        filled.indices.reserve_exact(self.values.len() * 3 / 2);
-        filled.values.reserve_exact(self.values.len() * 3 / 2);
+        let mut filled = Self::with_capacity(self.rows, self.values().len() * 3 / 2);
         let mut values = Vec::new();
         for k in 0..self.shape().1 {
             let mut column = self.column(k);
@@ -293,11 +378,17 @@ fn starts_of(len: usize, buckets: impl Iterator<Item = usize>) -> Vec<usize> {
     starts
 }
 
+impl PartialEq for SparseMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        self.rows == other.rows && self.arrays() == other.arrays()
+    }
+}
+
 impl fmt::Debug for SparseMatrix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SparseMatrix")
             .field("shape", &self.shape())
-            .field("entries", &self.values.len())
+            .field("entries", &self.values().len())
             .finish()
     }
 }

@@ -1,7 +1,8 @@
 //! The first-order conditions of the analysis form.
 
+use super::Analysis;
 use crate::error::Result;
-use crate::kernel::{axpy, dot, max_abs, max_difference, stepped, update};
+use crate::kernel::{axpy, dot, max_abs, max_difference, stepped, update, update_with};
 use crate::penalty::Penalty;
 use crate::problem::{Evaluation, Model};
 use crate::random::Random;
@@ -17,11 +18,11 @@ impl Model<'_> {
     ) -> Result<(Vec<f64>, Vec<f64>)> {
         let weight = self.balance();
         let mut pushed = self.lift(&point.x)?.into_owned();
-        pushed.iter_mut().zip(u).for_each(|(z, u)| *z = u + weight * *z);
+        update_with(&mut pushed, u, move |z, u| u + weight * z);
         let moved = self.project_multipliers(tangent, pushed, weight);
         let mut excess = self.unbalanced(point, &moved)?;
         // How far the multipliers moved is how far Λx is from where they hold.
-        let reach = self.analysis.map_or(1.0, |analysis| max_abs(&analysis.norms).sqrt());
+        let reach = self.analysis.map_or(1.0, Analysis::reach);
         let mismatch = reach * max_difference(&moved, u);
         update(&mut excess, |excess| excess.abs().max(mismatch));
         Ok((excess, moved))
@@ -49,7 +50,7 @@ impl Model<'_> {
         let clipped = |u: f64, limit: f64| u.min(limit).max(-limit);
         match absolute.weights() {
             [] => update(&mut u, move |u| clipped(u, alpha)),
-            weights => u.iter_mut().zip(weights).for_each(|(u, weight)| *u = clipped(*u, alpha * weight)),
+            weights => update_with(&mut u, weights, move |u, weight| clipped(u, alpha * weight)),
         }
         u
     }

@@ -12,7 +12,7 @@
 use super::cone::length;
 use super::{Compliance, Limit, Saddle};
 use crate::error::Result;
-use crate::kernel::{axpy, dot, max_abs, stepped, sum_of, vectorized};
+use crate::kernel::{axpy, copied, dot, max_abs, stepped, sum_of, update_with};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::operator::Form;
 use crate::penalty::{Penalty, Smoothing, Term};
@@ -88,7 +88,7 @@ impl Model<'_> {
 
     fn feasible_multipliers(&self, convex: &Penalty, multipliers: &[f64]) -> Vec<f64> {
         if convex.is_absolute() {
-            return self.within_limits(convex, multipliers.to_vec());
+            return self.within_limits(convex, copied(multipliers));
         }
         let mut u = multipliers.to_vec();
         for term in convex.terms(u.len(), self.alpha) {
@@ -242,16 +242,13 @@ fn overreach(convex: &Penalty, term: &Term<'_>, u: &[f64]) -> f64 {
 
 /// What parabolas of these slopes and curvatures gain by the best steps from x.
 fn diagonal_gain(x: &[f64], mut slopes: Vec<f64>, curvatures: &[f64], nonnegative: bool) -> f64 {
-    let parabolas = slopes.iter_mut().zip(curvatures).zip(x);
-    vectorized(
-        #[inline(always)]
-        move || {
-            for ((slope, curvature), &x) in parabolas {
-                let step = *slope / curvature;
-                let step = if nonnegative && step > x { x } else { step };
-                *slope = step * (*slope - 0.5 * curvature * step);
-            }
-        },
-    );
+    if nonnegative {
+        for ((slope, curvature), &x) in slopes.iter_mut().zip(curvatures).zip(x) {
+            let step = Some(*slope / curvature).filter(|&step| step <= x).unwrap_or(x);
+            *slope = step * (*slope - 0.5 * curvature * step);
+        }
+    } else {
+        update_with(&mut slopes, curvatures, |slope, curvature| 0.5 * slope * (slope / curvature));
+    }
     sum_of(&slopes, std::convert::identity)
 }

@@ -22,7 +22,7 @@ use zeros::Zeros;
 
 use super::Model;
 use crate::error::{Error, Result};
-use crate::kernel::{max_abs, sum_of};
+use crate::kernel::{combined, get_or_make, max_abs, sum_of};
 use crate::operator::{AsView, LinearMap, OwnedMatrix, SparseMatrix, View, check_view};
 
 /// Up to this many columns, the entries of a matrix-free operator are found by applying it to each.
@@ -30,8 +30,10 @@ const PROBED_COLUMNS: usize = 512;
 
 pub(crate) struct Analysis {
     map: Box<dyn AsView + Send + Sync>,
-    /// The squared column norms.
-    pub norms: Vec<f64>,
+    /// The squared column norms, which a chain writes out only if they are read. Their sum, and the largest.
+    norms: OnceLock<Vec<f64>>,
+    total_norm: f64,
+    largest_norm: f64,
     pub pattern: Pattern,
     zeros: OnceLock<Zeros>,
 }
@@ -58,13 +60,17 @@ impl Analysis {
         let entries = entries_of(view)?;
         let pattern = entries.as_deref().map_or(Pattern::Other, Pattern::of);
         let norms = match surveyed {
-            Some((_, norms)) => norms,
-            None if pattern == Pattern::Chain => Pattern::chain_norms(columns),
-            None => survey(view)?.1,
+            Some((_, norms)) => OnceLock::from(norms),
+            None if pattern == Pattern::Chain => OnceLock::new(),
+            None => OnceLock::from(survey(view)?.1),
+        };
+        let (total_norm, largest_norm) = match norms.get() {
+            Some(norms) => (sum_of(norms, identity), max_abs(norms)),
+            None => (2.0 * rows as f64, rows.min(2) as f64),
         };
         // Differences often arrive as a dense array.
         if let Some(sparse) =
-            entries.filter(|sparse| view.is_dense() && 8 * sparse.values.len() < rows * columns)
+            entries.filter(|sparse| view.is_dense() && 8 * sparse.values().len() < rows * columns)
         {
             copy = Some(OwnedMatrix::Sparse(sparse.into_owned()));
         }
@@ -72,17 +78,27 @@ impl Analysis {
             Some(copy) => Box::new(copy),
             None => Box::new(map),
         };
-        Ok(Self { map, norms, pattern, zeros: OnceLock::new() })
+        Ok(Self { map, norms, total_norm, largest_norm, pattern, zeros: OnceLock::new() })
     }
 
     pub fn view(&self) -> View<'_> {
         self.map.as_view()
     }
 
+    /// The squared column norms.
+    pub fn norms(&self) -> &[f64] {
+        self.norms.get_or_init(|| Pattern::chain_norms(self.view().shape().1))
+    }
+
+    /// The length of the longest column.
+    pub fn reach(&self) -> f64 {
+        self.largest_norm.sqrt()
+    }
+
     /// Λx.
     pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
         match self.pattern {
-            Pattern::Chain => Ok(x[1..].iter().zip(x).map(|(next, this)| next - this).collect()),
+            Pattern::Chain => Ok(combined(&x[1..], x, |next, this| next - this)),
             Pattern::Grid { width } => Ok(pattern::image_gradient(x, width)),
             Pattern::Other => self.view().apply(x),
         }
@@ -106,7 +122,7 @@ impl Analysis {
 
     /// The weight ρ at which ρΛᵀΛ is as large as a data term with this diagonal.
     pub fn balance(&self, data_norms: &[f64]) -> f64 {
-        let ratio = sum_of(data_norms, identity) / sum_of(&self.norms, identity);
+        let ratio = sum_of(data_norms, identity) / self.total_norm;
         if ratio.is_normal() { ratio } else { 1.0 }
     }
 
@@ -130,7 +146,7 @@ impl Analysis {
     fn zeros(&self) -> &Zeros {
         // The operator gave these entries once already, in `new`.
         let entries = || entries_of(self.view()).ok().flatten();
-        self.zeros.get_or_init(|| entries().map(|entries| Zeros::new(&entries)).unwrap_or_default())
+        get_or_make(&self.zeros, || entries().map(|entries| Zeros::new(&entries)).unwrap_or_default())
     }
 }
 
@@ -150,7 +166,7 @@ impl Model<'_> {
         let mut z = analysis.apply_exactly(x)?;
         if self.data.quadric().is_some_and(|quadric| quadric.scales.is_some()) {
             // Equal coefficients come back from the user's units a rounding apart.
-            let rounding = 2.0 * self.rounding() * max_abs(x) * max_abs(&analysis.norms).sqrt();
+            let rounding = 2.0 * self.rounding() * max_abs(x) * analysis.reach();
             z.iter_mut().filter(|z| z.abs() <= rounding).for_each(|z| *z = 0.0);
         }
         Ok(z.into())

@@ -1,6 +1,7 @@
 //! Recognizing the operators that have methods of their own, however they were built.
 
 use super::zeros::Tie;
+use crate::kernel::extend_combined;
 use crate::operator::{Form, SparseMatrix, View};
 use crate::problem::Model;
 
@@ -60,7 +61,7 @@ pub(super) fn image_gradient(x: &[f64], width: usize) -> Vec<f64> {
 pub(super) fn chain_adjoint(u: &[f64]) -> Vec<f64> {
     let mut x = Vec::with_capacity(u.len() + 1);
     x.push(-u[0]);
-    x.extend(u.iter().zip(&u[1..]).map(|(before, after)| before - after));
+    extend_combined(&mut x, &u[1..], u, |after, before| before - after);
     x.push(u[u.len() - 1]);
     x
 }

@@ -179,7 +179,7 @@ impl<'a> Lines<'a> {
 
     fn jump(&self, term: &Term<'_>, values: Vec<f64>, length: f64, gain: f64) -> Move {
         let origin = self.model.origin;
-        let size = length * term.largest(&origin.norms) * term.largest(&origin.sensitivity);
+        let size = length * term.largest(&origin.norms) * term.largest(origin.sensitivity());
         Move { term: term.index, values, gain, size }
     }
 }

@@ -141,19 +141,18 @@ impl Scaling<'_> {
     fn sparse_copy<'l>(&self, columns: &[Column<'_>]) -> Scaled<'l> {
         /// If centring leaves less than this share of a squared norm, the difference has too few digits.
         const LEAST_LEFT: f64 = 1e-3;
-        let mut matrix = SparseMatrix::with_rows(self.roots.len());
         let entries = columns.iter().map(|column| column.view().values().len()).sum();
-        matrix.values.reserve(entries);
-        matrix.indices.reserve(entries);
+        let mut matrix = SparseMatrix::with_capacity(self.roots.len(), entries);
         let mut means = Vec::with_capacity(columns.len());
         let mut norms = Vec::with_capacity(columns.len());
         let own_total = self.moments.as_ref().map(|_| self.curvatures.iter().sum::<f64>());
         for (slot, column) in columns.iter().map(Column::view).enumerate() {
-            let start = matrix.values.len();
+            let start = matrix.values().len();
             matrix.push_view(column);
             let mut sum = 0.0;
             let mut squares = 0.0;
-            for (value, &row) in matrix.values[start..].iter_mut().zip(&matrix.indices[start..]) {
+            let arrays = matrix.arrays_mut();
+            for (value, &row) in arrays.values[start..].iter_mut().zip(&arrays.indices[start..]) {
                 let root = self.roots[row as usize];
                 *value *= root;
                 sum += *value * root;

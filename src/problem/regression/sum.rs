@@ -1,7 +1,7 @@
 //! A loss on a design, as solvers see it. The intercept is minimized out, so x is the only unknown.
 
 use crate::error::Result;
-use crate::kernel::{dot, is_zero};
+use crate::kernel::{Shared, dot, is_zero};
 use crate::loss::{RowFit, RowLosses};
 use crate::operator::Column;
 use crate::problem::Evaluation;
@@ -27,13 +27,13 @@ impl LossSum<'_> {
     }
 
     /// `None` where the value is not finite.
-    pub(crate) fn evaluate(&self, x: Vec<f64>) -> Result<Option<Evaluation>> {
+    pub(crate) fn evaluate(&self, x: Shared) -> Result<Option<Evaluation>> {
         let fit = self.fit(&x)?;
         if !fit.value.is_finite() {
             return Ok(None);
         }
         let gradient = match is_zero(&x) && self.rows.is_constant() {
-            true => x.clone(),
+            true => x.to_vec(),
             false => self.design.gram.adjoint(&fit.slopes)?,
         };
         let is_finite = crate::kernel::max_abs(&gradient).is_finite();

@@ -4,6 +4,7 @@ use super::Solved;
 use super::jumps::Signal;
 use super::taut_string::{Segment, denoise};
 use crate::error::Result;
+use crate::kernel::copied;
 use crate::problem::{Model, Pattern};
 
 /// The samples that one search may sweep over, and the most sweeps.
@@ -43,7 +44,7 @@ pub(super) fn solve(model: &Model<'_>) -> Result<Solved> {
 
 /// The running sum of the data term's gradient at these segments.
 fn multipliers(model: &Model<'_>, segments: &[Segment], weight: impl Fn(usize) -> f64) -> Vec<f64> {
-    let mut multipliers = model.origin.at_zero.gradient.clone();
+    let mut multipliers = copied(&model.origin.at_zero.gradient);
     let mut force = 0.0;
     let mut start = 0;
     for (index, &Segment { end, level }) in segments.iter().enumerate() {

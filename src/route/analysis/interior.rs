@@ -70,7 +70,7 @@ impl Interior {
             }
         }
         let (guess, gap) = on_saddle(model, |saddle| self.follow(model, saddle, &limits, PATH_SHARE * goal))?;
-        let point = model.evaluate(model.storable(model.feasible(Some(guess.x.clone()))))?;
+        let point = model.evaluate(model.storable(model.feasible(guess.x.clone())))?;
         let multipliers = on_saddle(model, |saddle| Ok(saddle.scatter(&guess.u)))?;
         if let Some(gap) = gap {
             // That is no certificate yet.
@@ -95,7 +95,7 @@ impl Interior {
     ) -> Result<(ActiveSet, Option<f64>)> {
         let path = self.path.get_or_insert_with(|| {
             let of_x = model.origin.scale / max_abs(&model.origin.norms).max(f64::MIN_POSITIVE);
-            let of_z = of_x * model.analysis.map_or(1.0, |analysis| max_abs(&analysis.norms).sqrt());
+            let of_z = of_x * model.analysis.map_or(1.0, |analysis| analysis.reach());
             CentralPath::new(saddle, limits, model.size(), (of_x, of_z), model.origin.scale)
         });
         let mut left = factorizations(saddle);

@@ -22,6 +22,7 @@ use serde::{Deserialize, Serialize};
 use super::schedule::Schedule;
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
+use crate::kernel::Shared;
 use crate::penalty::{Penalty, Smoothing};
 use crate::problem::{Evaluation, Model};
 use interior::Interior;
@@ -60,7 +61,7 @@ pub(crate) struct AnalysisRoute {
     repeats: u64,
     /// The Λx that the weights were taken at.
     anchor: Vec<f64>,
-    multipliers: Vec<f64>,
+    multipliers: Shared,
     /// The gap at which the method of a convex problem could do no better.
     final_gap: Option<f64>,
     can_search: bool,
@@ -82,7 +83,7 @@ impl AnalysisRoute {
             is_opening: model.is_nonconvex(),
             repeats: 0,
             anchor: Vec::new(),
-            multipliers: Vec::new(),
+            multipliers: Shared::default(),
             final_gap: None,
             can_search: false,
         })
@@ -110,11 +111,11 @@ impl AnalysisRoute {
     fn advance(&mut self, convex: &Model<'_>, x: &[f64], goal: f64) -> Result<(Iterate, bool)> {
         let near = (!self.multipliers.is_empty()).then_some((x, &self.multipliers[..]));
         let solved = self.method.advance(convex, near, goal)?;
-        self.multipliers = solved.multipliers;
+        self.multipliers = solved.multipliers.into();
         Ok((Iterate { point: solved.point, residual: solved.gap }, solved.is_final))
     }
 
-    fn descend_convex(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Iterate> {
+    fn descend_convex(&mut self, model: &Model<'_>, x: Shared) -> Result<Iterate> {
         if let Some(residual) = self.final_gap {
             return Ok(Iterate { point: model.evaluate(x)?, residual });
         }
@@ -129,13 +130,13 @@ impl AnalysisRoute {
 }
 
 impl Route for AnalysisRoute {
-    fn first_attempt(&mut self, model: &Model<'_>, start: &[f64]) -> Result<Attempt> {
+    fn first_attempt(&mut self, model: &Model<'_>, start: &Shared) -> Result<Attempt> {
         let mut attempt = Schedule::Gentle.attempt(model, start, 1);
         attempt.rounds.extend(attempt.rounds.last().copied());
         Ok(attempt)
     }
 
-    fn next_attempt(&mut self, model: &Model<'_>, lowest: &[f64]) -> Result<Option<Attempt>> {
+    fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
         while let Some(start) = self.starts.pop() {
             if let Start::Schedule(schedule) = start {
                 return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, 1)));
@@ -143,10 +144,10 @@ impl Route for AnalysisRoute {
             let Some(masses) = model.diagonal_curvature() else { continue };
             let data =
                 model.origin.at_zero.gradient.iter().zip(masses).map(|(gradient, mass)| -gradient / mass);
-            let data = model.storable(model.feasible(Some(data.collect())));
+            let data = model.storable(model.feasible(data.collect()));
             let is_lower = model.cost(&data, Smoothing::None)? < model.cost(lowest, Smoothing::None)?;
             if is_lower || matches!(start, Start::DataAnyway) {
-                return Ok(Some(Attempt::direct(&data)));
+                return Ok(Some(Attempt::direct(&data.into())));
             }
         }
         Ok(None)
@@ -154,13 +155,13 @@ impl Route for AnalysisRoute {
 
     fn begin(&mut self, model: &Model<'_>, x: &[f64]) -> Result<()> {
         self.repeats = 0;
-        self.multipliers.clear();
+        self.multipliers = Shared::default();
         self.final_gap = None;
         self.can_search = matches!(self.method, Method::Chain) && model.is_nonconvex();
         self.method.begin(model, x)
     }
 
-    fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate> {
+    fn relax(&mut self, model: &Model<'_>, x: Shared, round: Relaxation) -> Result<Iterate> {
         self.reweight(model, &x)?;
         let (penalty, goal): (Penalty, f64) = match self.is_opening {
             true => (model.penalty.straightened(), OPENING_GAP),
@@ -181,7 +182,7 @@ impl Route for AnalysisRoute {
         self.repeats > 0
     }
 
-    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, residual: f64) -> Result<Iterate> {
+    fn descend(&mut self, model: &Model<'_>, x: Shared, residual: f64) -> Result<Iterate> {
         if model.penalty.is_convex() {
             return self.descend_convex(model, x);
         }
@@ -207,7 +208,7 @@ impl Route for AnalysisRoute {
         self.can_search
     }
 
-    fn search(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Option<Iterate>> {
+    fn search(&mut self, model: &Model<'_>, x: Shared) -> Result<Option<Iterate>> {
         self.can_search = false;
         let Some(moved) = chain::search(model, &x) else { return Ok(None) };
         let point = model.evaluate(moved)?;
@@ -233,7 +234,7 @@ impl Route for AnalysisRoute {
         matches!(self.method, Method::Chain)
     }
 
-    fn multipliers(&self) -> &[f64] {
-        &self.multipliers
+    fn multipliers(&self) -> Shared {
+        self.multipliers.clone()
     }
 }

@@ -101,7 +101,7 @@ impl Splitting {
             self.z[rows..].iter_mut().for_each(|z| *z = z.max(0.0));
             self.u = (0..target.len()).map(|i| weights[i] * (target[i] - self.z[i])).collect();
         }
-        self.x.clone_from(&point.x);
+        point.x[..].clone_into(&mut self.x);
         let mut x = analysis.fused(&self.x, &self.z);
         if model.nonnegative {
             // Coefficients that are tied to one on the bound are on it too.

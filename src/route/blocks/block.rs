@@ -40,7 +40,7 @@ impl<'a> Block<'a> {
                 level: term.level,
                 norm,
                 threshold: term.entry_threshold(norm, &mut thresholds),
-                sensitivity: term.largest(&model.origin.sensitivity),
+                sensitivity: term.largest(model.origin.sensitivity()),
                 start,
                 len: end - start,
             }

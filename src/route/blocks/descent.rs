@@ -62,7 +62,7 @@ impl Subproblem<'_> {
         while sweeps < goal.most_sweeps && self.work < work_limit {
             let first = match scope {
                 Scope::All => self.sweep(self.part.clone()),
-                Scope::Nonzeros => self.sweep(self.support().into_iter()),
+                Scope::Nonzeros => self.sweep(self.support().iter().copied()),
             };
             if first.largest <= goal.step {
                 break;

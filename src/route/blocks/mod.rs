@@ -24,12 +24,11 @@ use super::first_order::{jump, settle};
 use super::schedule::{Schedule, is_crowded};
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
-use crate::kernel::count_nonzero;
+use crate::kernel::{Shared, count_nonzero};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
-use descent::Scope;
 use search::{Depth, Search};
-use working_set::{WorkingSet, finished, goal};
+use working_set::{Closing, closed_round};
 
 /// Sweeps in a relaxed round.
 const RELAXED_SWEEPS: u64 = 12;
@@ -59,7 +58,7 @@ impl Blocks {
 }
 
 impl Route for Blocks {
-    fn first_attempt(&mut self, model: &Model<'_>, start: &[f64]) -> Result<Attempt> {
+    fn first_attempt(&mut self, model: &Model<'_>, start: &Shared) -> Result<Attempt> {
         // A dense start, as a ridge fit is, says little about the support.
         if self.request.warm && (1..model.size().div_ceil(4)).contains(&count_nonzero(start)) {
             return Ok(Attempt::direct(start));
@@ -67,7 +66,7 @@ impl Route for Blocks {
         Ok(Schedule::Lean.attempt(model, start, RELAXED_SWEEPS))
     }
 
-    fn next_attempt(&mut self, model: &Model<'_>, lowest: &[f64]) -> Result<Option<Attempt>> {
+    fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
         let is_due = |_: &Schedule| self.request.thorough || is_crowded(model, lowest);
         if let Some(schedule) = self.schedules.pop().filter(is_due) {
             return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, RELAXED_SWEEPS)));
@@ -82,7 +81,7 @@ impl Route for Blocks {
         Ok(())
     }
 
-    fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate> {
+    fn relax(&mut self, model: &Model<'_>, x: Shared, round: Relaxation) -> Result<Iterate> {
         /// The share of its ε that a closing round goes on to.
         const CLOSING_SHIFT: f64 = 0.3;
         let sizes = model.natural_sizes();
@@ -92,29 +91,13 @@ impl Route for Blocks {
         let effort = if round.closes { Effort::Closing(sweeps) } else { Effort::Loose(sweeps) };
         let tangent = model.tangent(&start.x, |term| round.shift * sizes[term]);
         let convex = Model { penalty: &tangent, ..boosted };
-        if let Some(loss) = model.data.loss() {
-            let closing = |term: usize| CLOSING_SHIFT * round.shift * sizes[term];
-            let point = match round.closes {
-                true => proximal_newton::closing_round([&convex, &boosted], loss, &start, effort, closing)?,
-                false => working_set_round(&convex, &start, effort)?,
-            };
-            return Ok(Iterate { residual: convex.residual(&point), point });
-        }
-        let set = WorkingSet::choose(&convex, &start, effort);
-        let local = set.local(&convex, &start)?;
-        let mut subproblem = set.descend(&convex, &local, &start.x)?;
-        if round.closes {
-            // Thresholds only rise from here, so the zeros need no pass over A in between.
-            subproblem.reweight(&boosted, |term| CLOSING_SHIFT * round.shift * sizes[term]);
-            subproblem.descend(goal(&subproblem, effort), Scope::Nonzeros)?;
-            subproblem.set_model(&boosted);
-            subproblem.descend(goal(&subproblem, Effort::Exact(0.0)), Scope::All)?;
-        }
-        let point = model.evaluate(finished(&subproblem, &start.x))?;
+        let epsilon = |term: usize| CLOSING_SHIFT * round.shift * sizes[term];
+        let closing = round.closes.then_some(Closing { exact: &boosted, epsilon: &epsilon });
+        let point = closed_round(&convex, &start, effort, closing)?;
         Ok(Iterate { residual: convex.residual(&point), point })
     }
 
-    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, residual: f64) -> Result<Iterate> {
+    fn descend(&mut self, model: &Model<'_>, x: Shared, residual: f64) -> Result<Iterate> {
         let guess = model.guess.filter(|_| !std::mem::replace(&mut self.has_guessed, true));
         descend(&Model { guess, ..*model }, &*model.evaluate(x)?, residual)
     }
@@ -123,9 +106,13 @@ impl Route for Blocks {
         !self.search.is_done()
     }
 
-    fn search(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Option<Iterate>> {
+    fn search(&mut self, model: &Model<'_>, x: Shared) -> Result<Option<Iterate>> {
         let Some(lower) = self.search.step(model, &*model.evaluate(x)?)? else { return Ok(None) };
-        descend(model, &*model.evaluate(lower)?, 0.0).map(Some)
+        let point = model.evaluate(lower)?;
+        match certify(model, &point)? {
+            residual if residual <= model.tolerance => Ok(Some(Iterate { point, residual })),
+            _ => descend(model, &point, 0.0).map(Some),
+        }
     }
 
     fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
@@ -140,7 +127,7 @@ impl Route for Blocks {
 /// One round on the problem itself, from a point with this residual.
 pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
     if let Some(x) = homotopy::lasso_from_zero(model, start)
-        && let Some(point) = model.try_evaluate(model.storable(model.feasible(Some(x))))?
+        && let Some(point) = model.try_evaluate(model.storable(model.feasible(x)))?
         && model.cost_of(&point, Smoothing::None)? < start.value
     {
         return Ok(Iterate { residual: certify(model, &point)?, point });

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::block::columns_of;
 use super::descent::{Goal, Scope};
 use super::subproblem::Subproblem;
-use super::working_set::{Effort, WorkingSet, goal};
+use super::working_set::{Closing, Effort, WorkingSet, goal};
 
 use crate::error::Result;
 use crate::kernel::{max_abs, stepped};
@@ -26,6 +26,8 @@ const MOST_FAILURES: usize = 30;
 const MOST_WORK: usize = 2_000_000_000;
 /// What a descent reduces the residual of its model by. Beyond that, the model's own error is larger.
 const FORCING: f64 = 0.02;
+/// A descent whose first steps are within this factor of the goal goes all the way.
+const NEAR: f64 = 200.0;
 /// The share of the model's gain that the objective must show.
 const SUFFICIENT: f64 = 0.1;
 /// A step is shortened by this factor, this many times at most.
@@ -40,8 +42,6 @@ const DAMPING_STEP: f64 = 4.0;
 const MOST_DRIFT: f64 = 0.03;
 /// Up to this many columns, a Gram block costs less than the sweeps of a round.
 const SMALL_GRAM: usize = 80;
-/// Columns with fewer entries in all stay in the cache, and rounding them would not pay.
-const FEWEST_ROUNDED: usize = 100_000;
 
 /// One round of [`working_set_round`](super::working_set_round).
 pub(super) fn round(
@@ -49,6 +49,7 @@ pub(super) fn round(
     loss: LossSum<'_>,
     point: &Evaluation,
     effort: Effort,
+    closing: Option<Closing<'_>>,
 ) -> Result<Arc<Evaluation>> {
     let set = WorkingSet::choose(model, point, effort);
     let mut newton = ProximalNewton::new(model, loss, &set, point)?;
@@ -56,25 +57,12 @@ pub(super) fn round(
         newton.try_guess(model, guess);
     }
     newton.minimize(model, set.effort(), Scope::All)?;
+    if let Some(Closing { exact, epsilon }) = closing {
+        let tangent = exact.tangent(&newton.x, epsilon);
+        newton.minimize(&Model { penalty: &tangent, ..*exact }, effort, Scope::Nonzeros)?;
+        newton.minimize(exact, Effort::Exact(0.0), Scope::All)?;
+    }
     newton.finish(model)
-}
-
-/// A relaxed round that goes on from `convex` to the tangents at the shifts `epsilon`, and then to
-/// the penalty of `exact` itself.
-pub(super) fn closing_round(
-    [convex, exact]: [&Model<'_>; 2],
-    loss: LossSum<'_>,
-    point: &Evaluation,
-    effort: Effort,
-    epsilon: impl Fn(usize) -> f64,
-) -> Result<Arc<Evaluation>> {
-    let set = WorkingSet::choose(convex, point, effort);
-    let mut newton = ProximalNewton::new(convex, loss, &set, point)?;
-    newton.minimize(convex, effort, Scope::All)?;
-    let tangent = exact.tangent(&newton.x, epsilon);
-    newton.minimize(&Model { penalty: &tangent, ..*exact }, effort, Scope::Nonzeros)?;
-    newton.minimize(exact, Effort::Exact(0.0), Scope::All)?;
-    newton.finish(exact)
 }
 
 /// x after some steps on its nonzeros. A support that was rated on a quadratic model needs them
@@ -102,6 +90,16 @@ enum Penalties {
     ByTangents,
 }
 
+/// How far the descent on one model went.
+#[derive(Clone, Copy, PartialEq)]
+enum Descent {
+    /// x was already as good as the effort asks.
+    Needless,
+    /// All the way to the goal, from so near that the model's own error hardly counts.
+    Whole,
+    Partial,
+}
+
 /// A quadratic model, and the curvatures of the rows that it has.
 struct Approximation {
     local: Local<'static>,
@@ -125,14 +123,7 @@ struct ProximalNewton<'a> {
 
 impl<'a> ProximalNewton<'a> {
     fn new(model: &Model<'a>, loss: LossSum<'a>, set: &WorkingSet, point: &Evaluation) -> Result<Self> {
-        Self::on(
-            model,
-            loss,
-            set.terms().to_vec(),
-            set.order().collect(),
-            point.x.clone(),
-            loss.fit_at(point),
-        )
+        Self::on(model, loss, set.terms().to_vec(), set.order(), point.x.to_vec(), loss.fit_at(point))
     }
 
     fn on(
@@ -180,7 +171,7 @@ impl<'a> ProximalNewton<'a> {
             if penalties == Penalties::ByTangents {
                 subproblem.reweight(model, |_| 0.0);
             }
-            let is_last = self.descend(&mut subproblem, effort, scope)?;
+            let descent = self.descend(&mut subproblem, effort, scope)?;
             let mut target = self.x.clone();
             subproblem.write(&mut target);
             work += subproblem.work;
@@ -188,10 +179,12 @@ impl<'a> ProximalNewton<'a> {
             let switches = self.indices.iter().any(|&k| (target[k] == 0.0) != (self.x[k] == 0.0));
             let may_shorten = !model.is_nonconvex() || penalties == Penalties::ByTangents;
             let length = self.step_to(model, target, &curvatures, may_shorten);
+            // The pass that ends the round makes sure, and under a convex φ a further round is cheap.
+            let is_likely_done = descent == Descent::Whole && length == 1.0 && !model.is_nonconvex();
             if length == 0.0 {
                 failures += 1;
                 self.damping = (DAMPING_STEP * self.damping).max(1.0);
-            } else if is_last && self.damping <= 1.0 {
+            } else if self.damping <= 1.0 && (descent == Descent::Needless || is_likely_done) {
                 break;
             } else {
                 if has_just_failed && !switches && model.is_nonconvex() {
@@ -234,29 +227,30 @@ impl<'a> ProximalNewton<'a> {
         // No product outlasts the curvatures, so a Gram block must pay for itself within the round.
         // Where sweeps prove slow, the descent takes Newton steps of its own.
         let by_gram = (1..=SMALL_GRAM.min(2 * local.rows())).contains(&local.size()) && local.is_dense();
-        let is_large = local.size() * local.rows() >= FEWEST_ROUNDED;
         let local = match model.rounded() {
-            _ if by_gram => local.by_gram(),
-            Some(_) if is_large => local.by_rounded_copy(),
+            _ if by_gram => local.by_gram(None),
+            Some(_) if local.is_worth_rounding() => local.by_rounded_copy(),
             _ => local,
         };
         Ok(Approximation { local, curvatures })
     }
 
-    /// Descends as far as the model can be trusted. True if x was already as good as the effort asks.
-    fn descend(&self, subproblem: &mut Subproblem<'_>, effort: Effort, scope: Scope) -> Result<bool> {
+    /// Descends as far as the model can be trusted.
+    fn descend(&self, subproblem: &mut Subproblem<'_>, effort: Effort, scope: Scope) -> Result<Descent> {
         /// The goal leaves room for steps that add up, which a first sweep has seen all of.
         const ROOM: f64 = 2.0;
         let first = match scope {
             Scope::All => subproblem.sweep(self.order.iter().copied()),
-            Scope::Nonzeros => subproblem.sweep(subproblem.support().into_iter()),
+            Scope::Nonzeros => subproblem.sweep(subproblem.support().iter().copied()),
         };
         let goal = goal(subproblem, effort);
         if first.largest <= ROOM * goal.step {
-            return Ok(true);
+            return Ok(Descent::Needless);
         }
-        subproblem.descend(Goal { step: goal.step.max(FORCING * first.largest), ..goal }, scope)?;
-        Ok(false)
+        let is_near = first.largest <= NEAR * goal.step;
+        let step = if is_near { goal.step } else { FORCING * first.largest };
+        subproblem.descend(Goal { step, ..goal }, scope)?;
+        Ok(if is_near { Descent::Whole } else { Descent::Partial })
     }
 
     /// Goes to the model's minimizer, or some of the way, if the objective falls as it should. Gives

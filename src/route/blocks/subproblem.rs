@@ -72,6 +72,11 @@ impl<'a> Subproblem<'a> {
         }
     }
 
+    /// Whether any value differs from that in x.
+    pub fn has_moved_from(&self, x: &[f64]) -> bool {
+        self.coordinates.iter().zip(&self.x).any(|(each, &value)| x[entry_of(self.local, each)] != value)
+    }
+
     /// The runs of blocks that share no rows with the others, as in a banded matrix, and the rows of
     /// each. One hard spot then does not hold up the rest.
     pub fn parts(&self) -> Vec<(Range<usize>, Range<usize>)> {
@@ -146,6 +151,14 @@ impl<'a> Subproblem<'a> {
         self.image.add(&self.spare, &self.rows);
         moved.iter().zip(values).for_each(|(&j, &value)| self.x[j] = value);
         true
+    }
+
+    /// The same with a value for every coordinate.
+    pub fn try_all_values(&mut self, x: &[f64]) -> bool {
+        let differs = |place: &usize| x[self.blocks[*place].range()] != self.x[self.blocks[*place].range()];
+        let places: Vec<usize> = (0..self.blocks.len()).filter(differs).collect();
+        let values: Vec<f64> = self.coordinates_of(&places).iter().map(|&j| x[j]).collect();
+        self.try_values(&places, &values)
     }
 
     /// Moves the nonzero blocks to their values in another point of the problem, if that is no higher.

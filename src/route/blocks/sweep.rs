@@ -4,6 +4,7 @@
 
 use super::block::Block;
 use super::subproblem::Subproblem;
+use crate::kernel::prefetch;
 
 /// What a sweep did.
 #[derive(Clone, Copy, Default)]
@@ -28,9 +29,19 @@ impl Sweep {
 
 impl Subproblem<'_> {
     /// Moves the blocks at these places, in this order.
-    pub fn sweep(&mut self, places: impl Iterator<Item = usize>) -> Sweep {
+    pub fn sweep(&mut self, places: impl Iterator<Item = usize> + Clone) -> Sweep {
+        /// How many places ahead a block's column is asked of the memory, and before that, the block itself.
+        const NEAR: usize = 4;
+        const FAR: usize = 10;
         let mut sweep = Sweep::default();
+        let mut ahead =
+            self.outgrows_cache().then(|| places.clone().skip(NEAR).zip(places.clone().skip(FAR)));
         for place in places {
+            if let Some((near, far)) = ahead.as_mut().and_then(Iterator::next) {
+                self.coordinates[self.blocks[near].start].column.prefetch();
+                prefetch(&self.blocks[far]);
+                prefetch(&self.coordinates[far]);
+            }
             if self.blocks[place].len == 1 {
                 self.scalar_step(place, &mut sweep);
             } else {
@@ -39,6 +50,14 @@ impl Subproblem<'_> {
         }
         self.work += sweep.work;
         sweep
+    }
+
+    /// Whether the blocks have many short columns, each of which would wait for the memory in its turn.
+    fn outgrows_cache(&self) -> bool {
+        const FEWEST_BLOCKS: usize = 4000;
+        const SHORT_COLUMNS: std::ops::Range<usize> = 8..128;
+        let middle = || self.coordinates[self.coordinates.len() / 2].column.values().len();
+        self.blocks.len() >= FEWEST_BLOCKS && SHORT_COLUMNS.contains(&middle())
     }
 
     #[inline(always)]

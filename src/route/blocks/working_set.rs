@@ -38,18 +38,35 @@ pub(crate) enum Effort {
     Exact(f64),
 }
 
+/// How a relaxed round goes on: to the tangents at the shifts `epsilon`, and then to the penalty of `exact`.
+#[derive(Clone, Copy)]
+pub(super) struct Closing<'a> {
+    pub exact: &'a Model<'a>,
+    pub epsilon: &'a dyn Fn(usize) -> f64,
+}
+
 /// One round, and the look at all coefficients that follows it.
 pub(crate) fn working_set_round(
     model: &Model<'_>,
     point: &Evaluation,
     effort: Effort,
 ) -> Result<Arc<Evaluation>> {
+    closed_round(model, point, effort, None)
+}
+
+/// The same, where the descent may go on as `closing` says.
+pub(super) fn closed_round(
+    model: &Model<'_>,
+    point: &Evaluation,
+    effort: Effort,
+    closing: Option<Closing<'_>>,
+) -> Result<Arc<Evaluation>> {
     if let Some(loss) = model.data.loss() {
-        return super::proximal_newton::round(model, loss, point, effort);
+        return super::proximal_newton::round(model, loss, point, effort, closing);
     }
     let set = WorkingSet::choose(model, point, effort);
     let local = set.local(model, point)?;
-    let subproblem = set.descend(model, &local, &point.x)?;
+    let subproblem = set.descend(model, &local, point, closing)?;
     model.evaluate(finished(&subproblem, &point.x))
 }
 
@@ -118,29 +135,62 @@ impl WorkingSet {
         let fits = (1..=model.most_gram_columns().min(break_even.max(SMALL_GRAM))).contains(&size);
         let pays = size <= SMALL_GRAM || model.is_repeated || local.is_given();
         Ok(match rounded {
-            _ if fits && pays && local.is_dense() => local.by_gram(),
+            _ if fits && pays && local.is_dense() => local.by_gram(model.exact_gradient(point)),
             Some(matrix) => local.by_rounded(matrix, &point.gradient),
             None => local,
         })
     }
 
+    /// Descends on the working set, and then as `closing` says.
     pub fn descend<'a>(
         &self,
         model: &'a Model<'a>,
         local: &'a Local<'a>,
+        point: &Evaluation,
+        closing: Option<Closing<'a>>,
+    ) -> Result<Subproblem<'a>> {
+        let is_rough = !matches!(self.effort(), Effort::Exact(0.0));
+        if is_rough && model.guess.is_none() && local.is_worth_rounding() {
+            // A rough descent needs few digits of the columns. Its end is checked on the true ones.
+            let twin = local.rounded_twin(&point.gradient);
+            let rough = self.descend_on(model, &twin, &point.x, closing)?;
+            let last_model = closing.map_or(model, |closing| closing.exact);
+            let mut subproblem = Subproblem::new(last_model, local, &self.terms, &point.x);
+            if subproblem.try_all_values(&rough.x) {
+                if closing.is_some() {
+                    subproblem.settle(Scope::Nonzeros)?;
+                }
+                return Ok(subproblem);
+            }
+        }
+        self.descend_on(model, local, &point.x, closing)
+    }
+
+    fn descend_on<'a>(
+        &self,
+        model: &'a Model<'a>,
+        local: &'a Local<'a>,
         x: &[f64],
+        closing: Option<Closing<'a>>,
     ) -> Result<Subproblem<'a>> {
         let mut subproblem = Subproblem::new(model, local, &self.terms, x);
         if let Some(guess) = model.guess {
             subproblem.try_point(guess);
         }
-        let first = subproblem.sweep(self.order());
-        let mut goal = goal(&subproblem, self.effort());
-        if model.guess.is_none() && matches!(self.effort(), Effort::Exact(0.0)) && first.largest <= goal.step
-        {
-            goal.step = LEAST_PROGRESS * first.largest.max(LEAST_PROGRESS * goal.step);
+        let first = subproblem.sweep(self.order().iter().copied());
+        let mut first_goal = goal(&subproblem, self.effort());
+        let is_exact = matches!(self.effort(), Effort::Exact(0.0));
+        if model.guess.is_none() && is_exact && first.largest <= first_goal.step {
+            first_goal.step = LEAST_PROGRESS * first.largest.max(LEAST_PROGRESS * first_goal.step);
         }
-        subproblem.descend_after(first, goal, Scope::All)?;
+        subproblem.descend_after(first, first_goal, Scope::All)?;
+        if let Some(Closing { exact, epsilon }) = closing {
+            // Thresholds only rise from here, so the zeros need no pass over A in between.
+            subproblem.reweight(exact, epsilon);
+            subproblem.descend(goal(&subproblem, self.effort), Scope::Nonzeros)?;
+            subproblem.set_model(exact);
+            subproblem.settle(Scope::All)?;
+        }
         Ok(subproblem)
     }
 
@@ -149,9 +199,9 @@ impl WorkingSet {
     }
 
     /// The places for a first sweep. The strongest go first, as a greedy method would take them.
-    pub fn order(&self) -> impl Iterator<Item = usize> {
+    pub fn order(&self) -> Vec<usize> {
         let order = self.nonzeros.iter().chain(&self.newcomers);
-        order.filter_map(|term| self.terms.binary_search(term).ok())
+        order.filter_map(|term| self.terms.binary_search(term).ok()).collect()
     }
 
     /// The effort that the working set is worth.
@@ -160,6 +210,13 @@ impl WorkingSet {
             Effort::Exact(_) if !self.is_provisional => Effort::Exact(0.0),
             effort => effort,
         }
+    }
+}
+
+impl Subproblem<'_> {
+    /// Descends to the tolerance.
+    pub fn settle(&mut self, scope: Scope) -> Result<()> {
+        self.descend(goal(self, Effort::Exact(0.0)), scope)
     }
 }
 

@@ -63,7 +63,7 @@ pub(crate) trait Landscape {
 
 impl Landscape for Model<'_> {
     fn metric(&self) -> Cow<'_, [f64]> {
-        let mut metric = Cow::from(&self.origin.norms);
+        let mut metric = Cow::from(&*self.origin.norms);
         if !self.penalty.is_separable() {
             self.terms().for_each(|term| term.fill(metric.to_mut(), term.largest(&self.origin.norms)));
         }
@@ -87,7 +87,7 @@ impl Landscape for Model<'_> {
     }
 
     fn projected(&self, x: Vec<f64>) -> Result<Vec<f64>> {
-        Ok(self.feasible(Some(x)))
+        Ok(self.feasible(x))
     }
 
     fn proximal_point(
@@ -168,7 +168,7 @@ impl Accelerated {
             };
             previous = std::mem::replace(&mut point, next);
         }
-        self.previous.clone_from(&previous.x);
+        previous.x[..].clone_into(&mut self.previous);
         Ok(point)
     }
 
@@ -195,13 +195,13 @@ impl Accelerated {
             && let Some(there) = model.trial(model.projected(ahead(&point.x, &previous.x))?)?
         {
             return Ok(Launch {
-                x: there.x.clone().into(),
+                x: there.x.to_vec().into(),
                 gradient: there.gradient.clone().into(),
                 value: Some(there.value),
             });
         }
         Ok(Launch {
-            x: (&point.x).into(),
+            x: point.x[..].into(),
             gradient: (&point.gradient).into(),
             value: (!is_quadratic).then_some(point.value),
         })
@@ -295,7 +295,7 @@ pub(crate) fn jump(model: &Model<'_>, point: &Evaluation) -> Result<Option<Arc<E
     moves.sort_by(|a, b| b.gain.total_cmp(&a.gain));
     let cost = model.cost_of(point, Smoothing::None)?;
     while !moves.is_empty() {
-        let mut x = point.x.clone();
+        let mut x = point.x.to_vec();
         for found in &moves {
             model
                 .penalty

@@ -11,6 +11,7 @@ pub(crate) use accelerated::{Accelerated, Landscape, jump, settle};
 use super::schedule::{Schedule, is_crowded};
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
+use crate::kernel::Shared;
 use crate::problem::{Evaluation, Model};
 use tight_frame::TightFrame;
 
@@ -55,11 +56,11 @@ impl FirstOrder {
 }
 
 impl Route for FirstOrder {
-    fn first_attempt(&mut self, model: &Model<'_>, start: &[f64]) -> Result<Attempt> {
+    fn first_attempt(&mut self, model: &Model<'_>, start: &Shared) -> Result<Attempt> {
         Ok(Schedule::Gentle.attempt(model, start, RELAXED_STEPS))
     }
 
-    fn next_attempt(&mut self, model: &Model<'_>, lowest: &[f64]) -> Result<Option<Attempt>> {
+    fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
         let schedule = self.schedules.pop().filter(|_| self.request.thorough || is_crowded(model, lowest));
         Ok(schedule.map(|schedule| schedule.attempt(model, &model.origin.at_zero.x, RELAXED_STEPS)))
     }
@@ -69,14 +70,14 @@ impl Route for FirstOrder {
         Ok(())
     }
 
-    fn relax(&mut self, model: &Model<'_>, x: Vec<f64>, round: Relaxation) -> Result<Iterate> {
+    fn relax(&mut self, model: &Model<'_>, x: Shared, round: Relaxation) -> Result<Iterate> {
         let tangent = round.uneven_tangent(model, &x);
         let convex = Model { penalty: &tangent, alpha: model.alpha * round.boost, ..*model };
         let point = self.accelerated.steps(&convex, model.evaluate(x)?, round.steps as usize)?;
         Ok(Iterate { residual: convex.residual(&point), point })
     }
 
-    fn descend(&mut self, model: &Model<'_>, x: Vec<f64>, before: f64) -> Result<Iterate> {
+    fn descend(&mut self, model: &Model<'_>, x: Shared, before: f64) -> Result<Iterate> {
         let start = model.evaluate(x)?;
         if matches!(self.splitting, Splitting::Untried) && TightFrame::is_promising(model, &start) {
             self.try_splitting(model, &start)?;

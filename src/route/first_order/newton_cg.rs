@@ -43,7 +43,7 @@ pub(super) fn step(
                 term.fill(&mut x, 0.0);
             }
         }
-        if let Some(next) = model.try_evaluate(model.storable(model.feasible(Some(x))))? {
+        if let Some(next) = model.try_evaluate(model.storable(model.feasible(x)))? {
             let rise = model.cost_of(&next, Smoothing::None)? - cost;
             if rise < -model.slack(cost)
                 || (rise <= model.slack(cost) && model.residual(&next) < model.residual(point))

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::kernel::Shared;
 use crate::problem::Model;
 use crate::solver::Status;
 
@@ -9,7 +10,7 @@ use crate::solver::Status;
 pub(super) struct Incumbent {
     /// The state stores it, and lends it for the length of a step.
     #[serde(skip)]
-    pub x: Vec<f64>,
+    pub x: Shared,
     pub cost: f64,
     /// F at the lower of zero and the start, which no result may exceed.
     pub ceiling: f64,
@@ -22,16 +23,16 @@ pub(super) struct Incumbent {
 pub(super) struct Verdict {
     pub status: Status,
     pub residual: f64,
-    pub multipliers: Vec<f64>,
+    pub multipliers: Shared,
 }
 
 impl Incumbent {
-    pub fn new(x: &[f64], cost: f64) -> Self {
-        Self { x: x.to_vec(), cost, ceiling: cost, verdict: None }
+    pub fn new(x: &Shared, cost: f64) -> Self {
+        Self { x: x.clone(), cost, ceiling: cost, verdict: None }
     }
 
     /// Takes the point if it is no higher. A certified incumbent yields only to one that is clearly lower.
-    pub fn offer(&mut self, model: &Model<'_>, x: &[f64], cost: f64) {
+    pub fn offer(&mut self, model: &Model<'_>, x: &Shared, cost: f64) {
         // Rounding an iterate to `f32` may cost more than the last steps gain.
         let storage = 64.0 * model.rounding().powi(2) * model.origin.at_zero.value.abs();
         let slack = model.slack(self.cost).max(storage);
@@ -42,8 +43,8 @@ impl Incumbent {
         }
     }
 
-    pub fn replace(&mut self, x: &[f64], cost: f64) {
-        x.clone_into(&mut self.x);
+    pub fn replace(&mut self, x: &Shared, cost: f64) {
+        self.x = x.clone();
         self.cost = cost;
         self.verdict = None;
     }

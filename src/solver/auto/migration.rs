@@ -25,16 +25,19 @@ impl From<format1::Auto> for Phases {
     fn from(old: format1::Auto) -> Self {
         let round =
             |format1::Relaxation { boost, shift, steps, closes }| Relaxation { boost, shift, steps, closes };
-        let verdict =
-            |format1::Settled { status, residual, multipliers }| Verdict { status, residual, multipliers };
+        let verdict = |format1::Settled { status, residual, multipliers }| Verdict {
+            status,
+            residual,
+            multipliers: multipliers.into(),
+        };
         Self {
             request: Request { thorough: old.thorough, warm: old.trusts_start },
             route: None,
             phase: Phase::Relax { rounds: old.rounds.into_iter().map(round).collect() },
             stage: old.run.report.stage,
-            current: Current { x: old.explorer, cost: f64::MAX, residual: old.residual },
+            current: Current { x: old.explorer.into(), cost: f64::MAX, residual: old.residual },
             incumbent: Incumbent {
-                x: Vec::new(),
+                x: Default::default(),
                 cost: old.lowest,
                 ceiling: old.ceiling,
                 verdict: old.settled.map(verdict),

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::driver::{Method, Run, Step, solver};
 use crate::error::Result;
+use crate::kernel::Shared;
 use crate::problem::Model;
 use crate::stored::{Tag, Version};
 use phases::Phases;
@@ -71,15 +72,15 @@ impl Method for Auto {
         &mut self.run
     }
 
-    fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
-        self.state.start(model, start)
+    fn start(&mut self, model: &Model<'_>, start: Option<Shared>) -> Result<Step> {
+        self.state.start(&model.screened(), start)
     }
 
-    fn step(&mut self, model: &Model<'_>, x: Vec<f64>) -> Result<Step> {
-        self.state.step(model, x, self.run.report.epsilon > 0.0)
+    fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step> {
+        self.state.step(&model.screened(), x, self.run.report.epsilon > 0.0)
     }
 
-    fn multipliers(&self) -> &[f64] {
+    fn multipliers(&self) -> Shared {
         self.state.multipliers()
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::incumbent::{Incumbent, Verdict};
 use crate::error::Result;
-use crate::kernel::{are_equal, is_zero};
+use crate::kernel::{Shared, are_equal, is_zero};
 use crate::penalty::Smoothing;
 use crate::problem::Model;
 use crate::route::{AnyRoute, Attempt, Iterate, Relaxation, Request, Route};
@@ -44,17 +44,17 @@ pub(super) enum Phase {
 /// The point at work, which may lie above the incumbent.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Current {
-    pub x: Vec<f64>,
+    pub x: Shared,
     pub cost: f64,
     pub residual: f64,
 }
 
 impl Phases {
-    pub fn start(&mut self, model: &Model<'_>, start: Option<Vec<f64>>) -> Result<Step> {
+    pub fn start(&mut self, model: &Model<'_>, start: Option<Shared>) -> Result<Step> {
         let request = Request { warm: self.request.warm && start.is_some(), ..self.request };
         let mut route = AnyRoute::choose(model, request)?;
         let zero = &model.origin.at_zero;
-        let start = model.feasible(start);
+        let start = model.feasible_start(start);
         let attempt = route.as_route_mut().first_attempt(model, &start)?;
         self.incumbent = Incumbent::new(&zero.x, model.cost_of(zero, Smoothing::None)?);
         self.phase = self.begin(route.as_route_mut(), model, attempt)?;
@@ -68,7 +68,7 @@ impl Phases {
     }
 
     /// `was_relaxed` says whether the step before had an ε, and so a stage of its own.
-    pub fn step(&mut self, model: &Model<'_>, x: Vec<f64>, was_relaxed: bool) -> Result<Step> {
+    pub fn step(&mut self, model: &Model<'_>, x: Shared, was_relaxed: bool) -> Result<Step> {
         self.incumbent.x = x;
         let mut route = match self.route.take() {
             Some(route) => route,
@@ -86,11 +86,11 @@ impl Phases {
         self.report(model, epsilon)
     }
 
-    pub fn multipliers(&self) -> &[f64] {
+    pub fn multipliers(&self) -> Shared {
         match (&self.incumbent.verdict, &self.route) {
-            (Some(verdict), _) => &verdict.multipliers,
+            (Some(verdict), _) => verdict.multipliers.clone(),
             (None, Some(route)) => route.as_route().multipliers(),
-            (None, None) => &[],
+            (None, None) => Shared::default(),
         }
     }
 
@@ -223,8 +223,7 @@ impl Phases {
                 return Ok(());
             }
         }
-        self.incumbent.verdict =
-            Some(Verdict { status, residual, multipliers: route.multipliers().to_vec() });
+        self.incumbent.verdict = Some(Verdict { status, residual, multipliers: route.multipliers() });
         Ok(())
     }
 
@@ -237,7 +236,7 @@ impl Phases {
 
     fn report(&self, model: &Model<'_>, epsilon: f64) -> Result<Step> {
         let Incumbent { x, cost, .. } = &self.incumbent;
-        let mut step = Step::new(model, x, *cost, self.current.residual, Smoothing::None)?;
+        let mut step = Step::new(model, x.clone(), *cost, self.current.residual, Smoothing::None)?;
         step.report.epsilon = epsilon;
         step.report.stage = self.stage;
         if let Phase::End(status) = self.phase {

@@ -13,6 +13,7 @@ use super::run::{problem_of, promote, slack, start_of};
 use super::{Status, keys};
 use crate::capability::Smoothable;
 use crate::error::{Error, check_nonnegative, check_positive};
+use crate::kernel::Shared;
 use crate::kernel::is_zero;
 use crate::penalty::Smoothing;
 use crate::stored::{Tag, Version};
@@ -70,7 +71,7 @@ struct Stage {
     /// Whether the inner solver is one of ours, which judge their own residual.
     judges_itself: bool,
     /// What the inner solver left to certify the iterate, for a run that is resumed after its end.
-    multipliers: Option<Vec<f64>>,
+    multipliers: Option<Shared>,
 }
 
 impl<S, O, P, G, H, F> Solver<O, IterState<P, G, (), H, (), F>> for Continuation<S>

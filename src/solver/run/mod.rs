@@ -301,7 +301,9 @@ impl Run {
             // A step in which another rank failed must not reach an observer or a checkpoint.
             host.run_model()?.data.ranks().check()?;
             let certified = state.param.as_ref().filter(|_| converged);
-            host.session().certified = certified.map(|x| x.to_reals().into_owned());
+            let model = host.run_model()?;
+            let certified = certified.map(|x| model.share(&x.to_reals()));
+            host.session().certified = certified;
             host.session().tolerance = self.given_tolerance();
             for (work, key) in Work::ALL {
                 *problem.counts.entry(key).or_default() += host.scratch().take_count(work);

@@ -1,33 +1,36 @@
 //! Refuses a run that cannot fit in memory, before the allocator would abort it.
 //!
-//! The figures are peaks of resident memory, rounded down, on sparse matrices of 3 × 400,000 and
-//! 400,000 × 3.
+//! The figures are peaks of resident memory, rounded down, on sparse matrices of 3 × 2,000,000 and
+//! 2,000,000 × 3, and on a signal and an image of as many samples.
 
 use anyhow::Result;
 
 use crate::arguments::{Fit, SolverName};
 use crate::formats::{self, Matrix};
-use crate::inputs::{ModelInputs, Operator};
+use crate::inputs::{Analysis, ModelInputs, Operator};
 
 const NUMBER: u128 = size_of::<f64>() as u128;
 /// Numbers kept for each row.
 const PER_ROW: u128 = 7;
 /// The same under a loss, which keeps each row's value and derivatives at several points.
 const PER_ROW_WITH_LOSS: u128 = 20;
-/// Numbers kept for each column in the analysis form, whatever the solver.
-const PER_COLUMN_WITH_ANALYSIS: u128 = 78;
 /// Numbers added for each column by `--standardize`.
-const PER_STANDARDIZED_COLUMN: u128 = 6;
+const PER_STANDARDIZED_COLUMN: u128 = 2;
 /// The copies of each y and x of separate problems.
 const PER_SEPARATE_ENTRY: u128 = 2;
 const LEAST_DEFAULT_POINTS: u128 = 50;
 
-fn per_column(solver: SolverName) -> u128 {
-    match solver {
-        SolverName::ActiveSet | SolverName::ProximalGradient => 16,
-        SolverName::Auto | SolverName::ReweightedL1 => 22,
-        SolverName::Lbfgs => 37,
-        SolverName::Irls => 45,
+/// Numbers kept for each column.
+fn per_column(solver: SolverName, inputs: &ModelInputs) -> u128 {
+    let is_denoising = matches!(inputs.operator, Operator::Identity);
+    match (solver, &inputs.analysis) {
+        (SolverName::Auto, Some(Analysis::Differences(_))) if is_denoising => 12,
+        (SolverName::Auto, Some(Analysis::Gradient(_))) if is_denoising => 40,
+        (_, Some(_)) => 70,
+        (SolverName::Auto | SolverName::ActiveSet | SolverName::ProximalGradient, None) => 14,
+        (SolverName::ReweightedL1, None) => 22,
+        (SolverName::Lbfgs, None) => 37,
+        (SolverName::Irls, None) => 45,
     }
 }
 
@@ -41,10 +44,7 @@ pub fn check(command: &Fit, inputs: &ModelInputs) -> Result<()> {
         Operator::Complex(Matrix::Sparse(a)) => (a.cols, 6 * a.data.len()),
         _ => (inputs.signal.samples, 0),
     };
-    let mut per_column = match inputs.analysis {
-        Some(_) => PER_COLUMN_WITH_ANALYSIS,
-        None => per_column(flags.solver.solver),
-    };
+    let mut per_column = per_column(flags.solver.solver, inputs);
     if flags.model.standardize {
         per_column += PER_STANDARDIZED_COLUMN;
     }

@@ -69,7 +69,7 @@ impl Saddle {
             order.push(penalized + k);
             starts.push(order.len());
         }
-        let entries_of_block = |ends: &[usize]| rows.starts[ends[1]] - rows.starts[ends[0]];
+        let entries_of_block = |ends: &[usize]| rows.starts()[ends[1]] - rows.starts()[ends[0]];
         if starts.windows(2).map(|ends| entries_of_block(ends).pow(2)).sum::<usize>() > 2 * MOST_ENTRIES {
             return Ok(None);
         }

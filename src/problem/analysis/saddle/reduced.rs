@@ -18,21 +18,21 @@ impl Saddle {
         const SHIFTS: [f64; 4] = [4e-16, 1e-14, 1e-12, 1e-9];
         let Factor::Cholesky { pattern, factor, diagonal } = &mut self.factor else { return false };
         let Compliance { along, across, directions } = &self.compliance;
-        let mut values = pattern.values.clone();
+        let mut values = pattern.values().to_vec();
         for (block, ends) in self.starts.windows(2).enumerate() {
             let (radial, tangential) = (1.0 / along[block], 1.0 / across[block]);
             let is_scalar = ends[1] - ends[0] == 1;
             for_each_pair(&self.rows, ends[0]..ends[1], |(a, i, first), (b, k, second)| {
                 let aligned = if is_scalar { 1.0 } else { directions[a] * directions[b] };
                 let weight = radial * aligned + tangential * (f64::from(a == b) - aligned);
-                let column = &pattern.indices[pattern.starts[k]..pattern.starts[k + 1]];
-                let place = pattern.starts[k] + column.partition_point(|&row| (row as usize) < i);
+                let column = &pattern.indices()[pattern.starts()[k]..pattern.starts()[k + 1]];
+                let place = pattern.starts()[k] + column.partition_point(|&row| (row as usize) < i);
                 values[place] += weight * first * second;
             });
         }
-        *diagonal = pattern.starts[1..].iter().map(|&end| values[end - 1]).collect();
+        *diagonal = pattern.starts()[1..].iter().map(|&end| values[end - 1]).collect();
         SHIFTS.into_iter().any(|shift| {
-            for (&end, &entry) in pattern.starts[1..].iter().zip(&*diagonal) {
+            for (&end, &entry) in pattern.starts()[1..].iter().zip(&*diagonal) {
                 values[end - 1] = if entry > 0.0 { entry * (1.0 + shift) } else { 1.0 };
             }
             factor.factor(&values)

@@ -16,7 +16,7 @@ impl Saddle {
         const SHIFT: f64 = 1e-14;
         let Factor::Lu { whole, symbolic, factor, scales } = &mut self.factor else { return false };
         let size = self.hessian.shape().0;
-        let largest = max_abs(&self.hessian.values).max(f64::MIN_POSITIVE);
+        let largest = max_abs(self.hessian.values()).max(f64::MIN_POSITIVE);
         *scales = vec![1.0 / largest.sqrt(); size];
         scales.extend(self.compliance.along.iter().map(|value| 1.0 / value.max(self.unit).sqrt()));
         let scaled = |(i, k, entry): (usize, usize, f64)| {
@@ -112,9 +112,9 @@ pub(super) fn analyse_whole(hessian: &SparseMatrix, rows: &SparseMatrix) -> Resu
 
 /// They fit, since the entries are limited.
 fn narrow_starts(matrix: &SparseMatrix) -> Vec<u32> {
-    matrix.starts.iter().map(|&start| start as u32).collect()
+    matrix.starts().iter().map(|&start| start as u32).collect()
 }
 
 fn structure<'a>(square: &'a SparseMatrix, starts: &'a [u32]) -> SymbolicSparseColMatRef<'a, u32> {
-    SymbolicSparseColMatRef::new_checked(square.rows, square.rows, starts, None, &square.indices)
+    SymbolicSparseColMatRef::new_checked(square.rows, square.rows, starts, None, square.indices())
 }

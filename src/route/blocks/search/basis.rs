@@ -1,6 +1,6 @@
 //! The least-squares fit of a patch by its nonzeros, updated as they come and go.
 
-use crate::kernel::{axpy, combine};
+use crate::kernel::{axpy, combine, update, update_with};
 
 /// With G the Gram matrix of the patch and T its nonzeros, M = G_TT⁻¹.
 #[derive(Clone, Default)]
@@ -77,10 +77,9 @@ impl Basis {
         let mut new = row.to_vec();
         let weights: Vec<f64> = self.inverse.active.iter().map(|&other| -row[other]).collect();
         combine(&weights, |slot| &self.regression[slot], &mut new);
-        for (new, left) in new.iter_mut().zip(&mut self.leftover) {
-            *new /= leftover;
-            *left -= *new * *new * leftover;
-        }
+        let share = 1.0 / leftover;
+        update_with(&mut self.leftover, &new, move |left, new| left - share * new * new);
+        update(&mut new, move |new| share * new);
         self.regression.iter_mut().zip(&on_active).for_each(|(row, factor)| axpy(-factor, &new, row));
         self.regression.push(new);
         self.inverse.push(place, on_active, leftover);
@@ -90,7 +89,8 @@ impl Basis {
         let (gone, mut pivot) = (self.regression.swap_remove(slot), self.inverse.row(slot).to_vec());
         let diagonal = pivot.swap_remove(slot);
         self.regression.iter_mut().zip(pivot).for_each(|(row, factor)| axpy(-factor / diagonal, &gone, row));
-        self.leftover.iter_mut().zip(gone).for_each(|(left, entry)| *left += entry * entry / diagonal);
+        let share = 1.0 / diagonal;
+        update_with(&mut self.leftover, &gone, move |left, entry| left + share * entry * entry);
         self.inverse.remove(slot);
     }
 }

@@ -116,8 +116,8 @@ fn grown(patch: &mut Patch<'_>, mut extensions: Vec<(Rc<Node>, Fit)>, candidates
         // A parent's memory is freed with its last child.
         let batch: Vec<_> = extensions.drain(..extensions.len().min(BATCH)).collect();
         let directions: Vec<Direction<'_>> = batch.iter().map(|(_, fit)| fit.last_direction()).collect();
-        patch.respond_to(&directions, &mut responses);
-        for ((parent, fit), response) in batch.into_iter().zip(responses.chunks_exact(patch.members.len())) {
+        let stride = patch.respond_to(&directions, &mut responses);
+        for ((parent, fit), response) in batch.into_iter().zip(responses.chunks_exact(stride)) {
             let mut node = match Rc::try_unwrap(parent) {
                 Ok(parent) => Node { fit, ..parent },
                 Err(parent) => Node::new(fit, parent.slopes.clone(), parent.leftover.clone()),
@@ -142,10 +142,10 @@ impl Node {
         let directions: Vec<Direction<'_>> =
             (0..fit.members.len()).map(|place| fit.direction(place)).collect();
         let mut responses = Vec::new();
-        patch.respond_to(&directions, &mut responses);
+        let stride = patch.respond_to(&directions, &mut responses);
         let norms = patch.members.iter().map(|member| member.norm).collect();
         let mut node = Self::new(fit, at_zero.to_vec(), norms);
-        for (place, response) in responses.chunks_exact(at_zero.len()).enumerate() {
+        for (place, response) in responses.chunks_exact(stride).enumerate() {
             node.project_out(place, response);
         }
         node

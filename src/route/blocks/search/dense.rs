@@ -8,6 +8,7 @@ use super::patch::Patch;
 use super::position::Position;
 use super::{Depth, MOST_WORK, Outcome, SIMILAR_COLUMNS, ground};
 use crate::error::Result;
+use crate::kernel::count_nonzero;
 use crate::problem::{Evaluation, Model};
 
 /// A move costs the square of a patch's nonzeros.
@@ -23,14 +24,25 @@ pub(super) fn is_tiny(model: &Model<'_>) -> bool {
     model.size().saturating_pow(2).saturating_mul(model.rows()) <= TINY
 }
 
-/// Whether any move could pay: some zero is near its threshold, or is like a nonzero.
+/// Whether any move could pay: some zero is like a nonzero, or is near its threshold and has enough in
+/// common with the support for a refit to matter.
 pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) -> Result<bool> {
     /// The share of its threshold from which a zero may enter once others are refitted or leave.
     const NEAR_THRESHOLD: f64 = 0.6;
+    /// Where a support explains less than this share of each zero's column, descents are right about all
+    /// but a few terms at their thresholds. Among this many nonzeros, those are worth next to nothing.
+    const SLIGHT_OVERLAP: f64 = 0.15;
+    const MANY_NONZEROS: usize = 40;
     const SAMPLE: usize = 18;
+    if depth != Depth::Normal || is_tiny(model) {
+        return Ok(true);
+    }
     let sizes = model.penalty.magnitudes(&point.x);
-    let near = || candidates(model, &sizes, &gradient_norms(model, &point.gradient), NEAR_THRESHOLD, 1);
-    if depth != Depth::Normal || is_tiny(model) || !near().is_empty() {
+    let is_near =
+        !candidates(model, &sizes, &gradient_norms(model, &point.gradient), NEAR_THRESHOLD, 1).is_empty();
+    // Even independent columns overlap by the support's share of the rows.
+    let overlap_by_chance = count_nonzero(&point.x) as f64 / (model.lanes() * model.rows()) as f64;
+    if is_near && (count_nonzero(&sizes) < MANY_NONZEROS || overlap_by_chance > SLIGHT_OVERLAP) {
         return Ok(true);
     }
     let terms = ground::terms(model, point, SAMPLE);
@@ -40,13 +52,13 @@ pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) 
     let slots: Vec<usize> = (0..local.size()).collect();
     let (left, right) = slots.split_at(nonzeros.len());
     let rows = local.gram_rows(left, right, &mut vec![0.0; local.rows()]);
-    let is_similar = |j: usize, k: usize, product: f64| {
-        product.abs() > SIMILAR_COLUMNS * (local.norms[j] * local.norms[k]).sqrt()
-    };
-    Ok(rows
-        .iter()
-        .zip(left)
-        .any(|(row, &j)| row.iter().zip(right).any(|(&product, &k)| is_similar(j, k, product))))
+    Ok(right.iter().enumerate().any(|(place, &k)| {
+        let squared_cosine =
+            |(row, &j): (&Vec<f64>, &usize)| row[place].powi(2) / (local.norms[j] * local.norms[k]);
+        let mut squares = rows.iter().zip(left).map(squared_cosine);
+        (is_near && squares.clone().sum::<f64>() > SLIGHT_OVERLAP)
+            || squares.any(|square| square > SIMILAR_COLUMNS.powi(2))
+    }))
 }
 
 pub(super) fn zeros_for_exchange(nonzeros: usize, depth: Depth) -> usize {

@@ -23,6 +23,7 @@ use serde::{Deserialize, Serialize};
 
 use self::load::Load;
 use super::block::columns_of;
+use super::descent::Scope;
 use super::subproblem::Subproblem;
 use super::working_set::finished;
 use crate::error::Result;
@@ -169,15 +170,23 @@ impl Search {
             Stage::Explore { round, work } => explore::explore(&mut ground, round, work, least_gain),
             Stage::Done => {}
         }
-        let x = finished(&ground, &point.x);
-        let x = if x == point.x { x } else { super::proximal_newton::refitted(model, x)? };
-        let gain = if x == point.x { 0.0 } else { cost - model.cost(&x, Smoothing::None)? };
+        let has_moved = ground.has_moved_from(&point.x);
+        if has_moved && is_dense && model.data.loss().is_none() {
+            // Most often the pass over A that follows is then the last.
+            ground.settle(Scope::Nonzeros)?;
+        }
+        let moved = has_moved.then(|| finished(&ground, &point.x));
+        let moved = moved.map(|x| super::proximal_newton::refitted(model, x)).transpose()?;
+        let gain = match &moved {
+            Some(x) => cost - model.cost(x, Smoothing::None)?,
+            None => 0.0,
+        };
         let is_lower = gain > 0.5 * least_gain;
         let relative_gain = if is_lower { gain / cost.abs().max(gain) } else { 0.0 };
         self.gain += relative_gain;
         self.has_twins |= outcome.has_twins;
         self.stage = self.next_stage(outcome.resume_at, relative_gain, Load::of(model, nonzeros));
-        Ok(is_lower.then_some(x))
+        Ok(moved.filter(|_| is_lower))
     }
 
     fn next_stage(&self, resume_at: Option<usize>, gain: f64, load: Load) -> Stage {

@@ -157,9 +157,10 @@ impl<'a> Patch<'a> {
         if self.packed.is_some() { self.local.rows().div_ceil(MATRIX_SPEED) } else { 2 * size + 6 }
     }
 
-    /// Leaves in `out`, for one direction after another, its product with every member.
-    pub fn respond_to(&mut self, directions: &[Direction<'_>], out: &mut Vec<f64>) {
-        let count = self.members.len();
+    /// Leaves in `out`, for one direction after another, its product with every member. Gives the
+    /// length of each direction's part, which may be padded.
+    pub fn respond_to(&mut self, directions: &[Direction<'_>], out: &mut Vec<f64>) -> usize {
+        let count = self.packed.as_ref().map_or(self.members.len(), |packed| packed.stride());
         out.resize(directions.len() * count, 0.0);
         let Some(packed) = &self.packed else {
             self.need_rows(directions.iter().flat_map(|direction| direction.members).copied());
@@ -170,21 +171,25 @@ impl<'a> Patch<'a> {
                 combine(coefficients, |i| &self.rows[members[i]], out);
                 self.work += members.len() * count;
             }
-            return;
+            return count;
         };
         // Short columns are quicker multiplied out, all directions at once, than their Gram rows are read.
         let mut images = vec![0.0; directions.len() * self.local.rows()];
         for (direction, image) in directions.iter().zip(images.chunks_exact_mut(self.local.rows())) {
             combine(direction.coefficients, |i| self.column(direction.members[i]), image);
         }
-        packed.products(&images, out);
+        packed.products(
+            &images.chunks_exact(self.local.rows()).collect::<Vec<_>>(),
+            out.chunks_exact_mut(count),
+        );
         for (Direction { members, coefficients }, out) in directions.iter().zip(out.chunks_exact_mut(count)) {
             members
                 .iter()
                 .zip(*coefficients)
                 .for_each(|(&k, coefficient)| out[k] += self.ridges[k] * coefficient);
         }
-        self.work += out.len() * self.work_of_a_response(0);
+        self.work += directions.len() * self.members.len() * self.work_of_a_response(0);
+        count
     }
 
     /// Computes the rows of these members together, as far as they are missing.
@@ -199,7 +204,9 @@ impl<'a> Patch<'a> {
             let slots: Vec<usize> = missing.iter().map(|&member| self.slots[member]).collect();
             self.work += slots.len() * self.row_work;
             match &self.packed {
-                Some(packed) => packed.gram_rows(&missing),
+                Some(packed) => {
+                    packed.product_rows(&missing.iter().map(|&k| self.column(k)).collect::<Vec<_>>())
+                }
                 None => self.local.gram_rows(&slots, &self.slots, &mut self.spare),
             }
         } else {
