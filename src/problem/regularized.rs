@@ -10,7 +10,7 @@ use super::scratch::Scratch;
 use super::session::Session;
 use super::{Data, DataTerm, Fingerprint, Host, Model, Optimality};
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
-use crate::kernel::{Shared, is_zero};
+use crate::kernel::{Shared, is_zero, positions};
 use crate::linear::{ByShape, LinearSolver};
 use crate::operator::{LinearMap, Widened};
 use crate::penalty::{Penalty, Smoothing};
@@ -244,6 +244,14 @@ impl<D: DataTerm> Regularized<D> {
         let mut problem = self.clone();
         problem.setup.penalty = penalty;
         problem.setup.fit_penalty()?;
+        // The scale looks past an offset that the unpenalized columns take.
+        let free_terms =
+            |penalty: &Penalty| positions(penalty.weights(), penalty.weights(), |weight, _| weight == 0.0);
+        if self.data.as_data().quadric().is_some()
+            && free_terms(&self.setup.penalty) != free_terms(&problem.setup.penalty)
+        {
+            problem.origin = OnceLock::new();
+        }
         Ok(problem.following_alpha())
     }
 

@@ -29,7 +29,7 @@ impl<'a> Model<'a> {
         self.rounded().is_none().then_some(&point.gradient)
     }
 
-    /// The rounded matrix, if the problem is solved with it. That depends on the problem alone.
+    /// The rounded matrix, if the problem is solved with it. That never depends on what ran before.
     pub fn rounded(&self) -> Option<&'a Rounded> {
         let gram = self.data.design().filter(|_| self.is_repeated && self.may_screen)?.gram;
         let (rows, columns) = gram.map.shape();

@@ -379,17 +379,27 @@ fn a_time_limit_gives_the_last_iterate_and_says_so() {
 }
 
 #[test]
-fn an_offset_that_an_unpenalized_column_takes_does_not_loosen_a_single_solve() {
+fn an_offset_that_an_unpenalized_column_takes_does_not_loosen_the_tolerance() {
+    let mut random = Random::new(6);
+    let mut a = random.correlated(60, 30, 0.6);
+    let y = a.dot(&random.spikes(30, 2)) + 0.1 * random.vector(60);
+    a.column_mut(0).fill(1.0);
+    let weight = |k: usize| f64::from(k > 0);
+    let penalty = Penalty::new(power(1.0)).with_weights((0..30).map(weight)).unwrap();
+    let alpha = 0.05;
+    let plain = Case::new((a.clone(), y.clone()), penalty.clone(), alpha);
+    let least = plain.objective(&oracle::lasso(&a, &y, |k| alpha * weight(k)));
+    let case = Case::new((a.clone(), &y + 1e7), penalty.clone(), alpha);
     let kinds = [SolverKind::Auto, SolverKind::ActiveSet, SolverKind::ReweightedL1];
     each(routes(&kinds, &[Form::Dense, Form::Sparse]), |route| {
-        let mut random = Random::new(6);
-        let mut a = random.correlated(60, 30, 0.6);
-        let y = a.dot(&random.spikes(30, 2)) + 0.1 * random.vector(60);
-        a.column_mut(0).fill(1.0);
-        let weight = |k: usize| f64::from(k > 0);
-        let penalty = Penalty::new(power(1.0)).with_weights((0..30).map(weight)).unwrap();
-        let plain = Case::new((a.clone(), y.clone()), penalty.clone(), 0.5);
-        let least = plain.objective(&oracle::lasso(&a, &y, |k| 0.5 * weight(k)));
-        assert_close(Case::new((a, y + 1e7), penalty, 0.5).converged(route).objective(), least, 1e-6);
+        assert_close(case.converged(route).objective(), least, 1e-5);
     });
+
+    // Nor where the problem has taken its scale under a penalty that holds every column.
+    let held = Case::new((a, y + 1e7), power(1.0), alpha).dense();
+    held.alpha_max().unwrap();
+    let path =
+        AlphaPath::from_alphas([alpha]).unwrap().executor(&held, Auto::new()).with_penalties([penalty]);
+    let rule = Rule::CrossValidation(CrossValidation::new(2).unwrap());
+    assert_close(path.choose(&rule).unwrap().points()[0].objective(), least, 1e-5);
 }

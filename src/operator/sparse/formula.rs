@@ -31,6 +31,13 @@ impl Formula {
         }
     }
 
+    pub fn entries(&self) -> usize {
+        match self.kind {
+            Kind::Identity => self.rows(),
+            Kind::Differences => 2 * self.rows(),
+        }
+    }
+
     pub fn arrays(&self) -> &Arrays {
         self.arrays.get_or_init(|| self.written_out())
     }

@@ -388,7 +388,7 @@ impl fmt::Debug for SparseMatrix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SparseMatrix")
             .field("shape", &self.shape())
-            .field("entries", &self.values().len())
+            .field("entries", &self.formula.as_ref().map_or(self.stored.values.len(), Formula::entries))
             .finish()
     }
 }

@@ -75,11 +75,12 @@ enum Factor {
 impl Model<'_> {
     /// Runs a job on the problem's system. `None` if it has no entries, or its factor is too large.
     pub fn with_saddle<T>(&self, job: impl FnOnce(&mut Saddle) -> Result<T>) -> Result<Option<T>> {
-        let mut slot = self.scratch.analysis.saddle.get();
-        if slot.is_none() {
-            *slot = Some(Saddle::new(self)?);
-        }
-        slot.as_mut().and_then(Option::as_mut).map(job).transpose()
+        // The job takes threads, and so must not hold the lock.
+        let kept = self.scratch.analysis.saddle.get().take();
+        let mut saddle = kept.map_or_else(|| Saddle::new(self), Ok)?;
+        let result = saddle.as_mut().map(job).transpose();
+        *self.scratch.analysis.saddle.get() = Some(saddle);
+        result
     }
 }
 
