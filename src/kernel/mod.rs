@@ -283,6 +283,21 @@ pub(crate) fn stretch_norms(values: &[f64], bounds: &[usize]) -> Vec<f64> {
     norms
 }
 
+/// The Euclidean norm of the first two values, of the next two, and so on.
+pub(crate) fn pair_norms(values: &[f64]) -> Vec<f64> {
+    let pairs = values.as_chunks::<2>().0;
+    let mut norms = vec![0.0; pairs.len()];
+    vectorized(
+        #[inline(always)]
+        || {
+            for (norm, [a, b]) in norms.iter_mut().zip(pairs) {
+                *norm = (a * a + b * b).sqrt();
+            }
+        },
+    );
+    norms
+}
+
 /// `out += scale * line`.
 #[inline]
 pub(crate) fn axpy(scale: f64, line: &[f64], out: &mut [f64]) {

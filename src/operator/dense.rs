@@ -68,6 +68,14 @@ impl<'a, T: Scalar> Dense<'a, T> {
         self.part(first, 0, count * self.columns)
     }
 
+    /// Columns from `first` on, one after another.
+    pub(super) fn consecutive_columns(&self, first: usize, count: usize) -> Cow<'a, [f64]> {
+        match self.by_rows {
+            true => self.gather(&(first..first + count).collect::<Vec<_>>()).into_vec().into(),
+            false => self.part(first, 0, count * self.rows),
+        }
+    }
+
     pub fn apply(&self, x: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; self.rows];
         self.add_product(x, &mut out);

@@ -33,11 +33,13 @@ impl Rounded {
     pub fn of<T: Scalar>(matrix: Dense<'_, T>) -> Self {
         let rows = matrix.rows;
         let stride = rows.next_multiple_of(ROUNDED_SPAN);
-        let mut entries = vec![0; stride * matrix.columns];
+        // Fresh pages cost as much as the rounding does, so the threads share them too.
+        let spans = rayon::iter::repeat_n([0; ROUNDED_SPAN], stride / ROUNDED_SPAN * matrix.columns);
+        let mut entries = spans.collect::<Vec<_>>().into_flattened();
         let mut units = vec![0.0; matrix.columns];
         let tasks = entries.par_chunks_mut(TASK * stride).zip(units.par_chunks_mut(TASK)).enumerate();
         tasks.for_each(|(task, (entries, units))| {
-            let columns = matrix.gather(&(task * TASK..).take(units.len()).collect::<Vec<_>>());
+            let columns = matrix.consecutive_columns(task * TASK, units.len());
             for ((column, out), unit) in columns.chunks(rows).zip(entries.chunks_mut(stride)).zip(units) {
                 *unit = round(column, out);
             }

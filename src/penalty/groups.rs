@@ -12,6 +12,8 @@ pub struct Groups {
     members: Arc<[usize]>,
     /// Whether the members are 0, 1, 2 and so on, so that each group is a stretch of a vector.
     is_in_order: bool,
+    /// Whether each is a stretch of two, as a complex number or a pixel's gradient is.
+    are_pairs: bool,
 }
 
 impl Groups {
@@ -58,7 +60,9 @@ impl Groups {
     }
 
     fn of(starts: Arc<[usize]>, members: Arc<[usize]>) -> Self {
-        Self { is_in_order: members.is_sorted(), starts, members }
+        let is_in_order = members.is_sorted();
+        let are_pairs = is_in_order && starts.iter().enumerate().all(|(group, &start)| start == 2 * group);
+        Self { starts, members, is_in_order, are_pairs }
     }
 
     /// `count` groups of `width` neighbours each.
@@ -67,16 +71,16 @@ impl Groups {
             starts: (0..count + 1).map(|group| group * width).collect(),
             members: (0..count * width).collect(),
             is_in_order: true,
+            are_pairs: width == 2,
         }
     }
 
     /// With each member replaced by its `width` reals.
     pub(super) fn widened(&self, width: usize) -> Self {
-        Self {
-            starts: self.starts.iter().map(|start| start * width).collect(),
-            members: self.members.iter().flat_map(|&k| k * width..(k + 1) * width).collect(),
-            is_in_order: self.is_in_order,
-        }
+        Self::of(
+            self.starts.iter().map(|start| start * width).collect(),
+            self.members.iter().flat_map(|&k| k * width..(k + 1) * width).collect(),
+        )
     }
 
     /// The number of groups.
@@ -96,6 +100,10 @@ impl Groups {
 
     pub(super) fn is_in_order(&self) -> bool {
         self.is_in_order
+    }
+
+    pub(super) fn are_pairs(&self) -> bool {
+        self.are_pairs
     }
 
     pub(crate) fn entries(&self) -> usize {

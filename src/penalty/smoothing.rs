@@ -62,8 +62,8 @@ impl Penalty {
             t => term.level * self.term_value(&term, z, t, smoothing),
         };
         match smoothing {
-            Smoothing::None if self.weights.is_none() && self.is_absolute() && alpha > 0.0 => {
-                alpha * sum_of(z, f64::abs)
+            Smoothing::None if self.weights.is_none() && self.is_sum_of_norms() && alpha > 0.0 => {
+                alpha * sum_of(&self.magnitudes(z), f64::abs)
             }
             Smoothing::Shifted(epsilon) if epsilon > 0.0 => self.terms(z.len(), alpha).map(value).sum(),
             _ => self.nonzero_terms(z, alpha).map(value).sum(),

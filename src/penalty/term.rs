@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::mixed::MixedNorm;
 use super::{Groups, Penalty, Phi, Thresholds};
-use crate::kernel::{dot, max_abs, stretch_norms, support};
+use crate::kernel::{dot, max_abs, pair_norms, stretch_norms, support};
 
 /// From this many reals in a stretch, a vector kernel repays its call.
 const WIDE: usize = 16;
@@ -118,9 +118,15 @@ impl Penalty {
     pub(crate) fn magnitudes<'z>(&self, z: &'z [f64]) -> Cow<'z, [f64]> {
         match &self.groups {
             None => z.into(),
+            Some(groups) if groups.are_pairs() => pair_norms(z).into(),
             Some(groups) if groups.is_in_order() => stretch_norms(z, groups.starts()).into(),
             Some(_) => self.terms(z.len(), 1.0).map(|term| term.norm(z)).collect(),
         }
+    }
+
+    /// Whether term k holds the entries 2k and 2k + 1, for every k.
+    pub(crate) fn is_by_pairs(&self) -> bool {
+        self.groups.as_ref().is_some_and(Groups::are_pairs)
     }
 
     /// The terms that are not zero in z.

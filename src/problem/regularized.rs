@@ -120,6 +120,10 @@ impl<D: DataTerm> Regularized<D> {
     pub fn with_alpha(mut self, alpha: f64) -> Result<Self, Error> {
         self.setup.alpha = check_nonnegative("alpha", alpha)?;
         self.setup.guess = None;
+        if !self.setup.is_repeated {
+            // They are exact only where that counted at the old α.
+            self.scratch.screened.get().clear();
+        }
         self.session = Session::default();
         Ok(self.following_alpha())
     }
@@ -214,6 +218,7 @@ impl<D: DataTerm> Regularized<D> {
     /// Says that many runs on these data follow, so that preparing them pays.
     pub(crate) fn repeated(mut self) -> Self {
         self.setup.is_repeated = true;
+        self.scratch.screened.get().clear();
         self
     }
 
@@ -394,7 +399,7 @@ impl<D: DataTerm> Regularized<D> {
             scratch: &self.scratch,
             multipliers: self.session.multipliers.as_deref(),
             is_repeated: setup.is_repeated,
-            may_screen: false,
+            screened_at: None,
             guess: setup.guess.as_deref(),
             single,
             tolerance: if single { 1e-5 } else { 1e-8 },

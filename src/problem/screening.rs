@@ -1,6 +1,6 @@
-//! Gradients along a lasso path on a large dense matrix, most of whose entries need not be exact.
+//! Gradients on a large dense matrix, most of whose entries need not be exact.
 //!
-//! A zero whose gradient is clearly below those of the nonzeros stays zero, and its gradient only
+//! A zero whose gradient is clearly below its threshold stays zero, and its gradient only
 //! ranks it. So a pass goes over the rounded matrix, and the entries that it cannot rule out, with its
 //! error counted against them, are computed again in full. Every certificate is about those.
 
@@ -10,10 +10,16 @@ use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{Shared, dot, max_abs, positions, stepped, support, worth_threads};
 use crate::operator::{Column, Form, Rounded};
-use crate::penalty::Smoothing;
+use crate::penalty::{Phi, Smoothing};
 
 /// A smaller matrix stays in the cache as it is.
 const FEWEST_ENTRIES: usize = 500_000;
+/// Rounding costs about two passes. One solve wins them back if its passes wait for the memory, and
+/// its support is a small share of the columns.
+const FEWEST_ENTRIES_FOR_ONE_SOLVE: usize = 3_000_000;
+const COLUMNS_FOR_EACH_ROW: usize = 3;
+/// Thresholds are up to 3 % low, so above this multiple a zero surely moves.
+const CLEAR_OF_THRESHOLD: f64 = 1.05;
 /// The share of the nonzeros' gradient from which a zero's is computed in full.
 const NEAR: f64 = 0.98;
 
@@ -21,28 +27,44 @@ impl<'a> Model<'a> {
     /// The model for the block engine and its certificates, which only rank zeros by their gradients.
     /// A method that steps along the gradient needs every entry.
     pub fn screened(&self) -> Self {
-        Self { may_screen: true, ..*self }
+        Self { screened_at: Some(self.alpha), ..*self }
     }
 
     /// The point's gradient, unless some of its entries are estimates.
     pub fn exact_gradient<'p>(&self, point: &'p Evaluation) -> Option<&'p [f64]> {
-        self.rounded().is_none().then_some(&point.gradient)
+        self.screen().is_none().then_some(&point.gradient)
     }
 
-    /// The rounded matrix, if the problem is solved with it. That never depends on what ran before.
+    /// The rounded matrix, if descents take their steps through it too.
     pub fn rounded(&self) -> Option<&'a Rounded> {
-        let gram = self.data.design().filter(|_| self.is_repeated && self.may_screen)?.gram;
+        self.screen().filter(|_| self.is_repeated)
+    }
+
+    /// The rounded matrix, if passes read it. That never depends on what ran before.
+    pub(super) fn screen(&self) -> Option<&'a Rounded> {
+        let alpha = self.screened_at?;
+        let gram = self.data.design()?.gram;
         let (rows, columns) = gram.map.shape();
         // A loss with an intercept has slopes that sum to zero, so the columns' means add nothing.
         let needs_no_centring = matches!(gram.form, Form::Normal) || self.data.loss().is_some();
-        let applies = rows * columns >= FEWEST_ENTRIES
+        let penalty = self.own_penalty;
+        let pays = if self.is_repeated {
+            rows * columns >= FEWEST_ENTRIES && penalty.families().all(|phi| phi.exponent() == Some(1.0))
+        } else {
+            rows * columns >= FEWEST_ENTRIES_FOR_ONE_SOLVE
+                && columns >= COLUMNS_FOR_EACH_ROW * rows
+                && alpha > 0.0
+                && self.data.loss().is_none()
+                && penalty.is_separable()
+                && penalty.families().all(Phi::is_concave)
+        };
+        let applies = pays
             && needs_no_centring
             && gram.split().is_none()
             && self.has_blocks()
             && self.lanes() == 1
             && self.smoothing == Smoothing::None
             && !self.nonnegative
-            && self.own_penalty.families().all(|phi| phi.exponent() == Some(1.0))
             && self.whole_gram().is_none();
         applies.then(|| gram.store.rounded(gram.map)).flatten()
     }
@@ -64,22 +86,11 @@ impl<'a> Model<'a> {
     fn screened_gradient(&self, rounded: &Rounded, x: &[f64], slopes: &[f64]) -> Result<Vec<f64>> {
         let mut gradient = rounded.adjoint(slopes);
         let penalty = self.own_penalty;
-        let gradients = penalty.magnitudes(&gradient);
-        let errors = penalty.magnitudes(rounded.errors());
         let length = dot(slopes, slopes).sqrt();
-        let weights = penalty.weights();
-        let weight = |term: usize| weights.get(term).copied().unwrap_or(1.0);
-        // At a solution this ratio is α at each nonzero, and no more at any zero.
-        let ratio = |term: usize| (weight(term) > 0.0).then(|| gradients[term].abs() / weight(term));
         let mut terms = support(&penalty.magnitudes(x));
-        let least = terms.iter().filter_map(|&term| ratio(term)).reduce(f64::min);
-        let bar = NEAR * least.unwrap_or_else(|| (0..errors.len()).filter_map(ratio).fold(0.0, f64::max));
-        terms.extend(match weights {
-            [] => positions(&gradients, &errors, |gradient, error| gradient.abs() + length * error >= bar),
-            _ => {
-                let sizes: Vec<f64> = gradients.iter().map(|gradient| gradient.abs()).collect();
-                positions(&stepped(&sizes, length, &errors), weights, |most, weight| most >= bar * weight)
-            }
+        terms.extend(match self.screened_at.filter(|_| !self.is_repeated) {
+            Some(alpha) => Self { alpha, penalty, ..*self }.near_the_worst(x, &gradient, rounded, length),
+            None => self.near_the_nonzeros(&terms, &gradient, rounded, length),
         });
         terms.sort_unstable();
         terms.dedup();
@@ -94,5 +105,45 @@ impl<'a> Model<'a> {
         };
         exact.into_iter().zip(products).for_each(|(k, product)| gradient[k] = product);
         Ok(gradient)
+    }
+
+    /// On a path, the terms whose gradient may be near those of the nonzeros. That needs no α, so
+    /// the gradient serves the next point too. `length` is that of the rows' slopes.
+    fn near_the_nonzeros(
+        &self,
+        nonzeros: &[usize],
+        gradient: &[f64],
+        rounded: &Rounded,
+        length: f64,
+    ) -> Vec<usize> {
+        let penalty = self.own_penalty;
+        let gradients = penalty.magnitudes(gradient);
+        let errors = penalty.magnitudes(rounded.errors());
+        let weights = penalty.weights();
+        let weight = |term: usize| weights.get(term).copied().unwrap_or(1.0);
+        // At a solution this ratio is α at each nonzero, and no more at any zero.
+        let ratio = |term: usize| (weight(term) > 0.0).then(|| gradients[term].abs() / weight(term));
+        let least = nonzeros.iter().filter_map(|&term| ratio(term)).reduce(f64::min);
+        let bar = NEAR * least.unwrap_or_else(|| (0..errors.len()).filter_map(ratio).fold(0.0, f64::max));
+        match weights {
+            [] => positions(&gradients, &errors, |gradient, error| gradient.abs() + length * error >= bar),
+            _ => {
+                let sizes: Vec<f64> = gradients.iter().map(|gradient| gradient.abs()).collect();
+                positions(&stepped(&sizes, length, &errors), weights, |most, weight| most >= bar * weight)
+            }
+        }
+    }
+
+    /// In one solve, the coefficients that may lie as far above their thresholds as any zero surely
+    /// does. So the residual is exact, and near a solution so is each gradient that may reach its threshold.
+    fn near_the_worst(&self, x: &[f64], gradient: &[f64], rounded: &Rounded, length: f64) -> Vec<usize> {
+        let thresholds = self.entry_thresholds();
+        let sensitivity = self.origin.sensitivity();
+        let error = |k: usize| length * rounded.errors()[k];
+        let least =
+            |k: usize| (gradient[k].abs() - error(k) - CLEAR_OF_THRESHOLD * thresholds[k]) * sensitivity[k];
+        let most = |k: usize| (gradient[k].abs() + error(k) - thresholds[k]) * sensitivity[k];
+        let worst = (0..x.len()).filter(|&k| x[k] == 0.0).map(least).fold(0.0, f64::max);
+        (0..x.len()).filter(|&k| most(k) >= worst).collect()
     }
 }

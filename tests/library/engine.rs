@@ -243,6 +243,38 @@ fn a_path_through_the_whole_gram_matrix_or_a_rounded_one_is_certified_on_the_tru
 }
 
 #[test]
+fn one_solve_through_a_rounded_matrix_tells_apart_columns_that_rounding_cannot() {
+    let mut random = Random::new(8);
+    let mut a = random.correlated(300, 10_000, 0.5);
+    let x = random.spikes(10_000, 10);
+    for k in support_of(&x) {
+        let longer_twin = (1.0 + 1e-6) * &a.column(k) + 1e-7 * random.vector(300);
+        a.column_mut(k + 500).assign(&longer_twin);
+    }
+    let y = a.dot(&x) + 0.05 * random.vector(300);
+    let largest = max_abs(&a.t().dot(&y));
+
+    let mut problem = Case::new((a.clone(), y.clone()), power(1.0), 1.0).dense();
+    for alpha in [0.3 * largest, 0.05 * largest] {
+        let result =
+            Executor::new(problem.with_alpha(alpha).unwrap(), Auto::new()).ctrlc(false).run().unwrap();
+        let solution = Solution::from_run(&result).unwrap();
+        assert_eq!(solution.status(), Status::Converged);
+        let violation = group_lasso_violation(&a, &y, solution.coefficients(), 1, alpha);
+        assert_at_most(violation, 1e-8, 0.0);
+        assert_at_most((solution.stationarity() - violation).abs(), 1e-12, 0.0);
+        problem = result.problem.problem.unwrap();
+    }
+
+    let case = Case::new((a, y), power(0.5), 0.05);
+    let found = case.answer(AUTO);
+    let zeros: Vec<usize> = (0..found.len()).filter(|&k| found[k] == 0.0).collect();
+    let residual = &case.y - &case.a.dot(&found);
+    assert_eq!(support_of(&found).len(), 10);
+    assert_at_most(oracle::entry_alpha(&case.a.select(Axis(1), &zeros), &residual, 0.5), case.alpha, 1e-9);
+}
+
+#[test]
 fn the_papers_problem_ends_near_its_lowest_known_objective() {
     // Reached by a search that forces every nonzero out in turn.
     const LOWEST_KNOWN: f64 = 130.3686;

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use flexsparse::ndarray::{ShapeBuilder, concatenate};
+use flexsparse::path::Rule;
 
 use crate::support::*;
 

@@ -91,7 +91,10 @@ impl Model<'_> {
             return self.within_limits(convex, copied(multipliers));
         }
         let mut u = multipliers.to_vec();
-        for term in convex.terms(u.len(), self.alpha) {
+        let forces = convex.magnitudes(multipliers);
+        let is_mixed = !convex.entry_weights().is_empty();
+        let may_overreach = |term: &Term<'_>| is_mixed || forces[term.index].abs() > term.level;
+        for term in convex.terms(u.len(), self.alpha).filter(may_overreach) {
             let excess = overreach(convex, &term, &u);
             if excess > 1.0 {
                 term.members().iter().for_each(|&k| u[k] /= excess);

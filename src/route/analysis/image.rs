@@ -16,7 +16,7 @@ const MOST_WORK: f64 = 8e8;
 /// The gap falls as this power of the steps.
 const RATE: f64 = 3.0;
 /// A round aims this far past the steps that the rate predicts, since falling short costs a certificate.
-const OVERSHOOT: f64 = 1.04;
+const OVERSHOOT: f64 = 1.08;
 /// A round takes at most this many times the steps before it.
 const GROWTH: f64 = 5.0;
 /// After new weights, the steps are as long as they were at this share of their age.
@@ -44,11 +44,10 @@ fn width_of(model: &Model<'_>) -> Option<usize> {
 }
 
 pub(super) fn applies(model: &Model<'_>) -> bool {
-    let is_by_pixel = || model.terms().all(|term| term.members() == [2 * term.index, 2 * term.index + 1]);
     width_of(model).is_some()
         && model.size() >= LEAST_PIXELS
         && model.diagonal_curvature().is_some_and(|masses| masses.iter().all(|&mass| mass == masses[0]))
-        && (model.penalty.is_separable() || is_by_pixel())
+        && (model.penalty.is_separable() || model.penalty.is_by_pairs())
 }
 
 fn weights_of(model: &Model<'_>, width: usize, mass: f64) -> Weights {
@@ -95,9 +94,9 @@ impl ImageDenoising {
         let (x, mut multipliers) = iteration.iterate(width);
         multipliers.iter_mut().for_each(|u| *u *= mass);
         // The iterate ripples where the solution is flat. Levelling it there gains about threefold in the gap.
-        let mut edges = vec![1.0; multipliers.len()];
-        for term in model.terms().filter(|term| term.norm(&multipliers) < INSIDE * term.level) {
-            term.fill(&mut edges, 0.0);
+        let mut edges = vec![0.0; multipliers.len()];
+        for (term, force) in model.terms().zip(model.penalty.magnitudes(&multipliers).iter()) {
+            term.fill(&mut edges, f64::from(force.abs() >= INSIDE * term.level));
         }
         let x = match model.analysis {
             Some(analysis) => analysis.fused(&x, &edges),

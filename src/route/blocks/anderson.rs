@@ -25,7 +25,7 @@ impl Anderson {
         if places != self.places {
             *self = Self { places: places.to_vec(), ..Self::default() };
         }
-        self.values(subproblem)
+        subproblem.values_of(places)
     }
 
     pub fn after_sweep(&mut self, subproblem: &Subproblem<'_>, start: &[f64]) {
@@ -33,17 +33,9 @@ impl Anderson {
             self.ends.remove(0);
             self.steps.remove(0);
         }
-        let end = self.values(subproblem);
+        let end = subproblem.values_of(&self.places);
         self.steps.push(stepped(&end, -1.0, start));
         self.ends.push(end);
-    }
-
-    fn values(&self, subproblem: &Subproblem<'_>) -> Vec<f64> {
-        self.places
-            .iter()
-            .flat_map(|&place| &subproblem.x[subproblem.blocks[place].range()])
-            .copied()
-            .collect()
     }
 
     /// Moves to the combination of the sweeps whose step would be least, if that is lower.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::block::{Block, magnitude};
 use super::group_step::GroupSteps;
 use super::image::{Coordinate, Image};
+use crate::kernel::support;
 use crate::penalty::Phi;
 use crate::problem::{Local, Model};
 
@@ -111,12 +112,30 @@ impl<'a> Subproblem<'a> {
 
     /// The places of the blocks at work that are not zero.
     pub fn support(&self) -> Vec<usize> {
-        self.part.clone().filter(|&place| !self.blocks[place].is_zero(&self.x)).collect()
+        if !self.has_only_scalars() {
+            return self.part.clone().filter(|&place| !self.blocks[place].is_zero(&self.x)).collect();
+        }
+        let mut places = support(&self.x[self.part.clone()]);
+        places.iter_mut().for_each(|place| *place += self.part.start);
+        places
     }
 
     /// The coordinates of the blocks at these places.
     pub fn coordinates_of(&self, places: &[usize]) -> Vec<usize> {
-        places.iter().flat_map(|&place| self.blocks[place].range()).collect()
+        match self.has_only_scalars() {
+            true => places.to_vec(),
+            false => places.iter().flat_map(|&place| self.blocks[place].range()).collect(),
+        }
+    }
+
+    /// The values of the blocks at these places.
+    pub fn values_of(&self, places: &[usize]) -> Vec<f64> {
+        self.coordinates_of(places).into_iter().map(|j| self.x[j]).collect()
+    }
+
+    /// Whether each block is the coordinate of its own number, so that lists need not look at the blocks.
+    fn has_only_scalars(&self) -> bool {
+        self.blocks.len() == self.x.len()
     }
 
     /// The largest finite force on a block, in the units of the residual.

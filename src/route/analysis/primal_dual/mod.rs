@@ -8,22 +8,26 @@
 //! computes again. The bits are those of plain steps, whatever the number of threads.
 
 mod strip;
+mod wave;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::{vectorized, worth_threads};
-use strip::run_strip;
+use crate::kernel::worth_threads;
+use strip::Strip;
 
 /// The steps in a wave, and the rows in a strip's margin. More save on waking threads, and cost margin.
 const WAVE: usize = 16;
 /// The share of the data term's strong convexity that shrinks the steps. Measured on photographs:
 /// 0.25 takes half as many steps again, and 1 loses the cubic rate.
 const ACCELERATION: f64 = 0.5;
-/// ‖∇‖² is below this.
-const GRADIENT_NORM_SQUARED: f64 = 8.0;
+/// The product of the primal and the dual step. Its product with ‖∇‖², which is below 8, must stay
+/// below 4/3, or the finest ripples grow. The paper's limit of 1 takes an eighth more steps.
+const STEP_PRODUCT: f64 = 1.3 / 8.0;
 /// Room after each field of a row: a cache line, with the entry that the loops read beyond the end.
 const PADDING: usize = 8;
+/// Those of a [`Row`].
+const FIELDS: usize = 4;
 
 /// ½‖x − y‖² + Σ λ‖∇x‖, over x ≥ floor.
 pub(super) struct Image<'a> {
@@ -51,7 +55,7 @@ impl Image<'_> {
 pub(super) struct PrimalDual {
     /// For each row in turn, the fields of a [`Row`].
     rows: Vec<f64>,
-    /// τ. The dual step is 1/(8τ).
+    /// τ.
     primal_step: f64,
 }
 
@@ -65,15 +69,16 @@ struct Row<'a> {
 }
 
 fn stride(width: usize) -> usize {
-    4 * (width + PADDING)
+    FIELDS * (width + PADDING)
 }
 
 impl<'a> Row<'a> {
     #[inline(always)]
     fn new(fields: &'a mut [f64], width: usize) -> Self {
-        let (x, rest) = fields.split_at_mut(width + PADDING);
-        let (ahead, rest) = rest.split_at_mut(width + PADDING - 1);
-        let (across, down) = rest.split_at_mut(width + PADDING + 1);
+        let span = fields.len() / FIELDS;
+        let (x, rest) = fields.split_at_mut(span);
+        let (ahead, rest) = rest.split_at_mut(span - 1);
+        let (across, down) = rest.split_at_mut(span + 1);
         Self {
             x: &mut x[..width],
             ahead: &mut ahead[..=width],
@@ -81,10 +86,14 @@ impl<'a> Row<'a> {
             down: &mut down[..width],
         }
     }
-}
 
-/// A strip's first row, and copies of the rows above and below it.
-type Margins = (usize, Vec<f64>, Vec<f64>);
+    fn copy_from(&mut self, other: &Row<'_>) {
+        self.x.copy_from_slice(other.x);
+        self.ahead.copy_from_slice(other.ahead);
+        self.across.copy_from_slice(other.across);
+        self.down.copy_from_slice(other.down);
+    }
+}
 
 #[derive(Clone, Copy)]
 struct Step {
@@ -136,39 +145,35 @@ impl PrimalDual {
         let height = image.y.len() / image.width;
         let strips = if worth_threads(4 * WAVE * image.y.len()) { rayon::current_num_threads() } else { 1 };
         let strips = strips.min(height / (4 * WAVE)).max(1);
-        let mut waves = || (0..steps.div_ceil(WAVE)).for_each(|_| self.wave(image, height.div_ceil(strips)));
+        let mut run = || self.run_in_strips(image, steps.div_ceil(WAVE), strips);
         // From within the pool, a wave need not wake a sleeping caller.
-        if strips > 1 { rayon::scope(|_| waves()) } else { waves() }
+        if strips > 1 { rayon::scope(|_| run()) } else { run() }
     }
 
-    fn wave(&mut self, image: &Image<'_>, strip_height: usize) {
-        let steps: [Step; WAVE] = std::array::from_fn(|_| {
+    /// Each strip must have room for the margins of its neighbours.
+    fn run_in_strips(&mut self, image: &Image<'_>, waves: usize, count: usize) {
+        let height = image.y.len() / image.width;
+        let rows_of = |strip: usize| strip * height / count..(strip + 1) * height / count;
+        let mut strips: Vec<Strip> =
+            (0..count).map(|strip| Strip::new(&mut self.rows, image.width, rows_of(strip))).collect();
+        for _ in 0..waves {
+            let steps = self.next_steps();
+            match &mut strips[..] {
+                [whole] => whole.run(image, &steps),
+                strips => strips.par_iter_mut().for_each(|strip| strip.run(image, &steps)),
+            }
+            Strip::refresh_margins(&mut strips);
+        }
+        strips.iter_mut().for_each(|strip| strip.write(&mut self.rows));
+    }
+
+    fn next_steps(&mut self) -> [Step; WAVE] {
+        std::array::from_fn(|_| {
             let tau = self.primal_step;
             let momentum = 1.0 / (1.0 + 2.0 * ACCELERATION * tau).sqrt();
             self.primal_step *= momentum;
-            Step { dual: 1.0 / (GRADIENT_NORM_SQUARED * tau), share: tau / (1.0 + tau), momentum }
-        });
-        let stride = stride(image.width);
-        let height = self.rows.len() / stride;
-        let copy = |from: usize, to: usize| self.rows[from * stride..to.min(height) * stride].to_vec();
-        let margins_of = |top: usize| {
-            let bottom = (top + strip_height).min(height);
-            (top, copy(top.saturating_sub(WAVE), top), copy(bottom, bottom + WAVE))
-        };
-        let mut margins: Vec<_> = (0..height).step_by(strip_height).map(margins_of).collect();
-        let run = |(own, (top, above, below)): (&mut [f64], &mut Margins)| {
-            let first = *top - above.len() / stride;
-            let parts = [&mut above[..], own, &mut below[..]];
-            let mut rows: Vec<_> = parts.into_iter().flat_map(|part| part.chunks_exact_mut(stride)).collect();
-            vectorized(
-                #[inline(always)]
-                || run_strip(image, &mut rows, first, &steps),
-            );
-        };
-        match &mut margins[..] {
-            [whole] => run((&mut self.rows, whole)),
-            margins => self.rows.par_chunks_mut(strip_height * stride).zip(margins).for_each(run),
-        }
+            Step { dual: STEP_PRODUCT / tau, share: tau / (1.0 + tau), momentum }
+        })
     }
 }
 
@@ -184,13 +189,13 @@ mod tests {
             [Weights::Isotropic(vec![0.3; 7]), Weights::Anisotropic(vec![0.3; 700], vec![0.1; 700])]
         {
             let image = Image { y: &y, width: 7, floor: -0.5, weights };
-            let after_waves = |strip_height: usize| {
+            let after_waves = |strips: usize| {
                 let mut method = PrimalDual::new(&image);
-                (0..3).for_each(|_| method.wave(&image, strip_height));
+                method.run_in_strips(&image, 3, strips);
                 method.iterate(7)
             };
-            assert_eq!(after_waves(33), after_waves(100));
-            assert_eq!(after_waves(50), after_waves(100));
+            assert_eq!(after_waves(3), after_waves(1));
+            assert_eq!(after_waves(2), after_waves(1));
         }
     }
 }

@@ -1,113 +1,75 @@
-//! The loops of a wave of steps over one strip of rows.
+//! One thread's copy of some rows, with a margin on each side.
+//!
+//! Each field starts on a cache line here. Loads that straddle two lines cost a fifth of a step.
 
-use super::{Image, Row, Step, Weights};
+use std::ops::Range;
 
-/// Runs the steps on consecutive rows from `first`. At a cut edge each step leaves one more row behind.
-#[inline(always)]
-pub(super) fn run_strip(image: &Image<'_>, rows: &mut [&mut [f64]], first: usize, steps: &[Step]) {
-    let (width, count) = (image.width, rows.len());
-    let is_cut_below = (first + count) * width < image.y.len();
-    let zeros = vec![0.0; width];
-    for front in 0..count + steps.len() {
-        for (lag, step) in steps.iter().enumerate() {
-            let from = if first > 0 { lag } else { 0 };
-            let to = if is_cut_below { count - 1 - lag } else { count };
-            let Some(index) = front.checked_sub(lag).filter(|index| (from..to).contains(index)) else {
-                continue;
-            };
-            let (before, rest) = rows.split_at_mut(index);
-            let [own, after @ ..] = rest else { continue };
-            let row = Row::new(own, width);
-            let below = match after.first_mut() {
-                Some(below) => &*Row::new(below, width).ahead,
-                None => &*row.ahead,
-            };
-            let across = &mut row.across[1..];
-            match &image.weights {
-                Weights::Isotropic(inverses) => {
-                    project_on_discs(
-                        across,
-                        row.down,
-                        row.ahead,
-                        below,
-                        image.row(inverses, first + index),
-                        step.dual,
-                    );
-                }
-                Weights::Anisotropic(of_across, of_down) => {
-                    let limits = [of_across, of_down].map(|limits| image.row(limits, first + index));
-                    project_on_intervals(across, row.ahead, &row.ahead[1..], limits[0], step.dual);
-                    project_on_intervals(row.down, row.ahead, below, limits[1], step.dual);
-                }
-            }
-            let above = match before.last_mut() {
-                Some(above) => &*Row::new(above, width).down,
-                None => &zeros[..],
-            };
-            let y = image.row(image.y, first + index);
-            move_primal(row.x, row.ahead, row.across, [row.down, above], y, image.floor, *step);
+use super::wave::run_wave;
+use super::{FIELDS, Image, PADDING, Row, Step, WAVE, stride};
+use crate::kernel::vectorized;
+
+/// The numbers in a cache line.
+const LINE: usize = 8;
+
+pub(super) struct Strip {
+    /// The image's rows that the strip answers for, and those that it holds.
+    own: Range<usize>,
+    held: Range<usize>,
+    width: usize,
+    /// The rows start `offset` numbers in, and each takes `stride`.
+    numbers: Vec<f64>,
+    offset: usize,
+    stride: usize,
+}
+
+impl Strip {
+    /// `whole` has all rows, as they are stored.
+    pub fn new(whole: &mut [f64], width: usize, own: Range<usize>) -> Self {
+        let stored = whole.chunks_exact_mut(stride(width));
+        let held = own.start.saturating_sub(WAVE)..stored.len().min(own.end + WAVE);
+        let stride = FIELDS * (width + PADDING).next_multiple_of(LINE);
+        let numbers = vec![0.0; held.len() * stride + LINE];
+        let offset = (LINE - numbers.as_ptr().addr() / size_of::<f64>() % LINE) % LINE;
+        let mut strip = Self { own, held: held.clone(), width, numbers, offset, stride };
+        for (fields, stored) in strip.rows(held.clone()).chunks_exact_mut(stride).zip(stored.skip(held.start))
+        {
+            Row::new(fields, width).copy_from(&Row::new(stored, width));
+        }
+        strip
+    }
+
+    /// Puts its own rows back among the stored ones.
+    pub fn write(&mut self, whole: &mut [f64]) {
+        let Self { width, stride: own_stride, .. } = *self;
+        let stored = whole.chunks_exact_mut(stride(width)).skip(self.own.start);
+        for (fields, stored) in self.rows(self.own.clone()).chunks_exact_mut(own_stride).zip(stored) {
+            Row::new(stored, width).copy_from(&Row::new(fields, width));
         }
     }
-}
 
-#[inline(always)]
-fn project_on_discs(
-    across: &mut [f64],
-    down: &mut [f64],
-    ahead: &[f64],
-    below: &[f64],
-    inverse_radii: &[f64],
-    step: f64,
-) {
-    /// A disc whose radius is below the rounding of the point counts as its centre.
-    const FAR_OUTSIDE: f64 = 1e36;
-    let width = down.len();
-    let (across, here, right) = (&mut across[..width], &ahead[..width], &ahead[1..=width]);
-    let (below, inverse_radii) = (&below[..width], &inverse_radii[..width]);
-    for k in 0..width {
-        let a = across[k] + step * (right[k] - here[k]);
-        let b = down[k] + step * (below[k] - here[k]);
-        let squared = (a * inverse_radii[k]).powi(2) + (b * inverse_radii[k]).powi(2);
-        // The NaN of a zero on a disc of radius 0 counts as 1 too.
-        let squared = if squared > 1.0 { squared } else { 1.0 };
-        // Roots and quotients in `f64` would take most of a step. Newton's method mends those in `f32`, from below.
-        let rough = f64::from(1.0 / (squared as f32).sqrt());
-        let scale = if squared < FAR_OUTSIDE { rough * (1.5 - 0.5 * squared * rough * rough) } else { 0.0 };
-        across[k] = scale * a;
-        down[k] = scale * b;
+    /// A wave, which leaves the margins out of date.
+    pub fn run(&mut self, image: &Image<'_>, steps: &[Step]) {
+        let (first, stride) = (self.held.start, self.stride);
+        let mut rows: Vec<_> = self.rows(self.held.clone()).chunks_exact_mut(stride).collect();
+        vectorized(
+            #[inline(always)]
+            || run_wave(image, &mut rows, first, steps),
+        );
     }
-}
 
-#[inline(always)]
-fn project_on_intervals(multipliers: &mut [f64], here: &[f64], next: &[f64], limits: &[f64], step: f64) {
-    let width = multipliers.len();
-    let (here, next, limits) = (&here[..width], &next[..width], &limits[..width]);
-    for k in 0..width {
-        let moved = multipliers[k] + step * (next[k] - here[k]);
-        let capped = if moved < limits[k] { moved } else { limits[k] };
-        multipliers[k] = if capped > -limits[k] { capped } else { -limits[k] };
+    /// Copies each margin from the neighbour that answers for its rows.
+    pub fn refresh_margins(strips: &mut [Self]) {
+        for place in 1..strips.len() {
+            let [.., upper, lower] = &mut strips[..=place] else { continue };
+            let above = lower.held.start..lower.own.start;
+            let below = upper.own.end..upper.held.end;
+            lower.rows(above.clone()).copy_from_slice(upper.rows(above));
+            upper.rows(below.clone()).copy_from_slice(lower.rows(below));
+        }
     }
-}
 
-#[inline(always)]
-fn move_primal(
-    x: &mut [f64],
-    ahead: &mut [f64],
-    across: &[f64],
-    [down, above]: [&[f64]; 2],
-    y: &[f64],
-    floor: f64,
-    step: Step,
-) {
-    let width = x.len();
-    let (left, right) = (&across[..width], &across[1..=width]);
-    let (down, above, y, ahead) = (&down[..width], &above[..width], &y[..width], &mut ahead[..=width]);
-    for k in 0..width {
-        let divergence = (right[k] - left[k]) + (down[k] - above[k]);
-        let moved = x[k] + step.share * ((y[k] - x[k]) + divergence);
-        let moved = if moved > floor { moved } else { floor };
-        ahead[k] = moved + step.momentum * (moved - x[k]);
-        x[k] = moved;
+    fn rows(&mut self, rows: Range<usize>) -> &mut [f64] {
+        let start = self.offset + (rows.start - self.held.start) * self.stride;
+        &mut self.numbers[start..][..rows.len() * self.stride]
     }
-    ahead[width] = ahead[width - 1];
 }
