@@ -18,6 +18,8 @@ const FEWEST_ENTRIES: usize = 500_000;
 /// its support is a small share of the columns.
 const FEWEST_ENTRIES_FOR_ONE_SOLVE: usize = 3_000_000;
 const COLUMNS_FOR_EACH_ROW: usize = 3;
+/// Where one solve needs more gradients in full, a plain pass is quicker, and copies no columns.
+const COLUMNS_FOR_EACH_EXACT: usize = 6;
 /// Thresholds are up to 3 % low, so above this multiple a zero surely moves.
 const CLEAR_OF_THRESHOLD: f64 = 1.05;
 /// The share of the nonzeros' gradient from which a zero's is computed in full.
@@ -95,6 +97,12 @@ impl<'a> Model<'a> {
         terms.sort_unstable();
         terms.dedup();
 
+        if let Some(design) = self.data.design().filter(|_| !self.is_repeated)
+            && COLUMNS_FOR_EACH_EXACT * terms.len() > gradient.len()
+        {
+            return design.gram.adjoint(slopes);
+        }
+
         let mut exact = Vec::new();
         terms.into_iter().for_each(|term| exact.extend_from_slice(penalty.term(term, 1.0).members()));
         let columns = self.columns(&exact)?;
@@ -138,12 +146,14 @@ impl<'a> Model<'a> {
     /// does. So the residual is exact, and near a solution so is each gradient that may reach its threshold.
     fn near_the_worst(&self, x: &[f64], gradient: &[f64], rounded: &Rounded, length: f64) -> Vec<usize> {
         let thresholds = self.entry_thresholds();
-        let sensitivity = self.origin.sensitivity();
         let error = |k: usize| length * rounded.errors()[k];
-        let least =
-            |k: usize| (gradient[k].abs() - error(k) - CLEAR_OF_THRESHOLD * thresholds[k]) * sensitivity[k];
-        let most = |k: usize| (gradient[k].abs() + error(k) - thresholds[k]) * sensitivity[k];
-        let worst = (0..x.len()).filter(|&k| x[k] == 0.0).map(least).fold(0.0, f64::max);
-        (0..x.len()).filter(|&k| most(k) >= worst).collect()
+        let least = |k: usize| gradient[k].abs() - error(k) - CLEAR_OF_THRESHOLD * thresholds[k];
+        let most = |k: usize| gradient[k].abs() + error(k) - thresholds[k];
+        // The stationarity takes a violation as it is, and the residual weighs it.
+        let sensitivity = self.origin.sensitivity();
+        let zeros = || (0..x.len()).filter(|&k| x[k] == 0.0);
+        let worst = zeros().map(least).fold(0.0, f64::max);
+        let worst_weighed = zeros().map(|k| least(k) * sensitivity[k]).fold(0.0, f64::max);
+        zeros().filter(|&k| most(k) >= worst || most(k) * sensitivity[k] >= worst_weighed).collect()
     }
 }
