@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use blocks::{Effort, working_set_round};
+pub(crate) use blocks::{Effort, is_stuck, working_set_round};
 pub(crate) use first_order::{Accelerated, Landscape, jump, settle};
 pub(crate) use schedule::Relaxation;
 

@@ -9,7 +9,7 @@ use crate::capability::{ProximalPoint, WeightedL1};
 use crate::error::{Error, Feature, Result, check_positive};
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Evaluation, Model, Regularized};
-use crate::route::{Accelerated, Effort, Landscape, jump, settle, working_set_round};
+use crate::route::{Accelerated, Effort, Landscape, is_stuck, jump, settle, working_set_round};
 
 /// The multiply-adds that the passes over A of one weighted ℓ¹ step may come to. A round of
 /// coordinate descent costs many passes, and a round of proximal steps `PROXIMAL_STEPS`.
@@ -42,10 +42,14 @@ fn descend(
         ((PROXIMAL_BUDGET / (PROXIMAL_STEPS * pass)).clamp(1, 200), 10)
     };
     let mut progress = Progress::default();
+    let mut before = f64::INFINITY;
     for _ in 0..rounds {
         let residual;
         if by_coordinates {
-            point = working_set_round(convex, &point, Effort::Exact(convex.residual(&point)))?;
+            let now = convex.residual(&point);
+            let effort = Effort::Exact(if is_stuck(before, now) { 0.0 } else { now });
+            before = now;
+            point = working_set_round(convex, &point, effort)?;
             residual = convex.subproblem_residual(&point);
         } else {
             (point, residual) = settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?;

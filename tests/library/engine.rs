@@ -304,6 +304,26 @@ fn long_working_columns_that_are_nearly_equal_or_have_outliers_still_descend_to_
 }
 
 #[test]
+fn columns_with_a_large_common_mean_take_few_rounds() {
+    each(
+        pairs([(100, 1000, 0.01), (100, 1000, 0.1), (600, 100, 0.1)], [10.0, 1000.0]),
+        |((rows, columns, alpha), mean)| {
+            let mut random = Random::new(9);
+            let a = random.matrix(rows, columns);
+            let y = a.dot(&random.spikes(columns, 30)) + 0.01 * random.vector(rows);
+            let case = Case::new((a + mean / (rows as f64).sqrt(), y), power(1.0), alpha);
+            let solution = case.dense().run(Run::new(SolverKind::Auto).max_iters(30)).unwrap().solution;
+            assert_eq!(solution.status(), Status::Converged);
+            assert_at_most(
+                group_lasso_violation(&case.a, &case.y, solution.coefficients(), 1, alpha),
+                2e-8,
+                0.0,
+            );
+        },
+    );
+}
+
+#[test]
 fn a_tall_problem_with_many_nonzeros_finds_those_that_were_planted() {
     let mut random = Random::new(5);
     let (a, x) = (random.matrix(900, 300), random.spikes(300, 50));

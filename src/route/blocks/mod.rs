@@ -18,7 +18,7 @@ mod working_set;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use working_set::{Effort, working_set_round};
+pub(crate) use working_set::{Effort, is_stuck, working_set_round};
 
 use super::first_order::{jump, settle};
 use super::schedule::{Schedule, is_crowded};
@@ -124,7 +124,7 @@ impl Route for Blocks {
     }
 }
 
-/// One round on the problem itself, from a point with this residual.
+/// A round on the problem itself, from a point with this residual. One that is stuck gets an exact one after it.
 pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
     if let Some(x) = homotopy::lasso_from_zero(model, start)
         && let Some(point) = model.try_evaluate(model.storable(model.feasible(x)))?
@@ -132,6 +132,16 @@ pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> R
     {
         return Ok(Iterate { residual: certify(model, &point)?, point });
     }
+    let next = certified_round(model, start, residual)?;
+    // Jumps may keep the residual up in a round that is not stuck, so the first order decides.
+    let needs_exact = next.residual > model.tolerance
+        && is_stuck(residual, next.residual)
+        && is_stuck(residual, model.residual(&next.point));
+    if needs_exact { certified_round(model, &next.point, 0.0) } else { Ok(next) }
+}
+
+/// A round of [`Effort::Exact`], and the residual at its end.
+fn certified_round(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
     let mut point = model.refit_free(working_set_round(model, start, Effort::Exact(residual))?)?;
     if model.is_nonconvex() && model.data.loss().is_some() {
         let (point, residual) = settle(model, point)?;

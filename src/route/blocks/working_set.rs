@@ -38,6 +38,13 @@ pub(crate) enum Effort {
     Exact(f64),
 }
 
+/// Whether a round has done so little for the residual that the next must go to the tolerance. Among
+/// columns with much in common, such as a large mean, a few sweeps gain nothing, and all zeros seem to want to move.
+pub(crate) fn is_stuck(before: f64, after: f64) -> bool {
+    const SHARE_LEFT: f64 = 0.8;
+    before > 0.0 && after > SHARE_LEFT * before
+}
+
 /// How a relaxed round goes on: to the tangents at the shifts `epsilon`, and then to the penalty of `exact`.
 #[derive(Clone, Copy)]
 pub(super) struct Closing<'a> {

@@ -16,7 +16,7 @@ const SMALL_SPARSE: usize = 500;
 /// Conjugate gradients that need more steps than this call for a sparse factor.
 const TRIAL_STEPS: usize = 15;
 const MOST_STEPS: usize = 200;
-/// Bounds the work of conjugate gradients on a large support.
+/// Bounds the work of conjugate gradients on a large support, or of the solves with one dense factor.
 const MOST_WORK: usize = 1_000_000_000;
 /// What conjugate gradients reduce the residual by. The next step does the rest.
 const REDUCTION: f64 = 1e-3;
@@ -110,7 +110,7 @@ impl System {
             let gram = local.dense_block(&slots);
             if face.penalty_parts().any(|penalty| self.factor_dense(&gram, face, &penalty)) {
                 self.dense.solve(&mut direction);
-                return Ok((direction, (size / 8).max(32)));
+                return Ok((direction, most_dense_solves(size)));
             }
         }
         if !face.has_only_scalars() || local.is_dense() {
@@ -228,6 +228,12 @@ impl System {
         let unsolved = if steps < max_steps { Ending::Concave } else { Ending::OutOfSteps };
         Ok((direction, if is_solved { Ending::Solved } else { unsolved }))
     }
+}
+
+/// A support with more members than rows sheds them one solve at a time, so a factor serves as many
+/// as the bound on a step allows.
+fn most_dense_solves(size: usize) -> usize {
+    (MOST_WORK / (size * size)).max(size / 8)
 }
 
 fn pass_work(subproblem: &Subproblem<'_>, coordinates: &[usize]) -> usize {
