@@ -217,8 +217,10 @@ impl<D: DataTerm> Regularized<D> {
 
     /// Says that many runs on these data follow, so that preparing them pays.
     pub(crate) fn repeated(mut self) -> Self {
-        self.setup.is_repeated = true;
-        self.scratch.screened.get().clear();
+        if !std::mem::replace(&mut self.setup.is_repeated, true) {
+            // Those of one solve are exact in other places.
+            self.scratch.screened.get().clear();
+        }
         self
     }
 
