@@ -18,8 +18,9 @@ pub(crate) fn keep_freed_memory() {
 fn maps_large_blocks() -> bool {
     const PAGE: usize = 4096;
     const HEADER: usize = 2 * size_of::<usize>();
-    let block = std::hint::black_box(Vec::<u8>::with_capacity(264 << 10));
-    block.as_ptr().addr() % PAGE == HEADER
+    // One block on the heap may lie so by chance, but the next then does not.
+    let blocks = std::hint::black_box([(); 2].map(|()| Vec::<u8>::with_capacity(264 << 10)));
+    blocks.iter().all(|block| block.as_ptr().addr() % PAGE == HEADER)
 }
 
 /// Widens this thread's heap in one step, for a job that keeps many small vectors. glibc would

@@ -6,6 +6,7 @@
 #![deny(unsafe_code)]
 
 mod arguments;
+mod code_pages;
 mod formats;
 mod heap;
 mod inputs;

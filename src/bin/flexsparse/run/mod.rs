@@ -38,7 +38,9 @@ pub fn prepare(threads: Option<u16>) -> Result<()> {
     // As one of the pool, this thread works on each parallel step, and need not be woken after it.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
     pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
-    launch::handle_interrupts()
+    launch::handle_interrupts()?;
+    crate::code_pages::map_in_background();
+    Ok(())
 }
 
 /// What rayon would start.
