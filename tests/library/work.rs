@@ -1,5 +1,11 @@
 //! Counts of work, for the steps whose errors would leave the answer right but slow to reach.
 
+use std::sync::mpsc::{Sender, channel};
+
+use flexsparse::argmin::core::KV;
+use flexsparse::argmin::core::observers::Observe;
+use flexsparse::observer::Record;
+
 use crate::support::*;
 
 #[test]
@@ -57,4 +63,66 @@ fn newton_steps_pass_through_zero_under_a_ridge() {
     assert_near(outcome.x(), &expected, 1e-4);
     // One step is exact, so each working set needs no more.
     assert!(outcome.state.get_func_counts()["factorization_count"] <= outcome.solution.iterations());
+}
+
+/// Sends the passes over A that a run has made by the end of its first step.
+struct FirstPasses(Sender<u64>);
+
+impl Observe<SolverState> for FirstPasses {
+    fn observe_iter(&mut self, state: &SolverState, _: &KV) -> Result<(), ArgminError> {
+        if state.get_iter() == 0 {
+            self.0.send(state.get_func_counts()["gradient_count"])?;
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn each_point_of_a_large_lasso_path_inherits_the_gradient_at_its_start() -> Result<(), ArgminError> {
+    let problem = Case::new(planted(1, 200, 3000), power(1.0), 1.0).dense();
+    let (sender, passes) = channel();
+    AlphaPath::new().with_count(20)?.with_ratio(0.1)?.solve_with(&problem, Auto::new(), |executor, _| {
+        let executor = executor.configure(|state| state.counting(true));
+        executor.add_observer(FirstPasses(sender.clone()), ObserverMode::Always)
+    })?;
+    let passes: Vec<u64> = passes.try_iter().skip(1).collect();
+    assert!(passes.len() >= 18 && passes.iter().all(|&count| count == 1), "{passes:?}");
+    Ok(())
+}
+
+#[test]
+fn a_large_support_of_independent_columns_under_mcp_is_not_searched() {
+    each(0..3, |seed| {
+        let mut random = Random::new(seed);
+        let a = random.matrix(140, 1600);
+        let planted = random.spikes(1600, 15);
+        let y = a.dot(&planted) + 0.1 * random.vector(140);
+        let case = Case::new((a, y), Mcp::new(0.09, 3.0).unwrap(), 0.09);
+        let outcome = case.dense().run(Run::new(SolverKind::Auto)).unwrap();
+        assert_at_most(outcome.solution.objective(), case.objective(&planted), 0.0);
+        // One step finds that there is nothing to search.
+        let is_minimum = |record: &&Record| record.epsilon == Some(0.0) && record.residual <= Some(1e-8);
+        assert!(outcome.records.iter().filter(is_minimum).count() <= 2, "{:?}", outcome.records);
+    });
+}
+
+#[test]
+fn sparse_columns_with_more_supports_than_the_rows_can_tell_apart_get_a_second_attempt() {
+    let (rows, columns) = (400, 8000);
+    let mut random = Random::new(3);
+    let mut a = Matrix::zeros((rows, columns));
+    for mut column in a.columns_mut() {
+        (0..10).for_each(|_| column[random.uniform(0.0, rows as f64) as usize] = random.uniform(0.1, 0.5));
+    }
+    let y = a.dot(&random.spikes(columns, 120));
+    let outcome =
+        Case::new((a, y), power(0.5), 0.2).build(Form::Sparse).run(Run::new(SolverKind::Auto)).unwrap();
+    let nonzeros = support_of(outcome.x()).len() as f64;
+    assert!(
+        nonzeros * (columns as f64 / nonzeros).ln() > rows as f64 && nonzeros < 0.4 * rows as f64,
+        "{nonzeros}"
+    );
+    let is_relaxed = |record: &Record| record.epsilon.is_some_and(|epsilon| epsilon > 0.0);
+    let attempts = outcome.records.windows(2).filter(|pair| is_relaxed(&pair[0]) && !is_relaxed(&pair[1]));
+    assert_eq!((attempts.count(), outcome.solution.status()), (2, Status::Converged));
 }

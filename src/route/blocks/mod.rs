@@ -27,7 +27,7 @@ use crate::error::Result;
 use crate::kernel::{Shared, count_nonzero};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
-use search::{Depth, Search};
+use search::{Depth, Search, is_out_of_reach};
 use working_set::{Closing, closed_round};
 
 /// Sweeps in a relaxed round.
@@ -67,11 +67,13 @@ impl Route for Blocks {
     }
 
     fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
-        let is_due = |_: &Schedule| self.request.thorough || is_crowded(model, lowest);
+        let is_due = |_: &Schedule| {
+            self.request.thorough || is_crowded(model, lowest) || is_out_of_reach(model, lowest)
+        };
         if let Some(schedule) = self.schedules.pop().filter(is_due) {
             return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, RELAXED_SWEEPS)));
         }
-        Ok(self.search.plan_exploring(model, lowest).then(|| Attempt::direct(lowest)))
+        Ok(self.search.plan_exploring(model, lowest)?.then(|| Attempt::direct(lowest)))
     }
 
     fn begin(&mut self, model: &Model<'_>, _: &[f64]) -> Result<()> {

@@ -4,9 +4,10 @@ use super::super::block::columns_of;
 use super::super::candidates::{candidates, gradient_norms};
 use super::super::subproblem::Subproblem;
 use super::exchange::{Exchange, NEAR_MISS};
+use super::load::{has_barriers_by_chance, overlap_by_chance};
 use super::patch::Patch;
 use super::position::Position;
-use super::{Depth, MOST_WORK, Outcome, SIMILAR_COLUMNS, ground};
+use super::{Depth, MOST_WORK, Outcome, SIMILAR_COLUMNS, TELLING_GAIN, ground};
 use crate::error::Result;
 use crate::kernel::count_nonzero;
 use crate::problem::{Evaluation, Model};
@@ -34,15 +35,18 @@ pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) 
     const SLIGHT_OVERLAP: f64 = 0.15;
     const MANY_NONZEROS: usize = 40;
     const SAMPLE: usize = 18;
+    /// The zeros of the sample are those most like the support, and overlap it by more than the average.
+    const CHANCE_MARGIN: f64 = 1.5;
     if depth != Depth::Normal || is_tiny(model) {
         return Ok(true);
     }
     let sizes = model.penalty.magnitudes(&point.x);
     let is_near =
         !candidates(model, &sizes, &gradient_norms(model, &point.gradient), NEAR_THRESHOLD, 1).is_empty();
-    // Even independent columns overlap by the support's share of the rows.
-    let overlap_by_chance = count_nonzero(&point.x) as f64 / (model.lanes() * model.rows()) as f64;
-    if is_near && (count_nonzero(&sizes) < MANY_NONZEROS || overlap_by_chance > SLIGHT_OVERLAP) {
+    let by_chance = overlap_by_chance(model, &point.x);
+    let harmless = if has_barriers_by_chance(model, &point.x) { 0.0 } else { CHANCE_MARGIN * by_chance };
+    let least_overlap = SLIGHT_OVERLAP + harmless;
+    if is_near && (count_nonzero(&sizes) < MANY_NONZEROS || by_chance > least_overlap) {
         return Ok(true);
     }
     let terms = ground::terms(model, point, SAMPLE);
@@ -56,7 +60,7 @@ pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) 
         let squared_cosine =
             |(row, &j): (&Vec<f64>, &usize)| row[place].powi(2) / (local.norms[j] * local.norms[k]);
         let mut squares = rows.iter().zip(left).map(squared_cosine);
-        (is_near && squares.clone().sum::<f64>() > SLIGHT_OVERLAP)
+        (is_near && squares.clone().sum::<f64>() > least_overlap)
             || squares.any(|square| square > SIMILAR_COLUMNS.powi(2))
     }))
 }
@@ -88,7 +92,14 @@ fn patch_around(ground: &Subproblem<'_>, seed: Option<usize>, spare: &mut [f64])
     (places, nonzeros)
 }
 
-pub(super) fn exchange(ground: &mut Subproblem<'_>, first: usize, depth: Depth, least_gain: f64) -> Outcome {
+/// Searches one patch, around the nonzero of the rank `first`. `scale` is the size of the objective.
+pub(super) fn exchange(
+    ground: &mut Subproblem<'_>,
+    first: usize,
+    depth: Depth,
+    least_gain: f64,
+    scale: f64,
+) -> Outcome {
     let seeds = ground.weakest_first();
     let mut spare = vec![0.0; ground.local.rows()];
     let (places, nonzeros) = patch_around(ground, seeds.get(first).copied(), &mut spare);
@@ -107,8 +118,10 @@ pub(super) fn exchange(ground: &mut Subproblem<'_>, first: usize, depth: Depth, 
     let has_twins = patch.has_likeness(position.nonzeros(), TWIN_COLUMNS);
     let values = patch.steps_to(&position.x);
     ground.assign(values);
-    // A support that one patch cannot hold gets further ones, for as long as they gain.
+    // A support that one patch cannot hold gets further ones, if it would gain enough at this one's rate.
+    let share = nonzeros as f64 / seeds.len() as f64;
+    let enough = if depth == Depth::Normal { TELLING_GAIN * share * scale } else { 0.0 };
     let next = first + nonzeros / 2;
-    let goes_on = seeds.len() > MOST_NONZEROS && next < seeds.len() && position.cost < 0.0;
+    let goes_on = seeds.len() > MOST_NONZEROS && next < seeds.len() && -position.cost > enough;
     Outcome { has_twins, resume_at: goes_on.then_some(next) }
 }

@@ -1,6 +1,8 @@
 //! How many supports compete with the one at hand. Where there are too many for the rows to tell apart,
 //! some fit well by chance, and only a search finds them.
 
+use crate::kernel::{count_nonzero, support};
+use crate::penalty::{Term, Thresholds};
 use crate::problem::Model;
 
 /// The load from which exploring grows, that from which it is tried without other evidence, and that
@@ -41,6 +43,11 @@ impl Load {
         self.load > FULL
     }
 
+    /// Whether there are more supports of this size than the rows can tell apart.
+    pub fn is_ambiguous(self) -> bool {
+        self.choice > FULL
+    }
+
     /// The factor, from 1 up, by which a wide choice of supports lengthens a search.
     pub fn rivalry(self) -> f64 {
         (self.choice / WIDE_CHOICE).powi(GROWTH).clamp(1.0, MOST_RIVALRY)
@@ -50,4 +57,24 @@ impl Load {
     pub fn effort(self) -> f64 {
         EFFORT * (self.load.clamp(LIGHT, HEAVY) - LIGHT) * self.rivalry()
     }
+}
+
+/// The share of a column that the nonzeros explain even if it is independent of them.
+pub(super) fn overlap_by_chance(model: &Model<'_>, x: &[f64]) -> f64 {
+    count_nonzero(x) as f64 / (model.lanes() * model.rows()) as f64
+}
+
+/// Whether chance alone puts barriers between supports: a term like the nonzeros would leave zero by a jump,
+/// once they are refitted. Under a cusp it always does. Under SCAD or MCP it glides, until few rows are left.
+pub(super) fn has_barriers_by_chance(model: &Model<'_>, x: &[f64]) -> bool {
+    /// Thresholds are up to 3 % low, so one under this share of the slope at zero is that of a jump.
+    const CLEARLY_BELOW: f64 = 0.95;
+    let leftover = 1.0 - overlap_by_chance(model, x);
+    let mut thresholds = Thresholds::new();
+    let jumps = |term: Term<'_>| {
+        let curvature = leftover * term.largest(&model.origin.norms);
+        term.entry_threshold(curvature, &mut thresholds) < CLEARLY_BELOW * term.level * term.phi.slope(0.0)
+    };
+    let nonzeros = support(&model.penalty.magnitudes(x));
+    leftover <= 0.0 || nonzeros.into_iter().map(|index| model.penalty.term(index, model.alpha)).any(jumps)
 }

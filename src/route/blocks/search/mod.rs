@@ -21,13 +21,13 @@ mod tabu;
 
 use serde::{Deserialize, Serialize};
 
-use self::load::Load;
+use self::load::{Load, has_barriers_by_chance};
 use super::block::columns_of;
 use super::descent::Scope;
 use super::subproblem::Subproblem;
 use super::working_set::finished;
 use crate::error::Result;
-use crate::kernel::count_nonzero;
+use crate::kernel::{Shared, count_nonzero};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 
@@ -40,6 +40,8 @@ const EXPLORING_WORK: f64 = 1.2e7;
 const THOROUGH_WORK: usize = 400_000_000;
 /// A smaller gain than this share of the objective is not worth a move.
 const LEAST_GAIN: f64 = 1e-9;
+/// A relative gain of exchanges that shows that descents end in poor minima.
+const TELLING_GAIN: f64 = 0.005;
 /// The cosine from which two columns may stand in for each other.
 const SIMILAR_COLUMNS: f64 = 0.6;
 
@@ -102,15 +104,15 @@ impl Search {
     }
 
     /// Plans to explore from x, and says whether that is worth its work.
-    pub fn plan_exploring(&mut self, model: &Model<'_>, x: &[f64]) -> bool {
+    pub fn plan_exploring(&mut self, model: &Model<'_>, x: &Shared) -> Result<bool> {
         let nonzeros = count_nonzero(&model.penalty.magnitudes(x));
         let applies = model.is_nonconvex() && model.has_dense_columns() && nonzeros <= dense::MOST_NONZEROS;
         if std::mem::replace(&mut self.has_explored, true) || !applies {
-            return false;
+            return Ok(false);
         }
         let work = match self.depth {
             Depth::Quick => 0,
-            Depth::Normal => (EXPLORING_WORK * self.hardness(model, nonzeros)) as usize,
+            Depth::Normal => (EXPLORING_WORK * self.hardness(model, x, nonzeros)?) as usize,
             Depth::Thorough => THOROUGH_WORK,
         };
         // Less would be spent on the first fit.
@@ -118,24 +120,26 @@ impl Search {
         if is_enough {
             self.stage = Stage::Explore { round: 0, work };
         }
-        is_enough
+        Ok(is_enough)
     }
 
     /// How much a wide search promises, in units of [`EXPLORING_WORK`].
-    fn hardness(&self, model: &Model<'_>, nonzeros: usize) -> f64 {
-        /// A gain of exchanges that shows that descents end in poor minima, and the effort that it earns.
-        const TELLING_GAIN: f64 = 0.005;
+    fn hardness(&self, model: &Model<'_>, x: &Shared, nonzeros: usize) -> Result<f64> {
+        /// The least effort after a telling gain, and where columns are nearly equal.
         const AFTER_A_GAIN: f64 = 0.15;
         const WITH_TWINS: f64 = 1.0;
         let load = Load::of(model, nonzeros);
         let has_gained = self.gain > TELLING_GAIN;
-        let by_load = if has_gained || load.is_full() { load.effort() } else { 0.0 };
+        let has_rivals = load.is_full()
+            && (has_barriers_by_chance(model, x)
+                || dense::is_promising(model, &*model.evaluate(x.clone())?, self.depth)?);
+        let by_load = if has_gained || has_rivals { load.effort() } else { 0.0 };
         let least = match () {
             () if self.has_twins || dense::is_tiny(model) => WITH_TWINS,
             () if has_gained || nonzeros == 0 => AFTER_A_GAIN,
             () => 0.0,
         };
-        by_load.max(least)
+        Ok(by_load.max(least))
     }
 
     /// A lower point with another support, if this step of the search finds one.
@@ -162,7 +166,7 @@ impl Search {
         let mut outcome = Outcome::default();
         match self.stage {
             Stage::Exchange { first } if is_dense => {
-                outcome = dense::exchange(&mut ground, first, self.depth, least_gain)
+                outcome = dense::exchange(&mut ground, first, self.depth, least_gain, scale)
             }
             Stage::Exchange { first } => {
                 outcome = sparse::exchange(&mut ground, first, self.depth, least_gain, scale)
@@ -209,6 +213,11 @@ impl Search {
             _ => Stage::Done,
         }
     }
+}
+
+/// Whether other supports are likely to fit as well as that of x, where columns are too sparse to explore them.
+pub(super) fn is_out_of_reach(model: &Model<'_>, x: &[f64]) -> bool {
+    !model.has_dense_columns() && Load::of(model, count_nonzero(&model.penalty.magnitudes(x))).is_ambiguous()
 }
 
 impl Subproblem<'_> {
