@@ -83,6 +83,21 @@ fn an_image_is_written_with_sixteen_bits_or_as_floats() {
 }
 
 #[test]
+fn an_image_that_was_written_serves_as_a_start() {
+    let folder = Folder::new();
+    let pixels = [0.0, 0.25, 0.5, 0.75, 1.0, 2.0];
+    folder.write_vector("y.csv", &pixels);
+    folder.run(&format!("{COPY} y.csv --shape 2x3 --output y.tif")).exits(0);
+    for name in ["start.tif", "start.npy", "start.csv", "start.mtx"] {
+        folder.run(&format!("{COPY} y.tif --output {name}")).exits(0);
+        folder.run(&format!("{COPY} y.tif --init {name} --max-iters 0 --output from-{name}.csv"));
+        assert_close(&folder.vector(&format!("from-{name}.csv")), &pixels, 1e-12);
+    }
+    let upright = format!("{COPY} y.csv --shape 3x2 --init start.tif --output x.tif");
+    folder.run(&upright).exits(1).says("is 2 × 3, but x is an image of 3 × 2");
+}
+
+#[test]
 fn images_that_cannot_be_taken_are_refused_with_the_reason() {
     use png::BitDepth::Eight;
     use png::ColorType::{Grayscale, GrayscaleAlpha, Rgb};

@@ -101,7 +101,7 @@ impl Inputs {
             // Names that no model can have are better found before the solving than after.
             columns.model(&vec![0.0; coefficients.count], 0.0)?;
         }
-        let read_init = |source| widths::read_init(source, &coefficients, y.layout, notes);
+        let read_init = |source| widths::read_init(source, &coefficients, y.layout, image, notes);
         let init = flags.solver.init.as_ref().map(read_init).transpose()?;
         let init = init.map(|reals| signal.coefficients(Values { reals, layout: y.layout })).transpose()?;
         let init = init.map(|start| start.reals);

@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 
 use super::size::Size;
-use crate::arguments::{Fit, LossName, name_of};
+use crate::arguments::{Fit, LossName, Shape, name_of};
 use crate::formats::{self, Layout, Source};
 use crate::numbers::counted;
 
@@ -42,9 +42,19 @@ pub fn check(command: &Fit, layout: Layout) -> Result<()> {
 }
 
 /// The reals of a start, which has a column for each of the data's. A real one serves complex data too.
-pub fn read_init(source: &Source, rows: &Size, layout: Layout, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+pub fn read_init(
+    source: &Source,
+    rows: &Size,
+    layout: Layout,
+    image: Option<Shape>,
+    notes: &mut Vec<String>,
+) -> Result<Vec<f64>> {
     if layout == Layout::PLAIN {
-        return rows.check("--init", source, formats::read_vector_expecting(source, rows.count, notes)?);
+        let start = match image {
+            Some(shape) => read_pixels(source, shape, notes)?,
+            None => formats::read_vector_expecting(source, rows.count, notes)?,
+        };
+        return rows.check("--init", source, start);
     }
     let start = formats::read_columns(source, rows.count, notes)?;
     ensure!(
@@ -60,4 +70,17 @@ pub fn read_init(source: &Source, rows: &Size, layout: Layout, notes: &mut Vec<S
         "--init {source} is complex, but the problem is real"
     );
     Ok(if layout.is_complex { start.into_complex() } else { start }.reals)
+}
+
+/// An image of this shape row by row, or a vector as it is.
+fn read_pixels(source: &Source, shape: Shape, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    let start = formats::read_signal(source, Some(shape.pixels()), notes)?;
+    let (height, width) = start.dim();
+    ensure!(
+        height == 1 || (height, width) == (shape.height, shape.width),
+        "--init {source} is {height} × {width}, but x is an image of {} × {}",
+        shape.height,
+        shape.width
+    );
+    Ok(start.into_iter().collect())
 }
