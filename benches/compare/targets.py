@@ -19,6 +19,7 @@ from options import add_common_options
 from workloads import Workload, all_workloads, deconvolution, sparse
 
 MEGABYTE = 1e6
+GROWTH_TURNS = 5
 
 
 def layout(binary: Path, workloads: dict[str, Workload], seed: int) -> None:
@@ -43,15 +44,14 @@ def memory(binary: Path, workloads: dict[str, Workload], seed: int) -> None:
 def growth(binary: Path, _workloads: dict[str, Workload], seed: int) -> None:
     print_header("workload", "seconds", "tenfold", "ratio", "peak (MB)", "tenfold", "ratio", "status, tenfold")
     for build in (deconvolution, sparse):
-        outcomes, peaks = [], []
-        for scale in (1, 10):
-            with saved(binary, build(seed, scale)) as files:
-                outcomes.append(median_of(files.solve))
-                peaks.append(files.peak_bytes() / MEGABYTE)
-        small, large = outcomes
-        times = (f"{small.seconds:.3g}", f"{large.seconds:.3g}", f"{large.seconds / small.seconds:.1f}")
+        with saved(binary, build(seed, 1)) as small, saved(binary, build(seed, 10)) as large:
+            # The sizes take turns, so that a change in the machine's speed bears on both.
+            turns = [(small.solve(), large.solve()) for _ in range(GROWTH_TURNS)]
+            peaks = [files.peak_bytes() / MEGABYTE for files in (small, large)]
+        seconds = [min(outcome.seconds for outcome in outcomes) for outcomes in zip(*turns, strict=True)]
+        times = (f"{seconds[0]:.3g}", f"{seconds[1]:.3g}", f"{seconds[1] / seconds[0]:.1f}")
         sizes = (f"{peaks[0]:.0f}", f"{peaks[1]:.0f}", f"{peaks[1] / peaks[0]:.1f}")
-        print_row(build.__name__, *times, *sizes, large.report["status"])
+        print_row(build.__name__, *times, *sizes, turns[-1][1].report["status"])
 
 
 def acceleration(binary: Path, workloads: dict[str, Workload], seed: int) -> None:
