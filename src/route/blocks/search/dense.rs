@@ -4,7 +4,7 @@ use super::super::block::columns_of;
 use super::super::candidates::{candidates, gradient_norms};
 use super::super::subproblem::Subproblem;
 use super::exchange::{Exchange, NEAR_MISS};
-use super::load::{has_barriers_by_chance, overlap_by_chance};
+use super::load::{has_barriers_by_chance, largest_overlap_by_chance, overlap_by_chance};
 use super::patch::Patch;
 use super::position::Position;
 use super::{Depth, MOST_WORK, Outcome, SIMILAR_COLUMNS, TELLING_GAIN, ground};
@@ -18,6 +18,9 @@ pub(super) const MOST_NONZEROS: usize = 200;
 const PERTURBATIONS: usize = 2;
 /// From this cosine on, small differences of columns are directions that no single move sees.
 const TWIN_COLUMNS: f64 = 0.99;
+/// Where a support explains less than this share of each zero's column, descents are right about all
+/// but a few terms at their thresholds.
+const SLIGHT_OVERLAP: f64 = 0.15;
 /// Up to this many multiply-adds for all products between columns, a full search is too cheap to spare.
 const TINY: usize = 1_000_000;
 
@@ -30,25 +33,33 @@ pub(super) fn is_tiny(model: &Model<'_>) -> bool {
 pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) -> Result<bool> {
     /// The share of its threshold from which a zero may enter once others are refitted or leave.
     const NEAR_THRESHOLD: f64 = 0.6;
-    /// Where a support explains less than this share of each zero's column, descents are right about all
-    /// but a few terms at their thresholds. Among this many nonzeros, those are worth next to nothing.
-    const SLIGHT_OVERLAP: f64 = 0.15;
+    /// With fewer nonzeros, one term at its threshold matters, and exchanges cost little.
     const MANY_NONZEROS: usize = 40;
-    const SAMPLE: usize = 18;
-    /// The zeros of the sample are those most like the support, and overlap it by more than the average.
-    const CHANCE_MARGIN: f64 = 1.5;
     if depth != Depth::Normal || is_tiny(model) {
         return Ok(true);
     }
     let sizes = model.penalty.magnitudes(&point.x);
-    let is_near =
-        !candidates(model, &sizes, &gradient_norms(model, &point.gradient), NEAR_THRESHOLD, 1).is_empty();
-    let by_chance = overlap_by_chance(model, &point.x);
-    let harmless = if has_barriers_by_chance(model, &point.x) { 0.0 } else { CHANCE_MARGIN * by_chance };
-    let least_overlap = SLIGHT_OVERLAP + harmless;
-    if is_near && (count_nonzero(&sizes) < MANY_NONZEROS || by_chance > least_overlap) {
+    if candidates(model, &sizes, &gradient_norms(model, &point.gradient), NEAR_THRESHOLD, 1).is_empty() {
+        return has_overlap(model, point, f64::INFINITY);
+    }
+    if count_nonzero(&sizes) < MANY_NONZEROS {
         return Ok(true);
     }
+    if !has_barriers_by_chance(model, &point.x) {
+        return overlaps_beyond_chance(model, point);
+    }
+    Ok(overlap_by_chance(model, &point.x) > SLIGHT_OVERLAP || has_overlap(model, point, SLIGHT_OVERLAP)?)
+}
+
+/// Whether some zero has more in common with the support than independent columns would.
+pub(super) fn overlaps_beyond_chance(model: &Model<'_>, point: &Evaluation) -> Result<bool> {
+    has_overlap(model, point, SLIGHT_OVERLAP + largest_overlap_by_chance(model, &point.x))
+}
+
+/// Whether one of the likeliest zeros is like a nonzero, or has squared cosines with all that sum to over `least`.
+fn has_overlap(model: &Model<'_>, point: &Evaluation, least: f64) -> Result<bool> {
+    const SAMPLE: usize = 18;
+    let sizes = model.penalty.magnitudes(&point.x);
     let terms = ground::terms(model, point, SAMPLE);
     let (nonzeros, zeros): (Vec<usize>, Vec<usize>) = terms.iter().partition(|&&term| sizes[term] != 0.0);
     let [nonzeros, zeros] = [nonzeros, zeros].map(|terms| columns_of(model, &terms));
@@ -60,8 +71,7 @@ pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) 
         let squared_cosine =
             |(row, &j): (&Vec<f64>, &usize)| row[place].powi(2) / (local.norms[j] * local.norms[k]);
         let mut squares = rows.iter().zip(left).map(squared_cosine);
-        (is_near && squares.clone().sum::<f64>() > least_overlap)
-            || squares.any(|square| square > SIMILAR_COLUMNS.powi(2))
+        squares.clone().sum::<f64>() > least || squares.any(|square| square > SIMILAR_COLUMNS.powi(2))
     }))
 }
 

@@ -64,6 +64,13 @@ pub(super) fn overlap_by_chance(model: &Model<'_>, x: &[f64]) -> f64 {
     count_nonzero(x) as f64 / (model.lanes() * model.rows()) as f64
 }
 
+/// About the largest such share among all columns, from the upper tail of χ².
+pub(super) fn largest_overlap_by_chance(model: &Model<'_>, x: &[f64]) -> f64 {
+    let mean = overlap_by_chance(model, x);
+    let tail = (model.size() as f64).ln() / model.rows() as f64;
+    mean + 2.0 * (mean * tail).sqrt() + 2.0 * tail
+}
+
 /// Whether chance alone puts barriers between supports: a term like the nonzeros would leave zero by a jump,
 /// once they are refitted. Under a cusp it always does. Under SCAD or MCP it glides, until few rows are left.
 pub(super) fn has_barriers_by_chance(model: &Model<'_>, x: &[f64]) -> bool {

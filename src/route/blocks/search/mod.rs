@@ -132,7 +132,7 @@ impl Search {
         let has_gained = self.gain > TELLING_GAIN;
         let has_rivals = load.is_full()
             && (has_barriers_by_chance(model, x)
-                || dense::is_promising(model, &*model.evaluate(x.clone())?, self.depth)?);
+                || dense::overlaps_beyond_chance(model, &*model.evaluate(x.clone())?)?);
         let by_load = if has_gained || has_rivals { load.effort() } else { 0.0 };
         let least = match () {
             () if self.has_twins || dense::is_tiny(model) => WITH_TWINS,
