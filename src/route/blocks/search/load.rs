@@ -16,6 +16,7 @@ const EFFORT: f64 = 0.5;
 /// come as near them grows about as this power.
 const WIDE_CHOICE: f64 = 1.4;
 const GROWTH: i32 = 6;
+const LEAST_RIVALRY: f64 = 0.4;
 const MOST_RIVALRY: f64 = 10.0;
 
 /// For k nonzeros among n terms. Both figures are for each row.
@@ -48,9 +49,9 @@ impl Load {
         self.choice > FULL
     }
 
-    /// The factor, from 1 up, by which a wide choice of supports lengthens a search.
+    /// The factor by which a wide choice of supports lengthens a search, and a narrow one shortens it.
     pub fn rivalry(self) -> f64 {
-        (self.choice / WIDE_CHOICE).powi(GROWTH).clamp(1.0, MOST_RIVALRY)
+        (self.choice / WIDE_CHOICE).powi(GROWTH).clamp(LEAST_RIVALRY, MOST_RIVALRY)
     }
 
     /// The work that the load is worth, as a multiple of some milliseconds.

@@ -194,14 +194,21 @@ impl Search {
     }
 
     fn next_stage(&self, resume_at: Option<usize>, gain: f64, load: Load) -> Stage {
-        /// The relative gain that makes another round worth its work.
+        /// The relative gain that makes another round worth its work. One of exploring costs as much as
+        /// all that came before it.
         const WORTHWHILE: f64 = 0.02;
+        const WORTH_EXPLORING: f64 = 0.1;
         const WORTHWHILE_IF_THOROUGH: f64 = 1e-5;
         /// A thorough search explores this often whatever it gains, and more among many rivals.
         const THOROUGH_ROUNDS: f64 = 3.0;
-        let thorough_rounds = (THOROUGH_ROUNDS * load.rivalry()) as usize;
+        let thorough_rounds = (THOROUGH_ROUNDS * load.rivalry().max(1.0)) as usize;
         let is_thorough = self.depth == Depth::Thorough;
-        let has_paid = gain > if is_thorough { WORTHWHILE_IF_THOROUGH } else { WORTHWHILE };
+        let worthwhile = match self.stage {
+            _ if is_thorough => WORTHWHILE_IF_THOROUGH,
+            Stage::Explore { .. } => WORTH_EXPLORING,
+            _ => WORTHWHILE,
+        };
+        let has_paid = gain > worthwhile;
         match (self.stage, resume_at) {
             (Stage::Exchange { .. }, Some(first)) => Stage::Exchange { first },
             (Stage::Exchange { .. }, None) if has_paid => Stage::Exchange { first: 0 },
