@@ -40,7 +40,7 @@ def models(rng: np.random.Generator) -> dict[str, Words]:
         "poisson": ["path", "--matrix", a, "--data", rng.poisson(np.exp(0.1 * y)), "--loss", "poisson", "--count", 15],
         "complex": ["solve", "--matrix", a + 1j * a[::-1], "--data", y + 1j * y[::-1], *search],
         "joint": ["solve", "--matrix", a, "--data", several[:, :4], "--joint", *search],
-        "columns": ["solve", "--matrix", a, "--data", several[:, :60], "--alpha", 30],
+        "columns": ["solve", "--matrix", a, "--data", several, "--p", 1, "--alpha", 10],
         "image": ["solve", "--identity", "--data", image, "--differences", "--alpha", 0.1, "--max-iters", 200],
         "wavelet": ["solve", *fourier, "--wavelet", "db2", "--levels", 3, "--alpha", 0.01, "--max-iters", 600],
         "learn": ["learn", "--matrix", a[:8, :16], "--examples", rng.laplace(size=(16, 100)) ** 3, "--noise", 0.1],
