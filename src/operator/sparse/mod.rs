@@ -280,11 +280,13 @@ impl SparseMatrix {
         &self,
         f: impl Fn(ColumnView<'_>) -> T + Sync,
     ) -> Vec<T> {
-        const PART: usize = 2048;
+        const PART: usize = 512;
         /// The end of each short column is a missed branch, which holds up the processor's own prefetching.
         const AHEAD: usize = 512;
+        /// A matrix with fewer entries stays in the cache.
+        const CACHED_ENTRIES: usize = 1 << 18;
         let arrays = self.arrays();
-        let is_large = worth_threads(2 * arrays.values.len());
+        let is_large = arrays.values.len() >= CACHED_ENTRIES;
         let fill = |(part, out): (usize, &mut [T])| {
             for (out, ends) in out.iter_mut().zip(arrays.starts[part * PART..].windows(2)) {
                 if is_large {
@@ -295,7 +297,7 @@ impl SparseMatrix {
             }
         };
         let mut out = vec![T::default(); self.shape().1];
-        if is_large {
+        if worth_threads(4 * arrays.values.len() + 16 * out.len()) {
             out.par_chunks_mut(PART).enumerate().for_each(fill);
         } else {
             out.chunks_mut(PART).enumerate().for_each(fill);

@@ -149,21 +149,36 @@ impl Scaling<'_> {
         for (slot, column) in columns.iter().map(Column::view).enumerate() {
             let start = matrix.values().len();
             matrix.push_view(column);
-            let mut sum = 0.0;
-            let mut squares = 0.0;
             let arrays = matrix.arrays_mut();
-            for (value, &row) in arrays.values[start..].iter_mut().zip(&arrays.indices[start..]) {
-                let root = self.roots[row as usize];
-                *value *= root;
-                sum += *value * root;
-                squares += *value * *value;
-            }
+            let [sum, squares] = self.scale(&arrays.indices[start..], &mut arrays.values[start..]);
             let mean = self.mean(slot, || sum);
             let norm = squares - mean * own_total.map_or(sum, |total| 2.0 * sum - mean * total);
             means.push(mean);
             norms.push(if norm >= LEAST_LEFT * squares { norm } else { self.norm_about(column, mean) });
         }
         Scaled { columns: ColumnSet::Packed(Cow::Owned(matrix)), means, norms }
+    }
+
+    /// Multiplies entries by the roots of their rows. Gives their product with those, and their squared norm.
+    #[inline(never)]
+    fn scale(&self, rows: &[u32], values: &mut [f64]) -> [f64; 2] {
+        // Two sums of each, so that an addition need not wait for the last.
+        let mut sums = [0.0; 2];
+        let mut squares = [0.0; 2];
+        let mut scale_entry = |lane: usize, row: u32, value: &mut f64| {
+            let root = self.roots[row as usize];
+            *value *= root;
+            sums[lane] += *value * root;
+            squares[lane] += *value * *value;
+        };
+        let (row_pairs, last_row) = rows.as_chunks::<2>();
+        let (pairs, last) = values.as_chunks_mut::<2>();
+        for (rows, [even, odd]) in row_pairs.iter().zip(pairs) {
+            scale_entry(0, rows[0], even);
+            scale_entry(1, rows[1], odd);
+        }
+        last_row.iter().zip(last).for_each(|(&row, value)| scale_entry(0, row, value));
+        [sums[0] + sums[1], squares[0] + squares[1]]
     }
 
     fn norm_about(&self, column: ColumnView<'_>, mean: f64) -> f64 {

@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use ndarray::Array1;
 
+use sum::LastFit;
 pub(crate) use sum::LossSum;
 
 use super::data::{AsData, Data};
@@ -46,6 +47,7 @@ pub struct Regression<A, P = Array1<f64>> {
     /// Holds A, y and the sample, and centres and scales the columns.
     pub(crate) design: LeastSquares<A, P>,
     pub(crate) rows: RowLosses,
+    last_fit: LastFit,
 }
 
 impl<A: LinearMap, P: Vector> Regression<A, P> {
@@ -131,7 +133,8 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
             sample.offset.as_deref(),
             &sample.ranks,
         );
-        Ok(Self { rows: rows.ready(design.prepared.options.intercept)?, design })
+        let rows = rows.ready(design.prepared.options.intercept)?;
+        Ok(Self { design, rows, last_fit: LastFit::default() })
     }
 
     /// The term on these increasing rows, centred and standardized by them alone.
@@ -176,7 +179,9 @@ impl<A: LinearMap, P: Vector> DataTerm for Regression<A, P> {
 impl<A: LinearMap, P: Vector> AsData for Regression<A, P> {
     fn as_data(&self) -> Data<'_> {
         match self.design.as_data() {
-            Data::Quadric(design) => Data::Loss(LossSum { design, rows: &self.rows }),
+            Data::Quadric(design) => {
+                Data::Loss(LossSum { design, rows: &self.rows, last_fit: &self.last_fit })
+            }
             other => other,
         }
     }

@@ -1,11 +1,12 @@
 //! A loss on a design, as solvers see it. The intercept is minimized out, so x is the only unknown.
 
 use crate::error::Result;
-use crate::kernel::{Shared, dot, is_zero};
+use crate::kernel::{Shared, are_equal, dot, is_zero};
 use crate::loss::{RowFit, RowLosses};
 use crate::operator::Column;
 use crate::problem::Evaluation;
 use crate::problem::data::Quadric;
+use crate::problem::scratch::Slot;
 
 /// Its [`Evaluation`] holds η, with the intercept and the offset, in place of a residual.
 #[derive(Clone, Copy)]
@@ -13,17 +14,31 @@ pub struct LossSum<'a> {
     /// The columns, with their scales, means and weighted norms. Its rows are not scaled by the weights.
     pub design: Quadric<'a>,
     pub rows: &'a RowLosses,
+    pub(super) last_fit: &'a LastFit,
 }
 
+/// The last x that was fitted, and its rows. A round ends there, and the next one starts there.
+pub(super) type LastFit = Slot<Option<(Vec<f64>, RowFit)>>;
+
 impl LossSum<'_> {
+    /// The rows at x. Their bits depend on x alone.
     pub(crate) fn fit(&self, x: &[f64]) -> Result<RowFit> {
+        if let Some(fit) = self.known_fit(x) {
+            return Ok(fit);
+        }
         let fit = self.rows.fit_image(self.design.gram.image(x)?);
-        self.rows.ranks.confirm(x).map(|()| fit)
+        self.rows.ranks.confirm(x)?;
+        *self.last_fit.get() = Some((x.to_vec(), fit.clone()));
+        Ok(fit)
+    }
+
+    fn known_fit(&self, x: &[f64]) -> Option<RowFit> {
+        self.last_fit.get().as_ref().filter(|(known, _)| are_equal(known, x)).map(|(_, fit)| fit.clone())
     }
 
     /// The rows at a point that has been evaluated.
     pub(crate) fn fit_at(&self, point: &Evaluation) -> RowFit {
-        self.rows.at(point.residual.clone())
+        self.known_fit(&point.x).unwrap_or_else(|| self.rows.at(point.residual.clone()))
     }
 
     /// `None` where the value is not finite.

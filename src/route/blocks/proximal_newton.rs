@@ -153,10 +153,7 @@ impl<'a> ProximalNewton<'a> {
         }
         let change = self.change_to(&x, &self.fit.curvatures);
         let fit = self.loss.rows.fit(stepped(&self.fit.eta, 1.0, &change));
-        if fit.value + self.penalty(model, &x) < self.fit.value + self.penalty(model, &self.x) {
-            self.x = x;
-            self.fit = fit;
-        }
+        self.move_if_lower(model, x, fit);
     }
 
     fn minimize(&mut self, model: &Model<'_>, effort: Effort, scope: Scope) -> Result<()> {
@@ -178,9 +175,13 @@ impl<'a> ProximalNewton<'a> {
 
             let switches = self.indices.iter().any(|&k| (target[k] == 0.0) != (self.x[k] == 0.0));
             let may_shorten = !model.is_nonconvex() || penalties == Penalties::ByTangents;
-            let length = self.step_to(model, target, &curvatures, may_shorten);
             // The pass that ends the round makes sure, and under a convex φ a further round is cheap.
-            let is_likely_done = descent == Descent::Whole && length == 1.0 && !model.is_nonconvex();
+            let may_be_last = descent == Descent::Whole && !model.is_nonconvex();
+            let length = match may_be_last && self.try_last_step(model, &target)? {
+                true => 1.0,
+                false => self.step_to(model, target, &curvatures, may_shorten),
+            };
+            let is_likely_done = may_be_last && length == 1.0;
             if length == 0.0 {
                 failures += 1;
                 self.damping = (DAMPING_STEP * self.damping).max(1.0);
@@ -251,6 +252,21 @@ impl<'a> ProximalNewton<'a> {
         let step = if is_near { goal.step } else { FORCING * first.largest };
         subproblem.descend(Goal { step, ..goal }, scope)?;
         Ok(if is_near { Descent::Whole } else { Descent::Partial })
+    }
+
+    /// Goes to the target if the objective falls. The pass that ends the round reuses the fit there.
+    fn try_last_step(&mut self, model: &Model<'_>, target: &[f64]) -> Result<bool> {
+        let fit = self.loss.fit(target)?;
+        Ok(self.move_if_lower(model, target.to_vec(), fit))
+    }
+
+    fn move_if_lower(&mut self, model: &Model<'_>, x: Vec<f64>, fit: RowFit) -> bool {
+        let is_lower = fit.value + self.penalty(model, &x) < self.fit.value + self.penalty(model, &self.x);
+        if is_lower {
+            self.x = x;
+            self.fit = fit;
+        }
+        is_lower
     }
 
     /// Goes to the model's minimizer, or some of the way, if the objective falls as it should. Gives
