@@ -285,6 +285,9 @@ impl SparseMatrix {
         const AHEAD: usize = 512;
         /// A matrix with fewer entries stays in the cache.
         const CACHED_ENTRIES: usize = 1 << 18;
+        /// What a pass costs, in the multiply-adds of a dense one.
+        const WORK_OF_AN_ENTRY: usize = 4;
+        const WORK_OF_A_COLUMN: usize = 16;
         let arrays = self.arrays();
         let is_large = arrays.values.len() >= CACHED_ENTRIES;
         let fill = |(part, out): (usize, &mut [T])| {
@@ -297,7 +300,7 @@ impl SparseMatrix {
             }
         };
         let mut out = vec![T::default(); self.shape().1];
-        if worth_threads(4 * arrays.values.len() + 16 * out.len()) {
+        if worth_threads(WORK_OF_AN_ENTRY * arrays.values.len() + WORK_OF_A_COLUMN * out.len()) {
             out.par_chunks_mut(PART).enumerate().for_each(fill);
         } else {
             out.chunks_mut(PART).enumerate().for_each(fill);
