@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Io,
     /// Another rank has failed. The message is that rank's, after its number.
     OtherRank,
+    /// The settings of a job do not go together, whatever its data hold.
+    Settings,
 }
 
 /// Something about a problem that not every solver takes.

@@ -24,6 +24,7 @@
 //!
 //! | to | see |
 //! | --- | --- |
+//! | go from a table or a matrix to a model, with the command's defaults | [`job`] |
 //! | choose or write a penalty | [`penalty`] |
 //! | fit classes, counts or data with outliers | [`loss`] |
 //! | pass a dense, sparse or matrix-free A | [`operator`] |
@@ -61,6 +62,7 @@ pub mod distributed;
 mod error;
 pub mod fitted;
 pub mod gallery;
+pub mod job;
 mod kernel;
 pub mod learn;
 pub mod linear;

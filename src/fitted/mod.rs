@@ -18,12 +18,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod responses;
 mod stored;
+mod variable;
 
 use std::collections::{HashMap, HashSet};
 
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
+
+pub use responses::FittedModels;
+pub use variable::{Values, Variable};
 
 use crate::error::{Error, check_finite};
 use crate::loss::{Logistic, Loss, Poisson};
@@ -42,6 +47,7 @@ pub struct FittedModel {
     intercept: f64,
     loss: FittedLoss,
     has_offset: bool,
+    target: Option<String>,
 }
 
 /// The loss that a model was fitted under, which says what it predicts from η = Ax + intercept + offset.
@@ -70,90 +76,10 @@ impl FittedLoss {
             Self::Poisson => Poisson.mean(eta),
         }
     }
-}
 
-/// A column of a table: numbers, with one coefficient, or a category, with one for each level.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Variable {
-    name: String,
-    levels: Option<Vec<String>>,
-}
-
-/// The cells of a column of new rows.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Values<'a> {
-    /// For a variable of numbers.
-    Numbers(&'a [f64]),
-    /// For a category.
-    Labels(&'a [&'a str]),
-}
-
-impl Variable {
-    /// A column of numbers.
-    pub fn number(name: impl Into<String>) -> Self {
-        Self { name: name.into(), levels: None }
-    }
-
-    /// A category, with its levels in the order of their indicator columns.
-    pub fn category(name: impl Into<String>, levels: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { name: name.into(), levels: Some(levels.into_iter().map(Into::into).collect()) }
-    }
-
-    /// The column's name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// `None` for a column of numbers.
-    pub fn levels(&self) -> Option<&[String]> {
-        self.levels.as_deref()
-    }
-
-    fn width(&self) -> usize {
-        self.levels().map_or(1, <[String]>::len)
-    }
-
-    /// Adds this column's part to each of the sums.
-    fn add_to(&self, sums: &mut [f64], coefficients: &[f64], values: Values<'_>) -> Result<(), Error> {
-        let refuse = |row, complaint: String| Err(Error::bad_argument(&self.name, row, complaint));
-        if values.len() != sums.len() {
-            return refuse(
-                None,
-                format!("has {} rows, but the first column has {}", values.len(), sums.len()),
-            );
-        }
-        match (self.levels(), values) {
-            (None, Values::Numbers(numbers)) => {
-                check_finite(&self.name, numbers)?;
-                sums.iter_mut().zip(numbers).for_each(|(sum, number)| *sum += coefficients[0] * number);
-            }
-            (Some(levels), Values::Labels(labels)) => {
-                let effects: HashMap<&str, &f64> =
-                    levels.iter().map(String::as_str).zip(coefficients).collect();
-                for (row, label) in labels.iter().enumerate() {
-                    let Some(&effect) = effects.get(label) else {
-                        return refuse(
-                            Some(row),
-                            format!("is {label:?}, a level that the model has not seen"),
-                        );
-                    };
-                    sums[row] += effect;
-                }
-            }
-            (None, _) => return refuse(None, "holds labels, but the model takes numbers".to_owned()),
-            (Some(_), _) => return refuse(None, "holds numbers, but the model takes labels".to_owned()),
-        }
-        Ok(())
-    }
-}
-
-impl Values<'_> {
-    fn len(self) -> usize {
-        match self {
-            Self::Numbers(numbers) => numbers.len(),
-            Self::Labels(labels) => labels.len(),
-        }
+    /// The labels of y = 0 and of y = 1, for the logistic loss.
+    pub fn classes(&self) -> Option<&[String; 2]> {
+        if let Self::Logistic { classes } = self { Some(classes) } else { None }
     }
 }
 
@@ -189,6 +115,7 @@ impl FittedModel {
             intercept,
             loss: FittedLoss::Squared,
             has_offset: false,
+            target: None,
         })
     }
 
@@ -202,6 +129,17 @@ impl FittedModel {
     #[must_use]
     pub fn with_offset(self, has_offset: bool) -> Self {
         Self { has_offset, ..self }
+    }
+
+    /// Names the column that the model predicts, by which new rows can score it.
+    #[must_use]
+    pub fn with_target(self, target: impl Into<String>) -> Self {
+        Self { target: Some(target.into()), ..self }
+    }
+
+    /// The name of the column that it predicts, if it had one.
+    pub fn target(&self) -> Option<&str> {
+        self.target.as_deref()
     }
 
     /// What the predictions are.
@@ -237,8 +175,9 @@ impl FittedModel {
     /// The prediction for each row of a table, given as named columns in any order.
     ///
     /// Columns that the model does not know are ignored, and those with only zero coefficients may be
-    /// left out. For a missing column, an unseen level or a number that is not finite,
-    /// [`Error::argument`] gives the column's name and the row.
+    /// left out. In a model that a [`Job`](crate::job::Job) made, a missing number takes the median, and an
+    /// unseen level the average effect. For any cell or column that cannot be used, [`Error::argument`]
+    /// gives the column's name and the row.
     pub fn predict(&self, columns: &[(&str, Values<'_>)]) -> Result<Array1<f64>, Error> {
         self.finish(self.sums_by_name(columns)?, None)
     }
@@ -266,7 +205,7 @@ impl FittedModel {
         self.finish(self.sums_in_order(a)?, Some(offset))
     }
 
-    fn sums_by_name(&self, columns: &[(&str, Values<'_>)]) -> Result<Vec<f64>, Error> {
+    pub(crate) fn sums_by_name(&self, columns: &[(&str, Values<'_>)]) -> Result<Vec<f64>, Error> {
         if self.variables.is_empty() {
             return Err(Error::invalid("the model's columns have no names; use `predict_matrix`"));
         }
@@ -293,7 +232,7 @@ impl FittedModel {
         Ok(sums)
     }
 
-    fn sums_in_order(&self, a: &impl LinearMap) -> Result<Vec<f64>, Error> {
+    pub(crate) fn sums_in_order(&self, a: &impl LinearMap) -> Result<Vec<f64>, Error> {
         let (given, needed) = (a.as_view().shape().1, self.coefficients.len());
         if given != needed {
             return Err(Error::invalid(format!(
@@ -303,7 +242,8 @@ impl FittedModel {
         a.as_view().apply(&self.coefficients)
     }
 
-    fn finish(&self, mut sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Array1<f64>, Error> {
+    /// η, from Ax.
+    pub(crate) fn linear_predictors(&self, mut sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Vec<f64>, Error> {
         let refuse = |complaint: String| Err(Error::bad_argument("offset", None, complaint));
         match offset {
             None if self.has_offset => {
@@ -318,7 +258,12 @@ impl FittedModel {
                 sums.iter_mut().zip(offset).for_each(|(sum, offset)| *sum += offset);
             }
         }
-        let predictions = Array1::from(sums).mapv_into(|sum| self.loss.mean(sum + self.intercept));
+        sums.iter_mut().for_each(|sum| *sum += self.intercept);
+        Ok(sums)
+    }
+
+    fn finish(&self, sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Array1<f64>, Error> {
+        let predictions = Array1::from(self.linear_predictors(sums, offset)?).mapv_into(|eta| self.loss.mean(eta));
         match predictions.iter().position(|value| !value.is_finite()) {
             Some(row) => {
                 Err(Error::numerical(format!("the prediction for row {row}, counting from 0, is not finite")))
@@ -330,7 +275,7 @@ impl FittedModel {
     fn check_variables(&self) -> Result<(), Error> {
         let mut names = HashSet::new();
         for (k, variable) in self.variables.iter().enumerate() {
-            let Variable { name, levels } = variable;
+            let Variable { name, levels, .. } = variable;
             let mut seen = HashSet::new();
             let complaint = if name.is_empty() {
                 "has no name".to_owned()

@@ -1,14 +1,16 @@
 //! The saved form of a model. What a release has written must stay readable, so fields are only added.
 //!
-//! An unknown field or loss is refused, since ignoring it would give wrong predictions.
+//! An unknown field or loss is refused, since ignoring it would give wrong predictions. Version 2 added
+//! `target`, `median`, `share`, `missing` and `responses`. A model without those is written as version 1.
 
 use serde::{Deserialize, Serialize};
 
-use super::{FittedLoss, FittedModel, Variable};
+use super::{FittedLoss, FittedModel, FittedModels, Variable};
 use crate::error::Error;
 
-const VERSION: u32 = 1;
+const LATEST_VERSION: u32 = 2;
 
+/// Has either the fields of one [`Response`], or several of those.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a flexsparse model")]
 pub struct Stored {
@@ -20,8 +22,14 @@ pub struct Stored {
     classes: Option<[String; 2]>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     offset: bool,
-    intercept: f64,
-    columns: Vec<Column>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    target: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    intercept: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    columns: Option<Vec<Column>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    responses: Vec<Response>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,6 +53,15 @@ enum Loss {
     Huber,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Response {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    target: Option<String>,
+    intercept: f64,
+    columns: Vec<Column>,
+}
+
 /// Has either a coefficient or levels.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -53,8 +70,12 @@ struct Column {
     name: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     coefficient: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    median: Option<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     levels: Vec<Level>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    missing: Option<Missing>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -62,59 +83,152 @@ struct Column {
 struct Level {
     name: String,
     coefficient: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    share: Option<f64>,
+}
+
+/// What a missing cell adds. Only a category's has a share.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Missing {
+    coefficient: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    share: Option<f64>,
 }
 
 impl TryFrom<u32> for Version {
     type Error = String;
 
     fn try_from(version: u32) -> Result<Self, String> {
-        if version == VERSION {
+        if (1..=LATEST_VERSION).contains(&version) {
             Ok(Self(version))
         } else {
-            Err(format!("the model has version {version}, but this release reads version {VERSION}"))
+            Err(format!("the model has version {version}, but this release reads versions 1 to {LATEST_VERSION}"))
         }
     }
 }
 
 impl Column {
     fn of(variable: &Variable, coefficients: &[f64]) -> Self {
-        let name = variable.name.clone();
-        let level = |(name, &coefficient): (&String, &f64)| Level { name: name.clone(), coefficient };
-        match variable.levels() {
-            None => Self { name, coefficient: Some(coefficients[0]), levels: Vec::new() },
-            Some(levels) => {
-                Self { name, coefficient: None, levels: levels.iter().zip(coefficients).map(level).collect() }
-            }
+        let share = |k: usize| variable.shares().map(|shares| shares[k]);
+        let level = |(k, name): (usize, &String)| Level { name: name.clone(), coefficient: coefficients[k], share: share(k) };
+        let last = coefficients.len() - 1;
+        Self {
+            name: variable.name.clone(),
+            coefficient: variable.levels.is_none().then(|| coefficients[0]),
+            median: variable.median,
+            levels: variable.levels.iter().flatten().enumerate().map(level).collect(),
+            missing: variable.has_indicator.then(|| Missing { coefficient: coefficients[last], share: share(last) }),
         }
+    }
+
+    /// Appends its coefficients, or says what is wrong with it.
+    fn into_variable(self, coefficients: &mut Vec<f64>) -> Result<Variable, &'static str> {
+        let Self { name, coefficient, median, levels, missing } = self;
+        let is_category = coefficient.is_none();
+        if is_category == levels.is_empty() && !(is_category && missing.is_some()) {
+            return Err("must have either a coefficient or levels");
+        }
+        let of_levels = levels.iter().map(|level| (level.coefficient, level.share));
+        let rest: Vec<_> = of_levels.chain(missing.iter().map(|missing| (missing.coefficient, missing.share))).collect();
+        let shares: Vec<f64> = rest.iter().filter_map(|(_, share)| *share).collect();
+        let is_share = |share: &f64| (0.0..=1.0).contains(share);
+        if !shares.is_empty() && !(is_category && shares.len() == rest.len() && shares.iter().all(is_share)) {
+            return Err("must have a share from 0 to 1 for every level, or none");
+        }
+        if median.is_some_and(|median| is_category || !median.is_finite()) {
+            return Err("may have only a finite median, and only beside a coefficient");
+        }
+        coefficients.extend(coefficient.into_iter().chain(rest.iter().map(|(coefficient, _)| *coefficient)));
+        Ok(Variable {
+            name,
+            levels: is_category.then(|| levels.into_iter().map(|level| level.name).collect()),
+            has_indicator: missing.is_some(),
+            median,
+            shares: (!shares.is_empty()).then_some(shares),
+        })
+    }
+}
+
+impl Response {
+    fn of(model: &FittedModel) -> Self {
+        let unnamed = |&value: &f64| Column { coefficient: Some(value), ..Column::default() };
+        let columns = match model.variables.is_empty() {
+            true => model.coefficients.iter().map(unnamed).collect(),
+            false => model.terms().map(|(variable, coefficients)| Column::of(variable, coefficients)).collect(),
+        };
+        Self { target: model.target.clone(), intercept: model.intercept, columns }
+    }
+
+    fn into_model(self) -> Result<FittedModel, Error> {
+        let (mut variables, mut coefficients) = (Vec::new(), Vec::new());
+        for (k, column) in self.columns.into_iter().enumerate() {
+            let variable = column.into_variable(&mut coefficients);
+            variables.push(variable.map_err(|complaint| Error::bad_argument("columns", Some(k), complaint))?);
+        }
+        let model = match variables.iter().all(|variable| *variable == Variable::number("")) {
+            true => FittedModel::unnamed(coefficients, self.intercept),
+            false => FittedModel::new(variables, coefficients, self.intercept),
+        };
+        Ok(FittedModel { target: self.target, ..model? })
+    }
+}
+
+impl From<FittedModels> for Stored {
+    fn from(models: FittedModels) -> Self {
+        let first = models.first();
+        let (loss, classes) = match &first.loss {
+            FittedLoss::Squared => (Loss::Squared, None),
+            FittedLoss::Logistic { classes } => (Loss::Logistic, Some(classes.clone())),
+            FittedLoss::Poisson => (Loss::Poisson, None),
+            FittedLoss::Huber => (Loss::Huber, None),
+        };
+        let fills = |variable: &Variable| variable.has_indicator || variable.median.is_some() || variable.shares.is_some();
+        let is_first_version = models.each().len() == 1 && first.target.is_none() && !first.variables.iter().any(fills);
+        let mut responses: Vec<Response> = models.each().iter().map(Response::of).collect();
+        let only = if responses.len() == 1 { responses.pop() } else { None };
+        Self {
+            format: Format::Model,
+            version: Version(if is_first_version { 1 } else { LATEST_VERSION }),
+            loss,
+            classes,
+            offset: first.has_offset,
+            target: only.as_ref().and_then(|only| only.target.clone()),
+            intercept: only.as_ref().map(|only| only.intercept),
+            columns: only.map(|only| only.columns),
+            responses,
+        }
+    }
+}
+
+impl TryFrom<Stored> for FittedModels {
+    type Error = Error;
+
+    fn try_from(stored: Stored) -> Result<Self, Error> {
+        let loss = match (stored.loss, stored.classes) {
+            (Loss::Squared, None) => FittedLoss::Squared,
+            (Loss::Logistic, Some(classes)) => FittedLoss::Logistic { classes },
+            (Loss::Poisson, None) => FittedLoss::Poisson,
+            (Loss::Huber, None) => FittedLoss::Huber,
+            _ => {
+                return Err(Error::bad_argument("classes", None, "must be given for the logistic loss, and no other"));
+            }
+        };
+        let responses = match (stored.target, stored.intercept, stored.columns, stored.responses) {
+            (target, Some(intercept), Some(columns), others) if others.is_empty() => {
+                vec![Response { target, intercept, columns }]
+            }
+            (None, None, None, responses) if !responses.is_empty() => responses,
+            _ => return Err(Error::invalid("a model must have either an intercept and columns, or responses")),
+        };
+        let model = |response: Response| Ok(response.into_model()?.with_loss(loss.clone()).with_offset(stored.offset));
+        Self::new(responses.into_iter().map(model).collect::<Result<Vec<_>, Error>>()?)
     }
 }
 
 impl From<FittedModel> for Stored {
     fn from(model: FittedModel) -> Self {
-        let columns = if model.variables.is_empty() {
-            model
-                .coefficients
-                .iter()
-                .map(|&value| Column { coefficient: Some(value), ..Column::default() })
-                .collect()
-        } else {
-            model.terms().map(|(variable, coefficients)| Column::of(variable, coefficients)).collect()
-        };
-        let (loss, classes) = match model.loss {
-            FittedLoss::Squared => (Loss::Squared, None),
-            FittedLoss::Logistic { classes } => (Loss::Logistic, Some(classes)),
-            FittedLoss::Poisson => (Loss::Poisson, None),
-            FittedLoss::Huber => (Loss::Huber, None),
-        };
-        Self {
-            format: Format::Model,
-            version: Version(VERSION),
-            loss,
-            classes,
-            offset: model.has_offset,
-            intercept: model.intercept,
-            columns,
-        }
+        FittedModels::from(model).into()
     }
 }
 
@@ -122,41 +236,10 @@ impl TryFrom<Stored> for FittedModel {
     type Error = Error;
 
     fn try_from(stored: Stored) -> Result<Self, Error> {
-        let mut variables = Vec::new();
-        let mut coefficients = Vec::new();
-        for (k, Column { name, coefficient, levels }) in stored.columns.into_iter().enumerate() {
-            if coefficient.is_some() != levels.is_empty() {
-                return Err(Error::bad_argument(
-                    "columns",
-                    Some(k),
-                    "must have either a coefficient or levels",
-                ));
-            }
-            coefficients.extend(coefficient.into_iter().chain(levels.iter().map(|level| level.coefficient)));
-            variables.push(match coefficient {
-                Some(_) => Variable::number(name),
-                None => Variable::category(name, levels.into_iter().map(|level| level.name)),
-            });
-        }
-        let loss = match (stored.loss, stored.classes) {
-            (Loss::Squared, None) => FittedLoss::Squared,
-            (Loss::Logistic, Some(classes)) => FittedLoss::Logistic { classes },
-            (Loss::Poisson, None) => FittedLoss::Poisson,
-            (Loss::Huber, None) => FittedLoss::Huber,
-            _ => {
-                return Err(Error::bad_argument(
-                    "classes",
-                    None,
-                    "must be given for the logistic loss, and no other",
-                ));
-            }
+        let several = |models: Vec<Self>| {
+            Error::invalid(format!("the model has {} responses; read it as `FittedModels`", models.len()))
         };
-        let model = if variables.iter().all(|variable| variable.name.is_empty() && variable.levels.is_none())
-        {
-            Self::unnamed(coefficients, stored.intercept)
-        } else {
-            Self::new(variables, coefficients, stored.intercept)
-        };
-        Ok(model?.with_loss(loss).with_offset(stored.offset))
+        let [only] = <[Self; 1]>::try_from(FittedModels::try_from(stored)?.0).map_err(several)?;
+        Ok(only)
     }
 }

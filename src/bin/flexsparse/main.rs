@@ -1,4 +1,4 @@
-//! The `flexsparse` command: reads a problem from files, solves it, and writes the result.
+//! The `flexsparse` command: reads files, runs a job of the library on them, and writes its outcome.
 //!
 //! Work flows one way, and each stage uses only those before it: [`arguments`], [`inputs`], [`run`],
 //! [`results`]. All may use [`formats`], [`numbers`], [`ranks`] and [`terminal`].
@@ -20,6 +20,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
+use flexsparse::ErrorKind;
 use flexsparse::solver::Status;
 
 use arguments::{Arguments, Command, Fit, Learn, Predict, UsageError};
@@ -48,7 +49,9 @@ fn conclude(result: Result<ExitCode>) -> ExitCode {
         Ok(code) => code,
         Err(error) => {
             terminal::tell("error", format_args!("{error:#}"));
-            ExitCode::from(if error.is::<UsageError>() { WRONG_USAGE } else { FAILED })
+            let is_of_settings = |cause: &flexsparse::Error| cause.kind() == ErrorKind::Settings;
+            let is_usage = error.is::<UsageError>() || error.downcast_ref().is_some_and(is_of_settings);
+            ExitCode::from(if is_usage { WRONG_USAGE } else { FAILED })
         }
     }
 }
@@ -62,9 +65,9 @@ fn fit(mut command: Fit) -> Result<ExitCode> {
     let command = &command;
     run::prepare(command.common().solver.threads)?;
     let inputs = Inputs::read(command)?;
-    let answer = run::fit(command, inputs, outputs.as_ref().and_then(|outputs| outputs.log.clone()))?;
-    outputs.map_or(Ok(()), |outputs| outputs.deliver(&answer))?;
-    Ok(exit_code(answer.status))
+    let outcome = run::fit(command, inputs, outputs.as_ref().and_then(|outputs| outputs.log.clone()))?;
+    outputs.map_or(Ok(()), |outputs| outputs.deliver(&outcome))?;
+    Ok(exit_code(outcome.status))
 }
 
 fn learn(flags: &Learn) -> Result<ExitCode> {
@@ -84,7 +87,7 @@ fn exit_code(status: Status) -> ExitCode {
 fn predict(flags: &Predict) -> Result<ExitCode> {
     let outputs = PredictionOutputs::check(flags)?;
     let inputs = PredictInputs::read(flags)?;
-    let loss = inputs.model.loss().clone();
-    outputs.deliver(&run::predict(inputs)?, &loss)?;
+    let targets = inputs.models.each().iter().map(|model| model.target().map(str::to_owned)).collect();
+    outputs.deliver(&run::predict(flags, inputs)?, targets)?;
     Ok(ExitCode::SUCCESS)
 }

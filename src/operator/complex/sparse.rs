@@ -76,6 +76,17 @@ impl ComplexSparseMatrix {
     pub fn shape(&self) -> (usize, usize) {
         (self.parts.shape().0 / 2, self.parts.shape().1)
     }
+
+    /// A copy of some rows, in increasing order.
+    pub(crate) fn on_rows(&self, rows: &[usize]) -> Self {
+        let rows: Vec<usize> = rows.iter().flat_map(|&i| [2 * i, 2 * i + 1]).collect();
+        Self { parts: self.parts.select_rows(&rows) }
+    }
+
+    /// Two for each entry.
+    pub(crate) fn stored_parts(&self) -> usize {
+        self.parts.values().len()
+    }
 }
 
 impl MatrixFree for ComplexSparseMatrix {
@@ -122,8 +133,7 @@ impl ComplexEntries for ComplexSparseMatrix {
     }
 
     fn select_rows(&self, rows: &[usize]) -> OwnedMatrix {
-        let rows: Vec<usize> = rows.iter().flat_map(|&i| [2 * i, 2 * i + 1]).collect();
-        OwnedMatrix::Complex(Arc::new(Self { parts: self.parts.select_rows(&rows) }))
+        OwnedMatrix::Complex(Arc::new(self.on_rows(rows)))
     }
 }
 

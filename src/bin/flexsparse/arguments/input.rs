@@ -1,8 +1,10 @@
 //! The flags that give A and y.
 
 use clap::{ArgGroup, Args};
+use flexsparse::job::{DataKind, Shape};
 
-use super::{Files, Shape};
+use super::Files;
+use super::values::shape;
 use crate::formats::Source;
 
 #[derive(Args)]
@@ -18,17 +20,17 @@ pub struct InputFlags {
     /// A and y in one table with a header
     #[arg(long, value_name = "FILE", requires = "target", conflicts_with = "data")]
     pub table: Option<Source>,
-    /// The column of the table that is y
+    /// The column of the table that is y; put commas between several
     #[arg(long, value_name = "COLUMN", conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
-    pub target: Option<String>,
+    pub target: Vec<String>,
     /// Leave these columns of the table out; put commas between their names
     #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
     pub drop: Vec<String>,
     /// Take these columns of the table as categories, whatever they hold
     #[arg(long, value_name = "COLUMNS", conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
     pub categorical: Vec<String>,
-    /// Leave out the rows of the table that lack a cell
-    #[arg(long, conflicts_with_all = ["matrix", "kernel", "identity", "fourier"])]
+    /// Leave out the rows of the table that lack a cell, in place of filling it in
+    #[arg(long)]
     pub skip_missing: bool,
     /// A is the convolution with this kernel
     #[arg(long, value_name = "FILE", requires = "data")]
@@ -40,10 +42,10 @@ pub struct InputFlags {
     #[arg(long, requires = "data")]
     pub fourier: bool,
     /// Only the data where this is nonzero count; it has the data's shape
-    #[arg(long, value_name = "FILE", conflicts_with = "table")]
+    #[arg(long, value_name = "FILE")]
     pub mask: Option<Source>,
     /// x is an image, stored row by row
-    #[arg(long, value_name = "HEIGHTxWIDTH")]
+    #[arg(long, value_name = "HEIGHTxWIDTH", value_parser = shape)]
     pub shape: Option<Shape>,
     /// Under mpirun: each rank takes its share of the rows, or its own of the files whose names hold {rank}
     #[arg(long)]
@@ -57,6 +59,16 @@ impl InputFlags {
         files.reads("--table", &self.table);
         files.reads("--kernel", &self.kernel);
         files.reads("--mask", &self.mask);
+    }
+
+    pub fn kind(&self) -> DataKind {
+        match self {
+            Self { table: Some(_), .. } => DataKind::Table,
+            Self { kernel: Some(_), .. } => DataKind::Kernel,
+            Self { identity: true, .. } => DataKind::Identity,
+            Self { fourier: true, .. } => DataKind::Fourier,
+            _ => DataKind::Matrix,
+        }
     }
 
     /// The files that A and y came from, for a message.

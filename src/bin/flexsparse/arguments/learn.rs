@@ -1,12 +1,11 @@
 //! The flags of `flexsparse learn`.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::{ArgGroup, Args, value_parser};
 
 use super::Files;
-use super::values::{exponent, nonnegative, seconds};
+use super::values::{exponent, nonnegative};
 use crate::formats::Source;
 
 #[derive(Args)]
@@ -47,8 +46,8 @@ pub struct Learn {
     #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Training")]
     pub seed: u64,
     /// Stop after this much time
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, help_heading = "Training")]
-    pub timeout: Option<Duration>,
+    #[arg(long, value_name = "SECONDS", value_parser = nonnegative, help_heading = "Training")]
+    pub timeout: Option<f64>,
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024), help_heading = "Training")]
     pub threads: Option<u16>,

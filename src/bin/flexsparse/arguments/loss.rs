@@ -1,17 +1,17 @@
 //! The flags that say what each row pays, and how much it counts.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
+use flexsparse::job::LossName;
 
-use super::usage::refuse_any;
-use super::values::positive;
-use super::{Common, Files, UsageError};
+use super::Files;
+use super::values::{choice, positive};
 use crate::formats::Source;
 
 #[derive(Args)]
 #[command(next_help_heading = "Loss")]
 pub struct LossFlags {
     /// What a row pays for its fit e = Ax + intercept + offset
-    #[arg(long = "loss", value_name = "NAME", default_value = "squared")]
+    #[arg(long = "loss", value_name = "NAME", default_value = "squared", value_parser = choice::<LossName>())]
     pub name: LossName,
     /// For huber: the error from which the loss is linear [default: y's interquartile range / 10]
     #[arg(long, value_name = "DELTA", value_parser = positive)]
@@ -29,26 +29,4 @@ impl LossFlags {
         files.reads("--sample-weights", &self.sample_weights);
         files.reads("--offset", &self.offset);
     }
-}
-
-pub(super) fn check(Common { loss, model, .. }: &Common) -> Result<(), UsageError> {
-    refuse_any(&[
-        (
-            loss.huber_threshold.is_some() && loss.name != LossName::Huber,
-            "--huber-threshold applies only with --loss huber",
-        ),
-        (model.joint && loss.name != LossName::Squared, "--joint applies only with --loss squared"),
-    ])
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum LossName {
-    /// (e - y)^2 / 2
-    Squared,
-    /// log(1 + exp(e)) - y e, for two classes; the larger label is y = 1
-    Logistic,
-    /// exp(e) - y e, for counts
-    Poisson,
-    /// Squared up to --huber-threshold and linear beyond, for outliers in y
-    Huber,
 }

@@ -2,6 +2,7 @@
 
 mod files;
 mod input;
+mod job;
 mod learn;
 mod loss;
 mod model;
@@ -14,20 +15,23 @@ mod solver;
 mod usage;
 mod values;
 
+use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
+use flexsparse::job::Hooks;
 
 pub use files::Files;
 pub use input::InputFlags;
+pub use job::{flag_names, spelled};
 pub use learn::Learn;
-pub use loss::{LossFlags, LossName};
-pub use model::{ModelFlags, PenaltyName};
+pub use loss::LossFlags;
+pub use model::ModelFlags;
 pub use output::OutputFlags;
-pub use path::{Path, Rule};
+pub use path::Path;
 pub use predict::Predict;
 pub use solve::Solve;
-pub use solver::{SolverFlags, SolverName};
+pub use solver::SolverFlags;
 pub use usage::UsageError;
-pub use values::{NumberOrFile, Shape, name_of};
+pub use values::NumberOrFile;
 
 macro_rules! help_text {
     ($examples:literal) => {
@@ -47,7 +51,7 @@ use help_text;
 #[derive(Parser)]
 #[command(name = "flexsparse", bin_name = "flexsparse", version, propagate_version = true, after_help = help_text!(
 "  flexsparse solve --matrix A.npy --data y.npy --alpha 0.1 --output x.npy
-  flexsparse path --table data.csv --target price --intercept --standardize --report fit.html
+  flexsparse path --table data.csv --target price --save-model model.json --report fit.html
   flexsparse predict --model model.json --table new.csv
   flexsparse solve --help"))]
 pub struct Arguments {
@@ -83,15 +87,9 @@ impl Fit {
     }
 
     /// Refuses flags that do not go together.
-    pub fn check(&self) -> Result<(), UsageError> {
+    pub fn check(&self) -> Result<()> {
         model::check(self.common())?;
-        loss::check(self.common())?;
-        solver::check(self.common())?;
-        mpi::check(self.common())?;
-        match self {
-            Self::Solve(_) => Ok(()),
-            Self::Path(path) => path.check(),
-        }
+        Ok(self.job().check(self.common().outline(), &Hooks::new().with_names(flag_names()))?)
     }
 
     pub fn files(&self) -> Files<'_> {

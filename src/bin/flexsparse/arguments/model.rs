@@ -1,18 +1,19 @@
 //! The flags that shape the objective.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
+use flexsparse::job::PenaltyName;
 
-use super::usage::refuse_any;
+use super::values::choice;
 use super::{Common, Files, NumberOrFile, UsageError};
 use crate::formats::{Source, is_image_name};
 
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct ModelFlags {
-    /// The family phi
-    #[arg(long, value_name = "NAME", default_value = "power")]
-    pub penalty: PenaltyName,
-    /// The exponent, or one for each coefficient or group [default: 0.5]
+    /// The family phi [default: power]
+    #[arg(long, value_name = "NAME", value_parser = choice::<PenaltyName>())]
+    pub penalty: Option<PenaltyName>,
+    /// The exponent, or one for each coefficient or group [default: 0.5; a path that will predict tries 1, 0.75 and 0.5]
     ///
     /// For scad and mcp it is theta, by default alpha, or with --standardize alpha / rows.
     #[arg(long, value_name = "NUMBER|FILE")]
@@ -30,30 +31,35 @@ pub struct ModelFlags {
     #[arg(long, value_name = "FILE")]
     pub analysis: Option<Source>,
     /// Penalize the differences of neighbours (total variation), in 2-D for an image
-    #[arg(long, conflicts_with = "analysis")]
+    #[arg(long)]
     pub differences: bool,
     /// Penalize the two differences at each pixel as one group
-    #[arg(long, requires = "differences", conflicts_with_all = ["groups", "analysis"])]
+    #[arg(long)]
     pub isotropic: bool,
     /// Fit the data's columns as one problem, with phi of the norm of each row of x
-    #[arg(long, conflicts_with_all = ["table", "kernel", "identity", "fourier"])]
+    #[arg(long)]
     pub joint: bool,
     /// Penalize x's wavelet coefficients: haar, db1 to db20, or sym2 to sym20
     #[arg(long, value_name = "NAME")]
-    #[arg(conflicts_with_all = ["table", "analysis", "differences", "nonnegative", "standardize", "save_model"])]
     pub wavelet: Option<String>,
     /// The levels of the wavelet basis [default: up to 4, as the size allows]
-    #[arg(long, value_name = "L", requires = "wavelet", value_parser = clap::value_parser!(u32).range(1..32))]
+    #[arg(long, value_name = "L", value_parser = clap::value_parser!(u32).range(1..32))]
     pub levels: Option<u32>,
     /// Require x >= 0
     #[arg(long)]
     pub nonnegative: bool,
-    /// Fit an unpenalized constant too
+    /// Fit an unpenalized constant too [default: for a table]
     #[arg(long)]
     pub intercept: bool,
-    /// Penalize as if the columns had one scale; results stay in your units
+    /// Give a table no intercept
+    #[arg(long, conflicts_with = "intercept")]
+    pub no_intercept: bool,
+    /// Penalize as if the columns had one scale; results stay in your units [default: for a table]
     #[arg(long)]
     pub standardize: bool,
+    /// Penalize a table's coefficients in their own units
+    #[arg(long, conflicts_with = "standardize")]
+    pub no_standardize: bool,
 }
 
 impl ModelFlags {
@@ -73,57 +79,11 @@ pub(super) fn check(Common { input, model, output, .. }: &Common) -> Result<(), 
         || model.differences
         || model.wavelet.is_some()
         || shows_image;
-    refuse_any(&[
-        (
-            model.q.is_some() && model.penalty.default_q().is_none(),
-            "--q applies only to the penalties power-of-sum, scad and mcp",
-        ),
-        (
-            model.penalty == PenaltyName::MixedNorm && model.groups.is_none() && !model.isotropic,
-            "--penalty mixed-norm needs --groups",
-        ),
-        (
-            input.shape.is_some() && !uses_shape,
-            "--shape applies only with --kernel or --differences, or with --fourier, --wavelet, --report or an image as --output",
-        ),
-    ])
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum PenaltyName {
-    /// t^p
-    Power,
-    /// log(1 + t^p)
-    LogPower,
-    /// log(1 + t) + t^p
-    LogPlusPower,
-    /// (t + t^p)^q
-    PowerOfSum,
-    /// t^p log(1 + t)
-    PowerTimesLog,
-    /// t log(1 + t)^p
-    LinearTimesLogPower,
-    /// Slope 1 up to p, falling to 0 at p*q
-    Scad,
-    /// Slope falling from 1 at zero to 0 at p*q
-    Mcp,
-    /// (sum of w_j |x_j|^p)^(1/p) for each of the --groups
-    MixedNorm,
-}
-
-impl PenaltyName {
-    /// Whether `--p` is the threshold θ, and not an exponent.
-    pub fn has_threshold(self) -> bool {
-        matches!(self, Self::Scad | Self::Mcp)
-    }
-
-    /// `None` for a family without a second parameter.
-    pub fn default_q(self) -> Option<f64> {
-        match self {
-            Self::PowerOfSum => Some(0.5),
-            Self::Scad => Some(3.7),
-            Self::Mcp => Some(3.0),
-            _ => None,
-        }
+    match input.shape.is_some() && !uses_shape {
+        true => Err(UsageError(
+            "--shape applies only with --kernel or --differences, or with --fourier, --wavelet, --report or an image as --output"
+                .to_owned(),
+        )),
+        false => Ok(()),
     }
 }

@@ -1,24 +1,9 @@
-//! What `--mpi` does not go with, and the numbered sets of files that it takes.
+//! The numbered sets of files that `--mpi` takes.
 
 use anyhow::Result;
 
-use super::{Common, Fit, UsageError};
+use super::{Common, Fit};
 use crate::formats::Source;
-
-pub(super) fn check(flags: &Common) -> Result<(), UsageError> {
-    let refused = [
-        ("--fourier", flags.input.fourier),
-        ("--mask", flags.input.mask.is_some()),
-        ("--kernel or --identity", flags.input.matrix.is_none() && flags.input.table.is_none()),
-        ("--analysis", flags.model.analysis.is_some()),
-        ("--differences", flags.model.differences),
-        ("--joint", flags.model.joint),
-    ];
-    match refused.iter().find(|(_, is_given)| flags.input.mpi && *is_given) {
-        Some((flag, _)) => Err(UsageError(format!("--mpi does not go with {flag}"))),
-        None => Ok(()),
-    }
-}
 
 impl Common {
     /// The files that may be a numbered set.

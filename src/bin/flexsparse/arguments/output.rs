@@ -12,8 +12,8 @@ pub struct OutputFlags {
     /// Write the coefficients, as .npy, .csv or .mtx, or an image as .png or .tif
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// Write the intercept and the named coefficients, for `flexsparse predict`
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["kernel", "identity"])]
+    /// Write the model, for `flexsparse predict`
+    #[arg(long, value_name = "FILE")]
     pub save_model: Option<PathBuf>,
     /// Print one JSON object in place of the summary
     #[arg(long)]

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum, value_parser};
+use clap::{Args, value_parser};
+use flexsparse::job::RuleName;
 
-use super::usage::refuse_any;
-use super::values::{fraction, nonnegative, positive};
-use super::{Common, Files, UsageError, help_text};
+use super::values::{choice, fraction, nonnegative, positive};
+use super::{Common, Files, help_text};
 use crate::formats::Source;
 
 #[derive(Args)]
@@ -16,14 +16,17 @@ use crate::formats::Source;
 #[command(after_help = help_text!(
 "  flexsparse path --matrix A.npy --data y.npy --output x.npy
   flexsparse path --matrix A.mtx --data y.csv --select discrepancy --noise-norm 0.3
-  flexsparse path --table trial.csv --target cured --loss logistic --intercept --standardize
-  flexsparse path --table data.csv --target price --intercept --select cv --report fit.html"))]
+  flexsparse path --table data.csv --target price --save-model model.json --report fit.html
+  flexsparse path --table trial.csv --target cured --loss logistic --max-nonzeros 5"))]
 pub struct Path {
-    /// The rule that chooses alpha
-    #[arg(long, value_name = "RULE", default_value = "bic")]
-    pub select: Rule,
+    /// The rule that chooses alpha [default: cv for --table, --loss or --save-model, and else bic]
+    #[arg(long, value_name = "RULE", value_parser = choice::<RuleName>())]
+    pub select: Option<RuleName>,
+    /// Choose among fits with at most this many penalized terms; a category or a group is one
+    #[arg(long, value_name = "K")]
+    pub max_nonzeros: Option<usize>,
     /// For discrepancy: the largest misfit |Ax - y| to accept
-    #[arg(long, value_name = "DELTA", value_parser = nonnegative, required_if_eq("select", "discrepancy"))]
+    #[arg(long, value_name = "DELTA", value_parser = nonnegative)]
     pub noise_norm: Option<f64>,
     /// For cv: the number of folds [default: 5]
     #[arg(long, value_name = "K", value_parser = value_parser!(u32).range(2..))]
@@ -32,16 +35,16 @@ pub struct Path {
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
     /// For cv: your own folds, as a label for each row
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["folds", "seed"])]
+    #[arg(long, value_name = "FILE")]
     pub fold_labels: Option<Source>,
     /// For cv: choose the exponent too, from these
-    #[arg(long, value_name = "P,P,...", value_delimiter = ',', value_parser = positive, conflicts_with = "p")]
+    #[arg(long, value_name = "P,P,...", value_delimiter = ',', value_parser = positive)]
     pub p_list: Vec<f64>,
     /// The number of values of alpha [default: 50, and more while the choice could change]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=100_000))]
     pub count: Option<u32>,
     /// The smallest alpha, as a fraction of the least that gives x = 0 [default: 0.001]
-    #[arg(long, value_name = "R", value_parser = fraction, conflicts_with = "alpha_min")]
+    #[arg(long, value_name = "R", value_parser = fraction)]
     pub alpha_ratio: Option<f64>,
     /// The smallest alpha itself
     #[arg(long, visible_alias = "alpha", value_name = "A", value_parser = positive)]
@@ -52,6 +55,9 @@ pub struct Path {
     /// Solve each alpha only once: faster, but a nonconvex path may end higher
     #[arg(long)]
     pub no_restarts: bool,
+    /// List every alpha of the path in the summary
+    #[arg(long, conflicts_with = "json")]
+    pub points: bool,
     /// Write the coefficients of every alpha, as .npy, .csv or .mtx
     #[arg(long, value_name = "FILE")]
     pub output_path: Option<PathBuf>,
@@ -63,48 +69,10 @@ pub struct Path {
 }
 
 impl Path {
-    pub fn validates(&self) -> bool {
-        matches!(self.select, Rule::Cv | Rule::CvOneStandardError)
-    }
-
-    /// Whether the flags lay out the values of α, so that the path adds none.
-    pub fn fixes_sequence(&self) -> bool {
-        self.count.is_some() || self.alpha_ratio.is_some() || self.alpha_min.is_some()
-    }
-
     pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
         self.common.list_files(files);
         files.reads("--fold-labels", &self.fold_labels);
         files.writes("--output-path", &self.output_path);
         files.writes("--checkpoint", &self.checkpoint);
     }
-
-    pub(super) fn check(&self) -> Result<(), UsageError> {
-        let validates = self.validates();
-        refuse_any(&[
-            (
-                self.noise_norm.is_some() && self.select != Rule::Discrepancy,
-                "--noise-norm applies only with --select discrepancy",
-            ),
-            (
-                (self.folds.is_some() || self.seed.is_some()) && !validates,
-                "--folds and --seed apply only with --select cv",
-            ),
-            (self.fold_labels.is_some() && !validates, "--fold-labels applies only with --select cv"),
-            (!self.p_list.is_empty() && !validates, "--p-list applies only with --select cv"),
-        ])
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Rule {
-    /// The lowest extended Bayesian information criterion
-    Bic,
-    /// The lowest error in cross-validation
-    Cv,
-    /// The largest alpha within one standard error of that
-    #[value(name = "cv-1se")]
-    CvOneStandardError,
-    /// The largest alpha that fits within --noise-norm
-    Discrepancy,
 }

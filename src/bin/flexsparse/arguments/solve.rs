@@ -14,7 +14,7 @@ use super::{Common, Files, help_text};
 #[command(after_help = help_text!(
 "  flexsparse solve --matrix A.npy --data y.npy --alpha 0.1 --output x.npy
   flexsparse solve --matrix run.mat:A --data run.mat:y --alpha 0.1 --p p.csv --solver irls
-  flexsparse solve --table data.csv --target price --alpha 5 --intercept --report fit.html
+  flexsparse solve --table data.csv --target price --alpha 5 --report fit.html
   flexsparse solve --kernel blur.npy --data image.npy --alpha 0.001 --nonnegative
   flexsparse solve --identity --data image.npy --differences --isotropic --alpha 0.1"))]
 pub struct Solve {

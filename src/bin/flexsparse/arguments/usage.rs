@@ -13,9 +13,3 @@ impl fmt::Display for UsageError {
 }
 
 impl std::error::Error for UsageError {}
-
-/// Refuses with the complaint of the first fault that holds.
-pub fn refuse_any(faults: &[(bool, &str)]) -> Result<(), UsageError> {
-    let found = faults.iter().find(|(is_wrong, _)| *is_wrong);
-    found.map_or(Ok(()), |(_, complaint)| Err(UsageError((*complaint).to_owned())))
-}

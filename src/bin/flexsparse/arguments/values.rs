@@ -1,17 +1,17 @@
 //! The values that flags take.
 
 use std::ffi::OsString;
-use std::fmt;
-use std::str::FromStr;
-use std::time::Duration;
 
-use clap::ValueEnum;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use flexsparse::job::{Named, Shape};
 
 use crate::formats::Source;
 
-/// The word that names `value` on the command line.
-pub fn name_of(value: impl ValueEnum) -> String {
-    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+/// One of the library's words, with their meanings for `--help`.
+pub fn choice<T: Named + Send + Sync>() -> impl TypedValueParser<Value = T> {
+    let words = T::ALL.iter().map(|&(_, name, meaning)| PossibleValue::new(name).help(meaning));
+    let find = |word: String| T::ALL.iter().find(|(_, name, _)| *name == word).map(|(choice, ..)| *choice);
+    PossibleValuesParser::new(words).try_map(move |word| find(word).ok_or("unknown name"))
 }
 
 #[derive(Clone)]
@@ -36,34 +36,11 @@ impl From<OsString> for NumberOrFile {
     }
 }
 
-/// The size of an image.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Shape {
-    pub height: usize,
-    pub width: usize,
-}
-
-impl Shape {
-    pub fn pixels(self) -> usize {
-        self.height.saturating_mul(self.width)
-    }
-}
-
-impl FromStr for Shape {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let side = |text: &str| text.trim().parse().ok().filter(|&side| side > 0);
-        text.split_once(['x', 'X', '×', ','])
-            .and_then(|(height, width)| Some(Self { height: side(height)?, width: side(width)? }))
-            .ok_or("expected a height and a width, such as 480x640")
-    }
-}
-
-impl fmt::Display for Shape {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}x{}", self.height, self.width)
-    }
+pub fn shape(text: &str) -> Result<Shape, &'static str> {
+    let side = |text: &str| text.trim().parse().ok().filter(|&side| side > 0);
+    text.split_once(['x', 'X', '×', ','])
+        .and_then(|(height, width)| Some(Shape { height: side(height)?, width: side(width)? }))
+        .ok_or("expected a height and a width, such as 480x640")
 }
 
 fn number(text: &str, admits: fn(f64) -> bool, range: &str) -> Result<f64, String> {
@@ -87,8 +64,4 @@ pub fn fraction(text: &str) -> Result<f64, String> {
 
 pub fn exponent(text: &str) -> Result<f64, String> {
     number(text, |value| value > 0.0 && value <= 2.0, "above 0 and at most 2")
-}
-
-pub fn seconds(text: &str) -> Result<Duration, String> {
-    nonnegative(text).map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }

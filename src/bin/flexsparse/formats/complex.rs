@@ -4,8 +4,7 @@ use std::fs::File;
 use std::io::Seek;
 
 use anyhow::Result;
-use flexsparse::Vector;
-use ndarray::Array2;
+use flexsparse::job::Values;
 use num_complex::Complex64;
 
 use super::delimited::Wanted;
@@ -30,82 +29,12 @@ impl RealOrComplex {
     }
 }
 
-/// How the reals of y, or of x, make numbers and rows.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Layout {
-    pub columns: usize,
-    pub is_complex: bool,
-}
-
-impl Layout {
-    /// One real vector.
-    pub const PLAIN: Self = Self { columns: 1, is_complex: false };
-
-    /// The reals in a number.
-    pub fn cell(self) -> usize {
-        1 + usize::from(self.is_complex)
+/// A single row as a column.
+fn upright(mut values: Values) -> Values {
+    if values.rows() == 1 {
+        values.layout.columns = 1;
     }
-
-    /// The reals in a row.
-    pub fn width(self) -> usize {
-        self.columns * self.cell()
-    }
-}
-
-/// A dense matrix of either kind, row after row.
-#[derive(Clone, Debug)]
-pub struct Values {
-    pub reals: Vec<f64>,
-    pub layout: Layout,
-}
-
-impl Values {
-    pub fn plain(reals: Vec<f64>) -> Self {
-        Self { reals, layout: Layout::PLAIN }
-    }
-
-    fn of<T>(matrix: Array2<T>) -> Self
-    where
-        Array2<T>: Vector,
-    {
-        let layout = Layout { columns: matrix.ncols(), is_complex: Array2::<T>::COMPLEX };
-        Self { reals: matrix.into_reals(), layout }
-    }
-
-    pub fn rows(&self) -> usize {
-        self.reals.len() / self.layout.width()
-    }
-
-    /// A single row as a column.
-    fn upright(mut self) -> Self {
-        if self.rows() == 1 {
-            self.layout.columns = 1;
-        }
-        self
-    }
-
-    pub fn into_complex(self) -> Self {
-        if self.layout.is_complex {
-            return self;
-        }
-        let reals = self.reals.iter().flat_map(|&real| [real, 0.0]).collect();
-        Self { reals, layout: Layout { is_complex: true, ..self.layout } }
-    }
-
-    /// The reals of one column.
-    pub fn column(&self, index: usize) -> Vec<f64> {
-        let cell = self.layout.cell();
-        let rows = self.reals.chunks_exact(self.layout.width());
-        let mut column = Vec::with_capacity(rows.len() * cell);
-        rows.for_each(|row| column.extend_from_slice(&row[index * cell..][..cell]));
-        column
-    }
-
-    /// The Euclidean norm of each row.
-    pub fn row_norms(&self) -> Vec<f64> {
-        let norm = |row: &[f64]| row.iter().map(|value| value * value).sum::<f64>().sqrt();
-        self.reals.chunks_exact(self.layout.width()).map(norm).collect()
-    }
+    values
 }
 
 /// A one-dimensional array becomes one column.
@@ -134,15 +63,15 @@ pub(super) fn columns_in(
         file.rewind()?;
         let real = |notes: &mut _| read_any(file, format, source, wanted, Allowed::Finite, notes);
         let values = match or_complex(file, format, source, notes, real)? {
-            Ok(named) => Values::of(named.into_numbers()?.into_dense()?),
-            Err(complex) => Values::of(complex.into_dense()?),
+            Ok(named) => Values::from(named.into_numbers()?.into_dense()?),
+            Err(complex) => Values::from(complex.into_dense()?),
         };
         // Repeated sparse entries have now been summed, and may have overflowed.
         anyhow::ensure!(
             values.reals.iter().all(|value| value.is_finite()),
             "repeated entries add up to infinity"
         );
-        Ok(if rows > 1 { values.upright() } else { values })
+        Ok(if rows > 1 { upright(values) } else { values })
     };
     // Text of two columns is a vector with row names or decimal commas, unless it is neither.
     let mut vector_notes = Vec::new();
@@ -165,10 +94,10 @@ pub fn read_any_signal(source: &Source, expected: Option<usize>, notes: &mut Vec
     with_file(source, notes, |file, format, notes| {
         let real = |notes: &mut _| signal_in(file, format, source, expected, notes);
         Ok(match or_complex(file, format, source, notes, real)? {
-            Ok(signal) => Values::of(signal),
+            Ok(signal) => Values::from(signal),
             Err(complex) => {
                 let signal = complex.into_dense()?;
-                Values::of(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
+                Values::from(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
             }
         })
     })

@@ -23,25 +23,24 @@ pub fn from_numbers(values: &[f64]) -> Result<Vec<usize>> {
 }
 
 pub fn from_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Result<Vec<usize>> {
-    Ok(number(&read_text(file, expected, notes)?.1))
+    Ok(number(&read_text(file, expected, notes)?))
 }
 
-/// Each label with its line, if all are words.
+/// The labels, if all are words.
 pub fn words_from_text(
     file: &File,
     expected: usize,
     notes: &mut Vec<String>,
-) -> Result<Option<Vec<(usize, String)>>> {
-    let (lines, labels) = read_text(file, expected, notes)?;
-    let word = |(line, label)| match label {
-        Label::Word(word) => Some((line, word)),
+) -> Result<Option<Vec<String>>> {
+    let word = |label| match label {
+        Label::Word(word) => Some(word),
         Label::Integer(_) => None,
     };
-    Ok(lines.into_iter().zip(labels).map(word).collect())
+    Ok(read_text(file, expected, notes)?.into_iter().map(word).collect())
 }
 
-/// The lines and the labels of a row or a column, which may have a header and row names.
-fn read_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Result<(Vec<usize>, Vec<Label>)> {
+/// The labels of a row or a column, which may have a header and row names.
+fn read_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Result<Vec<Label>> {
     let delimiter = Sample::read(file)?.delimiter();
     let mut rows = StoredRow::read_all(file, delimiter, notes)?;
     if delimiter == Delimiter::Spaces && rows.len() >= expected.max(2) && !has_row_names(&rows) {
@@ -68,7 +67,7 @@ fn read_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Result<(V
         notes.push(format!("took {} as a header, not a label", excerpt(cells.remove(0).1)));
         labels.remove(0);
     }
-    Ok((cells.iter().map(|&(line, _)| line).collect(), labels))
+    Ok(labels)
 }
 
 fn has_row_names(rows: &[StoredRow]) -> bool {

@@ -30,11 +30,12 @@ pub struct Sparse<T = f64> {
 pub struct NamedMatrix {
     pub matrix: Matrix,
     pub column_names: Option<Vec<String>>,
+    /// Their cells are places among their levels.
     pub categories: Vec<Category>,
 }
 
 impl NamedMatrix {
-    /// For a matrix in which indicator columns would make no sense.
+    /// For a matrix in which a category would make no sense.
     pub fn into_numbers(self) -> Result<Matrix> {
         match self.categories.first() {
             Some(category) => bail!("column {:?} holds text, but must hold numbers", category.name),

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use anyhow::{Result, anyhow, ensure};
+use flexsparse::job::wording::lack_of_memory;
 
 /// Deflate cannot expand data by more than this factor.
 pub const MAX_EXPANSION: u64 = 1032;
@@ -49,21 +50,9 @@ fn lowest_limit(read: &dyn Fn(&Path) -> Option<String>) -> u64 {
     limits.into_iter().flatten().min().unwrap_or(UNKNOWN_LIMIT)
 }
 
-pub fn show(bytes: u128) -> String {
-    let megabytes = bytes as f64 / 1e6;
-    if megabytes < 1e3 { format!("{megabytes:.0} MB") } else { format!("{:.1} GB", megabytes / 1e3) }
-}
-
 /// Refuses `what` if it takes more than there is.
 pub fn check_bytes(bytes: u128, what: impl FnOnce() -> String) -> Result<()> {
-    let limit = limit().into();
-    ensure!(
-        bytes <= limit,
-        "{} would need at least {} of memory, but only {} can be had",
-        what(),
-        show(bytes),
-        show(limit)
-    );
+    ensure!(bytes <= limit().into(), lack_of_memory(&what(), bytes, limit()));
     Ok(())
 }
 

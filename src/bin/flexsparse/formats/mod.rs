@@ -19,6 +19,7 @@ mod matrix;
 mod memory;
 mod npy;
 mod npz;
+mod operator;
 mod path_file;
 mod scalar;
 mod share;
@@ -34,24 +35,24 @@ use std::fs::File;
 use std::io::{BufReader, Seek};
 
 use anyhow::{Context, Result, bail, ensure};
-use flexsparse::fitted::FittedModel;
+use flexsparse::fitted::FittedModels;
+use flexsparse::job::Target;
 use ndarray::Array2;
 
 pub use coefficients::{CoefficientFile, is_image_name};
-pub use complex::{Layout, RealOrComplex, Values, read_any_signal, read_columns, read_real_or_complex};
+pub use complex::{RealOrComplex, read_any_signal, read_columns, read_real_or_complex};
 pub use destination::Destination;
 pub use image::write_png;
-pub use matrix::{Matrix, NamedMatrix, Sparse};
-pub use memory::{check_bytes as check_memory, limit as memory_limit};
+pub use matrix::{Matrix, NamedMatrix};
+pub use memory::limit as memory_limit;
 pub use share::{read_matrix_share, read_vector_share};
 pub use source::Source;
-pub use table::{Category, NewColumn, NewRows, Table, TableOptions};
+pub use table::{ReadTable, TableOptions};
 
 use delimited::{Keys, Wanted};
 use detect::{Format, Found};
 use matrix::Allowed;
 use scalar::Scalar;
-use table::Classes;
 
 const NO_TABLE: &str =
     "a table must be delimited text or a workbook, with a header; give this file with --matrix";
@@ -59,7 +60,7 @@ const NO_TABLE: &str =
 const MOST_LAYERS: usize = 3;
 
 /// Reads a matrix of finite numbers. A one-dimensional array becomes one column, and a column of
-/// words under a header becomes indicator columns.
+/// words under a header is a category.
 pub fn read_matrix(source: &Source, notes: &mut Vec<String>) -> Result<NamedMatrix> {
     with_file(source, notes, |file, format, notes| {
         read_any(file, format, source, Wanted::Matrix, Allowed::Finite, notes)
@@ -122,13 +123,12 @@ pub fn read_labels(source: &Source, expected: usize, notes: &mut Vec<String>) ->
     })
 }
 
-/// As [`read_columns`], but text may hold two words in place of numbers. They are returned, with 0 and 1
-/// for their values.
+/// As [`read_columns`], but text may hold words in place of numbers.
 pub fn read_classes(
     source: &Source,
     rows: usize,
     notes: &mut Vec<String>,
-) -> Result<(Values, Option<[String; 2]>)> {
+) -> Result<Target> {
     with_file(source, notes, |mut file, format, notes| {
         let noted = notes.len();
         let numbers = complex::columns_in(file, format, source, rows, notes);
@@ -137,35 +137,34 @@ pub fn read_classes(
             let mut word_notes = Vec::new();
             if let Ok(Some(words)) = labels::words_from_text(file, rows, &mut word_notes) {
                 notes.splice(noted.., word_notes);
-                let Classes { labels, y } = Classes::of(words.iter().map(|(line, word)| (*line, &**word)))?;
-                return Ok((Values::plain(y), Some(labels)));
+                return Ok(Target::Labels(words.iter().map(|word| table::level(word)).collect()));
             }
         }
-        Ok((numbers?, None))
+        numbers.map(Target::Numbers)
     })
 }
 
-/// Reads text or a sheet with a header, and splits it into the target and the other columns.
-pub fn read_table(source: &Source, options: &TableOptions, notes: &mut Vec<String>) -> Result<Table> {
-    let keys = Keys::new([options.target]);
+/// Reads text or a sheet with a header.
+pub fn read_table(source: &Source, options: &TableOptions, notes: &mut Vec<String>) -> Result<ReadTable> {
+    let listed = options.targets.iter().flat_map(|list| list.split(',').map(str::trim));
+    let keys = Keys::new(options.targets.iter().map(String::as_str).chain(listed.filter(|name| !name.is_empty())));
     with_keyed_file(source, Some(&keys), notes, |file, format, notes| {
         ensure!(format == Format::Delimited, "{NO_TABLE} and --data");
         table::read_table(file, &keys, options, notes)
     })
 }
 
-/// Reads the columns of a table that `model` needs, and the one named `offset` if there is one.
+/// Reads the columns of a table that the models need, and their targets and the one named `offset` if they are there.
 pub fn read_new_rows(
     source: &Source,
-    model: &FittedModel,
+    models: &FittedModels,
     offset: Option<&str>,
-    skip_missing: bool,
     notes: &mut Vec<String>,
-) -> Result<NewRows> {
-    let keys = Keys::new(model.terms().map(|(variable, _)| variable.name()));
+) -> Result<ReadTable> {
+    let keys = Keys::new(models.first().terms().map(|(variable, _)| variable.name()));
     with_keyed_file(source, Some(&keys), notes, |file, format, notes| {
         ensure!(format == Format::Delimited, NO_TABLE);
-        NewRows::read(file, &keys, model, offset, skip_missing, notes)
+        table::read_new_rows(file, &keys, models, offset, notes)
     })
 }
 

@@ -1,21 +1,17 @@
 //! Reads the files of `flexsparse learn`, and checks that their sizes agree.
 
 use anyhow::{Context, Result, ensure};
+use flexsparse::job::{self, Examples, Size};
 use ndarray::Array2;
 
-use super::size::Size;
-use super::{Operator, telling_notes};
+use super::{checkpoint_place, telling_notes};
 use crate::arguments::Learn;
 use crate::formats::{self, Source};
 use crate::numbers::counted;
 
 pub struct LearnInputs {
-    pub operator: Operator,
-    pub rows: usize,
-    /// An example a column.
-    pub signals: Array2<f64>,
-    pub data: Option<Array2<f64>>,
-    pub labels: Option<Vec<usize>>,
+    pub job: job::Learn,
+    pub examples: Examples,
 }
 
 impl LearnInputs {
@@ -47,8 +43,11 @@ impl LearnInputs {
             formats::read_labels(source, columns, notes)
                 .with_context(|| format!("--labels ({})", coefficients.reason))
         };
-        let labels = flags.labels.as_ref().map(read_labels).transpose()?;
-        Ok(Self { operator: Operator::Matrix(matrix), rows, signals, data, labels })
+        let mut job = job::Learn::default();
+        job.labels = flags.labels.as_ref().map(read_labels).transpose()?;
+        (job.noise, job.p, job.steps, job.seed) = (flags.noise, flags.p, flags.steps, flags.seed);
+        (job.timeout, job.checkpoint) = (flags.timeout, flags.checkpoint.as_deref().map(checkpoint_place));
+        Ok(Self { job, examples: Examples { operator: matrix.into_operator()?, signals, data } })
     }
 }
 

@@ -1,55 +1,34 @@
-//! Reads every file that a command names, and checks that their sizes agree.
+//! Reads every file that a command names, into the library's job and its data.
 
-mod analysis;
-mod columns;
-mod folds;
 mod learn;
-mod loss;
-mod mask;
 mod penalty;
 mod predict;
-mod sample;
+mod rows;
 mod share;
-mod signal;
-mod size;
 mod system;
-mod widths;
 
-use anyhow::{Result, ensure};
+use std::time::Duration;
 
-pub use analysis::Analysis;
-pub use columns::Columns;
+use anyhow::{Context, Result, bail, ensure};
+use flexsparse::job::{Data, Hooks, Job, Layout, Shape, Target, Values};
+
 pub use learn::LearnInputs;
-pub use loss::LossSetting;
-pub use penalty::PenaltyInputs;
-pub use predict::{PredictInputs, Rows};
-pub use sample::Sample;
-pub use signal::{DataKind, Signal};
-pub use system::Operator;
+pub use predict::PredictInputs;
+pub use share::Share;
 
 use crate::arguments::Fit;
-use crate::formats::Values;
-use crate::numbers::counted;
+use crate::formats::{self, Destination, Source};
 use crate::terminal;
+use rows::Rows;
 use system::System;
 
 pub struct Inputs {
-    pub model: ModelInputs,
-    pub columns: Columns,
-    /// Whether each row of the file is in y. A file with a value for each row has them for all.
-    kept_rows: Vec<bool>,
-    pub init: Option<Vec<f64>>,
-}
-
-/// All that defines the problem.
-pub struct ModelInputs {
-    pub operator: Operator,
-    pub y: Values,
-    pub sample: Sample,
-    pub loss: LossSetting,
-    pub signal: Signal,
-    pub analysis: Option<Analysis>,
-    pub penalty: PenaltyInputs,
+    pub job: Job,
+    pub data: Data,
+    /// With `--mpi`, the rows of the files that are this rank's.
+    pub share: Option<Share>,
+    /// What it took to turn the matrix into the library's, which counts as solving.
+    pub converting: Duration,
 }
 
 impl Inputs {
@@ -68,50 +47,76 @@ impl Inputs {
 
     fn read_noting(command: &Fit, notes: &mut Vec<String>) -> Result<Self> {
         let flags = command.common();
-        let (mut system, share) = match flags.input.mpi {
-            true => {
-                share::read(&flags.input, &flags.loss, notes).map(|(system, share)| (system, Some(share)))?
-            }
+        let (System { mut data, targets, apart, converting }, share) = match flags.input.mpi {
+            true => share::read(&flags.input, &flags.loss, notes).map(|(system, share)| (system, Some(share)))?,
             false => (system::read(&flags.input, &flags.loss, notes)?, None),
         };
-        let mask = mask::apply(&flags.input, &mut system, notes)?;
-        let System { operator, y, kept_rows, columns, coefficients, image, classes, table_rows } = system;
-        widths::check(command, y.layout)?;
-        let image_of_y = image.filter(|_| !matches!(operator, Operator::Matrix(_) | Operator::Complex(_)));
-        let sample = Sample::read(flags, table_rows, &kept_rows, image_of_y, share.as_ref(), notes)?;
-        sample.note_small_weights(command, notes);
-        let loss = LossSetting::new(&flags.loss, &y.reals, classes, &sample)?;
-        if let Some(shape) = image {
-            let pixels = counted(shape.pixels(), "pixel");
-            ensure!(
-                shape.pixels() == coefficients.count,
-                "--shape {shape} has {pixels}, but {}",
-                coefficients.reason
-            );
+        let mut job = command.job();
+        job.target = targets;
+        job.checkpoint = command.checkpoint().map(checkpoint_place);
+
+        let rows = Rows::of(&data, flags.input.table.as_ref(), share.as_ref());
+        data.mask = flags.input.mask.as_ref().map(|source| rows.mask(source, notes)).transpose()?;
+        let weights = flags.loss.sample_weights.as_ref();
+        (job.sample_weights, data.sample_weights) = rows.column_or_file("--sample-weights", weights, &apart, notes)?;
+        (job.offset, data.offset) = rows.column_or_file("--offset", flags.loss.offset.as_ref(), &apart, notes)?;
+        if let Fit::Path(path) = command {
+            job.fold_labels = path.fold_labels.as_ref().map(|source| rows.fold_labels(source, notes)).transpose()?;
         }
-        let signal = Signal::new(flags, image, coefficients.count, y.layout, mask, notes)?;
-        let (analysis, rows) = analysis::read(&flags.model, &coefficients, image, notes)?.unzip();
-        let penalty = match &rows {
-            None if !columns.categories.is_empty() => {
-                penalty::read_by_column(&flags.model, &columns.origins(coefficients.count), notes)?
-            }
-            rows => penalty::read(&flags.model, rows.as_ref().unwrap_or(&coefficients), notes)?,
-        };
-        if flags.output.save_model.is_some() {
-            // Names that no model can have are better found before the solving than after.
-            columns.model(&vec![0.0; coefficients.count], 0.0)?;
+        if let Some(source) = &flags.model.analysis {
+            let matrix = formats::read_matrix(source, notes)?.into_numbers();
+            data.analysis = Some(matrix.with_context(|| source.to_string())?.into_operator()?);
         }
-        let read_init = |source| widths::read_init(source, &coefficients, y.layout, image, notes);
-        let init = flags.solver.init.as_ref().map(read_init).transpose()?;
-        let init = init.map(|reals| signal.coefficients(Values { reals, layout: y.layout })).transpose()?;
-        let init = init.map(|start| start.reals);
-        Ok(Self {
-            model: ModelInputs { operator, y, sample, loss, signal, analysis, penalty },
-            columns,
-            kept_rows,
-            init,
-        })
+
+        let hooks = Hooks::new().with_names(command.names());
+        penalty::read(&flags.model, &mut job, &data, &hooks, notes)?;
+        let layout = layout(&job, &data);
+        if let Some(source) = &flags.solver.init {
+            let coefficients = job.sizes(&data, &hooks)?.coefficients.count;
+            data.start = Some(read_start(source, coefficients, layout, data.shape, notes)?);
+        }
+        if let Some(output) = flags.output.output.as_ref().filter(|path| formats::is_image_name(path)) {
+            let output = output.display();
+            ensure!(data.shape.is_some(), "cannot write {output}: x is not an image; give its --shape");
+            ensure!(layout.columns == 1, "cannot write {output}: x has several columns; use .npy");
+        }
+        Ok(Self { job, data, share, converting })
     }
+}
+
+/// What a row of x will be.
+fn layout(job: &Job, data: &Data) -> Layout {
+    let of_y = match &data.y {
+        Some(Target::Numbers(y)) => y.layout,
+        _ => Layout { columns: job.target.len().max(1), is_complex: false },
+    };
+    Layout { is_complex: of_y.is_complex || data.operator.is_complex(), ..of_y }
+}
+
+/// The library would replace a link to a file that does not exist yet.
+fn checkpoint_place(path: &std::path::Path) -> std::path::PathBuf {
+    Destination::place_of(path).filter(|_| path.is_symlink()).unwrap_or_else(|| path.to_owned())
+}
+
+/// A real image may be given as one.
+fn read_start(
+    source: &Source,
+    rows: usize,
+    layout: Layout,
+    image: Option<Shape>,
+    notes: &mut Vec<String>,
+) -> Result<Values> {
+    let shape = match (layout, image) {
+        (Layout::PLAIN, Some(shape)) => shape,
+        (Layout::PLAIN, None) => return formats::read_vector_expecting(source, rows, notes).map(Values::plain),
+        _ => return formats::read_columns(source, rows, notes),
+    };
+    let start = formats::read_signal(source, Some(rows), notes)?;
+    let (height, width) = start.dim();
+    if height > 1 && (height, width) != (shape.height, shape.width) {
+        bail!("--init {source} is {height} × {width}, but x is an image of {} × {}", shape.height, shape.width);
+    }
+    Ok(Values::plain(start.into_iter().collect()))
 }
 
 /// Shows the notes even if reading fails, since they often explain why.

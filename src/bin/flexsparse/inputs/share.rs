@@ -1,20 +1,17 @@
 //! `--mpi`: reads this rank's rows of A and y, and of each file with a value for every row.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 
 use anyhow::{Context, Result, bail, ensure};
+use flexsparse::job::{LossName, Operator, Target, Values};
 
-use super::Columns;
-use super::sample::TableRows;
-use super::size::Size;
-use super::system::{self, Operator, System};
-use crate::arguments::{InputFlags, LossFlags, LossName};
-use crate::formats::{self, Layout, Source, Values};
+use super::system::{self, System};
+use crate::arguments::{InputFlags, LossFlags};
+use crate::formats::{self, RealOrComplex, Source};
 use crate::numbers::counted;
 use crate::ranks;
 
-/// This rank's place among the rows of the files, before `--skip-missing` leaves any out.
+/// This rank's place among the rows of the files, before any is left out.
 pub struct Share {
     own: Range<usize>,
     all: usize,
@@ -59,12 +56,14 @@ fn check_count(flag: &str, source: &Source, found: usize, rows: usize) -> Result
 }
 
 pub fn read(flags: &InputFlags, loss: &LossFlags, notes: &mut Vec<String>) -> Result<(System, Share)> {
-    let (system, share) = match flags {
+    let (mut system, share) = match flags {
         InputFlags { table: Some(table), .. } => cut_table(table, system::read(flags, loss, notes)?)?,
         InputFlags { matrix: Some(matrix), data: Some(data), .. } => read_arrays(matrix, data, loss, notes)?,
         _ => bail!("--mpi takes --matrix or --table"),
     };
-    check_same_columns(flags, &system)?;
+    check_same_width(flags, &system)?;
+    system.data.shape = flags.shape;
+    system.data.ranks = Some(ranks::world().clone());
     Ok((system, share))
 }
 
@@ -77,60 +76,34 @@ fn read_arrays(
     let pick = |rows: usize| if matrix.is_numbered() { 0..rows } else { ranks::world().share(rows) };
     let (a, rows) = formats::read_matrix_share(matrix, pick, notes)?;
     let share = Share::of(matrix, rows)?;
-    let (y, classes) = match share.read("--data", data, notes) {
+    let y = match share.read("--data", data, notes) {
         // The classes may be words.
         Err(error) if loss.name == LossName::Logistic => {
             let (rows, own) = share.within(data);
-            let Ok((y, Some(words))) = formats::read_classes(data, rows, notes) else { return Err(error) };
-            check_count("--data", data, y.rows(), rows)?;
-            (y.reals[own].to_vec(), Some(words))
+            let Ok(Target::Labels(words)) = formats::read_classes(data, rows, notes) else { return Err(error) };
+            check_count("--data", data, words.len(), rows)?;
+            Target::Labels(words[own].to_vec())
         }
-        y => (y?, None),
+        y => Target::Numbers(Values::plain(y?)),
     };
-    let system = System {
-        coefficients: Size::new(a.matrix.shape().1, format_args!("the matrix in {matrix}"), "column"),
-        columns: Columns { names: a.column_names, categories: a.categories },
-        operator: Operator::Matrix(a.matrix),
-        kept_rows: vec![true; y.len()],
-        y: Values { reals: y, layout: Layout::PLAIN },
-        image: None,
-        classes,
-        table_rows: TableRows::default(),
-    };
+    Ok((System::of_arrays(RealOrComplex::Real(a), y, None)?, share))
+}
+
+fn cut_table(source: &Source, mut system: System) -> Result<(System, Share)> {
+    let Operator::Table(table) = system.data.operator else { bail!("{source} is no table") };
+    let share = Share::of(source, table.shape().0)?;
+    system.data.operator = table.into_rows(share.within(source).1).into();
     Ok((system, share))
 }
 
-fn cut_table(table: &Source, mut system: System) -> Result<(System, Share)> {
-    let share = Share::of(table, system.kept_rows.len())?;
-    let own = share.within(table).1;
-    let kept_before = |end: usize| system.kept_rows[..end].iter().filter(|&&kept| kept).count();
-    let rows = kept_before(own.start)..kept_before(own.end);
-    if let Operator::Matrix(matrix) = system.operator {
-        system.operator = Operator::Matrix(matrix.into_rows(rows.clone()));
-    }
-    system.kept_rows = system.kept_rows[own].to_vec();
-    system.y.reals = system.y.reals[rows.clone()].to_vec();
-    let TableRows { apart, lines } = &mut system.table_rows;
-    apart.iter_mut().for_each(|(_, values)| *values = values[rows.clone()].to_vec());
-    *lines = lines.get(rows).unwrap_or_default().to_vec();
-    Ok((system, share))
-}
-
-/// Each file of a numbered set finds its own categories and classes, which must come out the same.
-fn check_same_columns(flags: &InputFlags, system: &System) -> Result<()> {
-    let mut hasher = DefaultHasher::new();
-    (&system.columns.names, format!("{:?}", system.columns.categories), &system.classes).hash(&mut hasher);
-    let hashes = ranks::gather_counts(hasher.finish() as u32 as usize)?;
-    let counts = ranks::gather_counts(system.coefficients.count)?;
-    if let Some(rank) = counts.iter().position(|&count| count != counts[0]) {
-        let first = counted(counts[0], "column");
-        bail!("{}: A has {first} here, but {} on rank {rank}", flags.describe(), counts[rank]);
-    }
-    match hashes.iter().position(|&hash| hash != hashes[0]) {
-        Some(rank) => bail!(
-            "{}: rank {rank} finds other names of columns, levels of a category or classes; give all ranks one file",
-            flags.describe()
-        ),
+/// The files of a numbered set must be parts of one matrix.
+fn check_same_width(flags: &InputFlags, system: &System) -> Result<()> {
+    let counts = ranks::gather_counts(system.data.operator.shape().map_or(0, |(_, columns)| columns))?;
+    match counts.iter().position(|&count| count != counts[0]) {
+        Some(rank) => {
+            let first = counted(counts[0], "column");
+            bail!("{}: A has {first} here, but {} on rank {rank}", flags.describe(), counts[rank])
+        }
         None => Ok(()),
     }
 }

@@ -1,105 +1,60 @@
 //! Reads A and y.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Context, Result, bail, ensure};
+use flexsparse::job::{Data, Layout, LossName, Operator, Shape, Target, Values};
 use ndarray::{Array2, Axis};
-use num_complex::Complex64;
 
-use super::Columns;
-use super::sample::TableRows;
-use super::size::Size;
-use crate::arguments::{InputFlags, LossFlags, LossName, Shape};
-use crate::formats::{self, Layout, Matrix, RealOrComplex, Source, Table, TableOptions, Values};
-use crate::numbers::counted;
-
-pub enum Operator {
-    Matrix(Matrix),
-    Complex(Matrix<Complex64>),
-    /// A kernel, and the image or the single row that it acts on.
-    Convolution(Array2<f64>, Shape),
-    Identity,
-    /// Of an image, or of a single row.
-    Fourier(Shape),
-}
+use crate::arguments::{InputFlags, LossFlags};
+use crate::formats::{self, ReadTable, RealOrComplex, Source, TableOptions};
 
 /// A and y, as the input flags give them.
 pub struct System {
-    pub operator: Operator,
-    pub y: Values,
-    pub kept_rows: Vec<bool>,
-    pub columns: Columns,
-    pub coefficients: Size,
-    pub image: Option<Shape>,
-    /// The words for which y holds 0 and 1.
-    pub classes: Option<[String; 2]>,
-    pub table_rows: TableRows,
+    pub data: Data,
+    /// As a table spells them.
+    pub targets: Vec<String>,
+    pub apart: Vec<(String, String)>,
+    pub converting: Duration,
+}
+
+impl System {
+    pub fn of_arrays(a: RealOrComplex, y: Target, shape: Option<Shape>) -> Result<Self> {
+        let started = Instant::now();
+        let operator = match a {
+            RealOrComplex::Real(named) => named.into_operator()?,
+            RealOrComplex::Complex(a) => a.into_complex_operator()?,
+        };
+        Ok(Self { converting: started.elapsed(), ..Self::new(operator, Some(y), shape) })
+    }
+
+    fn new(operator: Operator, y: Option<Target>, shape: Option<Shape>) -> Self {
+        let mut data = Data::new(operator);
+        (data.y, data.shape) = (y, shape);
+        Self { data, targets: Vec::new(), apart: Vec::new(), converting: Duration::ZERO }
+    }
 }
 
 pub fn read(flags: &InputFlags, loss: &LossFlags, notes: &mut Vec<String>) -> Result<System> {
     let has_classes = loss.name == LossName::Logistic;
-    let words;
-    let mut table_rows = TableRows::default();
-    let (source, a, y, kept_rows) = match flags {
-        InputFlags { table: Some(table), target: Some(target), .. } => {
-            let InputFlags { drop, categorical, skip_missing, .. } = flags;
+    match flags {
+        InputFlags { table: Some(source), target, drop, categorical, .. } => {
             let apart: &Vec<_> =
                 &[&loss.sample_weights, &loss.offset].into_iter().flatten().map(Source::to_string).collect();
-            let options =
-                TableOptions { target, drop, categorical, skip_missing: *skip_missing, has_classes, apart };
-            let Table { matrix, y, kept_rows, classes, apart, lines } =
-                formats::read_table(table, &options, notes)?;
-            words = classes;
-            table_rows = TableRows { apart, lines };
-            (table, RealOrComplex::Real(matrix), Values::plain(y), kept_rows)
+            let options = TableOptions { targets: target, drop, categorical, has_classes, apart };
+            let ReadTable { table, targets, apart } = formats::read_table(source, &options, notes)?;
+            Ok(System { targets, apart, ..System::new(table.into(), None, flags.shape) })
         }
         InputFlags { matrix: Some(matrix), data: Some(data), .. } => {
             let a = formats::read_real_or_complex(matrix, notes)?;
-            let y;
-            (y, words) = match has_classes {
+            let y = match has_classes {
                 true => formats::read_classes(data, a.shape().0, notes)?,
-                false => (formats::read_columns(data, a.shape().0, notes)?, None),
+                false => Target::Numbers(formats::read_columns(data, a.shape().0, notes)?),
             };
-            check_rows(&y, data, matrix, a.shape())?;
-            let rows = y.rows();
-            (matrix, a, y, vec![true; rows])
+            System::of_arrays(a, y, flags.shape).with_context(|| matrix.to_string())
         }
-        _ => return read_signal_system(flags, notes),
-    };
-    let coefficients = Size::new(a.shape().1, format_args!("the matrix in {source}"), "column");
-    let (operator, y, columns) = match a {
-        RealOrComplex::Real(named) => {
-            let columns = Columns { names: named.column_names, categories: named.categories };
-            (Operator::Matrix(named.matrix), y, columns)
-        }
-        RealOrComplex::Complex(a) => (Operator::Complex(a), y.into_complex(), Columns::default()),
-    };
-    Ok(System {
-        coefficients,
-        operator,
-        y,
-        kept_rows,
-        columns,
-        image: flags.shape,
-        classes: words,
-        table_rows,
-    })
-}
-
-fn check_rows(y: &Values, data: &Source, matrix: &Source, (rows, columns): (usize, usize)) -> Result<()> {
-    let (found, advice) = match y.layout.columns {
-        1 => (counted(y.rows(), "value"), "each row needs one value"),
-        count if count == rows => {
-            (format!("{} rows and {count} columns", y.rows()), "are the data transposed?")
-        }
-        count => (format!("{} rows and {count} columns", y.rows()), "each column needs a value for each row"),
-    };
-    ensure!(
-        y.rows() == rows,
-        "--data {data} has {found}, but --matrix {matrix} has {} and {}; {}",
-        counted(rows, "row"),
-        counted(columns, "column"),
-        if y.rows() == columns { "is the matrix transposed?" } else { advice }
-    );
-    Ok(())
+        _ => read_signal_system(flags, notes),
+    }
 }
 
 /// For `--kernel`, `--identity` and `--fourier`, where x has the size and the shape of y.
@@ -114,29 +69,20 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
         given => given.or((found.height > 1).then_some(found)),
     };
     let operator = match (&flags.kernel, image) {
-        (None, _) if flags.fourier => Operator::Fourier(image.unwrap_or(found)),
+        (None, _) if flags.fourier => Operator::Fourier,
         (None, _) => Operator::Identity,
-        (Some(kernel), Some(shape)) => Operator::Convolution(read_image_kernel(kernel, notes)?, shape),
+        (Some(kernel), Some(_)) => Operator::Kernel(read_image_kernel(kernel, notes)?),
         (Some(source), None) => {
             let kernel = formats::read_signal(source, None, notes)?;
             ensure!(
                 kernel.len_of(Axis(0)) == 1,
                 "--kernel {source} has two dimensions, but --data {data} has one; give the image's --shape"
             );
-            Operator::Convolution(kernel, found)
+            Operator::Kernel(kernel)
         }
     };
     let y = Values { layout: Layout { columns: 1, ..signal.layout }, ..signal };
-    Ok(System {
-        operator,
-        y: if flags.fourier { y.into_complex() } else { y },
-        kept_rows: vec![true; found.pixels()],
-        columns: Columns::default(),
-        coefficients: Size::new(found.pixels(), format_args!("--data {data}"), "value"),
-        image,
-        classes: None,
-        table_rows: TableRows::default(),
-    })
+    Ok(System::new(operator, Some(Target::Numbers(y)), image))
 }
 
 fn read_image_kernel(source: &Source, notes: &mut Vec<String>) -> Result<Array2<f64>> {

@@ -1,32 +1,22 @@
-//! Turns inputs into an [`Answer`]: builds the library's problem, and solves it.
+//! Runs the library's jobs, with what only a process has: its threads, signals, log and terminal.
 
-mod answer;
-mod launch;
-mod learn;
-mod memory;
-mod param;
-mod path;
-mod penalty;
-mod predict;
-mod problem;
+mod log;
+mod progress;
 mod refusal;
-mod regression;
-mod separate;
-mod signal;
-mod solve;
-mod wide;
+mod stop;
+
+use std::cell::RefCell;
+use std::rc::Rc;
 
 use anyhow::{Context, Result};
+use flexsparse::job::{self, Hooks, Lesson, Names, Outcome, Predictions};
 
-pub use answer::{Answer, largest_positions};
-pub use learn::{Lesson, learn};
-pub use path::SolvedPath;
-pub use predict::predict;
-
-use crate::arguments::Fit;
-use crate::formats::Destination;
-use crate::inputs::Inputs;
-use crate::ranks;
+use crate::arguments::{Fit, Learn, Predict, flag_names};
+use crate::formats::{self, Destination};
+use crate::inputs::{Inputs, LearnInputs, PredictInputs};
+use crate::{ranks, terminal};
+use log::Log;
+use progress::Progress;
 
 /// Starts the threads, and listens for a request to stop.
 pub fn prepare(threads: Option<u16>) -> Result<()> {
@@ -38,7 +28,7 @@ pub fn prepare(threads: Option<u16>) -> Result<()> {
     // As one of the pool, this thread works on each parallel step, and need not be woken after it.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
     pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
-    launch::handle_interrupts()?;
+    stop::handle_interrupts()?;
     crate::code_pages::map_in_background();
     Ok(())
 }
@@ -52,15 +42,44 @@ fn default_threads() -> usize {
     asked.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
-pub fn fit(command: &Fit, inputs: Inputs, log: Option<Destination>) -> Result<Answer> {
+pub fn fit(command: &Fit, Inputs { job, data, share, converting }: Inputs, log: Option<Destination>) -> Result<Outcome> {
     let flags = command.common();
-    memory::check(command, &inputs.model)?;
-    let answer = match command {
-        Fit::Solve(solve) => problem::build_and_run(flags, inputs, log, solve),
-        Fit::Path(path) => {
-            let job = path::PathJob::new(path, &inputs)?;
-            problem::build_and_run(flags, inputs, log, job)
-        }
-    };
-    answer.map_err(|error| refusal::in_terms_of_flags(error, flags))
+    let log = log.map(|destination| Rc::new(RefCell::new(Log::new(destination))));
+    let outcome = job.run_with(data, &watching(command.names(), flags.solver.tol, log.clone()));
+    let mut outcome = outcome.map_err(|error| refusal::in_terms_of_flags(error, flags, share.as_ref()))?;
+    log.iter().for_each(|log| log.borrow_mut().finish());
+    outcome.time += converting;
+    Ok(outcome)
+}
+
+/// `None` if the run was stopped before it had any penalty.
+pub fn learn(flags: &Learn, LearnInputs { job, examples }: LearnInputs) -> Result<Option<Lesson>> {
+    let checkpoint = flags.checkpoint.iter().map(|path| path.display().to_string());
+    let names = checkpoint.fold(flag_names(), |names, path| names.with_source("checkpoint", path));
+    Ok(job.run_with(examples, &watching(names.with_source("data", flags.describe()), None, None))?)
+}
+
+pub fn predict(flags: &Predict, PredictInputs { job, models, data, source }: PredictInputs) -> Result<Predictions> {
+    let names = flag_names().with_source("data", source.to_string());
+    let names = flags.offset.iter().fold(names, |names, offset| names.with_source("offset", offset.to_string()));
+    Ok(job.run_with(&models, data, &telling(names))?)
+}
+
+fn telling(names: Names) -> Hooks {
+    let tell = |note: &job::Note| terminal::tell(if note.is_warning { "warning" } else { "note" }, &note.text);
+    Hooks::new().with_names(names).on_note(tell)
+}
+
+/// The bar is cleared when the hooks are dropped.
+fn watching(names: Names, tolerance: Option<f64>, log: Option<Rc<RefCell<Log>>>) -> Hooks {
+    let hooks = telling(names).with_stop_handle(stop::start_solving()).with_memory_limit(formats::memory_limit());
+    let bar = ranks::is_first().then(|| Progress::new(tolerance)).flatten().map(RefCell::new);
+    if log.is_none() && bar.is_none() {
+        // A run that nobody observes builds no records.
+        return hooks;
+    }
+    hooks.on_progress(move |progress| {
+        log.iter().for_each(|log| log.borrow_mut().observe(progress));
+        bar.iter().for_each(|bar| bar.borrow_mut().observe(progress));
+    })
 }

@@ -1,20 +1,22 @@
 //! The library's refusals, in the terms of the command line.
 
 use anyhow::{Error, anyhow};
+use flexsparse::job::Named;
+use flexsparse::solver::SolverKind;
 use flexsparse::{BadArgument, ErrorKind, Feature, Refusal};
 
-use crate::arguments::{Common, SolverName, UsageError, name_of};
+use crate::arguments::{Common, UsageError, spelled};
+use crate::inputs::Share;
 
-/// The library names Rust types and arguments, and counts from 0. This names flags and files.
-pub fn in_terms_of_flags(error: Error, flags: &Common) -> Error {
-    let Some(cause) = error.downcast_ref::<flexsparse::Error>() else { return error };
-    if let Some(refusal) = cause.refusal() {
+/// The solvers name Rust types and arguments, and count from 0. This names flags and files.
+pub fn in_terms_of_flags(error: flexsparse::Error, flags: &Common, share: Option<&Share>) -> Error {
+    if let Some(refusal) = error.refusal() {
         return UsageError(wrong_solver(refusal, flags)).into();
     }
-    if cause.kind() == ErrorKind::Unsupported {
-        return UsageError(cause.to_string()).into();
+    if error.kind() == ErrorKind::Unsupported {
+        return UsageError(error.to_string()).into();
     }
-    cause.argument().and_then(|argument| bad_value(argument, flags)).unwrap_or(error)
+    error.argument().and_then(|argument| bad_value(argument, flags, share)).unwrap_or_else(|| error.into())
 }
 
 fn wrong_solver(refusal: &Refusal, flags: &Common) -> String {
@@ -28,28 +30,33 @@ fn wrong_solver(refusal: &Refusal, flags: &Common) -> String {
         other => other.to_string(),
     };
     let alternatives = refusal.alternatives.iter().filter_map(|&name| solver_of_type(name));
-    let alternatives: Vec<String> = alternatives.map(|name| format!("--solver {}", name_of(name))).collect();
-    let solver = name_of(flags.solver.solver);
+    let alternatives: Vec<String> = alternatives.map(|name| format!("--solver {}", name.name())).collect();
+    let solver = flags.solver.solver.name();
     format!("--solver {solver} does not take {feature}; use {}", alternatives.join(" or "))
 }
 
-fn solver_of_type(name: &str) -> Option<SolverName> {
+fn solver_of_type(name: &str) -> Option<SolverKind> {
     Some(match name {
-        "Auto" => SolverName::Auto,
-        "MonotoneIrls" => SolverName::Irls,
-        "ReweightedL1" => SolverName::ReweightedL1,
-        "ActiveSet" => SolverName::ActiveSet,
-        "ProximalGradient" => SolverName::ProximalGradient,
+        "Auto" => SolverKind::Auto,
+        "MonotoneIrls" => SolverKind::Irls,
+        "ReweightedL1" => SolverKind::ReweightedL1,
+        "ActiveSet" => SolverKind::ActiveSet,
+        "ProximalGradient" => SolverKind::ProximalGradient,
         _ => return None,
     })
 }
 
 /// For an argument that was read from a file.
-fn bad_value(argument: &BadArgument, flags: &Common) -> Option<Error> {
-    let (flag, source) = match argument.name.as_str() {
-        "weights" => ("--weights", flags.model.weights.as_ref()?),
+fn bad_value(argument: &BadArgument, flags: &Common, share: Option<&Share>) -> Option<Error> {
+    let (source, share) = match argument.name.as_str() {
+        "weights" => (&flags.model.weights, None),
+        "y" => (&flags.input.data, share),
+        "sample_weights" => (&flags.loss.sample_weights, share),
+        "offset" => (&flags.loss.offset, share),
         _ => return None,
     };
-    let number = argument.position? + 1;
-    Some(anyhow!("{flag} {source}: value {number} (counting from 1) {}", argument.complaint))
+    let source = source.as_ref()?;
+    let before = share.map_or(0, |share| share.within(source).1.start);
+    let place = argument.position.map(|at| format!(": value {} (counting from 1)", before + at + 1));
+    Some(anyhow!("{} {source}{} {}", spelled(&argument.name), place.unwrap_or_default(), argument.complaint))
 }

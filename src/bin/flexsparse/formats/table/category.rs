@@ -1,4 +1,4 @@
-//! Columns of words, which become an indicator column for each level.
+//! Columns of words, and their levels.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -8,13 +8,12 @@ use unicode_normalization::UnicodeNormalization;
 use super::super::delimited::{Content, Grid, Text};
 use super::super::text::excerpt;
 
-/// A column of the file that stands for several of the matrix.
+/// A column of words.
 #[derive(Clone, Debug)]
 pub struct Category {
     pub name: String,
-    /// The column of the matrix that indicates the first level. The others follow it.
-    pub start: usize,
-    /// In the order of their characters, so that the order of the rows does not matter.
+    /// Its place in the matrix.
+    pub column: usize,
     pub levels: Vec<String>,
 }
 
@@ -29,9 +28,9 @@ pub fn level(cell: &str) -> String {
     whole.unwrap_or(cell).nfc().collect()
 }
 
-/// Finds the levels in the rows that are kept, and writes each cell's place among them into the grid.
-pub fn encode(grid: &mut Grid, column: usize, kept: &[bool]) -> Vec<String> {
-    let cells: Vec<_> = grid.texts(column).filter(|&(row, _)| kept[row]).collect();
+/// Finds the levels, and writes each cell's place among them into the grid. A missing cell stays NaN.
+pub fn encode(grid: &mut Grid, column: usize) -> Vec<String> {
+    let cells: Vec<_> = grid.texts(column).filter(|&(_, cell)| !is_missing(cell)).collect();
     let mut spellings = HashMap::new();
     for (_, cell) in &cells {
         spellings.entry(cell.index).or_insert_with(|| level(cell.text));

@@ -2,53 +2,46 @@
 
 mod assemble;
 mod category;
-mod classes;
 mod kind;
-mod missing;
 mod names;
 mod new_rows;
 
+use std::collections::HashSet;
 use std::fs::File;
 
 use anyhow::{Context, Result, bail, ensure};
+use flexsparse::job::Table;
 
-pub use category::Category;
-pub use classes::Classes;
-pub use new_rows::{NewColumn, NewRows};
+pub use category::{Category, level};
+pub use new_rows::read_new_rows;
 
 use super::delimited::{Content, Grid, Keys, Layout, Reading, Wanted, fault};
 use super::matrix::{Allowed, NamedMatrix};
 use super::text::excerpt;
+use assemble::assemble;
 use kind::Kind;
-use missing::Missing;
 use names::Finder;
 
 /// What the user says of a table's columns.
 #[derive(Default)]
 pub struct TableOptions<'a> {
-    pub target: &'a str,
+    /// Each is a name, or several with commas between them.
+    pub targets: &'a [String],
     pub drop: &'a [String],
     pub categorical: &'a [String],
-    pub skip_missing: bool,
     /// Whether the target may be two words.
     pub has_classes: bool,
-    /// Names that, if a column has them, keep its numbers out of the matrix, as for sample weights.
+    /// Names that, if a column has them, make it one of numbers, as for sample weights.
     pub apart: &'a [String],
 }
 
+/// A table without the columns that are left out, and its own spelling of the names that were asked for.
 #[derive(Debug)]
-pub struct Table {
-    pub matrix: NamedMatrix,
-    /// Empty if there is no target.
-    pub y: Vec<f64>,
-    /// Whether each row of the file is in the matrix.
-    pub kept_rows: Vec<bool>,
-    /// The words for which y holds 0 and 1.
-    pub classes: Option<[String; 2]>,
-    /// Each column that was set apart, under the name that asked for it.
-    pub apart: Vec<(String, Vec<f64>)>,
-    /// The line of each value of y.
-    pub lines: Vec<usize>,
+pub struct ReadTable {
+    pub table: Table,
+    pub targets: Vec<String>,
+    /// Each name that asked for a column of numbers and found one, and that column's.
+    pub apart: Vec<(String, String)>,
 }
 
 /// A file whose layout is known, and what is known so far of its columns.
@@ -57,10 +50,11 @@ struct Columns<'a> {
     wanted: Wanted<'a>,
     names: Option<Vec<String>>,
     readings: Vec<Reading>,
-    target: Option<usize>,
+    targets: Vec<usize>,
     has_classes: bool,
     apart: Vec<(String, usize)>,
-    missing: Missing,
+    /// The names of the categories that the user did not declare.
+    guessed: HashSet<String>,
 }
 
 pub fn read_matrix(
@@ -69,7 +63,11 @@ pub fn read_matrix(
     allowed: Allowed,
     notes: &mut Vec<String>,
 ) -> Result<NamedMatrix> {
-    Ok(Columns::open(file, wanted, notes)?.read(allowed, notes)?.matrix)
+    let mut columns = Columns::open(file, wanted, notes)?;
+    let grid = columns.read(allowed, notes)?;
+    columns.refuse_missing(&grid)?;
+    ensure!(columns.readings.iter().any(|&reading| reading != Reading::Ignored), "found no column of numbers");
+    columns.assemble(grid)
 }
 
 pub fn read_table(
@@ -77,10 +75,15 @@ pub fn read_table(
     keys: &Keys,
     options: &TableOptions,
     notes: &mut Vec<String>,
-) -> Result<Table> {
+) -> Result<ReadTable> {
     let mut columns = Columns::open(file, Wanted::Table(keys), notes)?;
     columns.apply(options, notes)?;
-    columns.read(Allowed::Finite, notes)
+    let grid = columns.read(Allowed::Finite, notes)?;
+    let name = |column: usize| columns.names.as_ref().map(|names| names[column].clone()).unwrap_or_default();
+    let targets = columns.targets.iter().map(|&column| name(column)).collect();
+    let apart = columns.apart.iter().map(|(asked, column)| (asked.clone(), name(*column))).collect();
+    let lines = lines(&grid);
+    Ok(ReadTable { table: columns.assemble(grid)?.into_table()?.with_lines(lines), targets, apart })
 }
 
 impl<'a> Columns<'a> {
@@ -99,27 +102,31 @@ impl<'a> Columns<'a> {
             wanted,
             names,
             readings,
-            target: None,
+            targets: Vec::new(),
             has_classes: false,
             apart: Vec::new(),
-            missing: Missing::Refuse,
+            guessed: HashSet::new(),
         })
     }
 
     fn apply(&mut self, options: &TableOptions, notes: &mut Vec<String>) -> Result<()> {
-        let TableOptions { target, drop, categorical, skip_missing, has_classes, apart } = *options;
+        let TableOptions { targets, drop, categorical, has_classes, apart } = *options;
         let finder = Finder::new(self.names.as_ref().with_context(|| {
+            let target = targets.join(",");
             format!("found no header that names a column {target:?}; put a line of names above the data")
         })?);
-        let mut named = vec![finder.one(target, notes)?];
-        self.target = named.first().copied();
-        self.readings[named[0]] = Reading::NumbersOrText;
+        for target in targets.iter().flat_map(|list| finder.split(list)) {
+            let column = finder.one(target, notes)?;
+            self.readings[column] = Reading::NumbersOrText;
+            self.targets.push(column);
+        }
+        let mut named = self.targets.clone();
         for (flag, lists, reading) in
             [("--drop", drop, Reading::Ignored), ("--categorical", categorical, Reading::Text)]
         {
             let listed = finder.listed(lists).context(flag)?;
             if let Some(&column) = listed.iter().find(|column| named.contains(column)) {
-                let role = if Some(column) == self.target { "the target" } else { "dropped" };
+                let role = if self.targets.contains(&column) { "the target" } else { "dropped" };
                 bail!(
                     "{flag} names column {}{}, which is {role}",
                     column + 1,
@@ -131,44 +138,49 @@ impl<'a> Columns<'a> {
         }
         for name in apart.iter().filter(|name| !finder.all(name).is_empty()) {
             let column = finder.one(name, notes)?;
-            ensure!(
-                Some(column) != self.target && self.readings[column] != Reading::Text,
-                "{} cannot give sample weights or offsets, as it is the target or a category",
-                self.title(column)
-            );
-            self.readings[column] = Reading::NumbersOrText;
+            if self.readings[column] == Reading::Ignored {
+                self.readings[column] = Reading::NumbersOrText;
+            }
             self.apart.push((name.clone(), column));
         }
         self.has_classes = has_classes;
-        self.missing = Missing::from_flag(skip_missing);
         Ok(())
     }
 
     /// Whether the column is the target or is set apart, and so is no part of the matrix.
     fn has_role(&self, column: usize) -> bool {
-        Some(column) == self.target || self.apart.iter().any(|&(_, apart)| apart == column)
+        self.targets.contains(&column) || self.apart.iter().any(|&(_, apart)| apart == column)
     }
 
-    fn read(mut self, allowed: Allowed, notes: &mut Vec<String>) -> Result<Table> {
-        let mut grid = Grid::read(&self.layout, &self.readings, allowed, notes)?;
+    fn read(&mut self, allowed: Allowed, notes: &mut Vec<String>) -> Result<Grid> {
+        let grid = Grid::read(&self.layout, &self.readings, allowed, notes)?;
         if self.layout.has_row_names && self.readings[0] == Reading::Ignored {
             notes.push("took the first column as row names".to_owned());
         }
-        let declared: Vec<usize> = (0..grid.width).filter(|&k| self.readings[k] == Reading::Text).collect();
         self.refuse_total(&grid)?;
         self.notice_index(&grid, notes);
         self.classify(&grid, notes)?;
-        let kept_rows = self.missing.complete_rows(&self.layout, &grid, &self.readings, notes)?;
+        Ok(grid)
+    }
 
-        let classes = self.encode_classes(&mut grid, &kept_rows)?;
-        let mut levels = Vec::new();
-        for column in (0..grid.width).filter(|&column| self.readings[column] == Reading::Text) {
-            levels.push(category::encode(&mut grid, column, &kept_rows));
-            if !declared.contains(&column) {
-                category::refuse_near_twins(&levels[levels.len() - 1]).with_context(|| self.title(column))?;
-            }
+    fn assemble(self, grid: Grid) -> Result<NamedMatrix> {
+        let matrix = assemble(grid, &self.readings, self.names)?;
+        for Category { name, levels, .. } in matrix.categories.iter().filter(|it| self.guessed.contains(&it.name)) {
+            category::refuse_near_twins(levels).with_context(|| format!("column {}", excerpt(name)))?;
         }
-        Ok(Table { classes, ..self.assemble(grid, levels, kept_rows, notes)? })
+        Ok(matrix)
+    }
+
+    /// Only a table's missing cells can be filled in.
+    fn refuse_missing(&self, grid: &Grid) -> Result<()> {
+        let first_in = |column: usize| {
+            let is_missing = |cell| self.readings[column] != Reading::Text || category::is_missing(cell);
+            grid.texts(column).find(|&(_, cell)| is_missing(cell)).map(|(row, _)| (row, column))
+        };
+        match (0..grid.width).filter(|&column| self.readings[column] != Reading::Ignored).filter_map(first_in).min() {
+            Some((row, column)) => bail!(cell_fault(&self.layout, grid, row, column)),
+            None => Ok(()),
+        }
     }
 
     /// Settles the reading of each column that holds text, or reports the first cell that prevents it.
@@ -180,13 +192,16 @@ impl<'a> Columns<'a> {
                 continue;
             }
             let is_free = !self.has_role(column) && grid.width > 1;
-            let is_labels = self.has_classes && Some(column) == self.target;
+            let is_labels = self.has_classes && self.targets.contains(&column);
             let is_named = is_free && self.names.is_some();
             let is_first = is_free && column == 0;
             let kind = Kind::of(grid, column);
             let labels_values = is_first && grid.width == 2 && matches!(self.wanted, Wanted::Vector(_));
             self.readings[column] = match kind {
-                Kind::Category if is_named => Reading::Text,
+                Kind::Category if is_named => {
+                    self.guessed.extend(self.names.as_ref().map(|names| names[column].clone()));
+                    Reading::Text
+                }
                 Kind::Category | Kind::Names | Kind::Constant if is_labels && !has_numbers(grid, column) => {
                     Reading::Text
                 }
@@ -209,7 +224,7 @@ impl<'a> Columns<'a> {
         notes.extend(left_out.into_iter().map(|(column, kind)| self.why_left_out(column, kind)));
         let Some((row, column)) = faults.into_iter().min() else { return Ok(()) };
         let hint = match self.wanted {
-            Wanted::Table(_) if Some(column) == self.target && Kind::of(grid, column) == Kind::Category => {
+            Wanted::Table(_) if self.targets.contains(&column) && Kind::of(grid, column) == Kind::Category => {
                 "; if the target is two classes, give --loss logistic"
             }
             Wanted::Table(_) if self.has_role(column) => "",
@@ -221,7 +236,7 @@ impl<'a> Columns<'a> {
     }
 
     fn why_left_out(&self, column: usize, kind: Kind) -> String {
-        let hint = if self.target.is_some() { "; --categorical would make it a category" } else { "" };
+        let hint = if !self.targets.is_empty() { "; --categorical would make it a category" } else { "" };
         match kind {
             Kind::Empty => format!("left out {}, which is empty", self.title(column)),
             Kind::Constant => {
@@ -244,7 +259,7 @@ impl<'a> Columns<'a> {
             self.readings[0] = Reading::Ignored;
             notes.push(self.why_left_out(0, Kind::Names));
         } else {
-            let remedy = if self.target.is_some() { "--drop it" } else { "remove it" };
+            let remedy = if !self.targets.is_empty() { "--drop it" } else { "remove it" };
             notes.push(format!(
                 "the first column counts the rows, but was read as data; {remedy} if it is an index"
             ));
@@ -271,6 +286,10 @@ impl<'a> Columns<'a> {
         let name = self.names.as_ref().map(|names| &names[column]).filter(|name| !name.is_empty());
         format!("column {}", name.map_or_else(|| (column + 1).to_string(), |name| excerpt(name)))
     }
+}
+
+fn lines(grid: &Grid) -> Vec<usize> {
+    (0..grid.rows).map(|row| grid.line(row)).collect()
 }
 
 fn has_numbers(grid: &Grid, column: usize) -> bool {

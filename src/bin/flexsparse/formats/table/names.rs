@@ -41,17 +41,17 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// Each of `lists` is a name or, if no column has that name, several with commas between them.
+    /// `list` is a name or, if no column has that name, several with commas between them.
+    pub fn split<'l>(&self, list: &'l str) -> Vec<&'l str> {
+        if self.all(list).is_empty() { list.split(',').map(str::trim).collect() } else { vec![list] }
+    }
+
     pub fn listed(&self, lists: &[String]) -> Result<Vec<usize>> {
         let mut columns = Vec::new();
-        for list in lists {
-            let names =
-                if self.all(list).is_empty() { list.split(',').collect() } else { vec![list.as_str()] };
-            for name in names {
-                let found = self.all(name.trim());
+        for name in lists.iter().flat_map(|list| self.split(list)) {
+                let found = self.all(name);
                 ensure!(!found.is_empty(), self.absence(name));
                 columns.extend(found);
-            }
         }
         Ok(columns)
     }

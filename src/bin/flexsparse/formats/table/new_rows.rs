@@ -1,99 +1,90 @@
-//! Reads the columns that a saved model needs, and no others.
+//! Reads the columns that a saved model needs or can be scored by, and no others.
 
 use std::collections::HashSet;
 use std::fs::File;
 
 use anyhow::{Context, Result, bail, ensure};
-use flexsparse::fitted::{FittedModel, Variable};
+use flexsparse::fitted::{FittedModel, FittedModels, Variable};
 
 use super::super::delimited::{Content, Grid, Keys, Layout, Reading, Wanted};
 use super::super::matrix::Allowed;
 use super::super::text::listing;
-use super::missing::Missing;
 use super::names::Finder;
-use super::{category, cell_fault};
+use super::{ReadTable, assemble, cell_fault, lines};
 
-/// The cells of the complete rows.
-pub enum NewColumn {
-    Numbers(Vec<f64>),
-    Labels(Vec<String>),
-}
-
-pub struct NewRows {
-    /// By their names in the model.
-    pub columns: Vec<(String, NewColumn)>,
-    /// Whether each row of the file is complete.
-    pub kept_rows: Vec<bool>,
-    /// The line of each complete row.
-    pub lines: Vec<usize>,
-    /// The column that was named as the offset, if there is one.
-    pub offset: Option<Vec<f64>>,
-}
-
-impl NewRows {
-    pub(in super::super) fn read(
-        file: &File,
-        keys: &Keys,
-        model: &FittedModel,
-        offset: Option<&str>,
-        skip_missing: bool,
-        notes: &mut Vec<String>,
-    ) -> Result<Self> {
-        let layout = Layout::find(file, Wanted::Table(keys), notes)?;
-        let names = layout.names(0..layout.width)?;
-        let names = names.context("found no header; put a line of column names above the data")?;
-        let finder = Finder::new(&names);
-        let offset = offset.filter(|name| !finder.all(name).is_empty());
-        let offset = offset.map(|name| finder.one(name, notes)).transpose()?;
-        let needed = find_columns(&names, &finder, model, notes)?;
-        let mut readings = vec![Reading::Ignored; layout.width];
-        for &(_, column, reading) in &needed {
-            readings[column] = reading;
-        }
-        if let Some(column) = offset {
-            ensure!(
-                readings[column] != Reading::Text,
-                "column {:?} is a category, and no offset",
-                names[column]
-            );
+/// The table has the models' names for its columns.
+pub fn read_new_rows(
+    file: &File,
+    keys: &Keys,
+    models: &FittedModels,
+    offset: Option<&str>,
+    notes: &mut Vec<String>,
+) -> Result<ReadTable> {
+    let layout = Layout::find(file, Wanted::Table(keys), notes)?;
+    let found = layout.names(0..layout.width)?;
+    let found = found.context("found no header; put a line of column names above the data")?;
+    let (finder, mut names) = (Finder::new(&found), found.clone());
+    let mut readings = vec![Reading::Ignored; layout.width];
+    for (name, column, reading) in find_columns(&found, &finder, models, notes)? {
+        (names[column], readings[column]) = (name.to_owned(), reading);
+    }
+    let mut apart = Vec::new();
+    if let Some(name) = offset.filter(|name| !finder.all(name).is_empty()) {
+        let column = finder.one(name, notes)?;
+        if readings[column] == Reading::Ignored {
             readings[column] = Reading::NumbersOrText;
         }
-
-        let grid = Grid::read(&layout, &readings, Allowed::Finite, notes)?;
-        if let Some(line) = grid.gap.filter(|_| grid.width == 1) {
-            bail!("line {line} is blank; remove it, or write NA if a value is missing there");
-        }
-        for column in (0..grid.width).filter(|&column| readings[column] == Reading::NumbersOrText) {
-            if let Some((row, _)) = grid.texts(column).find(|(_, cell)| cell.content != Content::Missing) {
-                bail!(cell_fault(&layout, &grid, row, column));
-            }
-        }
-        let kept_rows = Missing::from_flag(skip_missing).complete_rows(&layout, &grid, &readings, notes)?;
-        let kept = || (0..grid.rows).filter(|&row| kept_rows[row]);
-        let cells = |(name, column, reading): (&str, usize, Reading)| {
-            let label = |row| category::level(grid.text(row, column).map_or("", |cell| cell.text));
-            let cells = match reading {
-                Reading::Text => NewColumn::Labels(kept().map(label).collect()),
-                _ => NewColumn::Numbers(kept().map(|row| grid.value(row, column)).collect()),
-            };
-            (name.to_owned(), cells)
-        };
-        let columns = needed.into_iter().map(cells).collect();
-        let lines = kept().map(|row| grid.line(row)).collect();
-        let offset = offset.map(|column| kept().map(|row| grid.value(row, column)).collect());
-        Ok(Self { columns, kept_rows, lines, offset })
+        apart.push((name.to_owned(), names[column].clone()));
     }
+    let mut targets = Vec::new();
+    for (model, name) in models.each().iter().filter_map(|model| Some((model, model.target()?))) {
+        if let [column] = finder.all(name)[..]
+            && readings[column] == Reading::Ignored
+            && (found[column] == name || !owners(models).contains(found[column].as_str()))
+        {
+            (names[column], readings[column]) = (name.to_owned(), reading_of_target(model));
+            targets.push(column);
+        }
+    }
+
+    let grid = Grid::read(&layout, &readings, Allowed::Finite, notes)?;
+    if let Some(line) = grid.gap.filter(|_| grid.width == 1) {
+        bail!("line {line} is blank; remove it, or write NA if a value is missing there");
+    }
+    for (column, reading) in readings.iter_mut().enumerate().filter(|(_, it)| **it == Reading::NumbersOrText) {
+        if let Some((row, _)) = grid.texts(column).find(|(_, cell)| cell.content != Content::Missing) {
+            let fault = cell_fault(&layout, &grid, row, column);
+            // A target that cannot be read must not cost the predictions.
+            ensure!(targets.contains(&column), fault);
+            notes.push(format!("gave no score: {fault}"));
+            *reading = Reading::Ignored;
+        }
+    }
+    let lines = lines(&grid);
+    let table = assemble(grid, &readings, Some(names))?.into_table()?.with_lines(lines);
+    Ok(ReadTable { table, targets: Vec::new(), apart })
+}
+
+fn reading_of_target(model: &FittedModel) -> Reading {
+    let has_words = model.loss().classes().is_some_and(|labels| labels.iter().any(|it| it.parse::<f64>().is_err()));
+    if has_words { Reading::Text } else { Reading::NumbersOrText }
+}
+
+/// Names that differ only in case are two variables, and must not share one column.
+fn owners(models: &FittedModels) -> HashSet<&str> {
+    let targets = models.each().iter().filter_map(FittedModel::target);
+    models.first().terms().map(|(variable, _)| variable.name()).chain(targets).collect()
 }
 
 /// The name, column and reading of each variable with a nonzero coefficient.
 fn find_columns<'a>(
     names: &[String],
     finder: &Finder,
-    model: &'a FittedModel,
+    models: &'a FittedModels,
     notes: &mut Vec<String>,
 ) -> Result<Vec<(&'a str, usize, Reading)>> {
     let absent = |is_needed: bool| -> Vec<String> {
-        let wanted = variables(model, is_needed);
+        let wanted = variables(models, is_needed);
         wanted.filter(|it| finder.all(it.name()).is_empty()).map(|it| it.name().to_owned()).collect()
     };
     let (lacking, spared) = (absent(true), absent(false));
@@ -106,10 +97,9 @@ fn find_columns<'a>(
     if !spared.is_empty() {
         notes.push(format!("there is no column {}, for which the model has only zeros", listing(&spared)));
     }
-    // Names that differ only in case are two variables, and must not share one column.
-    let owners: HashSet<&str> = model.terms().map(|(variable, _)| variable.name()).collect();
+    let owners = owners(models);
     let mut needed = Vec::new();
-    for variable in variables(model, true) {
+    for variable in variables(models, true) {
         let name = variable.name();
         let column = finder.one(name, notes)?;
         let is_own = names[column] == name || !owners.contains(names[column].as_str());
@@ -124,7 +114,7 @@ fn find_columns<'a>(
 }
 
 /// Those that have a nonzero coefficient, or those that have none.
-fn variables(model: &FittedModel, is_needed: bool) -> impl Iterator<Item = &Variable> {
-    let terms = model.terms().filter(move |(_, own)| own.iter().any(|&value| value != 0.0) == is_needed);
-    terms.map(|(variable, _)| variable)
+fn variables(models: &FittedModels, is_needed: bool) -> impl Iterator<Item = &Variable> {
+    let terms = models.first().terms().zip(models.needs()).filter(move |(_, needs)| *needs == is_needed);
+    terms.map(|((variable, _), _)| variable)
 }

@@ -1,0 +1,146 @@
+//! Settings that do not go together. None is ever ignored.
+
+use super::defaults::Defaults;
+use super::{Data, DataKind, Job, Layout, LossName, Named, Names, Outline, PenaltyName, RuleName};
+use crate::error::{Error, ErrorKind, Result};
+use crate::solver::SolverKind;
+
+/// Refuses what is wrong whatever the data hold.
+pub(super) fn settings(job: &Job, outline: Outline, names: &Names) -> Result<()> {
+    let defaults = Defaults::of(job, outline);
+    let fault = of_table(job, outline)
+        .or_else(|| of_model(job, outline))
+        .or_else(|| of_solver(job))
+        .or_else(|| of_path(job, &defaults))
+        .or_else(|| of_ranks(job, outline));
+    fault.map_or(Ok(()), |complaint| Err(Error::new(ErrorKind::Settings, names.say(&complaint))))
+}
+
+fn first<const N: usize>(faults: [(bool, &str); N]) -> Option<String> {
+    faults.into_iter().find(|(is_wrong, _)| *is_wrong).map(|(_, complaint)| complaint.to_owned())
+}
+
+fn of_table(job: &Job, outline: Outline) -> Option<String> {
+    let is_table = outline.kind == DataKind::Table;
+    let misplaced = first([
+        (!job.target.is_empty(), "`target`"),
+        (job.sample_weights.is_some(), "the name of a column as `sample_weights`"),
+        (job.offset.is_some(), "the name of a column as `offset`"),
+        (job.skip_missing, "`skip_missing`"),
+    ]);
+    match misplaced {
+        Some(setting) if !is_table => Some(format!("{setting} applies only to a table")),
+        _ => first([(is_table && outline.has_mask, "`mask` does not apply to a table")]),
+    }
+}
+
+fn of_model(job: &Job, outline: Outline) -> Option<String> {
+    let beside_wavelet = first([
+        (outline.kind == DataKind::Table, "a table"),
+        (outline.has_analysis, "`analysis`"),
+        (job.differences, "`differences`"),
+        (job.nonnegative, "`nonnegative`"),
+        (job.standardize == Some(true), "`standardize`"),
+        (job.save_model, "`save_model`"),
+    ]);
+    if let Some(other) = beside_wavelet.filter(|_| job.wavelet.is_some()) {
+        return Some(format!("`wavelet` does not go with {other}"));
+    }
+    first([
+        (
+            job.q.is_some() && job.family().default_q().is_none(),
+            "`q` applies only to the penalties power-of-sum, scad and mcp",
+        ),
+        (
+            job.family() == PenaltyName::MixedNorm && job.groups.is_none() && !job.isotropic,
+            "`penalty = mixed-norm` needs `groups`",
+        ),
+        (job.differences && outline.has_analysis, "`differences` does not go with `analysis`"),
+        (job.isotropic && !job.differences, "`isotropic` applies only with `differences`"),
+        (job.isotropic && job.groups.is_some(), "`isotropic` does not go with `groups`"),
+        (job.levels.is_some() && job.wavelet.is_none(), "`levels` applies only with `wavelet`"),
+        (job.joint && !outline.kind.has_rows(), "`joint` applies only to a matrix or a table"),
+        (job.save_model && !outline.kind.has_rows(), "`save_model` applies only to a matrix or a table"),
+        (job.joint && job.loss != LossName::Squared, "`joint` applies only with `loss = squared`"),
+        (
+            job.huber_threshold.is_some() && job.loss != LossName::Huber,
+            "`huber_threshold` applies only with `loss = huber`",
+        ),
+    ])
+}
+
+fn of_solver(Job { solver: config, timeout, .. }: &Job) -> Option<String> {
+    let smooths = matches!(config.solver, SolverKind::Irls | SolverKind::ReweightedL1 | SolverKind::Lbfgs);
+    first([
+        (config.accelerate && config.solver != SolverKind::Irls, "`accelerate` applies only to `solver = irls`"),
+        (config.thorough && config.solver != SolverKind::Auto, "`thorough` applies only to `solver = auto`"),
+        (
+            config.eps_start.or(config.eps_end).is_some() && !smooths,
+            "`eps_start` and `eps_end` apply only to `solver = irls`, reweighted-l1 and lbfgs",
+        ),
+        (
+            config.eps_start.zip(config.eps_end).is_some_and(|(start, end)| end > start),
+            "`eps_end` must not be above `eps_start`",
+        ),
+        (timeout.is_some_and(|seconds| seconds.is_nan() || seconds < 0.0), "`timeout` must be 0 or more"),
+    ])
+}
+
+fn of_path(job: &Job, defaults: &Defaults) -> Option<String> {
+    let deals_folds = job.folds.is_some() || job.seed.is_some();
+    let Some(rule) = defaults.rule else {
+        let of_rule = job.select.is_some() || job.noise_norm.is_some() || job.max_nonzeros.is_some();
+        let of_folds = deals_folds || job.fold_labels.is_some() || !job.p_list.is_empty();
+        let of_sequence = job.count.is_some() || job.alpha_ratio.or(job.alpha_min).is_some() || job.upward;
+        let of_path = of_rule || of_folds || of_sequence || job.no_restarts || job.output_path;
+        return first([(of_path, "the settings of a path apply only without `alpha`")]);
+    };
+    let is_discrepancy = rule == RuleName::Discrepancy;
+    first([
+        (job.noise_norm.is_some() && !is_discrepancy, "`noise_norm` applies only with `select = discrepancy`"),
+        (job.noise_norm.is_none() && is_discrepancy, "`select = discrepancy` needs `noise_norm`"),
+        (deals_folds && !rule.validates(), "`folds` and `seed` apply only with `select = cv`"),
+        (job.fold_labels.is_some() && !rule.validates(), "`fold_labels` applies only with `select = cv`"),
+        (job.fold_labels.is_some() && deals_folds, "`fold_labels` does not go with `folds` or `seed`"),
+        (!job.p_list.is_empty() && !rule.validates(), "`p_list` applies only with `select = cv`"),
+        (!job.p_list.is_empty() && job.p.is_some(), "`p_list` does not go with `p`"),
+        (job.alpha_ratio.and(job.alpha_min).is_some(), "`alpha_ratio` does not go with `alpha_min`"),
+    ])
+}
+
+fn of_ranks(job: &Job, outline: Outline) -> Option<String> {
+    let refused = first([
+        (outline.kind == DataKind::Fourier, "`fourier`"),
+        (outline.has_mask, "`mask`"),
+        (!outline.kind.has_rows(), "`kernel` or `identity`"),
+        (outline.has_analysis, "`analysis`"),
+        (job.differences, "`differences`"),
+        (job.joint, "`joint`"),
+    ]);
+    refused.filter(|_| outline.is_split).map(|other| format!("`ranks` does not go with {other}"))
+}
+
+/// Refuses what complex data, and data of several columns, do not go with.
+pub(super) fn layout(job: &Job, data: &Data, layout: Layout, names: &Names) -> Result<()> {
+    let is_wide = layout != Layout::PLAIN;
+    let loss = format!("`loss = {}` takes one real column of data", job.loss.name());
+    let for_one = first([
+        (data.start.is_some(), "`start`"),
+        (job.output_path, "`output_path`"),
+        (!job.p_list.is_empty(), "`p_list`"),
+    ]);
+    let separate = |setting| {
+        let columns = layout.columns;
+        format!(
+            "the data's {columns} columns are separate problems, but {setting} is for one; give one column, or `joint`"
+        )
+    };
+    let fault = first([
+        (layout.is_complex && job.nonnegative, "x is complex, so `nonnegative` has no meaning"),
+        (layout.is_complex && job.save_model, "`save_model` takes only real data"),
+        (is_wide && job.loss != LossName::Squared, &loss),
+        (is_wide && data.ranks.is_some(), "`ranks` takes one real column of data"),
+    ]);
+    let fault = fault.or(for_one.filter(|_| layout.columns > 1 && !job.joint).map(separate));
+    fault.map_or(Ok(()), |complaint| Err(Error::invalid(names.of_data(names.say(&complaint)))))
+}

@@ -1,0 +1,48 @@
+//! What a job does where its description is silent.
+
+use super::{DataKind, Job, LossName, Outline, RuleName, penalty};
+
+/// The lasso predicts best where many small effects add up, and ½ where a few large ones do.
+const EXPONENTS: [f64; 3] = [1.0, 0.75, 0.5];
+
+/// The settings that depend on what the job is for.
+#[derive(Clone, Debug)]
+pub(super) struct Defaults {
+    pub predicts: bool,
+    pub intercept: bool,
+    pub standardize: bool,
+    /// `None` where α is given.
+    pub rule: Option<RuleName>,
+    /// The values of p that cross-validation chooses among, if it does.
+    pub exponents: Vec<f64>,
+}
+
+impl Defaults {
+    pub fn of(job: &Job, outline: Outline) -> Self {
+        let is_table = outline.kind == DataKind::Table;
+        let restores_image = outline.is_image && (job.differences || outline.has_analysis);
+        let has_new_rows = outline.kind.has_rows() && job.wavelet.is_none() && !restores_image;
+        let predicts = has_new_rows && (is_table || job.loss != LossName::Squared || job.save_model);
+
+        // Under A = I, no other row says anything of one that is held out.
+        let couples_rows = job.differences || job.wavelet.is_some() || outline.has_analysis;
+        let can_validate = outline.kind != DataKind::Identity || couples_rows;
+        let validates = predicts || can_validate && penalty::selects_nothing(job);
+        let default_rule = if validates { RuleName::Cv } else { RuleName::Bic };
+        let rule = job.alpha.is_none().then(|| job.select.unwrap_or(default_rule));
+
+        let is_p_open = job.penalty.is_none() && job.p.is_none() && job.p_list.is_empty();
+        let tries_exponents = predicts && is_p_open && rule.is_some_and(RuleName::validates);
+        Self {
+            predicts,
+            intercept: job.intercept.unwrap_or(is_table),
+            standardize: job.standardize.unwrap_or(is_table),
+            rule,
+            exponents: if tries_exponents { EXPONENTS.to_vec() } else { job.p_list.clone() },
+        }
+    }
+
+    pub fn validates(&self) -> bool {
+        self.rule.is_some_and(RuleName::validates)
+    }
+}

@@ -1,0 +1,182 @@
+//! A as a user gives it, and as the one type that the solvers are compiled for.
+
+use std::sync::Arc;
+
+use argmin::core::Operator as _;
+use ndarray::{Array1, Array2, Axis};
+use num_complex::Complex64;
+
+use super::{DataKind, Shape, Signal, Table};
+use crate::error::{Error, Result};
+use crate::operator::{ComplexSparseMatrix, Composition, Convolution, Fourier, LinearMap, Mask, SparseMatrix};
+
+/// A.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Operator {
+    /// Observations, whose missing cells are filled in. They get the defaults for tables.
+    Table(Table),
+    /// A matrix whose columns have names, and may be categories.
+    Named(Table),
+    /// A real matrix.
+    Dense(Array2<f64>),
+    /// A real sparse matrix.
+    Sparse(SparseMatrix),
+    /// A complex matrix.
+    ComplexDense(Array2<Complex64>),
+    /// A complex sparse matrix.
+    ComplexSparse(ComplexSparseMatrix),
+    /// The identity, as for denoising.
+    Identity,
+    /// The convolution with this kernel, which is one row unless x is an image.
+    Kernel(Array2<f64>),
+    /// The unitary Fourier transform, with frequency 0 first.
+    Fourier,
+}
+
+macro_rules! from_matrices {
+    ($($variant:ident: $type:ty),*) => {$(
+        impl From<$type> for Operator {
+            fn from(matrix: $type) -> Self {
+                Self::$variant(matrix)
+            }
+        }
+    )*};
+}
+
+from_matrices!(
+    Table: Table,
+    Dense: Array2<f64>,
+    Sparse: SparseMatrix,
+    ComplexDense: Array2<Complex64>,
+    ComplexSparse: ComplexSparseMatrix
+);
+
+pub(super) type AnyMap = Arc<dyn LinearMap + Send + Sync>;
+
+impl Operator {
+    /// The rows and columns of a matrix or a table. Any other operator takes its size from y.
+    pub fn shape(&self) -> Option<(usize, usize)> {
+        match self {
+            Self::Table(table) | Self::Named(table) => Some(table.shape()),
+            Self::Dense(a) => Some(a.dim()),
+            Self::Sparse(a) => Some(a.shape()),
+            Self::ComplexDense(a) => Some(a.dim()),
+            Self::ComplexSparse(a) => Some(a.shape()),
+            Self::Identity | Self::Kernel(_) | Self::Fourier => None,
+        }
+    }
+
+    /// Whether it makes x and y complex.
+    pub fn is_complex(&self) -> bool {
+        matches!(self, Self::ComplexDense(_) | Self::ComplexSparse(_) | Self::Fourier)
+    }
+
+    pub(super) fn kind(&self) -> DataKind {
+        match self {
+            Self::Table(_) => DataKind::Table,
+            Self::Identity => DataKind::Identity,
+            Self::Kernel(_) => DataKind::Kernel,
+            Self::Fourier => DataKind::Fourier,
+            _ => DataKind::Matrix,
+        }
+    }
+
+    pub(super) fn table(&self) -> Option<&Table> {
+        if let Self::Table(table) | Self::Named(table) = self { Some(table) } else { None }
+    }
+
+    /// The memory of a matrix, in `f64`.
+    pub(super) fn stored(&self) -> usize {
+        match self {
+            Self::Dense(a) => a.len(),
+            Self::Sparse(a) => 2 * a.values().len(),
+            Self::ComplexDense(a) => 2 * a.len(),
+            Self::ComplexSparse(a) => 3 * a.stored_parts(),
+            _ => 0,
+        }
+    }
+
+    /// A matrix without its other rows. Any other operator stays as it is, and needs a mask.
+    pub(super) fn on_rows(self, rows: &[usize]) -> Self {
+        match self {
+            Self::Dense(a) => a.select(Axis(0), rows).into(),
+            Self::Sparse(a) => a.select_rows(rows).into(),
+            Self::ComplexDense(a) => a.select(Axis(0), rows).into(),
+            Self::ComplexSparse(a) => a.on_rows(rows).into(),
+            other => other,
+        }
+    }
+
+    /// From what the solver works on to the data that count. It keeps entries where that costs nothing.
+    pub(super) fn into_map(self, signal: &Signal) -> Result<AnyMap> {
+        let is_complex = self.is_complex();
+        let shape = signal.shape.unwrap_or(Shape { height: 1, width: signal.samples });
+        let measurement: AnyMap = match (self, &signal.mask, &signal.wavelet) {
+            (Self::Dense(a), _, Some(basis)) => {
+                return Ok(Arc::new(with_rows_mapped(a, |row| basis.apply(row))?));
+            }
+            (Self::ComplexDense(a), _, Some(basis)) => {
+                let basis = basis.clone().complex();
+                return Ok(Arc::new(with_rows_mapped(a, |row| basis.apply(row))?));
+            }
+            (Self::Identity, Some(mask), _) => Arc::new(selection(mask)?),
+            (operator, Some(mask), _) => {
+                let mask = Mask::new(mask.iter().copied())?;
+                let mask: AnyMap = if is_complex { Arc::new(mask.complex()) } else { Arc::new(mask) };
+                composed(mask, operator.acting_on(shape)?, is_complex)?
+            }
+            (operator, None, _) => operator.acting_on(shape)?,
+        };
+        match &signal.wavelet {
+            Some(basis) if is_complex => composed(measurement, Arc::new(basis.inverse().complex()), true),
+            Some(basis) => composed(measurement, Arc::new(basis.inverse()), false),
+            None => Ok(measurement),
+        }
+    }
+
+    /// For an input that must be a real matrix, dense or sparse.
+    pub(super) fn into_real_matrix(self, name: &str) -> Result<AnyMap> {
+        match self {
+            Self::Dense(a) => Ok(Arc::new(a)),
+            Self::Sparse(a) => Ok(Arc::new(a)),
+            _ => Err(Error::bad_argument(name, None, "must be a real matrix, dense or sparse")),
+        }
+    }
+
+    fn acting_on(self, shape: Shape) -> Result<AnyMap> {
+        Ok(match self {
+            Self::ComplexDense(a) => Arc::new(a),
+            Self::ComplexSparse(a) => Arc::new(a),
+            Self::Identity => Arc::new(SparseMatrix::identity(shape.pixels())?),
+            Self::Fourier => Arc::new(Fourier::new_2d((shape.height, shape.width))?),
+            Self::Kernel(kernel) => Arc::new(Convolution::new_2d(&kernel, (shape.height, shape.width))?),
+            matrix => matrix.into_real_matrix("operator")?,
+        })
+    }
+}
+
+fn composed(outer: AnyMap, inner: AnyMap, is_complex: bool) -> Result<AnyMap> {
+    Ok(match is_complex {
+        true => Arc::new(Composition::complex(outer, inner)?),
+        false => Arc::new(Composition::new(outer, inner)?),
+    })
+}
+
+/// A Wᵀ, given W.
+fn with_rows_mapped<T: Clone>(
+    mut a: Array2<T>,
+    transform: impl Fn(&Array1<T>) -> std::result::Result<Array1<T>, argmin::core::Error>,
+) -> Result<Array2<T>> {
+    for mut row in a.rows_mut() {
+        row.assign(&transform(&row.to_owned()).map_err(|error| Error::callback("the wavelet", error))?);
+    }
+    Ok(a)
+}
+
+/// The rows of the identity that count. Unlike a `Mask` it has entries, so systems can be factored.
+fn selection(mask: &[bool]) -> Result<SparseMatrix> {
+    let kept = (0..mask.len()).filter(|&k| mask[k]);
+    let entries = kept.clone().enumerate().map(|(row, k)| (row, k, 1.0));
+    SparseMatrix::from_triplets((kept.count(), mask.len()), entries)
+}

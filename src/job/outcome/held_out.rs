@@ -1,0 +1,54 @@
+//! What cross-validation says of the chosen model's error on new rows.
+
+use serde::Serialize;
+
+use crate::error::Result;
+use crate::job::Score;
+use crate::job::run::{Plan, Validated};
+use crate::job::score::Scored;
+
+/// The error of one response, with each row predicted by the fold that held it out.
+///
+/// The same folds chose α, so the error on new rows tends to be a little larger.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct HeldOut {
+    /// The name of its column, if y came from a table.
+    pub target: Option<String>,
+    /// The folds that were scored.
+    pub folds: usize,
+    /// That of the chosen penalty and α.
+    pub model: Score,
+    /// That of the model with no penalized term.
+    pub empty: Score,
+    /// For a report: each row's prediction, or NaN if no fold scored it.
+    #[serde(skip)]
+    pub predictions: Vec<f64>,
+}
+
+/// `y` is that of all ranks, as the loss takes it.
+pub fn scores(plan: &Plan, y: &[f64], validated: &Validated) -> Result<Vec<HeldOut>> {
+    let (ranks, loss, width) = (&plan.session.ranks, &plan.loss.kind, plan.sample.y.layout.columns);
+    let weights = plan.sample.weights.as_deref().map(|weights| ranks.gather(weights)).transpose()?;
+    let (fits, empty_fits) = (ranks.gather(validated.fits())?, ranks.gather(validated.empty_fits())?);
+    let response = |response: usize| {
+        let places = (response..y.len()).step_by(width);
+        let weight = |at: usize| weights.as_ref().map_or(1.0, |weights| weights[at / width]);
+        let score = |fits: &[f64]| {
+            Score::of(loss, places.clone().map(|at| Scored { y: y[at], eta: fits[at], weight: weight(at) }))
+        };
+        let mut empty = score(&empty_fits)?;
+        if !plan.loss.has_offset && plan.job.weights.iter().flatten().all(|&weight| weight > 0.0) {
+            // A constant ranks nothing. Pooled over the folds, it would seem to rank worse than chance.
+            empty.auc = empty.auc.map(|_| 0.5);
+        }
+        Some(HeldOut {
+            target: plan.job.target.get(response).cloned(),
+            folds: validated.folds(),
+            model: score(&fits)?,
+            empty,
+            predictions: places.clone().filter(|_| plan.job.report).map(|at| loss.mean(fits[at])).collect(),
+        })
+    };
+    Ok((0..width).filter_map(response).collect())
+}

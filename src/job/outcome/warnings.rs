@@ -1,0 +1,94 @@
+//! Reasons to doubt an outcome. Settings stand in backticks.
+
+use super::{Outcome, SolvedPath};
+use crate::job::RuleName;
+use crate::job::wording::{counted, rounded};
+use crate::solver::Status;
+
+pub fn all(outcome: &Outcome) -> Vec<String> {
+    let of_path = outcome.path.iter().flat_map(of_path);
+    of_status(outcome.status).into_iter().chain(of_separate_columns(outcome)).chain(of_path).collect()
+}
+
+pub fn all_zeros(outcome: &Outcome) -> Option<String> {
+    let advice = match (outcome.suggested_alpha.map(|alpha| rounded(alpha, 2)), &outcome.path) {
+        _ if outcome.solution.nonzeros() > 0 => return None,
+        (Some(alpha), None) => format!(" Try `alpha = {alpha}`, or let a path choose."),
+        (Some(alpha), Some(_)) => format!(" To see the strongest, solve with `alpha = {alpha}`."),
+        (None, _) if outcome.status == Status::Converged => " No alpha would change that.".to_owned(),
+        (None, _) => String::new(),
+    };
+    Some(format!("All coefficients are zero.{advice}"))
+}
+
+fn of_status(status: Status) -> Option<String> {
+    let (cause, advice) = match status {
+        Status::Converged => return None,
+        Status::IterationLimit => ("the run reached its iteration limit", "; `max_iters` raises it"),
+        Status::TimeLimit => ("the run reached its time limit", "; `timeout` raises it"),
+        Status::Interrupted => ("the run was interrupted", ""),
+        Status::Separated => (
+            "coefficients that are unpenalized, or past the bend of scad or mcp, separate the classes or \
+             the counts of 0: the objective has no minimum",
+            ", whose size means nothing; give them a penalty that keeps growing",
+        ),
+        _ => ("the run did not reach its tolerance", "; try a larger `tolerance` or another `solver`"),
+    };
+    Some(format!("{cause}, so the result is its last iterate{advice}"))
+}
+
+fn of_separate_columns(outcome: &Outcome) -> Vec<String> {
+    let (columns, parts) = (outcome.layout().columns, &outcome.separate);
+    let unconverged: Vec<usize> = (0..parts.len()).filter(|&k| parts[k].status() != Status::Converged).collect();
+    let count = unconverged.len();
+    let first = unconverged.first().map(|k| {
+        format!("{count} of the data's {columns} columns did not converge; the first is column {}", k + 1)
+    });
+    let unreached = (1..columns).contains(&parts.len()).then(|| {
+        let last = parts.len();
+        format!("the run did not reach the columns after {last}; their coefficients are zero, and the figures leave them out")
+    });
+    first.into_iter().chain(unreached).collect()
+}
+
+fn of_path(path: &SolvedPath) -> Vec<String> {
+    let Some(selection) = &path.selection else {
+        return vec!["no alpha was chosen; the result is the last point of the path".to_owned()];
+    };
+    let count = path.points.len();
+    let unfinished = path.points.iter().filter(|point| point.status() != Status::Converged).count();
+    let separated = path.points.iter().filter(|point| point.status() == Status::Separated).count();
+    let (skipped, in_folds) = (selection.skipped_folds(), selection.unconverged_fits());
+    let warnings = [
+        path.stopped.map(|_| "the choice was made before all the restarts were done".to_owned()),
+        (unfinished > 0).then(|| format!("{unfinished} of {} did not converge", counted(count, "point"))),
+        (in_folds > 0).then(|| format!("{} in the folds did not converge", counted(in_folds, "fit"))),
+        (separated > 0).then(|| format!("at {}, the classes or the counts of 0 are separated", counted(separated, "point"))),
+        (skipped > 0).then(|| {
+            format!("left out {} with no weight to hold out, or only one class to fit", counted(skipped, "fold"))
+        }),
+        about_the_ends(path).filter(|_| count > 1).map(str::to_owned),
+    ];
+    warnings.into_iter().flatten().collect()
+}
+
+fn about_the_ends(path: &SolvedPath) -> Option<&'static str> {
+    let chosen = &path.points[path.index()];
+    let is_smallest = path.points.iter().all(|point| point.alpha() >= chosen.alpha());
+    let is_largest = path.points.iter().all(|point| point.alpha() <= chosen.alpha());
+    Some(match path.rule {
+        RuleName::Discrepancy if is_largest => "the largest alpha was chosen: it already fits within `noise_norm`",
+        RuleName::Discrepancy if is_smallest => "the smallest alpha was chosen: no other fits within `noise_norm`",
+        RuleName::Discrepancy => return None,
+        _ if path.max_nonzeros == Some(0) => return None,
+        _ if is_smallest => "the smallest alpha was chosen, so a smaller one may score better; see `alpha_ratio`",
+        _ if is_largest && path.ends_early => {
+            "the largest alpha was chosen, but the path ends before all that stands out from the noise has entered; see `alpha_ratio`"
+        }
+        _ if is_largest => "the largest alpha was chosen: the rule finds nothing that stands out from the noise",
+        _ if path.ends_early => {
+            "the path ends before all that stands out from the noise has entered, so a longer one may choose otherwise; see `alpha_ratio`"
+        }
+        _ => return None,
+    })
+}

@@ -1,0 +1,199 @@
+//! The penalty that a job describes.
+
+use super::table::Encoding;
+use super::wording::rounded;
+use super::{Job, Named, Names, PenaltyName, Sizes};
+use crate::error::{Error, ErrorKind, Result};
+use crate::penalty::{
+    Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum, PowerTimesLog,
+    Scad,
+};
+
+const DEFAULT_EXPONENT: f64 = 0.5;
+
+/// Whether every term is flat at zero, and so is never zero.
+pub(super) fn selects_nothing(job: &Job) -> bool {
+    let p = job.p.as_deref().unwrap_or(&job.p_list);
+    let is_flat = |p: &f64| *p > 1.0;
+    match job.family() {
+        PenaltyName::PowerTimesLog | PenaltyName::LinearTimesLogPower => true,
+        PenaltyName::Power | PenaltyName::LogPower => !p.is_empty() && p.iter().all(is_flat),
+        PenaltyName::PowerOfSum => {
+            let least = |values: &[f64]| values.iter().copied().reduce(f64::min).unwrap_or(DEFAULT_EXPONENT);
+            is_flat(&(least(p).min(1.0) * least(job.q.as_deref().unwrap_or_default())))
+        }
+        _ => false,
+    }
+}
+
+/// A job's penalty, with its values laid out for the terms that the solver sees.
+pub(super) struct Terms<'a> {
+    job: &'a Job,
+    names: &'a Names,
+    is_standardized: bool,
+    /// Each coefficient's group, if there are groups.
+    labels: Option<Vec<usize>>,
+    /// For each term, and for each weight, the place of its value among the job's, unless that is its own.
+    term_origins: Option<Vec<usize>>,
+    weight_origins: Option<Vec<usize>>,
+}
+
+impl<'a> Terms<'a> {
+    /// `encoding` is that of a table whose coefficients the penalty acts on.
+    pub fn new(
+        job: &'a Job,
+        sizes: &Sizes,
+        encoding: Option<&Encoding>,
+        is_standardized: bool,
+        names: &'a Names,
+    ) -> Result<Self> {
+        for (field, values) in [("p", &job.p), ("q", &job.q)] {
+            let each = values.iter().filter(|values| values.len() != 1);
+            each.into_iter().try_for_each(|values| sizes.terms.check(&names.input(field), values.len()))?;
+        }
+        job.weights.iter().try_for_each(|weights| sizes.weights.check(&names.input("weights"), weights.len()))?;
+
+        let pixels = || (0..sizes.entries.count).map(|row| row / 2).collect();
+        let labels = job.groups.clone().or_else(|| job.isotropic.then(pixels));
+        let mut terms = Self { job, names, is_standardized, labels, term_origins: None, weight_origins: None };
+        if let Some(encoding) = encoding.filter(|encoding| encoding.is_widened()) {
+            terms.follow(encoding);
+        }
+        Ok(terms)
+    }
+
+    /// A category is one term. A number's indicator of missing cells is another, unless groups are given.
+    fn follow(&mut self, encoding: &Encoding) {
+        let origins = encoding.origins();
+        match &self.labels {
+            Some(labels) => self.labels = Some(origins.iter().map(|&column| labels[column]).collect()),
+            None => {
+                let spans = encoding.terms();
+                self.term_origins = Some(spans.iter().map(|span| origins[span.start]).collect());
+                let labels = spans.iter().enumerate().flat_map(|(term, span)| span.clone().map(move |_| term));
+                self.labels = encoding.has_categories().then(|| labels.collect());
+            }
+        }
+        self.weight_origins = match self.job.family() {
+            PenaltyName::MixedNorm => Some(origins),
+            _ => self.term_origins.clone(),
+        };
+    }
+
+    /// `exponent` takes the place of the job's p.
+    pub fn build(&self, exponent: Option<f64>) -> Result<Penalty> {
+        let (job, family) = (self.job, self.job.family());
+        let given = exponent.map(|p| vec![p]).or_else(|| job.p.clone());
+        // Where θ is simply the one α, it stays a number, by which checkpoints know their penalty.
+        let follows = family.has_threshold() && given.is_none() && (job.alpha.is_none() || self.is_standardized);
+        let p = given.unwrap_or_else(|| vec![self.default_p(job.alpha.unwrap_or(1.0), 1.0)]);
+        let q = job.q.clone().unwrap_or_else(|| vec![family.default_q().unwrap_or_default()]);
+        let has_lists = p.len().max(q.len()) > 1 || self.names.source("p").or(self.names.source("q")).is_some();
+        let mut penalty = families(family, &p, &q, follows, self.term_origins.as_deref()).map_err(|fault| {
+            let kind = if has_lists { ErrorKind::InvalidInput } else { ErrorKind::Settings };
+            Error::new(kind, format!("{} {}: {fault}", self.names.input("penalty"), self.in_words(exponent, p[0])))
+        })?;
+
+        let origins = self.weight_origins.as_deref();
+        let weights = job.weights.as_deref().map(|weights| match origins {
+            Some(origins) => origins.iter().map(|&origin| weights[origin]).collect(),
+            None => weights.to_vec(),
+        });
+        let at_origin = |error: Error| match (error.argument(), origins) {
+            (Some(bad), Some(origins)) if bad.name == "weights" => {
+                Error::bad_argument("weights", bad.position.map(|k| origins[k]), &*bad.complaint)
+            }
+            _ => error,
+        };
+        if let Some(labels) = &self.labels {
+            let groups = Groups::from_labels(labels);
+            if family == PenaltyName::MixedNorm {
+                let exponents = p.into_iter().cycle().take(groups.count());
+                let weights = weights.unwrap_or_else(|| vec![1.0; labels.len()]);
+                return Penalty::mixed_norm(groups, exponents, weights).map_err(at_origin);
+            }
+            penalty = penalty.with_groups(groups);
+        }
+        match weights {
+            Some(weights) => penalty.with_weights(weights).map_err(at_origin),
+            None => Ok(penalty),
+        }
+    }
+
+    /// The family and its parameters at this α, such as "power, p = 0.5". `rows` counts them by their weights.
+    pub fn describe(&self, exponent: Option<f64>, alpha: f64, rows: f64) -> String {
+        self.in_words(exponent, self.default_p(alpha, rows))
+    }
+
+    /// What p is if it is not given: the exponent, or the θ of SCAD and MCP for a weight of 1.
+    fn default_p(&self, alpha: f64, rows: f64) -> f64 {
+        if !self.job.family().has_threshold() {
+            DEFAULT_EXPONENT
+        } else if alpha == 0.0 {
+            // θ must be positive, and does not matter.
+            1.0
+        } else if self.is_standardized {
+            alpha / rows
+        } else {
+            alpha
+        }
+    }
+
+    fn in_words(&self, exponent: Option<f64>, default_p: f64) -> String {
+        let parameter = |name: &str, given: Option<&[f64]>, default: f64| match (self.names.source(name), given) {
+            (Some(source), _) => format!(", {name} from {source}"),
+            (None, Some([value])) => format!(", {name} = {}", rounded(*value, 10)),
+            (None, Some(_)) => format!(", a {name} for each term"),
+            (None, None) => format!(", {name} = {}", rounded(default, 10)),
+        };
+        let family = self.job.family();
+        let p = parameter("p", self.job.p.as_deref(), exponent.unwrap_or(default_p));
+        let q = family.default_q().map(|default| parameter("q", self.job.q.as_deref(), default));
+        format!("{}{p}{}", family.name(), q.unwrap_or_default())
+    }
+}
+
+fn families(
+    name: PenaltyName,
+    p: &[f64],
+    q: &[f64],
+    follows_alpha: bool,
+    origins: Option<&[usize]>,
+) -> Result<Penalty> {
+    let given = Parameters { p, q, origins };
+    match name {
+        PenaltyName::Scad if follows_alpha => given.each(|_, a| Scad::following_alpha(a)),
+        PenaltyName::Mcp if follows_alpha => given.each(|_, gamma| Mcp::following_alpha(gamma)),
+        PenaltyName::Power | PenaltyName::MixedNorm => given.each(|p, _| Power::new(p)),
+        PenaltyName::LogPower => given.each(|p, _| LogPower::new(p)),
+        PenaltyName::LogPlusPower => given.each(|p, _| LogPlusPower::new(p)),
+        PenaltyName::PowerOfSum => given.each(PowerOfSum::new),
+        PenaltyName::PowerTimesLog => given.each(|p, _| PowerTimesLog::new(p)),
+        PenaltyName::LinearTimesLogPower => given.each(|p, _| LinearTimesLogPower::new(p)),
+        PenaltyName::Scad => given.each(Scad::new),
+        PenaltyName::Mcp => given.each(Mcp::new),
+    }
+}
+
+/// A single value stands for every term.
+struct Parameters<'a> {
+    p: &'a [f64],
+    q: &'a [f64],
+    origins: Option<&'a [usize]>,
+}
+
+impl Parameters<'_> {
+    fn each<F: Family>(&self, family: fn(f64, f64) -> Result<F>) -> Result<Penalty> {
+        let Self { p, q, origins } = *self;
+        if let ([p], [q]) = (p, q) {
+            return Ok(family(*p, *q)?.into());
+        }
+        let at = |term: usize| {
+            let k = origins.map_or(term, |origins| origins[term]);
+            let made = family(p[k % p.len()], q[k % q.len()]);
+            made.map_err(|error| Error::invalid(format!("value {} (counting from 1): {error}", k + 1)))
+        };
+        let terms = origins.map_or(p.len().max(q.len()), <[usize]>::len);
+        Ok(Penalty::per_coefficient((0..terms).map(at).collect::<Result<Vec<_>>>()?))
+    }
+}

@@ -1,0 +1,203 @@
+//! The rows that are fitted: their y, weights and offsets, and where each came from.
+
+use super::session::Session;
+use super::table::{self, place, two_classes};
+use super::wording::{counted, excerpt};
+use super::{Data, Job, Layout, LossName, Size, Table, Target, Values};
+use crate::error::{Error, Result};
+
+pub(super) struct Sample {
+    pub y: Values,
+    /// The words for which y holds 0 and 1.
+    pub classes: Option<[String; 2]>,
+    pub weights: Option<Vec<f64>>,
+    pub offset: Option<Vec<f64>>,
+    /// The columns of a table that these came from.
+    pub columns: Vec<usize>,
+    /// The rows that were given, and those of them that are fitted, unless all are.
+    pub given: usize,
+    pub kept: Option<Vec<usize>>,
+    lines: Vec<usize>,
+}
+
+impl Sample {
+    /// `y` is that of the data.
+    pub fn new(job: &Job, data: &Data, y: Option<Target>, session: &Session) -> Result<Self> {
+        let table = data.operator.table();
+        let find = |name: &String| table.map(|table| table.find(name)).transpose().map_err(|e| session.names.in_data(e));
+        let find_all = |names: &[String]| -> Result<Vec<usize>> { names.iter().filter_map(|name| find(name).transpose()).collect() };
+        let targets = find_all(&job.target)?;
+        let [weights, offset] = [&job.sample_weights, &job.offset].map(|name| find_all(name.as_slice()));
+        let (weights, offset) = (weights?.pop(), offset?.pop());
+        let apart: Vec<usize> = weights.into_iter().chain(offset).collect();
+
+        let given = check_rows(data, y.as_ref(), !targets.is_empty(), session)?;
+        let mut counts = data.mask.clone();
+        if let Some(table) = table {
+            check_roles(job, table, &targets, &apart, session)?;
+            counts = table::usable_rows(table, &targets, &apart, job.skip_missing, session)?.or(counts);
+        }
+        let mut sample = Self {
+            y: Values::plain(Vec::new()),
+            classes: None,
+            weights: None,
+            offset: None,
+            columns: [&targets[..], &apart].concat(),
+            given,
+            kept: counts.map(|counts| (0..given).filter(|&row| counts[row]).collect()),
+            lines: table.map(|table| table.lines().to_vec()).unwrap_or_default(),
+        };
+        let of_rows = |field: &str, values: &Option<Vec<f64>>, column: Option<usize>| match (values, table.zip(column)) {
+            (Some(_), Some(_)) => Err(Error::invalid(session.names.say(&format!("`{field}` is given twice")))),
+            (Some(values), None) => sample.only_kept(field, values, session).map(Some),
+            (None, named) => Ok(named.map(|(table, column)| sample.cells(table, &[column]))),
+        };
+        let weights = of_rows("sample_weights", &data.sample_weights, weights)?;
+        (sample.weights, sample.offset) = (weights, of_rows("offset", &data.offset, offset)?);
+        match (y, table) {
+            (Some(y), _) => sample.take_y(y, job, session)?,
+            (None, Some(table)) => sample.take_targets(table, &targets, session)?,
+            (None, None) => {}
+        }
+        if data.operator.is_complex() {
+            sample.y = sample.y.into_complex();
+        }
+        Ok(sample)
+    }
+
+    /// The place of each fitted row among those that were given.
+    pub fn given_rows(&self) -> impl Iterator<Item = usize> {
+        let all = 0..if self.kept.is_none() { self.given } else { 0 };
+        self.kept.iter().flatten().copied().chain(all)
+    }
+
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// Of an input with a value for every row that was given.
+    pub fn only_kept<T: Copy>(&self, field: &str, values: &[T], session: &Session) -> Result<Vec<T>> {
+        let size = Size { count: self.given, reason: format!("the data have {}", counted(self.given, "row")) };
+        size.check(&session.names.input(field), values.len())?;
+        Ok(self.given_rows().map(|row| values[row]).collect())
+    }
+
+    /// The library's refusal of y, the weights or the offset, with its place among the rows that were given.
+    pub fn placed(&self, error: Error, job: &Job, session: &Session) -> Error {
+        let Some(bad) = error.argument() else { return session.names.in_data(error) };
+        let column = match bad.name.as_str() {
+            "y" => job.target.first().filter(|_| job.target.len() == 1),
+            "sample_weights" => job.sample_weights.as_ref(),
+            "offset" => job.offset.as_ref(),
+            _ => return session.names.in_data(error),
+        };
+        let row = bad.position.and_then(|row| self.given_rows().nth(row));
+        match (column.map(|name| excerpt(name)), row) {
+            (None, _) => Error::bad_argument(&bad.name, row, &*bad.complaint),
+            (Some(name), None) => session.bad_data(format!("column {name} {}", bad.complaint)),
+            (Some(name), Some(row)) => {
+                let place = place(&self.lines, row);
+                session.bad_data(format!("{place}: the cell in column {name} {}", bad.complaint))
+            }
+        }
+    }
+
+    fn cells(&self, table: &Table, columns: &[usize]) -> Vec<f64> {
+        self.given_rows().flat_map(|row| columns.iter().map(move |&column| table.column(column)[row])).collect()
+    }
+
+    fn take_y(&mut self, y: Target, job: &Job, session: &Session) -> Result<()> {
+        match y {
+            Target::Numbers(values) if self.kept.is_none() => self.y = values,
+            Target::Numbers(Values { reals, layout }) => {
+                let row = |row: usize| &reals[row * layout.width()..][..layout.width()];
+                self.y = Values { reals: self.given_rows().flat_map(row).copied().collect(), layout };
+            }
+            Target::Labels(_) if job.loss != LossName::Logistic => {
+                return Err(Error::invalid(session.names.say("`y` holds words, which need `loss = logistic`")));
+            }
+            Target::Labels(labels) => {
+                let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
+                let within = |error: Error| error.within(format_args!("{}", session.names.input("y")));
+                self.take_classes(&labels, &[], session).map_err(within)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn take_targets(&mut self, table: &Table, targets: &[usize], session: &Session) -> Result<()> {
+        if let Some(labels) = table.labels(targets[0]) {
+            let within = |error: Error| session.names.in_data(error.within(format_args!("{}", table.title(targets[0]))));
+            return self.take_classes(&labels, table.lines(), session).map_err(within);
+        }
+        let layout = Layout { columns: targets.len(), is_complex: false };
+        self.y = Values { reals: self.cells(table, targets), layout };
+        Ok(())
+    }
+
+    fn take_classes(&mut self, labels: &[&str], lines: &[usize], session: &Session) -> Result<()> {
+        let rows: Vec<usize> = self.given_rows().collect();
+        let labels: Vec<&str> = rows.iter().map(|&row| labels[row]).collect();
+        let (classes, y) = two_classes(&labels, |row| place(lines, rows[row]), &session.ranks)?;
+        (self.classes, self.y) = (Some(classes), Values::plain(y));
+        Ok(())
+    }
+}
+
+/// The number of rows, on which A, y and the mask must agree.
+fn check_rows(data: &Data, y: Option<&Target>, has_targets: bool, Session { names, .. }: &Session) -> Result<usize> {
+    let refuse = |complaint: String| Err(Error::invalid(complaint));
+    let rows = match (y, data.operator.shape()) {
+        (None, Some((rows, _))) if has_targets => rows,
+        (None, _) => return refuse(names.say("there is nothing to fit: give `y`, or for a table a `target`")),
+        (Some(_), _) if has_targets => return refuse(names.say("`y` does not go with `target`")),
+        (Some(Target::Numbers(y)), _) if !y.has_whole_rows() => {
+            return refuse(format!("{} is not a whole number of rows", names.input("y")));
+        }
+        (Some(y), None) => y.rows(),
+        (Some(y), Some((rows, _))) if y.rows() == rows => rows,
+        (Some(y), Some((rows, columns))) => {
+            let (found, advice) = match y {
+                Target::Numbers(Values { layout: Layout { columns: count @ 2.., .. }, .. }) => (
+                    format!("{} rows and {count} columns", y.rows()),
+                    if *count == rows { "are the data transposed?" } else { "each column needs a value for each row" },
+                ),
+                _ => (counted(y.rows(), "value"), "each row needs one value"),
+            };
+            return refuse(format!(
+                "{} has {found}, but {} has {} and {}; {}",
+                names.input("y"),
+                names.input("operator"),
+                counted(rows, "row"),
+                counted(columns, "column"),
+                if y.rows() == columns { "is the matrix transposed?" } else { advice }
+            ));
+        }
+    };
+    if let Some(mask) = &data.mask {
+        Size { count: rows, reason: format!("the data have {rows}") }.check(&names.input("mask"), mask.len())?;
+        if !mask.contains(&true) {
+            return refuse(format!("{} is zero everywhere, so no data count", names.input("mask")));
+        }
+    }
+    Ok(rows)
+}
+
+/// The targets, and the columns that are set `apart` as weights and offsets.
+fn check_roles(job: &Job, table: &Table, targets: &[usize], apart: &[usize], session: &Session) -> Result<()> {
+    let refuse = |column: usize, complaint: &str| {
+        Err(session.bad_data(format!("{} {}", table.title(column), session.names.say(complaint))))
+    };
+    for (k, &column) in targets.iter().enumerate() {
+        if targets[..k].contains(&column) {
+            return refuse(column, "is named twice as the target");
+        }
+        if table.levels(column).is_some() && (job.loss != LossName::Logistic || targets.len() > 1) {
+            return refuse(column, "holds words; if the target is two classes, give `loss = logistic`");
+        }
+    }
+    match apart.iter().find(|&&column| targets.contains(&column) || table.levels(column).is_some()) {
+        Some(&column) => refuse(column, "cannot give sample weights or offsets, as it is the target or a category"),
+        None => Ok(()),
+    }
+}

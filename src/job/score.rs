@@ -1,0 +1,106 @@
+//! How well predictions meet what was observed.
+
+use serde::Serialize;
+
+use super::median::weighted_median;
+use crate::fitted::FittedLoss;
+use crate::loss::{Logistic, Loss};
+
+/// The error of some predictions, in the terms that suit their loss. Rows count by their sample weights.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The rows that were scored.
+    pub rows: usize,
+    /// The root of the mean squared error. Not for classes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rmse: Option<f64>,
+    /// 1 less the mean squared error over the variance of those rows, unless that is 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub r_squared: Option<f64>,
+    /// For the Huber loss, where a few outliers would fill the other two.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub median_absolute_error: Option<f64>,
+    /// For counts: the mean Poisson deviance.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deviance: Option<f64>,
+    /// For classes: the mean of −ln of the probability given to the true one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_loss: Option<f64>,
+    /// For classes: the share of rows whose likelier class is the true one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accuracy: Option<f64>,
+    /// For classes, if both occur: the chance that a row of class 1 is ranked above one of class 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub auc: Option<f64>,
+}
+
+/// What was observed in a row, and its linear predictor. A class is 0 or 1, or a share of each.
+#[derive(Clone, Copy)]
+pub(super) struct Scored {
+    pub y: f64,
+    pub eta: f64,
+    pub weight: f64,
+}
+
+impl Score {
+    /// Rows with a NaN or without weight are left out. `None` if no other is left.
+    pub(super) fn of(loss: &FittedLoss, rows: impl Iterator<Item = Scored>) -> Option<Self> {
+        let rows: Vec<Scored> = rows.filter(|row| !row.y.is_nan() && !row.eta.is_nan() && row.weight > 0.0).collect();
+        let total: f64 = rows.iter().map(|row| row.weight).sum();
+        let mean = |of: &dyn Fn(&Scored) -> f64| rows.iter().map(|row| row.weight * of(row)).sum::<f64>() / total;
+        let mut score = Self { rows: (!rows.is_empty()).then_some(rows.len())?, ..Self::default() };
+        if loss.classes().is_some() {
+            score.log_loss = Some(mean(&|row| Logistic.value(row.eta, row.y)));
+            score.accuracy = Some(mean(&|row| if row.eta > 0.0 { row.y } else { 1.0 - row.y }));
+            score.auc = area_under_curve(rows);
+            return Some(score);
+        }
+        let error = |row: &Scored| loss.mean(row.eta) - row.y;
+        let (squared_error, centre) = (mean(&|row| error(row).powi(2)), mean(&|row| row.y));
+        let varies = rows.iter().any(|row| row.y != rows[0].y);
+        score.rmse = Some(squared_error.sqrt());
+        score.r_squared = varies.then(|| 1.0 - squared_error / mean(&|row| (row.y - centre).powi(2)));
+        match loss {
+            FittedLoss::Poisson => {
+                let log_ratio = |row: &Scored| if row.y > 0.0 { row.y * (row.y.ln() - row.eta) } else { 0.0 };
+                score.deviance = Some(mean(&|row| 2.0 * (log_ratio(row) + error(row))));
+            }
+            FittedLoss::Huber => {
+                let errors = rows.iter().map(|row| (error(row).abs(), row.weight));
+                score.median_absolute_error = Some(weighted_median(errors.collect()));
+            }
+            _ => {}
+        }
+        Some(score)
+    }
+
+    /// Each figure with its usual name, the one that the loss minimizes first.
+    pub fn figures(&self) -> Vec<(&'static str, f64)> {
+        let all = [
+            ("log-loss", self.log_loss),
+            ("accuracy", self.accuracy),
+            ("AUC", self.auc),
+            ("deviance", self.deviance),
+            ("median error", self.median_absolute_error),
+            ("RMSE", self.rmse),
+            ("R²", self.r_squared),
+        ];
+        all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+}
+
+/// A tie counts half.
+fn area_under_curve(mut rows: Vec<Scored>) -> Option<f64> {
+    rows.sort_by(|a, b| a.eta.total_cmp(&b.eta));
+    let (mut zeros_below, mut ones, mut area) = (0.0, 0.0, 0.0);
+    for tied in rows.chunk_by(|a, b| a.eta == b.eta) {
+        let tied_ones: f64 = tied.iter().map(|row| row.weight * row.y).sum();
+        let tied_zeros: f64 = tied.iter().map(|row| row.weight * (1.0 - row.y)).sum();
+        area += tied_ones * (zeros_below + 0.5 * tied_zeros);
+        zeros_below += tied_zeros;
+        ones += tied_ones;
+    }
+    (ones > 0.0 && zeros_below > 0.0).then(|| area / (ones * zeros_below))
+}
+
