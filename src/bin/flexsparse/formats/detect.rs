@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Result, bail, ensure};
 
 use super::workbook::Kind;
-use super::{image, npy, unpack};
+use super::{image, market, npy, unpack};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -47,30 +47,31 @@ pub fn identify(mut file: &File, path: &Path) -> Result<Found> {
     let found = match start[..] {
         [0x1f, 0x8b, ..] => Found::Gzip,
         [0xd0, 0xcf, 0x11, 0xe0, ..] => Found::Workbook(Kind::Xls),
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => identify_archive(file)?,
-        _ => Found::Plain(plain_format(&start, path)?),
+        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => identify_archive(file, path)?,
+        _ => Found::Plain(plain_format(file, &start, path)?),
     };
     file.rewind()?;
     Ok(found)
 }
 
-fn identify_archive(file: &File) -> Result<Found> {
+fn identify_archive(file: &File, path: &Path) -> Result<Found> {
     let names = unpack::member_names(&unpack::open_zip(file)?);
-    let has = |wanted: &str| names.iter().any(|name| name.replace('\\', "/").eq_ignore_ascii_case(wanted));
+    let has = |wanted: &str| names.iter().any(|name| unpack::is_member(name, wanted));
+    let arrays = names.iter().filter(|name| name.ends_with(".npy")).count();
     Ok(if has("xl/workbook.xml") {
         Found::Workbook(Kind::Xlsx)
     } else if has("xl/workbook.bin") {
         Found::Workbook(Kind::Xlsb)
     } else if has("content.xml") && has("mimetype") {
         Found::Workbook(Kind::Ods)
-    } else if names.iter().any(|name| name.ends_with(".npy")) {
+    } else if arrays > 0 && (arrays == names.len() || extension(path) == "npz") {
         Found::Plain(Format::Npz)
     } else {
         Found::Zip
     })
 }
 
-fn plain_format(start: &[u8], path: &Path) -> Result<Format> {
+fn plain_format(file: &File, start: &[u8], path: &Path) -> Result<Format> {
     let begins = |marks: &[&[u8]]| marks.iter().any(|mark| start.starts_with(mark));
     let extension = extension(path);
     if begins(&[npy::MAGIC]) {
@@ -94,13 +95,7 @@ fn plain_format(start: &[u8], path: &Path) -> Result<Format> {
     if begins(&[b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh9"]) {
         bail!("the file is compressed with xz, zstd or bzip2; unpack it, or use gzip");
     }
-    // Keeping only letters and % sees through byte-order marks and UTF-16.
-    let letters: Vec<u8> = start
-        .iter()
-        .filter(|byte| byte.is_ascii_alphabetic() || **byte == b'%')
-        .map(u8::to_ascii_lowercase)
-        .collect();
-    if letters.starts_with(b"%%matrixmarket") || letters.starts_with(b"%matrixmarket") {
+    if market::has_banner(file) {
         return Ok(Format::Market);
     }
     match &*extension {

@@ -56,6 +56,14 @@ struct Parser<'a> {
     file_size: u64,
 }
 
+/// Whether the file starts as one of this format does.
+pub fn has_banner(file: &File) -> bool {
+    let Ok(mut lines) = Lines::open(file) else { return false };
+    while lines.start_line().unwrap_or(false) && lines.line().trim().is_empty() {}
+    let name = lines.line().trim_start().strip_prefix('%').map(|rest| rest.trim_start_matches(['%', ' ']));
+    name.is_some_and(|name| name.to_lowercase().starts_with("matrixmarket"))
+}
+
 pub fn read<T: Scalar>(file: &File, allowed: Allowed, notes: &mut Vec<String>) -> Result<Matrix<T>> {
     let mut lines = Lines::open(file)?;
     while lines.advance()? && lines.line().trim().is_empty() {}

@@ -11,6 +11,7 @@ mod complex;
 mod delimited;
 mod destination;
 mod detect;
+mod encoding;
 mod image;
 mod labels;
 mod market;
@@ -264,8 +265,8 @@ fn read_array<T: Scalar>(
         Format::Delimited => bail!("delimited text has no header that says what its values are"),
         Format::Market => market::read(file, allowed, notes)?,
         Format::Npy => npy::read(BufReader::new(file), size)?,
-        Format::Png => image::into_matrix(image::read_png(file)?)?,
-        Format::Tiff => image::into_matrix(image::read_tiff(file)?)?,
+        Format::Png => image::read_png(file)?.into_matrix()?,
+        Format::Tiff => image::read_tiff(file)?.into_matrix()?,
         Format::Npz => npz::read(BufReader::new(file), size, source.variable())?,
         Format::Mat => mat::read(BufReader::new(file), size, source.variable(), notes)?,
     };

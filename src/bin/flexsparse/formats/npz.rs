@@ -9,7 +9,7 @@ use super::binary::Decoded;
 use super::matrix::{self, Matrix, Sparse};
 use super::scalar::Scalar;
 use super::source::choose_variable;
-use super::{memory, npy};
+use super::{memory, npy, unpack};
 
 struct Archive<R> {
     zip: ZipArchive<R>,
@@ -18,8 +18,10 @@ struct Archive<R> {
 
 pub fn read<T: Scalar>(reader: impl Read + Seek, size: u64, variable: Option<&str>) -> Result<Matrix<T>> {
     let zip = ZipArchive::new(reader).context("the archive is cut or damaged")?;
-    let names: Vec<String> =
-        zip.file_names().filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned())).collect();
+    let names: Vec<String> = unpack::member_names(&zip)
+        .iter()
+        .filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned()))
+        .collect();
     let mut archive = Archive { zip, size };
     if variable.is_none() && ["format", "shape", "data"].iter().all(|name| archive.has(name)) {
         return archive.sparse().map(Matrix::Sparse);

@@ -1,11 +1,12 @@
 //! Lines of text in any common encoding and with any line ending, and text quoted in messages.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek};
+use std::io::{BufRead, BufReader, Read};
 
-use anyhow::{Result, ensure};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use anyhow::{Result, anyhow, ensure};
+use encoding_rs::Encoding;
+
+use super::encoding::decode;
 
 /// Lines longer than this many bytes are read in pieces.
 pub(super) const PIECE: usize = 1 << 16;
@@ -18,34 +19,21 @@ pub struct Lines<'a> {
     number: usize,
     cut: bool,
     after_return: bool,
-    legacy_line: Option<usize>,
+    guessed_encoding: Option<&'static Encoding>,
     unterminated: bool,
 }
 
 impl<'a> Lines<'a> {
-    pub fn open(mut file: &'a File) -> Result<Self> {
-        let mut start = Vec::new();
-        file.rewind()?;
-        file.take(4).read_to_end(&mut start)?;
-        file.rewind()?;
-        let encoding = match start[..] {
-            [1..=127, 0, 1..=127, 0] => UTF_16LE,
-            [0, 1..=127, 0, 1..=127] => UTF_16BE,
-            _ => Encoding::for_bom(&start).map_or(UTF_8, |(encoding, _)| encoding),
-        };
-        let decoded: Box<dyn Read> = if encoding == UTF_8 {
-            Box::new(file)
-        } else {
-            Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(file))
-        };
+    pub fn open(file: &'a File) -> Result<Self> {
+        let (text, guessed_encoding) = decode(file)?;
         Ok(Self {
-            reader: BufReader::with_capacity(PIECE, decoded),
+            reader: BufReader::with_capacity(PIECE, Box::new(text)),
             bytes: Vec::new(),
             line: String::new(),
             number: 0,
             cut: false,
             after_return: false,
-            legacy_line: None,
+            guessed_encoding,
             unterminated: false,
         })
     }
@@ -122,16 +110,10 @@ impl<'a> Lines<'a> {
     }
 
     fn append_piece(&mut self) -> Result<()> {
-        let starts_line = !self.cut;
         self.cut = self.read_bytes()?;
-        let bytes = self.bytes.strip_prefix(b"\xef\xbb\xbf").filter(|_| starts_line).unwrap_or(&self.bytes);
-        match str::from_utf8(bytes) {
-            Ok(text) => self.line.push_str(text),
-            Err(_) => {
-                self.legacy_line.get_or_insert(self.number);
-                self.line.push_str(&WINDOWS_1252.decode_without_bom_handling(bytes).0);
-            }
-        }
+        self.line.push_str(str::from_utf8(&self.bytes).map_err(|_| {
+            anyhow!("line {} is not UTF-8, as the text above it is; save the file as UTF-8", self.number)
+        })?);
         Ok(())
     }
 
@@ -157,8 +139,8 @@ impl<'a> Lines<'a> {
             if end.is_some() {
                 ensure!(
                     buffer[length] != 0,
-                    "line {}: found a zero byte; the file is not UTF-8, UTF-16 or Windows-1252 \
-                     text, nor .npy, .npz or .mat",
+                    "line {}: found a zero byte; the file is neither text nor .npy, .npz or .mat, \
+                     or is UTF-16 without a byte-order mark",
                     self.number
                 );
                 self.after_return = buffer[length] == b'\r';
@@ -171,8 +153,8 @@ impl<'a> Lines<'a> {
 
     /// Reports what was seen, once all lines have been read.
     pub fn add_notes(&self, notes: &mut Vec<String>) {
-        if let Some(line) = self.legacy_line {
-            notes.push(format!("line {line} is not UTF-8; read it as Windows-1252"));
+        if let Some(encoding) = self.guessed_encoding {
+            notes.push(format!("the text is not UTF-8; read it as {}", encoding.name()));
         }
         if self.unterminated {
             notes.push(format!(

@@ -10,6 +10,8 @@ use zip::ZipArchive;
 use super::memory;
 use super::text::listing;
 
+const SEPARATORS: [char; 2] = ['/', '\\'];
+
 pub fn gzip(file: &File) -> Result<File> {
     copy(MultiGzDecoder::new(BufReader::new(file)), memory::limit())
 }
@@ -17,9 +19,7 @@ pub fn gzip(file: &File) -> Result<File> {
 /// The archive's only file, and its name.
 pub fn zip(file: &File) -> Result<(File, String)> {
     let mut archive = open_zip(file)?;
-    // macOS adds a folder of its own.
-    let is_content = |name: &String| !name.ends_with('/') && !name.starts_with("__MACOSX/");
-    let names: Vec<String> = member_names(&archive).into_iter().filter(is_content).collect();
+    let names = member_names(&archive);
     let name = match &names[..] {
         [name] => name,
         [] => bail!("the zip archive is empty"),
@@ -34,8 +34,18 @@ pub fn open_zip(file: &File) -> Result<ZipArchive<BufReader<&File>>> {
     ZipArchive::new(BufReader::new(file)).context("the archive is cut or damaged")
 }
 
+/// Without folders, and without the files that macOS and Windows add.
 pub fn member_names<R: Read + Seek>(archive: &ZipArchive<R>) -> Vec<String> {
-    archive.file_names().filter_map(|name| Some(name.ok()?.into_owned())).collect()
+    let is_added = |part: &str| {
+        part.starts_with("._") || ["__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"].contains(&part)
+    };
+    let names = archive.file_names().filter_map(|name| Some(name.ok()?.into_owned()));
+    names.filter(|name| !name.ends_with(SEPARATORS) && !name.split(SEPARATORS).any(is_added)).collect()
+}
+
+/// Compares a member's name as Windows would.
+pub fn is_member(name: &str, wanted: &str) -> bool {
+    name.replace(SEPARATORS, "/").eq_ignore_ascii_case(wanted)
 }
 
 /// A small file can unpack to a thousand times its size, so this stops at `limit` bytes.

@@ -21,8 +21,14 @@ impl Delimiter {
         }
     }
 
+    /// Whether only padding stands before the next delimiter, or before the end of `text`.
+    fn ends_cell(self, text: &str) -> bool {
+        text[..self.find(text).unwrap_or(text.len())].trim().is_empty()
+    }
+
     fn skip_padding(self, text: &str) -> &str {
-        text.trim_start_matches(|c: char| c.is_whitespace() && self != Self::Char(c))
+        // Files that were joined have a zero-width space where each began.
+        text.trim_start_matches(|c: char| (c.is_whitespace() || c == '\u{feff}') && self != Self::Char(c))
     }
 }
 
@@ -45,12 +51,18 @@ impl Cell {
     pub fn read(&mut self, line: &str, delimiter: Delimiter) -> End {
         self.text.clear();
         let mut rest = delimiter.skip_padding(line);
-        self.quoted = rest.starts_with('"');
-        if self.quoted {
-            let Some(after) = self.push_quoted(&rest[1..]) else {
+        self.quoted = false;
+        if let Some(inside) = rest.strip_prefix('"') {
+            let Some(after) = self.push_quoted(inside, '"') else {
                 return End::OpenQuote;
             };
-            rest = after;
+            (self.quoted, rest) = (true, after);
+        } else if let Some(inside) = rest.strip_prefix('\'') {
+            // Unless it closes where the cell ends, this is an apostrophe, as in '90s.
+            match self.push_quoted(inside, '\'').filter(|after| delimiter.ends_cell(after)) {
+                Some(after) => (self.quoted, rest) = (true, after),
+                None => self.text.clear(),
+            }
         }
         let end = delimiter.find(rest);
         self.text.push_str(rest[..end.unwrap_or(rest.len())].trim_end());
@@ -58,16 +70,16 @@ impl Cell {
     }
 
     /// Adds the text up to the closing quote, and returns what follows it.
-    fn push_quoted<'a>(&mut self, mut rest: &'a str) -> Option<&'a str> {
+    fn push_quoted<'a>(&mut self, mut rest: &'a str, quote: char) -> Option<&'a str> {
         loop {
-            let (inside, after) = rest.split_once('"')?;
+            let (inside, after) = rest.split_once(quote)?;
             self.text.push_str(inside);
-            let Some(more) = after.strip_prefix('"') else {
+            let Some(more) = after.strip_prefix(quote) else {
                 self.text.truncate(self.text.trim_end().len());
                 self.text.drain(..self.text.len() - self.text.trim_start().len());
                 return Some(after);
             };
-            self.text.push('"');
+            self.text.push(quote);
             rest = more;
         }
     }

@@ -10,12 +10,18 @@ const MISSING: [&str; 18] = [
 const CURRENCIES: [&str; 12] = ["", "$", "€", "£", "¥", "₹", "US$", "R$", "USD", "EUR", "GBP", "CHF"];
 /// As long as "kg/m²" or "months". A longer word after a number is part of a name.
 const LONGEST_UNIT: usize = 6;
+/// In lower case. Other letters after a number may be part of a name, as in `1Fam` and `12th`.
+const UNITS: &str = "g kg mg µg μg ug ng lb lbs oz t ton tons m km cm mm µm μm um nm mi mile miles ft feet in inch \
+    inches yd ha sqft sqm l ml dl cl µl μl cc gal s ms µs μs ns sec secs min mins h hr hrs hour hours d day days wk \
+    wks week weeks mo month months y yr yrs year years mph kph kmh mpg rpm bpm hz khz mhz ghz kb mb gb tb px v mv kv \
+    a ma mah w kw mw wh kwh hp j kj cal kcal n kn pa hpa kpa mpa bar psi mmhg mol mmol ppm ppb db c f k deg pct pcs \
+    mn bn usd eur gbp chf";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Content {
     /// With either decimal mark.
     Number,
-    /// A number in a form that is not read, such as `12%`, `(1.5)` or `1.5 kg`. It is no name.
+    /// A number in a form that is not read, such as `12%`, `(1.5)` or `1.5 kg`. See [`could_be_level`].
     Quantity,
     Missing,
     Word,
@@ -57,6 +63,17 @@ fn is_quantity(cell: &str) -> bool {
         && (unit.len() == 1 && unit.starts_with(char::is_alphabetic) || unit.contains(char::is_numeric));
     let is_unit = unit.chars().count() <= LONGEST_UNIT && !unit.contains([' ', '_', '-', ':', '+']);
     unit == "-" || is_unit && !is_code
+}
+
+/// Whether a [`Content::Quantity`] is a number and then letters that are no known unit, as `2Story` is.
+pub fn could_be_level(quantity: &str) -> bool {
+    let (number, letters) = quantity.split_at(quantity.find(char::is_alphabetic).unwrap_or(0));
+    let letters = letters.to_lowercase();
+    number.starts_with(|c: char| c.is_ascii_digit())
+        && is_number(number.trim_end())
+        && letters.chars().all(char::is_alphabetic)
+        && !UNITS.split(' ').any(|unit| unit == letters)
+        && !is_complex(quantity)
 }
 
 fn is_complex(cell: &str) -> bool {

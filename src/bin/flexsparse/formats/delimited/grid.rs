@@ -73,6 +73,9 @@ impl Grid {
             pass.run()?;
         }
         notes.append(&mut pass.notes);
+        if let Some(line) = pass.first_empty_row {
+            notes.push(format!("took rows of empty cells as data that are missing, from line {line}"));
+        }
         pass.evidence.check(layout.delimiter == Delimiter::Char(';'), notes)?;
         let mut grid = pass.grid;
         ensure!(grid.rows > 0, "there is a header, but no rows of data below it");
@@ -135,6 +138,7 @@ struct Pass<'a> {
     grid: Grid,
     notes: Vec<String>,
     has_noted_comment: bool,
+    first_empty_row: Option<usize>,
 }
 
 impl<'a> Pass<'a> {
@@ -165,12 +169,13 @@ impl<'a> Pass<'a> {
             grid,
             notes: Vec::new(),
             has_noted_comment: false,
+            first_empty_row: None,
         })
     }
 
     /// Gives up, with `false`, on finding a decimal comma while it reads points.
     fn run(&mut self) -> Result<bool> {
-        let Layout { file, delimiter, first_line, width, .. } = *self.layout;
+        let Layout { file, delimiter, first_line, width, keeps_empty_rows, .. } = *self.layout;
         let mut rows = Rows::open(file, delimiter, first_line)?;
         let mut row = Row::default();
         let mut last_blank = None;
@@ -182,13 +187,18 @@ impl<'a> Pass<'a> {
             }
             rows.split(0, &mut row, |column, cell| self.push(line, column, cell))?;
             if row.len == 0 {
-                last_blank = Some(line);
-                continue;
+                if !(keeps_empty_rows && row.written_len > 1) {
+                    last_blank = Some(line);
+                    continue;
+                }
+                self.first_empty_row.get_or_insert(line);
+                row.written_len = width;
             }
             self.end_row(&row)?;
             match previous_end.replace(row.last_line) {
                 Some(end) if line > end + 1 => self.grid.gap = self.grid.gap.or(Some(end + 1)),
                 // In a single column, this is also how a missing first value looks.
+                None if width == 1 && keeps_empty_rows => self.grid.gap = last_blank,
                 None if width == 1 && last_blank == Some(line - 1) => self.notes.push(format!(
                     "skipped the blank line {}; if a value is missing there, fill it in",
                     line - 1

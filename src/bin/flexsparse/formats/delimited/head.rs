@@ -80,11 +80,17 @@ impl Head {
 
     pub fn divide(&self, wanted: Wanted, notes: &mut Vec<String>) -> Result<Parts<'_>> {
         let named = self.rows.iter().chain(&self.comments).filter(|it| it.keys > 0);
-        let best = named.filter_map(|header| Some((header.keys, self.below(header)?)));
-        match best.min_by_key(|(keys, _)| Reverse(*keys)) {
+        let best = named.filter_map(|header| Some((header, self.below(header)?)));
+        match best.min_by_key(|(header, _)| (self.passes_for_data(header), Reverse(header.keys))) {
             Some((_, parts)) => Ok(parts),
             None => self.guess(wanted, notes),
         }
+    }
+
+    /// A row of data may spell a wanted name, as the level `Y` does `y`.
+    fn passes_for_data(&self, candidate: &Profile) -> bool {
+        let mut others = self.rows.iter().rev().filter(|it| it.row.line != candidate.row.line);
+        others.find(|it| it.numbers > 0).is_some_and(|data| candidate.is_shaped_like(data))
     }
 
     /// The parts, if `header` can be the header.
@@ -93,9 +99,8 @@ impl Head {
         let numeric = self.rows[start..].iter().position(|it| it.numbers > 0).map_or(start, |k| start + k);
         let width = self.width_under(header, &self.rows[numeric..])?;
         let mut titles = self.rows.iter().take_while(|it| it.row.line < header.row.line);
-        if titles
-            .any(|it| it.row.len == width && (it.looks_like_data(width) || header.looks_like_data(width)))
-        {
+        let is_like_data = header.looks_like_data(width) || self.passes_for_data(header);
+        if titles.any(|it| it.row.len == width && (is_like_data || it.looks_like_data(width))) {
             return None;
         }
         // Units have words where the data have numbers. With one such column it may be a bad cell.

@@ -31,6 +31,7 @@ pub struct Layout<'a> {
     pub(super) most_words: usize,
     /// For a single column that starts with `0`, the length that it has if that is pandas' header.
     pub(super) length_under_zero: Option<usize>,
+    pub(super) keeps_empty_rows: bool,
 }
 
 impl<'a> Layout<'a> {
@@ -66,7 +67,14 @@ impl<'a> Layout<'a> {
             starts_with_text: data.is_empty() || data.iter().any(Profile::starts_with_word),
             most_words: data.iter().map(Profile::words_after_first).max().unwrap_or(width.saturating_sub(2)),
             length_under_zero,
+            keeps_empty_rows: false,
         })
+    }
+
+    /// Makes a line of bare delimiters a row whose cells are all missing, for a reader that must
+    /// answer each row in its place.
+    pub fn keeping_empty_rows(self) -> Self {
+        Self { keeps_empty_rows: true, ..self }
     }
 
     /// The names of a range of columns. They are read on demand, as they outweigh the numbers.

@@ -17,7 +17,7 @@ use std::collections::HashSet;
 use unicode_normalization::UnicodeNormalization;
 
 pub use cell::Delimiter;
-pub use content::{Content, fault};
+pub use content::{Content, could_be_level, fault};
 pub use delimiter::Sample;
 pub use grid::{Grid, Reading, Text};
 pub use layout::Layout;
@@ -48,14 +48,21 @@ impl Keys {
     }
 
     pub fn matches(&self, cell: &str) -> bool {
-        self.loose.contains(&loose_name(cell))
+        self.find(cell).is_some()
+    }
+
+    /// The name that `cell` spells, in its loose form.
+    fn find(&self, cell: &str) -> Option<&str> {
+        self.loose.get(&loose_name(cell)).map(String::as_str)
     }
 }
 
-/// A name without what people and programs vary: letter case, the coding of accents, and the mark
-/// that makes a header a comment.
+/// A name without what people and programs vary: letter case, the coding of accents, single quotes,
+/// and the mark that makes a header a comment.
 pub fn loose_name(name: &str) -> String {
     let name = name.trim();
     let bare = rows::comment(name).map(str::trim_start).filter(|text| !text.is_empty());
-    bare.unwrap_or(name).nfc().flat_map(char::to_lowercase).collect()
+    let name = bare.unwrap_or(name);
+    let unquoted = name.strip_prefix('\'').and_then(|name| name.strip_suffix('\''));
+    unquoted.unwrap_or(name).nfc().flat_map(char::to_lowercase).collect()
 }

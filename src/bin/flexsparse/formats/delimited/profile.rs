@@ -1,5 +1,7 @@
 //! What the cells of a row say about its role, gathered without keeping them.
 
+use std::collections::HashSet;
+
 use anyhow::Result;
 
 use super::Wanted;
@@ -14,7 +16,7 @@ pub struct Profile {
     pub last_cell: String,
     pub numbers: usize,
     pub words: usize,
-    /// The cells that are among the names wanted.
+    /// How many of the names wanted it holds.
     pub keys: usize,
     pub any_comma: bool,
     pub any_integer: bool,
@@ -30,11 +32,17 @@ impl Profile {
     pub fn read(rows: &mut Rows, start: usize, wanted: Wanted) -> Result<Self> {
         let mut profile = Self { start, ..Self::default() };
         let mut row = Row::default();
-        rows.split(start, &mut row, |index, cell| profile.observe(index, cell, wanted))?;
-        Ok(Self { row, ..profile })
+        let mut found = HashSet::new();
+        rows.split(start, &mut row, |index, cell| {
+            profile.observe(index, cell);
+            if let Wanted::Table(keys) = wanted {
+                found.extend(keys.find(cell));
+            }
+        })?;
+        Ok(Self { row, keys: found.len(), ..profile })
     }
 
-    fn observe(&mut self, index: usize, cell: &str, wanted: Wanted) {
+    fn observe(&mut self, index: usize, cell: &str) {
         let bit = if index < u128::BITS as usize { 1 << index } else { 0 };
         match Content::of(cell) {
             Content::Number => {
@@ -47,7 +55,6 @@ impl Profile {
             }
             Content::Missing => {}
         }
-        self.keys += usize::from(matches!(wanted, Wanted::Table(keys) if keys.matches(cell)));
         self.any_comma |= cell.contains(',');
         self.any_integer |= cell.parse::<i64>().is_ok();
         self.any_leading_digit |= cell.starts_with(|c: char| c.is_ascii_digit());
@@ -67,6 +74,11 @@ impl Profile {
 
     pub fn has_words_over_numbers_of(&self, other: &Self) -> bool {
         self.word_columns & other.number_columns != 0
+    }
+
+    /// Whether it has numbers, and a word in no column where `other` has a number.
+    pub fn is_shaped_like(&self, other: &Self) -> bool {
+        self.number_columns & other.number_columns != 0 && !self.has_words_over_numbers_of(other)
     }
 
     /// Whether the row is 0, 1, 2, …, as pandas names columns, after no cell or one.

@@ -10,6 +10,7 @@ use super::content::Content;
 
 /// A quote that stays open for more lines than this was never meant to open a cell.
 const MAX_LINES_IN_CELL: usize = 100;
+const MAX_BYTES_IN_SINGLE_QUOTES: usize = 1000;
 
 /// What is left of a row once its cells have gone by.
 #[derive(Clone, Default)]
@@ -119,8 +120,12 @@ impl<'a> Rows<'a> {
         loop {
             // Old DOS programs end a file with Ctrl-Z.
             let rest = self.lines.line()[start..].trim_end_matches('\x1a');
+            // A single quote may close in the next piece of the line.
+            let may_close_later = self.lines.is_cut()
+                && rest.len() < MAX_BYTES_IN_SINGLE_QUOTES
+                && rest.trim_start().starts_with('\'');
             match self.cell.read(rest, self.delimiter) {
-                End::Delimiter(length) => return Ok(Some(start + length)),
+                End::Delimiter(length) if !may_close_later => return Ok(Some(start + length)),
                 End::Text if !self.lines.is_cut() => return Ok(None),
                 _ => ensure!(
                     self.after_mark.is_none()

@@ -1,6 +1,6 @@
 //! Decides what a column holds.
 
-use super::super::delimited::{Content, Grid};
+use super::super::delimited::{Content, Grid, could_be_level};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -12,7 +12,7 @@ pub enum Kind {
     Names,
     /// The same word in every row.
     Constant,
-    /// Words that repeat, and no number.
+    /// Words that repeat, and no number. They may start with digits, as `1Fam` and `12th` do.
     Category,
     /// Neither numbers nor words, with the row of the first cell that is no number.
     Mixed(usize),
@@ -20,7 +20,7 @@ pub enum Kind {
 
 impl Kind {
     pub fn of(grid: &Grid, column: usize) -> Self {
-        let mut occurrences = Vec::new();
+        let (mut words, mut levels) = (Vec::new(), Vec::new());
         let mut numbers = grid.rows;
         let mut quantities = 0;
         let mut empty = 0;
@@ -28,27 +28,39 @@ impl Kind {
         for (row, cell) in grid.texts(column) {
             match cell.content {
                 Content::Missing => empty += usize::from(cell.text.is_empty()),
-                Content::Word => occurrences.push(cell.index),
-                Content::Quantity => quantities += 1,
+                Content::Word => words.push(cell.index),
+                Content::Quantity => {
+                    quantities += 1;
+                    levels.extend(could_be_level(cell.text).then_some(cell.index));
+                }
                 Content::Number => {}
             }
             numbers -= usize::from(cell.content != Content::Number);
             first_text = first_text.or((cell.content != Content::Missing).then_some(row));
         }
-        occurrences.sort_unstable();
-        let words = occurrences.len();
-        let single = occurrences.chunk_by(|a, b| a == b).filter(|same| same.len() == 1).count();
+        // Measurements in a unit that is not known seldom repeat, and levels do.
+        if 2 * count_singles(&mut levels) <= levels.len() {
+            quantities -= levels.len();
+            words.append(&mut levels);
+        }
+        let singles = count_singles(&mut words);
+        let is_constant = words.len() == grid.rows && words.first() == words.last();
+        let words = words.len();
         match first_text {
             None if empty == grid.rows => Self::Empty,
             None => Self::Numbers,
-            Some(_) if words > numbers + quantities && 2 * single > words => Self::Names,
-            Some(_) if words == grid.rows && occurrences.first() == occurrences.last() => Self::Constant,
-            Some(_) if numbers == 0 && words > 0 && words >= quantities / 2 && single < words => {
-                Self::Category
-            }
+            Some(_) if words > numbers + quantities && 2 * singles > words => Self::Names,
+            Some(_) if is_constant => Self::Constant,
+            Some(_) if numbers == 0 && words >= quantities / 2 && singles < words => Self::Category,
             Some(row) => Self::Mixed(row),
         }
     }
+}
+
+/// Sorts the texts, and counts those that occur once.
+fn count_singles(texts: &mut [usize]) -> usize {
+    texts.sort_unstable();
+    texts.chunk_by(|a, b| a == b).filter(|same| same.len() == 1).count()
 }
 
 /// Whether the first column holds each of 0, 1, 2, … or 1, 2, 3, … once.

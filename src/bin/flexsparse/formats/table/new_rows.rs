@@ -20,7 +20,7 @@ pub fn read_new_rows(
     offset: Option<&str>,
     notes: &mut Vec<String>,
 ) -> Result<ReadTable> {
-    let layout = Layout::find(file, Wanted::Table(keys), notes)?;
+    let layout = Layout::find(file, Wanted::Table(keys), notes)?.keeping_empty_rows();
     let found = layout.names(0..layout.width)?;
     let found = found.context("found no header; put a line of column names above the data")?;
     let (finder, mut names) = (Finder::new(&found), found.clone());

@@ -89,7 +89,7 @@ fn bad_and_ambiguous_files_are_refused_with_the_place() {
 #[test]
 fn choices_are_noted() {
     for (text, note) in [
-        (&b"gr\xf6\xdfe\n1\n"[..], "a.csv: line 1 is not UTF-8"),
+        (&b"gr\xf6\xdfe\n1\n"[..], "a.csv: the text is not UTF-8; read it as windows-1252"),
         (b"id,a\nx,1\ny,2\n", "first column (\"id\") as row names"),
         (b"id,a\n1,5.5\n2,3\n3,4\n", "counts the rows, but was read as data"),
         (b"0,1\n0.5,2.0\n", "line 1 as column names"),

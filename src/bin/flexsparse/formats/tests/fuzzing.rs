@@ -82,7 +82,10 @@ fn fuzz(names: &[String], rounds: usize, rng: &mut StdRng) {
 }
 
 fn all_fixtures() -> Vec<String> {
-    ["a_", "y_", "table_", "other_", "complex_"].into_iter().flat_map(fixture_names).collect()
+    ["a_", "y_", "table_", "other_", "complex_", "image_", "mask_"]
+        .into_iter()
+        .flat_map(fixture_names)
+        .collect()
 }
 
 #[test]

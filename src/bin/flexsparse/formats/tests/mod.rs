@@ -3,12 +3,16 @@
 mod complex;
 mod damaged;
 mod delimited;
+mod encodings;
 mod fixtures;
 mod fuzzing;
+mod headers_and_levels;
+mod images;
 mod long_lines;
 mod packed;
 mod properties;
 mod tables;
+mod workbooks;
 mod writing;
 
 use std::ffi::OsString;

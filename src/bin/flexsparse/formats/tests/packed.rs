@@ -35,6 +35,19 @@ fn a_packed_file_reads_as_the_plain_one() {
 }
 
 #[test]
+fn what_a_desktop_adds_to_an_archive_is_no_content() {
+    for name in ["a_named.csv", "a_f8.npy"] {
+        let plain = dense(read_matrix(&fixture(name), &mut Vec::new()).unwrap().matrix);
+        let bytes = fs::read(fixture(name).path()).unwrap();
+        let (own, fork) = (format!("data/{name}"), format!("data/._{name}"));
+        let added = ["data/", "data/.DS_Store", "__MACOSX/data/._old.npy", &fork, "data\\Thumbs.db"];
+        let mut members = added.map(|name| (name, &b"\0"[..])).to_vec();
+        members.push((&own, &bytes));
+        assert_eq!(dense(read_saved("a.zip", zip(&members), read_matrix).0.unwrap().matrix), plain, "{name}");
+    }
+}
+
+#[test]
 fn a_damaged_or_unclear_archive_is_refused() {
     let whole = gzip(b"1.5,2\n3,4\n");
     for length in 2..whole.len() {
@@ -42,6 +55,9 @@ fn a_damaged_or_unclear_archive_is_refused() {
     }
     let two = zip(&[("a.csv", b"1\n"), ("b.csv", b"2\n")]);
     assert_refused(read_saved("a.zip", two, read_matrix).0, "several files (\"a.csv\", \"b.csv\")");
+    let array = fs::read(fixture("a_f8.npy").path()).unwrap();
+    let mixed = zip(&[("a.csv", b"1\n"), ("b.npy", &array)]);
+    assert_refused(read_saved("a.zip", mixed, read_matrix).0, "several files (\"a.csv\", \"b.npy\")");
     assert_refused(read_saved("a.gz", gzip(&gzip(&gzip(&whole))), read_matrix).0, "several times over");
 }
 

@@ -50,7 +50,7 @@ fn delimited_text_round_trips() {
         match rng.random_range(0..4) {
             0 => text.into_bytes(),
             1 => text.chars().map(|latin| latin as u8).collect(),
-            2 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            2 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
             _ => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
         }
     });
