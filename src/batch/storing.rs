@@ -7,7 +7,7 @@ use super::ForEach;
 use crate::path::{load_coefficients, store_coefficients};
 use crate::solution::Solution;
 use crate::stored::batch as stored;
-use crate::stored::{Tag, Version};
+use crate::stored::{Storable, Tag, Version};
 use crate::vector::Vector;
 
 impl<S: Serialize, P: Vector> Serialize for ForEach<S, P> {
@@ -41,7 +41,7 @@ fn store<P: Vector>(solution: &Solution<P>) -> stored::Solution {
         misfit: solution.misfit(),
         nonzeros: solution.nonzeros(),
         stationarity: solution.stationarity(),
-        status: solution.status(),
+        status: solution.status().store(),
         iterations: solution.iterations(),
     }
 }
@@ -58,7 +58,7 @@ fn load<P: Vector>(solution: stored::Solution) -> Option<Solution<P>> {
         misfit,
         nonzeros,
         stationarity,
-        status,
+        status: Storable::load(status),
         iterations,
     })
 }

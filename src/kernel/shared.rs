@@ -3,12 +3,9 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize, Serializer};
-
 /// An iterate passes from its evaluation to the solver and on to the result. On a long vector, a copy
-/// for each would cost more than a step. It is stored as a plain `Vec`.
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(from = "Vec<f64>")]
+/// for each would cost more than a step.
+#[derive(Clone, Debug, Default)]
 pub struct Shared(Arc<Vec<f64>>);
 
 impl Shared {
@@ -45,11 +42,5 @@ impl<'a> IntoIterator for &'a Shared {
 impl FromIterator<f64> for Shared {
     fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
         Vec::from_iter(values).into()
-    }
-}
-
-impl Serialize for Shared {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.0.as_slice().serialize(serializer)
     }
 }

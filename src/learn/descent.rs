@@ -11,7 +11,7 @@ use super::parameters::{LARGEST_EXPONENT, LEAST_EXPONENT, Start};
 use crate::error::{Error, Result};
 use crate::kernel::{axpy, dot, max_abs};
 use crate::random::Random;
-pub(super) use crate::stored::learn::Descent;
+use crate::stored::{learn as stored, stored_as};
 
 /// A few steps from an example's last solution follow its minimizer as θ moves.
 const ROUGH: Accuracy = Accuracy { most_steps: 6, tolerance: 1e-3 };
@@ -37,6 +37,19 @@ struct Sample {
     gradient: Vec<f64>,
 }
 
+#[derive(Clone)]
+pub(super) struct Descent {
+    pub theta: Vec<f64>,
+    /// Adam's averages of the gradient and of its square.
+    pub mean: Vec<f64>,
+    pub mean_square: Vec<f64>,
+    pub steps: u64,
+    /// Each training example's last solution, where its next solve starts. Empty before its first.
+    pub solutions: Vec<Vec<f64>>,
+}
+
+stored_as!(struct Descent = stored::Descent { theta, mean, mean_square, steps, solutions });
+
 impl Descent {
     pub(super) fn new(training: &Training, start: Start) -> Self {
         let theta = training.parameters.start(&training.examples, start);
@@ -45,9 +58,9 @@ impl Descent {
         Self { theta, mean: zeros.clone(), mean_square: zeros, steps: 0, solutions }
     }
 
-    /// One step of `total`, and the relative error of its batch. `None`, with nothing changed, if
+    /// One step of `total` from this start, and the relative error of its batch. `None`, with nothing changed, if
     /// the run was stopped.
-    pub fn step(&mut self, training: &Training, total: u64) -> Result<Option<f64>> {
+    pub fn step(&mut self, training: &Training, start: Start, total: u64) -> Result<Option<f64>> {
         let Training { examples, parameters, stop } = training;
         let terms = parameters.terms(&self.theta)?;
         let batch = self.batch(examples.seed);
@@ -55,9 +68,12 @@ impl Descent {
             if stop.status().is_some() {
                 return Ok(None);
             }
-            let start = &self.solutions[index];
-            let found = Reconstruction::new(examples, &examples.training[index], &terms, start, ROUGH)?;
-            let gradient = parameters.gathered(found.derivatives()?);
+            let last = &self.solutions[index];
+            let found = Reconstruction::new(examples, &examples.training[index], &terms, last, ROUGH)?;
+            let mut gradient = parameters.gathered(found.derivatives()?);
+            if matches!(start, Start::Held(_)) {
+                gradient[parameters.label_count()..].fill(0.0);
+            }
             Ok(Some(Sample { error: found.error(), x: found.x, gradient }))
         };
         let samples: Option<Vec<Sample>> = batch.par_iter().map(sample).collect::<Result<_>>()?;

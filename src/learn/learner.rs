@@ -3,13 +3,12 @@
 use std::fmt;
 
 use argmin::core::{Error as ArgminError, IterState, KV, Problem, Solver, TerminationStatus};
-use serde::{Deserialize, Serialize};
 
 use super::stages::Run;
 use super::{Learned, Training};
 use crate::error::{Error, Result};
 use crate::solver::Status;
-use crate::stored::{Tag, Version, learn as stored};
+use crate::stored::{learn as stored, stored_as};
 
 const DEFAULT_STEPS: u64 = 200;
 
@@ -45,19 +44,20 @@ pub type LearnState = IterState<(), (), (), (), (), f64>;
 /// assert!(result.solver.learned()?.error() < history.records()[0].cost);
 /// # Ok::<(), flexsparse::argmin::core::Error>(())
 /// ```
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(transparent)]
+#[derive(Clone)]
 pub struct Learner {
-    form: stored::Learner,
+    /// From each start.
+    steps: u64,
+    run: Option<Run>,
     /// `None` until the training has been seen, which after loading may be any other.
-    #[serde(skip)]
     outcome: Option<TerminationStatus>,
 }
 
+stored_as!(solver Learner = stored::Learner { steps, run } without { outcome });
+
 impl Default for Learner {
     fn default() -> Self {
-        let form = stored::Learner { tag: Tag, version: Version, steps: DEFAULT_STEPS, run: None };
-        Self { form, outcome: None }
+        Self { steps: DEFAULT_STEPS, run: None, outcome: None }
     }
 }
 
@@ -72,18 +72,18 @@ impl Learner {
         if steps == 0 {
             return Err(Error::out_of_range("steps", None, 0.0, "be at least 1"));
         }
-        self.form.steps = steps;
+        self.steps = steps;
         Ok(self)
     }
 
     /// The gradient steps from each start.
     pub fn steps(&self) -> u64 {
-        self.form.steps
+        self.steps
     }
 
     /// The best penalty so far. It is an error if the run ended before any was tried on all held-out examples.
     pub fn learned(&self) -> Result<Learned> {
-        let result = self.form.run.as_ref().and_then(Run::result).map(Learned);
+        let result = self.run.as_ref().and_then(Run::result).map(Learned);
         result.ok_or_else(|| {
             Error::invalid("the run ended before any penalty was tried on all held-out examples")
         })
@@ -115,8 +115,8 @@ impl Solver<Training, LearnState> for Learner {
     ) -> std::result::Result<(LearnState, Option<KV>), ArgminError> {
         let training = training_of(problem)?;
         self.outcome = Some(TerminationStatus::NotTerminated);
-        let run = self.form.run.insert(Run::new(training)?);
-        Ok(report(run, training, self.form.steps, state))
+        let run = self.run.insert(Run::new(training)?);
+        Ok(report(run, training, self.steps, state))
     }
 
     fn next_iter(
@@ -125,15 +125,14 @@ impl Solver<Training, LearnState> for Learner {
         state: LearnState,
     ) -> std::result::Result<(LearnState, Option<KV>), ArgminError> {
         let training = training_of(problem)?;
-        let run =
-            self.form.run.as_mut().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
+        let run = self.run.as_mut().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
         if self.outcome.is_none() {
             run.recognize(training)?;
         }
-        run.advance(training, self.form.steps)?;
+        run.advance(training, self.steps)?;
         let status = if run.is_done() { Some(Status::Converged) } else { training.stop.status() };
         self.outcome = Some(status.map_or(TerminationStatus::NotTerminated, Status::termination));
-        Ok(report(run, training, self.form.steps, state))
+        Ok(report(run, training, self.steps, state))
     }
 
     /// A loaded solver takes a step before it may end, so that it sees whose problem it has.
@@ -156,6 +155,6 @@ fn training_of(problem: &Problem<Training>) -> Result<&Training> {
 
 impl fmt::Debug for Learner {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Learner").field("steps", &self.form.steps).finish_non_exhaustive()
+        f.debug_struct("Learner").field("steps", &self.steps).finish_non_exhaustive()
     }
 }

@@ -32,6 +32,8 @@ pub(super) enum Start {
     /// Those of a generalized Gaussian fit to each label's values.
     Fitted,
     All(f64),
+    /// This one, which stays as it is while the weights are learned.
+    Held(f64),
 }
 
 /// The penalty of one coefficient.
@@ -76,7 +78,7 @@ impl Parameters {
         let sizes = moments(&|_| 1.0);
         // A label that is always zero starts with p = 1, which holds it at zero exactly.
         let exponent = |label: usize| match (self.fixed_exponent, start) {
-            (Some(p), _) => p,
+            (Some(p), _) | (None, Start::Held(p)) => p,
             _ if sizes[label] < LEAST_UNIT.sqrt() => 1.0,
             (None, Start::All(p)) => p,
             (None, Start::Fitted) => fitted_exponent(sizes[label]),

@@ -6,7 +6,7 @@
 use super::Training;
 use crate::error::Result;
 use crate::penalty::{Penalty, Power};
-pub(super) use crate::stored::learn::{Candidate, Race};
+use crate::stored::{learn as stored, stored_as};
 
 /// The candidates that go on from a round, and the examples by which they are chosen.
 #[derive(Clone, Copy)]
@@ -17,6 +17,17 @@ pub(super) struct Round {
 }
 
 const FEWEST_EXAMPLES: usize = 4;
+
+#[derive(Clone)]
+pub(super) struct Candidate {
+    /// One for all coefficients, or one for each.
+    pub weights: Vec<f64>,
+    pub exponents: Vec<f64>,
+    /// ‖x̂ − x‖² under the default solver, for the first so many held-out examples.
+    pub errors: Vec<f64>,
+}
+
+stored_as!(struct Candidate = stored::Candidate { weights, exponents, errors });
 
 impl Candidate {
     /// A single weight or exponent stands for every coefficient's.
@@ -42,6 +53,15 @@ impl Candidate {
         }
     }
 }
+
+#[derive(Clone)]
+pub(super) struct Race {
+    pub candidates: Vec<Candidate>,
+    /// The rounds that have ended.
+    pub round: usize,
+}
+
+stored_as!(struct Race = stored::Race { candidates, round });
 
 impl Race {
     /// Roughly the share of these rounds that is behind.

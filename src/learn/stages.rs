@@ -7,13 +7,14 @@ use super::parameters::Start;
 use super::race::{Candidate, Race, Round};
 use super::uniform;
 use crate::error::{Error, ErrorKind, Result};
-use crate::stored::Version;
-use crate::stored::learn::Learned;
-pub(super) use crate::stored::learn::Run;
+use crate::problem::Fingerprint;
+use crate::stored::learn::{self as stored, Learned};
+use crate::stored::{Version, stored_as};
 
 /// The fit suits coefficients that are sparse to different degrees. Where it misleads, as with
-/// values that are far from symmetric, the convex start wins.
-const STARTS: [Start; 2] = [Start::Fitted, Start::All(1.2)];
+/// values that are far from symmetric, the convex start wins. Rare spikes say so little about their
+/// exponents that learning those can only add noise, so the last start learns the weights alone.
+const STARTS: [Start; 3] = [Start::Fitted, Start::All(1.2), Start::Held(0.5)];
 /// Each start and each descent's end enter the final race with their weights times these. The default
 /// solver reaches lower minima than the smoothed one, and may do better with a lighter penalty.
 const SCALES: [f64; 2] = [1.0, 0.2];
@@ -27,6 +28,27 @@ const CLEAR_GAIN: f64 = 0.5;
 fn starts(training: &Training) -> &'static [Start] {
     if training.parameters.fixed_exponent.is_some() { &STARTS[..1] } else { &STARTS }
 }
+
+#[derive(Clone)]
+pub(super) struct Run {
+    /// The fingerprint of A, and the CRC-32 of the other inputs.
+    origin: (Fingerprint, u32),
+    coefficients: usize,
+    /// The number of held-out examples, and their Σ‖x‖².
+    held_out: usize,
+    held_out_energy: f64,
+    /// The search for the best single α and p.
+    uniform: Race,
+    /// The one at work.
+    descent: Option<Descent>,
+    /// For each descent that has begun, the error of each step's batch.
+    pub curves: Vec<Vec<f64>>,
+    finalists: Race,
+}
+
+stored_as!(struct Run = stored::Run {
+    origin, coefficients, held_out, held_out_energy, uniform, descent, curves, finalists
+});
 
 impl Run {
     pub fn new(training: &Training) -> Result<Self> {
@@ -65,14 +87,15 @@ impl Run {
                 self.uniform.candidates.extend(neighbours);
             }
         } else if let Some(descent) = &mut self.descent {
-            let error = descent.step(training, steps)?;
+            let start = self.curves.len().checked_sub(1).and_then(|index| starts(training).get(index));
+            let error = descent.step(training, *start.unwrap_or(&Start::Fitted), steps)?;
             if let Some(curve) = self.curves.last_mut() {
                 curve.extend(error);
             }
             if let Some(ended) = self.descent.take_if(|descent| descent.steps >= steps) {
                 self.enter(training, &ended.theta)?;
             }
-        } else if let Some(&start) = starts(training).get(self.curves.len()) {
+        } else if let Some(start) = self.next_start(training) {
             let descent = Descent::new(training, start);
             self.enter(training, &descent.theta)?;
             self.descent = Some(descent);
@@ -81,6 +104,11 @@ impl Run {
             self.finalists.step(training, round)?;
         }
         Ok(())
+    }
+
+    /// None once the final race has dropped a candidate, as it may have in a run stored with fewer starts.
+    fn next_start(&self, training: &Training) -> Option<Start> {
+        starts(training).get(self.curves.len()).copied().filter(|_| self.finalists.round == 0)
     }
 
     /// Adds θ to the final race.
@@ -100,7 +128,7 @@ impl Run {
         let (stage, within) = match &self.descent {
             Some(descent) => (self.curves.len(), descent.steps as f64 / steps as f64),
             None if self.curves.is_empty() => (0, self.uniform.progress(&uniform::ROUNDS)),
-            None if self.curves.len() + 1 < last => (self.curves.len(), 1.0),
+            None if self.next_start(training).is_some() => (self.curves.len(), 1.0),
             None => (last, self.finalists.progress(&FINAL_ROUNDS)),
         };
         (stage, (stage as f64 + within) / (last + 1) as f64)

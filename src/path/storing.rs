@@ -10,7 +10,7 @@ use super::restarts::{Restart, Restarts, Source};
 use super::state::Track;
 use super::walk::{Point, Walk};
 use crate::solution::Solution;
-use crate::stored::path as stored;
+use crate::stored::{Storable, path as stored};
 use crate::vector::Vector;
 
 impl<P: Vector> Serialize for PathState<P> {
@@ -106,7 +106,7 @@ fn store_point<P: Vector>(Point { solution, support }: &Point<P>) -> stored::Poi
         misfit: solution.misfit(),
         nonzeros: solution.nonzeros(),
         stationarity: solution.stationarity(),
-        status: solution.status(),
+        status: solution.status().store(),
         iterations: solution.iterations(),
         penalized_entries: support.entries,
         penalized_terms: support.terms,
@@ -123,7 +123,7 @@ fn load_point<P: Vector>(point: stored::Point) -> Option<Point<P>> {
         misfit: point.misfit,
         nonzeros: point.nonzeros,
         stationarity: point.stationarity,
-        status: point.status,
+        status: Storable::load(point.status),
         iterations: point.iterations,
     };
     let support = Support { entries: point.penalized_entries, terms: point.penalized_terms };

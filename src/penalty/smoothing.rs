@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::term::{Term, magnitude};
 use super::{Penalty, Phi};
 use crate::kernel::{sum_of, vectorized};
+use crate::stored::{format1, stored_as};
 
 /// What stands in for φ near zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +22,8 @@ pub enum Smoothing {
     /// φ(t + ε) for each concave φ, with this ε ≥ 0. It keeps a kink, and so exact zeros.
     Shifted(f64),
 }
+
+stored_as!(enum Smoothing = format1::Smoothing { None, Quadratic(inner), Shifted(inner) });
 
 impl Smoothing {
     /// ε, which is 0 without smoothing.

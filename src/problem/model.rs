@@ -153,10 +153,7 @@ impl<'a> Model<'a> {
         let Smoothing::Quadratic(epsilon) = smoothing else { return Ok(x.to_vec()) };
         let mut z = self.lift(x)?.into_owned();
         self.penalty.snap(&mut z, self.alpha, epsilon);
-        Ok(match self.analysis {
-            Some(analysis) => analysis.fused(x, &z),
-            None => z,
-        })
+        if self.analysis.is_some() { self.with_exact_zeros(x, &z) } else { Ok(z) }
     }
 
     /// The nonzero entries of x, or of Λx, apart from those that stand for zeros.

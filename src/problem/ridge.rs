@@ -54,7 +54,10 @@ impl Session {
             axpy(1.0, &correction, &mut multipliers);
             axpy(1.0, &model.lower(correction)?, &mut gradient);
         }
-        let residual = model.smoothed_residual(&point, &gradient);
+        let mut residual = model.smoothed_residual(&point, &gradient);
+        if model.analysis.is_some() && residual <= tolerance {
+            residual = residual.max(model.relative_gain(&point, &gradient, &weights)?);
+        }
         let smoothed =
             Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers: multipliers.into() });
         *self.smoothed.get() = Some(smoothed.clone());

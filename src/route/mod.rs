@@ -13,8 +13,6 @@ mod schedule;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use blocks::{Effort, is_stuck, working_set_round};
 pub(crate) use first_order::{Accelerated, Landscape, jump, settle};
 pub(crate) use schedule::Relaxation;
@@ -22,6 +20,7 @@ pub(crate) use schedule::Relaxation;
 use crate::error::Result;
 use crate::kernel::Shared;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{auto2, stored_as};
 
 /// What `Auto` asks of a route. Each call does bounded work, and all that steers the next call is
 /// in the route's stored fields.
@@ -74,7 +73,7 @@ pub(crate) trait Route {
 }
 
 /// One way down: relaxed rounds from a start, then a descent and a search.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Attempt {
     pub start: Shared,
     /// The first one last.
@@ -95,20 +94,24 @@ pub(crate) struct Iterate {
 }
 
 /// What the user has said about the run.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Request {
     pub thorough: bool,
     /// Whether the start is near the answer, as on a path.
     pub warm: bool,
 }
 
-/// A route as it is stored. A new one goes last.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+stored_as!(struct Request = auto2::Request { thorough, warm });
+
+/// The route of a run.
+#[derive(Clone, Debug)]
 pub(crate) enum AnyRoute {
     Blocks(blocks::Blocks),
     FirstOrder(first_order::FirstOrder),
     Analysis(analysis::AnalysisRoute),
 }
+
+stored_as!(enum AnyRoute = auto2::AnyRoute { Blocks(inner), FirstOrder(inner), Analysis(inner) });
 
 impl AnyRoute {
     pub fn choose(model: &Model<'_>, request: Request) -> Result<Self> {

@@ -2,13 +2,12 @@
 //!
 //! E. Candès, M. Wakin and S. Boyd, *Enhancing sparsity by reweighted ℓ¹ minimization* (2008).
 
-use serde::{Deserialize, Serialize};
-
 use super::Attempt;
 use crate::kernel::{Shared, count_nonzero, max_abs};
 use crate::penalty::{Penalty, Term};
 use crate::problem::Model;
 use crate::random::Random;
+use crate::stored::{auto2, format1, stored_as};
 
 /// α falls by this factor from round to round. A smaller one saves rounds, and fills the support.
 const ALPHA_FACTOR: f64 = 0.3;
@@ -18,7 +17,7 @@ const LEAST_BOOST: f64 = 1.5;
 const MOST_ROUNDS: usize = 40;
 
 /// One loose solve of a weighted ℓ¹ problem.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Relaxation {
     /// α, as a multiple of the problem's.
     pub boost: f64,
@@ -29,6 +28,8 @@ pub(crate) struct Relaxation {
     /// Whether the round goes on to a lower ε, and then to the exact penalty, on its nonzeros alone.
     pub closes: bool,
 }
+
+stored_as!(struct Relaxation = format1::Relaxation { boost, shift, steps, closes });
 
 impl Relaxation {
     /// The largest ε of any term.
@@ -45,7 +46,7 @@ impl Relaxation {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Schedule {
     /// Keeps the support small on the way, and leaves its mistakes to the search.
     Lean,
@@ -56,6 +57,8 @@ pub(super) enum Schedule {
     /// solutions from few measurements, where greedy methods fill the support with errors.
     Deep,
 }
+
+stored_as!(enum Schedule = auto2::Schedule { Lean, Gentle, Deep });
 
 impl Schedule {
     /// An attempt from x. `steps` is what a loose solve takes on the route. A convex problem has no rounds.

@@ -1,14 +1,12 @@
 //! The active-set method as a solver of its own.
 
-use serde::{Deserialize, Serialize};
-
 use super::driver::{Method, Run, Step, solver};
 use crate::error::{Error, Result};
 use crate::kernel::Shared;
 use crate::penalty::Smoothing;
 use crate::problem::Model;
 use crate::route::{Iterate, blocks};
-use crate::stored::{Tag, Version};
+use crate::stored::{format1, stored_as};
 
 /// Block coordinate descent with the exact proximal point, and Newton steps, on working sets.
 ///
@@ -25,12 +23,12 @@ use crate::stored::{Tag, Version};
 ///
 /// A data term with a matrix, or with an operator that has [`Columns`](crate::operator::Columns).
 /// It takes neither the mixed norm nor the analysis form.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ActiveSet {
-    tag: Tag<'S'>,
-    version: Version<1>,
     run: Run,
 }
+
+stored_as!(solver ActiveSet = format1::ActiveSet { run });
 
 impl ActiveSet {
     /// The solver with its default tolerance.

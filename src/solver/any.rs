@@ -3,14 +3,14 @@
 use std::fmt;
 
 use argmin::core::{IterState, Problem, Solver, TerminationStatus};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::lbfgs::Lbfgs;
 use super::run::Stepped;
 use super::{ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState};
 use crate::error::Error;
 use crate::problem::{DataTerm, Regularized};
-use crate::stored::{Tag, Version};
+use crate::stored::{Storable, Tag, Version, format1, stored_as};
 use crate::vector::{Float, Vector};
 
 /// The solvers that a [`SolverConfig`] can name.
@@ -33,6 +33,10 @@ pub enum SolverKind {
     /// Its line search compares costs, so at the default tolerance it often ends as stalled.
     Lbfgs,
 }
+
+stored_as!(enum SolverKind = format1::SolverKind {
+    Auto, Irls, ReweightedL1, ActiveSet, ProximalGradient, Lbfgs
+});
 
 /// A solver and its settings, as a configuration file holds them. Every field may be left out.
 ///
@@ -91,7 +95,7 @@ impl SolverConfig {
             ),
             Kind::Lbfgs => Choice::Lbfgs(self.continued(Lbfgs::new()?)?),
         };
-        Ok(AnySolver { tag: Tag, version: Version, config: Settings::of(self), choice })
+        Ok(AnySolver { config: self.clone(), choice })
     }
 
     fn tuned<S>(&self, solver: S, with_tolerance: fn(S, f64) -> Result<S, Error>) -> Result<S, Error> {
@@ -107,31 +111,14 @@ impl SolverConfig {
     }
 }
 
-/// The configuration as it is stored, which a new field of the public one must not change.
-#[derive(Clone, Serialize, Deserialize)]
-struct Settings(SolverKind, [Option<f64>; 3], [bool; 2]);
-
-impl Settings {
-    fn of(config: &SolverConfig) -> Self {
-        Self(
-            config.solver,
-            [config.tolerance, config.eps_start, config.eps_end],
-            [config.accelerate, config.thorough],
-        )
-    }
-}
-
 /// Any solver that a [`SolverConfig`] names, as one type.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct AnySolver<P: Vector = ndarray::Array1<f64>> {
-    tag: Tag<'N'>,
-    version: Version<1>,
-    config: Settings,
+    config: SolverConfig,
     choice: Choice<P>,
 }
 
-/// Stored by position, so a new solver goes last.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 enum Choice<P: Vector> {
     Auto(Auto),
     Irls(Continuation<MonotoneIrls>),
@@ -144,8 +131,7 @@ enum Choice<P: Vector> {
 impl<P: Vector> AnySolver<P> {
     /// The configuration that the solver was built from, also after loading it from a checkpoint.
     pub fn config(&self) -> SolverConfig {
-        let Settings(solver, [tolerance, eps_start, eps_end], [accelerate, thorough]) = self.config;
-        SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough }
+        self.config.clone()
     }
 
     /// [`Auto::with_warm_start`], for a path. The other solvers always go on from their start.
@@ -155,6 +141,42 @@ impl<P: Vector> AnySolver<P> {
             self.choice = Choice::Auto(auto.with_warm_start(warm));
         }
         self
+    }
+}
+
+impl<P: Vector + Serialize> Serialize for AnySolver<P> {
+    fn serialize<W: Serializer>(&self, writer: W) -> Result<W::Ok, W::Error> {
+        let SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough } = self.config;
+        let config = (solver.store(), [tolerance, eps_start, eps_end], [accelerate, thorough]);
+        let choice = match &self.choice {
+            Choice::Auto(solver) => format1::Choice::Auto(solver),
+            Choice::Irls(solver) => format1::Choice::Irls(solver),
+            Choice::ReweightedL1(solver) => format1::Choice::ReweightedL1(solver),
+            Choice::ActiveSet(solver) => format1::Choice::ActiveSet(solver),
+            Choice::ProximalGradient(solver) => format1::Choice::ProximalGradient(solver),
+            Choice::Lbfgs(solver) => format1::Choice::Lbfgs(solver),
+        };
+        format1::AnySolver { tag: Tag, version: Version, config, choice }.serialize(writer)
+    }
+}
+
+impl<'de, P: Vector + Deserialize<'de>> Deserialize<'de> for AnySolver<P> {
+    fn deserialize<R: Deserializer<'de>>(reader: R) -> Result<Self, R::Error> {
+        let format1::AnySolver { config, choice, .. } = Deserialize::deserialize(reader)?;
+        let (solver, [tolerance, eps_start, eps_end], [accelerate, thorough]) = config;
+        let solver = SolverKind::load(solver);
+        let choice = match choice {
+            format1::Choice::Auto(solver) => Choice::Auto(solver),
+            format1::Choice::Irls(solver) => Choice::Irls(solver),
+            format1::Choice::ReweightedL1(solver) => Choice::ReweightedL1(solver),
+            format1::Choice::ActiveSet(solver) => Choice::ActiveSet(solver),
+            format1::Choice::ProximalGradient(solver) => Choice::ProximalGradient(solver),
+            format1::Choice::Lbfgs(solver) => Choice::Lbfgs(solver),
+        };
+        Ok(Self {
+            config: SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough },
+            choice,
+        })
     }
 }
 

@@ -1,7 +1,6 @@
 //! The paper's Algorithm 1.
 
 use argmin::core::{CostFunction, Gradient, IterState, Problem, Solver, TerminationStatus};
-use serde::{Deserialize, Serialize};
 
 use super::SolverState;
 use super::run::{RIDGE_COUNT, Run, Stepped, Target, called, count, default_epsilon, host_of};
@@ -11,7 +10,7 @@ use crate::error::Result;
 use crate::kernel::Shared;
 use crate::kernel::{dot, stepped};
 use crate::penalty::Smoothing;
-use crate::stored::{Tag, Version};
+use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
 
 const PATIENCE: u64 = 50;
@@ -42,10 +41,8 @@ const EXACT: f64 = 1e-13;
 /// # Reference
 ///
 /// D. Ghilli, D. A. Lorenz and E. Resmerita, *Nonconvex flexible sparsity regularization*, sections 4 and 5.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct MonotoneIrls {
-    tag: Tag<'I'>,
-    version: Version<1>,
     run: Run,
     accelerate: bool,
     /// The iterate before this one, and the steps since momentum last failed.
@@ -56,6 +53,10 @@ pub struct MonotoneIrls {
     anchor: Vec<f64>,
     pause: u64,
 }
+
+stored_as!(solver MonotoneIrls = format1::MonotoneIrls {
+    run, accelerate, previous, age, multipliers, anchor, pause
+});
 
 impl<O, P, F> Solver<O, IterState<P, P, (), (), (), F>> for MonotoneIrls
 where

@@ -5,7 +5,6 @@ use std::fmt;
 use std::sync::Arc;
 
 use argmin::core::{CostFunction, IterState, Problem, Solver, TerminationStatus};
-use serde::{Deserialize, Serialize};
 
 use super::SolverState;
 use super::run::{PROXIMAL_COUNT, Run, Stepped, Target, called, count, host_of, iterate_of};
@@ -16,7 +15,7 @@ use crate::kernel::{max_abs, stepped};
 use crate::penalty::Smoothing;
 use crate::problem::Evaluation;
 use crate::route::{Accelerated, Landscape};
-use crate::stored::{Tag, Version};
+use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
 
 const PATIENCE: u64 = 500;
@@ -36,15 +35,14 @@ const PATIENCE: u64 = 500;
 ///
 /// [`ProximalPoint`], and a cost that is not smoothed. A `Regularized` has its smoothing removed. It may
 /// have any data term and penalty, but not the analysis form, and needs no entries of A.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ProximalGradient {
-    tag: Tag<'P'>,
-    version: Version<1>,
     run: Run,
     engine: Accelerated,
-    #[serde(skip)]
     recent: Recent,
 }
+
+stored_as!(solver ProximalGradient = format1::ProximalGradient { run, engine } without { recent });
 
 impl<O, P, F> Solver<O, IterState<P, P, (), (), (), F>> for ProximalGradient
 where

@@ -1,7 +1,6 @@
 //! The paper's reweighted ℓ¹ method.
 
 use argmin::core::{CostFunction, IterState, Problem, Solver, TerminationStatus};
-use serde::{Deserialize, Serialize};
 
 use super::SolverState;
 use super::run::{L1_COUNT, Run, Stepped, Target, called, count, default_epsilon, host_of};
@@ -10,7 +9,7 @@ use crate::capability::WeightedL1;
 use crate::error::Result;
 use crate::penalty::Smoothing;
 use crate::route::Accelerated;
-use crate::stored::{Tag, Version};
+use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
 
 const PATIENCE: u64 = 10;
@@ -39,14 +38,14 @@ const PATIENCE: u64 = 10;
 /// # Reference
 ///
 /// D. Ghilli, D. A. Lorenz and E. Resmerita, *Nonconvex flexible sparsity regularization*, section 6.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ReweightedL1 {
-    tag: Tag<'R'>,
-    version: Version<1>,
     run: Run,
     /// Kept for a `Regularized`: its memory between steps.
     inner: Accelerated,
 }
+
+stored_as!(solver ReweightedL1 = format1::ReweightedL1 { run, inner });
 
 impl<O, P, F> Solver<O, IterState<P, P, (), (), (), F>> for ReweightedL1
 where

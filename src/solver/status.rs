@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::stored::{format1, stored_as};
 use argmin::core::{TerminationReason, TerminationStatus};
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +32,11 @@ pub enum Status {
     /// their size is only where the run stopped.
     Separated,
 }
+
+stored_as!(enum Status = format1::Status {
+    Converged, Stalled, IterationLimit, StageLimit, TimeLimit, Interrupted, TargetReached, LineSearchFailed,
+    Separated
+});
 
 impl Status {
     pub(crate) const ALL: [Self; 9] = [

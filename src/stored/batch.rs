@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::format1::Fingerprint;
+use super::format1::{Fingerprint, Status};
 use super::path::{Coefficients, Sequence};
 use super::{Tag, Version};
 
@@ -35,6 +35,6 @@ pub(crate) struct Solution {
     pub misfit: Option<f64>,
     pub nonzeros: usize,
     pub stationarity: f64,
-    pub status: crate::solver::Status,
+    pub status: Status,
     pub iterations: u64,
 }

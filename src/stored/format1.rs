@@ -1,12 +1,44 @@
 //! The solvers as release 0.1 stores them. No name, type or order here may change.
 //!
-//! [`Status`] and [`Smoothing`] are stored by position, so they take new variants only at their ends.
+//! An enum is stored by position, so it takes new variants only at its end. The version of [`Auto`] here is
+//! only read; that of each other solver is also the one that is written.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Tag, Version};
-use crate::penalty::Smoothing;
-use crate::solver::{SolverKind, Status};
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Status {
+    Converged,
+    Stalled,
+    IterationLimit,
+    StageLimit,
+    TimeLimit,
+    Interrupted,
+    TargetReached,
+    LineSearchFailed,
+    Separated,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) enum Smoothing {
+    #[default]
+    None,
+    Quadratic(f64),
+    Shifted(f64),
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum SolverKind {
+    Auto,
+    Irls,
+    ReweightedL1,
+    ActiveSet,
+    ProximalGradient,
+    Lbfgs,
+}
 
 /// What every solver stores about its run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -53,8 +85,8 @@ pub(crate) struct Part {
 /// Its vectors are in standardized units. The state holds the lowest point so far.
 #[derive(Deserialize)]
 pub(crate) struct Auto {
-    tag: Tag<'A'>,
-    version: Version<1>,
+    pub tag: Tag<'A'>,
+    pub version: Version<1>,
     pub run: Run,
     pub thorough: bool,
     pub trusts_start: bool,
@@ -84,7 +116,7 @@ pub(crate) enum Schedule {
     Deep,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Relaxation {
     pub boost: f64,
     pub shift: f64,
@@ -98,21 +130,21 @@ pub(crate) enum Phase {
     Exchange,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Settled {
     pub status: Status,
     pub residual: f64,
     pub multipliers: Vec<f64>,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Accelerated {
     pub previous: Vec<f64>,
     pub age: u64,
     pub stiffness: f64,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Splitting {
     pub x: Vec<f64>,
     /// The split variable and its multipliers: for Λx, and then for x if that is nonnegative.
@@ -123,25 +155,25 @@ pub(crate) struct Splitting {
     pub exact: bool,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct ActiveSet {
-    tag: Tag<'S'>,
-    version: Version<1>,
+    pub tag: Tag<'S'>,
+    pub version: Version<1>,
     pub run: Run,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct ProximalGradient {
-    tag: Tag<'P'>,
-    version: Version<1>,
+    pub tag: Tag<'P'>,
+    pub version: Version<1>,
     pub run: Run,
     pub engine: Accelerated,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct MonotoneIrls {
-    tag: Tag<'I'>,
-    version: Version<1>,
+    pub tag: Tag<'I'>,
+    pub version: Version<1>,
     pub run: Run,
     pub accelerate: bool,
     pub previous: Vec<f64>,
@@ -151,18 +183,18 @@ pub(crate) struct MonotoneIrls {
     pub pause: u64,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct ReweightedL1 {
-    tag: Tag<'R'>,
-    version: Version<1>,
+    pub tag: Tag<'R'>,
+    pub version: Version<1>,
     pub run: Run,
     pub inner: Accelerated,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Continuation<S> {
-    tag: Tag<'C'>,
-    version: Version<1>,
+    pub tag: Tag<'C'>,
+    pub version: Version<1>,
     pub run: Run,
     pub first: Option<f64>,
     pub last: Option<f64>,
@@ -174,7 +206,7 @@ pub(crate) struct Continuation<S> {
     pub inner: S,
 }
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Stage {
     pub index: usize,
     pub steps: u64,
@@ -183,24 +215,25 @@ pub(crate) struct Stage {
     pub multipliers: Option<Vec<f64>>,
 }
 
-/// `L` is argmin 0.11's L-BFGS with the Moré-Thuente line search, over the run's vector type.
-#[derive(Deserialize)]
-pub(crate) struct AnySolver<L> {
-    tag: Tag<'N'>,
-    version: Version<1>,
+#[derive(Serialize, Deserialize)]
+pub(crate) struct AnySolver<C> {
+    pub tag: Tag<'N'>,
+    pub version: Version<1>,
     /// The solver; the tolerance and the first and last ε; `accelerate` and `thorough`.
     pub config: (SolverKind, [Option<f64>; 3], [bool; 2]),
-    pub choice: Choice<L>,
+    pub choice: C,
 }
 
-#[derive(Deserialize)]
-pub(crate) enum Choice<L> {
-    Auto(Auto),
-    Irls(Continuation<MonotoneIrls>),
-    ReweightedL1(Continuation<ReweightedL1>),
-    ActiveSet(ActiveSet),
-    ProximalGradient(ProximalGradient),
-    Lbfgs(Continuation<L>),
+/// Each solver has its own version. `I`, `R` and `L` are continuations, the last around argmin 0.11's
+/// L-BFGS with the Moré-Thuente line search, over the run's vector type.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Choice<A, I, R, S, P, L> {
+    Auto(A),
+    Irls(I),
+    ReweightedL1(R),
+    ActiveSet(S),
+    ProximalGradient(P),
+    Lbfgs(L),
 }
 
 #[cfg(test)]
@@ -216,6 +249,14 @@ mod tests {
 
     type Reals = ndarray::Array1<f64>;
     type Lbfgs = LBFGS<MoreThuenteLineSearch<Reals, Reals, f64>, Reals, Reals, f64>;
+    type Chosen = Choice<
+        Auto,
+        Continuation<MonotoneIrls>,
+        Continuation<ReweightedL1>,
+        ActiveSet,
+        ProximalGradient,
+        Continuation<Lbfgs>,
+    >;
 
     /// A checkpoint wants to be able to write what it reads.
     #[derive(Deserialize)]
@@ -244,7 +285,7 @@ mod tests {
                 "bare-irls-accelerated" => iterations::<MonotoneIrls>,
                 "bare-reweighted-l1" => iterations::<ReweightedL1>,
                 "bare-continuation" => iterations::<Continuation<MonotoneIrls>>,
-                _ => iterations::<AnySolver<Lbfgs>>,
+                _ => iterations::<AnySolver<Chosen>>,
             };
             assert!(read(&path) > 0);
         }

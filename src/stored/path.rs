@@ -3,7 +3,7 @@
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::format1::Fingerprint;
+use super::format1::{Fingerprint, Status};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Path {
@@ -80,7 +80,7 @@ pub(crate) struct Point {
     pub misfit: Option<f64>,
     pub nonzeros: usize,
     pub stationarity: f64,
-    pub status: crate::solver::Status,
+    pub status: Status,
     pub iterations: u64,
     pub penalized_entries: usize,
     pub penalized_terms: usize,

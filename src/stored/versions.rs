@@ -7,8 +7,6 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{DeserializeSeed, Error, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::format1::Run;
-
 /// bincode has no field names, so this number is what tells a later release which
 /// fields follow. To change them, raise the number and read the solver through [`Stored`].
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,33 +48,28 @@ impl<'de, const LETTER: char> Deserialize<'de> for Tag<LETTER> {
     }
 }
 
-/// The fields of a solver that keeps all but its [`Run`] in one `state`.
-#[derive(Deserialize)]
-pub(crate) struct Current<const LETTER: char, const NUMBER: u32, T> {
-    tag: Tag<LETTER>,
-    version: Version<NUMBER>,
-    pub run: Run,
-    pub state: T,
+/// A solver in version `OLD`, or in a later one: `New` may be a `Stored` too. Each form leads with a tag and a version.
+pub(crate) enum Stored<const OLD: u32, Old, New> {
+    Old(Old),
+    New(New),
 }
 
-/// A solver in version 1, or in its current version. Both forms lead with a tag and a version.
-pub(crate) enum Stored<Old, New> {
-    Format1(Old),
-    Current(New),
-}
-
-impl<'de, Old: Deserialize<'de>, New: Deserialize<'de>> Deserialize<'de> for Stored<Old, New> {
+impl<'de, const OLD: u32, Old: Deserialize<'de>, New: Deserialize<'de>> Deserialize<'de>
+    for Stored<OLD, Old, New>
+{
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         // bincode takes the number of names as a limit on the fields, and reads only those asked for.
         const AMPLE: &[&str] = &[""; 64];
-        deserializer.deserialize_struct("Solver", AMPLE, EitherForm(PhantomData))
+        deserializer.deserialize_struct("Solver", AMPLE, EitherForm::<OLD, Old, New>(PhantomData))
     }
 }
 
-struct EitherForm<Old, New>(PhantomData<(Old, New)>);
+struct EitherForm<const OLD: u32, Old, New>(PhantomData<(Old, New)>);
 
-impl<'de, Old: Deserialize<'de>, New: Deserialize<'de>> Visitor<'de> for EitherForm<Old, New> {
-    type Value = Stored<Old, New>;
+impl<'de, const OLD: u32, Old: Deserialize<'de>, New: Deserialize<'de>> Visitor<'de>
+    for EitherForm<OLD, Old, New>
+{
+    type Value = Stored<OLD, Old, New>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a stored solver")
@@ -86,9 +79,10 @@ impl<'de, Old: Deserialize<'de>, New: Deserialize<'de>> Visitor<'de> for EitherF
         let tag: u32 = rest.next_element()?.ok_or_else(|| Error::missing_field("tag"))?;
         let version: u32 = rest.next_element()?.ok_or_else(|| Error::missing_field("version"))?;
         let fields = SeqAccessDeserializer::new(Rewound { head: [tag, version].into_iter(), rest });
-        match version {
-            1 => Old::deserialize(fields).map(Stored::Format1),
-            _ => New::deserialize(fields).map(Stored::Current),
+        if version == OLD {
+            Old::deserialize(fields).map(Stored::Old)
+        } else {
+            New::deserialize(fields).map(Stored::New)
         }
     }
 
@@ -101,8 +95,8 @@ impl<'de, Old: Deserialize<'de>, New: Deserialize<'de>> Visitor<'de> for EitherF
             New(New),
         }
         Ok(match Either::deserialize(MapAccessDeserializer::new(fields))? {
-            Either::Old(old) => Stored::Format1(old),
-            Either::New(new) => Stored::Current(new),
+            Either::Old(old) => Stored::Old(old),
+            Either::New(new) => Stored::New(new),
         })
     }
 }
@@ -129,15 +123,15 @@ mod tests {
     use super::super::format1;
     use super::*;
 
-    #[derive(Default, Serialize)]
+    #[derive(Default, Serialize, Deserialize)]
     struct Written<const NUMBER: u32> {
         tag: Tag<'S'>,
         version: Version<NUMBER>,
-        run: Run,
+        run: format1::Run,
         state: u16,
     }
 
-    type Read = Stored<format1::ActiveSet, Current<'S', 2, u16>>;
+    type Read = Stored<1, format1::ActiveSet, Stored<2, Written<2>, Written<3>>>;
 
     fn read(solver: &impl Serialize) -> [Result<Read, String>; 2] {
         let binary = bincode::deserialize(&bincode::serialize(solver).unwrap());
@@ -146,14 +140,17 @@ mod tests {
     }
 
     #[test]
-    fn either_version_is_read_and_a_later_one_refused() {
+    fn each_version_is_read_and_a_later_one_refused() {
         for old in read(&Written::<1>::default()) {
-            assert!(matches!(old, Ok(Stored::Format1(_))));
+            assert!(matches!(old, Ok(Stored::Old(_))));
         }
         for new in read(&Written::<2> { state: 7, ..Written::default() }) {
-            assert!(matches!(new, Ok(Stored::Current(Current { state: 7, .. }))));
+            assert!(matches!(new, Ok(Stored::New(Stored::Old(Written { state: 7, .. })))));
         }
-        for (later, word) in read(&Written::<3>::default()).into_iter().zip(["version 3", "later"]) {
+        for newest in read(&Written::<3>::default()) {
+            assert!(matches!(newest, Ok(Stored::New(Stored::New(_)))));
+        }
+        for (later, word) in read(&Written::<4>::default()).into_iter().zip(["version 4", "later"]) {
             assert!(later.err().unwrap().contains(word));
         }
     }

@@ -18,6 +18,7 @@ mod output;
 mod paths;
 mod released;
 mod report;
+mod resuming;
 #[cfg(unix)]
 mod signals;
 mod solvers;

@@ -2,10 +2,12 @@
 
 mod support;
 
+mod analysis_faults;
 mod argmin_solvers;
 mod bad_input;
 mod batches;
 mod borrowed;
+mod bounded_work;
 mod checkpoints;
 mod choosing;
 mod compiler_messages;
@@ -23,6 +25,7 @@ mod global_minimum;
 mod groups;
 mod hard_cases;
 mod learning;
+mod learning_spikes;
 mod limits;
 mod linear_solvers;
 mod losses;
@@ -41,6 +44,7 @@ mod signals;
 mod sparse_matrix;
 mod starts;
 mod stored;
+mod stored_forms;
 mod total_variation;
 mod transforms;
 mod vector_types;

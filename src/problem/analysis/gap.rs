@@ -112,9 +112,33 @@ impl Model<'_> {
         if gap <= 0.0 { 0.0 } else { (gap / (size + penalty + rounding)).min(1.0) }
     }
 
-    /// The data term's part of F. Unless it is a sum of squares, only its changes mean anything.
+    /// The data term's part of F. Unless it is a sum of squares, only its changes mean anything. One heavy
+    /// row can make a loss's change as large as it likes, so that counts for no more than what is left to gain.
     pub fn data_size(&self, point: &Evaluation) -> f64 {
-        if self.is_sum_of_squares() { point.value } else { (point.value - self.origin.at_zero.value).abs() }
+        if self.is_sum_of_squares() {
+            return point.value;
+        }
+        let change = (point.value - self.origin.at_zero.value).abs();
+        self.data.loss().map_or(change, |loss| change.min(0.5 * loss.rows.deviance(point.value)))
+    }
+
+    /// What a step of reweighted least squares would gain, relative to F, from a point with this smoothed
+    /// gradient and these weights. A gradient that one direction fills says nothing of the others, and this does.
+    pub(in crate::problem) fn relative_gain(
+        &self,
+        point: &Evaluation,
+        gradient: &[f64],
+        weights: &[f64],
+    ) -> Result<f64> {
+        if self.nonnegative || self.data.design().is_none() {
+            return Ok(0.0);
+        }
+        let step = match self.data.loss() {
+            Some(loss) => loss.ridge_correction(self, point, gradient, weights)?,
+            None => self.factored(weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-4)?,
+        };
+        let penalty = self.penalty_at(&point.x, self.smoothing)?;
+        Ok(self.relative_to_cost(0.5 * dot(gradient, &step), point, penalty))
     }
 
     fn is_sum_of_squares(&self) -> bool {

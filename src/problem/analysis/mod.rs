@@ -7,6 +7,7 @@ mod cone;
 mod gap;
 mod limit;
 mod pattern;
+mod projection;
 mod saddle;
 mod zeros;
 
@@ -115,9 +116,13 @@ impl Analysis {
 
     /// Λx, where an entry that the rounding of x alone could explain is zero. No x of floats would
     /// otherwise have, say, fourth differences that vanish, and for p < 1 a tiny one is far from free.
-    pub fn apply_exactly(&self, x: &[f64]) -> Result<Vec<f64>> {
+    pub fn apply_exactly(&self, x: &[f64], rounding: f64) -> Result<Vec<f64>> {
         let z = self.apply(x)?;
-        Ok(if self.pattern == Pattern::Other { self.zeros().without_rounding(z, x) } else { z })
+        Ok(if self.pattern == Pattern::Other {
+            self.zeros().without_rounding(z, rounding * max_abs(x))
+        } else {
+            z
+        })
     }
 
     /// The weight ρ at which ρΛᵀΛ is as large as a data term with this diagonal.
@@ -126,21 +131,22 @@ impl Analysis {
         if ratio.is_normal() { ratio } else { 1.0 }
     }
 
-    /// x with the coefficients that a zero of z ties together replaced by their mean.
+    /// x with the coefficients that a zero of z ties together replaced by their mean. z may go on with a
+    /// copy of x whose zeros are those of the bound x ≥ 0, which the result then keeps.
     pub fn fused(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
-        match self.pattern {
-            Pattern::Grid { width } => zeros::fused(x, pattern::image_ties(z, width)),
-            Pattern::Chain | Pattern::Other => zeros::fused(x, self.zeros().ties(z)),
-        }
-    }
-
-    /// [`fused`](Self::fused), where z may go on with a copy of x whose zeros are those of x ≥ 0.
-    pub fn fused_and_bounded(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
         let (z, bounded) = z.split_at(self.view().shape().0);
         let on_bound = (0..bounded.len()).filter(|&k| bounded[k] == 0.0).map(|k| (k, None));
-        let mut x = zeros::fused(x, self.zeros().ties(z).chain(on_bound));
+        let mut x = match self.pattern {
+            Pattern::Grid { width } => zeros::fused(x, pattern::image_ties(z, width).chain(on_bound)),
+            Pattern::Chain | Pattern::Other => zeros::fused(x, self.zeros().ties(z).chain(on_bound)),
+        };
         x.iter_mut().take(bounded.len()).for_each(|x| *x = x.max(0.0));
         x
+    }
+
+    /// Whether [`fused`](Self::fused) makes every zero exact that can be made so.
+    fn has_only_ties(&self) -> bool {
+        self.pattern != Pattern::Other || self.zeros().are_all_ties()
     }
 
     fn zeros(&self) -> &Zeros {
@@ -163,8 +169,8 @@ impl Model<'_> {
     /// What the unsmoothed penalty acts on: x, or [`Analysis::apply_exactly`].
     pub fn lift_exactly<'x>(&self, x: &'x [f64]) -> Result<Cow<'x, [f64]>> {
         let Some(analysis) = self.analysis else { return Ok(x.into()) };
-        let mut z = analysis.apply_exactly(x)?;
-        if self.data.quadric().is_some_and(|quadric| quadric.scales.is_some()) {
+        let mut z = analysis.apply_exactly(x, self.rounding())?;
+        if self.data.design().is_some_and(|design| design.scales.is_some()) {
             // Equal coefficients come back from the user's units a rounding apart.
             let rounding = 2.0 * self.rounding() * max_abs(x) * analysis.reach();
             z.iter_mut().filter(|z| z.abs() <= rounding).for_each(|z| *z = 0.0);

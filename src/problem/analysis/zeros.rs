@@ -1,6 +1,5 @@
 //! Making the zeros of Λx exact. For p < 1 a difference of 1e-12 is far from free.
 
-use crate::kernel::max_abs;
 use crate::operator::SparseMatrix;
 
 /// The roundings of x that an entry of Λx may hold and still be zero.
@@ -15,6 +14,8 @@ pub(super) struct Zeros {
     ties: Vec<(usize, Tie)>,
     /// The other rows, with the sum of their entries' magnitudes.
     sums: Vec<(usize, f64)>,
+    /// Of every row, unless all are ties.
+    squared_lengths: Vec<f64>,
 }
 
 impl Zeros {
@@ -31,6 +32,10 @@ impl Zeros {
                 _ => zeros.sums.push((row, all.map(|entry| entry.1.abs()).sum())),
             }
         }
+        if !zeros.are_all_ties() {
+            let of_row = |row| by_row.column_entries(row).map(|(_, entry)| entry * entry).sum();
+            zeros.squared_lengths = (0..matrix.shape().0).map(of_row).collect();
+        }
         zeros
     }
 
@@ -43,10 +48,15 @@ impl Zeros {
         self.ties.iter().filter(|(row, _)| z[*row] == 0.0).map(|(_, tie)| *tie)
     }
 
-    pub fn without_rounding(&self, mut z: Vec<f64>, x: &[f64]) -> Vec<f64> {
-        let rounding = ROUNDINGS * f64::EPSILON * max_abs(x);
+    /// 1 for an empty row, and for those of the identity that may follow.
+    pub fn squared_length(&self, row: usize) -> f64 {
+        self.squared_lengths.get(row).copied().filter(|length| length.is_normal()).unwrap_or(1.0)
+    }
+
+    /// `rounding` is that of the largest entry of x.
+    pub fn without_rounding(&self, mut z: Vec<f64>, rounding: f64) -> Vec<f64> {
         for &(row, sum) in &self.sums {
-            if z[row].abs() <= rounding * sum {
+            if z[row].abs() <= ROUNDINGS * rounding * sum {
                 z[row] = 0.0;
             }
         }

@@ -34,9 +34,9 @@ impl ActiveSet {
                 .for_each(|block| marks[saddle.block(block)].fill(0.0));
             Ok(Some((saddle.scatter(&marks), saddle.scatter(&self.u))))
         })?;
-        let (Some((marks, multipliers)), Some(analysis)) = (found, model.analysis) else { return Ok(None) };
-        let x = analysis.fused_and_bounded(&self.x, &marks);
-        Solved::certified(model, model.evaluate(model.storable(x))?, multipliers, true).map(Some)
+        let Some((marks, multipliers)) = found else { return Ok(None) };
+        let x = model.with_exact_zeros(&self.x, &marks)?;
+        Solved::certified(model, model.evaluate(x)?, multipliers, true).map(Some)
     }
 
     /// A Newton step with the zeros held, and then a new guess at them. True if nothing is left to do.

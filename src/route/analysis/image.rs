@@ -1,11 +1,10 @@
 //! Denoising an image by its gradient: rounds of primal-dual steps, each ended by a certificate.
 
-use serde::{Deserialize, Serialize};
-
 use super::Solved;
 use super::primal_dual::{Image, PrimalDual, Weights};
 use crate::error::Result;
 use crate::problem::{Model, Pattern};
+use crate::stored::{auto2, stored_as};
 
 /// Below this, the interior-point method is as quick, and exact.
 const LEAST_PIXELS: usize = 400;
@@ -29,12 +28,14 @@ const MOST_INTERIOR_PIXELS: usize = 300_000;
 /// A multiplier this far inside its limit, relatively, marks a flat place.
 const INSIDE: f64 = 1.0 - 1e-12;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct ImageDenoising {
     iteration: Option<PrimalDual>,
     /// That of the last round under the present weights.
     gap: Option<f64>,
 }
+
+stored_as!(struct ImageDenoising = auto2::ImageDenoising { iteration, gap });
 
 fn width_of(model: &Model<'_>) -> Option<usize> {
     match model.analysis?.pattern {

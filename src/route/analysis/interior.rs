@@ -1,13 +1,12 @@
 //! Any Λ whose system can be factored: the central path to near the minimizer, and then the
 //! primal-dual active-set method, which makes the zeros of Λx exact.
 
-use serde::{Deserialize, Serialize};
-
 use super::Solved;
 use super::active_set::ActiveSet;
 use crate::error::Result;
 use crate::kernel::max_abs;
 use crate::problem::{CentralPath, Limit, Model, Saddle};
+use crate::stored::{auto2, stored_as};
 
 /// The entries of factors that one call may compute.
 const WORK: usize = 4_000_000;
@@ -18,11 +17,13 @@ const MOST_STEPS: u64 = 100;
 /// The path goes on to this share of the goal, so that the zeros stand out.
 const PATH_SHARE: f64 = 1e-2;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Interior {
     path: Option<CentralPath>,
     steps: u64,
 }
+
+stored_as!(struct Interior = auto2::Interior { path, steps });
 
 pub(super) fn applies(model: &Model<'_>) -> Result<bool> {
     Ok(model.with_saddle(|saddle| Ok(saddle.is_quick()))?.unwrap_or(false))

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::chain;
 use super::image::{self, ImageDenoising};
 use super::interior::{self, Interior};
@@ -11,17 +9,20 @@ use super::splitting::Splitting;
 use crate::error::Result;
 use crate::kernel::max_abs;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{auto2, stored_as};
 
 /// The residual before there are multipliers: the gap to a dual value of 0.
 pub(super) const UNCERTIFIED: f64 = 1.0;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(super) enum Method {
     Chain,
     Image(ImageDenoising),
     Interior(Interior),
     Splitting(Splitting),
 }
+
+stored_as!(enum Method = auto2::Method { Chain, Image(inner), Interior(inner), Splitting(inner) });
 
 /// Where a convex method has come to.
 #[derive(Clone)]

@@ -17,14 +17,13 @@ mod primal_dual;
 mod splitting;
 mod taut_string;
 
-use serde::{Deserialize, Serialize};
-
 use super::schedule::Schedule;
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
 use crate::kernel::Shared;
 use crate::penalty::{Penalty, Smoothing};
 use crate::problem::{Evaluation, Model};
+use crate::stored::{auto2, stored_as};
 use interior::Interior;
 use method::{Method, Solved, UNCERTIFIED};
 
@@ -41,7 +40,7 @@ const SHORT_SIGNAL: usize = 20_000;
 const WORTH_ANOTHER_SEARCH: f64 = 1e-6;
 
 /// How a further attempt starts.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 enum Start {
     Schedule(Schedule),
     /// At the data of a denoising problem, if F is lower there than at any point so far.
@@ -50,7 +49,9 @@ enum Start {
     DataAnyway,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+stored_as!(enum Start = auto2::Start { Schedule(inner), Data, DataAnyway });
+
+#[derive(Clone, Debug)]
 pub(crate) struct AnalysisRoute {
     method: Method,
     /// The attempts that are still to come, the next one last.
@@ -66,6 +67,10 @@ pub(crate) struct AnalysisRoute {
     final_gap: Option<f64>,
     can_search: bool,
 }
+
+stored_as!(struct AnalysisRoute = auto2::AnalysisRoute {
+    method, starts, is_opening, repeats, anchor, multipliers, final_gap, can_search
+});
 
 impl AnalysisRoute {
     pub fn new(model: &Model<'_>, request: Request) -> Result<Self> {

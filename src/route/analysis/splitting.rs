@@ -6,19 +6,18 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::error::Result;
-use crate::kernel::{axpy, dot, max_abs, stepped};
+use crate::kernel::{axpy, dot, is_zero, max_abs, max_difference, stepped};
 use crate::penalty::Penalty;
 use crate::problem::{Evaluation, Model, WEAK_PENALTY};
+use crate::stored::{format1, stored_as};
 
 /// Steps that share a factorization.
 const STEPS: usize = 20;
 /// The usual over-relaxation of the method.
 const OVERSHOOT: f64 = 1.6;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Splitting {
     x: Vec<f64>,
     /// The split variable and its multipliers: for Λx, and then for x if that is nonnegative.
@@ -29,6 +28,8 @@ pub(crate) struct Splitting {
     stiffness: f64,
     exact: bool,
 }
+
+stored_as!(struct Splitting = format1::Splitting { x, z, u, rounds, stiffness, exact });
 
 impl Splitting {
     pub fn new(model: &Model<'_>, x: &[f64]) -> Result<Self> {
@@ -102,18 +103,15 @@ impl Splitting {
             self.u = (0..target.len()).map(|i| weights[i] * (target[i] - self.z[i])).collect();
         }
         point.x[..].clone_into(&mut self.x);
-        let mut x = analysis.fused(&self.x, &self.z);
-        if model.nonnegative {
-            // Coefficients that are tied to one on the bound are on it too.
-            let held = x
-                .iter()
-                .zip(&self.z[rows..])
-                .filter(|(_, z)| **z == 0.0)
-                .map(|(x, _)| *x)
-                .fold(0.0, f64::max);
-            x.iter_mut().filter(|x| **x <= held).for_each(|x| *x = 0.0);
+        // Exact zeros may cost a factorization. A convex F hardly sees them, so there they wait for the end.
+        let is_near = max_difference(&lifted, &self.z) <= model.tolerance.sqrt() * max_abs(&lifted);
+        let leaves_nothing = is_zero(&self.z[..rows]);
+        if (is_near || leaves_nothing || !model.own_penalty.is_convex())
+            && let Some(exact) = model.try_evaluate(model.with_exact_zeros(&self.x, &self.z)?)?
+        {
+            return Ok(exact);
         }
-        model.evaluate(model.storable(x))
+        model.evaluate(model.storable(analysis.fused(&self.x, &self.z)))
     }
 
     /// The violation of the first-order conditions at a point, with the present multipliers.

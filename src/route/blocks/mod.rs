@@ -16,8 +16,6 @@ mod subproblem;
 mod sweep;
 mod working_set;
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use working_set::{Effort, is_stuck, working_set_round};
 
 use super::first_order::{jump, settle};
@@ -27,6 +25,7 @@ use crate::error::Result;
 use crate::kernel::{Shared, count_nonzero};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{auto2, stored_as};
 use search::{Depth, Search, is_out_of_reach};
 use working_set::{Closing, closed_round};
 
@@ -35,7 +34,7 @@ const RELAXED_SWEEPS: u64 = 12;
 /// Each round solves its working set, so a few without progress make a stall.
 pub(crate) const PATIENCE: u64 = 5;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Blocks {
     request: Request,
     /// The schedules that are still to be considered, the next one last.
@@ -44,6 +43,8 @@ pub(crate) struct Blocks {
     /// Whether the problem's guess has had its turn.
     has_guessed: bool,
 }
+
+stored_as!(struct Blocks = auto2::Blocks { request, schedules, search, has_guessed });
 
 impl Blocks {
     pub fn new(model: &Model<'_>, request: Request) -> Self {

@@ -4,15 +4,14 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{dot, max_abs, stepped};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{format1, stored_as};
 
 /// What one step hands to the next.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Accelerated {
     previous: Vec<f64>,
     /// Steps since the momentum was last dropped.
@@ -20,6 +19,8 @@ pub(crate) struct Accelerated {
     /// The curvature of the data term in the metric of its diagonal, as last measured.
     stiffness: f64,
 }
+
+stored_as!(struct Accelerated = format1::Accelerated { previous, age, stiffness });
 
 /// A smooth data term and a penalty with a proximal point, on slices.
 pub(crate) trait Landscape {

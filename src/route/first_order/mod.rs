@@ -4,8 +4,6 @@ mod accelerated;
 mod newton_cg;
 mod tight_frame;
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use accelerated::{Accelerated, Landscape, jump, settle};
 
 use super::schedule::{Schedule, is_crowded};
@@ -13,6 +11,7 @@ use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
 use crate::kernel::Shared;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{auto2, stored_as};
 use tight_frame::TightFrame;
 
 /// Proximal steps in a relaxed round.
@@ -26,7 +25,7 @@ const SLOW: f64 = 0.25;
 /// Momentum makes the residual fall unevenly, so a stall takes long to be sure of.
 const PATIENCE: u64 = 50;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct FirstOrder {
     request: Request,
     /// The schedules that are still to be considered, the next one last.
@@ -35,13 +34,17 @@ pub(crate) struct FirstOrder {
     splitting: Splitting,
 }
 
+stored_as!(struct FirstOrder = auto2::FirstOrder { request, schedules, accelerated, splitting });
+
 /// Whether [`TightFrame`] takes the place of proximal steps.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 enum Splitting {
     Untried,
     Running(TightFrame),
     Over,
 }
+
+stored_as!(enum Splitting = auto2::Splitting { Untried, Running(inner), Over });
 
 impl FirstOrder {
     pub fn new(model: &Model<'_>, request: Request) -> Self {

@@ -10,13 +10,12 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::error::Result;
 use crate::kernel::{dot, stepped, vectorized};
 use crate::penalty::Term;
 use crate::problem::{Evaluation, Model, Work};
 use crate::random::Random;
+use crate::stored::{auto2, stored_as};
 
 /// Steps between looks at the residual.
 const STEPS: usize = 16;
@@ -29,7 +28,7 @@ const THRESHOLDS: [f64; 8] = [8.0, 6.0, 3.0, 1.5, 1.0, 1.0, 1.0, 1.0];
 /// With more nonzeros than this for each row, proximal gradients are sure to be slow.
 const CROWDED: f64 = 0.4;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(super) struct TightFrame {
     /// The point whose proximal point is x.
     point: Vec<f64>,
@@ -39,6 +38,8 @@ pub(super) struct TightFrame {
     width: usize,
     rounds: u64,
 }
+
+stored_as!(struct TightFrame = auto2::TightFrame { point, step, curvature, width, rounds });
 
 impl TightFrame {
     /// `None` unless the penalty is ℓ¹ of real or complex numbers, and A has orthogonal rows of one length.

@@ -1,15 +1,13 @@
 //! The lowest point so far, which is the one in argmin's state.
 
-use serde::{Deserialize, Serialize};
-
 use crate::kernel::Shared;
 use crate::problem::Model;
 use crate::solver::Status;
+use crate::stored::{auto2, format1, stored_as};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Incumbent {
     /// The state stores it, and lends it for the length of a step.
-    #[serde(skip)]
     pub x: Shared,
     pub cost: f64,
     /// F at the lower of zero and the start, which no result may exceed.
@@ -18,13 +16,17 @@ pub(super) struct Incumbent {
     pub verdict: Option<Verdict>,
 }
 
+stored_as!(struct Incumbent = auto2::Incumbent { cost, ceiling, verdict } without { x });
+
 /// How a descent ended.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(super) struct Verdict {
     pub status: Status,
     pub residual: f64,
     pub multipliers: Shared,
 }
+
+stored_as!(struct Verdict = format1::Settled { status, residual, multipliers });
 
 impl Incumbent {
     pub fn new(x: &Shared, cost: f64) -> Self {

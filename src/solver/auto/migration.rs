@@ -1,46 +1,38 @@
 //! Reads `Auto` in its first version. The attempt goes on from its point with the rounds that it had left.
 
 use super::Auto;
-use super::incumbent::{Incumbent, Verdict};
+use super::incumbent::Incumbent;
 use super::phases::{Current, Phase, Phases};
 use crate::error::Result;
 use crate::penalty::Smoothing;
 use crate::problem::Model;
-use crate::route::{AnyRoute, Relaxation, Request};
-use crate::stored::{self, Stored, format1};
+use crate::route::{AnyRoute, Request};
+use crate::stored::{Storable, Stored, auto2, format1};
 
-pub(super) type StoredAuto = Stored<format1::Auto, stored::Current<'A', 2, Phases>>;
+pub(super) type StoredAuto = Stored<1, format1::Auto, auto2::Auto>;
 
 impl From<StoredAuto> for Auto {
     fn from(stored: StoredAuto) -> Self {
-        let (run, state) = match stored {
-            Stored::Current(current) => (current.run, current.state),
-            Stored::Format1(old) => (old.run.clone(), Phases::from(old)),
-        };
-        Self { run: run.into(), state, ..Self::default() }
+        match stored {
+            Stored::Old(old) => Self { run: Storable::load(old.run.clone()), state: Phases::from(old) },
+            Stored::New(form) => Self::load(form),
+        }
     }
 }
 
 impl From<format1::Auto> for Phases {
     fn from(old: format1::Auto) -> Self {
-        let round =
-            |format1::Relaxation { boost, shift, steps, closes }| Relaxation { boost, shift, steps, closes };
-        let verdict = |format1::Settled { status, residual, multipliers }| Verdict {
-            status,
-            residual,
-            multipliers: multipliers.into(),
-        };
         Self {
             request: Request { thorough: old.thorough, warm: old.trusts_start },
             route: None,
-            phase: Phase::Relax { rounds: old.rounds.into_iter().map(round).collect() },
+            phase: Phase::Relax { rounds: Storable::load(old.rounds) },
             stage: old.run.report.stage,
             current: Current { x: old.explorer.into(), cost: f64::MAX, residual: old.residual },
             incumbent: Incumbent {
                 x: Default::default(),
                 cost: old.lowest,
                 ceiling: old.ceiling,
-                verdict: old.settled.map(verdict),
+                verdict: Storable::load(old.settled),
             },
         }
     }

@@ -4,13 +4,11 @@ mod incumbent;
 mod migration;
 mod phases;
 
-use serde::{Deserialize, Serialize};
-
 use super::driver::{Method, Run, Step, solver};
 use crate::error::Result;
 use crate::kernel::Shared;
 use crate::problem::Model;
-use crate::stored::{Tag, Version};
+use crate::stored::{auto2, stored_as};
 use phases::Phases;
 
 /// The default solver: a short continuation towards a low minimum, an exact descent, and a search.
@@ -36,14 +34,13 @@ use phases::Phases;
 ///
 /// None: it takes every data term, penalty and constraint. In the analysis form it may stall unless
 /// each φ is concave or has a finite slope at zero; [`MonotoneIrls`](super::MonotoneIrls) takes the others.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(from = "migration::StoredAuto")]
+#[derive(Clone, Debug, Default)]
 pub struct Auto {
-    tag: Tag<'A'>,
-    version: Version<2>,
     run: Run,
     state: Phases,
 }
+
+stored_as!(solver Auto = auto2::Auto { run, state } reads migration::StoredAuto);
 
 impl Auto {
     /// The solver with its default tolerance.

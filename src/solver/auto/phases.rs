@@ -1,7 +1,5 @@
 //! The loop of phases over a route.
 
-use serde::{Deserialize, Serialize};
-
 use super::incumbent::{Incumbent, Verdict};
 use crate::error::Result;
 use crate::kernel::{Shared, are_equal, is_zero};
@@ -10,8 +8,9 @@ use crate::problem::Model;
 use crate::route::{AnyRoute, Attempt, Iterate, Relaxation, Request, Route};
 use crate::solver::Status;
 use crate::solver::driver::{Progress, Step};
+use crate::stored::{auto2, stored_as};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Phases {
     pub request: Request,
     /// Chosen when the problem is first seen.
@@ -23,7 +22,9 @@ pub(super) struct Phases {
     pub incumbent: Incumbent,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+stored_as!(struct Phases = auto2::Phases { request, route, phase, stage, current, incumbent });
+
+#[derive(Clone, Debug, Default)]
 pub(super) enum Phase {
     /// The rounds that are left, the next one last.
     Relax {
@@ -41,13 +42,19 @@ pub(super) enum Phase {
     End(Status),
 }
 
+stored_as!(enum Phase = auto2::Phase {
+    Relax { rounds }, Descend { progress }, Search, Certify { progress }, End(inner)
+});
+
 /// The point at work, which may lie above the incumbent.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Current {
     pub x: Shared,
     pub cost: f64,
     pub residual: f64,
 }
+
+stored_as!(struct Current = auto2::Current { x, cost, residual });
 
 impl Phases {
     pub fn start(&mut self, model: &Model<'_>, start: Option<Shared>) -> Result<Step> {

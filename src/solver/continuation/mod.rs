@@ -1,11 +1,11 @@
 //! ε-continuation around any solver of the smoothed problem.
 
 mod inner;
+mod storing;
 
 use argmin::core::{
     CostFunction, Error as ArgminError, IterState, KV, Problem, Solver, State, TerminationStatus,
 };
-use serde::{Deserialize, Serialize};
 
 use super::handover::Handover;
 use super::run::{AnyState, Progress, Run, Stepped, Target, called, check_step, host_of, iterate_of};
@@ -16,7 +16,7 @@ use crate::error::{Error, check_nonnegative, check_positive};
 use crate::kernel::Shared;
 use crate::kernel::is_zero;
 use crate::penalty::Smoothing;
-use crate::stored::{Tag, Version};
+use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
 use inner::Attempt;
 
@@ -47,10 +47,8 @@ const LEAST_GAIN: f64 = 1e4;
 /// # Requirements on the optimization problem
 ///
 /// [`Smoothable`], and those of the inner solver. argmin's solvers take no sign constraint.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Continuation<S> {
-    tag: Tag<'C'>,
-    version: Version<1>,
     run: Run,
     first: Option<f64>,
     last: Option<f64>,
@@ -63,7 +61,7 @@ pub struct Continuation<S> {
     inner: S,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 struct Stage {
     index: usize,
     steps: u64,
@@ -73,6 +71,8 @@ struct Stage {
     /// What the inner solver left to certify the iterate, for a run that is resumed after its end.
     multipliers: Option<Shared>,
 }
+
+stored_as!(struct Stage = format1::Stage { index, steps, outcome, judges_itself, multipliers });
 
 impl<S, O, P, G, H, F> Solver<O, IterState<P, G, (), H, (), F>> for Continuation<S>
 where
@@ -139,8 +139,6 @@ impl<S: Clone> Continuation<S> {
     /// The default schedule, with up to 10,000 steps a stage.
     pub fn new(solver: S) -> Self {
         Self {
-            tag: Tag,
-            version: Version,
             run: Run::default(),
             first: None,
             last: None,

@@ -4,9 +4,9 @@ mod calls;
 mod progress;
 
 pub(super) use calls::*;
+pub(crate) use progress::Progress;
 
 use argmin::core::{Error as ArgminError, IterState, KV, Problem, State, TerminationStatus};
-use serde::{Deserialize, Serialize};
 
 use super::handover::Handover;
 use super::{Status, keys};
@@ -14,8 +14,7 @@ use crate::capability::Smoothable;
 use crate::error::{Error, Result};
 use crate::penalty::Smoothing;
 use crate::problem::{Fingerprint, Work};
-use crate::stored::format1;
-pub(crate) use crate::stored::format1::{Progress, Report};
+use crate::stored::{format1, stored_as};
 use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
 
@@ -28,8 +27,7 @@ pub(super) type Stepped<I> = std::result::Result<(I, Option<KV>), ArgminError>;
 pub(super) type AnyState<P, G, H> = IterState<P, G, (), H, (), <P as Vector>::Float>;
 
 /// What every solver knows about its run.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(from = "format1::Run", into = "format1::Run")]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Run {
     pub tolerance: Option<f64>,
     pub progress: Progress,
@@ -45,19 +43,20 @@ pub(crate) struct Run {
     objective: Option<f64>,
 }
 
-impl From<format1::Run> for Run {
-    fn from(stored: format1::Run) -> Self {
-        let format1::Run { tolerance, progress, smoothing, report, outcome, fingerprint } = stored;
-        Self { tolerance, progress, smoothing, report, outcome, fingerprint, ..Self::default() }
-    }
+stored_as!(struct Run = format1::Run {
+    tolerance, progress, smoothing, report, outcome, fingerprint
+} without { verified, imposed, objective });
+
+/// The values of the keys that observers get.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Report {
+    pub epsilon: f64,
+    pub residual: f64,
+    pub nonzeros: u64,
+    pub stage: u64,
 }
 
-impl From<Run> for format1::Run {
-    fn from(run: Run) -> Self {
-        let Run { tolerance, progress, smoothing, report, outcome, fingerprint, .. } = run;
-        Self { tolerance, progress, smoothing, report, outcome, fingerprint }
-    }
-}
+stored_as!(struct Report = format1::Report { epsilon, residual, nonzeros, stage });
 
 pub(super) fn iterate_of<P: Vector, G, H>(state: &AnyState<P, G, H>) -> Result<&P> {
     state.param.as_ref().ok_or_else(|| Error::invalid("the state has lost its iterate"))

@@ -1,11 +1,20 @@
 //! Telling convergence from a stall.
 
-use super::Progress;
 use crate::problem::Model;
 use crate::solver::Status;
+use crate::stored::{format1, stored_as};
 
 /// A residual that has not fallen to this share of the one to beat has not fallen.
 const LOWER_RESIDUAL: f64 = 0.999;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Progress {
+    /// The cost and the residual to beat.
+    pub best: Option<(f64, f64)>,
+    pub idle: u64,
+}
+
+stored_as!(struct Progress = format1::Progress { best, idle });
 
 impl Progress {
     /// A stall is `patience` steps in a row that lower neither the cost nor the residual.

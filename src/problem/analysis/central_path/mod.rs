@@ -7,12 +7,11 @@ mod newton;
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::cone::{self, length};
 use super::{Limit, Saddle};
 use crate::kernel::{axpy, dot, stepped};
 use crate::problem::Model;
+use crate::stored::{auto2, stored_as};
 use newton::Newton;
 
 /// The share of the way to the boundary that a step takes.
@@ -27,7 +26,7 @@ pub(crate) struct Plane<'a> {
     pub value: f64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct CentralPath {
     pub x: Vec<f64>,
     /// (t, Λx) for each block in turn, and (λ, −u).
@@ -38,6 +37,8 @@ pub(crate) struct CentralPath {
     /// The share of the start's infeasibility that is left.
     pub infeasibility: f64,
 }
+
+stored_as!(struct CentralPath = auto2::CentralPath { x, primal, dual, on_plane, infeasibility });
 
 /// The places of a block's rows among the cones' entries, where each block has a head of its own.
 fn tail(saddle: &Saddle, block: usize) -> Range<usize> {

@@ -1,6 +1,6 @@
 //! Gathers the system's entries, and chooses its factorization.
 
-use super::reduced::for_each_pair;
+use super::reduced::Incidence;
 use super::whole::analyse_whole;
 use super::{Compliance, Factor, Saddle};
 use crate::error::Result;
@@ -78,11 +78,8 @@ impl Saddle {
         let diagonal = model.origin.norms.iter().enumerate().map(|(k, &norm)| (k, k, norm));
         let hessian =
             whole_hessian.map_or_else(|| SparseMatrix::from_triplets((size, size), diagonal), Ok)?;
-        let mut entries: Vec<_> = hessian.entries().collect();
-        for ends in starts.windows(2) {
-            for_each_pair(&rows, ends[0]..ends[1], |(_, i, _), (_, k, _)| entries.push((i, k, 0.0)));
-        }
-        let pattern = SparseMatrix::from_triplets((size, size), entries)?;
+        let incidence = Incidence::new(&rows, &starts);
+        let pattern = incidence.pattern(&hessian, &rows, &starts);
         let Some(cholesky) = SparseFactor::analyse(&pattern, MOST_ENTRIES) else { return Ok(None) };
         let work = cholesky.entries();
         let needs_lu = is_scalar && has_echelon_form && !analysis.zeros().are_all_ties();
@@ -94,6 +91,7 @@ impl Saddle {
         Ok(Some(Self {
             factor: lu.unwrap_or(Factor::Cholesky {
                 pattern,
+                incidence,
                 factor: Box::new(cholesky),
                 diagonal: Vec::new(),
             }),

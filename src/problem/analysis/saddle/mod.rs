@@ -67,7 +67,12 @@ pub(crate) struct Saddle {
 
 enum Factor {
     /// Of H + ΛᵀC⁻¹Λ, whose pattern holds H's values.
-    Cholesky { pattern: SparseMatrix, factor: Box<SparseFactor>, diagonal: Vec<f64> },
+    Cholesky {
+        pattern: SparseMatrix,
+        incidence: reduced::Incidence,
+        factor: Box<SparseFactor>,
+        diagonal: Vec<f64>,
+    },
     /// Of the whole system with H and C near 1, and each row then scaled so that its C is at most 1.
     Lu { whole: SparseMatrix, symbolic: SymbolicLu<u32>, factor: Option<Box<Lu<u32, f64>>>, scales: Vec<f64> },
 }

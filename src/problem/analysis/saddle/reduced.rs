@@ -1,7 +1,5 @@
 //! The system with du eliminated, H + ΛᵀC⁻¹Λ, by Cholesky and conjugate gradients.
 
-use std::ops::Range;
-
 use super::{
     Compliance, Factor, ITERATIVE_REDUCTION, Saddle, Step, lift, lower_onto, most_iterative_steps,
     symmetric_product,
@@ -16,19 +14,29 @@ impl Saddle {
     pub(super) fn factor_reduced(&mut self) -> bool {
         /// Additions to the diagonal, relative to it, for a matrix that rounding leaves indefinite.
         const SHIFTS: [f64; 4] = [4e-16, 1e-14, 1e-12, 1e-9];
-        let Factor::Cholesky { pattern, factor, diagonal } = &mut self.factor else { return false };
+        let Factor::Cholesky { pattern, incidence, factor, diagonal } = &mut self.factor else {
+            return false;
+        };
         let Compliance { along, across, directions } = &self.compliance;
         let mut values = pattern.values().to_vec();
-        for (block, ends) in self.starts.windows(2).enumerate() {
-            let (radial, tangential) = (1.0 / along[block], 1.0 / across[block]);
-            let is_scalar = ends[1] - ends[0] == 1;
-            for_each_pair(&self.rows, ends[0]..ends[1], |(a, i, first), (b, k, second)| {
-                let aligned = if is_scalar { 1.0 } else { directions[a] * directions[b] };
-                let weight = radial * aligned + tangential * (f64::from(a == b) - aligned);
-                let column = &pattern.indices()[pattern.starts()[k]..pattern.starts()[k + 1]];
-                let place = pattern.starts()[k] + column.partition_point(|&row| (row as usize) < i);
-                values[place] += weight * first * second;
+        let mut column = vec![0.0; pattern.rows];
+        for (k, ends) in pattern.starts().windows(2).enumerate() {
+            incidence.for_each_block(k, |block, touched, entries| {
+                let (radial, tangential) = (1.0 / along[block], 1.0 / across[block]);
+                let rows = self.starts[block]..self.starts[block + 1];
+                let is_scalar = rows.len() == 1;
+                for a in rows {
+                    let stiffened = |(&b, entry): (&u32, &f64)| {
+                        let aligned = if is_scalar { 1.0 } else { directions[a] * directions[b as usize] };
+                        entry * (radial * aligned + tangential * (f64::from(a == b as usize) - aligned))
+                    };
+                    let weight: f64 = touched.iter().zip(entries).map(stiffened).sum();
+                    up_to(&self.rows, a, k).for_each(|(i, entry)| column[i] += weight * entry);
+                }
             });
+            for place in ends[0]..ends[1] {
+                values[place] += std::mem::take(&mut column[pattern.indices()[place] as usize]);
+            }
         }
         *diagonal = pattern.starts()[1..].iter().map(|&end| values[end - 1]).collect();
         SHIFTS.into_iter().any(|shift| {
@@ -69,21 +77,55 @@ impl Saddle {
     }
 }
 
-/// Each pair of (row, column, entry) of a block that meets in the upper triangle.
-pub(super) fn for_each_pair(
-    rows: &SparseMatrix,
-    block: Range<usize>,
-    mut visit: impl FnMut((usize, usize, f64), (usize, usize, f64)),
-) {
-    for a in block.clone() {
-        for b in block.clone() {
-            for (k, second) in rows.column_entries(b) {
-                for (i, first) in rows.column_entries(a).take_while(|&(i, _)| i <= k) {
-                    visit((a, i, first), (b, k, second));
-                }
-            }
+/// The rows that each unknown enters, by which ΛᵀC⁻¹Λ is summed one column at a time.
+pub(super) struct Incidence {
+    columns: SparseMatrix,
+    block_of_row: Vec<u32>,
+}
+
+impl Incidence {
+    /// `rows` has a column for each row, and `starts` the first row of each block.
+    pub fn new(rows: &SparseMatrix, starts: &[usize]) -> Self {
+        let blocks =
+            starts.windows(2).zip(0..).flat_map(|(ends, block)| (ends[0]..ends[1]).map(move |_| block));
+        Self { columns: rows.transposed(), block_of_row: blocks.collect() }
+    }
+
+    /// Each block that unknown k enters, with the rows that it enters and its entries there.
+    fn for_each_block(&self, k: usize, mut visit: impl FnMut(usize, &[u32], &[f64])) {
+        let block_of = |row: &u32| self.block_of_row[*row as usize];
+        let mut first = self.columns.starts()[k];
+        let rows = &self.columns.indices()[first..self.columns.starts()[k + 1]];
+        for touched in rows.chunk_by(|a, b| block_of(a) == block_of(b)) {
+            visit(block_of(&touched[0]) as usize, touched, &self.columns.values()[first..][..touched.len()]);
+            first += touched.len();
         }
     }
+
+    /// The upper triangle of H, with zeros stored wherever ΛᵀC⁻¹Λ has entries.
+    pub fn pattern(&self, hessian: &SparseMatrix, rows: &SparseMatrix, starts: &[usize]) -> SparseMatrix {
+        let mut pattern = SparseMatrix::with_rows(hessian.rows);
+        let mut last_seen_in = vec![usize::MAX; hessian.rows];
+        for k in 0..hessian.rows {
+            let mut column: Vec<(usize, f64)> = hessian.column_entries(k).collect();
+            column.iter().for_each(|&(i, _)| last_seen_in[i] = k);
+            self.for_each_block(k, |block, _, _| {
+                for (i, _) in (starts[block]..starts[block + 1]).flat_map(|a| up_to(rows, a, k)) {
+                    if std::mem::replace(&mut last_seen_in[i], k) != k {
+                        column.push((i, 0.0));
+                    }
+                }
+            });
+            column.sort_unstable_by_key(|&(i, _)| i);
+            pattern.push_column(column);
+        }
+        pattern
+    }
+}
+
+/// The entries of row a that meet column k in the upper triangle.
+fn up_to(rows: &SparseMatrix, a: usize, k: usize) -> impl Iterator<Item = (usize, f64)> {
+    rows.column_entries(a).take_while(move |&(i, _)| i <= k)
 }
 
 /// C⁻¹ times the values.

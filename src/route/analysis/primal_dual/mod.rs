@@ -11,9 +11,9 @@ mod strip;
 mod wave;
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use crate::kernel::worth_threads;
+use crate::stored::{auto2, stored_as};
 use strip::Strip;
 
 /// The steps in a wave, and the rows in a strip's margin. More save on waking threads, and cost margin.
@@ -51,13 +51,15 @@ impl Image<'_> {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct PrimalDual {
     /// For each row in turn, the fields of a [`Row`].
     rows: Vec<f64>,
     /// τ.
     primal_step: f64,
 }
+
+stored_as!(struct PrimalDual = auto2::PrimalDual { rows, primal_step });
 
 struct Row<'a> {
     x: &'a mut [f64],

@@ -66,7 +66,7 @@ impl Newton {
             return Ok(());
         }
         let mut reached = face.x.clone();
-        self.walk(&mut reached, &mut target, &has_kink, most_fixed);
+        let solves = self.walk(&mut reached, &mut target, &has_kink, most_fixed);
         let taken = LENGTHS.iter().position(|&length| try_between(&reached, &target, length));
         self.damping = match taken {
             Some(0) if self.damping < DAMPING_FACTOR * LEAST_DAMPING => 0.0,
@@ -77,28 +77,29 @@ impl Newton {
         if taken.is_none() {
             SHORTER_LENGTHS.iter().any(|&length| try_between(&face.x, &reached, length));
         }
+        subproblem.work += solves * self.system.solve_work(face.x.len());
         Ok(())
     }
 
     /// Follows the model towards its minimizer. Each coefficient that reaches a kink at zero is fixed
-    /// there, which costs a solve and no new factor, up to `most` times.
-    fn walk(&mut self, x: &mut [f64], target: &mut [f64], has_kink: &[bool], most: usize) {
+    /// there, which costs a solve and no new factor, up to `most` times. Gives the solves.
+    fn walk(&mut self, x: &mut [f64], target: &mut [f64], has_kink: &[bool], most: usize) -> usize {
         let mut fixed: Vec<(usize, Vec<f64>)> = Vec::new();
         loop {
             let crossing = (0..x.len()).filter(|&k| has_kink[k] && x[k] != 0.0 && target[k] * x[k] <= 0.0);
             let lengths = crossing.map(|k| (x[k] / (x[k] - target[k]), k));
-            let Some((length, k)) = lengths.min_by(|a, b| a.0.total_cmp(&b.0)) else { return };
+            let Some((length, k)) = lengths.min_by(|a, b| a.0.total_cmp(&b.0)) else { return fixed.len() };
             x.iter_mut().zip(&*target).for_each(|(x, target)| *x += length * (target - *x));
             x[k] = 0.0;
             if fixed.len() == most {
-                return;
+                return fixed.len();
             }
             let mut response = vec![0.0; x.len()];
             response[k] = 1.0;
             self.system.solve(&mut response);
             fixed.iter().for_each(|(j, earlier)| axpy(-earlier[k] / earlier[*j], earlier, &mut response));
             if !response[k].is_normal() || response[k] < 0.0 {
-                return;
+                return fixed.len();
             }
             axpy(-target[k] / response[k], &response, target);
             fixed.push((k, response));

@@ -92,6 +92,11 @@ impl System {
         }
     }
 
+    /// What one such solve adds to the work of its step. A sparse factor's few are part of that already.
+    pub fn solve_work(&self, size: usize) -> usize {
+        if matches!(self.sparse, Sparse::Analysed(_)) { 0 } else { dense_solve_work(size) }
+    }
+
     /// H⁻¹ times the gradient, and how many further solves the factor behind it is worth.
     pub fn direction(&mut self, subproblem: &mut Subproblem<'_>, face: &Face) -> Result<(Vec<f64>, usize)> {
         if wide::applies(subproblem, &face.places)
@@ -233,7 +238,12 @@ impl System {
 /// A support with more members than rows sheds them one solve at a time, so a factor serves as many
 /// as the bound on a step allows.
 fn most_dense_solves(size: usize) -> usize {
-    (MOST_WORK / (size * size)).max(size / 8)
+    (MOST_WORK / dense_solve_work(size)).max(size / 32)
+}
+
+/// A solve reads the whole factor twice and does little with it, so it runs at the pace of memory.
+fn dense_solve_work(size: usize) -> usize {
+    3 * size * size
 }
 
 fn pass_work(subproblem: &Subproblem<'_>, coordinates: &[usize]) -> usize {

@@ -19,8 +19,6 @@ mod position;
 mod sparse;
 mod tabu;
 
-use serde::{Deserialize, Serialize};
-
 use self::load::{Load, has_barriers_by_chance};
 use super::block::columns_of;
 use super::descent::Scope;
@@ -30,6 +28,7 @@ use crate::error::Result;
 use crate::kernel::{Shared, count_nonzero};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
+use crate::stored::{auto2, stored_as};
 
 /// Bounds a step of the search to some tenths of a second.
 const MOST_WORK: usize = 1_000_000_000;
@@ -46,7 +45,7 @@ const TELLING_GAIN: f64 = 0.005;
 const SIMILAR_COLUMNS: f64 = 0.6;
 
 /// How hard the search looks.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Depth {
     /// For a point on a path, which inherits the work done on those before it.
     Quick,
@@ -54,7 +53,9 @@ pub(super) enum Depth {
     Thorough,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+stored_as!(enum Depth = auto2::Depth { Quick, Normal, Thorough });
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Stage {
     /// Moves in one patch after another, from the nonzero of this rank on.
     Exchange {
@@ -68,7 +69,9 @@ enum Stage {
     Done,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+stored_as!(enum Stage = auto2::Stage { Exchange { first }, Explore { round, work }, Done });
+
+#[derive(Clone, Debug)]
 pub(super) struct Search {
     depth: Depth,
     stage: Stage,
@@ -78,6 +81,8 @@ pub(super) struct Search {
     has_twins: bool,
     has_explored: bool,
 }
+
+stored_as!(struct Search = auto2::Search { depth, stage, gain, has_twins, has_explored });
 
 /// What one step of the search learnt.
 #[derive(Default)]
