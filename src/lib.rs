@@ -57,6 +57,7 @@
 pub mod batch;
 mod by_ref;
 pub mod capability;
+mod certify;
 pub mod checkpoint;
 pub mod distributed;
 mod error;

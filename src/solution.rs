@@ -209,7 +209,8 @@ fn is_converged<D: DataTerm>(
     let certified = problem.session.certified.as_deref();
     let residual = match model.smoothing {
         _ if certified.is_some_and(|certified| are_equal(certified, &x.to_reals())) => 0.0,
-        Smoothing::None => model.stationarity(point)?,
+        Smoothing::None if model.analysis.is_some() => model.stationarity(point)?,
+        Smoothing::None => model.screened().certified(point, model.stationarity(point)?)?,
         _ => problem.residual(x).map_err(|error| Error::callback("the residual", error))?,
     };
     Ok(residual <= model.tolerance && model.free_residual(point)? <= model.tolerance)

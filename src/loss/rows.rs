@@ -248,7 +248,8 @@ impl RowLosses {
         let [mut values, mut slopes, mut curvatures] = [(); 3].map(|()| vec![0.0; eta.len()]);
         self.loss.evaluate(self.targets(), &eta, [&mut values, &mut slopes, &mut curvatures]);
         // An overflow may leave a difference of infinities.
-        let value = Some(self.sum(&values, identity)).filter(|sum| !sum.is_nan()).unwrap_or(f64::INFINITY);
+        let value =
+            Some(self.ranks.sum(pairwise_sum(&values))).filter(|sum| !sum.is_nan()).unwrap_or(f64::INFINITY);
         RowFit { value, eta, values, slopes, curvatures }
     }
 
@@ -305,6 +306,17 @@ impl RowLosses {
             change.iter_mut().for_each(|change| *change -= mean);
         }
     }
+}
+
+/// Rows with few patterns round alike, so the errors of a running sum add up and hide what a step gains.
+fn pairwise_sum(values: &[f64]) -> f64 {
+    /// A few terms for each lane of a vector.
+    const SHORT: usize = 128;
+    if values.len() <= SHORT {
+        return sum_of(values, identity);
+    }
+    let (first, second) = values.split_at((values.len() / 2).next_multiple_of(SHORT));
+    pairwise_sum(first) + pairwise_sum(second)
 }
 
 /// `known` holds the floors that took a search, under the bits of y.

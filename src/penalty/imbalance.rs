@@ -12,8 +12,6 @@ pub(crate) struct Imbalance {
     pub largest: f64,
     /// The same with each entry times its sensitivity.
     pub relative: f64,
-    /// The steepest finite slope of the penalty, times the entry's sensitivity.
-    pub steepest: f64,
 }
 
 /// The imbalance of one term after another.
@@ -63,12 +61,10 @@ impl Penalty {
                 }
                 let held = term.level * slope_at_zero.1;
                 if held.is_finite() {
-                    balance.note_slope(&term, held);
                     balance.hold(term.members(), held, pulls[term.index].abs());
                 }
             } else {
                 let slope = term.level * term.phi.slope(t);
-                balance.note_slope(&term, slope);
                 balance.oppose(term.members(), slope, t);
             }
         }
@@ -81,11 +77,6 @@ impl Balance<'_> {
     fn note(&mut self, k: usize, excess: f64) {
         self.found.largest = larger_magnitude(self.found.largest, excess);
         self.found.relative = larger_magnitude(self.found.relative, excess * self.sensitivity[k]);
-    }
-
-    #[inline(always)]
-    fn note_slope(&mut self, term: &Term<'_>, slope: f64) {
-        self.found.steepest = self.found.steepest.max(slope * term.largest(self.sensitivity));
     }
 
     /// Zeros whose part of the gradient has the norm `size`, of which the penalty holds up to `held`.
@@ -106,17 +97,15 @@ impl Balance<'_> {
     fn hold_zeros(&mut self, slope: f64, weights: &[f64]) {
         #[inline(always)]
         fn hold<'a>(entries: impl Iterator<Item = (((&'a f64, &'a f64), &'a f64), f64)>) -> Imbalance {
-            let mut bits = [0; 3];
+            let mut bits = [0; 2];
             for (((gradient, &z), sensitivity), held) in entries {
                 let excess = if (z != 0.0) | (gradient.abs() <= held) { 0.0 } else { gradient.abs() - held };
-                let slope = if (z == 0.0) & (held < f64::INFINITY) { held * sensitivity } else { 0.0 };
                 // The bits of magnitudes order as integers do, which vectorizes.
                 bits[0] = excess.abs().to_bits().max(bits[0]);
                 bits[1] = (excess * sensitivity).abs().to_bits().max(bits[1]);
-                bits[2] = slope.to_bits().max(bits[2]);
             }
-            let [largest, relative, steepest] = bits.map(f64::from_bits);
-            Imbalance { largest, relative, steepest }
+            let [largest, relative] = bits.map(f64::from_bits);
+            Imbalance { largest, relative }
         }
         let entries = self.gradient.iter().zip(self.z).zip(self.sensitivity);
         let weighted = move |&weight: &f64| if weight > 0.0 { weight * slope } else { 0.0 };
@@ -136,16 +125,13 @@ impl Balance<'_> {
             return self.hold(term.members(), term.level, norm.dual(&term.gather(self.gradient, |g| g)));
         }
         let floor = if is_concave { 0.0 } else { self.tiny };
-        let mut steepest: f64 = 0.0;
         for (reals, slope) in term.coefficients().zip(norm.slopes(&term.gather(self.z, |t| t.max(floor)))) {
             let t = magnitude(reals, self.z);
             if t <= floor {
                 self.hold(reals, term.level * slope, magnitude(reals, self.gradient));
             } else {
                 self.oppose(reals, term.level * slope, t);
-                steepest = steepest.max(term.level * slope);
             }
         }
-        self.note_slope(term, steepest);
     }
 }

@@ -58,7 +58,7 @@ impl Model<'_> {
                 break;
             }
             before = now;
-            let direction = self.unpenalized_step(&point, 500)?;
+            let direction = self.unpenalized_step(&point)?;
             let Some(x) = shortened(&point.x, &direction, |x| Ok(self.data.value_and_residual(x)?.0))? else {
                 break;
             };
@@ -70,7 +70,7 @@ impl Model<'_> {
     }
 
     /// v with zeros for the coefficients that have a penalty.
-    pub(super) fn unpenalized_part(&self, v: &[f64]) -> Vec<f64> {
+    fn unpenalized_part(&self, v: &[f64]) -> Vec<f64> {
         let mut part = v.to_vec();
         let penalized = self.penalty.terms(v.len(), 1.0).filter(|term| term.level > 0.0);
         penalized.for_each(|term| term.fill(&mut part, 0.0));
@@ -78,9 +78,9 @@ impl Model<'_> {
     }
 
     /// What a Newton step takes off the coefficients of weight 0, by conjugate gradients.
-    pub(super) fn unpenalized_step(&self, point: &Evaluation, max_steps: usize) -> Result<Vec<f64>> {
+    fn unpenalized_step(&self, point: &Evaluation) -> Result<Vec<f64>> {
         let flat = self.penalty.hessian(&self.origin.at_zero.x, 0.0, 0.0);
-        let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-10, floor: 0.0, max_steps };
+        let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-10, floor: 0.0, max_steps: 500 };
         let apply = |v: &[f64]| Ok(self.unpenalized_part(&self.hessian_product(point, &flat, v)?));
         let gradient = self.unpenalized_part(&point.gradient);
         Ok(conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop)?.0)
@@ -88,7 +88,7 @@ impl Model<'_> {
 }
 
 /// x less the first of `direction`, half of it, a quarter and so on that does not raise the cost.
-pub(super) fn shortened(
+pub(crate) fn shortened(
     x: &[f64],
     direction: &[f64],
     cost: impl Fn(&[f64]) -> Result<f64>,

@@ -12,15 +12,18 @@ use crate::penalty::Smoothing;
 const LAST_EPSILON: f64 = 1e-6;
 
 impl Model<'_> {
-    /// The first-order residual under the model's smoothing, unless that is quadratic.
+    /// The certified residual under the model's smoothing, unless that is quadratic.
     fn kinked_residual(&self, x: Shared) -> Result<f64> {
         let point = self.evaluate(x)?;
         if self.analysis.is_some() {
             return self.stationarity(&point);
         }
-        let Smoothing::Shifted(epsilon) = self.smoothing else { return Ok(self.residual(&point)) };
+        let Smoothing::Shifted(epsilon) = self.smoothing else {
+            return self.briefly_certified(&point, self.residual(&point));
+        };
         let tangent = self.tangent(&point.x, |_| epsilon);
-        Ok(Model { penalty: &tangent, ..*self }.subproblem_residual(&point))
+        let convex = Model { penalty: &tangent, ..*self };
+        convex.briefly_certified(&point, convex.subproblem_residual(&point))
     }
 
     /// A family that stays in an ℓ¹ subproblem may have a local minimizer at zero that a jump would leave.

@@ -10,7 +10,7 @@ use super::scratch::Scratch;
 use super::session::Session;
 use super::{Data, DataTerm, Fingerprint, Host, Model, Optimality};
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
-use crate::kernel::{Shared, is_zero, positions};
+use crate::kernel::{Shared, is_zero};
 use crate::linear::{ByShape, LinearSolver};
 use crate::operator::{LinearMap, Widened};
 use crate::penalty::{Penalty, Smoothing};
@@ -251,14 +251,6 @@ impl<D: DataTerm> Regularized<D> {
         let mut problem = self.clone();
         problem.setup.penalty = penalty;
         problem.setup.fit_penalty()?;
-        // The scale looks past an offset that the unpenalized columns take.
-        let free_terms =
-            |penalty: &Penalty| positions(penalty.weights(), penalty.weights(), |weight, _| weight == 0.0);
-        if self.data.as_data().quadric().is_some()
-            && free_terms(&self.setup.penalty) != free_terms(&problem.setup.penalty)
-        {
-            problem.origin = OnceLock::new();
-        }
         Ok(problem.following_alpha())
     }
 
@@ -323,14 +315,7 @@ impl<D: DataTerm> Regularized<D> {
     }
 
     fn origin_at_zero(&self, size: usize) -> Result<Origin, Error> {
-        let data = self.data.as_data();
-        let origin = Origin::new(data, size, None, self.setup.scale)?;
-        if self.setup.scale.is_none()
-            && let Some(scale) = self.model_from(&origin).scale_beyond_offset()?
-        {
-            return Origin::new(data, size, None, Some(scale));
-        }
-        Ok(origin)
+        Origin::new(self.data.as_data(), size, None, self.setup.scale)
     }
 
     /// The origin for a run from `start`. `at_zero` is the one at zero, if that is at hand.

@@ -58,6 +58,9 @@ impl Session {
         if model.analysis.is_some() && residual <= tolerance {
             residual = residual.max(model.relative_gain(&point, &gradient, &weights)?);
         }
+        if model.analysis.is_none() {
+            residual = model.briefly_certified(&point, residual)?;
+        }
         let smoothed =
             Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers: multipliers.into() });
         *self.smoothed.get() = Some(smoothed.clone());

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Evaluation;
-use super::unpenalized::FreeBasis;
+use crate::certify::FreeBasis;
 use crate::error::Error;
 use crate::linear::Factorization;
 use crate::operator::GramCache;

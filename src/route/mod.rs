@@ -10,6 +10,7 @@ mod analysis;
 pub(crate) mod blocks;
 mod first_order;
 mod schedule;
+mod valley;
 
 use std::sync::Arc;
 

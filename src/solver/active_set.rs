@@ -66,7 +66,7 @@ impl Method for ActiveSet {
 
     fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step> {
         let model = &model.screened();
-        let next = blocks::descend(model, &*model.evaluate(x)?, self.run.report.residual)?;
+        let next = blocks::descend(model, model.evaluate(x)?, self.run.report.residual)?;
         self.report(model, next)
     }
 }

@@ -8,6 +8,7 @@ mod bad_input;
 mod batches;
 mod borrowed;
 mod bounded_work;
+mod certificate;
 mod checkpoints;
 mod choosing;
 mod compiler_messages;

@@ -449,7 +449,8 @@ fn a_run_keeps_to_its_start_and_its_limit() {
         let tiny = wide(&map(&a), &y, power(1.0), 1e-9);
         let solution = tiny.solve().unwrap();
         let gap = tiny.optimality(solution.coefficients()).unwrap().duality_gap.unwrap();
-        assert!(solution.status() != Status::Converged || gap < 1e-2 * solution.objective());
+        assert_eq!(solution.status(), Status::Converged);
+        assert_at_most(gap, 1e-2 * solution.objective(), 0.0);
     });
 }
 

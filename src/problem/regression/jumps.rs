@@ -4,11 +4,11 @@
 //! only picks the few terms that are worth a look along their line.
 
 use super::LossSum;
+use crate::certify::Move;
 use crate::error::Result;
 use crate::kernel::{dot, stepped};
 use crate::loss::RowFit;
 use crate::penalty::{Smoothing, Term, Thresholds};
-use crate::problem::optimality::Move;
 use crate::problem::{Evaluation, Model};
 
 /// The zeros whose present curvature is measured, and the terms of each kind that get a look.
@@ -194,7 +194,8 @@ impl LossSum<'_> {
             lines.exits(&mut moves)?;
             // Only what `jump` will take counts, or a run would stall on the rest.
             let least_gain = 4.0 * model.slack(model.cost_of(point, Smoothing::None)?);
-            moves.retain(|found| found.gain > least_gain && found.size > 100.0 * model.tolerance);
+            let allowed_error = model.allowed_error(point);
+            moves.retain(|found| found.gain > least_gain && model.is_jump(found, allowed_error));
         }
         Ok(moves)
     }

@@ -79,10 +79,14 @@ impl LossSum<'_> {
     pub(crate) fn hessian_product(&self, point: &Evaluation, v: &[f64]) -> Result<Vec<f64>> {
         /// Only enough to give a direction where every row's loss is straight.
         const DAMPING: f64 = 1e-8;
-        let curvatures = self.rows.damped(&self.fit_at(point), DAMPING);
+        self.curved_product(&self.rows.damped(&self.fit_at(point), DAMPING), v)
+    }
+
+    /// The second derivative under these curvatures of the rows, times v.
+    pub(crate) fn curved_product(&self, curvatures: &[f64], v: &[f64]) -> Result<Vec<f64>> {
         let mut change = self.design.gram.image(v)?;
-        self.rows.centre(&mut change, &curvatures);
-        change.iter_mut().zip(&curvatures).for_each(|(change, curvature)| *change *= curvature);
+        self.rows.centre(&mut change, curvatures);
+        change.iter_mut().zip(curvatures).for_each(|(change, curvature)| *change *= curvature);
         self.design.gram.adjoint(&change)
     }
 }

@@ -9,8 +9,11 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::kernel::{axpy, dot, is_zero, max_abs, max_difference, stepped};
 use crate::penalty::Penalty;
-use crate::problem::{Evaluation, Model, WEAK_PENALTY};
+use crate::problem::{Evaluation, Model};
 use crate::stored::{format1, stored_as};
+
+/// With a penalty weaker than this, relative to the data, the residual is scaled up to match.
+const WEAK_PENALTY: f64 = 1e-4;
 
 /// Steps that share a factorization.
 const STEPS: usize = 20;

@@ -16,10 +16,13 @@ mod subproblem;
 mod sweep;
 mod working_set;
 
+use std::sync::Arc;
+
 pub(crate) use working_set::{Effort, is_stuck, working_set_round};
 
 use super::first_order::{jump, settle};
 use super::schedule::{Schedule, is_crowded};
+use super::valley::attempt_in_valley;
 use super::{Attempt, Iterate, Relaxation, Request, Route};
 use crate::error::Result;
 use crate::kernel::{Shared, count_nonzero};
@@ -68,6 +71,12 @@ impl Route for Blocks {
     }
 
     fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
+        if self.schedules.len() == 1
+            && let Some(attempt) = attempt_in_valley(model, lowest)?
+        {
+            self.schedules.clear();
+            return Ok(Some(attempt));
+        }
         let is_due = |_: &Schedule| {
             self.request.thorough || is_crowded(model, lowest) || is_out_of_reach(model, lowest)
         };
@@ -102,7 +111,7 @@ impl Route for Blocks {
 
     fn descend(&mut self, model: &Model<'_>, x: Shared, residual: f64) -> Result<Iterate> {
         let guess = model.guess.filter(|_| !std::mem::replace(&mut self.has_guessed, true));
-        descend(&Model { guess, ..*model }, &*model.evaluate(x)?, residual)
+        descend(&Model { guess, ..*model }, model.evaluate(x)?, residual)
     }
 
     fn can_search(&self) -> bool {
@@ -112,9 +121,9 @@ impl Route for Blocks {
     fn search(&mut self, model: &Model<'_>, x: Shared) -> Result<Option<Iterate>> {
         let Some(lower) = self.search.step(model, &*model.evaluate(x)?)? else { return Ok(None) };
         let point = model.evaluate(lower)?;
-        match certify(model, &point)? {
+        match model.certified_by_gap(&point, residual_at(model, &point)?) {
             residual if residual <= model.tolerance => Ok(Some(Iterate { point, residual })),
-            _ => descend(model, &point, 0.0).map(Some),
+            _ => descend(model, point, 0.0).map(Some),
         }
     }
 
@@ -127,24 +136,38 @@ impl Route for Blocks {
     }
 }
 
-/// A round on the problem itself, from a point with this residual. One that is stuck gets an exact one after it.
-pub(crate) fn descend(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
-    if let Some(x) = homotopy::lasso_from_zero(model, start)
+/// A round on the problem itself, from a point with this residual. One that is stuck, or leaves too wide
+/// a gap, gets an exact one after it. If that fails too, Newton's step goes on.
+pub(crate) fn descend(model: &Model<'_>, start: Arc<Evaluation>, residual: f64) -> Result<Iterate> {
+    if let Some(x) = homotopy::lasso_from_zero(model, &start)
         && let Some(point) = model.try_evaluate(model.storable(model.feasible(x)))?
         && model.cost_of(&point, Smoothing::None)? < start.value
     {
-        return Ok(Iterate { residual: certify(model, &point)?, point });
+        return Ok(Iterate { residual: model.certified_by_gap(&point, residual_at(model, &point)?), point });
     }
-    let next = certified_round(model, start, residual)?;
+    let has_passed = |it: &Iterate| model.certified_by_gap(&it.point, it.residual) <= model.tolerance;
+    let first = round(model, &start, residual)?;
     // Jumps may keep the residual up in a round that is not stuck, so the first order decides.
-    let needs_exact = next.residual > model.tolerance
-        && is_stuck(residual, next.residual)
-        && is_stuck(residual, model.residual(&next.point));
-    if needs_exact { certified_round(model, &next.point, 0.0) } else { Ok(next) }
+    let is_on_its_way = first.residual > model.tolerance
+        && !(is_stuck(residual, first.residual) && is_stuck(residual, model.residual(&first.point)));
+    if is_on_its_way || has_passed(&first) {
+        return Ok(first);
+    }
+    let exact = round(model, &first.point, 0.0)?;
+    let is_on_its_way = exact.residual > model.tolerance
+        && !(is_stuck(first.residual, exact.residual) && model.is_held_up(&first.point, &exact.point)?);
+    if is_on_its_way || has_passed(&exact) {
+        return Ok(exact);
+    }
+    // On a Gram matrix that rounding has spoilt, a round may even rise.
+    let cost = model.cost_of(&start, Smoothing::None)?;
+    let has_risen = model.cost_of(&exact.point, Smoothing::None)? > cost + model.slack(cost);
+    let point = model.refined(if has_risen { start } else { exact.point })?;
+    Ok(Iterate { residual: certify(model, &point)?, point })
 }
 
 /// A round of [`Effort::Exact`], and the residual at its end.
-fn certified_round(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
+fn round(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
     let mut point = model.refit_free(working_set_round(model, start, Effort::Exact(residual))?)?;
     if model.is_nonconvex() && model.data.loss().is_some() {
         let (point, residual) = settle(model, point)?;
@@ -153,11 +176,16 @@ fn certified_round(model: &Model<'_>, start: &Evaluation, residual: f64) -> Resu
     if model.is_nonconvex() && !model.penalty.has_no_groups() {
         point = settle(model, point)?.0;
     }
-    Ok(Iterate { residual: certify(model, &point)?, point })
+    Ok(Iterate { residual: residual_at(model, &point)?, point })
+}
+
+/// What must be within the tolerance at a point that has converged.
+pub(crate) fn certify(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+    model.certified(point, residual_at(model, point)?)
 }
 
 /// The residual, which is zero only where no one block can lower the objective by a jump.
-pub(crate) fn certify(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+fn residual_at(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
     // The curvature of one coefficient is the same in all directions, however wide it is.
     let residual = if model.is_nonconvex() && model.penalty.has_no_groups() {
         model.exact_residual(point)

@@ -38,6 +38,9 @@ const LEAST_DAMPING: f64 = 1e-8;
 const FIRST_DAMPING: f64 = 0.1;
 /// The factor by which a failure raises the damping, and a success lowers it.
 const DAMPING_STEP: f64 = 4.0;
+/// A coefficient that separates its rows has almost no curvature left, so every model drops it. The
+/// damping that would stop that stops all other coefficients too, and beyond this one the tangents take over.
+const MOST_DAMPING_OF_JUMPS: f64 = 64.0;
 /// A model serves again, with new slopes, while its curvatures are off by less than this share.
 const MOST_DRIFT: f64 = 0.03;
 /// Up to this many columns, a Gram block costs less than the sweeps of a round.
@@ -182,7 +185,9 @@ impl<'a> ProximalNewton<'a> {
                 false => self.step_to(model, target, &curvatures, may_shorten),
             };
             let is_likely_done = may_be_last && length == 1.0;
-            if length == 0.0 {
+            if length == 0.0 && !may_shorten && self.damping >= MOST_DAMPING_OF_JUMPS {
+                (penalties, self.damping) = (Penalties::ByTangents, FIRST_DAMPING);
+            } else if length == 0.0 {
                 failures += 1;
                 self.damping = (DAMPING_STEP * self.damping).max(1.0);
             } else if self.damping <= 1.0 && (descent == Descent::Needless || is_likely_done) {

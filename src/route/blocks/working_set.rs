@@ -58,7 +58,7 @@ pub(crate) fn working_set_round(
     point: &Evaluation,
     effort: Effort,
 ) -> Result<Arc<Evaluation>> {
-    closed_round(model, point, effort, None)
+    closed_round(&model.aiming_at_gap(point), point, effort, None)
 }
 
 /// The same, where the descent may go on as `closing` says.
@@ -242,9 +242,7 @@ pub(super) fn goal(subproblem: &Subproblem<'_>, effort: Effort) -> Goal {
         Effort::Exact(residual) if residual > 0.0 => (ROUGH * residual.min(1.0), ROUGH_SWEEPS),
         Effort::Exact(_) => (0.0, EXACT_SWEEPS),
     };
-    let model = subproblem.model;
-    let penalty_slope = subproblem.largest(|block, t| block.penalty_slope(t));
-    let finest = (LAST_STEP * model.tolerance / model.strictness(penalty_slope)).max(f64::EPSILON);
+    let finest = (LAST_STEP * subproblem.model.tolerance).max(f64::EPSILON);
     let resolution = subproblem.image.resolution();
     let noise =
         if resolution > 0.0 { subproblem.largest(|block, _| resolution * block.norm.sqrt()) } else { 0.0 };

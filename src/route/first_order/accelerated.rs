@@ -292,7 +292,8 @@ pub(crate) fn settle(model: &Model<'_>, point: Arc<Evaluation>) -> Result<(Arc<E
 /// A lower point that moves of single terms reach, if there is one.
 pub(crate) fn jump(model: &Model<'_>, point: &Evaluation) -> Result<Option<Arc<Evaluation>>> {
     let mut moves = model.moves(point);
-    moves.retain(|found| found.size > 100.0 * model.tolerance);
+    let allowed_error = model.allowed_error(point);
+    moves.retain(|found| model.is_jump(found, allowed_error));
     moves.sort_by(|a, b| b.gain.total_cmp(&a.gain));
     let cost = model.cost_of(point, Smoothing::None)?;
     while !moves.is_empty() {

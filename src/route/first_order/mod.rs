@@ -4,12 +4,15 @@ mod accelerated;
 mod newton_cg;
 mod tight_frame;
 
+use std::sync::Arc;
+
 pub(crate) use accelerated::{Accelerated, Landscape, jump, settle};
 
 use super::schedule::{Schedule, is_crowded};
-use super::{Attempt, Iterate, Relaxation, Request, Route};
+use super::valley::attempt_in_valley;
+use super::{Attempt, Iterate, Relaxation, Request, Route, is_stuck};
 use crate::error::Result;
-use crate::kernel::Shared;
+use crate::kernel::{Shared, are_equal};
 use crate::problem::{Evaluation, Model};
 use crate::stored::{auto2, stored_as};
 use tight_frame::TightFrame;
@@ -52,36 +55,8 @@ impl FirstOrder {
         Self { request, schedules, accelerated: Accelerated::default(), splitting: Splitting::Untried }
     }
 
-    fn try_splitting(&mut self, model: &Model<'_>, from: &Evaluation) -> Result<()> {
-        self.splitting = TightFrame::new(model, from)?.map_or(Splitting::Over, Splitting::Running);
-        Ok(())
-    }
-}
-
-impl Route for FirstOrder {
-    fn first_attempt(&mut self, model: &Model<'_>, start: &Shared) -> Result<Attempt> {
-        Ok(Schedule::Gentle.attempt(model, start, RELAXED_STEPS))
-    }
-
-    fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
-        let schedule = self.schedules.pop().filter(|_| self.request.thorough || is_crowded(model, lowest));
-        Ok(schedule.map(|schedule| schedule.attempt(model, &model.origin.at_zero.x, RELAXED_STEPS)))
-    }
-
-    fn begin(&mut self, _: &Model<'_>, _: &[f64]) -> Result<()> {
-        self.accelerated = Accelerated::default();
-        Ok(())
-    }
-
-    fn relax(&mut self, model: &Model<'_>, x: Shared, round: Relaxation) -> Result<Iterate> {
-        let tangent = round.uneven_tangent(model, &x);
-        let convex = Model { penalty: &tangent, alpha: model.alpha * round.boost, ..*model };
-        let point = self.accelerated.steps(&convex, model.evaluate(x)?, round.steps as usize)?;
-        Ok(Iterate { residual: convex.residual(&point), point })
-    }
-
-    fn descend(&mut self, model: &Model<'_>, x: Shared, before: f64) -> Result<Iterate> {
-        let start = model.evaluate(x)?;
+    /// A round of steps from a point with the residual `before`.
+    fn steps(&mut self, model: &Model<'_>, start: Arc<Evaluation>, before: f64) -> Result<Iterate> {
         if matches!(self.splitting, Splitting::Untried) && TightFrame::is_promising(model, &start) {
             self.try_splitting(model, &start)?;
         }
@@ -110,8 +85,65 @@ impl Route for FirstOrder {
         Ok(Iterate { point, residual })
     }
 
+    fn try_splitting(&mut self, model: &Model<'_>, from: &Evaluation) -> Result<()> {
+        self.splitting = TightFrame::new(model, from)?.map_or(Splitting::Over, Splitting::Running);
+        Ok(())
+    }
+}
+
+impl Route for FirstOrder {
+    fn first_attempt(&mut self, model: &Model<'_>, start: &Shared) -> Result<Attempt> {
+        Ok(Schedule::Gentle.attempt(model, start, RELAXED_STEPS))
+    }
+
+    fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
+        if !self.schedules.is_empty()
+            && let Some(attempt) = attempt_in_valley(model, lowest)?
+        {
+            self.schedules.clear();
+            return Ok(Some(attempt));
+        }
+        let schedule = self.schedules.pop().filter(|_| self.request.thorough || is_crowded(model, lowest));
+        Ok(schedule.map(|schedule| schedule.attempt(model, &model.origin.at_zero.x, RELAXED_STEPS)))
+    }
+
+    fn begin(&mut self, _: &Model<'_>, _: &[f64]) -> Result<()> {
+        self.accelerated = Accelerated::default();
+        Ok(())
+    }
+
+    fn relax(&mut self, model: &Model<'_>, x: Shared, round: Relaxation) -> Result<Iterate> {
+        let tangent = round.uneven_tangent(model, &x);
+        let convex = Model { penalty: &tangent, alpha: model.alpha * round.boost, ..*model };
+        let point = self.accelerated.steps(&convex, model.evaluate(x)?, round.steps as usize)?;
+        Ok(Iterate { residual: convex.residual(&point), point })
+    }
+
+    fn descend(&mut self, model: &Model<'_>, x: Shared, before: f64) -> Result<Iterate> {
+        let start = model.evaluate(x)?;
+        let next = self.steps(model, start.clone(), before)?;
+        let needs_newton = if next.residual <= model.tolerance {
+            model.certified_by_gap(&next.point, next.residual) > model.tolerance
+        } else {
+            // The residual falls unevenly, so it takes a sign that it says too little.
+            !matches!(self.splitting, Splitting::Running(_))
+                && is_stuck(before, next.residual)
+                && model.is_in_valley(&next.point, next.residual)
+                && model.is_held_up(&start, &next.point)?
+        };
+        if !needs_newton {
+            return Ok(next);
+        }
+        let refined = model.refined(next.point.clone())?;
+        if !are_equal(&refined.x, &next.point.x) {
+            self.accelerated.restart();
+        }
+        let (point, residual) = settle(model, refined)?;
+        Ok(Iterate { residual: model.certified(&point, residual)?, point })
+    }
+
     fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-        Ok(model.exact_residual(point))
+        model.certified(point, model.exact_residual(point))
     }
 
     fn patience(&self) -> u64 {

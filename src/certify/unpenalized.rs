@@ -5,13 +5,12 @@
 
 use std::sync::Arc;
 
-use super::alpha_max::shortened;
-use super::{Evaluation, Model};
 use crate::distributed::Ranks;
 use crate::error::Result;
 use crate::kernel::{axpy, dot, stepped};
 use crate::operator::{Form, Gram};
 use crate::penalty::Smoothing;
+use crate::problem::{Evaluation, Model, shortened};
 
 /// If every column keeps this share of its length apart from those before it, the gradient tells enough.
 const WELL_APART: f64 = 1e-2;
