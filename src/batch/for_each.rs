@@ -83,7 +83,7 @@ impl<S, P: Vector> ForEach<S, P> {
     fn resume<A: LinearMap>(&mut self, batch: &Batch<A, P>) -> Result<()> {
         let origin =
             self.origin.as_ref().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
-        batch.recognize(origin, self.finished)?;
+        batch.recognize(origin, &self.solutions[..self.finished])?;
         let is_final = |solution: &&Solution<P>| {
             solution.status() != Status::IterationLimit || solution.iterations() >= batch.max_iters
         };

@@ -87,7 +87,8 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
         self
     }
 
-    /// Limits the iterations of each problem's run, or of each point of its path.
+    /// Limits the iterations of each problem's run, or of each point of its path. If any point
+    /// or fold meets the limit, so does the solution that was chosen among them.
     #[must_use]
     pub fn with_max_iters(mut self, max_iters: u64) -> Self {
         self.max_iters = max_iters;

@@ -8,7 +8,7 @@ use crate::operator::LinearMap;
 use crate::path::{AlphaPath, Fold, Rule};
 use crate::problem::{Regularized, RightHandSide};
 use crate::solution::Solution;
-use crate::solver::SolverState;
+use crate::solver::{SolverState, Status};
 use crate::vector::Vector;
 
 impl<A: LinearMap + Send + Sync, P: Vector + Send + Sync> Batch<A, P> {
@@ -48,6 +48,10 @@ impl<A: LinearMap + Send + Sync, P: Vector + Send + Sync> Batch<A, P> {
         let result = executor.choose(rule)?;
         let point = result.chosen().or(result.points().last());
         let point = point.ok_or_else(|| Error::invalid("the path has no points"))?.clone();
+        // The choice rests on all the fits, so a resumed batch must know if any of them met the limit.
+        if self.max_iters < u64::MAX && result.stopped().is_none() && result.met_iteration_limit {
+            return Ok(Solution { status: Status::IterationLimit, iterations: self.max_iters, ..point });
+        }
         Ok(Solution { status: result.stopped().unwrap_or(point.status), ..point })
     }
 }

@@ -4,6 +4,7 @@ use super::Batch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::operator::LinearMap;
 use crate::problem::Fingerprint;
+use crate::solution::Solution;
 use crate::stored::batch::Origin;
 use crate::vector::Vector;
 
@@ -17,7 +18,7 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
             checksum.update(&bytes);
         }
         let choice = match &self.choice {
-            Some((path, rule)) => Some((path.settings(), rule.checksum(self.pattern.data())?)),
+            Some((path, rule)) => Some((path.settings(), rule.checksum(path, self.pattern.data())?)),
             None => None,
         };
         Ok(Origin {
@@ -27,15 +28,20 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
         })
     }
 
-    /// Refuses a stored run that solved this many problems of another batch.
-    pub(super) fn recognize(&self, stored: &Origin, solved: usize) -> Result<()> {
+    /// Refuses a stored run whose solutions are those of another batch.
+    pub(super) fn recognize(&self, stored: &Origin, solved: &[Solution<P>]) -> Result<()> {
         let own = self.origin()?;
         let difference = if own.choice != stored.choice {
             "its sequence of alpha, or its rule for choosing one, differs"
-        } else if own.data != stored.data || solved > self.count() {
+        } else if own.data != stored.data || solved.len() > self.count() {
             "its right-hand sides differ"
         } else {
-            return stored.pattern.check(&self.pattern.model(None)?);
+            let model = self.pattern.model(None)?;
+            stored.pattern.check(&model)?;
+            let has_intercept = model.data.design().is_some_and(|design| design.means.is_some());
+            let mut with_intercepts = solved.iter().enumerate().filter(|_| has_intercept);
+            return with_intercepts
+                .try_for_each(|(index, solution)| self.problem(index)?.check_intercepts(solution));
         };
         let complaint = format!("the checkpoint belongs to a different problem: {difference}");
         Err(Error::new(ErrorKind::Checkpoint, complaint))

@@ -3,6 +3,7 @@
 //! | loss | of a row | for |
 //! | --- | --- | --- |
 //! | [`Logistic`] | log(1 + e^η) − yη | two classes |
+//! | [`Binomial`] | the same | shares of successes |
 //! | [`Poisson`] | e^η − yη | counts |
 //! | [`Huber`] | ½(η − y)² up to a threshold, and linear beyond | outliers in y |
 //!
@@ -14,7 +15,7 @@ mod bulk;
 mod root;
 mod rows;
 
-pub use builtin::{Huber, Logistic, Poisson};
+pub use builtin::{Binomial, Huber, Logistic, Poisson};
 pub(crate) use bulk::Bulk;
 pub(crate) use rows::{RowFit, RowLosses};
 
@@ -77,6 +78,18 @@ pub trait Loss: Send + Sync + 'static {
     /// Whether the loss is a negative log-likelihood with no unknown scale of noise. The information
     /// criterion then takes the deviance as it is, and else estimates that scale.
     fn has_known_scale(&self) -> bool {
+        false
+    }
+
+    /// Whether, for a known scale, y may vary more than the likelihood allows, as counts do. The information
+    /// criterion then estimates by how much, unless y holds only two classes.
+    fn can_be_overdispersed(&self) -> bool {
+        false
+    }
+
+    /// Whether the loss is least at η = y and its slope is bounded, so that the size of an outlier does not
+    /// move a fit. The rules for α then leave that size out of their estimates of the noise.
+    fn resists_outliers(&self) -> bool {
         false
     }
 }

@@ -1,8 +1,11 @@
 //! The extended Bayesian information criterion, with a floor under its price for nonzeros.
 
+use super::freedom::degrees_of_freedom;
+use super::noise::{Noise, rows_and_noise};
+use super::outliers::Clipped;
 use crate::error::Result;
 use crate::kernel::max_abs;
-use crate::problem::{DataTerm, Model, Regularized};
+use crate::problem::{DataTerm, Evaluation, Model, Regularized};
 use crate::solution::Solution;
 
 /// An entry of Λx counts as zero below this share of the largest entry,
@@ -41,23 +44,37 @@ impl Support {
     }
 }
 
+/// What the criterion needs to know of a fit.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Appraisal {
+    /// Without the excess of gross outliers.
+    deviance: f64,
+    /// In variances of the noise. It is infinite for a fit that has no score.
+    price: f64,
+    /// The penalized coefficients that were fitted, or their degrees of freedom.
+    fitted: f64,
+}
+
 /// What the criterion needs to know of a problem.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Criterion {
-    pub rows: f64,
-    /// The rows less one for the intercept and for each unpenalized coefficient.
-    free_rows: f64,
+    rows: f64,
+    /// The intercepts and the unpenalized coefficients.
+    unpenalized: f64,
     /// The terms that are neither unpenalized nor held at zero.
     pub candidates: usize,
-    /// Whether the squared misfit is a deviance with no unknown scale of noise.
-    has_known_scale: bool,
+    /// The reals in a coefficient.
+    width: usize,
+    noise: Noise,
+    /// Whether no term is ever set to zero, so that counting them says nothing.
+    pub only_shrinks: bool,
 }
 
 impl Criterion {
     /// `None` for a data term without rows.
     pub fn of(model: &Model<'_>) -> Option<Self> {
-        let quadric = model.data.design()?;
-        let mut unpenalized = quadric.means.map_or(0, |(levels, _)| levels.len());
+        let (rows, noise) = rows_and_noise(model.data)?;
+        let mut unpenalized = intercepts(model);
         let mut candidates = 0;
         for term in model.penalty.terms(model.penalized_size(), 1.0) {
             if term.level == 0.0 {
@@ -66,41 +83,117 @@ impl Criterion {
                 candidates += 1;
             }
         }
-        let rows = quadric.weighted_rows();
-        let has_known_scale = model.data.loss().is_some_and(|loss| loss.rows.loss.has_known_scale());
-        Some(Self { has_known_scale, rows, free_rows: (rows - unpenalized as f64).max(0.0), candidates })
+        let is_mixed_norm = !model.penalty.entry_weights().is_empty();
+        let only_shrinks = !is_mixed_norm && model.penalty.families().all(|phi| phi.slope(0.0) == 0.0);
+        Some(Self {
+            rows,
+            unpenalized: unpenalized as f64,
+            candidates,
+            width: model.width(),
+            noise,
+            only_shrinks,
+        })
     }
 
-    pub fn score(&self, misfit: f64, support: Support) -> f64 {
-        if self.is_saturated(support) {
-            return f64::INFINITY;
+    /// `problem` may have any α.
+    pub fn appraise<D: DataTerm>(
+        &self,
+        problem: &Regularized<D>,
+        solution: &Solution<D::Param>,
+        support: Support,
+    ) -> Result<Appraisal> {
+        let mut deviance = solution.misfit().unwrap_or_default().powi(2);
+        if let Some(loss) = problem.data().as_data().loss().filter(|loss| loss.rows.loss.resists_outliers()) {
+            let (_, x) = problem.model_at(solution.coefficients())?;
+            deviance = Clipped::of(loss.rows, &loss.fit(&x)?.eta).deviance;
         }
-        self.lack_of_fit(misfit) + self.bayesian_price(support).max(self.gain_by_chance(support))
+        if !self.only_shrinks {
+            let price = match self.is_saturated(support) {
+                true => f64::INFINITY,
+                false => self.bayesian_price(support).max(self.gain_by_chance(support)),
+            };
+            return Ok(Appraisal { deviance, price, fitted: support.entries as f64 });
+        }
+        let (model, x) = problem.model_at(solution.coefficients())?;
+        let model = Model { alpha: solution.alpha(), ..model };
+        let freedom = degrees_of_freedom(&model, &*model.evaluate(x)?)? + intercepts(&model) as f64;
+        // Hurvich and Tsai's corrected AIC. With no support to find, the aim is to predict.
+        let rows_left = self.rows - freedom - 2.0;
+        let price =
+            if rows_left > 0.0 { 2.0 * self.rows * (freedom + 1.0) / rows_left } else { f64::INFINITY };
+        Ok(Appraisal { deviance, price, fitted: freedom - self.unpenalized })
     }
 
-    /// Whether there are so many nonzeros that they could drive the misfit to zero.
+    /// −2 log-likelihood up to a constant, plus the price. Both are times the dispersion that is returned with them.
+    pub fn scores<D: DataTerm>(
+        &self,
+        problem: &Regularized<D>,
+        fits: &[(&Solution<D::Param>, Appraisal)],
+    ) -> Result<(Vec<f64>, f64)> {
+        let of_unknown_noise =
+            |fit: &Appraisal, rows: f64| rows * (fit.deviance / rows).max(f64::MIN_POSITIVE).ln() + fit.price;
+        let dispersion = match self.noise {
+            Noise::Unknown => {
+                return Ok((fits.iter().map(|(_, fit)| of_unknown_noise(fit, self.rows)).collect(), 1.0));
+            }
+            Noise::Known(dispersion) => dispersion,
+            // All fits share the dispersion of the one that is best if nothing is assumed of it.
+            Noise::Spread(spread) => {
+                let rank = |fit: &Appraisal| match self.unpenalized + fit.fitted + 2.0 <= spread.observations
+                {
+                    true => of_unknown_noise(fit, spread.observations),
+                    false => f64::INFINITY,
+                };
+                let Some((solution, fit)) = fits.iter().min_by(|a, b| rank(&a.1).total_cmp(&rank(&b.1)))
+                else {
+                    return Ok((Vec::new(), 1.0));
+                };
+                let (model, x) = problem.model_at(solution.coefficients())?;
+                self.dispersion(&model, &*model.evaluate(x)?, fit.fitted)
+            }
+        };
+        Ok((fits.iter().map(|(_, fit)| fit.deviance + dispersion * fit.price).collect(), dispersion))
+    }
+
+    /// The variance of the noise in the units of the deviance, judged by a fit of this many penalized coefficients.
+    pub fn dispersion(&self, model: &Model<'_>, point: &Evaluation, fitted: f64) -> f64 {
+        match (self.noise, model.data.loss().map(|loss| loss.rows)) {
+            (Noise::Known(dispersion), _) => dispersion,
+            (_, None) => 2.0 * point.value / self.rows,
+            (Noise::Spread(spread), Some(losses)) => {
+                spread.dispersion(losses, &point.residual, self.unpenalized + fitted)
+            }
+            (_, Some(losses)) if losses.loss.resists_outliers() => {
+                Clipped::of(losses, &point.residual).deviance / self.rows
+            }
+            (_, Some(losses)) => losses.deviance(point.value) / self.rows,
+        }
+    }
+
+    fn free_rows(&self) -> f64 {
+        (self.rows - self.unpenalized).max(0.0)
+    }
+
+    /// Whether so many nonzeros were selected that they could drive the misfit to zero.
     pub fn is_saturated(&self, support: Support) -> bool {
-        2.0 * support.entries as f64 > self.free_rows
+        !self.only_shrinks && 2.0 * support.entries as f64 > self.free_rows()
     }
 
-    /// The variance of the noise, in the units of the squared misfit.
-    pub fn dispersion(&self, misfit: f64) -> f64 {
-        if self.has_known_scale { 1.0 } else { misfit.powi(2) / self.rows }
+    /// The same, where the terms outnumber the rows, so that a smaller α only leads to interpolation.
+    pub fn runs_out_of_rows(&self, support: Support) -> bool {
+        let candidate_entries = self.candidates * support.entries / support.terms.max(1);
+        self.is_saturated(support) && candidate_entries as f64 >= self.free_rows()
     }
 
-    /// −2 log-likelihood, up to a constant: the deviance, or that of Gaussian noise of unknown variance.
-    fn lack_of_fit(&self, misfit: f64) -> f64 {
-        if self.has_known_scale {
-            return misfit.powi(2);
-        }
-        self.rows * (misfit.powi(2) / self.rows).max(f64::MIN_POSITIVE).ln()
-    }
-
-    /// k·ln m + 2·ln C(n, k).
+    /// k·ln m + 2·ln C(n, k). The further reals of a wide coefficient cost 2 each, as by AIC. At ln m each, a row
+    /// of many responses could not pay for itself however clearly it stood out from the noise.
     fn bayesian_price(&self, support: Support) -> f64 {
         let log_ratio = |j: usize| (self.candidates.saturating_sub(j).max(1) as f64 / (j + 1) as f64).ln();
         let log_choices: f64 = (0..support.terms).map(log_ratio).sum();
-        support.entries as f64 * self.rows.ln() + 2.0 * log_choices
+        let coefficients = support.entries.div_ceil(self.width);
+        coefficients as f64 * self.rows.ln()
+            + 2.0 * (support.entries - coefficients) as f64
+            + 2.0 * log_choices
     }
 
     /// What this many columns of pure noise rarely gain, if they are the best of the candidates.
@@ -114,7 +207,7 @@ impl Criterion {
         // A group's further members are not selected. Each gains 1 on average, and is priced as by AIC.
         let further_members = (support.entries - support.terms) as f64;
         let with_all_rows = support.terms as f64 * self.best_of_noise() + 2.0 * further_members;
-        let inflation: f64 = (0..support.entries).map(|j| self.rows / (self.free_rows - j as f64)).sum();
+        let inflation: f64 = (0..support.entries).map(|j| self.rows / (self.free_rows() - j as f64)).sum();
         with_all_rows * inflation / support.entries as f64
     }
 
@@ -123,4 +216,8 @@ impl Criterion {
         let n = self.candidates.max(2) as f64;
         2.0 * (n * n.ln()).ln()
     }
+}
+
+fn intercepts(model: &Model<'_>) -> usize {
+    model.data.design().and_then(|design| design.means).map_or(0, |(levels, _)| levels.len())
 }

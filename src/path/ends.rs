@@ -18,6 +18,11 @@ const NEGLIGIBLE_SCORE: f64 = 0.01;
 const NEGLIGIBLE_GAIN: f64 = 1e-10;
 /// A misfit that has fallen to this many tolerances of the first is the solver's error, not noise.
 const EXACT_FIT: f64 = 10.0;
+/// Cross-validation scores a path in stretches of at least this many points, half a decade.
+const STRETCH: usize = 8;
+/// A fit with more rows than this for each nonzero can hardly overfit, and costs less than setting up
+/// the folds again. So its stretch goes on.
+const ROWS_FOR_EACH_NONZERO: usize = 40;
 
 /// What a path must reach before it may end.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +31,10 @@ pub(super) enum Goal {
     Noise,
     /// One point beyond the first whose misfit is at most this.
     Misfit(f64),
+    /// The next stretch for cross-validation to score, after this many points. It plans no restarts.
+    Stretch { scored: usize },
+    /// No smaller α, but the restarts that are due.
+    Restarts,
 }
 
 /// The points of a path, and their positions from the largest α to the smallest.
@@ -50,7 +59,7 @@ impl<D: DataTerm> Ends<'_, D> {
         &self.points[self.descending[0]]
     }
 
-    fn bottom(&self) -> &Point<D::Param> {
+    pub fn bottom(&self) -> &Point<D::Param> {
         &self.points[self.descending[self.descending.len() - 1]]
     }
 
@@ -72,10 +81,27 @@ impl<D: DataTerm> Ends<'_, D> {
                 let fits = |&k: &usize| self.points[k].solution.misfit() <= Some(noise_norm);
                 !self.descending[..self.descending.len() - 1].iter().any(fits)
             }
-            Goal::Noise if remainder.is_exact() => false,
-            Goal::Noise if remainder.criterion.is_saturated(self.bottom().support) => false,
-            Goal::Noise => remainder.holds_signal() || !self.has_passed_its_best(&remainder.criterion),
+            Goal::Restarts => false,
+            _ if remainder.is_exact() || remainder.criterion.is_saturated(self.bottom().support) => false,
+            Goal::Stretch { .. } => remainder.holds_signal(),
+            Goal::Noise => remainder.holds_signal() || !self.has_passed_its_best(&remainder.criterion)?,
         })
+    }
+
+    /// Whether the folds should score the points from `scored` on before the path goes further.
+    pub fn fills_stretch(&self, scored: usize) -> Result<bool> {
+        if self.points.len() < scored + STRETCH {
+            return Ok(false);
+        }
+        let model = self.problem.model_of(self.bottom().solution.coefficients())?;
+        let rows = model.data.design().map_or(0, |design| design.counted_rows());
+        Ok(ROWS_FOR_EACH_NONZERO * self.bottom().support.entries >= rows)
+    }
+
+    /// Whether there are more terms than rows, and the last fit has used up most of the rows.
+    pub fn is_running_out_of_rows(&self) -> Result<bool> {
+        let criterion = Criterion::of(&self.problem.model_of(self.bottom().solution.coefficients())?);
+        Ok(criterion.is_some_and(|criterion| criterion.runs_out_of_rows(self.bottom().support)))
     }
 
     /// Whether a smaller α could give another fit.
@@ -91,15 +117,18 @@ impl<D: DataTerm> Ends<'_, D> {
         }))
     }
 
-    fn has_passed_its_best(&self, criterion: &Criterion) -> bool {
-        let score = |point: &Point<D::Param>| {
-            criterion.score(point.solution.misfit().unwrap_or_default(), point.support)
-        };
-        let earlier = self.descending[..self.descending.len() - 1].iter().map(|&k| &self.points[k]);
-        let scored = earlier.map(|point| (score(point), point));
-        let Some((lowest, best)) = scored.min_by(|a, b| a.0.total_cmp(&b.0)) else { return false };
-        let enough_terms = (best.support.terms + USELESS_TERMS).min(criterion.candidates);
-        score(self.bottom()) > lowest - NEGLIGIBLE_SCORE && self.bottom().support.terms >= enough_terms
+    fn has_passed_its_best(&self, criterion: &Criterion) -> Result<bool> {
+        // Degrees of freedom are costly, and their score is smooth, so its last step tells enough.
+        let first = if criterion.only_shrinks { self.descending.len().saturating_sub(2) } else { 0 };
+        let points: Vec<_> = self.descending[first..].iter().map(|&point| &self.points[point]).collect();
+        let fits =
+            points.iter().map(|point| Ok((&point.solution, point.appraisal(criterion, self.problem)?)));
+        let (scores, dispersion) = criterion.scores(self.problem, &fits.collect::<Result<Vec<_>>>()?)?;
+        let last = scores.len() - 1;
+        let Some(best) = (0..last).min_by(|&j, &k| scores[j].total_cmp(&scores[k])) else { return Ok(false) };
+        let enough_terms = (points[best].support.terms + USELESS_TERMS).min(criterion.candidates);
+        let has_enough = criterion.only_shrinks || self.bottom().support.terms >= enough_terms;
+        Ok(has_enough && scores[last] >= scores[best] - NEGLIGIBLE_SCORE * dispersion)
     }
 
     /// `None` where a smaller α can change nothing, or the data term has no misfit to judge by.
@@ -123,7 +152,7 @@ impl<D: DataTerm> Ends<'_, D> {
                 largest = largest.max(slope * (slope / norm));
             }
         }
-        let gain = largest / criterion.dispersion(misfit);
+        let gain = largest / criterion.dispersion(&model, &point, 0.0);
         let is_rounding = misfit <= 100.0 * model.rounding() * first_misfit;
         let resolution = model.tolerance * first_misfit;
         Ok((gain > NEGLIGIBLE_GAIN && !is_rounding).then_some(Remainder {

@@ -68,7 +68,7 @@ pub struct PathExecutor<'a, D: DataTerm, S> {
     pub(super) penalties: Option<Vec<Penalty>>,
     pub(super) max_iters: Option<u64>,
     pub(super) report_folds: Box<dyn FnMut(usize, usize) + 'a>,
-    start: Option<D::Param>,
+    pub(super) start: Option<D::Param>,
     prepare: Prepare<'a, D, S>,
     checkpoint: Option<Box<dyn Checkpoint<S, PathState<D::Param>> + 'a>>,
 }
@@ -111,7 +111,7 @@ impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
         self
     }
 
-    /// `report` gets the number of folds that are done and of all, as cross-validation goes on.
+    /// `report` gets the number of folds that are done and of all, for each stretch of a path that they score.
     pub fn observe_folds(mut self, report: impl FnMut(usize, usize) + 'a) -> Self {
         self.report_folds = Box::new(report);
         self
@@ -131,6 +131,7 @@ impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
 
     /// Solves a path for each of these penalties in place of the problem's own, such as one for each
     /// exponent of a list. Cross-validation then chooses the one with the least error, and its α.
+    /// Only that one's path gets restarts.
     pub fn with_penalties(mut self, penalties: impl IntoIterator<Item = impl Into<Penalty>>) -> Self {
         self.penalties = Some(penalties.into_iter().map(Into::into).collect());
         self
@@ -140,6 +141,7 @@ impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
     /// thread count, a resumed path ends on the same bits as an unbroken one.
     ///
     /// As in argmin, the saved solver replaces the one given. Another problem or sequence is refused.
+    /// Under a higher [limit](Self::with_max_iters), the points and folds that met the old one go on.
     pub fn checkpointing(mut self, checkpoint: impl Checkpoint<S, PathState<D::Param>> + 'a) -> Self {
         self.checkpoint = Some(Box::new(checkpoint));
         self
@@ -163,22 +165,25 @@ where
         let mut problem = self.problem.clone();
         let stop = self.walk(&mut problem, &mut state, 0, goal)?;
         self.save_last(&state)?;
-        self.result(&problem, state.tracks.swap_remove(0), stop)
+        self.result(&problem, state, 0, stop)
     }
 
     /// The saved state, or else a new one with a track for each problem.
     pub(super) fn begin(&mut self, problems: &[Regularized<D>]) -> Result<PathState<D::Param>, Error> {
-        let Some(checkpoint) = &self.checkpoint else {
-            return PathState::new(&self.path, problems, self.start.as_ref());
+        let fresh = || PathState::new(&self.path, problems, self.start.as_ref());
+        let mut state = match self.checkpoint.as_ref().map(|checkpoint| checkpoint.load()) {
+            None => fresh()?,
+            Some(loaded) => match loaded.map_err(checkpoint_failed)? {
+                None => fresh()?.with_fingerprints(problems)?,
+                Some((solver, state)) => {
+                    state.check(&self.path, problems)?;
+                    self.solver = solver;
+                    state
+                }
+            },
         };
-        match checkpoint.load().map_err(checkpoint_failed)? {
-            Some((solver, state)) => {
-                state.check(&self.path, problems)?;
-                self.solver = solver;
-                Ok(state)
-            }
-            None => PathState::new(&self.path, problems, self.start.as_ref())?.with_fingerprints(problems),
-        }
+        state.use_limit(self.max_iters.unwrap_or(u64::MAX));
+        Ok(state)
     }
 
     /// Runs the tasks of one track. `problem` goes from run to run, with its workspaces.
@@ -205,7 +210,8 @@ where
             if matches!(status, Status::Interrupted | Status::TimeLimit) {
                 return Ok(Some(Stop { status, unfinished: (!visit.is_restart).then_some(solution) }));
             }
-            walk.record(Point { support: Support::of(problem, &solution)?, solution }, iterate);
+            let support = Support::of(problem, &solution)?;
+            walk.record(Point::new(solution, support), iterate);
             self.save_if_due(state)?;
         }
         Ok(None)
@@ -243,11 +249,14 @@ where
     pub(super) fn result(
         &self,
         problem: &Regularized<D>,
-        track: Track<D::Param>,
+        mut state: PathState<D::Param>,
+        track: usize,
         stop: Option<Stop<D::Param>>,
     ) -> Result<PathResult<D::Param>, Error> {
-        let mut walk = track.walk;
-        let ends_early = stop.is_none() && walk.ends(problem).leaves_signal()?;
+        let met_iteration_limit = state.tracks.iter().any(Track::met_iteration_limit);
+        let mut walk = state.tracks.swap_remove(track).walk;
+        let ends = walk.ends(problem);
+        let ends_early = stop.is_none() && !ends.is_past_cap(&self.path) && ends.leaves_signal()?;
         let listing = walk.listing(&self.path);
         let mut solutions: Vec<_> = walk.points.into_iter().map(|point| Some(point.solution)).collect();
         let mut points: Vec<_> = listing.into_iter().filter_map(|point| solutions[point].take()).collect();
@@ -256,9 +265,11 @@ where
         Ok(PathResult {
             points,
             selection: None,
+            held_out: None,
             stopped,
             ends_early,
-            penalty: 0,
+            met_iteration_limit,
+            penalty: track,
             penalty_scores: Vec::new(),
         })
     }

@@ -20,11 +20,19 @@
 //! | choose from a path that is solved | [`Selection`], [`CrossValidation`] |
 //! | use another solver, observers, a checkpoint or several penalties | [`PathExecutor`] |
 
+mod cap;
 mod choice;
 mod criterion;
 mod cross_validation;
+mod curve;
+mod dealing;
 mod ends;
 mod executor;
+mod folds;
+mod freedom;
+mod held_out;
+mod noise;
+mod outliers;
 mod restarts;
 mod result;
 mod rows;
@@ -32,11 +40,13 @@ mod selection;
 mod sequence;
 mod state;
 mod storing;
+mod validating;
 mod walk;
 
 pub use choice::Rule;
 pub use cross_validation::CrossValidation;
 pub use executor::{PathExecutor, PointExecutor, Visit};
+pub use held_out::HeldOutFit;
 pub use result::PathResult;
 pub use rows::{Fold, RowWise};
 pub use selection::Selection;

@@ -32,6 +32,8 @@ pub(super) enum Source {
     Neighbour(usize),
     /// A solution that is lower at this α than the point's own.
     Lower(usize),
+    /// The point's own solution, whose run met a limit that has been raised since.
+    Itself,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -54,6 +56,7 @@ impl Restarts {
         while let Some(restart) = self.pending.pop() {
             match restart.from {
                 Source::Neighbour(source) if points[source].has_support_of(&points[restart.point]) => {}
+                Source::Itself => return Some(restart),
                 _ if points[restart.point].is_cut_short() => {}
                 _ => return Some(restart),
             }

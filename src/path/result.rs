@@ -2,7 +2,7 @@
 
 use ndarray::Array1;
 
-use super::Selection;
+use super::{HeldOutFit, Selection};
 use crate::solution::Solution;
 use crate::solver::Status;
 use crate::vector::Vector;
@@ -12,8 +12,11 @@ use crate::vector::Vector;
 pub struct PathResult<P = Array1<f64>> {
     pub(super) points: Vec<Solution<P>>,
     pub(super) selection: Option<Selection>,
+    pub(super) held_out: Option<HeldOutFit>,
     pub(super) stopped: Option<Status>,
     pub(super) ends_early: bool,
+    /// Whether any point or fold did, under any penalty.
+    pub(crate) met_iteration_limit: bool,
     pub(super) penalty: usize,
     pub(super) penalty_scores: Vec<f64>,
 }
@@ -39,10 +42,16 @@ impl<P: Vector> PathResult<P> {
         self.selection.as_ref().map(|selection| &self.points[selection.index()])
     }
 
+    /// What the folds predicted at the chosen penalty and α. `None` unless cross-validation has chosen.
+    pub fn held_out(&self) -> Option<&HeldOutFit> {
+        self.held_out.as_ref()
+    }
+
     /// `Interrupted` or `TimeLimit`, if a run ended so and the path with it. A point that was being
     /// solved for the first time is then the last, with that status.
     ///
-    /// If only restarts were left, a rule that solves nothing more has still chosen.
+    /// If only restarts were left, the rule has still chosen. Among several penalties, cross-validation
+    /// chooses among those that it had finished.
     pub fn stopped(&self) -> Option<Status> {
         self.stopped
     }

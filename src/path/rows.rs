@@ -36,6 +36,12 @@ pub(super) mod sealed {
             true
         }
 
+        /// For each row, a hash of its entries in A and one of its y. Empty if no equal rows can be found.
+        fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error>;
+
+        /// Ax + intercept + offset on these increasing rows, in the user's units.
+        fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error>;
+
         /// The term on these increasing rows, centred and standardized by them alone.
         fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error>;
 
@@ -53,6 +59,14 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
 
     fn weight_of(&self, rows: &[usize]) -> f64 {
         rows.iter().map(|&row| self.sample_weight(row)).sum()
+    }
+
+    fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error> {
+        self.hashed_rows(None)
+    }
+
+    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+        self.predictors_on(rows, x, intercepts)
     }
 
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
@@ -94,6 +108,14 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for RightHandSide<A, P> {
         self.design.weight_of(rows)
     }
 
+    fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error> {
+        self.design.hashed_rows(Some(&self.y))
+    }
+
+    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+        self.design.predictors_on(rows, x, intercepts)
+    }
+
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
         Ok(Fold::new(self.design.on_rows_of(&self.y, training)?))
     }
@@ -122,6 +144,14 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
 
     fn can_fit(&self, training: &[usize]) -> bool {
         !(self.rows.has_intercept && self.rows.is_one_sided(training.iter().copied()))
+    }
+
+    fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error> {
+        self.design.hashed_rows(None)
+    }
+
+    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+        self.design.predictors_on(rows, x, intercepts)
     }
 
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {

@@ -30,7 +30,7 @@ impl Selection {
     /// The discrepancy principle: the largest α whose misfit ‖Ax − y‖ is at most `noise_norm`.
     /// The scores are the misfits. Give a little more than the norm of the noise, such as 1.05 times it.
     pub fn discrepancy<P: Vector>(path: &[Solution<P>], noise_norm: f64) -> Result<Self, Error> {
-        Self::by_discrepancy(path, noise_norm, "extend the path to a smaller alpha")
+        Self::by_discrepancy(path, &vec![true; path.len()], noise_norm, "extend the path to a smaller alpha")
     }
 
     /// The extended Bayesian information criterion, m·ln(‖Ax − y‖²/m) + k·ln m + 2·ln C(n, k), for
@@ -42,13 +42,17 @@ impl Selection {
     /// from m − j. With groups, the choice is among groups. In the analysis form, k and n count the
     /// entries of Λx.
     ///
-    /// The data term is a `LeastSquares` or a `Regression`, and m the sum of any sample weights. Under
-    /// a loss the deviance stands for ‖Ax − y‖², or for the whole first term if the scale is known.
+    /// A penalty that sets nothing to zero, such as a power above 1, gets the corrected AIC of its
+    /// effective degrees of freedom instead.
+    ///
+    /// The data term is a `LeastSquares` or a `Regression`. Sample weights add up to m if they are whole
+    /// numbers. Under a loss the deviance stands for ‖Ax − y‖², or for the whole first term if it is a
+    /// likelihood's, whose dispersion then multiplies the price. `docs/losses.md` has the details.
     pub fn extended_bic<A: LinearMap, P: Vector>(
         problem: &Regularized<impl OnMatrix<A, P>>,
         path: &[Solution<P>],
     ) -> Result<Self, Error> {
-        Self::by_criterion(problem, path)
+        Self::by_criterion(problem, path, &vec![true; path.len()])
     }
 
     /// The position of the chosen point on the path.
@@ -78,17 +82,19 @@ impl Selection {
 
     pub(super) fn by_discrepancy<P: Vector>(
         path: &[Solution<P>],
+        allowed: &[bool],
         noise_norm: f64,
         advice: &str,
     ) -> Result<Self, Error> {
         check_nonnegative("the noise norm", noise_norm)?;
         let scores = misfits(path)?;
-        let fitting = (0..path.len()).filter(|&k| scores[k] <= noise_norm);
+        let candidates = || (0..path.len()).filter(|&k| allowed[k]);
+        let fitting = candidates().filter(|&k| scores[k] <= noise_norm);
         match fitting.max_by(|&j, &k| path[j].alpha().total_cmp(&path[k].alpha())) {
             Some(index) => Ok(Self::of(index, scores)),
             None => Err(Error::invalid(format!(
                 "no point of the path fits within the noise norm {noise_norm}: the least misfit is {}; {advice}",
-                scores.iter().copied().fold(f64::INFINITY, f64::min)
+                candidates().map(|k| scores[k]).fold(f64::INFINITY, f64::min)
             ))),
         }
     }
@@ -96,25 +102,32 @@ impl Selection {
     pub(super) fn by_criterion<D: DataTerm>(
         problem: &Regularized<D>,
         path: &[Solution<D::Param>],
+        allowed: &[bool],
     ) -> Result<Self, Error> {
-        let mut scores = misfits(path)?;
+        misfits(path)?;
         let criterion = Criterion::of(&problem.model_of(path[0].coefficients())?).ok_or_else(lacks_rows)?;
-        for (score, solution) in scores.iter_mut().zip(path) {
-            *score = criterion.score(*score, Support::of(problem, solution)?);
+        let appraise = |solution| {
+            Ok((solution, criterion.appraise(problem, solution, Support::of(problem, solution)?)?))
+        };
+        let (scores, _) =
+            criterion.scores(problem, &path.iter().map(appraise).collect::<Result<Vec<_>, Error>>()?)?;
+        if scores.iter().zip(allowed).all(|(score, allowed)| score.is_infinite() || !allowed) {
+            let excess = match criterion.only_shrinks {
+                true => "nearly as many degrees of freedom as there are rows",
+                false => "more nonzeros than half the rows",
+            };
+            return Err(Error::invalid(format!(
+                "every point of the path has {excess}; extend the path to a larger alpha, or choose by cross-validation"
+            )));
         }
-        if scores.iter().all(|score| score.is_infinite()) {
-            return Err(Error::invalid(
-                "every point of the path has more nonzeros than half the rows; extend the path to a larger alpha",
-            ));
-        }
-        Ok(Self::lowest(scores, &path.iter().map(Solution::alpha).collect::<Vec<_>>()))
+        Ok(Self::lowest(scores, &path.iter().map(Solution::alpha).collect::<Vec<_>>(), allowed))
     }
 
-    /// The lowest score, and among equals the largest α.
-    pub(super) fn lowest(scores: Vec<f64>, alphas: &[f64]) -> Self {
+    /// The lowest score of the points that are allowed, and among equals the largest α.
+    pub(super) fn lowest(scores: Vec<f64>, alphas: &[f64], allowed: &[bool]) -> Self {
         let order =
             |&j: &usize, &k: &usize| scores[j].total_cmp(&scores[k]).then(alphas[k].total_cmp(&alphas[j]));
-        Self::of((0..scores.len()).min_by(order).unwrap_or(0), scores)
+        Self::of((0..scores.len()).filter(|&k| allowed[k]).min_by(order).unwrap_or(0), scores)
     }
 
     fn of(index: usize, scores: Vec<f64>) -> Self {

@@ -17,7 +17,7 @@ const LARGEST_COUNT: usize = 100_000;
 /// The default has 50 values, evenly spaced in their logarithm, from
 /// [`alpha_max`](Regularized::alpha_max) down to a thousandth of it. Its ends are open: it goes
 /// further up until the solution is zero, and further down while the choice of α could still
-/// change. Giving a count, an end or the values fixes the sequence.
+/// change. Cross-validation ends it early once the error has turned up. Giving a count, an end or the values fixes the sequence.
 #[derive(Clone, Debug)]
 pub struct AlphaPath {
     pub(super) count: Option<usize>,
@@ -25,6 +25,7 @@ pub struct AlphaPath {
     pub(super) given: Option<Vec<f64>>,
     pub(super) upward: bool,
     pub(super) restarts: bool,
+    pub(crate) max_nonzeros: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +36,7 @@ pub(super) enum End {
 
 impl Default for AlphaPath {
     fn default() -> Self {
-        Self { count: None, end: None, given: None, upward: false, restarts: true }
+        Self { count: None, end: None, given: None, upward: false, restarts: true, max_nonzeros: None }
     }
 }
 
@@ -92,6 +93,16 @@ impl AlphaPath {
     #[must_use]
     pub fn with_restarts(mut self, restarts: bool) -> Self {
         self.restarts = restarts;
+        self
+    }
+
+    /// Has every rule choose among the fits with at most this many penalized terms. A group counts once.
+    ///
+    /// Open ends stop soon after the cap. Where the sequence steps over it, values are added in
+    /// between, unless they were [given](Self::from_alphas).
+    #[must_use]
+    pub fn with_max_nonzeros(mut self, terms: usize) -> Self {
+        self.max_nonzeros = Some(terms);
         self
     }
 

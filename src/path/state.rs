@@ -5,18 +5,21 @@ use std::fmt;
 use ndarray::Array1;
 
 use super::AlphaPath;
-use super::cross_validation::HeldOut;
 use super::sequence::End;
 use super::walk::Walk;
 use crate::error::{Error, ErrorKind, Result};
 use crate::problem::{DataTerm, Fingerprint, Regularized};
-use crate::stored::path::Sequence;
+use crate::solver::Status;
+use crate::stored::path::{FoldPath, FoldPoint, Sequence};
 use crate::vector::Vector;
 
 /// The state of a path between two runs, for argmin's `Checkpoint`. Its stored form has a version.
 #[derive(Clone)]
 pub struct PathState<P = Array1<f64>> {
     pub(super) sequence: Sequence,
+    pub(super) max_nonzeros: Option<usize>,
+    /// The limit on iterations that the points were solved under. Version 1 did not store it.
+    pub(super) max_iters: Option<u64>,
     /// The runs and batches of folds so far, which a checkpoint counts as iterations.
     pub(super) steps: u64,
     /// A checksum of the fold of each row, for which the tracks' folds were solved.
@@ -30,14 +33,31 @@ pub(super) struct Track<P> {
     /// Empty unless there is a checkpoint.
     pub fingerprint: Fingerprint,
     pub walk: Walk<P>,
-    /// The folds that are done, from the first.
-    pub folds: Vec<HeldOut>,
+    /// The folds that have begun, from the first.
+    pub folds: Vec<FoldPath>,
+    /// The least cross-validation error, once the path has gone far enough. Restarts come after that.
+    pub least_error: Option<f64>,
 }
 
 impl<P: Vector> Track<P> {
-    /// The α of the points, in the order of the path that is returned.
-    pub fn alphas(&mut self, path: &AlphaPath) -> Vec<f64> {
-        self.walk.listing(path).into_iter().map(|point| self.walk.points[point].solution.alpha()).collect()
+    /// How many of the points, in the order of solving, this fold has scored.
+    pub fn scored_by(&self, fold: usize) -> usize {
+        match self.folds.get(fold) {
+            Some(fold) if fold.weight == 0.0 => self.walk.points.len(),
+            Some(fold) => fold.points.len(),
+            None => 0,
+        }
+    }
+
+    pub fn met_iteration_limit(&self) -> bool {
+        let in_folds = self.folds.iter().flat_map(|fold| &fold.points).map(|point| point.status);
+        let mut statuses = self.walk.points.iter().map(|point| point.solution.status()).chain(in_folds);
+        statuses.any(|status| status == Status::IterationLimit)
+    }
+
+    /// How many of the points all of this many folds have scored.
+    pub fn scored(&self, folds: usize) -> usize {
+        (0..folds).map(|fold| self.scored_by(fold)).min().unwrap_or_default()
     }
 }
 
@@ -59,10 +79,11 @@ impl<P: Vector> PathState<P> {
     {
         let track = |problem| {
             let walk = Walk::new(path.alphas(problem)?, start.cloned());
-            Ok(Track { fingerprint: Fingerprint::default(), walk, folds: Vec::new() })
+            Ok(Track { fingerprint: Fingerprint::default(), walk, folds: Vec::new(), least_error: None })
         };
         let tracks = problems.iter().map(track).collect::<Result<_>>()?;
-        Ok(Self { sequence: path.settings(), steps: 0, folds_key: 0, tracks })
+        let max_nonzeros = path.max_nonzeros;
+        Ok(Self { sequence: path.settings(), max_nonzeros, max_iters: None, steps: 0, folds_key: 0, tracks })
     }
 
     pub(super) fn with_fingerprints<D: DataTerm>(mut self, problems: &[Regularized<D>]) -> Result<Self> {
@@ -74,7 +95,11 @@ impl<P: Vector> PathState<P> {
     }
 
     /// Refuses a saved state that belongs to another path.
-    pub(super) fn check<D: DataTerm>(&self, path: &AlphaPath, problems: &[Regularized<D>]) -> Result<()> {
+    pub(super) fn check<D: DataTerm<Param = P>>(
+        &self,
+        path: &AlphaPath,
+        problems: &[Regularized<D>],
+    ) -> Result<()> {
         let refuse = |difference: &str| {
             let complaint = format!("the checkpoint belongs to a different path: {difference}");
             Err(Error::new(ErrorKind::Checkpoint, complaint))
@@ -84,6 +109,10 @@ impl<P: Vector> PathState<P> {
         }
         for (track, problem) in self.tracks.iter().zip(problems) {
             track.fingerprint.check(&at_marked_alpha(problem)?.model(track.walk.size())?)?;
+            track.walk.points.iter().try_for_each(|point| problem.check_intercepts(&point.solution))?;
+        }
+        if self.max_nonzeros != path.max_nonzeros {
+            return refuse("its cap on the nonzeros differs");
         }
         let wanted = path.settings();
         if self.sequence.restarts != wanted.restarts {
@@ -95,6 +124,26 @@ impl<P: Vector> PathState<P> {
         Ok(())
     }
 
+    /// Takes this limit on iterations. If it is higher than before, what met the old one goes on.
+    pub(super) fn use_limit(&mut self, max_iters: u64) {
+        let old = self.max_iters.replace(max_iters);
+        if old.is_some_and(|old| old >= max_iters) {
+            return;
+        }
+        let is_unfinished =
+            |point: &FoldPoint| point.status == Status::IterationLimit && point.iterations < max_iters;
+        for track in &mut self.tracks {
+            let mut goes_on = track.walk.raise_limit(old, max_iters);
+            for fold in &mut track.folds {
+                if let Some(first) = fold.points.iter().position(is_unfinished) {
+                    fold.points.truncate(first);
+                    goes_on = true;
+                }
+            }
+            track.least_error = track.least_error.filter(|_| !goes_on);
+        }
+    }
+
     /// Forgets the errors of any other folds than these.
     pub(super) fn use_folds(&mut self, fold_of: &[usize]) {
         let mut checksum = crc32fast::Hasher::new();
@@ -102,7 +151,10 @@ impl<P: Vector> PathState<P> {
         let key = checksum.finalize();
         if key != self.folds_key {
             self.folds_key = key;
-            self.tracks.iter_mut().for_each(|track| track.folds.clear());
+            for track in &mut self.tracks {
+                track.folds.clear();
+                track.least_error = None;
+            }
         }
     }
 }

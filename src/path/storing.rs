@@ -5,7 +5,6 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::PathState;
 use super::criterion::Support;
-use super::cross_validation::HeldOut;
 use super::restarts::{Restart, Restarts, Source};
 use super::state::Track;
 use super::walk::{Point, Walk};
@@ -13,14 +12,25 @@ use crate::solution::Solution;
 use crate::stored::{Storable, path as stored};
 use crate::vector::Vector;
 
+const CONTRADICTION: &str = "the stored path contradicts itself";
+
 impl<P: Vector> Serialize for PathState<P> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let validation = |track: &Track<P>| stored::Validation {
+            folds: track.folds.clone(),
+            least_error: track.least_error,
+        };
         let path = stored::Path {
-            header: stored::Header,
+            header: stored::Header::LATEST,
             sequence: self.sequence.clone(),
             steps: self.steps,
             folds_key: self.folds_key,
             tracks: self.tracks.iter().map(store_track).collect(),
+            additions: stored::Additions {
+                max_nonzeros: self.max_nonzeros,
+                max_iters: self.max_iters,
+                validations: self.tracks.iter().map(validation).collect(),
+            },
         };
         path.serialize(serializer)
     }
@@ -28,26 +38,26 @@ impl<P: Vector> Serialize for PathState<P> {
 
 impl<'de, P: Vector> Deserialize<'de> for PathState<P> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let stored::Path { sequence, steps, folds_key, tracks, .. } = Deserialize::deserialize(deserializer)?;
-        let tracks = tracks.into_iter().map(load_track).collect::<Option<_>>();
-        let tracks = tracks.ok_or_else(|| Error::custom("the stored path contradicts itself"))?;
-        Ok(Self { sequence, steps, folds_key, tracks })
+        let stored::Path { sequence, steps, folds_key, tracks, additions, .. } =
+            stored::Path::read(deserializer)?;
+        let stored::Additions { max_nonzeros, max_iters, validations } = additions;
+        // Version 1 kept only the errors of its folds, so they are solved again.
+        let validations = validations.into_iter().chain(std::iter::repeat_with(Default::default));
+        let tracks = tracks.into_iter().zip(validations).map(load_track).collect::<Option<_>>();
+        let tracks = tracks.ok_or_else(|| Error::custom(CONTRADICTION))?;
+        Ok(Self { sequence, max_nonzeros, max_iters, steps, folds_key, tracks })
     }
 }
 
-fn store_track<P: Vector>(Track { fingerprint, walk, folds }: &Track<P>) -> stored::Track {
+fn store_track<P: Vector>(Track { fingerprint, walk, .. }: &Track<P>) -> stored::Track {
     let restart = |restart: &Restart| {
         let source = match restart.from {
             Source::Scratch => stored::Source::Scratch,
             Source::Neighbour(point) => stored::Source::Neighbour(point),
             Source::Lower(point) => stored::Source::Lower(point),
+            Source::Itself => stored::Source::Itself,
         };
         (restart.point, source)
-    };
-    let fold = |fold: &HeldOut| stored::HeldOut {
-        weight: fold.weight,
-        errors: fold.errors.clone(),
-        unconverged: fold.unconverged,
     };
     stored::Track {
         fingerprint: fingerprint.clone(),
@@ -59,14 +69,14 @@ fn store_track<P: Vector>(Track { fingerprint, walk, folds }: &Track<P>) -> stor
         changed: walk.restarts.changed.clone(),
         restarts_planned: walk.restarts.planned,
         restarts_taken: walk.restarts.taken,
-        folds: folds.iter().map(fold).collect(),
+        folds: Vec::new(),
     }
 }
 
 /// `None` if it names a point or an entry that is not there.
-fn load_track<P: Vector>(track: stored::Track) -> Option<Track<P>> {
+fn load_track<P: Vector>((track, validation): (stored::Track, stored::Validation)) -> Option<Track<P>> {
     let count = track.points.len();
-    if count + track.planned.len() == 0 {
+    if count + track.planned.len() == 0 || !suits(&validation, &track.points) {
         return None;
     }
     let known = |point: usize| (point < count).then_some(point);
@@ -75,6 +85,7 @@ fn load_track<P: Vector>(track: stored::Track) -> Option<Track<P>> {
             stored::Source::Scratch => Source::Scratch,
             stored::Source::Neighbour(point) => Source::Neighbour(known(point)?),
             stored::Source::Lower(point) => Source::Lower(known(point)?),
+            stored::Source::Itself => Source::Itself,
         };
         Some(Restart { point: known(point)?, from })
     };
@@ -89,15 +100,28 @@ fn load_track<P: Vector>(track: stored::Track) -> Option<Track<P>> {
         None => None,
     };
     let points = track.points.into_iter().map(load_point).collect::<Option<_>>()?;
-    let fold = |stored::HeldOut { weight, errors, unconverged }| HeldOut { weight, errors, unconverged };
     Some(Track {
         fingerprint: track.fingerprint,
         walk: Walk { points, restarts, ..Walk::new(track.planned, start) },
-        folds: track.folds.into_iter().map(fold).collect(),
+        folds: validation.folds,
+        least_error: validation.least_error,
     })
 }
 
-fn store_point<P: Vector>(Point { solution, support }: &Point<P>) -> stored::Point {
+/// Whether the folds have fits only for these points, and of their shape.
+fn suits(validation: &stored::Validation, points: &[stored::Point]) -> bool {
+    let Some(first) = points.first() else {
+        return validation.folds.is_empty() && validation.least_error.is_none();
+    };
+    let shape = |x: &stored::Coefficients| (x.len, x.width);
+    validation.folds.iter().all(|fold| {
+        let mut fits = fold.points.iter().map(|point| &point.fit).chain(&fold.empty);
+        fold.points.len() <= points.len()
+            && fits.all(|fit| shape(&fit.coefficients) == shape(&first.coefficients))
+    })
+}
+
+fn store_point<P: Vector>(Point { solution, support, .. }: &Point<P>) -> stored::Point {
     stored::Point {
         coefficients: store_coefficients(solution),
         intercept: solution.intercept(),
@@ -127,16 +151,26 @@ fn load_point<P: Vector>(point: stored::Point) -> Option<Point<P>> {
         iterations: point.iterations,
     };
     let support = Support { entries: point.penalized_entries, terms: point.penalized_terms };
-    (support.terms <= support.entries).then_some(Point { solution, support })
+    (support.terms <= support.entries).then(|| Point::new(solution, support))
+}
+
+pub(crate) fn store_coefficients<P: Vector>(solution: &Solution<P>) -> stored::Coefficients {
+    store_fit(solution.coefficients(), solution.intercepts()).coefficients
 }
 
 /// Coefficients that are several reals wide have their intercepts as a last row.
-pub(crate) fn store_coefficients<P: Vector>(solution: &Solution<P>) -> stored::Coefficients {
-    let x = solution.coefficients();
-    match x.width() {
+pub(super) fn store_fit<P: Vector>(x: &P, intercepts: &[f64]) -> stored::Fit {
+    let coefficients = match x.width() {
         1 => store_vector(x),
-        width => store_reals(&[&x.to_reals(), solution.intercepts()].concat(), width),
-    }
+        width => store_reals(&[&x.to_reals(), intercepts].concat(), width),
+    };
+    stored::Fit { coefficients, intercept: intercepts[0] }
+}
+
+/// The coefficients and the intercepts.
+pub(super) fn load_fit<P: Vector>(fit: &stored::Fit) -> crate::error::Result<(P, Vec<f64>)> {
+    load_coefficients(fit.coefficients.clone(), fit.intercept)
+        .ok_or_else(|| crate::Error::new(crate::ErrorKind::Checkpoint, CONTRADICTION))
 }
 
 pub(crate) fn load_coefficients<P: Vector>(

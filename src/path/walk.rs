@@ -1,9 +1,10 @@
 //! The course of one path: the points so far, and which run comes next. It runs no solver itself.
 
 use std::collections::VecDeque;
+use std::sync::OnceLock;
 
 use super::AlphaPath;
-use super::criterion::Support;
+use super::criterion::{Appraisal, Criterion, Support};
 use super::ends::{Ends, Goal};
 use super::restarts::{LEAST_GAIN, Restart, Restarts, Source};
 use crate::error::Result;
@@ -16,9 +17,27 @@ use crate::vector::Vector;
 pub(super) struct Point<P> {
     pub solution: Solution<P>,
     pub support: Support,
+    /// Kept, since an open end asks for it again after every run.
+    appraisal: OnceLock<Appraisal>,
 }
 
 impl<P: Vector> Point<P> {
+    pub fn new(solution: Solution<P>, support: Support) -> Self {
+        Self { solution, support, appraisal: OnceLock::new() }
+    }
+
+    pub fn appraisal(
+        &self,
+        criterion: &Criterion,
+        problem: &Regularized<impl DataTerm<Param = P>>,
+    ) -> Result<Appraisal> {
+        if let Some(&known) = self.appraisal.get() {
+            return Ok(known);
+        }
+        let found = criterion.appraise(problem, &self.solution, self.support)?;
+        Ok(*self.appraisal.get_or_init(|| found))
+    }
+
     pub fn has_support_of(&self, other: &Self) -> bool {
         let (x, other_x) =
             (self.solution.coefficients().to_reals(), other.solution.coefficients().to_reals());
@@ -83,17 +102,42 @@ impl<P: Vector> Walk<P> {
         D: DataTerm<Param = P>,
     {
         loop {
-            if let Some(&alpha) = self.planned.front() {
+            let is_full = self.end_or_pause(problem, path, goal)?;
+            if let Some(&alpha) = self.planned.front().filter(|_| !is_full) {
                 return Ok(Some(Task { alpha, start: self.start.clone(), restarted: None }));
             }
             self.current = self.current.or_else(|| self.restarts.next(&self.points));
             if let Some(restart) = self.current {
                 return Ok(Some(self.task_of(restart)));
             }
-            if !self.plan(problem, path, goal)? {
+            if is_full || !self.plan(problem, path, goal)? {
                 return Ok(None);
             }
         }
+    }
+
+    /// Drops what is planned far below a cap. True if the goal is a stretch, and it is full.
+    fn end_or_pause<D>(&mut self, problem: &Regularized<D>, path: &AlphaPath, goal: Goal) -> Result<bool>
+    where
+        D: DataTerm<Param = P>,
+    {
+        if !path.has_open_ends() {
+            return Ok(false);
+        }
+        let next = self.planned.front().copied();
+        let ends = self.ends(problem);
+        if ends.is_past_cap(path) && next.is_some_and(|alpha| alpha < ends.bottom().solution.alpha()) {
+            self.drop_planned();
+        }
+        match goal {
+            Goal::Stretch { scored } if !path.upward => self.ends(problem).fills_stretch(scored),
+            _ => Ok(false),
+        }
+    }
+
+    pub fn drop_planned(&mut self) {
+        self.planned.clear();
+        self.start = None;
     }
 
     /// Plans more runs, or returns false.
@@ -101,20 +145,41 @@ impl<P: Vector> Walk<P> {
     where
         D: DataTerm<Param = P>,
     {
-        if path.has_open_ends() && self.ends(problem).needs_smaller_alpha(goal)? {
+        let ends = self.ends(problem);
+        if path.has_open_ends() && !ends.is_past_cap(path) && ends.needs_smaller_alpha(goal)? {
             self.extend_down(1);
             return Ok(true);
         }
-        self.sort();
         let is_convex = problem.model_of(self.points[0].solution.coefficients())?.penalty.is_convex();
-        if path.restarts && !is_convex && self.restarts.plan(problem, &self.points, &self.order)? {
+        let restarts = path.restarts && !is_convex && !matches!(goal, Goal::Stretch { .. });
+        if restarts && self.restarts.plan(problem, &self.points, &self.order)? {
             return Ok(true);
         }
         if path.has_open_ends() && self.ends(problem).needs_larger_alpha()? {
             self.extend_from(self.order[0], 1.0 / AlphaPath::default_step(), 1);
             return Ok(true);
         }
-        Ok(false)
+        let Some((upper, alpha)) = self.ends(problem).step_over_cap(path) else { return Ok(false) };
+        self.planned.push_back(alpha);
+        self.start = Some(self.points[upper].solution.coefficients().clone());
+        Ok(true)
+    }
+
+    /// Lets the points go on that a limit of `old` iterations, lower than the `new` one, has held back.
+    /// `old` is `None` if it is not known. False if there are none.
+    pub fn raise_limit(&mut self, old: Option<u64>, new: u64) -> bool {
+        let solution = |point: usize| &self.points[point].solution;
+        let is_unfinished = |&point: &usize| {
+            solution(point).status() == Status::IterationLimit && solution(point).iterations() < new
+        };
+        let unfinished: Vec<usize> = (0..self.points.len()).filter(is_unfinished).collect();
+        let lost_restarts = |point: usize| old.is_some_and(|old| solution(point).iterations() >= old);
+        if unfinished.is_empty() && !(0..self.points.len()).any(lost_restarts) {
+            return false;
+        }
+        let pending = unfinished.into_iter().rev().map(|point| Restart { point, from: Source::Itself });
+        self.restarts = Restarts { pending: pending.collect(), ..Restarts::default() };
+        true
     }
 
     /// Takes the result of the last task, and the iterate that its run ended on.
@@ -128,8 +193,9 @@ impl<P: Vector> Walk<P> {
         self.restarts.taken += 1;
         let kept = &mut self.points[restart.point];
         let iterations = kept.solution.iterations() + point.solution.iterations();
-        let is_better = is_better(&point.solution, &kept.solution);
-        let is_another_minimum = is_better && !point.has_support_of(kept);
+        let goes_on = restart.from == Source::Itself;
+        let is_better = goes_on || is_better(&point.solution, &kept.solution);
+        let is_another_minimum = is_better && !goes_on && !point.has_support_of(kept);
         if is_better {
             *kept = point;
         }
@@ -162,7 +228,7 @@ impl<P: Vector> Walk<P> {
     /// The positions of the points, in the order of the path that is returned.
     pub fn listing(&mut self, path: &AlphaPath) -> Vec<usize> {
         self.sort();
-        match (path.has_open_ends(), path.upward) {
+        match (path.given.is_none(), path.upward) {
             (false, _) => (0..self.points.len()).collect(),
             (true, false) => self.order.clone(),
             (true, true) => self.order.iter().rev().copied().collect(),
@@ -180,6 +246,7 @@ impl<P: Vector> Walk<P> {
     fn task_of(&self, restart: Restart) -> Task<P> {
         let start = match restart.from {
             Source::Scratch => None,
+            Source::Itself => Some(self.points[restart.point].solution.coefficients().clone()),
             Source::Neighbour(source) | Source::Lower(source) => {
                 Some(self.points[source].solution.coefficients().clone())
             }

@@ -4,6 +4,7 @@
 //! through a few random sums instead. The recipe is part of the checkpoint format.
 
 use super::Model;
+use super::data::Quadric;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::vectorized;
 use crate::operator::Form;
@@ -14,6 +15,8 @@ use crate::stored::format1::Part;
 
 /// In place of a sum of magnitudes, this marks an entry of the origin's reference point.
 const REFERENCE: f64 = -1.0;
+/// The sums that are kept of one list of values.
+const LANES: usize = 8;
 
 impl Part {
     fn of_data(model: &Model<'_>) -> Result<Self> {
@@ -43,6 +46,7 @@ impl Part {
                     stride = model.size().div_ceil(16);
                 }
                 data.sum(&quadric.gram.image(&probe(stride))?);
+                data.sum_units(&quadric);
             }
             None => {
                 data.sum(&[model.origin.at_zero.value]);
@@ -51,6 +55,26 @@ impl Part {
         }
         data.sums.extend(model.origin.reference.iter().flatten().map(|&x| (x, REFERENCE)));
         model.data.ranks().merged(data, Self::joined)
+    }
+
+    /// What centring and standardizing take out of the columns, on a scale that lets no column hide another.
+    /// These sums come last, since stored fingerprints may end before them.
+    fn sum_units(&mut self, design: &Quadric<'_>) {
+        /// Added to each logarithm, so that one near 0 is not held to more digits than it has.
+        const LEVEL: f64 = 100.0;
+        if design.means.is_none() && design.scales.is_none() {
+            return;
+        }
+        let scales = design.scales.unwrap_or_default();
+        let means = design.means.map_or(&[][..], |(_, of_columns)| of_columns);
+        let rows = design.weighted_rows();
+        let in_spreads = |(place, mean): (usize, &f64)| {
+            let k = place / design.gram.map.cell() * design.width;
+            let spread = scales.get(k).unwrap_or(&1.0) * (design.norms[k] / rows).sqrt();
+            if spread > 0.0 { (mean / spread).asinh() } else { 0.0 }
+        };
+        let units = scales.iter().map(|scale| scale.ln()).chain(means.iter().enumerate().map(in_spreads));
+        self.sum(&units.map(|unit| unit + LEVEL).collect::<Vec<_>>());
     }
 
     /// The part for the rows of two ranks.
@@ -75,13 +99,13 @@ impl Part {
     }
 
     fn sum(&mut self, values: &[f64]) {
-        let (blocks, rest) = values.as_chunks::<8>();
-        let last: [f64; 8] = std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0.0));
+        let (blocks, rest) = values.as_chunks::<LANES>();
+        let last: [f64; LANES] = std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0.0));
         let [signed, sizes] = vectorized(
             #[inline(always)]
             || {
                 let mut random = Random::new(5);
-                let mut sums = [[0.0; 8]; 2];
+                let mut sums = [[0.0; LANES]; 2];
                 for block in blocks.iter().chain([&last]) {
                     let bytes = random.bits().to_le_bytes();
                     sums[0] = std::array::from_fn(|i| sums[0][i] + block[i] * (f64::from(bytes[i]) - 127.5));
@@ -93,10 +117,11 @@ impl Part {
         self.sums.extend(signed.into_iter().zip(sizes));
     }
 
-    fn matches(&self, other: &Self, tolerance: f64) -> bool {
+    /// `other` may have `optional` further sums at its end.
+    fn matches(&self, other: &Self, optional: usize, tolerance: f64) -> bool {
         let close = |(a, b): (&(f64, f64), &(f64, f64))| (a.0 - b.0).abs() <= tolerance * a.1.max(0.0);
         self.hash == other.hash
-            && self.sums.len() == other.sums.len()
+            && [0, optional].map(|more| self.sums.len() + more).contains(&other.sums.len())
             && self.sums.iter().zip(&other.sums).all(close)
     }
 }
@@ -146,12 +171,13 @@ impl Fingerprint {
     pub fn check(&self, model: &Model<'_>) -> Result<()> {
         let now = Self::of(model)?;
         let tolerance = if model.single && model.data.with_entries().is_none() { 1e-5 } else { 1e-12 };
-        let difference = if !self.data.matches(&now.data, tolerance) {
+        let units = if model.data.design().is_some() { LANES } else { 0 };
+        let difference = if !self.data.matches(&now.data, units, tolerance) {
             let or_split = if model.data.split().is_some() { ", or were split over other ranks" } else { "" };
             format!("its data differ{or_split}")
         } else if self.alpha != now.alpha {
             format!("its alpha is {}, not {}", self.alpha, now.alpha)
-        } else if !self.penalty.matches(&now.penalty, tolerance) {
+        } else if !self.penalty.matches(&now.penalty, 0, tolerance) {
             "its penalty or constraints differ".to_owned()
         } else {
             return Ok(());

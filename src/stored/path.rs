@@ -1,6 +1,10 @@
-//! A path between two of its runs, in version 1. These forms are frozen: a change needs a version 2.
+//! A path between two of its runs. Version 2 is version 1 followed by [`Additions`]. These forms are frozen:
+//! a change needs a version 3.
 
-use serde::de::Error;
+use std::fmt;
+
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Error, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::format1::{Fingerprint, Status};
@@ -15,33 +19,116 @@ pub(crate) struct Path {
     pub folds_key: u32,
     /// One for each penalty.
     pub tracks: Vec<Track>,
+    #[serde(default)]
+    pub additions: Additions,
+}
+
+impl Path {
+    /// Reads either version. bincode has no field names, so only the header tells where a path ends.
+    pub fn read<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        const FIELDS: &[&str] = &["header", "sequence", "steps", "folds_key", "tracks", "additions"];
+        deserializer.deserialize_struct("Path", FIELDS, EitherVersion)
+    }
+}
+
+struct EitherVersion;
+
+impl<'de> Visitor<'de> for EitherVersion {
+    type Value = Path;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a stored path")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut fields: A) -> Result<Path, A::Error> {
+        fn next<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(fields: &mut A) -> Result<T, A::Error> {
+            fields.next_element()?.ok_or_else(|| Error::custom("the stored path ends early"))
+        }
+        let header: Header = next(&mut fields)?;
+        Ok(Path {
+            sequence: next(&mut fields)?,
+            steps: next(&mut fields)?,
+            folds_key: next(&mut fields)?,
+            tracks: next(&mut fields)?,
+            additions: if header.version == 1 { Additions::default() } else { next(&mut fields)? },
+            header,
+        })
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<Path, A::Error> {
+        Path::deserialize(MapAccessDeserializer::new(fields))
+    }
 }
 
 /// The letter P and the version, which tell a path from the state of a single run.
-pub(crate) struct Header;
+pub(crate) struct Header {
+    version: u32,
+}
 
 impl Header {
     const TAG: u32 = 'P' as u32;
-    const VERSION: u32 = 1;
+    pub const LATEST: Self = Self { version: 2 };
 }
 
 impl Serialize for Header {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (Self::TAG, Self::VERSION).serialize(serializer)
+        (Self::TAG, self.version).serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Header {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let latest = Self::LATEST.version;
         match <(u32, u32)>::deserialize(deserializer)? {
-            (Self::TAG, Self::VERSION) => Ok(Self),
+            (Self::TAG, version) if (1..=latest).contains(&version) => Ok(Self { version }),
             (Self::TAG, version) => Err(Error::custom(format!(
-                "the path is stored in version {version}, but this release reads version {}",
-                Self::VERSION
+                "the path is stored in version {version}, but this release reads versions up to {latest}"
             ))),
             _ => Err(Error::custom("it holds a single run, not a path")),
         }
     }
+}
+
+/// What version 2 adds.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Additions {
+    pub max_nonzeros: Option<usize>,
+    pub max_iters: Option<u64>,
+    /// One for each track.
+    pub validations: Vec<Validation>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Validation {
+    pub folds: Vec<FoldPath>,
+    pub least_error: Option<f64>,
+}
+
+/// The path on one fold's training rows.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct FoldPath {
+    /// That of the rows held out. It is 0 for a fold that gives no score, which has no fits.
+    pub weight: f64,
+    /// The fit without any penalized term.
+    pub empty: Option<Fit>,
+    /// For the track's first points, in the order of solving.
+    pub points: Vec<FoldPoint>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct FoldPoint {
+    pub fit: Fit,
+    /// The sum over the rows held out.
+    pub error: f64,
+    pub status: crate::solver::Status,
+    pub iterations: u64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Fit {
+    /// If they are several reals wide, their intercepts follow as a last row.
+    pub coefficients: Coefficients,
+    pub intercept: f64,
 }
 
 /// The settings of an `AlphaPath`.
@@ -67,6 +154,7 @@ pub(crate) struct Track {
     pub changed: Vec<usize>,
     pub restarts_planned: usize,
     pub restarts_taken: usize,
+    /// Empty from version 2 on, which has a [`Validation`] instead.
     pub folds: Vec<HeldOut>,
 }
 
@@ -87,7 +175,7 @@ pub(crate) struct Point {
 }
 
 /// A vector without its zeros.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Coefficients {
     /// The reals in all, and in one coefficient.
     pub len: usize,
@@ -100,6 +188,8 @@ pub(crate) enum Source {
     Scratch,
     Neighbour(usize),
     Lower(usize),
+    /// From version 2 on.
+    Itself,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -212,7 +212,7 @@ fn a_stored_path_of_a_later_version_or_at_odds_with_itself_is_refused() {
     twenty().executor(&problem, warm()).checkpointing(Saves { all: &all, loaded: None }).run().unwrap();
     let saved: serde_json::Value = serde_json::from_str(&all.borrow()[21]).unwrap();
     let changes = [
-        ("/header/1", 2, "version 2"),
+        ("/header/1", 3, "version 3"),
         ("/tracks/0/pending/0/0", 20, "contradicts itself"),
         ("/tracks/0/points/9/coefficients/len", 0, "contradicts itself"),
     ];

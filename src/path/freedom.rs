@@ -1,0 +1,50 @@
+//! The effective degrees of freedom of a fit that is shrunk and not selected.
+
+use crate::error::Result;
+use crate::kernel::{axpy, dot};
+use crate::linear::{Stop, conjugate_gradients};
+use crate::penalty::PenaltyHessian;
+use crate::problem::{Evaluation, Model};
+use crate::random::Random;
+
+/// The probes, times the most degrees of freedom that there can be. The trace is then within some 4 % of that most.
+const PROBED: usize = 1024;
+const MOST_PROBES: usize = 32;
+const MOST_STEPS: usize = 200;
+
+/// The trace of (H + P)⁻¹H, for the curvatures H of the data term and P of the penalty. It is exact for a few
+/// coefficients, and else Hutchinson's estimate. Every point gets the same probes, so it is smooth along a path.
+pub(super) fn degrees_of_freedom(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+    let size = model.size();
+    let bend = model.penalty.hessian(&model.lift(&point.x)?, model.alpha, 0.0);
+    let flat = PenaltyHessian::zero(model.penalized_size());
+    let mut diagonal = model.origin.norms.to_vec();
+    if model.analysis.is_none() {
+        axpy(1.0, &bend.diagonal, &mut diagonal);
+    }
+    // A coefficient that is held at zero has no freedom. The preconditioner leaves out those of diagonal 0.
+    let can_be_held = model.analysis.is_none() || model.nonnegative;
+    for (entry, &x) in diagonal.iter_mut().zip(point.x.iter()) {
+        if (can_be_held && x == 0.0) || !entry.is_finite() || *entry < 0.0 {
+            *entry = 0.0;
+        }
+    }
+    let stop = Stop { diagonal: &diagonal, reduction: 1e-5, floor: 0.0, max_steps: MOST_STEPS };
+    // In units that give the system a diagonal of ones, the probes vary least.
+    let along = |probe: &[f64]| -> Result<f64> {
+        let left: Vec<f64> = probe.iter().zip(&diagonal).map(|(sign, entry)| sign * entry.sqrt()).collect();
+        let mut right = left.clone();
+        stop.divide(&mut right)?;
+        let pull = model.hessian_product(point, &flat, &right)?;
+        let apply = |v: &[f64]| model.hessian_product(point, &bend, v);
+        Ok(dot(&left, &conjugate_gradients(apply, |r| stop.divide(r), pull, &stop)?.0))
+    };
+    let rows = model.data.design().map_or(size, |design| design.counted_rows());
+    let probes = (PROBED / size.min(rows)).clamp(2, MOST_PROBES);
+    if size <= probes {
+        return (0..size).map(|k| along(&(0..size).map(|j| f64::from(j == k)).collect::<Vec<_>>())).sum();
+    }
+    let mut random = Random::new(7);
+    let total: f64 = (0..probes).map(|_| along(&random.signs(size))).sum::<Result<_>>()?;
+    Ok((total / probes as f64).max(0.0))
+}

@@ -1,0 +1,82 @@
+//! What the folds predict for the rows that they held out.
+
+use super::RowWise;
+use super::dealing::Deal;
+use super::storing::load_fit;
+use crate::error::Result;
+use crate::stored::path::{Fit, FoldPath};
+use crate::vector::Vector;
+
+/// The predictions of cross-validation at the chosen penalty and α, from which any measure of error follows.
+///
+/// A fit is the linear predictor η = Ax + intercept + offset, in the units of y under the squared loss.
+/// Fits go row after row, with as many reals for each as a coefficient has. They are NaN for a row that no fold
+/// scored. Where rows are split over ranks, each rank has its own.
+#[derive(Clone, Debug)]
+pub struct HeldOutFit {
+    fits: Vec<f64>,
+    empty_fits: Vec<f64>,
+    shares: Vec<f64>,
+    folds: usize,
+}
+
+impl HeldOutFit {
+    /// At this point, counted in the order of solving.
+    pub(super) fn of<D: RowWise>(data: &D, deal: &Deal, folds: &[FoldPath], point: usize) -> Result<Self> {
+        let width = data.param_width();
+        let size = data.as_data().design().map_or(0, |design| design.gram.size());
+        let (mut counts, mut scored) = (vec![0.0; size / width], 0);
+        for chosen in folds.iter().filter_map(|fold| fold.points.get(point)) {
+            let (x, _): (D::Param, _) = load_fit(&chosen.fit)?;
+            for (count, coefficient) in counts.iter_mut().zip(x.to_reals().chunks_exact(width)) {
+                *count += f64::from(coefficient.iter().any(|&real| real != 0.0));
+            }
+            scored += 1;
+        }
+        Ok(Self {
+            fits: predictions(data, deal, folds.iter().map(|fold| Some(&fold.points.get(point)?.fit)))?,
+            empty_fits: predictions(data, deal, folds.iter().map(|fold| fold.empty.as_ref()))?,
+            shares: counts.into_iter().map(|count| count / scored as f64).collect(),
+            folds: scored,
+        })
+    }
+
+    /// Each row's fit by the fold that held it out.
+    pub fn fits(&self) -> &[f64] {
+        &self.fits
+    }
+
+    /// The same for the empty model, which has only the intercept and any unpenalized coefficients.
+    pub fn empty_fits(&self) -> &[f64] {
+        &self.empty_fits
+    }
+
+    /// For each coefficient, the share of the folds in which it is not zero.
+    pub fn shares(&self) -> &[f64] {
+        &self.shares
+    }
+
+    /// The number of folds that gave a score.
+    pub fn folds(&self) -> usize {
+        self.folds
+    }
+}
+
+/// η of each row under the fit of its fold, if that has one.
+pub(super) fn predictions<'a, D: RowWise>(
+    data: &D,
+    deal: &Deal,
+    fits: impl Iterator<Item = Option<&'a Fit>>,
+) -> Result<Vec<f64>> {
+    let width = data.param_width();
+    let mut all = vec![f64::NAN; data.row_count() * width];
+    for (fold, fit) in fits.enumerate() {
+        let Some(fit) = fit else { continue };
+        let ((x, intercepts), rows): ((D::Param, _), _) = (load_fit(fit)?, deal.split(data, fold).0);
+        let found = data.as_data().ranks().agreed(data.predictors(&rows, &x.to_reals(), &intercepts))?;
+        for (row, found) in rows.into_iter().zip(found.chunks_exact(width)) {
+            all[row * width..][..width].copy_from_slice(found);
+        }
+    }
+    Ok(all)
+}
