@@ -243,7 +243,11 @@ impl FittedModel {
     }
 
     /// η, from Ax.
-    pub(crate) fn linear_predictors(&self, mut sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Vec<f64>, Error> {
+    pub(crate) fn linear_predictors(
+        &self,
+        mut sums: Vec<f64>,
+        offset: Option<&[f64]>,
+    ) -> Result<Vec<f64>, Error> {
         let refuse = |complaint: String| Err(Error::bad_argument("offset", None, complaint));
         match offset {
             None if self.has_offset => {
@@ -263,7 +267,8 @@ impl FittedModel {
     }
 
     fn finish(&self, sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Array1<f64>, Error> {
-        let predictions = Array1::from(self.linear_predictors(sums, offset)?).mapv_into(|eta| self.loss.mean(eta));
+        let predictions =
+            Array1::from(self.linear_predictors(sums, offset)?).mapv_into(|eta| self.loss.mean(eta));
         match predictions.iter().position(|value| !value.is_finite()) {
             Some(row) => {
                 Err(Error::numerical(format!("the prediction for row {row}, counting from 0, is not finite")))

@@ -22,7 +22,11 @@ impl FittedModels {
                 != (&first.variables, first.coefficients.len(), &first.loss, first.has_offset)
         };
         match models.iter().position(differs) {
-            Some(k) => Err(Error::bad_argument("responses", Some(k), "has other columns or another loss than the first")),
+            Some(k) => Err(Error::bad_argument(
+                "responses",
+                Some(k),
+                "has other columns or another loss than the first",
+            )),
             None => Ok(Self(models)),
         }
     }

@@ -103,7 +103,9 @@ impl TryFrom<u32> for Version {
         if (1..=LATEST_VERSION).contains(&version) {
             Ok(Self(version))
         } else {
-            Err(format!("the model has version {version}, but this release reads versions 1 to {LATEST_VERSION}"))
+            Err(format!(
+                "the model has version {version}, but this release reads versions 1 to {LATEST_VERSION}"
+            ))
         }
     }
 }
@@ -111,14 +113,20 @@ impl TryFrom<u32> for Version {
 impl Column {
     fn of(variable: &Variable, coefficients: &[f64]) -> Self {
         let share = |k: usize| variable.shares().map(|shares| shares[k]);
-        let level = |(k, name): (usize, &String)| Level { name: name.clone(), coefficient: coefficients[k], share: share(k) };
+        let level = |(k, name): (usize, &String)| Level {
+            name: name.clone(),
+            coefficient: coefficients[k],
+            share: share(k),
+        };
         let last = coefficients.len() - 1;
         Self {
             name: variable.name.clone(),
             coefficient: variable.levels.is_none().then(|| coefficients[0]),
             median: variable.median,
             levels: variable.levels.iter().flatten().enumerate().map(level).collect(),
-            missing: variable.has_indicator.then(|| Missing { coefficient: coefficients[last], share: share(last) }),
+            missing: variable
+                .has_indicator
+                .then(|| Missing { coefficient: coefficients[last], share: share(last) }),
         }
     }
 
@@ -130,7 +138,8 @@ impl Column {
             return Err("must have either a coefficient or levels");
         }
         let of_levels = levels.iter().map(|level| (level.coefficient, level.share));
-        let rest: Vec<_> = of_levels.chain(missing.iter().map(|missing| (missing.coefficient, missing.share))).collect();
+        let rest: Vec<_> =
+            of_levels.chain(missing.iter().map(|missing| (missing.coefficient, missing.share))).collect();
         let shares: Vec<f64> = rest.iter().filter_map(|(_, share)| *share).collect();
         let is_share = |share: &f64| (0.0..=1.0).contains(share);
         if !shares.is_empty() && !(is_category && shares.len() == rest.len() && shares.iter().all(is_share)) {
@@ -155,7 +164,9 @@ impl Response {
         let unnamed = |&value: &f64| Column { coefficient: Some(value), ..Column::default() };
         let columns = match model.variables.is_empty() {
             true => model.coefficients.iter().map(unnamed).collect(),
-            false => model.terms().map(|(variable, coefficients)| Column::of(variable, coefficients)).collect(),
+            false => {
+                model.terms().map(|(variable, coefficients)| Column::of(variable, coefficients)).collect()
+            }
         };
         Self { target: model.target.clone(), intercept: model.intercept, columns }
     }
@@ -183,8 +194,11 @@ impl From<FittedModels> for Stored {
             FittedLoss::Poisson => (Loss::Poisson, None),
             FittedLoss::Huber => (Loss::Huber, None),
         };
-        let fills = |variable: &Variable| variable.has_indicator || variable.median.is_some() || variable.shares.is_some();
-        let is_first_version = models.each().len() == 1 && first.target.is_none() && !first.variables.iter().any(fills);
+        let fills = |variable: &Variable| {
+            variable.has_indicator || variable.median.is_some() || variable.shares.is_some()
+        };
+        let is_first_version =
+            models.each().len() == 1 && first.target.is_none() && !first.variables.iter().any(fills);
         let mut responses: Vec<Response> = models.each().iter().map(Response::of).collect();
         let only = if responses.len() == 1 { responses.pop() } else { None };
         Self {
@@ -211,7 +225,11 @@ impl TryFrom<Stored> for FittedModels {
             (Loss::Poisson, None) => FittedLoss::Poisson,
             (Loss::Huber, None) => FittedLoss::Huber,
             _ => {
-                return Err(Error::bad_argument("classes", None, "must be given for the logistic loss, and no other"));
+                return Err(Error::bad_argument(
+                    "classes",
+                    None,
+                    "must be given for the logistic loss, and no other",
+                ));
             }
         };
         let responses = match (stored.target, stored.intercept, stored.columns, stored.responses) {
@@ -219,9 +237,13 @@ impl TryFrom<Stored> for FittedModels {
                 vec![Response { target, intercept, columns }]
             }
             (None, None, None, responses) if !responses.is_empty() => responses,
-            _ => return Err(Error::invalid("a model must have either an intercept and columns, or responses")),
+            _ => {
+                return Err(Error::invalid("a model must have either an intercept and columns, or responses"));
+            }
         };
-        let model = |response: Response| Ok(response.into_model()?.with_loss(loss.clone()).with_offset(stored.offset));
+        let model = |response: Response| {
+            Ok(response.into_model()?.with_loss(loss.clone()).with_offset(stored.offset))
+        };
         Self::new(responses.into_iter().map(model).collect::<Result<Vec<_>, Error>>()?)
     }
 }

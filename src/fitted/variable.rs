@@ -61,7 +61,11 @@ impl Variable {
     }
 
     /// A category with the share of the rows that each level had, and that of missing cells if there were any.
-    pub(crate) fn with_shares(name: &str, levels: impl Iterator<Item = (String, f64)>, missing: Option<f64>) -> Self {
+    pub(crate) fn with_shares(
+        name: &str,
+        levels: impl Iterator<Item = (String, f64)>,
+        missing: Option<f64>,
+    ) -> Self {
         let (levels, mut shares): (Vec<String>, Vec<f64>) = levels.unzip();
         shares.extend(missing);
         Self { shares: Some(shares), has_indicator: missing.is_some(), ..Self::category(name, levels) }
@@ -89,7 +93,8 @@ impl Variable {
 
     /// A name for each of its coefficients, such as `district=north` or `age=(missing)`.
     pub fn column_names(&self) -> impl Iterator<Item = String> {
-        let levels = self.levels.iter().flatten().map(String::as_str).chain(self.has_indicator.then_some(MISSING));
+        let levels =
+            self.levels.iter().flatten().map(String::as_str).chain(self.has_indicator.then_some(MISSING));
         let own = self.levels.is_none().then(|| self.name.clone());
         own.into_iter().chain(levels.map(|level| format!("{}={level}", self.name)))
     }
@@ -108,13 +113,22 @@ impl Variable {
     }
 
     /// Adds this column's part to each of the sums.
-    pub(super) fn add_to(&self, sums: &mut [f64], coefficients: &[f64], values: Values<'_>) -> Result<(), Error> {
+    pub(super) fn add_to(
+        &self,
+        sums: &mut [f64],
+        coefficients: &[f64],
+        values: Values<'_>,
+    ) -> Result<(), Error> {
         let refuse = |row, complaint: String| Error::bad_argument(&self.name, row, complaint);
         if values.len() != sums.len() {
-            return Err(refuse(None, format!("has {} rows, but the first column has {}", values.len(), sums.len())));
+            return Err(refuse(
+                None,
+                format!("has {} rows, but the first column has {}", values.len(), sums.len()),
+            ));
         }
         let of_missing = coefficients.last().copied().filter(|_| self.has_indicator);
-        let no_filling = |row| refuse(Some(row), "is missing, and the model has no value to fill in".to_owned());
+        let no_filling =
+            |row| refuse(Some(row), "is missing, and the model has no value to fill in".to_owned());
         match (self.levels(), values) {
             (None, Values::Numbers(numbers)) => {
                 let filled = self.median.map(|median| coefficients[0] * median + of_missing.unwrap_or(0.0));
@@ -128,13 +142,18 @@ impl Variable {
             }
             (Some(levels), Values::Labels(labels)) => {
                 let known = levels.iter().map(String::as_str).zip(coefficients.iter().copied());
-                let effects: HashMap<&str, f64> = of_missing.map(|effect| ("", effect)).into_iter().chain(known).collect();
+                let effects: HashMap<&str, f64> =
+                    of_missing.map(|effect| ("", effect)).into_iter().chain(known).collect();
                 let average = self.average_effect(coefficients);
                 for (row, (sum, label)) in sums.iter_mut().zip(labels).enumerate() {
-                    *sum += effects.get(label).copied().or(average).ok_or_else(|| match label.is_empty() {
-                        true => no_filling(row),
-                        false => refuse(Some(row), format!("is {label:?}, a level that the model has not seen")),
-                    })?;
+                    *sum +=
+                        effects.get(label).copied().or(average).ok_or_else(|| match label.is_empty() {
+                            true => no_filling(row),
+                            false => refuse(
+                                Some(row),
+                                format!("is {label:?}, a level that the model has not seen"),
+                            ),
+                        })?;
                 }
             }
             (None, _) => return Err(refuse(None, "holds labels, but the model takes numbers".to_owned())),

@@ -72,7 +72,10 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
 fn of_solver(Job { solver: config, timeout, .. }: &Job) -> Option<String> {
     let smooths = matches!(config.solver, SolverKind::Irls | SolverKind::ReweightedL1 | SolverKind::Lbfgs);
     first([
-        (config.accelerate && config.solver != SolverKind::Irls, "`accelerate` applies only to `solver = irls`"),
+        (
+            config.accelerate && config.solver != SolverKind::Irls,
+            "`accelerate` applies only to `solver = irls`",
+        ),
         (config.thorough && config.solver != SolverKind::Auto, "`thorough` applies only to `solver = auto`"),
         (
             config.eps_start.or(config.eps_end).is_some() && !smooths,
@@ -97,7 +100,10 @@ fn of_path(job: &Job, defaults: &Defaults) -> Option<String> {
     };
     let is_discrepancy = rule == RuleName::Discrepancy;
     first([
-        (job.noise_norm.is_some() && !is_discrepancy, "`noise_norm` applies only with `select = discrepancy`"),
+        (
+            job.noise_norm.is_some() && !is_discrepancy,
+            "`noise_norm` applies only with `select = discrepancy`",
+        ),
         (job.noise_norm.is_none() && is_discrepancy, "`select = discrepancy` needs `noise_norm`"),
         (deals_folds && !rule.validates(), "`folds` and `seed` apply only with `select = cv`"),
         (job.fold_labels.is_some() && !rule.validates(), "`fold_labels` applies only with `select = cv`"),

@@ -110,16 +110,33 @@ impl Learn {
             TerminationStatus::Terminated(TerminationReason::SolverConverged) => Status::Converged,
             _ => session.stop.status().unwrap_or(Status::Interrupted),
         };
-        let learned = result.solver.learned().inspect_err(|error| session.notes.warn(format!("{status}: {error}")));
-        Ok(learned.ok().map(|learned| Lesson { learned, status, rows, examples: count, time, notes: session.notes.take() }))
+        let learned =
+            result.solver.learned().inspect_err(|error| session.notes.warn(format!("{status}: {error}")));
+        Ok(learned.ok().map(|learned| Lesson {
+            learned,
+            status,
+            rows,
+            examples: count,
+            time,
+            notes: session.notes.take(),
+        }))
     }
 
-    fn training(&self, Examples { operator, signals, data }: Examples, session: &Session) -> Result<Training> {
+    fn training(
+        &self,
+        Examples { operator, signals, data }: Examples,
+        session: &Session,
+    ) -> Result<Training> {
         let a = operator.into_real_matrix("operator")?;
         let mut training = match (data, self.noise) {
             (Some(data), None) => Training::measured(a, signals.view(), data.view(), self.seed)?,
             (None, Some(noise)) => Training::simulated(a, signals.view(), noise, self.seed)?,
-            _ => return Err(Error::new(ErrorKind::Settings, session.names.say("give either `noise` or `data`"))),
+            _ => {
+                return Err(Error::new(
+                    ErrorKind::Settings,
+                    session.names.say("give either `noise` or `data`"),
+                ));
+            }
         };
         if let Some(labels) = self.labels.clone() {
             training = training.with_labels(labels)?;

@@ -5,6 +5,7 @@ use super::{Job, LossName};
 use crate::distributed::Ranks;
 use crate::error::Result;
 use crate::fitted::FittedLoss;
+use crate::loss::are_shares;
 
 /// The default Huber threshold, as a share of y's interquartile range. A smaller one resists outliers
 /// in a closer fit, and wastes more of the data where the noise is Gaussian.
@@ -22,11 +23,18 @@ pub struct LossSetting {
     pub huber_threshold: Option<f64>,
     /// Whether the rows had an offset.
     pub has_offset: bool,
+    /// Whether the logistic loss took y as shares of successes, and not as classes.
+    pub has_shares: bool,
 }
 
 impl LossSetting {
     pub(super) fn new(job: &Job, sample: &Sample, ranks: &Ranks) -> Result<Self> {
-        let classes = || sample.classes.clone().map_or_else(|| numeric_classes(&sample.y.reals, ranks), Ok);
+        let has_shares = job.loss == LossName::Logistic && holds_shares(sample, ranks)?;
+        let classes = || match &sample.classes {
+            Some(words) => Ok(words.clone()),
+            None if has_shares => Ok(["0", "1"].map(str::to_owned)),
+            None => numeric_classes(&sample.y.reals, ranks),
+        };
         let kind = match job.loss {
             LossName::Squared => FittedLoss::Squared,
             LossName::Logistic => FittedLoss::Logistic { classes: classes()? },
@@ -38,6 +46,7 @@ impl LossSetting {
             name: job.loss,
             huber_threshold: (kind == FittedLoss::Huber).then(threshold).transpose()?,
             has_offset: sample.offset.is_some(),
+            has_shares,
             kind,
         })
     }
@@ -46,6 +55,13 @@ impl LossSetting {
     pub fn is_squared(&self) -> bool {
         self.kind == FittedLoss::Squared
     }
+}
+
+/// Two fractions could be labels, but beside sample weights they are shares of so many trials.
+fn holds_shares(sample: &Sample, ranks: &Ranks) -> Result<bool> {
+    let y = ranks.gather(&sample.y.reals)?;
+    let has_fractions = y.iter().all(|share| (0.0..=1.0).contains(share)) && y.iter().any(|share| share.fract() != 0.0);
+    Ok(are_shares(&y) || has_fractions && sample.weights.is_some())
 }
 
 fn numeric_classes(y: &[f64], ranks: &Ranks) -> Result<[String; 2]> {

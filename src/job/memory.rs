@@ -37,7 +37,8 @@ pub(super) fn numbers(job: &Job, defaults: &Defaults, data: &Data, y: &Values, c
     let mut per_column = per_column(job, data) + u128::from(defaults.standardize) * PER_STANDARDIZED_COLUMN;
     if job.alpha.is_none() {
         // Every point keeps its coefficients.
-        per_column += job.count.map_or(LEAST_DEFAULT_POINTS, u128::from) * defaults.exponents.len().max(1) as u128;
+        per_column +=
+            job.count.map_or(LEAST_DEFAULT_POINTS, u128::from) * defaults.exponents.len().max(1) as u128;
     }
     // A fold is a second run beside the first.
     let runs = 1 + u128::from(defaults.validates());

@@ -38,7 +38,8 @@ impl Names {
 
     /// Spells each setting that stands in backticks. The text must hold none of the user's.
     pub(super) fn say(&self, text: &str) -> String {
-        let spelled = |(k, part): (usize, &str)| if k % 2 == 1 { (self.spell)(part) } else { part.to_owned() };
+        let spelled =
+            |(k, part): (usize, &str)| if k % 2 == 1 { (self.spell)(part) } else { part.to_owned() };
         text.split('`').enumerate().map(spelled).collect()
     }
 

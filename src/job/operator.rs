@@ -8,7 +8,9 @@ use num_complex::Complex64;
 
 use super::{DataKind, Shape, Signal, Table};
 use crate::error::{Error, Result};
-use crate::operator::{ComplexSparseMatrix, Composition, Convolution, Fourier, LinearMap, Mask, SparseMatrix};
+use crate::operator::{
+    ComplexSparseMatrix, Composition, Convolution, Fourier, LinearMap, Mask, SparseMatrix,
+};
 
 /// A.
 #[derive(Clone, Debug)]

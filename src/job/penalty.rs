@@ -5,8 +5,8 @@ use super::wording::rounded;
 use super::{Job, Named, Names, PenaltyName, Sizes};
 use crate::error::{Error, ErrorKind, Result};
 use crate::penalty::{
-    Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum, PowerTimesLog,
-    Scad,
+    Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
+    PowerTimesLog, Scad,
 };
 
 const DEFAULT_EXPONENT: f64 = 0.5;
@@ -51,11 +51,14 @@ impl<'a> Terms<'a> {
             let each = values.iter().filter(|values| values.len() != 1);
             each.into_iter().try_for_each(|values| sizes.terms.check(&names.input(field), values.len()))?;
         }
-        job.weights.iter().try_for_each(|weights| sizes.weights.check(&names.input("weights"), weights.len()))?;
+        job.weights
+            .iter()
+            .try_for_each(|weights| sizes.weights.check(&names.input("weights"), weights.len()))?;
 
         let pixels = || (0..sizes.entries.count).map(|row| row / 2).collect();
         let labels = job.groups.clone().or_else(|| job.isotropic.then(pixels));
-        let mut terms = Self { job, names, is_standardized, labels, term_origins: None, weight_origins: None };
+        let mut terms =
+            Self { job, names, is_standardized, labels, term_origins: None, weight_origins: None };
         if let Some(encoding) = encoding.filter(|encoding| encoding.is_widened()) {
             terms.follow(encoding);
         }
@@ -70,7 +73,8 @@ impl<'a> Terms<'a> {
             None => {
                 let spans = encoding.terms();
                 self.term_origins = Some(spans.iter().map(|span| origins[span.start]).collect());
-                let labels = spans.iter().enumerate().flat_map(|(term, span)| span.clone().map(move |_| term));
+                let labels =
+                    spans.iter().enumerate().flat_map(|(term, span)| span.clone().map(move |_| term));
                 self.labels = encoding.has_categories().then(|| labels.collect());
             }
         }
@@ -85,14 +89,20 @@ impl<'a> Terms<'a> {
         let (job, family) = (self.job, self.job.family());
         let given = exponent.map(|p| vec![p]).or_else(|| job.p.clone());
         // Where θ is simply the one α, it stays a number, by which checkpoints know their penalty.
-        let follows = family.has_threshold() && given.is_none() && (job.alpha.is_none() || self.is_standardized);
+        let follows =
+            family.has_threshold() && given.is_none() && (job.alpha.is_none() || self.is_standardized);
         let p = given.unwrap_or_else(|| vec![self.default_p(job.alpha.unwrap_or(1.0), 1.0)]);
         let q = job.q.clone().unwrap_or_else(|| vec![family.default_q().unwrap_or_default()]);
-        let has_lists = p.len().max(q.len()) > 1 || self.names.source("p").or(self.names.source("q")).is_some();
-        let mut penalty = families(family, &p, &q, follows, self.term_origins.as_deref()).map_err(|fault| {
-            let kind = if has_lists { ErrorKind::InvalidInput } else { ErrorKind::Settings };
-            Error::new(kind, format!("{} {}: {fault}", self.names.input("penalty"), self.in_words(exponent, p[0])))
-        })?;
+        let has_lists =
+            p.len().max(q.len()) > 1 || self.names.source("p").or(self.names.source("q")).is_some();
+        let mut penalty =
+            families(family, &p, &q, follows, self.term_origins.as_deref()).map_err(|fault| {
+                let kind = if has_lists { ErrorKind::InvalidInput } else { ErrorKind::Settings };
+                Error::new(
+                    kind,
+                    format!("{} {}: {fault}", self.names.input("penalty"), self.in_words(exponent, p[0])),
+                )
+            })?;
 
         let origins = self.weight_origins.as_deref();
         let weights = job.weights.as_deref().map(|weights| match origins {
@@ -140,12 +150,13 @@ impl<'a> Terms<'a> {
     }
 
     fn in_words(&self, exponent: Option<f64>, default_p: f64) -> String {
-        let parameter = |name: &str, given: Option<&[f64]>, default: f64| match (self.names.source(name), given) {
-            (Some(source), _) => format!(", {name} from {source}"),
-            (None, Some([value])) => format!(", {name} = {}", rounded(*value, 10)),
-            (None, Some(_)) => format!(", a {name} for each term"),
-            (None, None) => format!(", {name} = {}", rounded(default, 10)),
-        };
+        let parameter =
+            |name: &str, given: Option<&[f64]>, default: f64| match (self.names.source(name), given) {
+                (Some(source), _) => format!(", {name} from {source}"),
+                (None, Some([value])) => format!(", {name} = {}", rounded(*value, 10)),
+                (None, Some(_)) => format!(", a {name} for each term"),
+                (None, None) => format!(", {name} = {}", rounded(default, 10)),
+            };
         let family = self.job.family();
         let p = parameter("p", self.job.p.as_deref(), exponent.unwrap_or(default_p));
         let q = family.default_q().map(|default| parameter("q", self.job.q.as_deref(), default));

@@ -30,6 +30,8 @@ pub struct Predict {
 pub struct Predictions {
     /// A column for each response: the fit, the probability of the second class, or the expected count.
     pub values: Values,
+    /// The names of the responses, if the model knows them.
+    pub targets: Vec<String>,
     /// What they are.
     pub loss: FittedLoss,
     /// For each target that the table has a column of, its name and how well it was predicted.
@@ -61,7 +63,9 @@ impl Predict {
         let size = Size { count: rows, reason: format!("the data have {}", counted(rows, "row")) };
         data.offset.iter().try_for_each(|offset| size.check(&names.input("offset"), offset.len()))?;
         if models.first().has_offset() && self.offset.is_none() && data.offset.is_none() {
-            return Err(Error::invalid(names.say("the model was fitted with an offset; give the new rows' with `offset`")));
+            return Err(Error::invalid(
+                names.say("the model was fitted with an offset; give the new rows' with `offset`"),
+            ));
         }
 
         let (etas, table) = match data.operator {
@@ -71,12 +75,24 @@ impl Predict {
             }
             matrix => {
                 let a = matrix.into_real_matrix("operator")?;
-                let eta = |model: &FittedModel| model.linear_predictors(model.sums_in_order(&a)?, data.offset.as_deref());
-                (models.each().iter().map(eta).collect::<Result<_>>().map_err(|error| names.in_data(error))?, None)
+                let eta = |model: &FittedModel| {
+                    model.linear_predictors(model.sums_in_order(&a)?, data.offset.as_deref())
+                };
+                (
+                    models
+                        .each()
+                        .iter()
+                        .map(eta)
+                        .collect::<Result<_>>()
+                        .map_err(|error| names.in_data(error))?,
+                    None,
+                )
             }
         };
-        let reals: Vec<f64> = (0..rows).flat_map(|row| etas.iter().map(move |eta: &Vec<f64>| loss.mean(eta[row]))).collect();
-        let is_beyond = |at: usize| reals[at].is_infinite() || etas[at % etas.len()][at / etas.len()].is_infinite();
+        let reals: Vec<f64> =
+            (0..rows).flat_map(|row| etas.iter().map(move |eta: &Vec<f64>| loss.mean(eta[row]))).collect();
+        let is_beyond =
+            |at: usize| reals[at].is_infinite() || etas[at % etas.len()][at / etas.len()].is_infinite();
         if let Some(at) = (0..reals.len()).find(|&at| is_beyond(at)) {
             let place = place(table.as_ref().map_or(&[], Table::lines), at / etas.len());
             return Err(Error::numerical(names.of_data(format!("{place}: the prediction is not finite"))));
@@ -85,16 +101,25 @@ impl Predict {
         Ok(Predictions {
             scores: models.each().iter().zip(&etas).filter_map(score).collect(),
             values: Values { reals, layout: Layout { columns: etas.len(), is_complex: false } },
+            targets: models.each().iter().filter_map(FittedModel::target).map(str::to_owned).collect(),
             loss: loss.clone(),
             notes: session.notes.take(),
         })
     }
 
     /// Each response's η, with NaN for the rows that are skipped.
-    fn by_name(&self, models: &FittedModels, table: &Table, offset: Option<Vec<f64>>, session: &Session) -> Result<Vec<Vec<f64>>> {
+    fn by_name(
+        &self,
+        models: &FittedModels,
+        table: &Table,
+        offset: Option<Vec<f64>>,
+        session: &Session,
+    ) -> Result<Vec<Vec<f64>>> {
         let variables = models.first().terms().map(|(variable, _)| variable);
-        let needed: Vec<&Variable> = variables.zip(models.needs()).filter_map(|(it, is_needed)| is_needed.then_some(it)).collect();
-        let columns = needed.iter().map(|variable| table.find(variable.name())).collect::<Result<Vec<_>>>()?;
+        let needed: Vec<&Variable> =
+            variables.zip(models.needs()).filter_map(|(it, is_needed)| is_needed.then_some(it)).collect();
+        let columns =
+            needed.iter().map(|variable| table.find(variable.name())).collect::<Result<Vec<_>>>()?;
         let offset_column = self.offset.as_deref().map(|name| table.find(name)).transpose()?;
         if let Some(column) = offset_column.filter(|&column| table.levels(column).is_some()) {
             return Err(Error::invalid(format!("{} is a category, and no offset", table.title(column))));
@@ -103,10 +128,12 @@ impl Predict {
 
         let used: Vec<usize> = columns.iter().copied().chain(offset_column).collect();
         let gaps = Gaps::find(table, &used, |_| true, &session.ranks)?;
-        let is_kept = |&row: &usize| !self.skip_missing || gaps.as_ref().is_none_or(|gaps| gaps.is_complete[row]);
+        let is_kept =
+            |&row: &usize| !self.skip_missing || gaps.as_ref().is_none_or(|gaps| gaps.is_complete[row]);
         let rows: Vec<usize> = (0..table.shape().0).filter(is_kept).collect();
         let cells: Vec<Cells> = columns.iter().map(|&column| Cells::of(table, column, &rows)).collect();
-        let mut named: Vec<_> = needed.iter().zip(&cells).map(|(it, cells)| (it.name(), cells.values())).collect();
+        let mut named: Vec<_> =
+            needed.iter().zip(&cells).map(|(it, cells)| (it.name(), cells.values())).collect();
         // A model of zeros needs no column, but counts the rows in one.
         let blank = vec![0.0; rows.len()];
         named.push(("", fitted::Values::Numbers(&blank)));
@@ -115,18 +142,28 @@ impl Predict {
         let placed = |error: Error| match error.argument() {
             Some(bad @ crate::BadArgument { position: Some(row), .. }) => {
                 let is_missing = gaps.as_ref().is_some_and(|gaps| !gaps.is_complete[rows[*row]]);
-                let hint = if is_missing { session.names.say("; fill it in, or give `skip_missing`") } else { String::new() };
+                let hint = if is_missing {
+                    session.names.say("; fill it in, or give `skip_missing`")
+                } else {
+                    String::new()
+                };
                 let place = place(table.lines(), rows[*row]);
-                Error::invalid(format!("{place}: the cell in column {} {}{hint}", excerpt(&bad.name), bad.complaint))
+                Error::invalid(format!(
+                    "{place}: the cell in column {} {}{hint}",
+                    excerpt(&bad.name),
+                    bad.complaint
+                ))
             }
             _ => error,
         };
         let mut etas = Vec::new();
         for model in models.each() {
-            let kept = model.sums_by_name(&named).and_then(|sums| model.linear_predictors(sums, offset.as_deref()));
+            let kept =
+                model.sums_by_name(&named).and_then(|sums| model.linear_predictors(sums, offset.as_deref()));
             let mut eta = vec![f64::NAN; table.shape().0];
             // Infinities that cancel must not pass for a skipped row.
-            let kept = kept.map_err(placed)?.into_iter().map(|eta| if eta.is_nan() { f64::INFINITY } else { eta });
+            let kept =
+                kept.map_err(placed)?.into_iter().map(|eta| if eta.is_nan() { f64::INFINITY } else { eta });
             rows.iter().zip(kept).for_each(|(&row, value)| eta[row] = value);
             etas.push(eta);
         }
@@ -168,7 +205,8 @@ impl<'a> Cells<'a> {
         let known: HashSet<&str> = levels.iter().map(String::as_str).chain([""]).collect();
         let new: Vec<&str> = labels.iter().copied().filter(|label| !known.contains(label)).collect();
         if !new.is_empty() {
-            let distinct: Vec<String> = BTreeSet::from_iter(&new).into_iter().map(|&label| label.to_owned()).collect();
+            let distinct: Vec<String> =
+                BTreeSet::from_iter(&new).into_iter().map(|&label| label.to_owned()).collect();
             session.tell_of_data(format!(
                 "in {}, column {} has a level that the model has not seen, which gets the average effect: {}",
                 counted(new.len(), "row"),
@@ -185,7 +223,9 @@ fn score(model: &FittedModel, eta: &[f64], table: &Table, session: &Session) -> 
     let column = table.find(target).ok()?;
     let y = observed(model.loss(), table, column).inspect_err(|&row| {
         let (place, title) = (place(table.lines(), row), table.title(column));
-        session.tell_of_data(format!("gave no score, since on {place} {title} holds what the model cannot predict"));
+        session.tell_of_data(format!(
+            "gave no score, since on {place} {title} holds what the model cannot predict"
+        ));
     });
     let rows = y.ok()?.into_iter().zip(eta).map(|(y, &eta)| Scored { y, eta, weight: 1.0 });
     Some((target.to_owned(), Score::of(model.loss(), rows)?))
@@ -197,7 +237,9 @@ fn observed(loss: &FittedLoss, table: &Table, column: usize) -> std::result::Res
     let numbers = loss.classes().map(|classes| classes.each_ref().map(|label| label.parse::<f64>().ok()));
     let value = |cell: f64| match (loss.classes().zip(numbers), levels) {
         _ if cell.is_nan() => Some(cell),
-        (Some((classes, _)), Some(levels)) => classes.iter().position(|it| *it == levels[cell as usize]).map(|k| k as f64),
+        (Some((classes, _)), Some(levels)) => {
+            classes.iter().position(|it| *it == levels[cell as usize]).map(|k| k as f64)
+        }
         (Some((_, [Some(0.0), Some(1.0)])), None) => (0.0..=1.0).contains(&cell).then_some(cell),
         (Some((_, numbers)), None) => numbers.iter().position(|&label| label == Some(cell)).map(|k| k as f64),
         (None, Some(_)) => None,

@@ -24,8 +24,12 @@ impl Sample {
     /// `y` is that of the data.
     pub fn new(job: &Job, data: &Data, y: Option<Target>, session: &Session) -> Result<Self> {
         let table = data.operator.table();
-        let find = |name: &String| table.map(|table| table.find(name)).transpose().map_err(|e| session.names.in_data(e));
-        let find_all = |names: &[String]| -> Result<Vec<usize>> { names.iter().filter_map(|name| find(name).transpose()).collect() };
+        let find = |name: &String| {
+            table.map(|table| table.find(name)).transpose().map_err(|e| session.names.in_data(e))
+        };
+        let find_all = |names: &[String]| -> Result<Vec<usize>> {
+            names.iter().filter_map(|name| find(name).transpose()).collect()
+        };
         let targets = find_all(&job.target)?;
         let [weights, offset] = [&job.sample_weights, &job.offset].map(|name| find_all(name.as_slice()));
         let (weights, offset) = (weights?.pop(), offset?.pop());
@@ -47,11 +51,15 @@ impl Sample {
             kept: counts.map(|counts| (0..given).filter(|&row| counts[row]).collect()),
             lines: table.map(|table| table.lines().to_vec()).unwrap_or_default(),
         };
-        let of_rows = |field: &str, values: &Option<Vec<f64>>, column: Option<usize>| match (values, table.zip(column)) {
-            (Some(_), Some(_)) => Err(Error::invalid(session.names.say(&format!("`{field}` is given twice")))),
-            (Some(values), None) => sample.only_kept(field, values, session).map(Some),
-            (None, named) => Ok(named.map(|(table, column)| sample.cells(table, &[column]))),
-        };
+        let of_rows =
+            |field: &str, values: &Option<Vec<f64>>, column: Option<usize>| match (values, table.zip(column))
+            {
+                (Some(_), Some(_)) => {
+                    Err(Error::invalid(session.names.say(&format!("`{field}` is given twice"))))
+                }
+                (Some(values), None) => sample.only_kept(field, values, session).map(Some),
+                (None, named) => Ok(named.map(|(table, column)| sample.cells(table, &[column]))),
+            };
         let weights = of_rows("sample_weights", &data.sample_weights, weights)?;
         (sample.weights, sample.offset) = (weights, of_rows("offset", &data.offset, offset)?);
         match (y, table) {
@@ -77,7 +85,8 @@ impl Sample {
 
     /// Of an input with a value for every row that was given.
     pub fn only_kept<T: Copy>(&self, field: &str, values: &[T], session: &Session) -> Result<Vec<T>> {
-        let size = Size { count: self.given, reason: format!("the data have {}", counted(self.given, "row")) };
+        let size =
+            Size { count: self.given, reason: format!("the data have {}", counted(self.given, "row")) };
         size.check(&session.names.input(field), values.len())?;
         Ok(self.given_rows().map(|row| values[row]).collect())
     }
@@ -103,7 +112,9 @@ impl Sample {
     }
 
     fn cells(&self, table: &Table, columns: &[usize]) -> Vec<f64> {
-        self.given_rows().flat_map(|row| columns.iter().map(move |&column| table.column(column)[row])).collect()
+        self.given_rows()
+            .flat_map(|row| columns.iter().map(move |&column| table.column(column)[row]))
+            .collect()
     }
 
     fn take_y(&mut self, y: Target, job: &Job, session: &Session) -> Result<()> {
@@ -114,7 +125,9 @@ impl Sample {
                 self.y = Values { reals: self.given_rows().flat_map(row).copied().collect(), layout };
             }
             Target::Labels(_) if job.loss != LossName::Logistic => {
-                return Err(Error::invalid(session.names.say("`y` holds words, which need `loss = logistic`")));
+                return Err(Error::invalid(
+                    session.names.say("`y` holds words, which need `loss = logistic`"),
+                ));
             }
             Target::Labels(labels) => {
                 let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
@@ -127,7 +140,9 @@ impl Sample {
 
     fn take_targets(&mut self, table: &Table, targets: &[usize], session: &Session) -> Result<()> {
         if let Some(labels) = table.labels(targets[0]) {
-            let within = |error: Error| session.names.in_data(error.within(format_args!("{}", table.title(targets[0]))));
+            let within = |error: Error| {
+                session.names.in_data(error.within(format_args!("{}", table.title(targets[0]))))
+            };
             return self.take_classes(&labels, table.lines(), session).map_err(within);
         }
         let layout = Layout { columns: targets.len(), is_complex: false };
@@ -145,11 +160,18 @@ impl Sample {
 }
 
 /// The number of rows, on which A, y and the mask must agree.
-fn check_rows(data: &Data, y: Option<&Target>, has_targets: bool, Session { names, .. }: &Session) -> Result<usize> {
+fn check_rows(
+    data: &Data,
+    y: Option<&Target>,
+    has_targets: bool,
+    Session { names, .. }: &Session,
+) -> Result<usize> {
     let refuse = |complaint: String| Err(Error::invalid(complaint));
     let rows = match (y, data.operator.shape()) {
         (None, Some((rows, _))) if has_targets => rows,
-        (None, _) => return refuse(names.say("there is nothing to fit: give `y`, or for a table a `target`")),
+        (None, _) => {
+            return refuse(names.say("there is nothing to fit: give `y`, or for a table a `target`"));
+        }
         (Some(_), _) if has_targets => return refuse(names.say("`y` does not go with `target`")),
         (Some(Target::Numbers(y)), _) if !y.has_whole_rows() => {
             return refuse(format!("{} is not a whole number of rows", names.input("y")));
@@ -160,7 +182,11 @@ fn check_rows(data: &Data, y: Option<&Target>, has_targets: bool, Session { name
             let (found, advice) = match y {
                 Target::Numbers(Values { layout: Layout { columns: count @ 2.., .. }, .. }) => (
                     format!("{} rows and {count} columns", y.rows()),
-                    if *count == rows { "are the data transposed?" } else { "each column needs a value for each row" },
+                    if *count == rows {
+                        "are the data transposed?"
+                    } else {
+                        "each column needs a value for each row"
+                    },
                 ),
                 _ => (counted(y.rows(), "value"), "each row needs one value"),
             };
@@ -175,7 +201,8 @@ fn check_rows(data: &Data, y: Option<&Target>, has_targets: bool, Session { name
         }
     };
     if let Some(mask) = &data.mask {
-        Size { count: rows, reason: format!("the data have {rows}") }.check(&names.input("mask"), mask.len())?;
+        Size { count: rows, reason: format!("the data have {rows}") }
+            .check(&names.input("mask"), mask.len())?;
         if !mask.contains(&true) {
             return refuse(format!("{} is zero everywhere, so no data count", names.input("mask")));
         }
@@ -184,7 +211,13 @@ fn check_rows(data: &Data, y: Option<&Target>, has_targets: bool, Session { name
 }
 
 /// The targets, and the columns that are set `apart` as weights and offsets.
-fn check_roles(job: &Job, table: &Table, targets: &[usize], apart: &[usize], session: &Session) -> Result<()> {
+fn check_roles(
+    job: &Job,
+    table: &Table,
+    targets: &[usize],
+    apart: &[usize],
+    session: &Session,
+) -> Result<()> {
     let refuse = |column: usize, complaint: &str| {
         Err(session.bad_data(format!("{} {}", table.title(column), session.names.say(complaint))))
     };
@@ -197,7 +230,9 @@ fn check_roles(job: &Job, table: &Table, targets: &[usize], apart: &[usize], ses
         }
     }
     match apart.iter().find(|&&column| targets.contains(&column) || table.levels(column).is_some()) {
-        Some(&column) => refuse(column, "cannot give sample weights or offsets, as it is the target or a category"),
+        Some(&column) => {
+            refuse(column, "cannot give sample weights or offsets, as it is the target or a category")
+        }
         None => Ok(()),
     }
 }

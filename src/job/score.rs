@@ -46,9 +46,11 @@ pub(super) struct Scored {
 impl Score {
     /// Rows with a NaN or without weight are left out. `None` if no other is left.
     pub(super) fn of(loss: &FittedLoss, rows: impl Iterator<Item = Scored>) -> Option<Self> {
-        let rows: Vec<Scored> = rows.filter(|row| !row.y.is_nan() && !row.eta.is_nan() && row.weight > 0.0).collect();
+        let rows: Vec<Scored> =
+            rows.filter(|row| !row.y.is_nan() && !row.eta.is_nan() && row.weight > 0.0).collect();
         let total: f64 = rows.iter().map(|row| row.weight).sum();
-        let mean = |of: &dyn Fn(&Scored) -> f64| rows.iter().map(|row| row.weight * of(row)).sum::<f64>() / total;
+        let mean =
+            |of: &dyn Fn(&Scored) -> f64| rows.iter().map(|row| row.weight * of(row)).sum::<f64>() / total;
         let mut score = Self { rows: (!rows.is_empty()).then_some(rows.len())?, ..Self::default() };
         if loss.classes().is_some() {
             score.log_loss = Some(mean(&|row| Logistic.value(row.eta, row.y)));
@@ -103,4 +105,3 @@ fn area_under_curve(mut rows: Vec<Scored>) -> Option<f64> {
     }
     (ones > 0.0 && zeros_below > 0.0).then(|| area / (ones * zeros_below))
 }
-

@@ -82,7 +82,8 @@ fn wavelet(
     let most = sides.iter().map(|side| side.trailing_zeros()).min().unwrap_or_default();
     let count = levels.unwrap_or(most.clamp(1, MOST_DEFAULT_LEVELS));
     if count > most {
-        let unit = 1_usize.checked_shl(count).ok_or_else(|| Error::invalid(names.say("`levels` is too large")))?;
+        let unit =
+            1_usize.checked_shl(count).ok_or_else(|| Error::invalid(names.say("`levels` is too large")))?;
         let show = |size: &dyn Fn(usize) -> usize| {
             sides.iter().map(|&side| size(side).to_string()).collect::<Vec<_>>().join("x")
         };

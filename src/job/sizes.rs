@@ -34,7 +34,11 @@ impl Size {
     fn check_of(&self, input: &str, count: usize, noun: &str, hint: &str) -> Result<()> {
         match count == self.count {
             true => Ok(()),
-            false => Err(Error::invalid(format!("{input} has {}, but {}{hint}", counted(count, noun), self.reason))),
+            false => Err(Error::invalid(format!(
+                "{input} has {}, but {}{hint}",
+                counted(count, noun),
+                self.reason
+            ))),
         }
     }
 }
@@ -72,8 +76,10 @@ impl Sizes {
         encoding: Option<&Encoding>,
         names: &Names,
     ) -> Result<Self> {
-        let matrix = names.source("operator").map_or("the matrix".to_owned(), |file| format!("the matrix in {file}"));
-        let coefficients = match encoding.map(Encoding::width).or(data.operator.shape().map(|shape| shape.1)) {
+        let matrix =
+            names.source("operator").map_or("the matrix".to_owned(), |file| format!("the matrix in {file}"));
+        let coefficients = match encoding.map(Encoding::width).or(data.operator.shape().map(|shape| shape.1))
+        {
             Some(columns) => Size::new(columns, matrix, "column"),
             None => Size::new(rows, names.input("y"), "value"),
         };
@@ -85,7 +91,9 @@ impl Sizes {
             (None, Some(encoding)) if encoding.has_categories() => {
                 Size::new(encoding.variables.len(), "the table, with each category as one,", "column")
             }
-            (None, Some(encoding)) if encoding.is_widened() => Size::new(encoding.variables.len(), "the table", "column"),
+            (None, Some(encoding)) if encoding.is_widened() => {
+                Size::new(encoding.variables.len(), "the table", "column")
+            }
             (None, _) => coefficients.clone(),
         };
         let terms = match &job.groups {
@@ -132,7 +140,9 @@ fn rows_of_analysis(job: &Job, data: &Data, coefficients: &Size, names: &Names) 
     let rows = match data.shape {
         _ if !job.differences => return Ok(None),
         _ if coefficients.count < 2 => {
-            return refuse(names.say("`differences` needs two coefficients or more, but ") + &coefficients.reason);
+            return refuse(
+                names.say("`differences` needs two coefficients or more, but ") + &coefficients.reason,
+            );
         }
         Some(shape) => 2 * shape.pixels(),
         None if job.isotropic => {

@@ -45,7 +45,11 @@ pub fn bytes(count: u128) -> String {
 
 /// The refusal of `what`, which needs more bytes than the limit.
 pub fn lack_of_memory(what: &str, needed: u128, limit: u64) -> String {
-    format!("{what} would need at least {} of memory, but only {} can be had", bytes(needed), bytes(limit.into()))
+    format!(
+        "{what} would need at least {} of memory, but only {} can be had",
+        bytes(needed),
+        bytes(limit.into())
+    )
 }
 
 #[cfg(test)]

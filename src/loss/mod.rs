@@ -15,6 +15,7 @@ mod bulk;
 mod root;
 mod rows;
 
+pub(crate) use builtin::are_shares;
 pub use builtin::{Binomial, Huber, Logistic, Poisson};
 pub(crate) use bulk::Bulk;
 pub(crate) use rows::{RowFit, RowLosses};

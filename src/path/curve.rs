@@ -5,7 +5,7 @@ use super::held_out::predictions;
 use super::outliers::Clipped;
 use super::{RowWise, Selection};
 use crate::error::Result;
-use crate::solver::Status;
+use crate::stored::format1::Status;
 use crate::stored::path::FoldPath;
 
 /// The trend at the end of a path is that of this many points.

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::problem::Regularized;
 use crate::solution::Solution;
 use crate::solver::{SolverState, Status};
+use crate::stored::Storable;
 use crate::stored::path::{Fit, FoldPath, FoldPoint};
 
 /// At this many times α_max, a penalty that only shrinks has left next to nothing either.
@@ -75,7 +76,7 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
             points.extend(fits.iter().zip(errors).map(|(fit, error)| FoldPoint {
                 fit: store_fit(fit.coefficients(), fit.intercepts()),
                 error,
-                status: fit.status(),
+                status: fit.status().store(),
                 iterations: fit.iterations(),
             }));
         }

@@ -9,7 +9,8 @@ use super::sequence::End;
 use super::walk::Walk;
 use crate::error::{Error, ErrorKind, Result};
 use crate::problem::{DataTerm, Fingerprint, Regularized};
-use crate::solver::Status;
+use crate::stored::Storable;
+use crate::stored::format1::Status;
 use crate::stored::path::{FoldPath, FoldPoint, Sequence};
 use crate::vector::Vector;
 
@@ -51,7 +52,7 @@ impl<P: Vector> Track<P> {
 
     pub fn met_iteration_limit(&self) -> bool {
         let in_folds = self.folds.iter().flat_map(|fold| &fold.points).map(|point| point.status);
-        let mut statuses = self.walk.points.iter().map(|point| point.solution.status()).chain(in_folds);
+        let mut statuses = self.walk.points.iter().map(|point| point.solution.status().store()).chain(in_folds);
         statuses.any(|status| status == Status::IterationLimit)
     }
 

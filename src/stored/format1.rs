@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Tag, Version};
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Status {
     Converged,

@@ -120,7 +120,7 @@ pub(crate) struct FoldPoint {
     pub fit: Fit,
     /// The sum over the rows held out.
     pub error: f64,
-    pub status: crate::solver::Status,
+    pub status: Status,
     pub iterations: u64,
 }
 

@@ -6,10 +6,10 @@ mod bad_input;
 mod checkpoints;
 mod formats;
 mod harness;
-#[cfg(target_os = "linux")]
 mod images;
 mod learning;
 mod losses;
+#[cfg(target_os = "linux")]
 mod memory;
 mod models;
 #[cfg(all(unix, feature = "mpi"))]

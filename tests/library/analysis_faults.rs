@@ -1,6 +1,7 @@
 //! The analysis form where features cross: a bound on an image, dense rows, losses and awkward scales.
 
 use flexsparse::argmin::core::Operator;
+use flexsparse::loss::{Huber, Poisson};
 use flexsparse::problem::DataTerm;
 
 use crate::support::*;
@@ -42,8 +43,9 @@ impl Variation {
         let step = 1.0 / (curvature + 8.0 * dual_step);
         let (mut x, mut u) = (Vector::zeros(d.shape().1), Vector::zeros(d.shape().0));
         for _ in 0..20_000 {
-            let next = (&x - &(step * (gradient(&x) + d.adjoint(&u).unwrap()))).mapv(|x| x.max(0.0));
-            u += &(dual_step * d.apply(&(2.0 * &next - &x)).unwrap());
+            let next =
+                (&x - &(step * (gradient(&x) + Adjoint::adjoint(&d, &u).unwrap()))).mapv(|x| x.max(0.0));
+            u += &(dual_step * Operator::apply(&d, &(2.0 * &next - &x)).unwrap());
             for mut term in u.exact_chunks_mut(1 + usize::from(self.isotropic)) {
                 let (size, level) = (term.dot(&term).sqrt() / dual_step, Self::ALPHA / dual_step);
                 let shrunk = match self.p {

@@ -6,7 +6,7 @@
 /// Call it before any thread starts. Where the system refuses a step, the heap stays in small pages.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[allow(unsafe_code)]
-pub fn prepare(memory_limit: u64) {
+pub fn prepare(memory_limit: u64, is_address_space_limited: bool) {
     /// One part in so many of the limit is set aside. It is address space alone until it is used.
     const SHARE: u64 = 4;
     const PAGE_MULTIPLE: usize = 1 << 16;
@@ -18,6 +18,10 @@ pub fn prepare(memory_limit: u64) {
     let Ok(bytes) = usize::try_from(memory_limit / SHARE) else { return };
     // SAFETY: `mallopt` takes any numbers, and no other thread is in the allocator yet.
     let set = |setting, value| unsafe { libc::mallopt(setting, value) };
+    if is_address_space_limited {
+        // Each further arena, one for each thread, would take 64 MB of it.
+        set(libc::M_ARENA_MAX, 1);
+    }
     set(libc::M_TRIM_THRESHOLD, NEVER);
     set(libc::M_MMAP_THRESHOLD, OWN_MAPPING);
 
@@ -35,4 +39,4 @@ pub fn prepare(memory_limit: u64) {
 }
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-pub fn prepare(_: u64) {}
+pub fn prepare(_: u64, _: bool) {}

@@ -33,7 +33,7 @@ const STOPPED_EARLY: u8 = 3;
 
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
-    heap::prepare(formats::memory_limit());
+    heap::prepare(formats::memory_limit(), formats::is_address_space_limited());
     match command {
         Command::Fit(command) if command.common().input.mpi => ranks::run(|| fit(*command), conclude),
         Command::Fit(command) => conclude(fit(*command)),
@@ -58,6 +58,7 @@ fn conclude(result: Result<ExitCode>) -> ExitCode {
 
 fn fit(mut command: Fit) -> Result<ExitCode> {
     command.check()?;
+    command.mark_counts();
     let outputs = ranks::is_first().then(|| Outputs::check(&command)).transpose()?;
     if command.common().input.mpi {
         command.choose_own_files()?;
@@ -65,8 +66,9 @@ fn fit(mut command: Fit) -> Result<ExitCode> {
     let command = &command;
     run::prepare(command.common().solver.threads)?;
     let inputs = Inputs::read(command)?;
+    let integer_peak = inputs.integer_peak;
     let outcome = run::fit(command, inputs, outputs.as_ref().and_then(|outputs| outputs.log.clone()))?;
-    outputs.map_or(Ok(()), |outputs| outputs.deliver(&outcome))?;
+    outputs.map_or(Ok(()), |outputs| outputs.deliver(&outcome, integer_peak))?;
     Ok(exit_code(outcome.status))
 }
 
@@ -86,8 +88,6 @@ fn exit_code(status: Status) -> ExitCode {
 
 fn predict(flags: &Predict) -> Result<ExitCode> {
     let outputs = PredictionOutputs::check(flags)?;
-    let inputs = PredictInputs::read(flags)?;
-    let targets = inputs.models.each().iter().map(|model| model.target().map(str::to_owned)).collect();
-    outputs.deliver(&run::predict(flags, inputs)?, targets)?;
+    outputs.deliver(&run::predict(flags, PredictInputs::read(flags)?)?)?;
     Ok(ExitCode::SUCCESS)
 }

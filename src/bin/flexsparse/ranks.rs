@@ -30,13 +30,14 @@ pub fn run<T, C>(job: impl FnOnce() -> Result<T>, conclude: impl FnOnce(Result<T
     use flexsparse::mpi::{Threading, initialize_with_threading};
     use flexsparse::{Error, ErrorKind};
 
-    let Some((universe, _)) = initialize_with_threading(Threading::Funneled) else {
+    let Some((universe, granted)) = initialize_with_threading(Threading::Funneled) else {
         return conclude(Err(anyhow::anyhow!("MPI cannot be started")));
     };
     // After a panic, finalizing would wait for the other ranks. Without it, mpirun ends them.
     let universe = ManuallyDrop::new(universe);
     let result = Ranks::mpi(&universe.world()).map_err(anyhow::Error::from).and_then(|ranks| {
         WORLD.get_or_init(|| ranks);
+        check_threading(granted)?;
         job()
     });
     // An error that came from another rank is left to that rank, which can word it in terms of its files.
@@ -54,9 +55,29 @@ pub fn run<T, C>(job: impl FnOnce() -> Result<T>, conclude: impl FnOnce(Result<T
     conclusion
 }
 
+/// Even `--threads 1` has other threads, which wait for signals.
+#[cfg(feature = "mpi")]
+fn check_threading(granted: flexsparse::mpi::Threading) -> Result<()> {
+    anyhow::ensure!(
+        granted >= flexsparse::mpi::Threading::Funneled,
+        "this MPI library allows a process only one thread; use one that grants MPI_THREAD_FUNNELED"
+    );
+    Ok(())
+}
+
 #[cfg(not(feature = "mpi"))]
 pub fn run<T, C>(_: impl FnOnce() -> Result<T>, conclude: impl FnOnce(Result<T>) -> C) -> C {
     let advice = "--mpi needs a flexsparse that was built with MPI: install Open MPI and libclang (on Debian, \
                   libopenmpi-dev, openmpi-bin and libclang-dev), and add `--features mpi` to `cargo install`";
     conclude(Err(crate::arguments::UsageError(advice.to_owned()).into()))
+}
+
+#[cfg(all(test, feature = "mpi"))]
+#[test]
+fn mpi_without_threads_is_refused() {
+    use flexsparse::mpi::Threading::{Funneled, Multiple, Serialized, Single};
+    assert_eq!(
+        [Single, Funneled, Serialized, Multiple].map(|it| check_threading(it).is_ok()),
+        [false, true, true, true]
+    );
 }

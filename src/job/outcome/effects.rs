@@ -41,14 +41,20 @@ pub fn ranked(plan: &Plan, a: View<'_>, solved: &Solved, weight: f64) -> Vec<Eff
     };
     let effect = |Term { name, columns, category }| {
         let size = sizes[columns.start];
-        let variances = |category| responses.iter().map(|x| variance_of_levels(category, &x[columns.clone()])).sum::<f64>();
+        let variances = |category| {
+            responses.iter().map(|x| variance_of_levels(category, &x[columns.clone()])).sum::<f64>()
+        };
         Effect {
             name,
             column: columns.start + 1,
-            effect: category.map_or_else(|| size * deviations.next().unwrap_or_default(), |it| variances(it).sqrt()),
+            effect: category
+                .map_or_else(|| size * deviations.next().unwrap_or_default(), |it| variances(it).sqrt()),
             coefficient: (category.is_none() && responses.len() == 1).then_some(size),
             levels: category.map(|_| columns.len()),
-            share: solved.validated.as_ref().and_then(|it| it.shares()[columns.clone()].iter().copied().reduce(f64::max)),
+            share: solved
+                .validated
+                .as_ref()
+                .and_then(|it| it.shares()[columns.clone()].iter().copied().reduce(f64::max)),
         }
     };
     let mut effects: Vec<Effect> = terms.into_iter().map(effect).collect();
@@ -70,7 +76,10 @@ fn terms<'a>(plan: &'a Plan, coefficients: usize) -> Vec<Term<'a>> {
         Some(_) => vec![(variable.name().to_owned(), Some(variable))],
         None => variable.column_names().map(|name| (name, None)).collect(),
     });
-    names.zip(encoding.terms()).map(|((name, category), columns)| Term { name: Some(name), columns, category }).collect()
+    names
+        .zip(encoding.terms())
+        .map(|((name, category), columns)| Term { name: Some(name), columns, category })
+        .collect()
 }
 
 fn variance_of_levels(category: &Variable, coefficients: &[f64]) -> f64 {

@@ -143,8 +143,11 @@ impl Path {
 impl Serialize for Outcome {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let x = self.coefficients();
-        let coefficient =
-            |k: usize| Coefficient { column: k + 1, name: self.names.as_ref().map(|names| names[k].as_str()), value: x[k] };
+        let coefficient = |k: usize| Coefficient {
+            column: k + 1,
+            name: self.names.as_ref().map(|names| names[k].as_str()),
+            value: x[k],
+        };
         let object = Object {
             figures: Figures { status: self.status.name(), ..Figures::of(&self.solution) },
             solve_seconds: self.time.as_secs_f64(),
@@ -155,7 +158,11 @@ impl Serialize for Outcome {
             suggested_alpha: self.suggested_alpha,
             held_out: &self.held_out,
             effects: self.setting.predicts.then_some(&self.effects),
-            mpi: self.traffic.map(|(ranks, sent)| Mpi { ranks, exchanges: sent.exchanges, bytes: sent.bytes }),
+            mpi: self.traffic.map(|(ranks, sent)| Mpi {
+                ranks,
+                exchanges: sent.exchanges,
+                bytes: sent.bytes,
+            }),
             path: self.path.as_ref().map(Path::of),
             wide: self.values.as_ref().map(|values| Wide {
                 complex: values.layout.is_complex,

@@ -70,6 +70,8 @@ pub struct Outcome {
     pub y: Vec<f64>,
     /// For a report: the fit of each of those values.
     pub fitted: Vec<f64>,
+    /// For a report: the weight of each row, if they have any.
+    pub sample_weights: Vec<f64>,
     /// For a report: the iterations that found the solution.
     pub history: Vec<Record>,
 }
@@ -97,18 +99,24 @@ impl Outcome {
         let Plan { job, session, .. } = plan;
         let ranks = &session.ranks;
         let traffic = (!ranks.is_alone()).then(|| (ranks.size(), ranks.traffic()));
-        let (alpha, exponent) = (solved.solution.alpha(), solved.path.as_ref().and_then(|path| path.exponent));
-        let weight = plan.sample.weights.as_ref().map_or(plan.rows as f64, |weights| ranks.sum(weights.iter().sum()));
+        let (alpha, exponent) =
+            (solved.solution.alpha(), solved.path.as_ref().and_then(|path| path.exponent));
+        let weight =
+            plan.sample.weights.as_ref().map_or(plan.rows as f64, |weights| ranks.sum(weights.iter().sum()));
         let setting = Setting {
             solver: job.solver.solver,
-            penalty: plan.terms.describe(exponent.or(plan.defaults.exponents.first().copied()), alpha, weight),
+            penalty: plan.terms.describe(
+                exponent.or(plan.defaults.exponents.first().copied()),
+                alpha,
+                weight,
+            ),
             has_intercept: plan.defaults.intercept,
             is_standardized: plan.defaults.standardize,
             predicts: plan.defaults.predicts && !plan.sample.y.layout.is_complex,
             targets: job.target.clone(),
         };
         let mut y = ranks.gather(&plan.sample.y.reals)?;
-        if plan.loss.kind.classes().is_some() {
+        if plan.loss.kind.classes().is_some() && !plan.loss.has_shares {
             y = Logistic.targets(y)?;
         }
         let validated = solved.validated.as_ref().filter(|_| setting.predicts);
@@ -118,6 +126,8 @@ impl Outcome {
             false => Vec::new(),
         };
         let fitted = ranks.gather(&fitted(&plan, &solved))?;
+        let sample_weights =
+            plan.sample.weights.as_deref().filter(|_| job.report).map(|own| ranks.gather(own)).transpose()?;
         let variables = plan.encoding.take().map(|encoding| encoding.variables);
         let mut outcome = Self {
             status: solved.status,
@@ -131,9 +141,14 @@ impl Outcome {
             loss: plan.loss,
             signal: plan.signal,
             rows: plan.rows,
-            names: variables.as_ref().map(|variables| variables.iter().flat_map(Variable::column_names).collect()),
+            names: variables
+                .as_ref()
+                .map(|variables| variables.iter().flat_map(Variable::column_names).collect()),
             variables: variables.unwrap_or_default(),
-            suggested_alpha: solved.alpha_max.map(|largest| 0.1 * largest.min(alpha)).filter(|alpha| alpha.is_normal()),
+            suggested_alpha: solved
+                .alpha_max
+                .map(|largest| 0.1 * largest.min(alpha))
+                .filter(|alpha| alpha.is_normal()),
             notes: session.notes.take(),
             warnings: Vec::new(),
             remark: None,
@@ -141,6 +156,7 @@ impl Outcome {
             traffic,
             y: if job.report { y } else { Vec::new() },
             fitted,
+            sample_weights: sample_weights.unwrap_or_default(),
             history: solved.history,
         };
         outcome.warnings = warnings::all(&outcome).iter().map(|warning| session.names.say(warning)).collect();
@@ -202,9 +218,9 @@ fn fitted(Plan { sample, loss, .. }: &Plan, Solved { products, solution, .. }: &
 pub(super) fn check_names(variables: &[Variable], names: &Names) -> Result<()> {
     let zeros = variables.iter().flat_map(|variable| vec![0.0; variable.width()]);
     FittedModel::new(variables.to_vec(), zeros, 0.0).map(drop).map_err(|error| match error.argument() {
-        Some(column) => {
-            Error::invalid(names.say("`save_model` needs a name of its own for each column, but one ") + &column.complaint)
-        }
+        Some(column) => Error::invalid(
+            names.say("`save_model` needs a name of its own for each column, but one ") + &column.complaint,
+        ),
         None => error,
     })
 }

@@ -39,7 +39,8 @@ fn of_status(status: Status) -> Option<String> {
 
 fn of_separate_columns(outcome: &Outcome) -> Vec<String> {
     let (columns, parts) = (outcome.layout().columns, &outcome.separate);
-    let unconverged: Vec<usize> = (0..parts.len()).filter(|&k| parts[k].status() != Status::Converged).collect();
+    let unconverged: Vec<usize> =
+        (0..parts.len()).filter(|&k| parts[k].status() != Status::Converged).collect();
     let count = unconverged.len();
     let first = unconverged.first().map(|k| {
         format!("{count} of the data's {columns} columns did not converge; the first is column {}", k + 1)
@@ -63,9 +64,14 @@ fn of_path(path: &SolvedPath) -> Vec<String> {
         path.stopped.map(|_| "the choice was made before all the restarts were done".to_owned()),
         (unfinished > 0).then(|| format!("{unfinished} of {} did not converge", counted(count, "point"))),
         (in_folds > 0).then(|| format!("{} in the folds did not converge", counted(in_folds, "fit"))),
-        (separated > 0).then(|| format!("at {}, the classes or the counts of 0 are separated", counted(separated, "point"))),
+        (separated > 0).then(|| {
+            format!("at {}, the classes or the counts of 0 are separated", counted(separated, "point"))
+        }),
         (skipped > 0).then(|| {
-            format!("left out {} with no weight to hold out, or only one class to fit", counted(skipped, "fold"))
+            format!(
+                "left out {} with no weight to hold out, or only one class to fit",
+                counted(skipped, "fold")
+            )
         }),
         about_the_ends(path).filter(|_| count > 1).map(str::to_owned),
     ];
@@ -77,15 +83,23 @@ fn about_the_ends(path: &SolvedPath) -> Option<&'static str> {
     let is_smallest = path.points.iter().all(|point| point.alpha() >= chosen.alpha());
     let is_largest = path.points.iter().all(|point| point.alpha() <= chosen.alpha());
     Some(match path.rule {
-        RuleName::Discrepancy if is_largest => "the largest alpha was chosen: it already fits within `noise_norm`",
-        RuleName::Discrepancy if is_smallest => "the smallest alpha was chosen: no other fits within `noise_norm`",
+        RuleName::Discrepancy if is_largest => {
+            "the largest alpha was chosen: it already fits within `noise_norm`"
+        }
+        RuleName::Discrepancy if is_smallest => {
+            "the smallest alpha was chosen: no other fits within `noise_norm`"
+        }
         RuleName::Discrepancy => return None,
         _ if path.max_nonzeros == Some(0) => return None,
-        _ if is_smallest => "the smallest alpha was chosen, so a smaller one may score better; see `alpha_ratio`",
+        _ if is_smallest => {
+            "the smallest alpha was chosen, so a smaller one may score better; see `alpha_ratio`"
+        }
         _ if is_largest && path.ends_early => {
             "the largest alpha was chosen, but the path ends before all that stands out from the noise has entered; see `alpha_ratio`"
         }
-        _ if is_largest => "the largest alpha was chosen: the rule finds nothing that stands out from the noise",
+        _ if is_largest => {
+            "the largest alpha was chosen: the rule finds nothing that stands out from the noise"
+        }
         _ if path.ends_early => {
             "the path ends before all that stands out from the noise has entered, so a longer one may choose otherwise; see `alpha_ratio`"
         }

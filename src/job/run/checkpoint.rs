@@ -77,14 +77,17 @@ impl CheckpointFile {
     /// The refusal of a file that was made with other settings, which stand in backticks.
     pub fn other_settings(&self, saved: &str, wanted: &str, names: &Names) -> Error {
         let (name, saved, wanted) = (&self.name, names.say(saved), names.say(wanted));
-        let complaint = format!("the checkpoint {name} was made with `{saved}`, but this command has `{wanted}`");
+        let complaint =
+            format!("the checkpoint {name} was made with `{saved}`, but this command has `{wanted}`");
         Error::new(ErrorKind::Checkpoint, format!("{complaint}; {START_AFRESH}"))
     }
 
     /// Names the file when the solver finds that it belongs to another problem.
     pub fn explain(&self, error: Error) -> Error {
         match error.kind() {
-            ErrorKind::Checkpoint => Error::new(error.kind(), format!("{}: {error}; {START_AFRESH}", self.name)),
+            ErrorKind::Checkpoint => {
+                Error::new(error.kind(), format!("{}: {error}; {START_AFRESH}", self.name))
+            }
             _ => error,
         }
     }

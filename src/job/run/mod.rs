@@ -75,7 +75,8 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     let sizes = Sizes::new(job, &data, sample.given, encoding.as_ref(), names)?;
     let signal = Signal::new(job, &data, sizes.coefficients.count, session)?;
     let acts_on_x = !job.differences && data.analysis.is_none();
-    let terms = Terms::new(job, &sizes, encoding.as_ref().filter(|_| acts_on_x), defaults.standardize, names)?;
+    let terms =
+        Terms::new(job, &sizes, encoding.as_ref().filter(|_| acts_on_x), defaults.standardize, names)?;
     let start = data.start.take().map(|start| signal.coefficients(sizes.fit_start(start, layout, names)?));
     if let Some(encoding) = encoding.as_ref().filter(|_| job.save_model) {
         outcome::check_names(&encoding.variables, names)?;

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-
 use ndarray::{Array1, Array2};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -36,7 +36,9 @@ pub fn rule(plan: &Plan) -> Result<Rule> {
     Ok(match plan.defaults.rule {
         None | Some(RuleName::Bic) => Rule::ExtendedBic,
         Some(RuleName::Discrepancy) => Rule::Discrepancy(plan.job.noise_norm.unwrap_or_default()),
-        Some(name) => Rule::CrossValidation(folds(plan)?.with_one_standard_error(name == RuleName::CvOneStandardError)),
+        Some(name) => {
+            Rule::CrossValidation(folds(plan)?.with_one_standard_error(name == RuleName::CvOneStandardError))
+        }
     })
 }
 
@@ -46,11 +48,14 @@ fn folds(&Plan { job, session, ref sample, rows, .. }: &Plan) -> Result<CrossVal
         let labels = session.ranks.joined(sample.only_kept("fold_labels", labels, session)?)?;
         if labels.iter().all(|&label| label == labels[0]) {
             let input = names.input("fold_labels");
-            return Err(Error::invalid(format!("{input} gives every row the same label, but at least 2 folds are needed")));
+            return Err(Error::invalid(format!(
+                "{input} gives every row the same label, but at least 2 folds are needed"
+            )));
         }
         return CrossValidation::from_labels(labels);
     }
-    let with_weight = session.ranks.sum((0..sample.y.rows()).filter(|&row| sample.weight(row) > 0.0).count() as f64);
+    let with_weight =
+        session.ranks.sum((0..sample.y.rows()).filter(|&row| sample.weight(row) > 0.0).count() as f64);
     let folds = job.folds.map_or(DEFAULT_FOLDS.min(with_weight as usize).max(2), |folds| folds as usize);
     if folds > rows {
         let complaint = match job.folds {
@@ -62,20 +67,26 @@ fn folds(&Plan { job, session, ref sample, rows, .. }: &Plan) -> Result<CrossVal
     Ok(CrossValidation::new(folds)?.with_seed(job.seed.unwrap_or_default()))
 }
 
-pub fn run<D: OnRows<P>, P: Param>(plan: &Plan, problem: &Regularized<D>, start: Option<P>) -> Result<Solved> {
+pub fn run<D: OnRows<P>, P: Param>(
+    plan: &Plan,
+    problem: &Regularized<D>,
+    start: Option<P>,
+) -> Result<Solved> {
     let (job, exponents) = (plan.job, &plan.defaults.exponents);
     let mut observers = Observers::new(plan);
     let result = choose(plan, problem, start, &mut observers)?;
 
     let last = result.points().last().ok_or_else(|| Error::invalid("the path has no points"))?;
     let solution = result.chosen().unwrap_or(last).clone();
-    let (alpha, penalty, is_wide) = (solution.alpha(), result.penalty_index(), solution.coefficients().width() > 1);
+    let (alpha, penalty, is_wide) =
+        (solution.alpha(), result.penalty_index(), solution.coefficients().width() > 1);
     let mut solved = Solved::of(plan, problem, solution)?;
     if penalty > 0 {
         // The problem has another exponent than the answer, and so another scale of α.
         solved.alpha_max = solved.alpha_max.map(|_| alpha);
     }
-    let all = (is_wide && job.output_path).then(|| Solution::<P>::side_by_side(result.points())).transpose()?;
+    let all =
+        (is_wide && job.output_path).then(|| Solution::<P>::side_by_side(result.points())).transpose()?;
     let fixes_sequence = job.count.is_some() || job.alpha_ratio.or(job.alpha_min).is_some();
     let validated = result.held_out().cloned();
     let path = SolvedPath {
@@ -90,8 +101,15 @@ pub fn run<D: OnRows<P>, P: Param>(plan: &Plan, problem: &Regularized<D>, start:
         exponent_scores: exponents.iter().copied().zip(result.penalty_scores().iter().copied()).collect(),
         points: result.into_points().into_iter().map(shown).collect(),
     };
-    let history = observers.history(|point| point.is_some_and(|it| (it.visit.alpha, it.visit.penalty) == (alpha, penalty)));
-    Ok(Solved { status: path.stopped.unwrap_or(solved.status), history, path: Some(path), validated, ..solved })
+    let history = observers
+        .history(|point| point.is_some_and(|it| (it.visit.alpha, it.visit.penalty) == (alpha, penalty)));
+    Ok(Solved {
+        status: path.stopped.unwrap_or(solved.status),
+        history,
+        path: Some(path),
+        validated,
+        ..solved
+    })
 }
 
 fn choose<D: OnRows<P>, P: Param>(

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::fitted::FittedLoss;
 use crate::job::operator::AnyMap;
 use crate::job::{Layout, Operator, Values};
-use crate::loss::{Huber, Logistic, Loss, Poisson};
+use crate::loss::{Binomial, Huber, Logistic, Loss, Poisson};
 use crate::operator::SparseMatrix;
 use crate::path::RowWise;
 use crate::problem::{DataTerm, LeastSquares, Regression, Regularized};
@@ -58,13 +58,21 @@ macro_rules! prepared {
     };
 }
 
-pub fn solve(plan: &Plan, a: AnyMap, y: Values, analysis: Option<Operator>, start: Option<Vec<f64>>) -> Result<Solved> {
+pub fn solve(
+    plan: &Plan,
+    a: AnyMap,
+    y: Values,
+    analysis: Option<Operator>,
+    start: Option<Vec<f64>>,
+) -> Result<Solved> {
     match y.layout {
         Layout::PLAIN if !plan.loss.is_squared() => {
             let data = regression(plan, a, y.reals.into());
             solve_one(plan, &regularized(plan, prepared!(data, plan), analysis)?, start.map(Array1::from))
         }
-        Layout::PLAIN => solve_one(plan, &squares(plan, a, Array1::from(y.reals), analysis)?, start.map(Array1::from)),
+        Layout::PLAIN => {
+            solve_one(plan, &squares(plan, a, Array1::from(y.reals), analysis)?, start.map(Array1::from))
+        }
         Layout { is_complex: true, .. } => solve_wide::<ComplexRows>(plan, a, y, analysis, start),
         _ => solve_wide::<Array2<f64>>(plan, a, y, analysis, start),
     }
@@ -86,7 +94,11 @@ fn solve_wide<P: Param>(
     separate::solve(plan, &squares(plan, a, column(0), analysis)?, (0..layout.columns).map(column))
 }
 
-fn solve_one<D: OnRows<P>, P: Param>(plan: &Plan, problem: &Regularized<D>, start: Option<P>) -> Result<Solved> {
+fn solve_one<D: OnRows<P>, P: Param>(
+    plan: &Plan,
+    problem: &Regularized<D>,
+    start: Option<P>,
+) -> Result<Solved> {
     match plan.job.alpha {
         Some(_) => solve::run(plan, problem, start),
         None => path::run(plan, problem, start),
@@ -95,23 +107,33 @@ fn solve_one<D: OnRows<P>, P: Param>(plan: &Plan, problem: &Regularized<D>, star
 
 fn squares<P: Param>(plan: &Plan, a: AnyMap, y: P, analysis: Option<Operator>) -> Result<Squares<P>> {
     let ranks = &plan.session.ranks;
-    let data = if ranks.is_alone() { LeastSquares::new(a, y) } else { LeastSquares::distributed(a, y, ranks) };
+    let data =
+        if ranks.is_alone() { LeastSquares::new(a, y) } else { LeastSquares::distributed(a, y, ranks) };
     regularized(plan, prepared!(data, plan), analysis)
 }
 
 fn regression(plan: &Plan, a: AnyMap, y: Array1<f64>) -> Result<Regression<AnyMap>> {
     fn under(plan: &Plan, a: AnyMap, y: Array1<f64>, loss: impl Loss) -> Result<Regression<AnyMap>> {
         let ranks = &plan.session.ranks;
-        if ranks.is_alone() { Regression::new(a, y, loss) } else { Regression::distributed(a, y, loss, ranks) }
+        if ranks.is_alone() {
+            Regression::new(a, y, loss)
+        } else {
+            Regression::distributed(a, y, loss, ranks)
+        }
     }
     match plan.loss.huber_threshold {
         Some(threshold) => under(plan, a, y, Huber::new(threshold)?),
         None if plan.loss.kind == FittedLoss::Poisson => under(plan, a, y, Poisson),
+        None if plan.loss.has_shares => under(plan, a, y, Binomial),
         None => under(plan, a, y, Logistic),
     }
 }
 
-fn regularized<D: DataTerm>(plan: &Plan, data: Result<D>, analysis: Option<Operator>) -> Result<Regularized<D>> {
+fn regularized<D: DataTerm>(
+    plan: &Plan,
+    data: Result<D>,
+    analysis: Option<Operator>,
+) -> Result<Regularized<D>> {
     let Plan { job, signal, .. } = plan;
     let penalty = plan.terms.build(plan.defaults.exponents.first().copied())?;
     let data = data.map_err(|error| plan.sample.placed(error, job, plan.session))?;
@@ -129,7 +151,11 @@ fn regularized<D: DataTerm>(plan: &Plan, data: Result<D>, analysis: Option<Opera
 
 impl Solved {
     /// Call it as soon as the solving has ended, since it reads the clock.
-    pub(super) fn of<D: OnRows<P>, P: Param>(plan: &Plan, problem: &Regularized<D>, solution: Solution<P>) -> Result<Self> {
+    pub(super) fn of<D: OnRows<P>, P: Param>(
+        plan: &Plan,
+        problem: &Regularized<D>,
+        solution: Solution<P>,
+    ) -> Result<Self> {
         let time = plan.session.elapsed();
         let product = plan.job.report.then(|| D::product(problem, solution.coefficients())).transpose();
         let product = product.map_err(|error| Error::callback("the operator", error))?;

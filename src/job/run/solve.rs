@@ -12,7 +12,11 @@ use crate::job::Progress;
 use crate::problem::Regularized;
 use crate::solver::{AnySolver, SolverState};
 
-pub fn run<D: OnRows<P>, P: Param>(plan: &Plan, problem: &Regularized<D>, start: Option<P>) -> Result<Solved> {
+pub fn run<D: OnRows<P>, P: Param>(
+    plan: &Plan,
+    problem: &Regularized<D>,
+    start: Option<P>,
+) -> Result<Solved> {
     let Plan { job, session, .. } = *plan;
     let checkpoint = CheckpointFile::new(job.checkpoint.as_deref(), session);
     let (solver, mut state) = match checkpoint.read::<AnySolver<P>, SolverState<P>>()? {

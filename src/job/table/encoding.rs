@@ -21,7 +21,8 @@ pub struct Encoding {
 impl Encoding {
     /// Only a model that `predicts` needs the median of a column that lacks no cell.
     pub fn new(table: &Table, sample: &Sample, predicts: bool, session: &Session) -> Result<Self> {
-        let columns: Vec<usize> = (0..table.names.len()).filter(|column| !sample.columns.contains(column)).collect();
+        let columns: Vec<usize> =
+            (0..table.names.len()).filter(|column| !sample.columns.contains(column)).collect();
         if columns.is_empty() {
             return Err(session.bad_data("the table has no column besides the target"));
         }
@@ -38,7 +39,10 @@ impl Encoding {
                     let variable = category(name, levels, cells, session)?;
                     let levels = variable.levels().unwrap_or_default();
                     let (title, count) = (table.title(column), counted(levels.len(), "level"));
-                    session.tell_of_data(format!("took {title} as a category with {count}: {}", listing(levels)));
+                    session.tell_of_data(format!(
+                        "took {title} as a category with {count}: {}",
+                        listing(levels)
+                    ));
                     variable
                 }
                 None if predicts || gaps.is_some() => number(name, session.ranks.joined(cells.collect())?),
@@ -108,7 +112,8 @@ fn category(
     for (cell, weight) in cells {
         *own[if cell.is_nan() { levels.len() } else { cell as usize }].get_or_insert(0.0) += weight.max(0.0);
     }
-    let own = own.into_iter().enumerate().filter_map(|(code, weight)| Some((levels.get(code).cloned(), weight?)));
+    let own =
+        own.into_iter().enumerate().filter_map(|(code, weight)| Some((levels.get(code).cloned(), weight?)));
     let mut weights: BTreeMap<Option<String>, f64> = BTreeMap::new();
     for (level, weight) in session.ranks.joined(own.collect())? {
         *weights.entry(level).or_default() += weight;
@@ -134,4 +139,3 @@ fn check_same_columns(table: &Table, session: &Session) -> Result<()> {
         None => Ok(()),
     }
 }
-

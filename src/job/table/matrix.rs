@@ -59,8 +59,14 @@ struct Coder<'a> {
 
 impl<'a> Coder<'a> {
     fn new(table: &Table, column: usize, variable: &'a Variable, start: usize) -> Self {
-        let place = |level: &String| variable.levels().unwrap_or_default().partition_point(|other| other < level);
-        Self { column, variable, start, places: table.levels(column).map(|own| own.iter().map(place).collect()) }
+        let place =
+            |level: &String| variable.levels().unwrap_or_default().partition_point(|other| other < level);
+        Self {
+            column,
+            variable,
+            start,
+            places: table.levels(column).map(|own| own.iter().map(place).collect()),
+        }
     }
 
     fn entries(&self, cell: f64) -> impl Iterator<Item = (usize, f64)> {

@@ -25,12 +25,19 @@ pub struct Gaps {
 
 impl Gaps {
     /// `None` if no cell of these columns is missing, in the rows that count.
-    pub fn find(table: &Table, columns: &[usize], counts: impl Fn(usize) -> bool, ranks: &Ranks) -> Result<Option<Self>> {
+    pub fn find(
+        table: &Table,
+        columns: &[usize],
+        counts: impl Fn(usize) -> bool,
+        ranks: &Ranks,
+    ) -> Result<Option<Self>> {
         let mut is_complete = vec![true; table.cells.nrows()];
         let mut missing = vec![0.0; columns.len()];
         let mut first = None;
         for (row, cells) in table.cells.rows().into_iter().enumerate().filter(|(row, _)| counts(*row)) {
-            for (count, &column) in missing.iter_mut().zip(columns).filter(|(_, column)| cells[**column].is_nan()) {
+            for (count, &column) in
+                missing.iter_mut().zip(columns).filter(|(_, column)| cells[**column].is_nan())
+            {
                 *count += 1.0;
                 is_complete[row] = false;
                 first.get_or_insert_with(|| (place(&table.lines, row), column));
@@ -42,7 +49,8 @@ impl Gaps {
         let rows = ranks.sums([incomplete as f64, is_complete.len() as f64]).map(|rows| rows as usize);
 
         let lacking = columns.iter().zip(missing).filter(|(_, count)| *count > 0.0);
-        let mut lacking: Vec<(usize, usize)> = lacking.map(|(&column, count)| (column, count as usize)).collect();
+        let mut lacking: Vec<(usize, usize)> =
+            lacking.map(|(&column, count)| (column, count as usize)).collect();
         lacking.sort_by_key(|&(_, count)| Reverse(count));
         let cause = |&(column, count): &(usize, usize)| format!("{count} in {}", table.title(column));
         let mut causes: Vec<String> = lacking.iter().take(NAMED).map(cause).collect();

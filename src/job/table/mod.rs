@@ -75,7 +75,8 @@ impl Table {
     /// A name for each column of numbers. A row-major array is taken over without a copy.
     pub fn from_cells(names: Vec<String>, cells: Array2<f64>) -> Result<Self> {
         if names.len() != cells.ncols() {
-            let complaint = format!("has {}, but there are {} columns", counted(names.len(), "name"), cells.ncols());
+            let complaint =
+                format!("has {}, but there are {} columns", counted(names.len(), "name"), cells.ncols());
             return Err(Error::bad_argument("names", None, complaint));
         }
         let cells = if cells.is_standard_layout() { cells } else { cells.as_standard_layout().into_owned() };
@@ -88,10 +89,17 @@ impl Table {
 
     /// Makes a category of a column, whose numbers are places among these levels, counting from 0.
     pub fn with_levels(mut self, column: usize, levels: Vec<String>) -> Result<Self> {
-        let name = self.names.get(column).ok_or_else(|| Error::invalid(format!("there is no column {column}")))?;
-        let is_code = |cell: f64| cell.is_nan() || cell.fract() == 0.0 && (0.0..levels.len() as f64).contains(&cell);
+        let name =
+            self.names.get(column).ok_or_else(|| Error::invalid(format!("there is no column {column}")))?;
+        let is_code =
+            |cell: f64| cell.is_nan() || cell.fract() == 0.0 && (0.0..levels.len() as f64).contains(&cell);
         if let Some(row) = self.column(column).iter().position(|&cell| !is_code(cell)) {
-            return Err(Error::out_of_range(name, Some(row), self.cells[[row, column]], "be the place of a level"));
+            return Err(Error::out_of_range(
+                name,
+                Some(row),
+                self.cells[[row, column]],
+                "be the place of a level",
+            ));
         }
         self.levels.insert(column, levels);
         Ok(self)
@@ -138,8 +146,13 @@ impl Table {
     pub(super) fn find(&self, name: &str) -> Result<usize> {
         match Vec::from_iter((0..self.names.len()).filter(|&column| self.names[column] == name))[..] {
             [column] => Ok(column),
-            [] => Err(Error::invalid(format!("there is no column {name:?}; the columns are {}", listing(&self.names)))),
-            ref found => Err(Error::invalid(format!("{} columns are named {name:?}; rename all but one", found.len()))),
+            [] => Err(Error::invalid(format!(
+                "there is no column {name:?}; the columns are {}",
+                listing(&self.names)
+            ))),
+            ref found => {
+                Err(Error::invalid(format!("{} columns are named {name:?}; rename all but one", found.len())))
+            }
         }
     }
 

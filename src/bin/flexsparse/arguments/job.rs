@@ -11,7 +11,8 @@ pub fn flag_names() -> Names {
 
 /// The flag for a field of a job or of its data, such as `max_iters` or `select = cv`.
 pub fn spelled(setting: &str) -> String {
-    let (field, value) = setting.split_once(" = ").map_or((setting, None), |(field, value)| (field, Some(value)));
+    let (field, value) =
+        setting.split_once(" = ").map_or((setting, None), |(field, value)| (field, Some(value)));
     let flag = match field {
         "operator" => "matrix",
         "y" => "data",

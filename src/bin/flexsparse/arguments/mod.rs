@@ -17,7 +17,9 @@ mod values;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use flexsparse::job::Hooks;
+use flexsparse::job::{Hooks, LossName};
+
+use crate::formats::Source;
 
 pub use files::Files;
 pub use input::InputFlags;
@@ -90,6 +92,14 @@ impl Fit {
     pub fn check(&self) -> Result<()> {
         model::check(self.common())?;
         Ok(self.job().check(self.common().outline(), &Hooks::new().with_names(flag_names()))?)
+    }
+
+    /// Under the Poisson loss, the pixels of an image are counts.
+    pub fn mark_counts(&mut self) {
+        let (Self::Solve(Solve { common, .. }) | Self::Path(Path { common, .. })) = self;
+        if common.loss.name == LossName::Poisson {
+            common.input.data.iter_mut().for_each(Source::take_as_counts);
+        }
     }
 
     pub fn files(&self) -> Files<'_> {

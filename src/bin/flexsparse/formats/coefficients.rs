@@ -3,11 +3,15 @@
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use ndarray::ArrayView2;
 
 use super::destination::Destination;
 use super::{detect, image, market, npy};
+use crate::numbers::counted;
+
+/// Below this peak, 16 bits leave an image fewer shades than 8 would have.
+const FAINT: f64 = 1.0 / 256.0;
 
 /// A writable .npy, .csv, .mtx, .png or .tif file.
 #[derive(Clone, Debug)]
@@ -50,14 +54,28 @@ impl CoefficientFile {
         matches!(self.format, Format::Png | Format::Tiff)
     }
 
-    /// Writes a file that [is an image](Self::is_image). Returns how many pixels were clipped.
-    pub fn write_image(&self, pixels: &[f64], shape: (usize, usize)) -> Result<usize> {
+    /// Writes a file that [is an image](Self::is_image). Returns what the format could not hold.
+    pub fn write_image(
+        &self,
+        pixels: &[f64],
+        shape: (usize, usize),
+        integer_peak: Option<f64>,
+    ) -> Result<Option<String>> {
         let picture = ArrayView2::from_shape(shape, pixels)?;
         if matches!(self.format, Format::Tiff) {
-            return self.destination.write(|out| image::write_tiff(out, picture)).map(|()| 0);
+            return self
+                .destination
+                .write(|out| image::write_tiff(out, picture, integer_peak))
+                .map(|()| None);
         }
         self.destination.write(|out| image::write_png(out, picture, png::BitDepth::Sixteen))?;
-        Ok(image::count_clipped(picture))
+        let is_faint = integer_peak.is_none() && (f64::MIN_POSITIVE..FAINT).contains(&image::peak(picture));
+        Ok(match image::count_clipped(picture) {
+            0 => {
+                is_faint.then(|| "PNG holds 0 to 1 in 65,535 steps, too few for so faint an image".to_owned())
+            }
+            clipped => Some(format!("PNG holds 0 to 1, which clipped {}", counted(clipped, "pixel"))),
+        })
     }
 
     /// Writes `x` so that it reads back exactly. Only CSV has a place for the names.
@@ -70,6 +88,27 @@ impl CoefficientFile {
             (Format::Csv, None) => x.iter().try_for_each(|value| Ok(writeln!(out, "{value:?}")?)),
         })
     }
+
+    /// Writes a class for each row that has one. Only CSV has a place for words.
+    pub fn write_labels(&self, labels: &[Option<&str>]) -> Result<()> {
+        if matches!(self.format, Format::Csv) {
+            let lines: String = labels.iter().map(|&label| label_cell(label) + "\n").collect();
+            return self.destination.write(|out| Ok(out.write_all(lines.as_bytes())?));
+        }
+        let numbers =
+            labels.iter().map(|label| label.map_or(Ok(f64::NAN), str::parse)).collect::<Result<Vec<_>, _>>();
+        self.write(
+            &numbers.ok().context("the classes are words, so the name of --output must end in .csv")?,
+            None,
+        )
+    }
+}
+
+/// A class as a cell, in quotes only where it needs them.
+pub fn label_cell(label: Option<&str>) -> String {
+    let label = label.unwrap_or("NaN");
+    let is_plain = label.parse::<f64>().is_ok_and(f64::is_finite) || label.chars().all(char::is_alphanumeric);
+    if is_plain { label.to_owned() } else { quoted(label) }
 }
 
 fn write_named(out: &mut dyn Write, x: &[f64], names: &[String]) -> Result<()> {

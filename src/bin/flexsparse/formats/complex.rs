@@ -11,7 +11,7 @@ use super::delimited::Wanted;
 use super::detect::Format;
 use super::matrix::{Allowed, Matrix, NamedMatrix};
 use super::scalar::NotReal;
-use super::{Source, read_any, read_array, signal_in, with_file};
+use super::{Source, image, read_any, read_array, signal_in, with_file};
 
 /// A file's matrix, complex if its header says so.
 #[derive(Debug)]
@@ -89,15 +89,22 @@ pub(super) fn columns_in(
     vector
 }
 
-/// As [`read_signal`](super::read_signal), but it may be complex.
-pub fn read_any_signal(source: &Source, expected: Option<usize>, notes: &mut Vec<String>) -> Result<Values> {
+/// As [`read_signal`](super::read_signal), but it may be complex. An integer image comes with its peak.
+pub fn read_any_signal(
+    source: &Source,
+    expected: Option<usize>,
+    notes: &mut Vec<String>,
+) -> Result<(Values, Option<f64>)> {
     with_file(source, notes, |file, format, notes| {
         let real = |notes: &mut _| signal_in(file, format, source, expected, notes);
         Ok(match or_complex(file, format, source, notes, real)? {
-            Ok(signal) => Values::from(signal),
+            Ok((signal, is_integer_image)) => {
+                let peak = is_integer_image.then(|| image::peak(&signal));
+                (Values::from(signal), peak)
+            }
             Err(complex) => {
                 let signal = complex.into_dense()?;
-                Values::from(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
+                (Values::from(if signal.ncols() == 1 { signal.reversed_axes() } else { signal }), None)
             }
         })
     })

@@ -5,9 +5,10 @@ use std::fs::File;
 use std::hash::Hash;
 
 use anyhow::{Context, Result, bail, ensure};
+use flexsparse::job::wording::excerpt;
 
 use super::delimited::{Content, Delimiter, Sample, StoredRow};
-use super::text::{excerpt, parse_float};
+use super::text::parse_float;
 
 /// Integers are compared by value, so that 1 and 1.0 are one group.
 #[derive(PartialEq, Eq, Hash)]
@@ -27,11 +28,7 @@ pub fn from_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Resul
 }
 
 /// The labels, if all are words.
-pub fn words_from_text(
-    file: &File,
-    expected: usize,
-    notes: &mut Vec<String>,
-) -> Result<Option<Vec<String>>> {
+pub fn words_from_text(file: &File, expected: usize, notes: &mut Vec<String>) -> Result<Option<Vec<String>>> {
     let word = |label| match label {
         Label::Word(word) => Some(word),
         Label::Integer(_) => None,

@@ -6,11 +6,12 @@ use std::fs::File;
 use std::io::Write;
 
 use anyhow::{Context, Result, bail, ensure};
+use flexsparse::job::wording::excerpt;
 
 use super::matrix::{Allowed, Matrix, Sparse};
 use super::memory;
 use super::scalar::{Scalar, check_room};
-use super::text::{Lines, excerpt, parse_float};
+use super::text::{Lines, parse_float};
 
 struct Banner {
     coordinate: bool,

@@ -23,6 +23,15 @@ pub fn limit() -> u64 {
     *LIMIT
 }
 
+/// Whether `ulimit -v` is set, under which memory counts before it is used.
+pub fn is_address_space_limited() -> bool {
+    let limits = fs::read_to_string("/proc/self/limits").unwrap_or_default();
+    limits
+        .lines()
+        .filter_map(|line| line.strip_prefix("Max address space"))
+        .any(|rest| !rest.trim().starts_with("unlimited"))
+}
+
 /// The least of the machine's memory, each enclosing cgroup's limit, and what `ulimit` leaves.
 fn lowest_limit(read: &dyn Fn(&Path) -> Option<String>) -> u64 {
     let number = |path: &Path, label: &str| -> Option<u64> {

@@ -40,12 +40,12 @@ use flexsparse::fitted::FittedModels;
 use flexsparse::job::Target;
 use ndarray::Array2;
 
-pub use coefficients::{CoefficientFile, is_image_name};
+pub use coefficients::{CoefficientFile, is_image_name, label_cell};
 pub use complex::{RealOrComplex, read_any_signal, read_columns, read_real_or_complex};
 pub use destination::Destination;
 pub use image::write_png;
 pub use matrix::{Matrix, NamedMatrix};
-pub use memory::limit as memory_limit;
+pub use memory::{is_address_space_limited, limit as memory_limit};
 pub use share::{read_matrix_share, read_vector_share};
 pub use source::Source;
 pub use table::{ReadTable, TableOptions};
@@ -70,25 +70,27 @@ pub fn read_matrix(source: &Source, notes: &mut Vec<String>) -> Result<NamedMatr
 
 /// Reads an image, or a vector as a single row. `expected` is the vector's length, if that is known.
 pub fn read_signal(source: &Source, expected: Option<usize>, notes: &mut Vec<String>) -> Result<Array2<f64>> {
-    with_file(source, notes, |file, format, notes| signal_in(file, format, source, expected, notes))
+    with_file(source, notes, |file, format, notes| Ok(signal_in(file, format, source, expected, notes)?.0))
 }
 
+/// With whether it is an integer image.
 fn signal_in(
     mut file: &File,
     format: Format,
     source: &Source,
     expected: Option<usize>,
     notes: &mut Vec<String>,
-) -> Result<Array2<f64>> {
+) -> Result<(Array2<f64>, bool)> {
     let mut read = |wanted, notes: &mut Vec<String>| {
         file.rewind()?;
-        let signal = read_any(file, format, source, wanted, Allowed::Finite, notes)?.matrix.into_dense()?;
-        anyhow::Ok(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
+        let read = read_any(file, format, source, wanted, Allowed::Finite, notes)?;
+        let signal = read.matrix.into_dense()?;
+        anyhow::Ok((if signal.ncols() == 1 { signal.reversed_axes() } else { signal }, read.is_integer_image))
     };
     // Text of two columns is a vector with row names or decimal commas, unless it is neither.
     let mut image_notes = Vec::new();
     if let Ok(image) = read(Wanted::Image, &mut image_notes)
-        && (format != Format::Delimited || image.nrows() > 1 && image.ncols() > 2)
+        && (format != Format::Delimited || image.0.nrows() > 1 && image.0.ncols() > 2)
     {
         notes.append(&mut image_notes);
         return Ok(image);
@@ -125,11 +127,7 @@ pub fn read_labels(source: &Source, expected: usize, notes: &mut Vec<String>) ->
 }
 
 /// As [`read_columns`], but text may hold words in place of numbers.
-pub fn read_classes(
-    source: &Source,
-    rows: usize,
-    notes: &mut Vec<String>,
-) -> Result<Target> {
+pub fn read_classes(source: &Source, rows: usize, notes: &mut Vec<String>) -> Result<Target> {
     with_file(source, notes, |mut file, format, notes| {
         let noted = notes.len();
         let numbers = complex::columns_in(file, format, source, rows, notes);
@@ -148,7 +146,8 @@ pub fn read_classes(
 /// Reads text or a sheet with a header.
 pub fn read_table(source: &Source, options: &TableOptions, notes: &mut Vec<String>) -> Result<ReadTable> {
     let listed = options.targets.iter().flat_map(|list| list.split(',').map(str::trim));
-    let keys = Keys::new(options.targets.iter().map(String::as_str).chain(listed.filter(|name| !name.is_empty())));
+    let keys =
+        Keys::new(options.targets.iter().map(String::as_str).chain(listed.filter(|name| !name.is_empty())));
     with_keyed_file(source, Some(&keys), notes, |file, format, notes| {
         ensure!(format == Format::Delimited, "{NO_TABLE} and --data");
         table::read_table(file, &keys, options, notes)
@@ -248,8 +247,14 @@ fn read_any(
     if format == Format::Delimited {
         return table::read_matrix(file, wanted, allowed, notes);
     }
-    let matrix = read_array(file, format, source, allowed, notes)?;
-    Ok(NamedMatrix { matrix, column_names: None, categories: Vec::new() })
+    if !matches!(format, Format::Png | Format::Tiff) {
+        return Ok(read_array(file, format, source, allowed, notes)?.into());
+    }
+    let image = if format == Format::Png { image::read_png(file) } else { image::read_tiff(file) }?;
+    let image = if source.holds_counts() { image.into_counts() } else { image };
+    let (is_integer_image, matrix) = (image.is_scaled(), image.into_matrix());
+    matrix.check_values(allowed)?;
+    Ok(NamedMatrix { is_integer_image, ..matrix.into() })
 }
 
 /// Reads a format whose header says what its values are.
@@ -262,11 +267,11 @@ fn read_array<T: Scalar>(
 ) -> Result<Matrix<T>> {
     let size = file.metadata()?.len();
     let matrix = match format {
-        Format::Delimited => bail!("delimited text has no header that says what its values are"),
+        Format::Delimited | Format::Png | Format::Tiff => {
+            bail!("the file has no header that says what its values are")
+        }
         Format::Market => market::read(file, allowed, notes)?,
         Format::Npy => npy::read(BufReader::new(file), size)?,
-        Format::Png => image::read_png(file)?.into_matrix()?,
-        Format::Tiff => image::read_tiff(file)?.into_matrix()?,
         Format::Npz => npz::read(BufReader::new(file), size, source.variable())?,
         Format::Mat => mat::read(BufReader::new(file), size, source.variable(), notes)?,
     };

@@ -7,13 +7,13 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
 use anyhow::{Context, Result, bail, ensure};
+use flexsparse::job::wording::excerpt;
 use ndarray::{Array2, ShapeBuilder};
 
 use super::binary::{self, Decoded, Element, Kind};
 use super::matrix::{self, Matrix};
 use super::memory;
 use super::scalar::Scalar;
-use super::text::excerpt;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER: usize = 1 << 16;

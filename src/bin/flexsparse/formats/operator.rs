@@ -26,7 +26,12 @@ impl Matrix<Complex64> {
             Self::Sparse(a) => a,
         };
         let part = |of: fn(&Complex64) -> f64| {
-            SparseMatrix::from_csc((a.rows, a.cols), &a.indptr, &a.indices, Vec::from_iter(a.data.iter().map(of)))
+            SparseMatrix::from_csc(
+                (a.rows, a.cols),
+                &a.indptr,
+                &a.indices,
+                Vec::from_iter(a.data.iter().map(of)),
+            )
         };
         Ok(ComplexSparseMatrix::from_parts(&part(|entry| entry.re)?, &part(|entry| entry.im)?)?.into())
     }

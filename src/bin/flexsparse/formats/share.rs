@@ -22,7 +22,7 @@ pub fn read_matrix_share(
     with_file(source, notes, |file, format, notes| {
         if format == Format::Npy {
             let (matrix, rows) = only_real(npy_share(file, false, pick))?;
-            return Ok((NamedMatrix { matrix, column_names: None, categories: Vec::new() }, rows));
+            return Ok((matrix.into(), rows));
         }
         let whole = only_real(read_any(file, format, source, Wanted::Matrix, Allowed::Finite, notes))?;
         let rows = whole.matrix.shape().0;

@@ -7,8 +7,7 @@ use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-
-use super::text::listing;
+use flexsparse::job::wording::listing;
 
 /// In a name, this stands for the number of a rank.
 const RANK: &str = "{rank}";
@@ -20,6 +19,8 @@ pub struct Source {
     variable: Option<String>,
     /// Whether it is one rank's own file of a numbered set.
     is_numbered: bool,
+    /// Whether an integer image keeps its samples, and does not run from 0 to 1.
+    holds_counts: bool,
 }
 
 impl Source {
@@ -30,6 +31,14 @@ impl Source {
 
     pub fn is_numbered(&self) -> bool {
         self.is_numbered
+    }
+
+    pub fn holds_counts(&self) -> bool {
+        self.holds_counts
+    }
+
+    pub fn take_as_counts(&mut self) {
+        self.holds_counts = true;
     }
 
     /// One rank's file, if the name is that of a numbered set.
@@ -44,7 +53,7 @@ impl Source {
             bail!("{self}: {beyond} would be left out; start a rank for each file, numbered from 0");
         }
         if let Some(own) = Self::of_rank(&self.path, rank) {
-            *self = own;
+            *self = Self { holds_counts: self.holds_counts, ..own };
         }
         Ok(())
     }
@@ -87,9 +96,10 @@ impl From<OsString> for Source {
                 path: file.to_owned(),
                 variable: (!name.is_empty()).then(|| name.to_owned()),
                 is_numbered: false,
+                holds_counts: false,
             };
         }
-        Self { path, variable: None, is_numbered: false }
+        Self { path, variable: None, is_numbered: false, holds_counts: false }
     }
 }
 

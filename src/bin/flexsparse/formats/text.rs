@@ -1,4 +1,4 @@
-//! Lines of text in any common encoding and with any line ending, and text quoted in messages.
+//! Lines of text in any common encoding and with any line ending.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
@@ -163,24 +163,6 @@ impl<'a> Lines<'a> {
             ));
         }
     }
-}
-
-/// Quotes text from a file for a message: short, and with control characters escaped.
-pub fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{:?}…", &text[..end]),
-        None => format!("{text:?}"),
-    }
-}
-
-/// The first few names, for a message.
-pub fn listing(names: &[String]) -> String {
-    const SHOWN: usize = 12;
-    let mut shown: Vec<String> = names.iter().take(SHOWN).map(|name| excerpt(name)).collect();
-    if names.len() > SHOWN {
-        shown.push(format!("and {} more", names.len() - SHOWN));
-    }
-    shown.join(", ")
 }
 
 /// Parses a number with a decimal point, and perhaps Fortran's exponent, as in 1.5D+03.

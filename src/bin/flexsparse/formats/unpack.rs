@@ -5,10 +5,10 @@ use std::io::{self, BufReader, Read, Seek};
 
 use anyhow::{Context, Result, bail};
 use flate2::bufread::MultiGzDecoder;
+use flexsparse::job::wording::{bytes, listing};
 use zip::ZipArchive;
 
 use super::memory;
-use super::text::listing;
 
 const SEPARATORS: [char; 2] = ['/', '\\'];
 
@@ -57,11 +57,7 @@ fn copy(packed: impl Read, limit: u64) -> Result<File> {
         }
         _ => anyhow::Error::new(error).context("the compressed file is cut or damaged"),
     })?;
-    anyhow::ensure!(
-        size < limit,
-        "unpacked, the file is larger than the {} of memory",
-        memory::show(limit.into())
-    );
+    anyhow::ensure!(size < limit, "unpacked, the file is larger than the {} of memory", bytes(limit.into()));
     file.rewind()?;
     Ok(file)
 }

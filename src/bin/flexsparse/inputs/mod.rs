@@ -29,6 +29,8 @@ pub struct Inputs {
     pub share: Option<Share>,
     /// What it took to turn the matrix into the library's, which counts as solving.
     pub converting: Duration,
+    /// The brightest pixel, if the data are an integer image.
+    pub integer_peak: Option<f64>,
 }
 
 impl Inputs {
@@ -47,8 +49,10 @@ impl Inputs {
 
     fn read_noting(command: &Fit, notes: &mut Vec<String>) -> Result<Self> {
         let flags = command.common();
-        let (System { mut data, targets, apart, converting }, share) = match flags.input.mpi {
-            true => share::read(&flags.input, &flags.loss, notes).map(|(system, share)| (system, Some(share)))?,
+        let (System { mut data, targets, apart, converting, integer_peak }, share) = match flags.input.mpi {
+            true => {
+                share::read(&flags.input, &flags.loss, notes).map(|(system, share)| (system, Some(share)))?
+            }
             false => (system::read(&flags.input, &flags.loss, notes)?, None),
         };
         let mut job = command.job();
@@ -58,10 +62,13 @@ impl Inputs {
         let rows = Rows::of(&data, flags.input.table.as_ref(), share.as_ref());
         data.mask = flags.input.mask.as_ref().map(|source| rows.mask(source, notes)).transpose()?;
         let weights = flags.loss.sample_weights.as_ref();
-        (job.sample_weights, data.sample_weights) = rows.column_or_file("--sample-weights", weights, &apart, notes)?;
-        (job.offset, data.offset) = rows.column_or_file("--offset", flags.loss.offset.as_ref(), &apart, notes)?;
+        (job.sample_weights, data.sample_weights) =
+            rows.column_or_file("--sample-weights", weights, &apart, notes)?;
+        (job.offset, data.offset) =
+            rows.column_or_file("--offset", flags.loss.offset.as_ref(), &apart, notes)?;
         if let Fit::Path(path) = command {
-            job.fold_labels = path.fold_labels.as_ref().map(|source| rows.fold_labels(source, notes)).transpose()?;
+            job.fold_labels =
+                path.fold_labels.as_ref().map(|source| rows.fold_labels(source, notes)).transpose()?;
         }
         if let Some(source) = &flags.model.analysis {
             let matrix = formats::read_matrix(source, notes)?.into_numbers();
@@ -80,7 +87,7 @@ impl Inputs {
             ensure!(data.shape.is_some(), "cannot write {output}: x is not an image; give its --shape");
             ensure!(layout.columns == 1, "cannot write {output}: x has several columns; use .npy");
         }
-        Ok(Self { job, data, share, converting })
+        Ok(Self { job, data, share, converting, integer_peak })
     }
 }
 
@@ -108,13 +115,19 @@ fn read_start(
 ) -> Result<Values> {
     let shape = match (layout, image) {
         (Layout::PLAIN, Some(shape)) => shape,
-        (Layout::PLAIN, None) => return formats::read_vector_expecting(source, rows, notes).map(Values::plain),
+        (Layout::PLAIN, None) => {
+            return formats::read_vector_expecting(source, rows, notes).map(Values::plain);
+        }
         _ => return formats::read_columns(source, rows, notes),
     };
     let start = formats::read_signal(source, Some(rows), notes)?;
     let (height, width) = start.dim();
     if height > 1 && (height, width) != (shape.height, shape.width) {
-        bail!("--init {source} is {height} × {width}, but x is an image of {} × {}", shape.height, shape.width);
+        bail!(
+            "--init {source} is {height} × {width}, but x is an image of {} × {}",
+            shape.height,
+            shape.width
+        );
     }
     Ok(Values::plain(start.into_iter().collect()))
 }

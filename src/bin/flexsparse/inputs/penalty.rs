@@ -7,7 +7,13 @@ use flexsparse::job::{Data, Hooks, Job};
 use crate::arguments::{ModelFlags, NumberOrFile};
 use crate::formats;
 
-pub fn read(flags: &ModelFlags, job: &mut Job, data: &Data, hooks: &Hooks, notes: &mut Vec<String>) -> Result<()> {
+pub fn read(
+    flags: &ModelFlags,
+    job: &mut Job,
+    data: &Data,
+    hooks: &Hooks,
+    notes: &mut Vec<String>,
+) -> Result<()> {
     if let Some(source) = &flags.groups {
         job.groups = None;
         let entries = job.sizes(data, hooks)?.entries;

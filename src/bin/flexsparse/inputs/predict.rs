@@ -22,7 +22,8 @@ pub struct PredictInputs<'a> {
 
 impl<'a> PredictInputs<'a> {
     pub fn read(flags: &'a Predict) -> Result<Self> {
-        let models = read_model(&flags.model).with_context(|| format!("--model {}", flags.model.display()))?;
+        let models =
+            read_model(&flags.model).with_context(|| format!("--model {}", flags.model.display()))?;
         ensure!(
             !flags.classes || models.first().loss().classes().is_some(),
             "--classes needs a model that was fitted with --loss logistic"
@@ -37,7 +38,8 @@ impl<'a> PredictInputs<'a> {
         let (mut data, apart) = if flags.table.is_some() {
             ensure!(has_names, "the model's columns have no names; give the rows with --matrix");
             let offset = flags.offset.as_ref().map(Source::to_string);
-            let ReadTable { table, apart, .. } = formats::read_new_rows(source, &models, offset.as_deref(), notes)?;
+            let ReadTable { table, apart, .. } =
+                formats::read_new_rows(source, &models, offset.as_deref(), notes)?;
             (Data::new(table), apart)
         } else {
             let read = formats::read_matrix(source, notes)?;

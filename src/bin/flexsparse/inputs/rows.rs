@@ -38,7 +38,9 @@ impl<'a> Rows<'a> {
         let Some(source) = source else { return Ok((None, None)) };
         if let Some((_, name)) = apart.iter().find(|(asked, _)| *asked == source.to_string()) {
             if source.path().is_file() {
-                notes.push(format!("{flag} {source}: took the table's column; for the file, write ./{source}"));
+                notes.push(format!(
+                    "{flag} {source}: took the table's column; for the file, write ./{source}"
+                ));
             }
             return Ok((Some(name.clone()), None));
         }
@@ -48,7 +50,9 @@ impl<'a> Rows<'a> {
         let values = match (self.share, self.image) {
             (Some(share), _) => share.read(flag, source, notes)?,
             (None, Some(_)) => self.pixels(flag, source, notes)?,
-            (None, None) => formats::read_vector_expecting(source, self.count, notes).with_context(|| flag.to_owned())?,
+            (None, None) => {
+                formats::read_vector_expecting(source, self.count, notes).with_context(|| flag.to_owned())?
+            }
         };
         Ok((None, Some(values)))
     }
@@ -57,12 +61,14 @@ impl<'a> Rows<'a> {
     pub fn fold_labels(&self, source: &Source, notes: &mut Vec<String>) -> Result<Vec<usize>> {
         let (all, own) = self.share.map_or((self.count, 0..self.count), |share| share.within(source));
         let labels = formats::read_labels(source, all, notes);
-        Ok(labels.with_context(|| format!("--fold-labels (the data have {})", counted(all, "row")))?[own].to_vec())
+        Ok(labels.with_context(|| format!("--fold-labels (the data have {})", counted(all, "row")))?[own]
+            .to_vec())
     }
 
     /// An image row by row, or a vector as it is.
     fn pixels(&self, flag: &str, source: &Source, notes: &mut Vec<String>) -> Result<Vec<f64>> {
-        let values = formats::read_signal(source, Some(self.count), notes).with_context(|| flag.to_owned())?;
+        let values =
+            formats::read_signal(source, Some(self.count), notes).with_context(|| flag.to_owned())?;
         let found = Shape { height: values.nrows(), width: values.ncols() };
         if let Some(shape) = self.image.filter(|&shape| found.height > 1 && found != shape) {
             bail!("{flag} {source} is an image of {found}, but the data are one of {shape}");

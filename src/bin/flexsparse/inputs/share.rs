@@ -80,7 +80,9 @@ fn read_arrays(
         // The classes may be words.
         Err(error) if loss.name == LossName::Logistic => {
             let (rows, own) = share.within(data);
-            let Ok(Target::Labels(words)) = formats::read_classes(data, rows, notes) else { return Err(error) };
+            let Ok(Target::Labels(words)) = formats::read_classes(data, rows, notes) else {
+                return Err(error);
+            };
             check_count("--data", data, words.len(), rows)?;
             Target::Labels(words[own].to_vec())
         }

@@ -16,6 +16,7 @@ pub struct System {
     pub targets: Vec<String>,
     pub apart: Vec<(String, String)>,
     pub converting: Duration,
+    pub integer_peak: Option<f64>,
 }
 
 impl System {
@@ -31,7 +32,7 @@ impl System {
     fn new(operator: Operator, y: Option<Target>, shape: Option<Shape>) -> Self {
         let mut data = Data::new(operator);
         (data.y, data.shape) = (y, shape);
-        Self { data, targets: Vec::new(), apart: Vec::new(), converting: Duration::ZERO }
+        Self { data, targets: Vec::new(), apart: Vec::new(), converting: Duration::ZERO, integer_peak: None }
     }
 }
 
@@ -60,7 +61,7 @@ pub fn read(flags: &InputFlags, loss: &LossFlags, notes: &mut Vec<String>) -> Re
 /// For `--kernel`, `--identity` and `--fourier`, where x has the size and the shape of y.
 fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
     let data = flags.data.as_ref().context("--data is missing")?;
-    let signal = formats::read_any_signal(data, flags.shape.map(Shape::pixels), notes)?;
+    let (signal, integer_peak) = formats::read_any_signal(data, flags.shape.map(Shape::pixels), notes)?;
     let found = Shape { height: signal.rows(), width: signal.layout.columns };
     let image = match flags.shape {
         Some(given) if found.height > 1 && given != found => {
@@ -82,7 +83,7 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
         }
     };
     let y = Values { layout: Layout { columns: 1, ..signal.layout }, ..signal };
-    Ok(System::new(operator, Some(Target::Numbers(y)), image))
+    Ok(System { integer_peak, ..System::new(operator, Some(Target::Numbers(y)), image) })
 }
 
 fn read_image_kernel(source: &Source, notes: &mut Vec<String>) -> Result<Array2<f64>> {

@@ -1,6 +1,7 @@
 //! The results of `flexsparse learn`.
 
 use anyhow::{Context, Result};
+use flexsparse::job::Lesson;
 use flexsparse::solver::Status;
 use serde_json::json;
 
@@ -8,7 +9,6 @@ use super::{check_report, overwriting, report, summary};
 use crate::arguments::Learn;
 use crate::formats::{CoefficientFile, Destination};
 use crate::numbers::decibels;
-use crate::run::Lesson;
 use crate::terminal;
 
 pub struct LessonOutputs {
@@ -16,6 +16,8 @@ pub struct LessonOutputs {
     weights: Option<CoefficientFile>,
     report: Option<Destination>,
     as_json: bool,
+    /// The files that the examples came from.
+    source: String,
 }
 
 impl LessonOutputs {
@@ -29,6 +31,7 @@ impl LessonOutputs {
             weights: flags.output_weights.as_deref().map(CoefficientFile::check).transpose()?,
             report: flags.report.as_deref().map(check_report).transpose()?,
             as_json: flags.json,
+            source: flags.describe(),
         };
         if !flags.json && (outputs.weights.is_none() || outputs.exponents.is_none() && flags.p.is_none()) {
             terminal::tell("note", "to keep the penalty, give --output-p and --output-weights, or --json");
@@ -41,8 +44,9 @@ impl LessonOutputs {
         let write = |file: &Option<CoefficientFile>, values: &[f64]| {
             terminal::unless_closed(file.as_ref().map_or(Ok(()), |file| file.write(values, None)))
         };
-        let write_report =
-            |file: &Destination| file.write(|out| Ok(out.write_all(report::lesson_page(lesson).as_bytes())?));
+        let write_report = |file: &Destination| {
+            file.write(|out| Ok(out.write_all(report::lesson_page(lesson, &self.source).as_bytes())?))
+        };
         let results = [
             write(&self.exponents, lesson.learned.exponents()),
             write(&self.weights, lesson.learned.weights()),
@@ -50,7 +54,7 @@ impl LessonOutputs {
             terminal::print(&if self.as_json { object(lesson) } else { summary::lesson::text(lesson) }),
         ];
         let label = if lesson.status == Status::Converged { "note" } else { "warning" };
-        summary::lesson::remarks(lesson).iter().for_each(|remark| terminal::tell(label, remark));
+        lesson.remark().iter().for_each(|remark| terminal::tell(label, remark));
         results.into_iter().collect()
     }
 }

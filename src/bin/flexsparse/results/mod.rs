@@ -1,6 +1,7 @@
 //! Checks every destination before solving, and writes the results after.
 
 mod json;
+mod label;
 mod lesson;
 mod overwriting;
 mod predictions;
@@ -12,13 +13,13 @@ mod wide;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use flexsparse::job::Outcome;
 
 pub use lesson::LessonOutputs;
 pub use predictions::PredictionOutputs;
 
 use crate::arguments::Fit;
 use crate::formats::{CoefficientFile, Destination};
-use crate::run::Answer;
 use crate::terminal;
 
 pub struct Outputs {
@@ -28,6 +29,9 @@ pub struct Outputs {
     report: Option<Destination>,
     pub log: Option<Destination>,
     as_json: bool,
+    lists_points: bool,
+    /// The files that the data came from.
+    source: String,
 }
 
 impl Outputs {
@@ -47,33 +51,39 @@ impl Outputs {
             report: flags.report.as_deref().map(check_report).transpose()?,
             log: flags.log.as_deref().map(Destination::check).transpose()?,
             as_json: flags.json,
+            lists_points: matches!(command, Fit::Path(path) if path.points),
+            source: command.common().input.describe(),
         })
     }
 
     /// Tries every output even if one fails, so that as little as possible is lost.
-    pub fn deliver(&self, answer: &Answer) -> Result<()> {
-        let write_coefficients = |file: &CoefficientFile| samples::write(file, answer);
-        let write_path = |file: &CoefficientFile| samples::write_path(file, answer);
-        let write_report =
-            |file: &Destination| file.write(|out| Ok(out.write_all(report::page(answer)?.as_bytes())?));
+    pub fn deliver(&self, outcome: &Outcome, integer_peak: Option<f64>) -> Result<()> {
+        let write_coefficients = |file: &CoefficientFile| samples::write(file, outcome, integer_peak);
+        let write_path = |file: &CoefficientFile| samples::write_path(file, outcome);
+        let write_report = |file: &Destination| {
+            file.write(|out| Ok(out.write_all(report::page(outcome, &self.source)?.as_bytes())?))
+        };
         let results = [
             terminal::unless_closed(self.coefficients.as_ref().map_or(Ok(()), write_coefficients)),
-            terminal::unless_closed(self.model.as_ref().map_or(Ok(()), |file| write_model(file, answer))),
+            terminal::unless_closed(self.model.as_ref().map_or(Ok(()), |file| write_model(file, outcome))),
             terminal::unless_closed(self.path_coefficients.as_ref().map_or(Ok(()), write_path)),
             terminal::unless_closed(self.report.as_ref().map_or(Ok(()), write_report)),
-            terminal::print(&if self.as_json { json::object(answer)? } else { summary::text(answer) }),
+            terminal::print(&if self.as_json {
+                json::line(outcome)?
+            } else {
+                summary::text(outcome, self.lists_points)
+            }),
         ];
         if self.as_json {
-            summary::all_zeros(answer).iter().for_each(|remark| terminal::tell("note", remark));
+            outcome.remark.iter().for_each(|remark| terminal::tell("note", remark));
         }
-        summary::warnings(answer).iter().for_each(|warning| terminal::tell("warning", warning));
+        outcome.warnings.iter().for_each(|warning| terminal::tell("warning", warning));
         results.into_iter().collect()
     }
 }
 
-fn write_model(file: &Destination, answer: &Answer) -> Result<()> {
-    let model = answer.columns.model(answer.coefficients(), answer.solution.intercept())?;
-    let model = model.with_loss(answer.loss.kind.clone()).with_offset(answer.loss.has_offset);
+fn write_model(file: &Destination, outcome: &Outcome) -> Result<()> {
+    let model = outcome.models()?;
     file.write(|out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(&model)?)?))
 }
 

@@ -1,17 +1,21 @@
 //! The results of `flexsparse predict`.
 
 use anyhow::Result;
-use flexsparse::fitted::FittedLoss;
-use serde_json::json;
+use flexsparse::job::wording::{excerpt, listing};
+use flexsparse::job::{Predictions, Score};
+use serde::Serialize;
 
-use super::{json, overwriting};
+use super::summary::prediction::score_in_words;
+use super::{json, overwriting, wide};
 use crate::arguments::Predict;
-use crate::formats::CoefficientFile;
+use crate::formats::{CoefficientFile, label_cell};
+use crate::numbers::counted;
 use crate::terminal;
 
 pub struct PredictionOutputs {
     file: Option<CoefficientFile>,
     as_json: bool,
+    as_classes: bool,
 }
 
 impl PredictionOutputs {
@@ -20,30 +24,94 @@ impl PredictionOutputs {
         Ok(Self {
             file: flags.output.as_deref().map(CoefficientFile::check).transpose()?,
             as_json: flags.json,
+            as_classes: flags.classes,
         })
     }
 
-    pub fn deliver(&self, predictions: &[f64], loss: &FittedLoss) -> Result<()> {
-        let classes = if let FittedLoss::Logistic { classes } = loss { Some(classes) } else { None };
-        if let Some([zero, one]) = classes {
+    pub fn deliver(&self, predictions: &Predictions) -> Result<()> {
+        let classes = predictions.classes().filter(|_| self.as_classes);
+        if let Some([zero, one]) = predictions.loss.classes().filter(|_| classes.is_none()) {
             terminal::tell(
                 "note",
                 format_args!("each prediction is the probability of {one:?}, against {zero:?}"),
             );
         }
-        if let Some(file) = &self.file {
-            terminal::unless_closed(file.write(predictions, None))?;
+        if predictions.targets.len() > 1 {
+            terminal::tell("note", format_args!("the columns predict {}", listing(&predictions.targets)));
         }
-        if self.as_json {
-            let mut object = json!({ "rows": predictions.len(), "predictions": predictions });
-            if let Some(classes) = classes {
-                object["classes"] = json!(classes);
+        if let Some(file) = &self.file {
+            terminal::unless_closed(match &classes {
+                Some(classes) => file.write_labels(classes),
+                None if predictions.values.layout.columns == 1 => file.write(&predictions.values.reals, None),
+                None => wide::write(file, &predictions.values, None),
+            })?;
+        }
+        let scores = predictions.scores.iter().map(|(target, score)| {
+            format!("{} in {}: {}", excerpt(target), counted(score.rows, "row"), score_in_words(score))
+        });
+        match (self.as_json, &self.file) {
+            (true, _) => terminal::print(&json::line(&Object::of(predictions, classes))?),
+            (false, Some(_)) => terminal::print(&scores.map(|score| score + "\n").collect::<String>()),
+            (false, None) => {
+                terminal::print(&rows(predictions, classes))?;
+                scores.for_each(|score| terminal::tell("score", score));
+                Ok(())
             }
-            terminal::print(&json::line(&object)?)
-        } else if self.file.is_none() {
-            terminal::print(&predictions.iter().map(|value| format!("{value:?}\n")).collect::<String>())
-        } else {
-            Ok(())
+        }
+    }
+}
+
+fn rows(Predictions { values, .. }: &Predictions, classes: Option<Vec<Option<&str>>>) -> String {
+    let numbers =
+        |row: &[f64]| row.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(",") + "\n";
+    match classes {
+        Some(classes) => {
+            classes.into_iter().map(|class| terminal::printable(&label_cell(class)) + "\n").collect()
+        }
+        None => values.reals.chunks(values.layout.columns).map(numbers).collect(),
+    }
+}
+
+/// `--json`. Scripts depend on these keys.
+#[derive(Serialize)]
+struct Object<'a> {
+    rows: usize,
+    predictions: Vec<Row<'a>>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    targets: &'a [String],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    classes: Option<&'a [String; 2]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    predicted_classes: Option<Vec<Option<&'a str>>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    scores: Vec<NamedScore<'a>>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Row<'a> {
+    One(f64),
+    Several(&'a [f64]),
+}
+
+#[derive(Serialize)]
+struct NamedScore<'a> {
+    target: &'a str,
+    #[serde(flatten)]
+    score: &'a Score,
+}
+
+impl<'a> Object<'a> {
+    fn of(predictions: &'a Predictions, predicted_classes: Option<Vec<Option<&'a str>>>) -> Self {
+        let Predictions { values, loss, scores, targets, .. } = predictions;
+        let row = |row: &'a [f64]| if let [only] = row { Row::One(*only) } else { Row::Several(row) };
+        Self {
+            rows: values.rows(),
+            predictions: values.reals.chunks(values.layout.columns).map(row).collect(),
+            targets,
+            classes: loss.classes(),
+            predicted_classes,
+            scores: scores.iter().map(|(target, score)| NamedScore { target, score }).collect(),
         }
     }
 }

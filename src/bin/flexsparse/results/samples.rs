@@ -1,56 +1,53 @@
 //! Writes x itself, where the solver may have worked on its wavelet coefficients.
 
 use anyhow::Result;
+use flexsparse::job::{Layout, Outcome, Values};
 
 use super::wide;
-use crate::formats::{CoefficientFile, Layout, Values};
-use crate::numbers::counted;
-use crate::run::Answer;
+use crate::formats::CoefficientFile;
 use crate::terminal;
-
-pub fn of(answer: &Answer) -> Result<Values> {
-    answer.signal.x(answer.values.clone().unwrap_or_else(|| Values::plain(answer.coefficients().to_vec())))
-}
 
 /// A real image as it is, and the modulus of a complex one.
 pub fn shades(image: Values) -> Vec<f64> {
     if image.layout.is_complex { image.row_norms() } else { image.reals }
 }
 
-pub fn write(file: &CoefficientFile, answer: &Answer) -> Result<()> {
-    let x = of(answer)?;
-    let names = answer.columns.names.as_deref();
-    match answer.signal.shape.filter(|_| file.is_image()) {
-        Some(shape) => write_image(file, x, (shape.height, shape.width)),
+pub fn write(file: &CoefficientFile, outcome: &Outcome, integer_peak: Option<f64>) -> Result<()> {
+    let x = outcome.x()?;
+    let names = outcome.names.as_deref();
+    match outcome.signal.shape.filter(|_| file.is_image()) {
+        Some(shape) => write_image(file, x, (shape.height, shape.width), integer_peak),
         None if x.layout == Layout::PLAIN => file.write(&x.reals, names),
         None => wide::write(file, &x, names),
     }
 }
 
-fn write_image(file: &CoefficientFile, x: Values, shape: (usize, usize)) -> Result<()> {
+fn write_image(
+    file: &CoefficientFile,
+    x: Values,
+    shape: (usize, usize),
+    integer_peak: Option<f64>,
+) -> Result<()> {
     if x.layout.is_complex {
         terminal::tell("note", "x is complex, so the image holds its modulus; .npy keeps the phase too");
     }
-    let clipped = file.write_image(&shades(x), shape)?;
-    if clipped > 0 {
-        let pixels = counted(clipped, "pixel");
-        let warning = format!("PNG holds 0 to 1, which clipped {pixels}; .tif and .npy keep any value");
-        terminal::tell("warning", warning);
+    if let Some(loss) = file.write_image(&shades(x), shape, integer_peak)? {
+        terminal::tell("warning", format_args!("{loss}; .tif and .npy keep any value"));
     }
     Ok(())
 }
 
-pub fn write_path(file: &CoefficientFile, answer: &Answer) -> Result<()> {
-    let Some(path) = &answer.path else { return Ok(()) };
-    let names = answer.columns.names.as_deref();
+pub fn write_path(file: &CoefficientFile, outcome: &Outcome) -> Result<()> {
+    let Some(path) = &outcome.path else { return Ok(()) };
+    let names = outcome.names.as_deref();
     if let Some(values) = &path.values {
-        return wide::write(file, &answer.signal.x(values.clone())?, names);
+        return wide::write(file, &outcome.signal.x(values.clone())?, names);
     }
     let mut points = Vec::new();
     for point in &path.points {
         let coefficients = flexsparse::Vector::to_reals(point.coefficients());
-        let x = match answer.signal.wavelet {
-            Some(_) => answer.signal.x(Values::plain(coefficients.into_owned()))?.reals.into(),
+        let x = match outcome.signal.wavelet {
+            Some(_) => outcome.signal.x(Values::plain(coefficients.into_owned()))?.reals.into(),
             None => coefficients,
         };
         points.push((point.alpha(), x));

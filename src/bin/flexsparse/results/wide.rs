@@ -2,13 +2,12 @@
 
 use anyhow::Result;
 use flexsparse::Vector;
-use flexsparse::solver::Status;
+use flexsparse::job::{Layout, Outcome, Values};
 use ndarray::{Array2, ArrayD, Axis};
 use num_complex::Complex64;
 
-use crate::formats::{CoefficientFile, Layout, Values};
+use crate::formats::CoefficientFile;
 use crate::numbers::{counted, rounded};
-use crate::run::Answer;
 
 /// The intercepts that the summary has room for.
 const MOST_INTERCEPTS: usize = 6;
@@ -28,13 +27,9 @@ pub fn write(file: &CoefficientFile, x: &Values, names: Option<&[String]>) -> Re
     }
 }
 
-pub fn layout(answer: &Answer) -> Layout {
-    answer.values.as_ref().map_or(Layout::PLAIN, |values| values.layout)
-}
-
-/// What the answer's `coefficients` are: the coefficients, or what stands for each row of them.
-pub fn shown_as(answer: &Answer) -> (&'static str, &'static str) {
-    match layout(answer) {
+/// What the outcome's `coefficients` are: the coefficients, or what stands for each row of them.
+pub fn shown_as(outcome: &Outcome) -> (&'static str, &'static str) {
+    match outcome.layout() {
         Layout::PLAIN => ("coefficient", "coefficients"),
         Layout { columns: 1, .. } => ("modulus", "moduli"),
         _ => ("row norm", "row norms"),
@@ -42,38 +37,24 @@ pub fn shown_as(answer: &Answer) -> (&'static str, &'static str) {
 }
 
 /// Nothing for one real column.
-pub fn data_in_words(answer: &Answer) -> Option<String> {
-    let Layout { columns, is_complex } = layout(answer);
+pub fn data_in_words(outcome: &Outcome) -> Option<String> {
+    let Layout { columns, is_complex } = outcome.layout();
     let data = counted(columns, if is_complex { "complex column" } else { "column" });
     match columns {
         1 => is_complex.then_some(data),
-        _ if answer.separate.is_empty() => Some(format!("{data}, fitted jointly")),
+        _ if outcome.separate.is_empty() => Some(format!("{data}, fitted jointly")),
         _ => Some(format!("{data}, each on its own")),
     }
 }
 
-pub fn intercepts_in_words(answer: &Answer) -> String {
+pub fn intercepts_in_words(outcome: &Outcome) -> String {
     let number = |parts: &[f64]| match *parts {
         [re, im] => {
             format!("{}{}{}j", rounded(re, 6), if im < 0.0 { "-" } else { "+" }, rounded(im.abs(), 6))
         }
         _ => rounded(parts[0], 6),
     };
-    let all = answer.solution.intercepts().chunks(layout(answer).cell());
+    let all = outcome.solution.intercepts().chunks(outcome.layout().cell());
     let rest = (all.len() > MOST_INTERCEPTS).then(|| "… (--json has them all)".to_owned());
     all.take(MOST_INTERCEPTS).map(number).chain(rest).collect::<Vec<_>>().join(", ")
-}
-
-pub fn warnings(answer: &Answer) -> Vec<String> {
-    let (columns, parts) = (layout(answer).columns, &answer.separate);
-    let unconverged: Vec<usize> =
-        (0..parts.len()).filter(|&k| parts[k].status() != Status::Converged).collect();
-    let count = unconverged.len();
-    let first = unconverged.first().map(|k| {
-        format!("{count} of the data's {columns} columns did not converge; the first is column {}", k + 1)
-    });
-    let unreached = (1..columns).contains(&parts.len()).then(|| {
-        format!("the run did not reach the columns after {}; their coefficients are zero, and the figures leave them out", parts.len())
-    });
-    first.into_iter().chain(unreached).collect()
 }

@@ -33,6 +33,12 @@ pub fn prepare(threads: Option<u16>) -> Result<()> {
     Ok(())
 }
 
+fn memory_beside_threads() -> u64 {
+    /// A thread's stack, and its buffer for matrix products.
+    const EACH: u64 = 4 << 20;
+    formats::memory_limit().saturating_sub(EACH * (rayon::current_num_threads() as u64 - 1))
+}
+
 /// What rayon would start.
 fn default_threads() -> usize {
     let asked = std::env::var("RAYON_NUM_THREADS")
@@ -42,7 +48,11 @@ fn default_threads() -> usize {
     asked.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
-pub fn fit(command: &Fit, Inputs { job, data, share, converting }: Inputs, log: Option<Destination>) -> Result<Outcome> {
+pub fn fit(
+    command: &Fit,
+    Inputs { job, data, share, converting, .. }: Inputs,
+    log: Option<Destination>,
+) -> Result<Outcome> {
     let flags = command.common();
     let log = log.map(|destination| Rc::new(RefCell::new(Log::new(destination))));
     let outcome = job.run_with(data, &watching(command.names(), flags.solver.tol, log.clone()));
@@ -59,20 +69,26 @@ pub fn learn(flags: &Learn, LearnInputs { job, examples }: LearnInputs) -> Resul
     Ok(job.run_with(examples, &watching(names.with_source("data", flags.describe()), None, None))?)
 }
 
-pub fn predict(flags: &Predict, PredictInputs { job, models, data, source }: PredictInputs) -> Result<Predictions> {
+pub fn predict(
+    flags: &Predict,
+    PredictInputs { job, models, data, source }: PredictInputs,
+) -> Result<Predictions> {
     let names = flag_names().with_source("data", source.to_string());
-    let names = flags.offset.iter().fold(names, |names, offset| names.with_source("offset", offset.to_string()));
+    let names =
+        flags.offset.iter().fold(names, |names, offset| names.with_source("offset", offset.to_string()));
     Ok(job.run_with(&models, data, &telling(names))?)
 }
 
 fn telling(names: Names) -> Hooks {
-    let tell = |note: &job::Note| terminal::tell(if note.is_warning { "warning" } else { "note" }, &note.text);
+    let tell =
+        |note: &job::Note| terminal::tell(if note.is_warning { "warning" } else { "note" }, &note.text);
     Hooks::new().with_names(names).on_note(tell)
 }
 
 /// The bar is cleared when the hooks are dropped.
 fn watching(names: Names, tolerance: Option<f64>, log: Option<Rc<RefCell<Log>>>) -> Hooks {
-    let hooks = telling(names).with_stop_handle(stop::start_solving()).with_memory_limit(formats::memory_limit());
+    let hooks =
+        telling(names).with_stop_handle(stop::start_solving()).with_memory_limit(memory_beside_threads());
     let bar = ranks::is_first().then(|| Progress::new(tolerance)).flatten().map(RefCell::new);
     if log.is_none() && bar.is_none() {
         // A run that nobody observes builds no records.

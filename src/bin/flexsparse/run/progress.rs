@@ -37,7 +37,9 @@ impl Progress {
             job::Progress::Folds(done, folds) => self.show_folds(done, folds),
             _ if self.drawn.elapsed() < REDRAW => return,
             job::Progress::Iteration(record, point) => self.show(record, point),
-            job::Progress::Learning { record, training_error, done } => self.show_learning(record, training_error, done),
+            job::Progress::Learning { record, training_error, done } => {
+                self.show_learning(record, training_error, done)
+            }
             _ => return,
         }
         self.drawn = Instant::now();

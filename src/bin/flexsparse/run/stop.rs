@@ -1,8 +1,9 @@
 //! Ctrl-C and SIGTERM.
 
 use std::process;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{LazyLock, OnceLock};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use flexsparse::observer::StopHandle;
@@ -10,8 +11,11 @@ use flexsparse::observer::StopHandle;
 use crate::terminal;
 
 static SOLVING: AtomicBool = AtomicBool::new(false);
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED_AT: OnceLock<Instant> = OnceLock::new();
 static HANDLE: LazyLock<StopHandle> = LazyLock::new(StopHandle::new);
+
+/// GNU `timeout` signals a process and then its group. A signal this soon after the first is that one again.
+const ECHO: Duration = Duration::from_millis(500);
 
 /// What a shell reports for a program that Ctrl-C killed, and for one that SIGTERM did.
 const KILLED_BY_INTERRUPT: i32 = 130;
@@ -28,12 +32,19 @@ pub fn handle_interrupts() -> Result<()> {
         let listen = move || signals.forever().for_each(|_| interrupt(KILLED_BY_SIGTERM));
         std::thread::Builder::new().spawn(listen).context("cannot listen for SIGTERM")?;
     }
-    ctrlc::set_handler(|| interrupt(KILLED_BY_INTERRUPT)).context("cannot listen for Ctrl-C")
+    match ctrlc::try_set_handler(|| interrupt(KILLED_BY_INTERRUPT)) {
+        // A shell has a background job ignore Ctrl-C, which is meant for the job in front.
+        Err(ctrlc::Error::MultipleHandlers) => Ok(()),
+        set => set.context("cannot listen for Ctrl-C"),
+    }
 }
 
 fn interrupt(exit_status: i32) {
-    if !SOLVING.load(Ordering::SeqCst) || INTERRUPTED.swap(true, Ordering::SeqCst) {
+    if !SOLVING.load(Ordering::SeqCst) || INTERRUPTED_AT.get().is_some_and(|first| first.elapsed() > ECHO) {
         process::exit(exit_status);
+    }
+    if INTERRUPTED_AT.set(Instant::now()).is_err() {
+        return;
     }
     HANDLE.stop();
     terminal::tell_as_any_rank(

@@ -1,6 +1,7 @@
 //! What kind of thing a cell holds.
 
-use super::super::text::excerpt;
+use flexsparse::job::wording::excerpt;
+
 use super::mark::{GROUPING, Mark};
 
 const MISSING: [&str; 18] = [

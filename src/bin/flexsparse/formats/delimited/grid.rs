@@ -1,11 +1,12 @@
 //! The cells of the data rows, at 8 bytes each, with each distinct text stored once.
 
 use anyhow::{Result, ensure};
+use flexsparse::job::wording::excerpt;
 use indexmap::IndexMap;
 
 use super::super::matrix::Allowed;
 use super::super::memory;
-use super::super::text::{Lines, excerpt};
+use super::super::text::Lines;
 use super::Wanted;
 use super::cell::Delimiter;
 use super::content::Content;

@@ -4,8 +4,8 @@ use std::fs::File;
 use std::ops::Range;
 
 use anyhow::Result;
+use flexsparse::job::wording::excerpt;
 
-use super::super::text::excerpt;
 use super::Wanted;
 use super::cell::Delimiter;
 use super::delimiter::Sample;

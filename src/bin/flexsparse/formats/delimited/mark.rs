@@ -1,8 +1,9 @@
 //! Numbers as they are written around the world, and the evidence for a file's decimal mark.
 
 use anyhow::{Result, bail};
+use flexsparse::job::wording::excerpt;
 
-use super::super::text::{excerpt, parse_float};
+use super::super::text::parse_float;
 
 /// These can only separate thousands.
 pub const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];

@@ -11,7 +11,6 @@ use tiff::encoder::{TiffEncoder, colortype};
 
 use super::matrix::Matrix;
 use super::memory;
-use super::scalar::Scalar;
 
 pub use tiff_file::read as read_tiff;
 
@@ -72,10 +71,17 @@ impl Image {
         Ok(Self { samples: Array2::from_shape_vec(shape, samples)?, white })
     }
 
-    pub fn into_matrix<T: Scalar>(self) -> Result<Matrix<T>> {
-        let (shape, white) = (self.samples.dim(), self.white.unwrap_or(1.0));
-        let values = self.samples.into_iter().map(|sample| T::from_value(sample / white));
-        Ok(Matrix::Dense(Array2::from_shape_vec(shape, values.collect::<Result<_>>()?)?))
+    /// Keeps the samples as they are stored.
+    pub fn into_counts(self) -> Self {
+        Self { white: None, ..self }
+    }
+
+    pub fn is_scaled(&self) -> bool {
+        self.white.is_some()
+    }
+
+    pub fn into_matrix(self) -> Matrix {
+        Matrix::Dense(self.samples / self.white.unwrap_or(1.0))
     }
 }
 
@@ -140,17 +146,32 @@ pub fn write_png(out: &mut dyn Write, image: ArrayView2<'_, f64>, depth: png::Bi
     Ok(writer.finish()?)
 }
 
-/// With 16 bits if they hold every value, and else as 32-bit floats.
-pub fn write_tiff(out: &mut dyn Write, image: ArrayView2<'_, f64>) -> Result<()> {
-    let (width, height) = sides(image)?;
+/// The largest magnitude.
+pub fn peak<'a>(pixels: impl IntoIterator<Item = &'a f64>) -> f64 {
+    pixels.into_iter().fold(0.0, |peak, pixel| pixel.abs().max(peak))
+}
+
+/// As floats, unless the data were an integer image with this peak, and 16 bits hold the result about as well.
+pub fn write_tiff(out: &mut dyn Write, image: ArrayView2<'_, f64>, integer_peak: Option<f64>) -> Result<()> {
+    /// A result that is fainter than its data by more than this has another scale.
+    const FAINTER: f64 = 16.0;
+    /// Single precision keeps all its digits for pixels far below a peak in this range.
+    const SINGLE: std::ops::Range<f64> = 1e-30..1e38;
+    let ((width, height), peak) = (sides(image)?, peak(image));
     // The encoder must seek, and the destination may be a pipe.
     let mut bytes = Cursor::new(Vec::new());
     let mut encoder = TiffEncoder::new(&mut bytes)?;
-    if count_clipped(image) == 0 {
+    if integer_peak.is_some_and(|of_data| FAINTER * peak >= of_data) && count_clipped(image) == 0 {
         encoder.write_image::<colortype::Gray16>(width, height, &sixteen_bits(image))?;
-    } else {
+    } else if peak == 0.0 || SINGLE.contains(&peak) {
         let floats: Vec<f32> = image.iter().map(|&value| value as f32).collect();
         encoder.write_image::<colortype::Gray32Float>(width, height, &floats)?;
+    } else {
+        encoder.write_image::<colortype::Gray64Float>(
+            width,
+            height,
+            &Vec::from_iter(image.iter().copied()),
+        )?;
     }
     Ok(out.write_all(bytes.get_ref())?)
 }

@@ -24,8 +24,12 @@ pub fn assemble(mut grid: Grid, readings: &[Reading], names: Option<Vec<String>>
         values.retain(|_| stays.next() == Some(true));
     }
     let of_used = |names: Vec<String>| {
-        names.into_iter().zip(readings).filter_map(|(name, reading)| is_used(reading).then_some(name)).collect()
+        names
+            .into_iter()
+            .zip(readings)
+            .filter_map(|(name, reading)| is_used(reading).then_some(name))
+            .collect()
     };
     let matrix = Matrix::Dense(Array2::from_shape_vec((grid.rows, width), values)?);
-    Ok(NamedMatrix { matrix, column_names: names.map(of_used), categories })
+    Ok(NamedMatrix { column_names: names.map(of_used), categories, ..matrix.into() })
 }

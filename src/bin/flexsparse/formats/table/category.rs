@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Result, bail};
+use flexsparse::job::wording::excerpt;
 use unicode_normalization::UnicodeNormalization;
 
 use super::super::delimited::{Content, Grid, Text};
-use super::super::text::excerpt;
 
 /// A column of words.
 #[derive(Clone, Debug)]

@@ -11,13 +11,13 @@ use std::fs::File;
 
 use anyhow::{Context, Result, bail, ensure};
 use flexsparse::job::Table;
+use flexsparse::job::wording::excerpt;
 
 pub use category::{Category, level};
 pub use new_rows::read_new_rows;
 
 use super::delimited::{Content, Grid, Keys, Layout, Reading, Wanted, fault};
 use super::matrix::{Allowed, NamedMatrix};
-use super::text::excerpt;
 use assemble::assemble;
 use kind::Kind;
 use names::Finder;
@@ -66,7 +66,10 @@ pub fn read_matrix(
     let mut columns = Columns::open(file, wanted, notes)?;
     let grid = columns.read(allowed, notes)?;
     columns.refuse_missing(&grid)?;
-    ensure!(columns.readings.iter().any(|&reading| reading != Reading::Ignored), "found no column of numbers");
+    ensure!(
+        columns.readings.iter().any(|&reading| reading != Reading::Ignored),
+        "found no column of numbers"
+    );
     columns.assemble(grid)
 }
 
@@ -165,7 +168,9 @@ impl<'a> Columns<'a> {
 
     fn assemble(self, grid: Grid) -> Result<NamedMatrix> {
         let matrix = assemble(grid, &self.readings, self.names)?;
-        for Category { name, levels, .. } in matrix.categories.iter().filter(|it| self.guessed.contains(&it.name)) {
+        for Category { name, levels, .. } in
+            matrix.categories.iter().filter(|it| self.guessed.contains(&it.name))
+        {
             category::refuse_near_twins(levels).with_context(|| format!("column {}", excerpt(name)))?;
         }
         Ok(matrix)
@@ -177,7 +182,11 @@ impl<'a> Columns<'a> {
             let is_missing = |cell| self.readings[column] != Reading::Text || category::is_missing(cell);
             grid.texts(column).find(|&(_, cell)| is_missing(cell)).map(|(row, _)| (row, column))
         };
-        match (0..grid.width).filter(|&column| self.readings[column] != Reading::Ignored).filter_map(first_in).min() {
+        match (0..grid.width)
+            .filter(|&column| self.readings[column] != Reading::Ignored)
+            .filter_map(first_in)
+            .min()
+        {
             Some((row, column)) => bail!(cell_fault(&self.layout, grid, row, column)),
             None => Ok(()),
         }
@@ -224,7 +233,9 @@ impl<'a> Columns<'a> {
         notes.extend(left_out.into_iter().map(|(column, kind)| self.why_left_out(column, kind)));
         let Some((row, column)) = faults.into_iter().min() else { return Ok(()) };
         let hint = match self.wanted {
-            Wanted::Table(_) if self.targets.contains(&column) && Kind::of(grid, column) == Kind::Category => {
+            Wanted::Table(_)
+                if self.targets.contains(&column) && Kind::of(grid, column) == Kind::Category =>
+            {
                 "; if the target is two classes, give --loss logistic"
             }
             Wanted::Table(_) if self.has_role(column) => "",

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use anyhow::{Result, bail, ensure};
+use flexsparse::job::wording::{excerpt, listing};
 
 use super::super::delimited::loose_name;
-use super::super::text::{excerpt, listing};
 
 pub struct Finder<'a> {
     names: &'a [String],
@@ -49,9 +49,9 @@ impl<'a> Finder<'a> {
     pub fn listed(&self, lists: &[String]) -> Result<Vec<usize>> {
         let mut columns = Vec::new();
         for name in lists.iter().flat_map(|list| self.split(list)) {
-                let found = self.all(name);
-                ensure!(!found.is_empty(), self.absence(name));
-                columns.extend(found);
+            let found = self.all(name);
+            ensure!(!found.is_empty(), self.absence(name));
+            columns.extend(found);
         }
         Ok(columns)
     }

@@ -5,10 +5,10 @@ use std::fs::File;
 
 use anyhow::{Context, Result, bail, ensure};
 use flexsparse::fitted::{FittedModel, FittedModels, Variable};
+use flexsparse::job::wording::listing;
 
 use super::super::delimited::{Content, Grid, Keys, Layout, Reading, Wanted};
 use super::super::matrix::Allowed;
-use super::super::text::listing;
 use super::names::Finder;
 use super::{ReadTable, assemble, cell_fault, lines};
 
@@ -51,7 +51,8 @@ pub fn read_new_rows(
     if let Some(line) = grid.gap.filter(|_| grid.width == 1) {
         bail!("line {line} is blank; remove it, or write NA if a value is missing there");
     }
-    for (column, reading) in readings.iter_mut().enumerate().filter(|(_, it)| **it == Reading::NumbersOrText) {
+    for (column, reading) in readings.iter_mut().enumerate().filter(|(_, it)| **it == Reading::NumbersOrText)
+    {
         if let Some((row, _)) = grid.texts(column).find(|(_, cell)| cell.content != Content::Missing) {
             let fault = cell_fault(&layout, &grid, row, column);
             // A target that cannot be read must not cost the predictions.
@@ -66,7 +67,8 @@ pub fn read_new_rows(
 }
 
 fn reading_of_target(model: &FittedModel) -> Reading {
-    let has_words = model.loss().classes().is_some_and(|labels| labels.iter().any(|it| it.parse::<f64>().is_err()));
+    let has_words =
+        model.loss().classes().is_some_and(|labels| labels.iter().any(|it| it.parse::<f64>().is_err()));
     if has_words { Reading::Text } else { Reading::NumbersOrText }
 }
 

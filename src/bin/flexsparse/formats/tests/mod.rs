@@ -22,7 +22,10 @@ use std::path::{Path, PathBuf};
 
 use ndarray::Array2;
 
+use super::matrix::Sparse;
 use super::*;
+
+const MISSING: f64 = -999.0;
 
 fn fixture_folder() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/formats")
@@ -70,8 +73,37 @@ fn read_with_target(
     target: &str,
     notes: &mut Vec<String>,
 ) -> Result<(NamedMatrix, Vec<f64>)> {
-    let table = read_table(source, &TableOptions { target, ..Default::default() }, notes)?;
-    Ok((table.matrix, table.y))
+    let options = TableOptions { targets: &[target.to_owned()], ..Default::default() };
+    Ok(spelled_out(&read_table(source, &options, notes)?))
+}
+
+/// The other columns, with an indicator for each level of a category, and the target. NaN is missing.
+fn spelled_out(ReadTable { table, targets, .. }: &ReadTable) -> (NamedMatrix, Vec<f64>) {
+    let (mut names, mut cells, mut y) = (Vec::new(), Vec::new(), Vec::new());
+    for (column, name) in table.names().iter().enumerate() {
+        match table.levels(column) {
+            _ if *name == targets[0] && y.is_empty() => y = table.column(column).to_vec(),
+            None => {
+                names.push(name.clone());
+                cells.extend(table.column(column));
+            }
+            Some(levels) => {
+                for (place, level) in levels.iter().enumerate() {
+                    names.push(format!("{name}={level}"));
+                    let indicator =
+                        |&cell: &f64| if cell.is_nan() { cell } else { f64::from(cell == place as f64) };
+                    cells.extend(table.column(column).iter().map(indicator));
+                }
+            }
+        }
+    }
+    let matrix = Array2::from_shape_vec((names.len(), y.len()), cells).unwrap().reversed_axes();
+    (NamedMatrix { column_names: Some(names), ..Matrix::Dense(matrix).into() }, y)
+}
+
+/// With a number in place of NaN, which equals nothing.
+fn marked(cells: Array2<f64>) -> Array2<f64> {
+    cells.mapv(|cell| if cell.is_nan() { MISSING } else { cell })
 }
 
 fn dense(matrix: Matrix) -> Array2<f64> {

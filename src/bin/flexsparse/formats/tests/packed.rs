@@ -63,22 +63,18 @@ fn a_damaged_or_unclear_archive_is_refused() {
 
 #[test]
 fn a_sheet_is_read_by_the_rules_of_text() {
-    let read = |name: &str, skip_missing, notes: &mut Vec<String>| {
-        let options = TableOptions { target: "price", skip_missing, ..Default::default() };
-        read_table(&fixture(name), &options, notes)
-    };
     let mut notes = Vec::new();
-    let Table { matrix, y, .. } = read("other_houses.xlsx", true, &mut notes).unwrap();
+    let (matrix, y) = read_with_target(&fixture("other_houses.xlsx"), "price", &mut notes).unwrap();
     assert_eq!(matrix.column_names.unwrap(), ["floor area", "side=a|b", "side=c", "garden"]);
+    let cells = marked(dense(matrix.matrix));
+    let complete: Vec<usize> = (0..4).filter(|&row| cells[[row, 0]] != MISSING).collect();
     let expected = array![[1.234, 1.0, 0.0, 1.0], [0.1, 0.0, 1.0, 0.0], [-2e-9, 1.0, 0.0, 0.0]];
-    assert_eq!((dense(matrix.matrix), y), (expected, vec![7.0, 8.5, 9.0]));
-    for note in ["read sheet \"Sales\" of", "left out column \"sold\"", "left out 1 of 4 rows"] {
+    assert_eq!(cells.select(ndarray::Axis(0), &complete), expected);
+    assert_eq!(Vec::from_iter(complete.iter().map(|&row| y[row])), [7.0, 8.5, 9.0]);
+    for note in ["read sheet \"Sales\" of", "left out column \"sold\""] {
         assert!(notes.concat().contains(note), "{notes:?} lacks {note:?}");
     }
-    assert_refused(
-        read("other_houses.xlsx", false, &mut notes),
-        "line 7, column 2 (\"floor area\"): \"#N/A\"",
-    );
-    assert_eq!(read("other_houses.xlsx:Small", false, &mut notes).unwrap().y, [2.0]);
-    assert_refused(read("other_houses.xlsx:Large", false, &mut notes), "no sheet \"Large\"");
+    let mut read = |name: &str| read_with_target(&fixture(name), "price", &mut notes);
+    assert_eq!(read("other_houses.xlsx:Small").unwrap().1, [2.0]);
+    assert_refused(read("other_houses.xlsx:Large"), "no sheet \"Large\"");
 }

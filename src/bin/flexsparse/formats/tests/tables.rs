@@ -4,43 +4,41 @@ use ndarray::array;
 
 use super::*;
 
-/// `flags` holds `skip`, `drop=NAMES` and `categorical=NAMES`.
-fn table(text: &str, target: &str, flags: &str) -> (Result<Table>, String) {
+/// `flags` holds `drop=NAMES` and `categorical=NAMES`.
+fn table(text: &str, target: &str, flags: &str) -> (Result<(NamedMatrix, Vec<f64>)>, String) {
     let values =
         |flag| flags.split(' ').filter_map(|word| word.strip_prefix(flag)).map(String::from).collect();
     let (drop, categorical): (Vec<_>, Vec<_>) = (values("drop="), values("categorical="));
     let options = TableOptions {
-        target,
+        targets: &[target.to_owned()],
         drop: &drop,
         categorical: &categorical,
-        skip_missing: flags.contains("skip"),
         ..Default::default()
     };
-    read_saved("t.csv", text, |source, notes| read_table(source, &options, notes))
+    read_saved("t.csv", text, |source, notes| Ok(spelled_out(&read_table(source, &options, notes)?)))
 }
 
 #[track_caller]
 fn assert_table(text: &str, flags: &str, names: &str, y: &[f64], note: &str) -> Array2<f64> {
     let (read, notes) = table(text, "y", flags);
-    let read = read.unwrap_or_else(|error| panic!("{text:?}: {error:#}"));
-    assert_eq!(read.matrix.column_names.unwrap().join(" "), names, "{text:?}");
-    assert_eq!(read.y, y, "{text:?}");
+    let (matrix, target) = read.unwrap_or_else(|error| panic!("{text:?}: {error:#}"));
+    assert_eq!(matrix.column_names.unwrap().join(" "), names, "{text:?}");
+    assert_eq!(target, y, "{text:?}");
     assert!(notes.contains(note), "{notes:?} lacks {note:?}");
-    dense(read.matrix.matrix)
+    marked(dense(matrix.matrix))
 }
 
 #[test]
 fn a_category_becomes_indicators_wherever_it_stands() {
     let y = [7.0, 8.0, 9.0];
-    let note = "took column \"sex\" as a category with 2 levels: \"F\", \"M\"";
-    let first = assert_table("sex,a,y\nM,1.5,7\nF,2,8\nM,3,9\n", "", "sex=F sex=M a", &y, note);
+    let first = assert_table("sex,a,y\nM,1.5,7\nF,2,8\nM,3,9\n", "", "sex=F sex=M a", &y, "");
     assert_eq!(first, array![[0.0, 1.0, 1.5], [1.0, 0.0, 2.0], [0.0, 1.0, 3.0]]);
     for text in [
         "y,a,sex\n7,1.5,M\n8,2,F\n9,3,M\n",
         "Run 2024\ny;a;sex\n7;1,5;M\n8;2;F\n9;3;M\n",
         "y a sex\n7 1.5 M\n8 2 F\n9 3 M\n",
     ] {
-        let last = assert_table(text, "", "a sex=F sex=M", &y, note);
+        let last = assert_table(text, "", "a sex=F sex=M", &y, "");
         assert_eq!(last, array![[1.5, 0.0, 1.0], [2.0, 1.0, 0.0], [3.0, 0.0, 1.0]]);
     }
     let words = assert_table("u v y\na y 7\nb n 8\na y 9\n", "", "u=a u=b v=n v=y", &y, "");
@@ -54,7 +52,8 @@ fn a_category_becomes_indicators_wherever_it_stands() {
 #[test]
 fn a_matrix_with_a_header_may_have_categories_too() {
     let read = read_saved("a.csv", "sex,a\nM,1.5\nF,2\nM,3\n", read_matrix).0.unwrap();
-    assert_eq!(dense(read.clone().matrix), array![[0.0, 1.0, 1.5], [1.0, 0.0, 2.0], [0.0, 1.0, 3.0]]);
+    assert_eq!(dense(read.clone().matrix), array![[1.0, 1.5], [0.0, 2.0], [1.0, 3.0]]);
+    assert_eq!(read.categories[0].levels, ["F", "M"]);
     assert_refused(read.into_numbers(), "column \"sex\" holds text");
     assert_refused(read_saved("a.csv", "M,1.5\nF,2\nM,3\n", read_matrix).0, "a category needs a header");
 }
@@ -97,19 +96,20 @@ fn a_header_may_start_as_a_comment_does() {
     }
     assert_table("% a y\n1.5 7\n2.5 8\n", "", "a", &[7.0, 8.0], "took the comment on line 1");
     for name in ["% fat", "# kids"] {
-        assert_eq!(table(&format!("{name},b\n7,1.5\n8,2.5\n"), name, "").0.unwrap().y, [7.0, 8.0]);
+        assert_eq!(table(&format!("{name},b\n7,1.5\n8,2.5\n"), name, "").0.unwrap().1, [7.0, 8.0]);
     }
 }
 
 #[test]
-fn rows_with_a_missing_cell_are_refused_or_counted() {
-    let text = "a,c,junk,y\nNA,w,,NA\n1,u,,7\n2,,?,0\n3,v,x,8\n4,u,1,9\n5,v,,\n";
-    assert_refused(table(text, "y", "drop=junk").0, "line 2, column 1 (\"a\"): \"NA\" marks a missing value");
-    assert_refused(table(text, "y", "drop=junk").0, "--skip-missing");
-    let note = "left out 3 of 6 rows, from line 2, for missing cells: 2 in column 4 (\"y\"), 1 in column 1";
-    let a = assert_table(text, "drop=junk skip", "a c=u c=v", &[7.0, 8.0, 9.0], note);
-    assert_eq!(a, array![[1.0, 1.0, 0.0], [3.0, 0.0, 1.0], [4.0, 1.0, 0.0]]);
-    assert_table(text, "drop=junk,C skip", "a", &[7.0, 0.0, 8.0, 9.0], "left out 2 of 6");
+fn missing_cells_are_kept_in_a_table_and_refused_in_a_matrix() {
+    let text = "a,c,junk,y\nNA,w,,6\n1,u,,7\n2,,?,0\n3,u,x,8\n4,u,1,9\n";
+    let a = assert_table(text, "drop=junk", "a c=u c=w", &[6.0, 7.0, 0.0, 8.0, 9.0], "");
+    assert_eq!(
+        a.slice_axis(ndarray::Axis(0), (0..3).into()),
+        array![[MISSING, 0.0, 1.0], [1.0, 1.0, 0.0], [2.0, MISSING, MISSING]]
+    );
+    let matrix = read_saved("a.csv", "a,b\n1.5,2\nNA,3\n", read_matrix).0;
+    assert_refused(matrix, "line 3, column 1 (\"a\"): \"NA\" marks a missing value");
 }
 
 #[test]
@@ -126,16 +126,14 @@ fn what_cannot_be_read_safely_is_refused_with_its_cause() {
         ("a,b,y\n1.5 kg,1,7\n2.5 kg,2,8\n", "", "no unit"),
         ("a,y\n1,12%\n2,13%\n", "", "percent sign"),
         ("a,y\n1,\"$1,776.20\"\n2,$5.00\n", "", "currency"),
-        ("a,y\n1,7\nabout 3,8\n2,9\n", "skip", "line 3, column 1 (\"a\"): \"about 3\" is not a number"),
+        ("a,y\n1,7\nabout 3,8\n2,9\n", "", "line 3, column 1 (\"a\"): \"about 3\" is not a number"),
         ("a,y\nlow,7\nlow,8\n2.5,9\n", "", "name it in --categorical or --drop"),
-        ("a,y\n1,7\ninf,8\n", "skip", "not a finite number"),
+        ("a,y\n1,7\ninf,8\n", "", "not a finite number"),
         ("c,y\nnorth,7\nNorth.,8\nnorth,9\n", "", "column \"c\": \"North.\" and \"north\" differ only"),
         ("c,y\nu,7\nu,8\nTotal,15\n", "", "the last row is named"),
         ("a,y\n", "", "no rows"),
-        ("a,y\nNA,7\nNA,8\n", "skip", "every row has a missing cell: 2 in column 1 (\"a\")"),
         ("a,y\n1,7\n", "drop=b", "--drop: there is no column \"b\""),
         ("a,y\n1,7\n", "drop=y", "which is the target"),
-        ("a,y\n1,7\n", "drop=a", "no column besides"),
         ("a,b,y\n1,2,7\n", "drop=a categorical=a", "which is dropped"),
         ("1 1:0.5 4:2\n-1 2:1.5\n", "", "libsvm"),
     ] {

@@ -10,9 +10,9 @@ use std::io::{BufReader, Seek};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsOptions, Xlsb, Xlsx};
+use flexsparse::job::wording::{excerpt, listing};
 
 use super::delimited::Keys;
-use super::text::{excerpt, listing};
 use super::{memory, unpack};
 use markup::OpenDocumentMarks;
 use sheet::{Place, Sheet};

@@ -4,45 +4,41 @@ use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use flexsparse::Vector;
 use flexsparse::argmin::core::Operator;
+use flexsparse::job::{DataKind, Layout, Outcome, Shape, Values};
 use flexsparse::operator::Fourier;
 use ndarray::{Array2, ArrayView2, Axis};
 
 use super::markup::{element, escaped, figure};
-use crate::arguments::Shape;
-use crate::formats::{self, Layout, Values};
-use crate::inputs::DataKind;
+use crate::formats;
 use crate::numbers::rounded;
-use crate::results::samples::{self, shades};
-use crate::results::wide;
-use crate::run::Answer;
+use crate::results::samples::shades;
 
 /// A larger image is shown by the means of blocks, which keeps the page to a few megabytes.
 const LONGEST_SIDE: usize = 1024;
 /// The least modulus that a spectrum's picture tells from zero, in decades below its largest.
 const DECADES: f64 = 5.0;
 
-pub fn section(answer: &Answer) -> Result<String> {
-    let layout = wide::layout(answer);
-    let Some(shape) = answer.signal.shape.filter(|_| layout.columns == 1) else { return Ok(String::new()) };
-    let result = shades(samples::of(answer)?);
+pub fn section(outcome: &Outcome) -> Result<String> {
+    let layout = outcome.layout();
+    let Some(shape) = outcome.signal.shape.filter(|_| layout.columns == 1) else { return Ok(String::new()) };
+    let result = shades(outcome.x()?);
     let range = range_of(&result);
     let modulus = if layout.is_complex { ", in modulus" } else { "" };
     let mut figures = vec![picture(&format!("The result{modulus}"), &result, shape, range)?];
-    let whole = |reals: &[f64]| zero_filled(reals, layout, answer.signal.mask.as_deref());
-    let gaps = if answer.signal.mask.is_some() { ", with 0 where they do not count" } else { "" };
-    match answer.signal.data {
-        DataKind::Rows => {}
-        DataKind::Samples => {
-            let data = shades(whole(&answer.y));
+    let whole = |reals: &[f64]| zero_filled(reals, layout, outcome.signal.mask.as_deref());
+    let gaps = if outcome.signal.mask.is_some() { ", with 0 where they do not count" } else { "" };
+    match outcome.signal.data {
+        DataKind::Identity | DataKind::Kernel => {
+            let data = shades(whole(&outcome.y));
             figures.insert(0, picture(&format!("The data{modulus}{gaps}"), &data, shape, range)?);
-            let left: Vec<f64> = answer.y.iter().zip(&answer.fitted).map(|(y, fit)| y - fit).collect();
+            let left: Vec<f64> = outcome.y.iter().zip(&outcome.fitted).map(|(y, fit)| y - fit).collect();
             let left = shades(whole(&left));
             let reach = left.iter().fold(0.0, |reach, value| value.abs().max(reach));
             let black = if layout.is_complex { 0.0 } else { -reach };
             figures.push(picture(&format!("Data − fit{modulus}"), &left, shape, (black, reach))?);
         }
-        DataKind::Spectrum => {
-            let data = whole(&answer.y);
+        DataKind::Fourier => {
+            let data = whole(&outcome.y);
             let (decades, reach) = centred_logarithms(&data, shape);
             let caption = "The data as log₁₀ of their modulus, with frequency 0 in the middle";
             figures.insert(0, picture(caption, &decades, shape, reach)?);
@@ -51,6 +47,7 @@ pub fn section(answer: &Answer) -> Result<String> {
             let caption = format!("The inverse transform of the data{gaps}");
             figures.insert(1, picture(&caption, &back, shape, range)?);
         }
+        _ => {}
     }
     Ok(format!("{}<div class=\"images\">{}</div>", element("h2", "Image"), figures.concat()))
 }

@@ -6,51 +6,69 @@ mod image;
 mod lesson;
 mod markup;
 mod path;
+mod prediction;
 mod solution;
+
+use flexsparse::job::{Lesson, Outcome};
 
 use crate::numbers::counted;
 use crate::results::summary;
-use crate::run::{Answer, Lesson};
 use markup::{element, escaped};
 
-pub fn page(answer: &Answer) -> anyhow::Result<String> {
-    let files = &answer.setting.files;
-    let size = format!(
-        "{files}: {}, {}",
-        counted(answer.rows, "row"),
-        counted(answer.coefficients().len(), "column")
-    );
-    let body = [
-        heading(&size, &summary::facts(answer)),
-        summary::warnings(answer).into_iter().chain(summary::all_zeros(answer)).map(warning).collect(),
-        image::section(answer)?,
-        solution::coefficients(answer),
-        solution::fit(answer),
-        answer.path.as_ref().map(|solved| path::section(answer, solved)).unwrap_or_default(),
-        solution::convergence(answer),
+/// `files` are those that the data came from.
+pub fn page(outcome: &Outcome, files: &str) -> anyhow::Result<String> {
+    let mut body = vec![
+        heading(files, outcome.rows, outcome.coefficients().len()),
+        outcome.warnings.iter().chain(&outcome.remark).map(warning).collect(),
     ];
-    Ok(document(files, &body, answer.signal.shape.is_some()))
+    let facts = facts(&summary::facts(outcome));
+    if outcome.setting.predicts {
+        body.extend(
+            [prediction::held_out, prediction::effects, prediction::against_observed]
+                .map(|part| part(outcome)),
+        );
+        body.extend([element("h2", "What was fitted"), facts, notes(outcome), image::section(outcome)?]);
+        body.push(solution::largest(outcome));
+    } else {
+        body.extend([
+            facts,
+            image::section(outcome)?,
+            solution::coefficients(outcome),
+            solution::fit(outcome),
+        ]);
+    }
+    body.extend(outcome.path.as_ref().map(|solved| path::section(outcome, solved)));
+    body.push(solution::convergence(outcome));
+    Ok(document(files, &body, outcome.signal.shape.is_some()))
 }
 
-pub fn lesson_page(lesson: &Lesson) -> String {
-    let Lesson { files, learned, .. } = lesson;
-    let size =
-        format!("{files}: {}, {}", counted(lesson.rows, "row"), counted(learned.weights().len(), "column"));
+pub fn lesson_page(lesson: &Lesson, files: &str) -> String {
     let body = [
-        heading(&size, &summary::lesson::facts(lesson)),
-        summary::lesson::remarks(lesson).map(warning).unwrap_or_default(),
-        lesson::penalty(learned),
-        lesson::training(learned),
+        heading(files, lesson.rows, lesson.learned.weights().len()),
+        facts(&summary::lesson::facts(lesson)),
+        lesson.remark().map(warning).unwrap_or_default(),
+        lesson::penalty(&lesson.learned),
+        lesson::training(&lesson.learned),
     ];
     document(files, &body, false)
 }
 
-fn heading(size: &str, facts: &[(&str, String)]) -> String {
+fn heading(files: &str, rows: usize, columns: usize) -> String {
+    let size = format!("{files}: {}, {}", counted(rows, "row"), counted(columns, "column"));
+    element("h1", "flexsparse report") + "\n" + &element("p", &size)
+}
+
+fn facts(facts: &[(&str, String)]) -> String {
     let fact = |(name, value): &(&str, String)| {
         format!("<div>{}{}</div>", element("dt", name), element("dd", value))
     };
-    let facts = format!("<dl>{}</dl>", facts.iter().map(fact).collect::<String>());
-    [element("h1", "flexsparse report"), element("p", size), facts].join("\n")
+    format!("<dl>{}</dl>", facts.iter().map(fact).collect::<String>())
+}
+
+fn notes(outcome: &Outcome) -> String {
+    let items: String = outcome.notes.iter().map(|note| element("li", &note.text)).collect();
+    let heading = element("summary", &format!("{} on the data", counted(outcome.notes.len(), "note")));
+    if items.is_empty() { items } else { format!("<details>{heading}<ul>{items}</ul></details>") }
 }
 
 fn warning(text: impl AsRef<str>) -> String {

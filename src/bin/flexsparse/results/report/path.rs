@@ -1,19 +1,20 @@
 //! The section on a path: how the coefficients move with α, and why one α was chosen.
 
 use flexsparse::Solution;
+use flexsparse::job::{Outcome, SolvedPath, largest_positions};
 
 use super::axis::{Axis, Scale};
 use super::chart::Chart;
 use super::markup::{element, figure, legend, table};
+use crate::results::label::label;
 use crate::results::summary;
-use crate::run::{Answer, SolvedPath, largest_positions};
 
 const DRAWN: usize = 40;
 /// As many as the style sheet has colours.
 const NAMED: usize = 8;
 const MOST_ROWS: usize = 200;
 
-pub fn section(answer: &Answer, path: &SolvedPath) -> String {
+pub fn section(outcome: &Outcome, path: &SolvedPath) -> String {
     let count = path.points.len();
     let stride = count.div_ceil(MOST_ROWS);
     let listed = (0..count).filter(|&k| k % stride == 0 || k == path.index());
@@ -22,7 +23,7 @@ pub fn section(answer: &Answer, path: &SolvedPath) -> String {
     format!(
         "{}{}{}{}<details>{}{}</details>",
         element("h2", "Path"),
-        coefficient_paths(answer, path),
+        coefficient_paths(outcome, path),
         selection_curve(path).unwrap_or_default(),
         exponents(path),
         element("summary", &heading),
@@ -37,13 +38,13 @@ fn chart_over_alpha(path: &SolvedPath, y: Axis) -> Chart {
     chart
 }
 
-fn coefficient_paths(answer: &Answer, path: &SolvedPath) -> String {
-    let mut peaks = vec![0.0_f64; answer.coefficients().len()];
+fn coefficient_paths(outcome: &Outcome, path: &SolvedPath) -> String {
+    let mut peaks = vec![0.0_f64; outcome.coefficients().len()];
     for point in &path.points {
         peaks.iter_mut().zip(point.coefficients()).for_each(|(peak, value)| *peak = peak.max(value.abs()));
     }
-    // Those of the answer come first, and get the colours.
-    let mut drawn = answer.largest(DRAWN);
+    // Those of the result come first, and get the colours.
+    let mut drawn = outcome.largest(DRAWN);
     let others: Vec<usize> =
         largest_positions(&peaks, DRAWN).into_iter().filter(|k| !drawn.contains(k)).collect();
     drawn.extend(others);
@@ -54,9 +55,10 @@ fn coefficient_paths(answer: &Answer, path: &SolvedPath) -> String {
     let mut chart = chart_over_alpha(path, Axis::new("coefficient", Scale::Linear, values.chain([0.0])));
     let colour = |rank: usize| if rank < NAMED { format!("c{rank}") } else { "grey".to_owned() };
     for (rank, &k) in drawn.iter().enumerate().rev() {
-        chart.line(&colour(rank), &answer.label(k), course(k));
+        chart.line(&colour(rank), &label(outcome, k), course(k));
     }
-    let key = legend(drawn.iter().take(NAMED).enumerate().map(|(rank, &k)| (colour(rank), answer.label(k))));
+    let key =
+        legend(drawn.iter().take(NAMED).enumerate().map(|(rank, &k)| (colour(rank), label(outcome, k))));
     let moving = peaks.iter().filter(|&&peak| peak > 0.0).count();
     let caption = if moving > DRAWN {
         format!(

@@ -1,13 +1,14 @@
 //! The sections on one solution: its coefficients, its fit, and the run that found it.
 
+use flexsparse::job::Outcome;
 use flexsparse::observer::Record;
 
 use super::axis::{Axis, Scale};
 use super::chart::Chart;
 use super::markup::{element, figure, legend, table};
 use crate::numbers::rounded;
+use crate::results::label::label;
 use crate::results::wide;
-use crate::run::Answer;
 
 const LISTED: usize = 20;
 /// With more nonzeros than this, dots on their stems would only hide them.
@@ -18,9 +19,10 @@ pub fn numbered(values: &[f64]) -> impl Iterator<Item = (f64, f64)> + Clone {
     values.iter().enumerate().map(|(k, &value)| ((k + 1) as f64, value))
 }
 
-pub fn coefficients(answer: &Answer) -> String {
-    let (x, nonzeros) = (answer.coefficients(), answer.coefficients().iter().filter(|x| **x != 0.0).count());
-    let (shown, _) = wide::shown_as(answer);
+pub fn coefficients(outcome: &Outcome) -> String {
+    let (x, nonzeros) =
+        (outcome.coefficients(), outcome.coefficients().iter().filter(|x| **x != 0.0).count());
+    let (shown, _) = wide::shown_as(outcome);
     let mut chart = Chart::new(
         Axis::new("column", Scale::Whole, [1.0, x.len() as f64]),
         Axis::new(shown, Scale::Linear, x.iter().copied().chain([0.0])),
@@ -31,25 +33,29 @@ pub fn coefficients(answer: &Answer) -> String {
     if nonzeros <= MOST_DOTTED {
         chart.dots("c0", "coefficients", points);
     }
-    let mut section =
-        element("h2", "Coefficients") + &figure(&format!("Every {shown}, by its column."), &chart.svg());
-    if nonzeros > 0 {
-        let heading =
-            if nonzeros > LISTED { format!("The {LISTED} largest") } else { "The nonzeros".to_owned() };
-        let row = |k: usize| (vec![answer.label(k), rounded(x[k], 6)], false);
-        let header = ["name", shown].map(str::to_owned);
-        section += &element("h3", &heading);
-        section += &table("named", &header, answer.largest(LISTED).into_iter().map(row));
-    }
-    section
+    element("h2", "Coefficients")
+        + &figure(&format!("Every {shown}, by its column."), &chart.svg())
+        + &largest(outcome)
 }
 
-pub fn fit(answer: &Answer) -> String {
-    let width = wide::layout(answer).width();
+pub fn largest(outcome: &Outcome) -> String {
+    let (x, (shown, all_shown)) = (outcome.coefficients(), wide::shown_as(outcome));
+    let heading = match x.iter().filter(|x| **x != 0.0).count() {
+        0 => return String::new(),
+        1..=LISTED => format!("The nonzero {all_shown}"),
+        _ => format!("The {LISTED} largest {all_shown}"),
+    };
+    let row = |k: usize| (vec![label(outcome, k), rounded(x[k], 6)], false);
+    let header = ["name", shown].map(str::to_owned);
+    element("h3", &heading) + &table("named", &header, outcome.largest(LISTED).into_iter().map(row))
+}
+
+pub fn fit(outcome: &Outcome) -> String {
+    let width = outcome.layout().width();
     let by_columns = |values: &[f64]| -> Vec<f64> {
         (0..width).flat_map(|column| values.iter().skip(column).step_by(width)).copied().collect()
     };
-    let (y, fitted) = (&by_columns(&answer.y), &by_columns(&answer.fitted));
+    let (y, fitted) = (&by_columns(&outcome.y), &by_columns(&outcome.fitted));
     let (unit, caption) = match width {
         1 => ("row", "The data and the fit, row by row."),
         _ => ("value", "The data and the fit, column after column. A complex one has its real parts first."),
@@ -79,17 +85,17 @@ pub fn fit(answer: &Answer) -> String {
         )
 }
 
-pub fn convergence(answer: &Answer) -> String {
-    let history = &answer.history;
-    if !answer.separate.is_empty() {
+pub fn convergence(outcome: &Outcome) -> String {
+    let history = &outcome.history;
+    if !outcome.separate.is_empty() {
         return String::new();
     }
-    if history.is_empty() && answer.path.is_some() {
+    if history.is_empty() && outcome.path.is_some() {
         return element("h2", "Convergence")
             + &element("p", "This α was solved before the path was resumed.");
     }
     let spans_decades = history.iter().all(|record| record.cost > 0.0)
-        && history.iter().any(|record| record.cost > 100.0 * answer.solution.objective());
+        && history.iter().any(|record| record.cost > 100.0 * outcome.solution.objective());
     let cost_scale = if spans_decades { Scale::Logarithmic } else { Scale::Linear };
     let costs = by_iteration(history, "objective", cost_scale, |record| record.cost);
     let residuals =

@@ -1,9 +1,8 @@
 //! What was learned, in words.
 
-use flexsparse::solver::Status;
+use flexsparse::job::Lesson;
 
 use crate::numbers::{decibels, rounded};
-use crate::run::Lesson;
 
 pub fn text(lesson: &Lesson) -> String {
     facts(lesson).iter().map(|(name, value)| format!("{name:<16}{value}\n")).collect()
@@ -33,18 +32,4 @@ fn range(values: &[f64]) -> String {
     let least = rounded(values.iter().copied().fold(f64::INFINITY, f64::min), 3);
     let largest = rounded(values.iter().copied().fold(0.0, f64::max), 3);
     if least == largest { format!("all {least}") } else { format!("{least} to {largest}") }
-}
-
-/// What the user should hear of, whatever the form of the output.
-pub fn remarks(lesson: &Lesson) -> Option<&'static str> {
-    match (lesson.status, lesson.learned.has_gained()) {
-        (Status::Converged, true) => None,
-        (Status::Converged, false) => Some(
-            "learning gained nothing beyond chance on the held-out examples, so the result is the uniform penalty",
-        ),
-        (_, true) => Some("learning was stopped early, and the result is the best penalty so far"),
-        (_, false) => Some(
-            "learning was stopped before it had gained, so the result is the best uniform penalty so far",
-        ),
-    }
 }

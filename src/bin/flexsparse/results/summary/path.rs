@@ -1,11 +1,10 @@
-//! A path as a table, and what to warn of.
+//! A path as a table.
 
-use flexsparse::solver::Status;
+use flexsparse::job::{RuleName, SolvedPath};
 
+use super::columns::aligned;
 use super::lack_of_fit;
-use crate::arguments::Rule;
-use crate::numbers::{counted, rounded};
-use crate::run::SolvedPath;
+use crate::numbers::rounded;
 
 /// A line for each point, under a header and above a blank line.
 pub fn lines(path: &SolvedPath) -> Vec<String> {
@@ -29,17 +28,10 @@ pub fn lines(path: &SolvedPath) -> Vec<String> {
 
 pub const EXPONENT_HEADER: [&str; 2] = ["p", "least CV error"];
 
-/// Each exponent of `--p-list` with its score, and whether it was chosen.
+/// Each exponent that was tried, with its score, and whether it was chosen.
 pub fn exponent_rows(path: &SolvedPath) -> impl Iterator<Item = (Vec<String>, bool)> {
     let row = |&(p, score): &(f64, f64)| (vec![rounded(p, 10), rounded(score, 6)], path.exponent == Some(p));
     path.exponent_scores.iter().map(row)
-}
-
-fn aligned(rows: &[Vec<String>]) -> Vec<String> {
-    let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
-    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
-    let padded = |(cell, &width): (&String, &usize)| format!("{cell:>width$}");
-    rows.iter().map(|row| row.iter().zip(&widths).map(padded).collect::<Vec<_>>().join("  ")).collect()
 }
 
 pub fn path_header(path: &SolvedPath) -> Vec<String> {
@@ -66,60 +58,5 @@ pub fn path_row(path: &SolvedPath, index: usize) -> Vec<String> {
 /// The scores of the discrepancy principle are the misfits, which have their column already
 /// unless it shows deviances.
 fn has_own_scores(path: &SolvedPath) -> bool {
-    path.selection.is_some() && (path.rule != Rule::Discrepancy || path.has_loss)
-}
-
-pub fn warnings(path: &SolvedPath) -> Vec<String> {
-    let Some(selection) = &path.selection else {
-        return vec!["no alpha was chosen; the result is the last point of the path".to_owned()];
-    };
-    let count = path.points.len();
-    let unfinished = path.points.iter().filter(|point| point.status() != Status::Converged).count();
-    let separated = path.points.iter().filter(|point| point.status() == Status::Separated).count();
-    let skipped = selection.skipped_folds();
-    let in_folds = selection.unconverged_fits();
-    let warnings = [
-        path.stopped.map(|_| "the choice was made before all the restarts were done".to_owned()),
-        (unfinished > 0).then(|| format!("{unfinished} of {} did not converge", counted(count, "point"))),
-        (in_folds > 0).then(|| format!("{} in the folds did not converge", counted(in_folds, "fit"))),
-        (separated > 0).then(|| {
-            format!("at {}, the classes or the counts of 0 are separated", counted(separated, "point"))
-        }),
-        (skipped > 0).then(|| {
-            format!(
-                "left out {} with no weight to hold out, or only one class to fit",
-                counted(skipped, "fold")
-            )
-        }),
-        about_the_ends(path).filter(|_| count > 1).map(str::to_owned),
-    ];
-    warnings.into_iter().flatten().collect()
-}
-
-fn about_the_ends(path: &SolvedPath) -> Option<&'static str> {
-    let chosen = &path.points[path.index()];
-    let is_smallest = path.points.iter().all(|point| point.alpha() >= chosen.alpha());
-    let is_largest = path.points.iter().all(|point| point.alpha() <= chosen.alpha());
-    Some(match path.rule {
-        Rule::Discrepancy if is_largest => {
-            "the largest alpha was chosen: it already fits within --noise-norm"
-        }
-        Rule::Discrepancy if is_smallest => {
-            "the smallest alpha was chosen: no other fits within --noise-norm"
-        }
-        Rule::Discrepancy => return None,
-        _ if is_smallest => {
-            "the smallest alpha was chosen, so a smaller one may score better; see --alpha-ratio"
-        }
-        _ if is_largest && path.ends_early => {
-            "the largest alpha was chosen, but the path ends before all that stands out from the noise has entered; see --alpha-ratio"
-        }
-        _ if is_largest => {
-            "the largest alpha was chosen: the rule finds nothing that stands out from the noise"
-        }
-        _ if path.ends_early => {
-            "the path ends before all that stands out from the noise has entered, so a longer one may choose otherwise; see --alpha-ratio"
-        }
-        _ => return None,
-    })
+    path.selection.is_some() && (path.rule != RuleName::Discrepancy || path.has_loss)
 }
