@@ -140,6 +140,7 @@ mod manual {
         method: "../docs/method.md",
         models: "../docs/models.md",
         observers: "../docs/observers.md",
-        signals: "../docs/signals.md"
+        signals: "../docs/signals.md",
+        tables: "../docs/tables.md"
     );
 }

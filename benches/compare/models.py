@@ -39,7 +39,9 @@ def single(arguments: list[object], peer: Callable[[], Array], objective: Callab
     return Job(["solve", *arguments], timed, lambda x, _: objective(x))
 
 
-def path(arguments: list[object], alphas: Array, peer: Callable[[], Any], objectives: Callable[[Any], Any]) -> Job:
+def path(
+    arguments: list[object], alphas: Array, peer: Callable[[], Any], objectives: Callable[[Any], Any], rule: str = "bic"
+) -> Job:
     def timed(_: Command) -> tuple[float, Any]:
         seconds, answer = fastest(peer)
         return seconds, objectives(answer)
@@ -48,7 +50,7 @@ def path(arguments: list[object], alphas: Array, peer: Callable[[], Any], object
         found = np.array([[point["alpha"], point["objective"]] for point in report["path"]])
         return found[:, 1] if len(found) == len(alphas) and np.allclose(found[:, 0], alphas, 1e-6, 0) else np.inf
 
-    grid = ["--p", 1, "--count", len(alphas), "--alpha-ratio", alphas[-1] / alphas[0], "--tol", 1e-5]
+    grid = ["--p", 1, "--count", len(alphas), "--alpha-ratio", alphas[-1] / alphas[0], "--tol", 1e-5, "--select", rule]
     return Job(["path", *arguments, *grid], timed, ours)
 
 
@@ -127,7 +129,7 @@ def tall_path(rng: Rng, validate: bool = False) -> Job:
         fits = zip(whole(), alphas, strict=True)
         return np.array([squares(a @ x - y) + alpha * np.abs(x).sum() for x, alpha in fits])
 
-    return path(["--matrix", a, "--data", y, *["--select", "cv"] * validate], alphas, peer, objectives)
+    return path(["--matrix", a, "--data", y], alphas, peer, objectives, "cv" if validate else "bic")
 
 
 def same_problem(rng: Rng, form: str) -> Job:

@@ -61,7 +61,9 @@ impl Model<'_> {
         }
         let scales = self.scales_at(point);
         let step = Newton::new(self, point, &scales)?.solve(Purpose::Certify, most_steps)?;
-        Ok(self.failing(scales.error(step.bound)).map_or(residual, |_| by_gap))
+        // Separated classes have no minimum to be near, and the run is to end and say so.
+        let passes = self.failing(scales.error(step.bound)).is_none() || self.is_separated(&point.x)?;
+        Ok(if passes { residual } else { by_gap })
     }
 
     fn failing(&self, error: f64) -> Option<f64> {

@@ -238,7 +238,9 @@ impl TryFrom<Stored> for FittedModels {
             }
             (None, None, None, responses) if !responses.is_empty() => responses,
             _ => {
-                return Err(Error::invalid("a model must have either an intercept and columns, or responses"));
+                return Err(Error::invalid(
+                    "a model must have either an intercept and columns, or responses",
+                ));
             }
         };
         let model = |response: Response| {

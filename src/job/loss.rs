@@ -60,7 +60,8 @@ impl LossSetting {
 /// Two fractions could be labels, but beside sample weights they are shares of so many trials.
 fn holds_shares(sample: &Sample, ranks: &Ranks) -> Result<bool> {
     let y = ranks.gather(&sample.y.reals)?;
-    let has_fractions = y.iter().all(|share| (0.0..=1.0).contains(share)) && y.iter().any(|share| share.fract() != 0.0);
+    let has_fractions =
+        y.iter().all(|share| (0.0..=1.0).contains(share)) && y.iter().any(|share| share.fract() != 0.0);
     Ok(are_shares(&y) || has_fractions && sample.weights.is_some())
 }
 

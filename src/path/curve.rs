@@ -18,6 +18,10 @@ const SHARE_OF_ERROR: f64 = 1e-3;
 /// points, a decade, after the least.
 const POINTS_AFTER_LEAST: usize = 16;
 
+/// A standard error above this share of the error says that a few rows make it, as the largest counts do.
+/// It can then level off, and fall again.
+const ERRATIC: f64 = 0.5;
+
 /// The mean errors of some points.
 pub(super) struct Curve {
     means: Vec<f64>,
@@ -78,11 +82,20 @@ impl Curve {
         }
     }
 
-    /// Whether the last few errors are notably below all the others. Here and below, α descends.
+    /// Whether the last few errors are notably below all the others, or later ones may be. Here and below, α descends.
     pub fn still_falls(&self) -> bool {
         let last = self.means.len().saturating_sub(LAST_POINTS);
         let to_beat = self.means[..last].iter().copied().fold(f64::INFINITY, f64::min);
-        !self.misses_a_class && (last..self.means.len()).any(|point| self.is_notably_below(point, to_beat))
+        let falls = (last..self.means.len()).any(|point| self.is_notably_below(point, to_beat));
+        !self.misses_a_class && (falls || self.may_fall_again())
+    }
+
+    /// Whether the error is erratic, has not settled, and was least within the last decade.
+    fn may_fall_again(&self) -> bool {
+        let (best, recent) = (least_of(&self.means), self.means.len().saturating_sub(POINTS_AFTER_LEAST));
+        best >= recent
+            && self.standard_errors[best] > ERRATIC * (self.means[best] - self.excess)
+            && self.means[recent..].iter().any(|&mean| self.is_notably_below(best, mean))
     }
 
     /// Whether the error is clearly above its least, and not on its way back. A fit that runs out of rows

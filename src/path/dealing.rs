@@ -6,7 +6,8 @@
 //! - **Copies**, which have the same y too. One in the training rows would reward learning it by heart.
 //! - **Tallies**, a weighted row for each outcome. With the successes held out, the training rows would have only failures.
 
-use std::collections::HashSet;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashSet};
 
 use super::{CrossValidation, RowWise};
 use crate::error::{Error, Result};
@@ -83,8 +84,9 @@ impl CrossValidation {
                 || format!("cross-validation has {labels} fold labels, but there are {rows} rows");
             return (labels == rows).then(|| fold_of.clone()).ok_or_else(|| Error::invalid(complaint()));
         }
-        let mut dealt: Vec<usize> =
-            (0..rows.len()).filter(|&row| rows[row].weight > 0.0 && leader_of[row] == row).collect();
+        let mut sizes = vec![0; rows.len()];
+        (0..rows.len()).filter(|&row| rows[row].weight > 0.0).for_each(|row| sizes[leader_of[row]] += 1);
+        let dealt: Vec<usize> = (0..rows.len()).filter(|&row| sizes[row] > 0).collect();
         if dealt.len() < folds {
             let rows = dealt.len();
             return Err(Error::invalid(format!(
@@ -93,15 +95,24 @@ impl CrossValidation {
         }
         let mut class_of = vec![true; rows.len()];
         rows.iter().zip(leader_of).for_each(|(row, &leader)| class_of[leader] &= row.class);
-        dealt.sort_by_key(|&row| class_of[row]);
-        let mut places: Vec<usize> = (0..dealt.len()).map(|place| place % folds).collect();
-        let mut random = Random::new(self.seed);
-        let classes = places.split_at_mut(dealt.partition_point(|&row| !class_of[row]));
-        for class in [classes.0, classes.1] {
-            (1..class.len()).rev().for_each(|place| class.swap(place, random.below(place + 1)));
+        let mut loads: BinaryHeap<_> = (0..folds).map(|fold| Reverse((0, fold))).collect();
+        let mut emptiest = |size: usize| {
+            let Reverse((load, fold)) = loads.pop().unwrap_or_default();
+            loads.push(Reverse((load + size, fold)));
+            fold
+        };
+        let (mut random, mut fold_of) = (Random::new(self.seed), vec![0; rows.len()]);
+        for class in [false, true] {
+            let of_class = dealt.iter().copied().filter(|&row| class_of[row] == class);
+            let (singles, mut sets): (Vec<usize>, Vec<usize>) = of_class.partition(|&row| sizes[row] == 1);
+            // The large go first, so that the small can even the folds out.
+            random.shuffle(&mut sets);
+            sets.sort_by_key(|&row| Reverse(sizes[row]));
+            sets.into_iter().for_each(|row| fold_of[row] = emptiest(sizes[row]));
+            let mut places: Vec<usize> = singles.iter().map(|_| emptiest(1)).collect();
+            random.shuffle(&mut places);
+            singles.into_iter().zip(places).for_each(|(row, fold)| fold_of[row] = fold);
         }
-        let mut fold_of = vec![0; rows.len()];
-        dealt.iter().zip(places).for_each(|(&row, fold)| fold_of[row] = fold);
         Ok(leader_of.iter().map(|&leader| fold_of[leader]).collect())
     }
 }

@@ -52,7 +52,8 @@ impl<P: Vector> Track<P> {
 
     pub fn met_iteration_limit(&self) -> bool {
         let in_folds = self.folds.iter().flat_map(|fold| &fold.points).map(|point| point.status);
-        let mut statuses = self.walk.points.iter().map(|point| point.solution.status().store()).chain(in_folds);
+        let mut statuses =
+            self.walk.points.iter().map(|point| point.solution.status().store()).chain(in_folds);
         statuses.any(|status| status == Status::IterationLimit)
     }
 

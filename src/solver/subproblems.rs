@@ -7,6 +7,7 @@ use argmin::core::Error as ArgminError;
 use super::driver::Progress;
 use crate::capability::{ProximalPoint, WeightedL1};
 use crate::error::{Error, Feature, Result, check_positive};
+use crate::kernel::count_nonzero;
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Evaluation, Model, Regularized};
 use crate::route::{Accelerated, Effort, Landscape, is_stuck, jump, settle, working_set_round};
@@ -15,6 +16,8 @@ use crate::route::{Accelerated, Effort, Landscape, is_stuck, jump, settle, worki
 /// coordinate descent costs many passes, and a round of proximal steps `PROXIMAL_STEPS`.
 const COORDINATE_BUDGET: usize = 10_000_000;
 const PROXIMAL_BUDGET: usize = 500_000_000;
+/// With more multiply-adds than this in the Gram block of its nonzeros, one round may use up a step.
+const LONG_ROUND: usize = 100_000_000;
 const PROXIMAL_STEPS: usize = 10;
 /// What a pass is taken to cost for each row and column, where A is not dense.
 const PASS_PER_LINE: usize = 50;
@@ -54,7 +57,9 @@ fn descend(
         } else {
             (point, residual) = settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?;
         }
-        if progress.judge(convex, convex.cost_of(&point, Smoothing::None)?, residual, patience).is_some() {
+        let cost = convex.cost_of(&point, Smoothing::None)?;
+        let is_long = by_coordinates && is_dense && count_nonzero(&point.x).pow(2) > LONG_ROUND / rows;
+        if progress.judge(convex, cost, residual, patience).is_some() || is_long {
             break;
         }
     }

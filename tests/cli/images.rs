@@ -83,6 +83,42 @@ fn an_image_is_written_with_sixteen_bits_or_as_floats() {
 }
 
 #[test]
+fn a_tiff_holds_floats_unless_the_data_were_an_integer_image() {
+    use tiff::decoder::{Decoder, DecodingResult};
+    let folder = Folder::new();
+    let copied = |file: Vec<u8>| {
+        folder.write("y.tif", file);
+        folder.run(&format!("{COPY} y.tif --output x.tif")).exits(0);
+        Decoder::new(Cursor::new(folder.bytes("x.tif"))).unwrap().read_image().unwrap()
+    };
+    let (dark, faint) = ([0, 1, 2, 3, 50, 7], [1e-6, 2e-6, 5e-7, 0.0, 4e-6, 3e-9]);
+    assert!(matches!(copied(tiff_file::<colortype::Gray16>(1, &dark)), DecodingResult::U16(x) if x == dark));
+    assert!(
+        matches!(copied(tiff_file::<colortype::Gray32Float>(1, &faint)), DecodingResult::F32(x) if x == faint)
+    );
+    folder.run(&format!("{COPY} y.tif --output x.png")).exits(0).says("so faint an image");
+    let tiny = faint.map(|pixel| 1e-50 * f64::from(pixel));
+    let DecodingResult::F64(x) = copied(tiff_file::<colortype::Gray64Float>(1, &tiny)) else {
+        panic!("no doubles")
+    };
+    assert_close(&x, &tiny, 1e-66);
+}
+
+#[test]
+fn under_the_poisson_loss_the_pixels_are_counts() {
+    let (folder, counts) = (Folder::new(), [3_u8, 20, 7, 1, 250, 12]);
+    for file in [
+        png_file((2, 3), png::ColorType::Grayscale, png::BitDepth::Eight, &counts),
+        tiff_file::<colortype::Gray16>(1, &counts.map(u16::from)),
+    ] {
+        folder.write("image", file);
+        let means: Vec<f64> =
+            folder.converge(&format!("{COPY} image --loss poisson")).0.into_iter().map(f64::exp).collect();
+        assert_close(&means, &counts.map(f64::from), 1e-4);
+    }
+}
+
+#[test]
 fn an_image_that_was_written_serves_as_a_start() {
     let folder = Folder::new();
     let pixels = [0.0, 0.25, 0.5, 0.75, 1.0, 2.0];

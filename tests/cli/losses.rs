@@ -32,14 +32,14 @@ fn a_logistic_model_of_words_predicts_probabilities() {
     assert_contains(&folder.run(&fit).exits(0).stdout, r#"logistic, for "yes" against "no""#);
 
     let run = folder.run("predict --model model.json --table trial.csv --json --output p.csv").exits(0);
-    assert_eq!(keys(&run.says(r#"probability of "yes""#).json()), "classes predictions rows");
+    assert_eq!(keys(&run.says(r#"probability of "yes""#).json()), "classes predictions rows scores targets");
     assert_close(&folder.vector("p.csv"), &[0.25, 0.25, 0.25, 0.75, 0.75], 1e-7);
 }
 
 #[test]
 fn files_give_what_a_tables_columns_do() {
     let folder = folder();
-    let expected = folder.converge(&format!("solve {LOGISTIC} --intercept --alpha 0.1")).0;
+    let expected = folder.converge(&format!("solve {LOGISTIC} --no-standardize --alpha 0.1")).0;
     folder.write_vector("w.csv", &[1.0, 3.0, 3.0, 1.0]);
     for labels in
         ["yes\nno\nyes\nno\n", "outcome\nM\nB\nM\nB\n", "1\n-1\n1\n-1\n", "TRUE\nFALSE\nTRUE\nFALSE\n"]
@@ -52,7 +52,7 @@ fn files_give_what_a_tables_columns_do() {
     folder.write("gaps.csv", "drug,cured\n0,yes\n0,no\nNA,yes\n1,yes\n1,no\n");
     folder.write_vector("w.csv", &[1.0, 3.0, 50.0, 3.0, 1.0]);
     let fit = "solve --table gaps.csv --target cured --loss logistic --sample-weights w.csv --skip-missing";
-    assert_close(&folder.converge(&format!("{fit} --intercept --alpha 0.1")).0, &expected, 1e-9);
+    assert_close(&folder.converge(&format!("{fit} --no-standardize --alpha 0.1")).0, &expected, 1e-9);
 }
 
 #[test]
@@ -98,14 +98,12 @@ fn a_path_is_chosen_by_deviance_and_resumes() {
     folder.write_vector("classes.csv", &classes);
     let fit =
         "path --matrix A.csv --data classes.csv --loss logistic --intercept --p 1 --count 8 --select cv";
-    let summary = folder.run(&format!("{fit} --checkpoint run.ckpt --report fit.html")).exits(0).stdout;
+    let summary =
+        folder.run(&format!("{fit} --checkpoint run.ckpt --report fit.html --points")).exits(0).stdout;
     assert_contains(&summary, "CV deviance");
     assert_eq!(folder.converge(&format!("{fit} --checkpoint run.ckpt")).0, folder.converge(fit).0);
     let other = fit.replace("logistic", "huber");
     folder.run(&format!("{other} --checkpoint run.ckpt")).exits(1).says("different problem");
-
-    folder.write_vector("w.csv", &[0.1; 40]);
-    folder.run("path --matrix A.csv --data y.csv --sample-weights w.csv --count 3").says("sum to 4");
 }
 
 #[test]

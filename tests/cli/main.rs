@@ -16,6 +16,7 @@ mod models;
 mod mpi;
 mod output;
 mod paths;
+mod predicting;
 mod released;
 mod report;
 mod resuming;

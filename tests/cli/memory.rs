@@ -37,6 +37,25 @@ fn a_run_that_cannot_fit_is_refused_with_its_need() {
     }
 }
 
+#[test]
+fn a_category_of_many_levels_takes_memory_in_proportion_to_the_rows() {
+    let folder = Folder::new();
+    let row = |k: u32| format!("{:.3},z{},{:.3}\n", f64::from(k).sin(), k % 4000, f64::from(k % 4000).cos());
+    folder.write("t.csv", "a,zip,y\n".to_owned() + &(0..12_000).map(row).collect::<String>());
+    // Dense indicators would take 384 MB, and their Gram matrix 128 MB.
+    let command = "solve --table t.csv --target y --p 1 --alpha 100 --threads 1 --json";
+    assert_eq!(limited(&folder, "-d 100000", command).exits(0).json()["nonzeros"], 4000);
+}
+
+#[test]
+fn many_threads_fit_under_a_limit_on_address_space() {
+    let folder = Folder::with_example();
+    for limit_kib in [500_000, 900_000, 2_000_000] {
+        let command = "path --matrix A.csv --data y.csv --select cv --folds 16 --count 5 --threads 16";
+        limited(&folder, &format!("-v {limit_kib}"), command).exits(0);
+    }
+}
+
 fn limited(folder: &Folder, limit: &str, arguments: &str) -> Run {
     let script = format!("ulimit {limit} && exec \"$0\" {arguments}");
     let mut shell = Command::new("sh");

@@ -134,10 +134,10 @@ fn intercept_and_standardization_report_in_the_users_units() {
     // y = 7 + 2a, where a has mean 20, deviation 10 and a centred sum of squares of 400.
     let folder = Folder::new();
     folder.write("t.csv", "a,y\n10,27\n30,67\n10,27\n30,67\n");
-    let command = "solve --table t.csv --target y --p 1 --alpha 4 --intercept";
-    for (flag, slope) in [("", 2.0 - 4.0 / 400.0), ("--standardize", 2.0 - 40.0 / 400.0)] {
+    let command = "solve --table t.csv --target y --p 1 --alpha 4";
+    for (flag, slope) in [("--no-standardize", 2.0 - 4.0 / 400.0), ("", 2.0 - 40.0 / 400.0)] {
         let (x, json) = folder.converge(&format!("{command} {flag}"));
         assert_close(&[x[0], number(&json, "intercept")], &[slope, 47.0 - 20.0 * slope], 1e-7);
     }
-    assert_contains(&folder.run(command).stdout, "intercept     7.2\n");
+    assert_contains(&folder.run(command).stdout, "intercept     9\n");
 }

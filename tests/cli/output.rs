@@ -76,7 +76,7 @@ fn names_steer_no_terminal_and_no_spreadsheet() {
     let folder = Folder::new();
     let name = "\u{1b}[2J\u{9b}1m\u{202e}x";
     folder.write("t.csv", format!("=1+1,{name},y\n1.0,0.0,3.0\n0.0,1.0,4.0\n"));
-    let command = "solve --table t.csv --target y --alpha 0.1";
+    let command = "solve --table t.csv --target y --alpha 0.1 --no-intercept --no-standardize";
     for arguments in [command, &format!("{command} --json"), "solve --table t.csv --target z --alpha 1"] {
         let run = folder.run(arguments);
         let shown = run.stdout + &run.stderr;

@@ -55,7 +55,7 @@ fn the_flags_lay_out_the_sequence() {
 
 #[test]
 fn the_path_is_printed_with_the_choice_marked() {
-    let run = Folder::with_example().run(&format!("path {EXAMPLE} --count 12")).exits(0);
+    let run = Folder::with_example().run(&format!("path {EXAMPLE} --count 12 --points")).exits(0);
     let table: Vec<&str> = run.stdout.lines().take_while(|line| !line.is_empty()).collect();
     assert_eq!(table.len(), 13);
     assert_eq!(table.iter().filter(|line| line.ends_with("<- chosen")).count(), 1);
@@ -157,7 +157,7 @@ fn cross_validation_gives_standard_errors_and_their_rule() {
     assert!(first_within < best);
     assert_eq!((&sparser["selected"], &sparser["select"]), (&first_within.into(), &"cv-1se".into()));
 
-    assert_contains(&folder.run(&format!("{command} cv --report r.html")).stdout, "std. error");
+    assert_contains(&folder.run(&format!("{command} cv --report r.html --points")).stdout, "std. error");
     let page = folder.text("r.html");
     let bars = page.lines().find(|line| line.contains("error-bars")).unwrap();
     assert_eq!(bars.matches('V').count(), 30);

@@ -9,7 +9,14 @@ use crate::harness::{Folder, Run, SLOW, assert_contains, number};
 
 /// Starts a command, and returns once it has logged its second iteration.
 fn start(folder: &Folder, arguments: &str) -> (Child, BufReader<ChildStdout>) {
-    let mut command = folder.command(&format!("{arguments} --log /dev/stdout"));
+    spawn(folder.command(&format!("{arguments} --log /dev/stdout")))
+}
+
+fn send(signals: &str) {
+    assert!(Command::new("sh").args(["-c", signals]).status().unwrap().success());
+}
+
+fn spawn(mut command: Command) -> (Child, BufReader<ChildStdout>) {
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut log = BufReader::new(child.stdout.take().unwrap());
     assert_eq!(log.by_ref().lines().take(2).count(), 2);
@@ -23,13 +30,7 @@ fn interrupt(folder: &Folder, arguments: &str) -> Value {
 
 fn stop_with(signal: &str, folder: &Folder, arguments: &str) -> Value {
     let (mut child, log) = start(folder, &format!("{arguments} --json"));
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -{signal} {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
+    send(&format!("kill -{signal} {}", child.id()));
     let mut messages = BufReader::new(child.stderr.take().unwrap()).lines();
     assert_contains(&messages.next().unwrap().unwrap(), "stopping after this iteration");
     let output = io::read_to_string(log).unwrap();
@@ -81,6 +82,30 @@ fn sigterm_is_as_ctrl_c() {
     let folder = Folder::with_slow_problem();
     assert_eq!(stop_with("TERM", &folder, &format!("{SLOW} --output x.csv"))["status"], "interrupted");
     assert_eq!(folder.vector("x.csv").len(), 3);
+}
+
+#[test]
+fn a_signal_that_comes_twice_at_once_counts_once() {
+    let folder = Folder::with_slow_problem();
+    for signal in ["TERM", "INT"] {
+        let (mut child, log) = start(&folder, &format!("{SLOW} --json"));
+        // Two signals that are pending together would be delivered as one.
+        send(&[signal, signal].map(|signal| format!("kill -{signal} {}", child.id())).join("; sleep 0.01; "));
+        assert_contains(&io::read_to_string(log).unwrap(), "\"status\":\"interrupted\"");
+        assert_eq!(child.wait().unwrap().code(), Some(3));
+    }
+}
+
+#[test]
+fn a_background_job_goes_on_through_the_ctrl_c_that_it_was_told_to_ignore() {
+    let folder = Folder::with_slow_problem();
+    let script = format!("trap '' INT; exec \"$0\" {SLOW} --log /dev/stdout");
+    let mut shell = Command::new("sh");
+    shell.current_dir(folder.path(".")).args(["-c", &script, env!("CARGO_BIN_EXE_flexsparse")]);
+    let (mut child, log) = spawn(shell);
+    send(&format!("kill -INT {}", child.id()));
+    assert_contains(&io::read_to_string(log).unwrap(), "converged");
+    assert_eq!(child.wait().unwrap().code(), Some(0));
 }
 
 #[test]

@@ -36,7 +36,7 @@ fn a_category_enters_or_leaves_as_a_whole() {
     // The indicators are orthogonal, with squared norm 2, so the group lasso shrinks the means (3, 0.25)
     // by α / 2 along their direction. On its own, the second would be zero.
     folder.write("t.csv", "c,y\nu,2.5\nu,3.5\nv,0.5\nv,0\n");
-    let command = "solve --table t.csv --target y --p 1";
+    let command = "solve --table t.csv --target y --p 1 --no-intercept --no-standardize";
     let factor = 1.0 - 1.0 / 3f64.hypot(0.25);
     let (x, json) = folder.converge(&format!("{command} --alpha 2"));
     assert_close(&x, &[3.0 * factor, 0.25 * factor], 1e-6);
@@ -103,7 +103,7 @@ fn a_path_finds_the_columns_and_the_category_that_matter() {
 fn a_saved_model_predicts_by_the_names_of_the_columns() {
     let folder = fitted();
     let model: Value = serde_json::from_str(&folder.text("model.json")).unwrap();
-    assert_eq!((&model["version"], &model["columns"][1]["levels"][0]["name"]), (&json!(1), &json!("east")));
+    assert_eq!((&model["version"], &model["columns"][1]["levels"][0]["name"]), (&json!(2), &json!("east")));
     assert!((number(&model["columns"][0], "coefficient") - 2.0).abs() < 1e-4);
 
     folder.write("new.csv", "District;remark;area\nsouth;12%;100\nnorth;;20,5\n");
@@ -160,18 +160,28 @@ fn what_prevents_a_prediction_is_named() {
     let command = "predict --model model.json --table new.csv --output y.csv";
     for (text, cause) in [
         ("area,town\n1,east\n", "there is no column \"district\", which the model needs"),
-        ("area,district\n1,east\n\n2,west\n", "line 4: the cell in column \"district\" is \"west\", a level"),
         ("area,district\nabout 1,east\n2,east\n", "line 2, column 1 (\"area\"): \"about 1\" is not a number"),
-        ("area,district\n1,east\n2,\n", "line 3, column 2 (\"district\"): the cell is empty"),
         ("area,district,area\n1,east,2\n", "2 columns are named \"area\""),
     ] {
         folder.write("new.csv", text);
         folder.run(command).exits(1).says(cause);
     }
     let model = folder.text("model.json");
+    // A model of version 1 has nothing to fill a cell with.
+    folder.write("model.json", include_str!("../fixtures/models/version-1.json"));
+    for (text, cause) in [
+        (
+            "area,district\n1,north\n\n2,west\n",
+            "line 4: the cell in column \"district\" is \"west\", a level",
+        ),
+        ("area,district\n1,north\n,south\n", "line 3: the cell in column \"area\""),
+    ] {
+        folder.write("new.csv", text);
+        folder.run(command).exits(1).says(cause);
+    }
     for (text, cause) in [
         (&model[..model.len() / 2], "cut short"),
-        (&model.replace("\"version\": 1", "\"version\": 99"), "has version 99"),
+        (&model.replace("\"version\": 2", "\"version\": 99"), "has version 99"),
         ("{\"status\": \"converged\"}", "not a model"),
     ] {
         folder.write("model.json", text);

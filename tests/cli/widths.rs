@@ -147,9 +147,8 @@ fn what_does_not_fit_is_refused_with_its_cause() {
     folder.write("nan.mtx", "%%MatrixMarket matrix array complex general\n2 1\n3 4\n0.3 nan\n");
     let cases = [
         (format!("solve {COMPLEX} --nonnegative"), "x is complex, so --nonnegative has no meaning"),
-        (format!("solve {COMPLEX} --save-model model.json"), "--save-model takes one real column"),
+        (format!("solve {COMPLEX} --save-model model.json"), "--save-model takes only real data"),
         (format!("solve {COMPLEX} --weights y.mtx"), "complex"),
-        (format!("solve {REAL} --save-model model.json"), "--save-model takes one real column"),
         (format!("solve {REAL} --init Y.csv"), "3 columns are separate problems, but --init is for one"),
         (format!("solve {REAL} --joint --init Y.csv"), "--init Y.csv is 4 × 3"),
         (format!("path {REAL} --output-path path.npy"), "--output-path is for one"),

@@ -1,6 +1,5 @@
 //! The analysis form where features cross: a bound on an image, dense rows, losses and awkward scales.
 
-use flexsparse::argmin::core::Operator;
 use flexsparse::loss::{Huber, Poisson};
 use flexsparse::problem::DataTerm;
 
@@ -42,10 +41,13 @@ impl Variation {
         let (d, dual_step) = (self.differences(), 1.0);
         let step = 1.0 / (curvature + 8.0 * dual_step);
         let (mut x, mut u) = (Vector::zeros(d.shape().1), Vector::zeros(d.shape().0));
+        let entries: Vec<_> = d.entries().collect();
         for _ in 0..20_000 {
-            let next =
-                (&x - &(step * (gradient(&x) + Adjoint::adjoint(&d, &u).unwrap()))).mapv(|x| x.max(0.0));
-            u += &(dual_step * Operator::apply(&d, &(2.0 * &next - &x)).unwrap());
+            let mut slope = gradient(&x);
+            entries.iter().for_each(|&(i, k, entry)| slope[k] += entry * u[i]);
+            let next = (&x - &(step * slope)).mapv(|x| x.max(0.0));
+            let ahead = 2.0 * &next - &x;
+            entries.iter().for_each(|&(i, k, entry)| u[i] += dual_step * entry * ahead[k]);
             for mut term in u.exact_chunks_mut(1 + usize::from(self.isotropic)) {
                 let (size, level) = (term.dot(&term).sqrt() / dual_step, Self::ALPHA / dual_step);
                 let shrunk = match self.p {

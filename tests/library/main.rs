@@ -25,6 +25,7 @@ mod following_alpha;
 mod global_minimum;
 mod groups;
 mod hard_cases;
+mod jobs;
 mod learning;
 mod learning_spikes;
 mod limits;

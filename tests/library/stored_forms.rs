@@ -1,6 +1,6 @@
 //! What the last release stored is written back as it was: the same bytes, and the same names in JSON.
 //!
-//! Once a solver has a later version, its files are migrated instead, and leave these tests.
+//! A form that has a later version, as a path has, is migrated instead. `tests/cli/resuming.rs` resumes those.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -60,7 +60,7 @@ fn collect_names(parent: &str, value: &Value, names: &mut BTreeSet<String>) {
 
 #[test]
 fn loading_and_saving_gives_the_released_bytes() {
-    for (name, payload) in payloads() {
+    for (name, payload) in payloads().filter(|(name, _)| !name.starts_with("path")) {
         let (bytes, _) = saved_again(&name, &payload);
         assert!(bytes.len() > 100 && payload.starts_with(&bytes), "{name}");
     }
@@ -75,5 +75,12 @@ fn json_has_the_released_names() {
     }
     let released = fs::read_to_string(folder().join("names.txt")).unwrap();
     let released: BTreeSet<String> = released.split_whitespace().map(String::from).collect();
-    assert_eq!(Vec::from_iter(names.symmetric_difference(&released)), [""; 0]);
+    // Version 2 of a path keeps its folds among its additions.
+    assert_eq!(
+        Vec::from_iter(released.difference(&names)),
+        ["folds.errors", "folds.unconverged", "folds.weight"]
+    );
+    assert!(
+        names.difference(&released).all(|name| name.contains("additions") || name.starts_with("validations"))
+    );
 }

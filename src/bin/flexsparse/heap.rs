@@ -6,7 +6,7 @@
 /// Call it before any thread starts. Where the system refuses a step, the heap stays in small pages.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[allow(unsafe_code)]
-pub fn prepare(memory_limit: u64, is_address_space_limited: bool) {
+pub fn prepare(memory_limit: u64, has_ulimit: bool) {
     /// One part in so many of the limit is set aside. It is address space alone until it is used.
     const SHARE: u64 = 4;
     const PAGE_MULTIPLE: usize = 1 << 16;
@@ -18,8 +18,8 @@ pub fn prepare(memory_limit: u64, is_address_space_limited: bool) {
     let Ok(bytes) = usize::try_from(memory_limit / SHARE) else { return };
     // SAFETY: `mallopt` takes any numbers, and no other thread is in the allocator yet.
     let set = |setting, value| unsafe { libc::mallopt(setting, value) };
-    if is_address_space_limited {
-        // Each further arena, one for each thread, would take 64 MB of it.
+    if has_ulimit {
+        // Each further arena, one for each thread, would take 64 MB of address space.
         set(libc::M_ARENA_MAX, 1);
     }
     set(libc::M_TRIM_THRESHOLD, NEVER);

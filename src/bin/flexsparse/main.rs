@@ -33,7 +33,7 @@ const STOPPED_EARLY: u8 = 3;
 
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
-    heap::prepare(formats::memory_limit(), formats::is_address_space_limited());
+    heap::prepare(formats::memory_limit(), formats::has_ulimit());
     match command {
         Command::Fit(command) if command.common().input.mpi => ranks::run(|| fit(*command), conclude),
         Command::Fit(command) => conclude(fit(*command)),

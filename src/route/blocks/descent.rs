@@ -14,7 +14,7 @@ const SLOW_RATE: f64 = 0.4;
 /// About the factor by which extrapolation cuts the sweeps that a Newton step must beat.
 const EXTRAPOLATION_GAIN: f64 = 2.0;
 /// Bounds a descent to some tenths of a second, so that limits and observers get their turn.
-const MOST_WORK: usize = 2_000_000_000;
+const MOST_WORK: usize = 1_000_000_000;
 
 /// When a descent ends.
 #[derive(Clone, Copy)]

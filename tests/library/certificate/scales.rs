@@ -157,7 +157,8 @@ fn the_poisson_objective_may_be_zero_or_negative() {
         sample.y = sample.a.dot(&sample.truth).mapv(|eta| count * (1e-2 * eta).exp());
         let solution = sample.run(Run::new(SolverKind::Auto)).unwrap();
         assert_eq!(solution.status(), Status::Converged);
-        assert!(solution.objective() < 0.1);
+        let least: f64 = sample.y.iter().map(|y| y * (1.0 - y.ln())).sum();
+        assert!((0.0..0.1).contains(&(solution.objective() - least)));
         assert_at_most(sample.error(&solution), 1e-6, 0.0);
     });
 }

@@ -16,6 +16,9 @@ const WORK_VECTORS: u128 = 16;
 /// Where the system does not tell, the limit is this or what the allocator refuses.
 const UNKNOWN_LIMIT: u64 = 1 << 40;
 
+/// Each limit in /proc/self/limits, and what counts against it in /proc/self/status.
+const ULIMITS: [(&str, &str); 2] = [("Max address space", "VmSize:"), ("Max data size", "VmData:")];
+
 static LIMIT: LazyLock<u64> = LazyLock::new(|| lowest_limit(&|path| fs::read_to_string(path).ok()));
 
 /// The bytes of memory that this process may take.
@@ -23,13 +26,12 @@ pub fn limit() -> u64 {
     *LIMIT
 }
 
-/// Whether `ulimit -v` is set, under which memory counts before it is used.
-pub fn is_address_space_limited() -> bool {
+/// Whether `ulimit -v` or `-d` is set, under which memory counts before it is used.
+pub fn has_ulimit() -> bool {
     let limits = fs::read_to_string("/proc/self/limits").unwrap_or_default();
-    limits
-        .lines()
-        .filter_map(|line| line.strip_prefix("Max address space"))
-        .any(|rest| !rest.trim().starts_with("unlimited"))
+    let values =
+        limits.lines().filter_map(|line| ULIMITS.iter().find_map(|(limit, _)| line.strip_prefix(limit)));
+    values.into_iter().any(|value| !value.trim().starts_with("unlimited"))
 }
 
 /// The least of the machine's memory, each enclosing cgroup's limit, and what `ulimit` leaves.
@@ -41,7 +43,7 @@ fn lowest_limit(read: &dyn Fn(&Path) -> Option<String>) -> u64 {
     };
     let kib = |path: &str, label: &str| Some(number(path.as_ref(), label)? * 1024);
     let mut limits = vec![kib("/proc/meminfo", "MemTotal:")];
-    for (limit, used) in [("Max address space", "VmSize:"), ("Max data size", "VmData:")] {
+    for (limit, used) in ULIMITS {
         let used = kib("/proc/self/status", used).unwrap_or_default();
         limits.push(number("/proc/self/limits".as_ref(), limit).map(|limit| limit.saturating_sub(used)));
     }

@@ -45,7 +45,7 @@ pub use complex::{RealOrComplex, read_any_signal, read_columns, read_real_or_com
 pub use destination::Destination;
 pub use image::write_png;
 pub use matrix::{Matrix, NamedMatrix};
-pub use memory::{is_address_space_limited, limit as memory_limit};
+pub use memory::{has_ulimit, limit as memory_limit};
 pub use share::{read_matrix_share, read_vector_share};
 pub use source::Source;
 pub use table::{ReadTable, TableOptions};

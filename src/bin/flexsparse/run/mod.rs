@@ -4,15 +4,16 @@ mod log;
 mod progress;
 mod refusal;
 mod stop;
+mod threads;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use flexsparse::job::{self, Hooks, Lesson, Names, Outcome, Predictions};
 
 use crate::arguments::{Fit, Learn, Predict, flag_names};
-use crate::formats::{self, Destination};
+use crate::formats::Destination;
 use crate::inputs::{Inputs, LearnInputs, PredictInputs};
 use crate::{ranks, terminal};
 use log::Log;
@@ -20,32 +21,10 @@ use progress::Progress;
 
 /// Starts the threads, and listens for a request to stop.
 pub fn prepare(threads: Option<u16>) -> Result<()> {
-    let mut threads = threads.map_or_else(default_threads, usize::from);
-    if ranks::world().size() > 1 {
-        // The bits of a large factorization depend on the threads, and ranks must agree to the bit.
-        threads = ranks::gather_counts(threads)?.into_iter().min().unwrap_or(threads);
-    }
-    // As one of the pool, this thread works on each parallel step, and need not be woken after it.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
-    pool.build_global().with_context(|| format!("cannot start {threads} threads"))?;
+    threads::start(threads)?;
     stop::handle_interrupts()?;
     crate::code_pages::map_in_background();
     Ok(())
-}
-
-fn memory_beside_threads() -> u64 {
-    /// A thread's stack, and its buffer for matrix products.
-    const EACH: u64 = 4 << 20;
-    formats::memory_limit().saturating_sub(EACH * (rayon::current_num_threads() as u64 - 1))
-}
-
-/// What rayon would start.
-fn default_threads() -> usize {
-    let asked = std::env::var("RAYON_NUM_THREADS")
-        .ok()
-        .and_then(|count| count.parse().ok())
-        .filter(|&count| count > 0);
-    asked.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
 pub fn fit(
@@ -66,7 +45,12 @@ pub fn fit(
 pub fn learn(flags: &Learn, LearnInputs { job, examples }: LearnInputs) -> Result<Option<Lesson>> {
     let checkpoint = flags.checkpoint.iter().map(|path| path.display().to_string());
     let names = checkpoint.fold(flag_names(), |names, path| names.with_source("checkpoint", path));
-    Ok(job.run_with(examples, &watching(names.with_source("data", flags.describe()), None, None))?)
+    let lesson =
+        job.run_with(examples, &watching(names.with_source("data", flags.describe()), None, None))?;
+    if lesson.is_none() {
+        terminal::tell("note", "nothing is written");
+    }
+    Ok(lesson)
 }
 
 pub fn predict(
@@ -88,7 +72,7 @@ fn telling(names: Names) -> Hooks {
 /// The bar is cleared when the hooks are dropped.
 fn watching(names: Names, tolerance: Option<f64>, log: Option<Rc<RefCell<Log>>>) -> Hooks {
     let hooks =
-        telling(names).with_stop_handle(stop::start_solving()).with_memory_limit(memory_beside_threads());
+        telling(names).with_stop_handle(stop::start_solving()).with_memory_limit(threads::memory_left());
     let bar = ranks::is_first().then(|| Progress::new(tolerance)).flatten().map(RefCell::new);
     if log.is_none() && bar.is_none() {
         // A run that nobody observes builds no records.

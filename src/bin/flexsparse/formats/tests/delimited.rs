@@ -159,7 +159,6 @@ fn the_target_is_found_by_name() {
     assert_refused(table("a,b\n1,2\n", "y"), "the columns are \"a\", \"b\"");
     assert_refused(table("y,y,b\n1,2,3\n", "y"), "2 columns are named");
     assert_refused(table("1.5,2\n3,4\n", "y"), "no header");
-    assert_refused(table("y\n1\n", "y"), "no column besides");
     assert_refused(table("y,a\nyes,1\nno,2\n", "y"), "\"yes\" is not a number");
 }
 

@@ -60,7 +60,8 @@ fn the_first_accent_may_come_anywhere() {
     for length in (8186..8196).chain([300_000]) {
         let text = format!("#{}\nc,a\nBern,1\nBern,2\nZürich,3\nZürich,4\n", "-".repeat(length - 21));
         for bytes in encodings(&text) {
-            assert_eq!(names(&bytes).unwrap(), ["c=Bern", "c=Zürich", "a"], "{length}");
+            let read = read_saved("a.csv", bytes, read_matrix).0.unwrap();
+            assert_eq!(read.categories[0].levels, ["Bern", "Zürich"], "{length}");
         }
     }
 }

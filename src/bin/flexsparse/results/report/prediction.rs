@@ -65,7 +65,7 @@ pub fn against_observed(outcome: &Outcome) -> String {
         let held_out = outcome.held_out.get(response).filter(|_| outcome.held_out.len() == responses);
         let (predicted, source) = match held_out {
             Some(held_out) => {
-                (held_out.predictions.clone(), "Each row as predicted by the fold that held it out.")
+                (held_out.predictions.clone(), "Each row is predicted by the fold that held it out.")
             }
             None => (column(&outcome.fitted), "These rows were fitted, so new ones will lie farther off."),
         };
@@ -75,7 +75,7 @@ pub fn against_observed(outcome: &Outcome) -> String {
         let rows: Vec<Row> = rows.filter(|row| row.weight > 0.0 && !row.predicted.is_nan()).collect();
         let name = label::shortened(outcome.setting.targets.get(response).map(String::as_str));
         let name = name.or((responses > 1).then(|| format!("Response {}", response + 1)));
-        let caption = name.map(|name| name + ". ").unwrap_or_default() + source;
+        let caption = name.map(|name| name + ": ").unwrap_or_default() + source;
         match outcome.loss.kind.classes() {
             Some([_, one]) => figure(
                 &format!(
