@@ -134,7 +134,8 @@ impl Column {
     fn into_variable(self, coefficients: &mut Vec<f64>) -> Result<Variable, &'static str> {
         let Self { name, coefficient, median, levels, missing } = self;
         let is_category = coefficient.is_none();
-        if is_category == levels.is_empty() && !(is_category && missing.is_some()) {
+        let is_whole = if is_category { !levels.is_empty() || missing.is_some() } else { levels.is_empty() };
+        if !is_whole {
             return Err("must have either a coefficient or levels");
         }
         let of_levels = levels.iter().map(|level| (level.coefficient, level.share));

@@ -55,6 +55,14 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
             job.family() == PenaltyName::MixedNorm && job.groups.is_none() && !job.isotropic,
             "`penalty = mixed-norm` needs `groups`",
         ),
+        (
+            job.weigh_levels
+                && (job.groups.is_some()
+                    || job.differences
+                    || outline.has_analysis
+                    || !outline.kind.has_rows()),
+            "`weigh_levels` applies only to the categories of a table, without `groups`, `differences` or `analysis`",
+        ),
         (job.differences && outline.has_analysis, "`differences` does not go with `analysis`"),
         (job.isotropic && !job.differences, "`isotropic` applies only with `differences`"),
         (job.isotropic && job.groups.is_some(), "`isotropic` does not go with `groups`"),

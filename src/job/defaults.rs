@@ -11,6 +11,7 @@ pub(super) struct Defaults {
     pub predicts: bool,
     pub intercept: bool,
     pub standardize: bool,
+    pub weighs_levels: bool,
     /// `None` where α is given.
     pub rule: Option<RuleName>,
     /// The values of p that cross-validation chooses among, if it does.
@@ -37,6 +38,8 @@ impl Defaults {
             predicts,
             intercept: job.intercept.unwrap_or(is_table),
             standardize: job.standardize.unwrap_or(is_table),
+            weighs_levels: job.weigh_levels
+                || tries_exponents && job.weights.is_none() && job.groups.is_none(),
             rule,
             exponents: if tries_exponents { EXPONENTS.to_vec() } else { job.p_list.clone() },
         }

@@ -42,6 +42,9 @@ pub struct Job {
     pub q: Option<Vec<f64>>,
     /// One for each term. A category counts as one column here, and in `p`, `q` and `groups`.
     pub weights: Option<Vec<f64>>,
+    /// Multiplies the weight of a category of K levels by K^(1 − p/2), so that noise lets it enter no
+    /// sooner than a number. It is the default where a path chooses p by default, and no weights are given.
+    pub weigh_levels: bool,
     /// A label for each coefficient. Groups count in the order of their labels.
     pub groups: Option<Vec<usize>>,
     /// Penalizes the differences of neighbours.

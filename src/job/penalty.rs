@@ -1,5 +1,8 @@
 //! The penalty that a job describes.
 
+use std::ops::Range;
+
+use super::defaults::Defaults;
 use super::table::Encoding;
 use super::wording::rounded;
 use super::{Job, Named, Names, PenaltyName, Sizes};
@@ -36,6 +39,8 @@ pub(super) struct Terms<'a> {
     /// For each term, and for each weight, the place of its value among the job's, unless that is its own.
     term_origins: Option<Vec<usize>>,
     weight_origins: Option<Vec<usize>>,
+    /// The coefficients in each term, if its weight is to grow with them.
+    sizes: Option<Vec<usize>>,
 }
 
 impl<'a> Terms<'a> {
@@ -44,7 +49,7 @@ impl<'a> Terms<'a> {
         job: &'a Job,
         sizes: &Sizes,
         encoding: Option<&Encoding>,
-        is_standardized: bool,
+        defaults: &Defaults,
         names: &'a Names,
     ) -> Result<Self> {
         for (field, values) in [("p", &job.p), ("q", &job.q)] {
@@ -57,8 +62,11 @@ impl<'a> Terms<'a> {
 
         let pixels = || (0..sizes.entries.count).map(|row| row / 2).collect();
         let labels = job.groups.clone().or_else(|| job.isotropic.then(pixels));
+        let weighed = encoding.filter(|encoding| defaults.weighs_levels && encoding.has_categories());
+        let sizes = weighed.map(|encoding| encoding.terms().iter().map(Range::len).collect());
+        let is_standardized = defaults.standardize;
         let mut terms =
-            Self { job, names, is_standardized, labels, term_origins: None, weight_origins: None };
+            Self { job, names, is_standardized, labels, term_origins: None, weight_origins: None, sizes };
         if let Some(encoding) = encoding.filter(|encoding| encoding.is_widened()) {
             terms.follow(encoding);
         }
@@ -109,6 +117,7 @@ impl<'a> Terms<'a> {
             Some(origins) => origins.iter().map(|&origin| weights[origin]).collect(),
             None => weights.to_vec(),
         });
+        let weights = self.by_levels(weights, &p);
         let at_origin = |error: Error| match (error.argument(), origins) {
             (Some(bad), Some(origins)) if bad.name == "weights" => {
                 Error::bad_argument("weights", bad.position.map(|k| origins[k]), &*bad.complaint)
@@ -128,6 +137,21 @@ impl<'a> Terms<'a> {
             Some(weights) => penalty.with_weights(weights).map_err(at_origin),
             None => Ok(penalty),
         }
+    }
+
+    /// Noise gives K standardized indicators a gradient √K times as long as one column's, and a term's
+    /// threshold grows as its weight to the power 1/(2 − p).
+    fn by_levels(&self, weights: Option<Vec<f64>>, p: &[f64]) -> Option<Vec<f64>> {
+        let (Some(sizes), Some(origins)) = (&self.sizes, &self.term_origins) else { return weights };
+        let weight = |term: usize| {
+            let p = if self.job.family().has_threshold() { 1.0 } else { p[origins[term] % p.len()] };
+            weights.as_ref().map_or(1.0, |weights| weights[term]) * (sizes[term] as f64).powf(1.0 - 0.5 * p)
+        };
+        Some((0..sizes.len()).map(weight).collect())
+    }
+
+    pub fn weighs_levels(&self) -> bool {
+        self.sizes.is_some()
     }
 
     /// The family and its parameters at this α, such as "power, p = 0.5". `rows` counts them by their weights.

@@ -21,20 +21,30 @@ pub struct HeldOutFit {
 }
 
 impl HeldOutFit {
-    /// At this point, counted in the order of solving.
-    pub(super) fn of<D: RowWise>(data: &D, deal: &Deal, folds: &[FoldPath], point: usize) -> Result<Self> {
+    /// At this point, counted in the order of solving, or without one for the empty model.
+    pub(super) fn of<D: RowWise>(
+        data: &D,
+        deal: &Deal,
+        folds: &[FoldPath],
+        point: Option<usize>,
+    ) -> Result<Self> {
+        let chosen = || {
+            folds
+                .iter()
+                .map(|fold| point.map_or(fold.empty.as_ref(), |point| Some(&fold.points.get(point)?.fit)))
+        };
         let width = data.param_width();
         let size = data.as_data().design().map_or(0, |design| design.gram.size());
         let (mut counts, mut scored) = (vec![0.0; size / width], 0);
-        for chosen in folds.iter().filter_map(|fold| fold.points.get(point)) {
-            let (x, _): (D::Param, _) = load_fit(&chosen.fit)?;
+        for fit in chosen().flatten() {
+            let (x, _): (D::Param, _) = load_fit(fit)?;
             for (count, coefficient) in counts.iter_mut().zip(x.to_reals().chunks_exact(width)) {
                 *count += f64::from(coefficient.iter().any(|&real| real != 0.0));
             }
             scored += 1;
         }
         Ok(Self {
-            fits: predictions(data, deal, folds.iter().map(|fold| Some(&fold.points.get(point)?.fit)))?,
+            fits: predictions(data, deal, chosen())?,
             empty_fits: predictions(data, deal, folds.iter().map(|fold| fold.empty.as_ref()))?,
             shares: counts.into_iter().map(|count| count / scored as f64).collect(),
             folds: scored,

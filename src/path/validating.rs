@@ -187,6 +187,8 @@ where
     ) -> Result<(Selection, HeldOutFit)> {
         let selection = self.selection(track, deal, one_standard_error)?;
         let point = track.walk.listing(&self.path)[selection.index];
+        // At the α of an empty choice, a fold may have terms, which are no part of what was chosen.
+        let point = Some(point).filter(|&point| track.walk.points[point].support.terms > 0);
         Ok((selection, HeldOutFit::of(self.problem.data(), deal, &track.folds, point)?))
     }
 }

@@ -100,3 +100,21 @@ fn saved_models_of_version_2_fill_in_and_have_several_responses() {
     assert_eq!(predict("version-2").says("\"east\"").stdout, "60.0\n168.5\n169.0\n");
     assert_eq!(predict("version-2-responses").says("\"u\", \"v\"").stdout, "5.0,-2.0\n2.0,-0.5\n2.0,-0.5\n");
 }
+
+#[test]
+fn every_row_gets_its_prediction_however_it_is_written() {
+    let folder = Folder::copy_of("tests/fixtures/models");
+    for (text, expected) in [
+        ("area,district,rooms,note\n,north,,call back\n10,north,2,12\n", "175.0\n80.0\n"),
+        ("id,area,district,note\na,10,north,\n#2,20,north,nice\n", "80.0\n100.0\n"),
+        ("area,district\n10,North\n10,south.\n", "80.0\n60.0\n"),
+        ("area,district,price\n10,north,\"1,234\"\n", "80.0\n"),
+    ] {
+        folder.write("new.csv", text);
+        assert_eq!(
+            folder.run("predict --model version-2.json --table new.csv").exits(0).stdout,
+            expected,
+            "{text:?}"
+        );
+    }
+}

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::job::Score;
 use crate::job::run::{Plan, Validated};
 use crate::job::score::Scored;
+use crate::job::wording::excerpt;
 
 /// The error of one response, with each row predicted by the fold that held it out.
 ///
@@ -31,6 +32,7 @@ pub fn scores(plan: &Plan, y: &[f64], validated: &Validated) -> Result<Vec<HeldO
     let (ranks, loss, width) = (&plan.session.ranks, &plan.loss.kind, plan.sample.y.layout.columns);
     let weights = plan.sample.weights.as_deref().map(|weights| ranks.gather(weights)).transpose()?;
     let (fits, empty_fits) = (ranks.gather(validated.fits())?, ranks.gather(validated.empty_fits())?);
+    let fits_no_term = fits.iter().zip(&empty_fits).all(|(fit, empty)| fit.to_bits() == empty.to_bits());
     let response = |response: usize| {
         let places = (response..y.len()).step_by(width);
         let weight = |at: usize| weights.as_ref().map_or(1.0, |weights| weights[at / width]);
@@ -38,6 +40,15 @@ pub fn scores(plan: &Plan, y: &[f64], validated: &Validated) -> Result<Vec<HeldO
             Score::of(loss, places.clone().map(|at| Scored { y: y[at], eta: fits[at], weight: weight(at) }))
         };
         let mut empty = score(&empty_fits)?;
+        if let (Some(classes), None) = (loss.classes(), empty.auc) {
+            let has_ones = places.clone().any(|at| !empty_fits[at].is_nan() && y[at] > 0.0);
+            let rare = excerpt(&classes[usize::from(!has_ones)]);
+            let complaint = format!(
+                "class {rare} has too few rows to be both fitted and held out, so nothing can be validated"
+            );
+            plan.session.notes.warn(plan.session.names.of_data(complaint));
+            return None;
+        }
         if !plan.loss.has_offset && plan.job.weights.iter().flatten().all(|&weight| weight > 0.0) {
             // A constant ranks nothing. Pooled over the folds, it would seem to rank worse than chance.
             empty.auc = empty.auc.map(|_| 0.5);
@@ -45,7 +56,7 @@ pub fn scores(plan: &Plan, y: &[f64], validated: &Validated) -> Result<Vec<HeldO
         Some(HeldOut {
             target: plan.job.target.get(response).cloned(),
             folds: validated.folds(),
-            model: score(&fits)?,
+            model: if fits_no_term { empty.clone() } else { score(&fits)? },
             empty,
             predictions: places.clone().filter(|_| plan.job.report).map(|at| loss.mean(fits[at])).collect(),
         })

@@ -88,6 +88,8 @@ pub struct Setting {
     pub has_intercept: bool,
     /// Whether the penalty saw standardized columns.
     pub is_standardized: bool,
+    /// Whether there were categories, whose weights grew with their levels.
+    pub weighs_levels: bool,
     /// Whether the fit was taken to be for predicting new rows.
     pub predicts: bool,
     /// The names of the columns of y, if it came from a table.
@@ -112,6 +114,7 @@ impl Outcome {
             ),
             has_intercept: plan.defaults.intercept,
             is_standardized: plan.defaults.standardize,
+            weighs_levels: plan.terms.weighs_levels(),
             predicts: plan.defaults.predicts && !plan.sample.y.layout.is_complex,
             targets: job.target.clone(),
         };
@@ -159,7 +162,13 @@ impl Outcome {
             sample_weights: sample_weights.unwrap_or_default(),
             history: solved.history,
         };
-        outcome.warnings = warnings::all(&outcome).iter().map(|warning| session.names.say(warning)).collect();
+        let is_joint_table = job.joint && !job.target.is_empty();
+        let of_units = is_joint_table.then(|| warnings::of_unlike_responses(&plan.sample.y)).flatten();
+        outcome.warnings = warnings::all(&outcome)
+            .iter()
+            .chain(&of_units)
+            .map(|warning| session.names.say(warning))
+            .collect();
         outcome.remark = warnings::all_zeros(&outcome).map(|remark| session.names.say(&remark));
         Ok(outcome)
     }

@@ -1,13 +1,27 @@
 //! Reasons to doubt an outcome. Settings stand in backticks.
 
+use ndarray::Array1;
+
 use super::{Outcome, SolvedPath};
-use crate::job::RuleName;
 use crate::job::wording::{counted, rounded};
+use crate::job::{RuleName, Values};
 use crate::solver::Status;
 
 pub fn all(outcome: &Outcome) -> Vec<String> {
     let of_path = outcome.path.iter().flat_map(of_path);
     of_status(outcome.status).into_iter().chain(of_separate_columns(outcome)).chain(of_path).collect()
+}
+
+/// A joint fit adds up the squared errors of all responses, so one in small units is all but ignored.
+pub fn of_unlike_responses(y: &Values) -> Option<String> {
+    const FAR_APART: f64 = 10.0;
+    let deviations = (0..y.layout.columns).map(|response| Array1::from(y.column(response)).std(0.0));
+    let [least, most] =
+        deviations.fold([f64::INFINITY, 0.0], |[least, most], own| [own.min(least), own.max(most)]);
+    (most > FAR_APART * least).then(|| {
+        let [least, most] = [least, most].map(|deviation| rounded(deviation, 2));
+        format!("the targets' deviations run from {least} to {most}, and `joint` favours the large; bring them to one scale, or fit each on its own")
+    })
 }
 
 pub fn all_zeros(outcome: &Outcome) -> Option<String> {

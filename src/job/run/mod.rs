@@ -75,8 +75,7 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     let sizes = Sizes::new(job, &data, sample.given, encoding.as_ref(), names)?;
     let signal = Signal::new(job, &data, sizes.coefficients.count, session)?;
     let acts_on_x = !job.differences && data.analysis.is_none();
-    let terms =
-        Terms::new(job, &sizes, encoding.as_ref().filter(|_| acts_on_x), defaults.standardize, names)?;
+    let terms = Terms::new(job, &sizes, encoding.as_ref().filter(|_| acts_on_x), &defaults, names)?;
     let start = data.start.take().map(|start| signal.coefficients(sizes.fit_start(start, layout, names)?));
     if let Some(encoding) = encoding.as_ref().filter(|_| job.save_model) {
         outcome::check_names(&encoding.variables, names)?;
@@ -94,7 +93,7 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     session.check_memory(needed, || format!("this run on {rows} rows and {columns} columns"))?;
 
     let loss = LossSetting::new(job, &sample, &session.ranks)?;
-    let y = match job.report || defaults.validates() {
+    let y = match job.report || defaults.predicts {
         true => sample.y.clone(),
         false => Values { reals: std::mem::take(&mut sample.y.reals), layout },
     };

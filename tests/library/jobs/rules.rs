@@ -113,7 +113,8 @@ fn a_class_of_one_row_selects_no_noise() {
             prepared(json!({"loss": "logistic"})).run(data(&normal(&mut Random::new(seed), 60, 15), &y));
         let outcome = outcome.unwrap();
         assert_eq!(outcome.solution.nonzeros(), 0);
-        assert!(outcome.warnings.concat().contains("only one class"), "{:?}", outcome.warnings);
+        let rare = format!("class \"{label}\" has too few rows");
+        assert!(outcome.held_out.is_empty() && outcome.notes[0].text.contains(&rare), "{:?}", outcome.notes);
     });
 }
 
@@ -191,4 +192,6 @@ fn a_cap_keeps_the_terms_that_matter_most() {
         let outcome = prepared(json!({"max_nonzeros": cap, "select": rule})).run(data(&a, &y)).unwrap();
         assert_eq!(chosen(&outcome), Vec::from_iter(0..cap));
     });
+    let empty = prepared(json!({"max_nonzeros": 0, "save_model": true})).run(data(&a, &y)).unwrap();
+    assert_eq!(empty.held_out[0].model, empty.held_out[0].empty);
 }

@@ -89,6 +89,41 @@ fn a_category_of_many_levels_is_fitted_as_one_of_few() {
 }
 
 #[test]
+fn many_levels_of_noise_do_not_pass_for_the_strongest_effect() {
+    each(0..3, |seed| {
+        let mut random = Random::new(seed);
+        let a = normal(&mut random, 150, 2);
+        let y = Column::numbers("y", leading(&a, &[0.6, -0.5]) + random.vector(150));
+        let noise = Column::labels("noise", (0..150).map(|_| format!("l{:.0}", random.uniform(0.0, 50.0))));
+        let rows = || {
+            table([
+                Column::numbers("a", leading(&a, &[1.0])),
+                Column::numbers("b", leading(&a, &[0.0, 1.0])),
+                noise.clone(),
+                y.clone(),
+            ])
+        };
+        let outcome = Job::for_target("y").run(rows()).unwrap();
+        assert!(outcome.effects[..2].iter().all(|effect| effect.levels.is_none()), "{:?}", outcome.effects);
+
+        // The same problem can be stated at its α.
+        let (alpha, p) = (outcome.solution.alpha(), outcome.path.as_ref().unwrap().exponent);
+        let again = job(json!({"target": ["y"], "alpha": alpha, "p": [p], "weigh_levels": true}))
+            .run(rows())
+            .unwrap();
+        assert_close(again.solution.objective(), outcome.solution.objective(), 1e-6);
+    });
+}
+
+#[test]
+fn a_joint_fit_warns_of_targets_in_unlike_units() {
+    let columns = [("a", [1.0, 2.0, 4.0]), ("u", [1e3, 2e3, 5e3]), ("v", [0.1, 0.3, 0.2])];
+    let rows = table(columns.map(|(name, cells)| Column::numbers(name, cells)));
+    let outcome = job(json!({"target": ["u", "v"], "joint": true, "alpha": 1.0})).run(rows).unwrap();
+    assert!(outcome.warnings[0].contains("from 0.082 to 1700"), "{:?}", outcome.warnings);
+}
+
+#[test]
 fn several_responses_share_one_saved_model() {
     let a = normal(&mut Random::new(1), 40, 2);
     let column = |name, cells: Vector| Column::numbers(name, cells);

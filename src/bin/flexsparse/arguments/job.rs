@@ -52,6 +52,7 @@ impl Fit {
         job.p = model.p.as_ref().map(parameter);
         job.q = model.q.as_ref().map(parameter);
         job.groups = model.groups.as_ref().map(|_| Vec::new());
+        job.weigh_levels = model.weigh_levels;
         job.differences = model.differences;
         job.isotropic = model.isotropic;
         job.wavelet.clone_from(&model.wavelet);

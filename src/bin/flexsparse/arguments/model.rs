@@ -24,6 +24,9 @@ pub struct ModelFlags {
     /// A weight for each coefficient or group: 0 frees it, inf holds it at zero
     #[arg(long, value_name = "FILE")]
     pub weights: Option<Source>,
+    /// Give a category more weight the more levels it has [default: where a path tries its three exponents]
+    #[arg(long)]
+    pub weigh_levels: bool,
     /// A label for each coefficient; groups count in order of first appearance
     #[arg(long, value_name = "FILE")]
     pub groups: Option<Source>,

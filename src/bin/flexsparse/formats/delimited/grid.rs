@@ -217,11 +217,15 @@ impl<'a> Pass<'a> {
     fn is_comment(&mut self, rows: &mut Rows) -> bool {
         let Layout { width, most_words, starts_with_text, .. } = *self.layout;
         // The program that quoted the name would have put a mark of its own inside the quotes.
-        let is_text = starts_with_text && !rows.lines.line()[rows.after_mark.unwrap_or(0)..].starts_with('"');
+        let after_mark = &rows.lines.line()[rows.after_mark.unwrap_or(0)..];
+        let is_text = starts_with_text && !after_mark.starts_with('"');
+        // As in the ticket #12. A remark seldom starts so.
+        let is_numbered = is_text
+            && rows.lines.line().strip_prefix('#').is_some_and(|rest| rest.starts_with(char::is_numeric));
         let has_shape = Profile::read(rows, 0, Wanted::Matrix).is_ok_and(|it| {
             let is_filled =
                 it.row.len > 1 || width == 1 && starts_with_text && self.readings[0] == Reading::Text;
-            it.row.fits(width) && is_filled && it.words_after_first() <= most_words
+            it.row.fits(width) && is_filled && (is_numbered || it.words_after_first() <= most_words)
         });
         if has_shape && !std::mem::replace(&mut self.has_noted_comment, true) {
             let line = rows.lines.number();

@@ -105,7 +105,7 @@ impl Head {
         }
         // Units have words where the data have numbers. With one such column it may be a bad cell.
         if let Some(data) = self.rows.get(numeric).filter(|data| data.numbers > 1) {
-            let is_units = |it: &&Profile| it.has_words_over_numbers_of(data) || !it.row.fits(width);
+            let is_units = |it: &&Profile| it.could_be_units_of(data) || !it.row.fits(width);
             start += self.rows[start..numeric].iter().take_while(is_units).count();
         }
         let (above, data) = self.rows.split_at(start);

@@ -72,7 +72,13 @@ impl Profile {
         self.words - usize::from(self.starts_with_word())
     }
 
-    pub fn has_words_over_numbers_of(&self, other: &Self) -> bool {
+    /// Whether it has words in at least half of the columns where `other` has numbers.
+    pub fn could_be_units_of(&self, other: &Self) -> bool {
+        2 * (self.word_columns & other.number_columns).count_ones()
+            >= other.number_columns.count_ones().max(1)
+    }
+
+    fn has_words_over_numbers_of(&self, other: &Self) -> bool {
         self.word_columns & other.number_columns != 0
     }
 

@@ -44,13 +44,38 @@ pub fn encode(grid: &mut Grid, column: usize) -> Vec<String> {
     levels
 }
 
+/// Without what slips of the hand change: letter case, width, spaces and a final period.
+fn plain(level: &str) -> String {
+    let plain: String = level.nfkc().flat_map(char::to_lowercase).filter(|c| !c.is_whitespace()).collect();
+    plain.trim_end_matches('.').to_owned()
+}
+
+impl Category {
+    /// Respells each level that is none of the `known`, but the near twin of just one.
+    pub fn follow_spelling(&mut self, known: &[String], notes: &mut Vec<String>) {
+        let mut twins: HashMap<String, Vec<&String>> = HashMap::new();
+        known.iter().for_each(|level| twins.entry(plain(level)).or_default().push(level));
+        for level in &mut self.levels {
+            if let Some(&[twin]) = twins.get(&plain(level)).map(Vec::as_slice)
+                && twin != level
+            {
+                notes.push(format!(
+                    "in column {}, took {} for {}",
+                    excerpt(&self.name),
+                    excerpt(level),
+                    excerpt(twin)
+                ));
+                level.clone_from(twin);
+            }
+        }
+    }
+}
+
 /// Two levels such as `north` and `North.` are more likely one that was mistyped.
 pub fn refuse_near_twins(levels: &[String]) -> Result<()> {
     let mut seen = HashMap::new();
     for level in levels {
-        let plain: String =
-            level.nfkc().flat_map(char::to_lowercase).filter(|c| !c.is_whitespace()).collect();
-        if let Some(twin) = seen.insert(plain.trim_end_matches('.').to_owned(), level) {
+        if let Some(twin) = seen.insert(plain(level), level) {
             bail!(
                 "{} and {} differ only in spelling; write them alike, or if they are two levels, \
                  name the column in --categorical",

@@ -1,12 +1,14 @@
 //! Decides what a column holds.
 
+use std::collections::HashSet;
+
 use super::super::delimited::{Content, Grid, could_be_level};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     /// Some may be missing.
     Numbers,
-    /// Every cell is empty.
+    /// Every cell is missing.
     Empty,
     /// Mostly words, of which most occur only once. A `911` or an `NA` among them changes nothing.
     Names,
@@ -14,6 +16,8 @@ pub enum Kind {
     Constant,
     /// Words that repeat, and no number. They may start with digits, as `1Fam` and `12th` do.
     Category,
+    /// Words and whole numbers, with few values among many rows, as `4`, `f` and `r` are, or `0`, `1` and `2+`.
+    Grades,
     /// Neither numbers nor words, with the row of the first cell that is no number.
     Mixed(usize),
 }
@@ -23,17 +27,15 @@ impl Kind {
         let (mut words, mut levels) = (Vec::new(), Vec::new());
         let mut numbers = grid.rows;
         let mut quantities = 0;
-        let mut empty = 0;
         let mut first_text = None;
         for (row, cell) in grid.texts(column) {
             match cell.content {
-                Content::Missing => empty += usize::from(cell.text.is_empty()),
                 Content::Word => words.push(cell.index),
                 Content::Quantity => {
                     quantities += 1;
                     levels.extend(could_be_level(cell.text).then_some(cell.index));
                 }
-                Content::Number => {}
+                Content::Number | Content::Missing => {}
             }
             numbers -= usize::from(cell.content != Content::Number);
             first_text = first_text.or((cell.content != Content::Missing).then_some(row));
@@ -47,14 +49,25 @@ impl Kind {
         let is_constant = words.len() == grid.rows && words.first() == words.last();
         let words = words.len();
         match first_text {
-            None if empty == grid.rows => Self::Empty,
+            None if numbers == 0 => Self::Empty,
             None => Self::Numbers,
             Some(_) if words > numbers + quantities && 2 * singles > words => Self::Names,
             Some(_) if is_constant => Self::Constant,
             Some(_) if numbers == 0 && words >= quantities / 2 && singles < words => Self::Category,
+            Some(_) if words > 0 && quantities == 0 && has_few_values(grid, column) => Self::Grades,
             Some(row) => Self::Mixed(row),
         }
     }
+}
+
+/// Whether all numbers are whole, and each value occurs several times on average.
+fn has_few_values(grid: &Grid, column: usize) -> bool {
+    const MOST_VALUES: usize = 20;
+    const ROWS_FOR_A_VALUE: usize = 5;
+    let cells = || (0..grid.rows).map(|row| grid.value(row, column));
+    let distinct: HashSet<u64> = cells().map(f64::to_bits).collect();
+    cells().all(|cell| cell.is_nan() || cell.fract() == 0.0)
+        && distinct.len() <= MOST_VALUES.min(grid.rows / ROWS_FOR_A_VALUE)
 }
 
 /// Sorts the texts, and counts those that occur once.

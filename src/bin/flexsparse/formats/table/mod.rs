@@ -162,8 +162,11 @@ impl<'a> Columns<'a> {
         }
         self.refuse_total(&grid)?;
         self.notice_index(&grid, notes);
-        self.classify(&grid, notes)?;
-        Ok(grid)
+        if !self.classify(&grid, notes)? {
+            return Ok(grid);
+        }
+        drop(grid);
+        Grid::read(&self.layout, &self.readings, allowed, &mut Vec::new())
     }
 
     fn assemble(self, grid: Grid) -> Result<NamedMatrix> {
@@ -193,7 +196,9 @@ impl<'a> Columns<'a> {
     }
 
     /// Settles the reading of each column that holds text, or reports the first cell that prevents it.
-    fn classify(&mut self, grid: &Grid, notes: &mut Vec<String>) -> Result<()> {
+    /// True if a category has numbers among its levels, which must be read again as they are written.
+    fn classify(&mut self, grid: &Grid, notes: &mut Vec<String>) -> Result<bool> {
+        let mut has_grades = false;
         let mut faults = Vec::new();
         let mut left_out = Vec::new();
         for column in (0..grid.width).filter(|&column| grid.has_text[column]) {
@@ -207,7 +212,8 @@ impl<'a> Columns<'a> {
             let kind = Kind::of(grid, column);
             let labels_values = is_first && grid.width == 2 && matches!(self.wanted, Wanted::Vector(_));
             self.readings[column] = match kind {
-                Kind::Category if is_named => {
+                Kind::Category | Kind::Grades if is_named => {
+                    has_grades |= kind == Kind::Grades;
                     self.guessed.extend(self.names.as_ref().map(|names| names[column].clone()));
                     Reading::Text
                 }
@@ -221,8 +227,9 @@ impl<'a> Columns<'a> {
                     faults.push((row, column));
                     continue;
                 }
-                Kind::Names | Kind::Constant | Kind::Category => {
-                    faults.extend(grid.texts(column).next().map(|(row, _)| (row, column)));
+                Kind::Names | Kind::Constant | Kind::Category | Kind::Grades => {
+                    let first = grid.texts(column).find(|(_, cell)| cell.content != Content::Missing);
+                    faults.extend(first.map(|(row, _)| (row, column)));
                     continue;
                 }
             };
@@ -231,12 +238,12 @@ impl<'a> Columns<'a> {
             }
         }
         notes.extend(left_out.into_iter().map(|(column, kind)| self.why_left_out(column, kind)));
-        let Some((row, column)) = faults.into_iter().min() else { return Ok(()) };
+        let Some((row, column)) = faults.into_iter().min() else { return Ok(has_grades) };
         let hint = match self.wanted {
             Wanted::Table(_)
                 if self.targets.contains(&column) && Kind::of(grid, column) == Kind::Category =>
             {
-                "; if the target is two classes, give --loss logistic"
+                "; a target of words must be two classes, and needs --loss logistic"
             }
             Wanted::Table(_) if self.has_role(column) => "",
             Wanted::Table(_) => "; if the column is not one of numbers, name it in --categorical or --drop",
@@ -249,7 +256,7 @@ impl<'a> Columns<'a> {
     fn why_left_out(&self, column: usize, kind: Kind) -> String {
         let hint = if !self.targets.is_empty() { "; --categorical would make it a category" } else { "" };
         match kind {
-            Kind::Empty => format!("left out {}, which is empty", self.title(column)),
+            Kind::Empty => format!("left out {}, which is empty or all missing", self.title(column)),
             Kind::Constant => {
                 format!("left out {}, which has the same text in every row", self.title(column))
             }

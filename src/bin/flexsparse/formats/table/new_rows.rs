@@ -47,7 +47,18 @@ pub fn read_new_rows(
         }
     }
 
-    let grid = Grid::read(&layout, &readings, Allowed::Finite, notes)?;
+    // A target that cannot be read must not cost the predictions.
+    let noted = notes.len();
+    let grid = match Grid::read(&layout, &readings, Allowed::Finite, notes) {
+        Err(fault) if !targets.is_empty() => {
+            notes.truncate(noted);
+            targets.iter().for_each(|&column| readings[column] = Reading::Ignored);
+            let grid = Grid::read(&layout, &readings, Allowed::Finite, notes)?;
+            notes.push(format!("gave no score: {fault}"));
+            grid
+        }
+        read => read?,
+    };
     if let Some(line) = grid.gap.filter(|_| grid.width == 1) {
         bail!("line {line} is blank; remove it, or write NA if a value is missing there");
     }
@@ -55,15 +66,18 @@ pub fn read_new_rows(
     {
         if let Some((row, _)) = grid.texts(column).find(|(_, cell)| cell.content != Content::Missing) {
             let fault = cell_fault(&layout, &grid, row, column);
-            // A target that cannot be read must not cost the predictions.
             ensure!(targets.contains(&column), fault);
             notes.push(format!("gave no score: {fault}"));
             *reading = Reading::Ignored;
         }
     }
     let lines = lines(&grid);
-    let table = assemble(grid, &readings, Some(names))?.into_table()?.with_lines(lines);
-    Ok(ReadTable { table, targets: Vec::new(), apart })
+    let mut matrix = assemble(grid, &readings, Some(names))?;
+    for category in &mut matrix.categories {
+        let variable = variables(models, true).find(|variable| variable.name() == category.name);
+        category.follow_spelling(variable.and_then(Variable::levels).unwrap_or_default(), notes);
+    }
+    Ok(ReadTable { table: matrix.into_table()?.with_lines(lines), targets: Vec::new(), apart })
 }
 
 fn reading_of_target(model: &FittedModel) -> Reading {

@@ -32,6 +32,16 @@ fn levels_may_start_with_digits() {
 }
 
 #[test]
+fn a_few_whole_numbers_beside_words_are_levels() {
+    assert_eq!(with_cells(&["4", "f", "r"].repeat(5)).unwrap(), "a|c=4|c=f|c=r");
+    assert_eq!(with_cells(&["0", "01", "2+"].repeat(5)).unwrap(), "a|c=0|c=01|c=2+");
+    assert_eq!(with_cells(&["True", "False", "Unknown"].repeat(5)).unwrap(), "a|c=False|c=True|c=Unknown");
+    assert_refused(with_cells(&["0.5", "1.5", "much"].repeat(5)), "is not a number");
+    assert_refused(with_cells(&["1", "2", "3", "4", "5", "6", "1", "2", "3", "l"]), "is not a number");
+    assert_eq!(with_cells(&["NA", "NA", "?"]).unwrap(), "a");
+}
+
+#[test]
 fn quantities_are_no_levels_even_if_they_repeat() {
     for cells in [["1.5 kg", "2 kg"], ["71KG", "500mg"], ["$3", "$4"], ["12%", "5%"], ["3 days", "1 day"]] {
         assert_refused(with_cells(&cells.repeat(3)), "is not a plain number");

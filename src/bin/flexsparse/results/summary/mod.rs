@@ -54,6 +54,7 @@ pub fn facts(outcome: &Outcome) -> Vec<(&'static str, String)> {
     ]);
     facts.extend(setting.has_intercept.then(|| ("intercept", wide::intercepts_in_words(outcome))));
     facts.extend(setting.is_standardized.then(|| ("columns", "standardized for the penalty".to_owned())));
+    facts.extend(setting.weighs_levels.then(|| ("categories", "weighed by their levels".to_owned())));
     facts.extend(wide::data_in_words(outcome).map(|words| ("data", words)));
     facts.extend([
         ("stationarity", rounded(solution.stationarity(), 2)),
