@@ -152,7 +152,7 @@ impl<D: DataTerm> Ends<'_, D> {
                 largest = largest.max(slope * (slope / norm));
             }
         }
-        let gain = largest / criterion.dispersion(&model, &point, 0.0);
+        let gain = largest / (model.usual_share() * criterion.dispersion(&model, &point, 0.0));
         let is_rounding = misfit <= 100.0 * model.rounding() * first_misfit;
         let resolution = model.tolerance * first_misfit;
         Ok((gain > NEGLIGIBLE_GAIN && !is_rounding).then_some(Remainder {

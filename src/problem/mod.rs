@@ -33,6 +33,7 @@ mod sample;
 mod scratch;
 mod screening;
 mod session;
+mod spectrum;
 mod split_design;
 mod split_local;
 mod target;

@@ -4,7 +4,7 @@
 //! Each only saves recomputing the same bits, which is why a run can resume without them.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::Evaluation;
 use crate::certify::FreeBasis;
@@ -57,6 +57,7 @@ pub(crate) struct Scratch {
     pub screened: Slot<Vec<Arc<Evaluation>>>,
     pub gram: Arc<Slot<GramCache>>,
     pub analysis: super::analysis::Workspace,
+    pub usual_share: OnceLock<f64>,
     pub entry_thresholds: PerAlpha,
     pub sizes: PerAlpha,
     /// An error from where none can be returned, for the next evaluation to raise.

@@ -93,7 +93,7 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     session.check_memory(needed, || format!("this run on {rows} rows and {columns} columns"))?;
 
     let loss = LossSetting::new(job, &sample, &session.ranks)?;
-    let y = match job.report || defaults.predicts {
+    let y = match job.report || defaults.predicts || defaults.validates() {
         true => sample.y.clone(),
         false => Values { reals: std::mem::take(&mut sample.y.reals), layout },
     };

@@ -25,6 +25,8 @@ const ON_LIMIT: f64 = 4.0 * f64::EPSILON;
 /// In an iterative correction, multipliers with room get this many times the balance as their weight,
 /// and those without it as many times less.
 const SPREAD: f64 = 1e2;
+/// What a correction may leave of the imbalance, and of the penalty's force if that is less.
+const UNBALANCED: f64 = 1e-2;
 
 /// d, and the change that u takes with it.
 type Correction = (Vec<f64>, Vec<f64>);
@@ -172,7 +174,13 @@ impl Model<'_> {
         }
         saddle.factor(self, compliance).then_some(())?;
         let (d, change) = saddle.solve(self, imbalance, &vec![0.0; u.len()])?;
-        saddle.is_solved.then(|| (d, saddle.scatter(&change)))
+        // A system that is singular to rounding can come back unsolved, and what it leaves is in no term of the gap.
+        let left =
+            stepped(&saddle.lower_onto(&self.curvature_times(point, &d).ok()?, &change), -1.0, imbalance);
+        let force = Some(max_abs(&saddle.lower_onto(&vec![0.0; d.len()], &u))).filter(|&force| force > 0.0);
+        let force = force.unwrap_or(self.origin.scale);
+        let allowed = (UNBALANCED * max_abs(imbalance).min(force)).max(self.tolerance * force);
+        (saddle.is_solved && max_abs(&left) <= allowed).then(|| (d, saddle.scatter(&change)))
     }
 
     fn correct_iteratively(

@@ -178,9 +178,16 @@ impl Model<'_> {
         Ok(z.into())
     }
 
-    /// [`Analysis::balance`] for this data term.
+    /// [`Analysis::balance`] for this data term, in a usual direction.
     pub fn balance(&self) -> f64 {
-        self.analysis.map_or(1.0, |analysis| analysis.balance(&self.origin.norms))
+        self.analysis.map_or(1.0, |analysis| analysis.balance(&self.origin.norms) * self.system_share())
+    }
+
+    /// The [usual share](Self::usual_share) of the data term's part in the linear systems, which is a
+    /// diagonal unless that term is quadratic.
+    pub fn system_share(&self) -> f64 {
+        let is_diagonal = self.data.quadric().is_none() || self.diagonal_curvature().is_some();
+        if is_diagonal { 1.0 } else { self.usual_share() }
     }
 
     /// The second derivative of the data term, if that is a positive diagonal, as in denoising.

@@ -95,7 +95,8 @@ impl Interior {
         goal: f64,
     ) -> Result<(ActiveSet, Option<f64>)> {
         let path = self.path.get_or_insert_with(|| {
-            let of_x = model.origin.scale / max_abs(&model.origin.norms).max(f64::MIN_POSITIVE);
+            let curvature = max_abs(&model.origin.norms) * model.system_share().sqrt();
+            let of_x = model.origin.scale / curvature.max(f64::MIN_POSITIVE);
             let of_z = of_x * model.analysis.map_or(1.0, |analysis| analysis.reach());
             CentralPath::new(saddle, limits, model.size(), (of_x, of_z), model.origin.scale)
         });

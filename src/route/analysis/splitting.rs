@@ -65,7 +65,7 @@ impl Splitting {
             term.fill(&mut weights, secant.clamp(balance / growth, balance * growth));
         }
         let mean = model.origin.norms.iter().sum::<f64>() / model.size() as f64;
-        let on_bound = if mean > 0.0 { mean } else { 1.0 };
+        let on_bound = if mean > 0.0 { mean * model.system_share() } else { 1.0 };
         for (weight, &z) in weights.iter_mut().zip(&self.z).skip(rows) {
             *weight = if z > 0.0 { on_bound / growth } else { on_bound * growth };
         }
@@ -75,8 +75,7 @@ impl Splitting {
     /// Some steps on the problem with this convex penalty. Returns the iterate with its zeros made exact.
     pub fn round(&mut self, model: &Model<'_>, convex: &Penalty) -> Result<Arc<Evaluation>> {
         let Some(analysis) = model.analysis else { return model.evaluate(self.x.clone()) };
-        let (weights, rows) =
-            (self.weights(model, convex, analysis.balance(&model.origin.norms)), model.penalized_size());
+        let (weights, rows) = (self.weights(model, convex, model.balance()), model.penalized_size());
         let mut factored = model.factored(weights.iter().map(|weight| weight / self.stiffness).collect())?;
         (self.exact, self.rounds) = (factored.is_exact(), self.rounds + 1);
         let (system, mut point) = (model.system(), model.evaluate(self.x.clone())?);

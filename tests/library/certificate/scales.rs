@@ -1,6 +1,7 @@
 //! Problems in which one direction, or a few, fill the gradient at zero.
 
 use flexsparse::num_complex::Complex64;
+use flexsparse::path::Rule;
 
 use super::reference::Shape;
 use super::setting::{Sample, Scales, Setting};
@@ -64,6 +65,36 @@ fn auto_reaches_the_minimum_under_each_loss() {
             assert_at_most(sample.error(&solution), 1e-6, 0.0);
         });
     }
+}
+
+#[test]
+fn differences_reach_the_minimum_or_do_not_claim_to() {
+    let beyond_rounding = [Scales::Mean(1e7), Scales::Mean(1e8), Scales::HeavyRows(5, 1e14)];
+    let within =
+        [Scales::Mean(1e3), Scales::Mean(1e5), Scales::HeavyRows(1, 1e8), Scales::HeavyRows(5, 1e10)];
+    let penalties = [(1.0, 1), (1.0, 3), (1.5, 1), (2.0, 1)];
+    each(
+        pairs(pairs(0..4, penalties), within.into_iter().chain(beyond_rounding)),
+        |((seed, (p, group)), scales)| {
+            let lasso = Setting::lasso(seed, scales);
+            let sample =
+                Setting { analysis: Some(Form::Sparse), shape: Shape::Power(p), group, ..lasso }.sample();
+            let solution = sample.run(Run::new(SolverKind::Auto).max_iters(100)).unwrap();
+            if within.contains(&scales) || solution.status() == Status::Converged {
+                assert_minimal(&sample, &solution);
+            }
+        },
+    );
+}
+
+#[test]
+fn cross_validation_goes_past_the_stretch_where_only_the_common_direction_is_fitted() {
+    each(pairs([1.0, 2.0], settings(|_| {}).into_iter().take(2)), |(p, setting)| {
+        let sample = Setting { shape: Shape::Power(p), ..setting }.sample();
+        let rule = Rule::CrossValidation(CrossValidation::new(5).unwrap());
+        let path = AlphaPath::new().choose(&sample.squares().unwrap(), &rule).unwrap();
+        assert_near(path.chosen().unwrap().coefficients(), &sample.truth, 0.05);
+    });
 }
 
 #[test]

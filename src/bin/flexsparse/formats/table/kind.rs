@@ -8,8 +8,10 @@ use super::super::delimited::{Content, Grid, could_be_level};
 pub enum Kind {
     /// Some may be missing.
     Numbers,
-    /// Every cell is missing.
+    /// Every cell is empty.
     Empty,
+    /// Every cell is missing, and some say so, as `NA` does.
+    Missing,
     /// Mostly words, of which most occur only once. A `911` or an `NA` among them changes nothing.
     Names,
     /// The same word in every row.
@@ -49,7 +51,8 @@ impl Kind {
         let is_constant = words.len() == grid.rows && words.first() == words.last();
         let words = words.len();
         match first_text {
-            None if numbers == 0 => Self::Empty,
+            None if numbers == 0 && grid.texts(column).all(|(_, cell)| cell.text.is_empty()) => Self::Empty,
+            None if numbers == 0 => Self::Missing,
             None => Self::Numbers,
             Some(_) if words > numbers + quantities && 2 * singles > words => Self::Names,
             Some(_) if is_constant => Self::Constant,

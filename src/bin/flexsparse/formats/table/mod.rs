@@ -222,7 +222,8 @@ impl<'a> Columns<'a> {
                 }
                 Kind::Names | Kind::Constant | Kind::Empty if is_named || is_first => Reading::Ignored,
                 Kind::Category if labels_values => Reading::Ignored,
-                Kind::Numbers | Kind::Empty => continue,
+                Kind::Missing if is_named && matches!(self.wanted, Wanted::Table(_)) => Reading::Ignored,
+                Kind::Numbers | Kind::Empty | Kind::Missing => continue,
                 Kind::Mixed(row) => {
                     faults.push((row, column));
                     continue;
@@ -256,7 +257,8 @@ impl<'a> Columns<'a> {
     fn why_left_out(&self, column: usize, kind: Kind) -> String {
         let hint = if !self.targets.is_empty() { "; --categorical would make it a category" } else { "" };
         match kind {
-            Kind::Empty => format!("left out {}, which is empty or all missing", self.title(column)),
+            Kind::Empty => format!("left out {}, which is empty", self.title(column)),
+            Kind::Missing => format!("left out {}, which is missing in every row", self.title(column)),
             Kind::Constant => {
                 format!("left out {}, which has the same text in every row", self.title(column))
             }
