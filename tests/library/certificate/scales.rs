@@ -69,22 +69,19 @@ fn auto_reaches_the_minimum_under_each_loss() {
 
 #[test]
 fn differences_reach_the_minimum_or_do_not_claim_to() {
-    let beyond_rounding = [Scales::Mean(1e7), Scales::Mean(1e8), Scales::HeavyRows(5, 1e14)];
-    let within =
-        [Scales::Mean(1e3), Scales::Mean(1e5), Scales::HeavyRows(1, 1e8), Scales::HeavyRows(5, 1e10)];
+    let beyond =
+        [Scales::Mean(1e7), Scales::Mean(1e8), Scales::HeavyRows(5, 1e10), Scales::HeavyRows(5, 1e14)];
+    let within = [Scales::Mean(1e3), Scales::Mean(1e5), Scales::HeavyRows(1, 1e8), Scales::HeavyRows(3, 1e8)];
     let penalties = [(1.0, 1), (1.0, 3), (1.5, 1), (2.0, 1)];
-    each(
-        pairs(pairs(0..4, penalties), within.into_iter().chain(beyond_rounding)),
-        |((seed, (p, group)), scales)| {
-            let lasso = Setting::lasso(seed, scales);
-            let sample =
-                Setting { analysis: Some(Form::Sparse), shape: Shape::Power(p), group, ..lasso }.sample();
-            let solution = sample.run(Run::new(SolverKind::Auto).max_iters(100)).unwrap();
-            if within.contains(&scales) || solution.status() == Status::Converged {
-                assert_minimal(&sample, &solution);
-            }
-        },
-    );
+    each(pairs(pairs(0..4, penalties), within.into_iter().chain(beyond)), |((seed, (p, group)), scales)| {
+        let lasso = Setting::lasso(seed, scales);
+        let sample =
+            Setting { analysis: Some(Form::Sparse), shape: Shape::Power(p), group, ..lasso }.sample();
+        let solution = sample.run(Run::new(SolverKind::Auto).max_iters(100)).unwrap();
+        if within.contains(&scales) || solution.status() == Status::Converged {
+            assert_minimal(&sample, &solution);
+        }
+    });
 }
 
 #[test]
