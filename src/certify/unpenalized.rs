@@ -124,7 +124,7 @@ impl Model<'_> {
         let mut unit = vec![0.0; self.size() / gram.lanes];
         for k in free {
             unit[k] = 1.0;
-            let share = basis.push(k, Gram { lanes: 1, ..gram }.image(&unit)?);
+            let share = basis.push(k, Gram { lanes: 1, ..gram }.product(&unit)?);
             unit[k] = 0.0;
             are_apart &= !(DEPENDENT..WELL_APART).contains(&share);
         }

@@ -203,7 +203,7 @@ impl<B: DenseBackEnd> Factorization for ByRows<B> {
     fn solve(&mut self, system: &NormalSystem<'_>, b: &mut [f64]) -> Result<()> {
         let Some(gram) = system.gram else { return Ok(()) };
         b.iter_mut().zip(&self.inverse_weights).for_each(|(b, d)| *b *= d);
-        let mut image = gram.image(b)?;
+        let mut image = gram.product(b)?;
         self.back_end.solve(&mut image);
         for ((b, d), back) in b.iter_mut().zip(&self.inverse_weights).zip(gram.adjoint(&image)?) {
             *b -= d * back;

@@ -218,7 +218,7 @@ impl RowLosses {
     }
 
     /// The fit for Ax, with the offset and the best intercept.
-    pub(crate) fn fit_image(&self, mut image: Vec<f64>) -> RowFit {
+    pub(crate) fn fit_product(&self, mut image: Vec<f64>) -> RowFit {
         image.iter_mut().zip(self.offset.iter().flatten()).for_each(|(eta, offset)| *eta += offset);
         self.fit_from(image, self.intercept_at_zero).1
     }

@@ -30,7 +30,7 @@ impl Centring<'_> {
     }
 }
 
-/// Hx is `adjoint(image(x))`. Coordinate methods keep the image up to date.
+/// Hx is `adjoint(product(x))`. Coordinate methods keep the product up to date.
 #[derive(Clone, Copy)]
 pub struct Gram<'a> {
     pub map: View<'a>,
@@ -60,77 +60,77 @@ impl<'a> Gram<'a> {
         means[k] * roots.map_or(1.0, |roots| roots[row])
     }
 
-    pub fn image(&self, x: &[f64]) -> Result<Vec<f64>> {
+    pub fn product(&self, x: &[f64]) -> Result<Vec<f64>> {
         if self.lanes > 1 {
-            return self.lane_images(x);
+            return self.lane_products(x);
         }
-        let mut image = if self.map.is_dense() && 4 * count_nonzero(x) <= x.len() {
+        let mut product = if self.map.is_dense() && 4 * count_nonzero(x) <= x.len() {
             // A few stored columns are cheaper than a pass over every row.
-            let (mut image, used) = (vec![0.0; self.map.shape().0], support(x));
+            let (mut product, used) = (vec![0.0; self.map.shape().0], support(x));
             let values: Vec<f64> = used.iter().map(|&k| x[k]).collect();
             let columns = self.store.columns(self.map, &used);
-            combine(&values, |i| columns[i].values(), &mut image);
-            image
+            combine(&values, |i| columns[i].values(), &mut product);
+            product
         } else {
             self.map.apply(x)?
         };
         if let Form::Centred(Centring { means, roots }) = self.form {
             let mean = dot(means, x);
             match roots {
-                Some(roots) => crate::kernel::axpy(-mean, roots, &mut image),
-                None => image.iter_mut().for_each(|value| *value -= mean),
+                Some(roots) => crate::kernel::axpy(-mean, roots, &mut product),
+                None => product.iter_mut().for_each(|value| *value -= mean),
             }
         }
-        Ok(image)
+        Ok(product)
     }
 
-    fn lane_images(&self, x: &[f64]) -> Result<Vec<f64>> {
+    fn lane_products(&self, x: &[f64]) -> Result<Vec<f64>> {
         let (rows, columns) = self.map.shape();
         let is_plain = matches!(self.form, Form::Normal);
         let used = nonzero_rows(x, self.lanes);
         if is_plain && self.map.is_dense() && 4 * used.len() <= columns {
             let stored = self.store.columns(self.map, &used);
-            let mut images = vec![0.0; rows * self.lanes];
-            for (lane, image) in images.chunks_exact_mut(rows).enumerate() {
+            let mut products = vec![0.0; rows * self.lanes];
+            for (lane, product) in products.chunks_exact_mut(rows).enumerate() {
                 let values: Vec<f64> = used.iter().map(|&k| x[k * self.lanes + lane]).collect();
-                combine(&values, |i| stored[i].values(), image);
+                combine(&values, |i| stored[i].values(), product);
             }
-            return Ok(images);
+            return Ok(products);
         }
         if is_plain {
             return self.map.apply_lanes(x, self.lanes);
         }
         let lanes = transposed(x, self.lanes, 1);
-        let images = lanes.chunks_exact(columns).map(|lane| Self { lanes: 1, ..*self }.image(lane));
-        Ok(images.collect::<Result<Vec<_>>>()?.concat())
+        let products = lanes.chunks_exact(columns).map(|lane| Self { lanes: 1, ..*self }.product(lane));
+        Ok(products.collect::<Result<Vec<_>>>()?.concat())
     }
 
-    fn adjoint_lanes(&self, images: &[f64]) -> Result<Vec<f64>> {
+    fn adjoint_lanes(&self, residuals: &[f64]) -> Result<Vec<f64>> {
         if matches!(self.form, Form::Normal) {
-            return self.map.adjoint_lanes(images, self.lanes);
+            return self.map.adjoint_lanes(residuals, self.lanes);
         }
         let (rows, columns) = self.map.shape();
-        let backs = images.chunks_exact(rows).map(|image| Self { lanes: 1, ..*self }.adjoint(image));
+        let backs = residuals.chunks_exact(rows).map(|residual| Self { lanes: 1, ..*self }.adjoint(residual));
         Ok(transposed(&backs.collect::<Result<Vec<_>>>()?.concat(), columns, 1))
     }
 
-    pub fn adjoint(&self, image: &[f64]) -> Result<Vec<f64>> {
+    pub fn adjoint(&self, residual: &[f64]) -> Result<Vec<f64>> {
         if self.lanes > 1 {
-            return self.adjoint_lanes(image);
+            return self.adjoint_lanes(residual);
         }
-        let mut products = self.adjoint_own(image)?;
+        let mut products = self.adjoint_own(residual)?;
         self.ranks().sum_each(&mut products);
         self.ranks().check().map(|()| products)
     }
 
     /// What the rows of this rank add to [`adjoint`](Self::adjoint).
-    fn adjoint_own(&self, image: &[f64]) -> Result<Vec<f64>> {
+    fn adjoint_own(&self, residual: &[f64]) -> Result<Vec<f64>> {
         match self.form {
-            Form::Given => Ok(image.to_vec()),
-            Form::Normal => self.map.adjoint(image),
+            Form::Given => Ok(residual.to_vec()),
+            Form::Normal => self.map.adjoint(residual),
             Form::Centred(Centring { means, roots }) => {
-                let mut out = self.map.adjoint(image)?;
-                let sum = roots.map_or_else(|| image.iter().sum(), |roots| dot(roots, image));
+                let mut out = self.map.adjoint(residual)?;
+                let sum = roots.map_or_else(|| residual.iter().sum(), |roots| dot(roots, residual));
                 crate::kernel::axpy(-sum, means, &mut out);
                 Ok(out)
             }
@@ -138,13 +138,13 @@ impl<'a> Gram<'a> {
     }
 
     pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
-        self.adjoint(&self.image(x)?)
+        self.adjoint(&self.product(x)?)
     }
 
     /// The diagonal, from products alone: exact for a few columns, else estimated.
     pub fn probed_diagonal(&self) -> Result<Vec<f64>> {
         if !matches!(self.form, Form::Given) {
-            return probe_norms(self.map.shape(), |x| self.image(x), |r| self.adjoint(r));
+            return probe_norms(self.map.shape(), |x| self.product(x), |r| self.adjoint(r));
         }
         let size = self.size();
         if size <= 256 {

@@ -55,7 +55,7 @@ pub use mask::Mask;
 pub use matrix_free::{Adjoint, FnOperator, check_adjoint};
 pub(crate) use matrix_free::{MatrixFree, check_view};
 pub(crate) use products::{GramBlock, GramCache, product_rows};
-pub(crate) use rounded::{Rounded, RoundedImage};
+pub(crate) use rounded::{Rounded, RoundedResidual};
 pub(crate) use short_columns::ShortColumns;
 pub use sparse::SparseMatrix;
 pub(crate) use split::Split;

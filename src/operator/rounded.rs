@@ -24,7 +24,7 @@ pub struct Rounded {
 
 /// A vector with an entry for each row of a [`Rounded`] matrix, in `f32` multiples of a unit.
 #[derive(Clone, Default)]
-pub(crate) struct RoundedImage {
+pub(crate) struct RoundedResidual {
     values: Vec<f32>,
     unit: f64,
 }
@@ -76,42 +76,42 @@ impl Rounded {
     }
 
     /// A zero vector, for entries of about this size.
-    pub(crate) fn zero_image(&self, size: f64) -> RoundedImage {
-        RoundedImage { values: vec![0.0; self.stride], unit: if size.is_normal() { size } else { 1.0 } }
+    pub(crate) fn zero_residual(&self, size: f64) -> RoundedResidual {
+        RoundedResidual { values: vec![0.0; self.stride], unit: if size.is_normal() { size } else { 1.0 } }
     }
 
-    /// The products of these columns with an image.
+    /// The products of these columns with a residual.
     #[inline]
-    pub(crate) fn dots<const N: usize>(&self, columns: [usize; N], image: &RoundedImage) -> [f64; N] {
-        let sums = rounded_dots(columns.map(|k| self.column(k)), &image.values);
-        std::array::from_fn(|i| sums[i] * self.units[columns[i]] * image.unit)
+    pub(crate) fn dots<const N: usize>(&self, columns: [usize; N], residual: &RoundedResidual) -> [f64; N] {
+        let sums = rounded_dots(columns.map(|k| self.column(k)), &residual.values);
+        std::array::from_fn(|i| sums[i] * self.units[columns[i]] * residual.unit)
     }
 
-    /// Adds multiples of these columns to an image.
+    /// Adds multiples of these columns to a residual.
     #[inline]
     pub(crate) fn add_to<const N: usize>(
         &self,
         columns: [usize; N],
         scales: [f64; N],
-        image: &mut RoundedImage,
+        residual: &mut RoundedResidual,
     ) {
-        let scales = std::array::from_fn(|i| (scales[i] * self.units[columns[i]] / image.unit) as f32);
-        add_rounded(scales, columns.map(|k| self.column(k)), &mut image.values);
+        let scales = std::array::from_fn(|i| (scales[i] * self.units[columns[i]] / residual.unit) as f32);
+        add_rounded(scales, columns.map(|k| self.column(k)), &mut residual.values);
     }
 
     /// The product of every column with r.
     pub fn adjoint(&self, r: &[f64]) -> Vec<f64> {
-        let mut image = self.zero_image(max_abs(r));
-        image.set(r);
+        let mut residual = self.zero_residual(max_abs(r));
+        residual.set(r);
         let mut products = vec![0.0; self.units.len()];
         let fill = |(task, products): (usize, &mut [f64])| {
             let first = task * 8 * TASK;
-            each_rounded_dot(&self.entries[first * self.stride..], &image.values, products);
+            each_rounded_dot(&self.entries[first * self.stride..], &residual.values, products);
             let units = self.units[first..].iter();
             products
                 .iter_mut()
                 .zip(units)
-                .for_each(|(product, unit)| *product = *product * unit * image.unit);
+                .for_each(|(product, unit)| *product = *product * unit * residual.unit);
         };
         // An entry costs about a quarter of one in `f64`.
         match worth_threads(self.entries.len() / 4) {
@@ -122,7 +122,7 @@ impl Rounded {
     }
 }
 
-impl RoundedImage {
+impl RoundedResidual {
     pub fn clear(&mut self) {
         self.values.fill(0.0);
     }
@@ -136,7 +136,7 @@ impl RoundedImage {
         self.values.iter_mut().zip(entries).for_each(|(value, entry)| *value = (entry / self.unit) as f32);
     }
 
-    /// Adds an image that has the same unit.
+    /// Adds a residual that has the same unit.
     pub fn add(&mut self, other: &Self) {
         self.values.iter_mut().zip(&other.values).for_each(|(value, other)| *value += other);
     }

@@ -25,8 +25,8 @@ impl<'a> ComplexDesign<'a> {
     }
 
     pub fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let images = self.map.apply_lanes(&self.unscaled(x.to_vec()), self.right_hand_sides)?;
-        Ok(self.centred(images))
+        let products = self.map.apply_lanes(&self.unscaled(x.to_vec()), self.right_hand_sides)?;
+        Ok(self.centred(products))
     }
 
     pub fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
@@ -54,11 +54,11 @@ impl<'a> ComplexDesign<'a> {
         x
     }
 
-    fn centred(&self, mut images: Vec<f64>) -> Vec<f64> {
-        for image in images.chunks_exact_mut(self.map.shape().0) {
-            self.sample.weigh(image, 2, self.is_centred);
+    fn centred(&self, mut products: Vec<f64>) -> Vec<f64> {
+        for product in products.chunks_exact_mut(self.map.shape().0) {
+            self.sample.weigh(product, 2, self.is_centred);
         }
-        images
+        products
     }
 }
 

@@ -123,7 +123,7 @@ impl Quadric<'_> {
 
     /// The value and the residual, Ax − y or Qx − f.
     pub fn value_and_residual(&self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
-        let mut residual = self.gram.image(x)?;
+        let mut residual = self.gram.product(x)?;
         axpy(-1.0, self.target, &mut residual);
         let twice = match self.gram.form {
             Form::Given => dot(x, &residual) - dot(x, self.target),

@@ -45,7 +45,7 @@ impl Part {
                     data.sum(quadric.norms);
                     stride = model.size().div_ceil(16);
                 }
-                data.sum(&quadric.gram.image(&probe(stride))?);
+                data.sum(&quadric.gram.product(&probe(stride))?);
                 data.sum_units(&quadric);
             }
             None => {

@@ -103,9 +103,9 @@ impl MatrixFree for GramFold<'_> {
 
     fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
         let x: Vec<f64> = x.iter().zip(&self.divisors).map(|(x, divisor)| x / divisor).collect();
-        let image = self.whole.image(&x)?;
+        let product = self.whole.product(&x)?;
         let centre = dot(&self.centres, &x);
-        Ok(self.rows.iter().map(|&i| image[i] - centre).collect())
+        Ok(self.rows.iter().map(|&i| product[i] - centre).collect())
     }
 
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {

@@ -19,25 +19,25 @@ pub(crate) enum ColumnSet<'a> {
     Block(Arc<GramBlock>),
 }
 
-/// How the columns give the curvature H, and the image the gradient.
+/// How the columns give the curvature H, and the residual the gradient.
 pub(crate) enum LocalForm<'a> {
-    /// H = CᵀC, and the gradient is Cᵀ times the image.
+    /// H = CᵀC, and the gradient is Cᵀ times the residual.
     Normal,
     /// The same with each column less its mean. `total` is the number of rows, or their weight.
     Centred { means: Vec<f64>, total: f64 },
-    /// The columns are those of H, and the image is the gradient. Each slot has its row in both.
+    /// The columns are those of H, and the residual is the gradient. Each slot has its row in both.
     Given { rows: Vec<usize> },
     /// The same, where H is those columns less the product of the means that `Centred` takes off.
     CentredGiven { rows: Vec<usize>, means: Vec<f64>, total: f64 },
-    /// Steps go through a rounded matrix, into an image of their own that starts at zero. The gradient
-    /// is that image's plus the `slopes` at the point, so rounding bears only on the curvature.
+    /// Steps go through a rounded matrix, into a residual of their own that starts at zero. The gradient
+    /// is that residual's plus the `slopes` at the point, so rounding bears only on the curvature.
     /// Each slot has its column in the matrix.
     Rounded { matrix: Cow<'a, Rounded>, columns: Vec<usize>, slopes: Vec<f64> },
 }
 
 /// A quadratic model of the data term, exact for a quadratic one. A *slot* is a place among its columns.
 ///
-/// Each *lane* is a right-hand side, with an image and a coefficient of its own for every column.
+/// Each *lane* is a right-hand side, with a residual and a coefficient of its own for every column.
 pub(crate) struct Local<'a> {
     /// For each slot, the column of the problem.
     pub indices: Vec<usize>,
@@ -46,8 +46,8 @@ pub(crate) struct Local<'a> {
     /// The diagonal of H.
     pub norms: Vec<f64>,
     pub lanes: usize,
-    /// The residual or the gradient at the point, lane after lane. A step adds its columns to it.
-    pub image: Vec<f64>,
+    /// At the point, that of the rows or of the normal equations, lane after lane. A step adds its columns to it.
+    pub residual: Vec<f64>,
     /// Holds products of these very columns.
     pub cache: Arc<Slot<GramCache>>,
 }
@@ -116,14 +116,14 @@ impl<'a> Model<'a> {
         if let Some(whole) = self.whole_gram() {
             let columns = indices.iter().map(|&k| Column::run(0, whole.column(k))).collect();
             let form = LocalForm::Given { rows: indices.clone() };
-            let image = transposed(&point.gradient, lanes, 1);
+            let residual = transposed(&point.gradient, lanes, 1);
             return Ok(Local {
                 indices,
                 columns: ColumnSet::Listed(columns),
                 form,
                 norms,
                 lanes,
-                image,
+                residual,
                 cache,
             });
         }
@@ -144,7 +144,7 @@ impl<'a> Model<'a> {
             },
             Form::Given => LocalForm::Given { rows: indices.clone() },
         };
-        let local = Local { indices, columns, form, norms, lanes, image: point.residual.clone(), cache };
+        let local = Local { indices, columns, form, norms, lanes, residual: point.residual.clone(), cache };
         local.summed_at(self, point)
     }
 }
@@ -176,7 +176,7 @@ impl<'a> Local<'a> {
     /// The same through a rounded copy of its own columns, which must be dense and of the form `Normal`.
     pub fn by_rounded_copy(mut self) -> Self {
         self.form = self.rounded_form(Vec::new());
-        let residual = std::mem::take(&mut self.image);
+        let residual = std::mem::take(&mut self.residual);
         self.set_residual(residual);
         self
     }
@@ -191,7 +191,7 @@ impl<'a> Local<'a> {
             form: self.rounded_form(self.indices.iter().map(|&k| gradient[k]).collect()),
             norms: self.norms.clone(),
             lanes: self.lanes,
-            image: self.image.clone(),
+            residual: self.residual.clone(),
             cache: Arc::clone(&self.cache),
         }
     }
@@ -209,16 +209,16 @@ impl<'a> Local<'a> {
         {
             *slopes = columns.iter().map(|column| column.view().dot(&residual)).collect();
         }
-        self.image = residual;
+        self.residual = residual;
     }
 
     pub fn size(&self) -> usize {
         self.indices.len()
     }
 
-    /// The length of each lane of the image.
+    /// The length of each lane of the residual.
     pub fn rows(&self) -> usize {
-        self.image.len() / self.lanes
+        self.residual.len() / self.lanes
     }
 
     #[inline]
@@ -262,17 +262,17 @@ impl<'a> Local<'a> {
     pub fn by_gram(self, gradient: Option<&[f64]>) -> Self {
         let slots: Vec<usize> = (0..self.size()).collect();
         let slope = |lane: usize, slot: usize| {
-            let image = &self.image[lane * self.rows()..];
+            let residual = &self.residual[lane * self.rows()..];
             match (&self.form, gradient) {
-                (LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. }, _) => image[rows[slot]],
+                (LocalForm::Given { rows } | LocalForm::CentredGiven { rows, .. }, _) => residual[rows[slot]],
                 (_, Some(gradient)) => gradient[self.indices[slot] * self.lanes + lane],
-                (_, None) => self.column(slot).dot(image),
+                (_, None) => self.column(slot).dot(residual),
             }
         };
-        let image =
+        let residual =
             (0..self.lanes).flat_map(|lane| slots.iter().map(move |&slot| slope(lane, slot))).collect();
         let columns = ColumnSet::Block(self.dense_block(&slots));
-        Self { columns, form: LocalForm::Given { rows: slots }, image, ..self }
+        Self { columns, form: LocalForm::Given { rows: slots }, residual, ..self }
     }
 
     pub(super) fn values(&self, slots: &[usize]) -> Vec<&[f64]> {

@@ -44,13 +44,13 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         let Sample { offset, ranks, .. } = &self.prepared.sample;
         let held_out = Rows::of(&self.map, rows.clone());
         let squared_error = |fit: &Solution<P>| {
-            let image = held_out.as_view().apply(&fit.coefficients().to_reals())?;
+            let product = held_out.as_view().apply(&fit.coefficients().to_reals())?;
             let of_row = |(&row, product): (&usize, f64)| {
                 let error = product + fit.intercept() + offset.as_ref().map_or(0.0, |offset| offset[row])
                     - self.y[row];
                 self.sample_weight(row) * error * error
             };
-            Ok(rows.iter().zip(image).map(of_row).sum())
+            Ok(rows.iter().zip(product).map(of_row).sum())
         };
         let mut sums = fits.iter().map(squared_error).collect::<Result<Vec<f64>>>()?;
         ranks.sum_each(&mut sums);

@@ -46,7 +46,7 @@ impl Local<'_> {
     pub fn summed(self, split: &Split, mut slopes: Vec<f64>) -> Result<Self> {
         let slots: Vec<usize> = (0..self.size()).collect();
         if slots.is_empty() {
-            // An image has at least one entry.
+            // A residual has at least one entry.
             slopes.push(0.0);
         }
         let block = if split.is_dense {
@@ -63,7 +63,7 @@ impl Local<'_> {
                 return Ok(Self {
                     columns: ColumnSet::Packed(Cow::Owned(products)),
                     form,
-                    image: slopes,
+                    residual: slopes,
                     ..self
                 });
             }
@@ -73,7 +73,7 @@ impl Local<'_> {
         Ok(Self {
             columns: ColumnSet::Block(block),
             form: LocalForm::Given { rows: slots },
-            image: slopes,
+            residual: slopes,
             ..self
         })
     }

@@ -63,8 +63,8 @@ impl LossSum<'_> {
         } else {
             LocalForm::Centred { means, total }
         };
-        let image = Self::residual(curvatures, slopes);
-        Local { indices, columns, form, norms, lanes: 1, image, cache: Default::default() }
+        let residual = Self::residual(curvatures, slopes);
+        Local { indices, columns, form, norms, lanes: 1, residual, cache: Default::default() }
     }
 
     /// The columns and the residual of the model about a point, for these changes of η.

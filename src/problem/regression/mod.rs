@@ -162,9 +162,9 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         );
         let map = Rows::of(&self.design.map, rows.to_vec());
         let deviance = |(x, intercept): (&P, f64)| {
-            let mut image = crate::operator::AsView::as_view(&map).apply(&x.to_reals())?;
-            image.iter_mut().for_each(|eta| *eta += intercept);
-            Ok(losses.deviance(losses.fit_image(image).value))
+            let mut product = crate::operator::AsView::as_view(&map).apply(&x.to_reals())?;
+            product.iter_mut().for_each(|eta| *eta += intercept);
+            Ok(losses.deviance(losses.fit_product(product).value))
         };
         let deviances = fits.map(deviance).collect();
         sample.ranks.check().and(deviances)

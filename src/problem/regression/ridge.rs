@@ -47,7 +47,7 @@ impl LossSum<'_> {
         let noise = self.rows.noise(&fit) + 4.0 * model.rounding() * cost.abs();
         for damping in DAMPINGS {
             let newton = self.solve(model, self.rows.damped(&fit, damping), gradient, weights)?;
-            let (change, lifted) = (self.design.gram.image(&newton)?, model.lift(&newton)?);
+            let (change, lifted) = (self.design.gram.product(&newton)?, model.lift(&newton)?);
             let gain = SUFFICIENT * dot(gradient, &newton).max(0.0);
             let descends = |&length: &f64| {
                 let value = self.rows.fit(stepped(&fit.eta, -length, &change)).value;

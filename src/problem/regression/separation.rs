@@ -73,16 +73,16 @@ impl<'a> FreeColumns<'a> {
         Ok(Self { loss, indices, columns })
     }
 
-    fn image(&self, v: &[f64]) -> Result<Vec<f64>> {
+    fn product(&self, v: &[f64]) -> Result<Vec<f64>> {
         let gram = self.loss.design.gram;
         let Some(columns) = &self.columns else {
             let mut x = vec![0.0; gram.size()];
             self.indices.iter().zip(v).for_each(|(&k, &v)| x[k] = v);
-            return gram.image(&x);
+            return gram.product(&x);
         };
-        let mut image = vec![0.0; gram.map.shape().0];
-        columns.iter().zip(v).for_each(|(column, &v)| column.view().add_to(v, &mut image));
-        Ok(image)
+        let mut product = vec![0.0; gram.map.shape().0];
+        columns.iter().zip(v).for_each(|(column, &v)| column.view().add_to(v, &mut product));
+        Ok(product)
     }
 
     fn products(&self, rows: &[f64]) -> Result<Vec<f64>> {
@@ -124,7 +124,7 @@ impl<'a> FreeColumns<'a> {
         let total = rows.sum(curvatures, identity);
         let shift = if rows.has_intercept { -rows.sum(slopes, identity) / total } else { 0.0 };
         let centred = |v: &[f64]| {
-            let mut change = self.image(v)?;
+            let mut change = self.product(v)?;
             rows.centre(&mut change, curvatures);
             Ok::<_, crate::Error>(change)
         };

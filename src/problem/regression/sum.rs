@@ -26,7 +26,7 @@ impl LossSum<'_> {
         if let Some(fit) = self.known_fit(x) {
             return Ok(fit);
         }
-        let fit = self.rows.fit_image(self.design.gram.image(x)?);
+        let fit = self.rows.fit_product(self.design.gram.product(x)?);
         self.rows.ranks.confirm(x)?;
         *self.last_fit.get() = Some((x.to_vec(), fit.clone()));
         Ok(fit)
@@ -84,7 +84,7 @@ impl LossSum<'_> {
 
     /// The second derivative under these curvatures of the rows, times v.
     pub(crate) fn curved_product(&self, curvatures: &[f64], v: &[f64]) -> Result<Vec<f64>> {
-        let mut change = self.design.gram.image(v)?;
+        let mut change = self.design.gram.product(v)?;
         self.rows.centre(&mut change, curvatures);
         change.iter_mut().zip(curvatures).for_each(|(change, curvature)| *change *= curvature);
         self.design.gram.adjoint(&change)

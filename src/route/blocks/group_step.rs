@@ -37,14 +37,14 @@ impl Subproblem<'_> {
         let was_zero = block.is_zero(&self.x);
         let mut steps = std::mem::take(&mut self.group_steps);
         let first = self.coordinates[block.start];
-        self.image.slopes(&self.coordinates[block.range()], &mut steps.slopes);
-        sweep.work += block.len * self.image.slope_work(&first);
+        self.residual.slopes(&self.coordinates[block.range()], &mut steps.slopes);
+        sweep.work += block.len * self.residual.slope_work(&first);
         if !was_zero || magnitude(&steps.slopes) > block.threshold {
             self.minimize_block(place, &mut steps);
             let olds = self.x[block.range()].iter_mut().zip(&steps.values);
             steps.step.clear();
             steps.step.extend(olds.map(|(old, &new)| new - std::mem::replace(old, new)));
-            self.image.shift_all(&self.coordinates[block.range()], &steps.step);
+            self.residual.shift_all(&self.coordinates[block.range()], &steps.step);
             sweep.work += block.len * (first.column.work() + block.len + PROXIMAL_WORK);
             sweep.record(&block, magnitude(&steps.step), max_abs(&steps.step));
             sweep.switches += usize::from(was_zero != block.is_zero(&self.x));

@@ -8,7 +8,7 @@ mod candidates;
 mod descent;
 mod group_step;
 mod homotopy;
-mod image;
+mod residual;
 mod newton;
 mod proximal_newton;
 mod search;

@@ -218,7 +218,7 @@ impl<'a> ProximalNewton<'a> {
             self.last.take().filter(|last| drift(self.loss.rows, &last.curvatures, &curvatures) < MOST_DRIFT)
         {
             if last.local.is_given() {
-                last.local.image[..self.columns.len()]
+                last.local.residual[..self.columns.len()]
                     .copy_from_slice(&self.loss.products(&self.columns, slopes));
             } else {
                 last.local.set_residual(LossSum::residual(&last.curvatures, slopes));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::block::{Block, magnitude};
 use super::group_step::GroupSteps;
-use super::image::{Coordinate, Image};
+use super::residual::{Coordinate, Residual};
 use crate::kernel::support;
 use crate::penalty::Phi;
 use crate::problem::{Local, Model};
@@ -18,12 +18,12 @@ pub(super) struct Subproblem<'a> {
     pub coordinates: Vec<Coordinate<'a>>,
     /// The value of each coordinate.
     pub x: Vec<f64>,
-    pub image: Image<'a>,
+    pub residual: Residual<'a>,
     /// The blocks at work, and the rows that they reach.
     pub part: Range<usize>,
     pub rows: Range<usize>,
-    /// Room for the image of a step, which is zero outside `rows`.
-    pub spare: Image<'a>,
+    /// Room for the change by a step, which is zero outside `rows`.
+    pub spare: Residual<'a>,
     pub group_steps: GroupSteps,
     /// The multiply-adds so far, or their worth.
     pub work: usize,
@@ -39,10 +39,10 @@ impl<'a> Subproblem<'a> {
             blocks: Block::list(model, local, terms),
             x: coordinates.iter().map(|coordinate| x[entry_of(local, coordinate)]).collect(),
             coordinates,
-            image: Image::new(local),
+            residual: Residual::new(local),
             part: 0..terms.len(),
             rows: 0..local.rows(),
-            spare: Image::zero(local),
+            spare: Residual::zero(local),
             group_steps: GroupSteps::default(),
             work: 0,
         }
@@ -154,7 +154,7 @@ impl<'a> Subproblem<'a> {
         self.spare.clear(&self.rows);
         self.spare.shift_all(&coordinates, &steps);
         self.work += coordinates.iter().map(|coordinate| coordinate.column.work()).sum::<usize>();
-        let mut rise = self.image.rise(&self.spare, &self.rows, &coordinates, &steps);
+        let mut rise = self.residual.rise(&self.spare, &self.rows, &coordinates, &steps);
         let mut penalties = 0.0;
         let mut rest = values;
         for block in places.iter().map(|&place| &self.blocks[place]) {
@@ -167,7 +167,7 @@ impl<'a> Subproblem<'a> {
         if rise.is_nan() || rise > 2.0 * f64::EPSILON * penalties {
             return false;
         }
-        self.image.add(&self.spare, &self.rows);
+        self.residual.add(&self.spare, &self.rows);
         moved.iter().zip(values).for_each(|(&j, &value)| self.x[j] = value);
         true
     }

@@ -65,14 +65,14 @@ impl Subproblem<'_> {
         let block = &self.blocks[place];
         let coordinate = &self.coordinates[block.start];
         let old = self.x[block.start];
-        let slope = self.image.slope(coordinate);
-        sweep.work += self.image.slope_work(coordinate);
+        let slope = self.residual.slope(coordinate);
+        sweep.work += self.residual.slope_work(coordinate);
         if old == 0.0 && slope.abs() <= block.threshold {
             return;
         }
         let new = if block.norm > 0.0 { next_value(block, old, slope, self.model.nonnegative) } else { 0.0 };
         if new != old {
-            self.image.shift(coordinate, new - old);
+            self.residual.shift(coordinate, new - old);
             self.x[block.start] = new;
             sweep.record(block, (new - old).abs(), (new - old).abs());
             sweep.switches += usize::from(old == 0.0 || new == 0.0);

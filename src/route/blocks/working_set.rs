@@ -243,7 +243,7 @@ pub(super) fn goal(subproblem: &Subproblem<'_>, effort: Effort) -> Goal {
         Effort::Exact(_) => (0.0, EXACT_SWEEPS),
     };
     let finest = (LAST_STEP * subproblem.model.tolerance).max(f64::EPSILON);
-    let resolution = subproblem.image.resolution();
+    let resolution = subproblem.residual.resolution();
     let noise =
         if resolution > 0.0 { subproblem.largest(|block, _| resolution * block.norm.sqrt()) } else { 0.0 };
     Goal { step: step.max(finest).max(noise), most_sweeps }

@@ -35,7 +35,7 @@ impl Face {
         let members: Vec<_> = coordinates.iter().map(|&j| subproblem.coordinates[j]).collect();
         let x: Vec<f64> = coordinates.iter().map(|&j| subproblem.x[j]).collect();
         let mut gradient = Vec::new();
-        subproblem.image.slopes(&members, &mut gradient);
+        subproblem.residual.slopes(&members, &mut gradient);
         let norms = members.iter().map(|member| subproblem.local.norms[member.slot as usize]).collect();
         let mut curvatures = Vec::with_capacity(x.len());
         let mut radial = Vec::new();

@@ -1,7 +1,7 @@
 //! The Newton system on a face with far more coordinates than rows, solved among the rows.
 //!
 //! The penalty's Hessian P is curved across each block's direction, so those parts of the step d
-//! follow from its image v = Ad. What is flat in P, such as the length of a block under a norm, gives
+//! follow from v = Ad. What is flat in P, such as the length of a block under a norm, gives
 //! a column of B and an unknown in ρ:
 //!
 //! ```text
@@ -14,7 +14,7 @@
 
 use std::ops::Range;
 
-use super::super::image::{Coordinate, Image};
+use super::super::residual::{Coordinate, Residual};
 use super::super::subproblem::Subproblem;
 use super::face::Face;
 use crate::kernel::{axpy, combine, dot};
@@ -42,7 +42,7 @@ pub(super) fn applies(subproblem: &Subproblem<'_>, places: &[usize]) -> bool {
     let coordinates: usize = places.iter().map(|&place| subproblem.blocks[place].len).sum();
     coordinates >= COORDINATES_FOR_EACH_ROW * rows
         && ROWS_FOR_EACH_BLOCK * places.len() <= rows
-        && subproblem.image.is_plain_residual()
+        && subproblem.residual.is_over_rows()
         && !subproblem.model.nonnegative
         && subproblem.local.is_dense()
 }
@@ -72,13 +72,13 @@ struct Flat {
 }
 
 impl Flat {
-    fn new(parts: &[&Part<'_>], image: &mut Image<'_>) -> Option<Self> {
-        let image_of = |part: &&Part<'_>| {
-            image.clear_all();
-            image.shift_all(part.coordinates, &part.direction);
-            image.to_rows()
+    fn new(parts: &[&Part<'_>], change: &mut Residual<'_>) -> Option<Self> {
+        let column_of = |part: &&Part<'_>| {
+            change.clear_all();
+            change.shift_all(part.coordinates, &part.direction);
+            change.to_rows()
         };
-        let columns: Vec<Vec<f64>> = parts.iter().map(image_of).collect();
+        let columns: Vec<Vec<f64>> = parts.iter().map(column_of).collect();
         let slices: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
         let gram = GramCache::default().block(&Vec::from_iter(0..slices.len()), &slices);
         let shifts: Vec<f64> = (0..gram.size).map(|k| SHIFT * gram.column(k)[k]).collect();
@@ -109,7 +109,7 @@ pub(super) fn direction(subproblem: &Subproblem<'_>, face: &Face, needed: f64) -
     let [mut input, mut output] = [(); 2].map(|()| subproblem.spare.clone());
     let flat = Flat::new(&flat_parts, &mut output)?;
 
-    // For v, this gives the step P⁺(pull − Aᵀv) and v less its image. Each block is read once for both products.
+    // For v, this gives the step P⁺(pull − Aᵀv) and v less A times that. Each block is read once for both products.
     let mut slopes = Vec::new();
     let mut respond = |v: &[f64], pull: Option<&[f64]>| {
         input.set_rows(v);

@@ -17,7 +17,7 @@ impl Subproblem<'_> {
         for (&place, &root) in support.iter().zip(&roots) {
             let block = &self.blocks[place];
             let slope = |j: usize| {
-                self.image.slope(&self.coordinates[j]) + 0.5 * self.spare.slope(&self.coordinates[j])
+                self.residual.slope(&self.coordinates[j]) + 0.5 * self.spare.slope(&self.coordinates[j])
             };
             let data_rise: f64 = block.range().map(|j| -self.x[j] * slope(j)).sum();
             rises[root] += data_rise - block.penalty(magnitude(&self.x[block.range()]));

@@ -20,7 +20,7 @@ pub(super) struct Fit {
     key: u64,
 }
 
-/// A combination of the members so far whose image has length 1, and is orthogonal to those before it.
+/// A combination of the members so far whose product with A has length 1, and is orthogonal to those before it.
 struct Orthogonal {
     coefficients: Vec<f64>,
     /// How far the fit goes along it.

@@ -247,7 +247,7 @@ impl Subproblem<'_> {
     /// Gives coordinates new values.
     fn assign(&mut self, values: Vec<(usize, f64)>) {
         for (j, value) in values {
-            self.image.shift(&self.coordinates[j], value - self.x[j]);
+            self.residual.shift(&self.coordinates[j], value - self.x[j]);
             self.x[j] = value;
         }
     }

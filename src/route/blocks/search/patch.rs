@@ -58,7 +58,7 @@ pub(super) struct Patch<'a> {
 }
 
 impl<'a> Patch<'a> {
-    /// The blocks at these places of the ground. `spare` is as long as a lane of its image, and zero.
+    /// The blocks at these places of the ground. `spare` is as long as a lane of its residual, and zero.
     pub fn new(ground: &Subproblem<'a>, places: &[usize], least_gain: f64, spare: Vec<f64>) -> Self {
         /// Products in tiles run this much faster than the rest of the search.
         const TILE_SPEED: usize = 4;
@@ -66,11 +66,11 @@ impl<'a> Patch<'a> {
         let lanes = ground.local.lanes;
         let slots: Vec<usize> = members.iter().flat_map(|member| member.slots(lanes)).collect();
         let coordinates = ground.coordinates_of(places);
-        let product_work = |slot: &usize| ground.image.slope_work(&ground.coordinates[slot * lanes]);
+        let product_work = |slot: &usize| ground.residual.slope_work(&ground.coordinates[slot * lanes]);
         let mut patch = Self {
             local: ground.local,
             x: coordinates.iter().map(|&j| ground.x[j]).collect(),
-            slopes: coordinates.iter().map(|&j| ground.image.slope(&ground.coordinates[j])).collect(),
+            slopes: coordinates.iter().map(|&j| ground.residual.slope(&ground.coordinates[j])).collect(),
             rows: vec![Vec::new(); members.len()],
             directions: Vec::new(),
             ridges: Vec::new(),
@@ -174,12 +174,12 @@ impl<'a> Patch<'a> {
             return count;
         };
         // Short columns are quicker multiplied out, all directions at once, than their Gram rows are read.
-        let mut images = vec![0.0; directions.len() * self.local.rows()];
-        for (direction, image) in directions.iter().zip(images.chunks_exact_mut(self.local.rows())) {
-            combine(direction.coefficients, |i| self.column(direction.members[i]), image);
+        let mut combinations = vec![0.0; directions.len() * self.local.rows()];
+        for (direction, combination) in directions.iter().zip(combinations.chunks_exact_mut(self.local.rows())) {
+            combine(direction.coefficients, |i| self.column(direction.members[i]), combination);
         }
         packed.products(
-            &images.chunks_exact(self.local.rows()).collect::<Vec<_>>(),
+            &combinations.chunks_exact(self.local.rows()).collect::<Vec<_>>(),
             out.chunks_exact_mut(count),
         );
         for (Direction { members, coefficients }, out) in directions.iter().zip(out.chunks_exact_mut(count)) {

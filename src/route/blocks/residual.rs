@@ -1,9 +1,9 @@
-//! The image of a local model, kept up to date as coefficients move.
+//! The residual of a local model, kept up to date as coefficients move.
 
 use std::ops::Range;
 
 use crate::kernel::{add_lines, axpy, dot, dot_tile, max_abs};
-use crate::operator::{ColumnView, Rounded, RoundedImage};
+use crate::operator::{ColumnView, Rounded, RoundedResidual};
 use crate::problem::{Local, LocalForm};
 
 /// One real unknown: a column of the local model, in one lane.
@@ -24,38 +24,38 @@ impl<'a> Coordinate<'a> {
     }
 }
 
-/// A residual or a gradient, as the local model has it.
+/// Ax − y, or where the model is a Gram block, the residual of the normal equations, which is the gradient.
 #[derive(Clone)]
-pub(super) struct Image<'a> {
+pub(super) struct Residual<'a> {
     form: &'a LocalForm<'a>,
     values: Vec<f64>,
     /// The length of a lane.
     len: usize,
     /// Centring only adds a constant to each lane, which is kept apart. This is it, times the rows.
     offsets: Vec<f64>,
-    /// The slopes at the point, where the image itself does not hold them.
+    /// The slopes at the point, where the residual itself does not hold them.
     base: &'a [f64],
     /// What takes the place of `values` with a rounded matrix.
-    rounded: RoundedImage,
+    rounded: RoundedResidual,
 }
 
-impl<'a> Image<'a> {
-    /// The image at the point that the model was taken about.
+impl<'a> Residual<'a> {
+    /// The residual at the point that the model was taken about.
     pub fn new(local: &'a Local<'a>) -> Self {
         match &local.form {
             LocalForm::Rounded { slopes, .. } => Self { base: slopes, ..Self::zero(local) },
-            _ => Self::of(local, local.image.clone()),
+            _ => Self::of(local, local.residual.clone()),
         }
     }
 
-    /// The image of no step.
+    /// The change by no step.
     pub fn zero(local: &'a Local<'a>) -> Self {
         match &local.form {
             LocalForm::Rounded { matrix, .. } => {
-                let rounded = matrix.zero_image(max_abs(&local.image));
+                let rounded = matrix.zero_residual(max_abs(&local.residual));
                 Self { rounded, ..Self::of(local, Vec::new()) }
             }
-            _ => Self::of(local, vec![0.0; local.image.len()]),
+            _ => Self::of(local, vec![0.0; local.residual.len()]),
         }
     }
 
@@ -66,18 +66,18 @@ impl<'a> Image<'a> {
             len: local.rows(),
             offsets: vec![0.0; local.lanes],
             base: &[],
-            rounded: RoundedImage::default(),
+            rounded: RoundedResidual::default(),
         }
     }
 
-    /// The length of the shortest change that the image is sure to follow.
+    /// The length of the shortest change that the residual is sure to follow.
     pub fn resolution(&self) -> f64 {
         /// Some ten roundings of an `f32`.
         const SHARE: f64 = 1e-6;
         SHARE * self.rounded.dot(&self.rounded).sqrt()
     }
 
-    /// Sets to zero an image that is confined to these rows.
+    /// Sets to zero a change that is confined to these rows.
     pub fn clear(&mut self, rows: &Range<usize>) {
         self.values.chunks_exact_mut(self.len).for_each(|lane| lane[rows.clone()].fill(0.0));
         self.offsets.fill(0.0);
@@ -89,11 +89,11 @@ impl<'a> Image<'a> {
     }
 
     /// Whether it is one vector over the rows, whose products with the columns are the slopes.
-    pub fn is_plain_residual(&self) -> bool {
+    pub fn is_over_rows(&self) -> bool {
         self.offsets.len() == 1 && matches!(self.form, LocalForm::Normal | LocalForm::Rounded { .. })
     }
 
-    /// The entries of a [plain residual](Self::is_plain_residual).
+    /// The entries of a residual [over the rows](Self::is_over_rows).
     pub fn to_rows(&self) -> Vec<f64> {
         match self.form {
             LocalForm::Rounded { .. } => self.rounded.entries().take(self.len).collect(),
@@ -108,7 +108,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// Adds an image that is confined to these rows.
+    /// Adds a change that is confined to these rows.
     pub fn add(&mut self, other: &Self, rows: &Range<usize>) {
         for (lane, other) in self.values.chunks_exact_mut(self.len).zip(other.values.chunks_exact(self.len)) {
             axpy(1.0, &other[rows.clone()], &mut lane[rows.clone()]);
@@ -153,7 +153,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// The slopes of several coordinates. Whole columns are taken four to a pass over the image.
+    /// The slopes of several coordinates. Whole columns are taken four to a pass over the residual.
     pub fn slopes(&self, coordinates: &[Coordinate<'_>], slopes: &mut Vec<f64>) {
         slopes.clear();
         for four in coordinates.chunks(4) {
@@ -208,7 +208,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// How much the data term rises by these steps, whose image is `change`.
+    /// How much the data term rises by these steps, which change the residual by `change`.
     pub fn rise(
         &self,
         change: &Self,
@@ -223,8 +223,8 @@ impl<'a> Image<'a> {
         }
         if matches!(self.form, LocalForm::Normal) {
             let lanes = self.values.chunks_exact(self.len).zip(change.values.chunks_exact(self.len));
-            let lanes = lanes.map(|(image, change)| (&image[rows.clone()], &change[rows.clone()]));
-            return lanes.map(|(image, change)| dot(image, change) + 0.5 * dot(change, change)).sum();
+            let lanes = lanes.map(|(residual, change)| (&residual[rows.clone()], &change[rows.clone()]));
+            return lanes.map(|(residual, change)| dot(residual, change) + 0.5 * dot(change, change)).sum();
         }
         let rise =
             |(each, step): (&Coordinate<'_>, &f64)| step * (self.slope(each) + 0.5 * change.slope(each));
