@@ -2,19 +2,9 @@
 
 use super::criterion::{Criterion, Support};
 use crate::error::{Error, check_nonnegative};
-use crate::operator::LinearMap;
-use crate::problem::{DataTerm, LeastSquares, Regression, Regularized};
+use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
 use crate::vector::Vector;
-
-/// Not part of the API: it is public only to let one function take both data terms on a matrix.
-#[doc(hidden)]
-#[diagnostic::on_unimplemented(message = "`{Self}` is neither a `LeastSquares` nor a `Regression`")]
-pub trait OnMatrix<A, P>: DataTerm<Param = P> {}
-
-impl<A: LinearMap, P: Vector> OnMatrix<A, P> for LeastSquares<A, P> {}
-
-impl<A: LinearMap, P: Vector> OnMatrix<A, P> for Regression<A, P> {}
 
 /// The point that a rule chose, and the score that it gave each.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,12 +35,12 @@ impl Selection {
     /// A penalty that sets nothing to zero, such as a power above 1, gets the corrected AIC of its
     /// effective degrees of freedom instead.
     ///
-    /// The data term is a `LeastSquares` or a `Regression`. Sample weights add up to m if they are whole
+    /// The data term must be a `LeastSquares` or a `Regression`. Sample weights add up to m if they are whole
     /// numbers. Under a loss the deviance stands for ‖Ax − y‖², or for the whole first term if it is a
     /// likelihood's, whose dispersion then multiplies the price. `docs/losses.md` has the details.
-    pub fn extended_bic<A: LinearMap, P: Vector>(
-        problem: &Regularized<impl OnMatrix<A, P>>,
-        path: &[Solution<P>],
+    pub fn extended_bic<D: DataTerm>(
+        problem: &Regularized<D>,
+        path: &[Solution<D::Param>],
     ) -> Result<Self, Error> {
         Self::by_criterion(problem, path, &vec![true; path.len()])
     }
