@@ -172,9 +172,14 @@ impl<P: Vector> Solution<P> {
     }
 
     /// ‖Ax + intercept − y‖, under any sample weights and offset. For a `Regression` it is the root of the
-    /// deviance, which is twice the loss less that of a perfect fit. `None` for any other data term.
+    /// [deviance](Self::deviance). `None` for any other data term.
     pub fn misfit(&self) -> Option<f64> {
         self.misfit
+    }
+
+    /// Twice the loss less that of a perfect fit, which for least squares is the residual sum of squares.
+    pub fn deviance(&self) -> Option<f64> {
+        self.misfit.map(|misfit| misfit * misfit)
     }
 
     /// The number of nonzero coefficients. A complex number, or a row of a joint solution, counts once.

@@ -218,9 +218,9 @@ impl RowLosses {
     }
 
     /// The fit for Ax, with the offset and the best intercept.
-    pub(crate) fn fit_product(&self, mut image: Vec<f64>) -> RowFit {
-        image.iter_mut().zip(self.offset.iter().flatten()).for_each(|(eta, offset)| *eta += offset);
-        self.fit_from(image, self.intercept_at_zero).1
+    pub(crate) fn fit_product(&self, mut eta: Vec<f64>) -> RowFit {
+        eta.iter_mut().zip(self.offset.iter().flatten()).for_each(|(eta, offset)| *eta += offset);
+        self.fit_from(eta, self.intercept_at_zero).1
     }
 
     /// The fit at η, after the shift that an intercept allows.

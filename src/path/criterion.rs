@@ -102,7 +102,7 @@ impl Criterion {
         solution: &Solution<D::Param>,
         support: Support,
     ) -> Result<Appraisal> {
-        let mut deviance = solution.misfit().unwrap_or_default().powi(2);
+        let mut deviance = solution.deviance().unwrap_or_default();
         if let Some(loss) = problem.data().as_data().loss().filter(|loss| loss.rows.loss.resists_outliers()) {
             let (_, x) = problem.model_at(solution.coefficients())?;
             deviance = Clipped::of(loss.rows, &loss.fit(&x)?.eta).deviance;

@@ -122,6 +122,9 @@ pub(crate) struct Thresholds {
 }
 
 impl Thresholds {
+    /// The bits of λ's mantissa that are kept.
+    const BITS: u32 = 5;
+
     pub fn new() -> Self {
         Self { slots: Vec::new() }
     }
@@ -130,7 +133,7 @@ impl Thresholds {
     /// columns of similar norms share it.
     #[inline]
     pub fn at_most(&mut self, phi: &Phi, lambda: f64) -> (f64, f64) {
-        const DROPPED_BITS: u32 = 47;
+        const DROPPED_BITS: u32 = f64::MANTISSA_DIGITS - 1 - Thresholds::BITS;
         if let Some(1.0) = phi.exponent() {
             return (lambda, 0.0);
         }
@@ -141,5 +144,31 @@ impl Thresholds {
             *slot = (key, phi.threshold(f64::from_bits(key.1 << DROPPED_BITS)));
         }
         slot.1
+    }
+
+    /// The upper bound that goes with a lower one from [`at_most`](Self::at_most). A threshold is concave
+    /// in λ, so it rises by no more than λ was rounded.
+    #[inline(always)]
+    pub fn upper(lower: f64) -> f64 {
+        lower * (1.0 + 1.0 / f64::from(1 << Self::BITS))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::penalty::Mcp;
+    use crate::random::Random;
+
+    #[test]
+    fn the_proximal_point_leaves_zero_between_the_bounds_of_its_threshold() {
+        let families = [0.1, 0.5, 1.0].map(|p| Phi::new(Power::new(p).unwrap()));
+        for phi in families.into_iter().chain([Phi::new(Mcp::new(0.5, 1.0).unwrap())]) {
+            for lambda in Random::new(1).uniform(200).into_iter().map(|share| 1e3_f64.powf(share)) {
+                let lower = Thresholds::new().at_most(&phi, lambda).0;
+                assert_eq!(phi.prox((1.0 - 1e-9) * lower, lambda), 0.0);
+                assert!(phi.prox((1.0 + 1e-9) * Thresholds::upper(lower), lambda) > 0.0);
+            }
+        }
     }
 }

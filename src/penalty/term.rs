@@ -50,7 +50,7 @@ impl Term<'_> {
         }
     }
 
-    /// A gradient norm up to which the proximal point stays at zero. It may be up to 3 % too low.
+    /// A gradient norm up to which the proximal point stays at zero. Beyond [`Thresholds::upper`] of it, it moves.
     #[inline(always)]
     pub fn entry_threshold(&self, curvature: f64, thresholds: &mut Thresholds) -> f64 {
         if curvature == 0.0 {

@@ -10,7 +10,7 @@ use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{Shared, dot, max_abs, positions, stepped, support, worth_threads};
 use crate::operator::{Column, Form, Rounded};
-use crate::penalty::{Phi, Smoothing};
+use crate::penalty::{Phi, Smoothing, Thresholds};
 
 /// A smaller matrix stays in the cache as it is.
 const FEWEST_ENTRIES: usize = 500_000;
@@ -20,8 +20,6 @@ const FEWEST_ENTRIES_FOR_ONE_SOLVE: usize = 3_000_000;
 const COLUMNS_FOR_EACH_ROW: usize = 3;
 /// Where one solve needs more gradients in full, a plain pass is quicker, and copies no columns.
 const COLUMNS_FOR_EACH_EXACT: usize = 6;
-/// Thresholds are up to 3 % low, so above this multiple a zero surely moves.
-const CLEAR_OF_THRESHOLD: f64 = 1.05;
 /// The share of the nonzeros' gradient from which a zero's is computed in full.
 const NEAR: f64 = 0.98;
 
@@ -147,7 +145,7 @@ impl<'a> Model<'a> {
     fn near_the_worst(&self, x: &[f64], gradient: &[f64], rounded: &Rounded, length: f64) -> Vec<usize> {
         let thresholds = self.entry_thresholds();
         let error = |k: usize| length * rounded.errors()[k];
-        let least = |k: usize| gradient[k].abs() - error(k) - CLEAR_OF_THRESHOLD * thresholds[k];
+        let least = |k: usize| gradient[k].abs() - error(k) - Thresholds::upper(thresholds[k]);
         let most = |k: usize| gradient[k].abs() + error(k) - thresholds[k];
         // The stationarity takes a violation as it is, and the residual weighs it.
         let sensitivity = self.origin.sensitivity();

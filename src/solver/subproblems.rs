@@ -50,7 +50,7 @@ fn descend(
         let residual;
         if by_coordinates {
             let now = convex.residual(&point);
-            let effort = Effort::Exact(if is_stuck(before, now) { 0.0 } else { now });
+            let effort = if is_stuck(before, now) { Effort::ToTolerance } else { Effort::at_residual(now) };
             before = now;
             point = working_set_round(convex, &point, effort)?;
             residual = convex.subproblem_residual(&point);

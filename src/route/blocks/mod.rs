@@ -8,9 +8,9 @@ mod candidates;
 mod descent;
 mod group_step;
 mod homotopy;
-mod residual;
 mod newton;
 mod proximal_newton;
+mod residual;
 mod search;
 mod subproblem;
 mod sweep;
@@ -29,7 +29,7 @@ use crate::kernel::{Shared, count_nonzero};
 use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 use crate::stored::{auto2, stored_as};
-use search::{Depth, Search, is_out_of_reach};
+use search::{Depth, Search, has_unexplored_rivals};
 use working_set::{Closing, closed_round};
 
 /// Sweeps in a relaxed round.
@@ -78,7 +78,7 @@ impl Route for Blocks {
             return Ok(Some(attempt));
         }
         let is_due = |_: &Schedule| {
-            self.request.thorough || is_crowded(model, lowest) || is_out_of_reach(model, lowest)
+            self.request.thorough || is_crowded(model, lowest) || has_unexplored_rivals(model, lowest)
         };
         if let Some(schedule) = self.schedules.pop().filter(is_due) {
             return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, RELAXED_SWEEPS)));
@@ -146,14 +146,14 @@ pub(crate) fn descend(model: &Model<'_>, start: Arc<Evaluation>, residual: f64) 
         return Ok(Iterate { residual: model.certified_by_gap(&point, residual_at(model, &point)?), point });
     }
     let has_passed = |it: &Iterate| model.certified_by_gap(&it.point, it.residual) <= model.tolerance;
-    let first = round(model, &start, residual)?;
+    let first = round(model, &start, Effort::at_residual(residual))?;
     // Jumps may keep the residual up in a round that is not stuck, so the first order decides.
     let is_on_its_way = first.residual > model.tolerance
         && !(is_stuck(residual, first.residual) && is_stuck(residual, model.residual(&first.point)));
     if is_on_its_way || has_passed(&first) {
         return Ok(first);
     }
-    let exact = round(model, &first.point, 0.0)?;
+    let exact = round(model, &first.point, Effort::ToTolerance)?;
     let is_on_its_way = exact.residual > model.tolerance
         && !(is_stuck(first.residual, exact.residual) && model.is_held_up(&first.point, &exact.point)?);
     if is_on_its_way || has_passed(&exact) {
@@ -166,9 +166,9 @@ pub(crate) fn descend(model: &Model<'_>, start: Arc<Evaluation>, residual: f64) 
     Ok(Iterate { residual: certify(model, &point)?, point })
 }
 
-/// A round of [`Effort::Exact`], and the residual at its end.
-fn round(model: &Model<'_>, start: &Evaluation, residual: f64) -> Result<Iterate> {
-    let mut point = model.refit_free(working_set_round(model, start, Effort::Exact(residual))?)?;
+/// A round on the problem itself, and the residual at its end.
+fn round(model: &Model<'_>, start: &Evaluation, effort: Effort) -> Result<Iterate> {
+    let mut point = model.refit_free(working_set_round(model, start, effort)?)?;
     if model.is_nonconvex() && model.data.loss().is_some() {
         let (point, residual) = settle(model, point)?;
         return Ok(Iterate { residual: residual.max(model.free_residual(&point)?), point });

@@ -63,7 +63,7 @@ pub(super) fn round(
     if let Some(Closing { exact, epsilon }) = closing {
         let tangent = exact.tangent(&newton.x, epsilon);
         newton.minimize(&Model { penalty: &tangent, ..*exact }, effort, Scope::Nonzeros)?;
-        newton.minimize(exact, Effort::Exact(0.0), Scope::All)?;
+        newton.minimize(exact, Effort::ToTolerance, Scope::All)?;
     }
     newton.finish(model)
 }
@@ -81,7 +81,7 @@ pub(super) fn refitted(model: &Model<'_>, x: Vec<f64>) -> Result<Vec<f64>> {
     let terms: Vec<usize> = model.penalty.nonzero_terms(&x, model.alpha).map(|term| term.index).collect();
     let order = (0..terms.len()).collect();
     let mut newton = ProximalNewton::on(model, loss, terms, order, x, fit)?;
-    newton.minimize(model, Effort::Exact(ROUGH_RESIDUAL), Scope::Nonzeros)?;
+    newton.minimize(model, Effort::Reduce { from: ROUGH_RESIDUAL }, Scope::Nonzeros)?;
     Ok(model.storable(newton.x))
 }
 
@@ -160,7 +160,7 @@ impl<'a> ProximalNewton<'a> {
     }
 
     fn minimize(&mut self, model: &Model<'_>, effort: Effort, scope: Scope) -> Result<()> {
-        let mut steps_left = if matches!(effort, Effort::Exact(0.0)) { EXACT_STEPS } else { ROUGH_STEPS };
+        let mut steps_left = if matches!(effort, Effort::ToTolerance) { EXACT_STEPS } else { ROUGH_STEPS };
         let mut failures = 0;
         let mut has_just_failed = false;
         let mut penalties = Penalties::AsTheyAre;

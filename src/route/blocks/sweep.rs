@@ -5,6 +5,7 @@
 use super::block::Block;
 use super::subproblem::Subproblem;
 use crate::kernel::prefetch;
+use crate::penalty::Thresholds;
 
 /// What a sweep did.
 #[derive(Clone, Copy, Default)]
@@ -84,15 +85,13 @@ impl Subproblem<'_> {
 /// The proximal point of one coefficient, or a step towards it that costs a fraction.
 #[inline(always)]
 fn next_value(block: &Block<'_>, old: f64, slope: f64, nonnegative: bool) -> f64 {
-    /// Stored thresholds are up to 3 % low, so above this multiple the proximal point is surely not zero.
-    const CLEAR_OF_THRESHOLD: f64 = 1.1;
     /// A step below this share of the coefficient stays in the basin that it is in.
     const SHORT_STEP: f64 = 0.1;
     let target = old - slope / block.norm;
     if let Some(p) = block.phi.exponent()
         && p < 1.0
         && old * target > 0.0
-        && target.abs() * block.norm > CLEAR_OF_THRESHOLD * block.threshold
+        && target.abs() * block.norm > Thresholds::upper(block.threshold)
     {
         // One Newton step takes one power, where the proximal point takes several.
         let penalty_slope = block.penalty_slope(old);

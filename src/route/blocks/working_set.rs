@@ -34,8 +34,18 @@ pub(crate) enum Effort {
     Loose(usize),
     /// The same, just before the thresholds rise, which only the strongest newcomers can outlast.
     Closing(usize),
-    /// To the tolerance, unless the working set is sure to be outdated. This is the present residual.
-    Exact(f64),
+    /// By a share of the present residual if the working set is sure to be outdated, and else to the tolerance.
+    Reduce {
+        from: f64,
+    },
+    ToTolerance,
+}
+
+impl Effort {
+    /// For a round from a point with this residual, or with 0 where there is none to go by.
+    pub fn at_residual(residual: f64) -> Self {
+        if residual > 0.0 { Self::Reduce { from: residual } } else { Self::ToTolerance }
+    }
 }
 
 /// Whether a round has done so little for the residual that the next must go to the tolerance. Among
@@ -120,7 +130,11 @@ impl WorkingSet {
         entering.sort_unstable_by(by_score);
         let wanting = entering.partition_point(|candidate| candidate.score > 1.0);
         // A relaxed round is not repeated, so it must not leave out zeros that want to move.
-        let needed = if matches!(effort, Effort::Exact(_)) { 0 } else { wanting * block_size };
+        let needed = if matches!(effort, Effort::Reduce { .. } | Effort::ToTolerance) {
+            0
+        } else {
+            wanting * block_size
+        };
         let room = room.min(model.most_newcomers(needed).div_ceil(block_size).max(nonzeros.len()));
         entering.truncate(room);
         let is_provisional =
@@ -156,7 +170,7 @@ impl WorkingSet {
         point: &Evaluation,
         closing: Option<Closing<'a>>,
     ) -> Result<Subproblem<'a>> {
-        let is_rough = !matches!(self.effort(), Effort::Exact(0.0));
+        let is_rough = !matches!(self.effort(), Effort::ToTolerance);
         if is_rough && model.guess.is_none() && local.is_worth_rounding() {
             // A rough descent needs few digits of the columns. Its end is checked on the true ones.
             let twin = local.rounded_twin(&point.gradient);
@@ -186,7 +200,7 @@ impl WorkingSet {
         }
         let first = subproblem.sweep(self.order().iter().copied());
         let mut first_goal = goal(&subproblem, self.effort());
-        let is_exact = matches!(self.effort(), Effort::Exact(0.0));
+        let is_exact = matches!(self.effort(), Effort::ToTolerance);
         if model.guess.is_none() && is_exact && first.largest <= first_goal.step {
             first_goal.step = LEAST_PROGRESS * first.largest.max(LEAST_PROGRESS * first_goal.step);
         }
@@ -214,7 +228,7 @@ impl WorkingSet {
     /// The effort that the working set is worth.
     pub fn effort(&self) -> Effort {
         match self.effort {
-            Effort::Exact(_) if !self.is_provisional => Effort::Exact(0.0),
+            Effort::Reduce { .. } if !self.is_provisional => Effort::ToTolerance,
             effort => effort,
         }
     }
@@ -223,11 +237,11 @@ impl WorkingSet {
 impl Subproblem<'_> {
     /// Descends to the tolerance.
     pub fn settle(&mut self, scope: Scope) -> Result<()> {
-        self.descend(goal(self, Effort::Exact(0.0)), scope)
+        self.descend(goal(self, Effort::ToTolerance), scope)
     }
 }
 
-/// When a descent of this effort ends. `Exact` with a residual above 0 only reduces that.
+/// When a descent of this effort ends.
 pub(super) fn goal(subproblem: &Subproblem<'_>, effort: Effort) -> Goal {
     /// The share of a threshold, or of the residual, at which a rough descent ends.
     const ROUGH: f64 = 0.05;
@@ -239,8 +253,8 @@ pub(super) fn goal(subproblem: &Subproblem<'_>, effort: Effort) -> Goal {
         Effort::Loose(sweeps) | Effort::Closing(sweeps) => {
             (ROUGH * subproblem.largest(|block, _| block.threshold), sweeps)
         }
-        Effort::Exact(residual) if residual > 0.0 => (ROUGH * residual.min(1.0), ROUGH_SWEEPS),
-        Effort::Exact(_) => (0.0, EXACT_SWEEPS),
+        Effort::Reduce { from } => (ROUGH * from.min(1.0), ROUGH_SWEEPS),
+        Effort::ToTolerance => (0.0, EXACT_SWEEPS),
     };
     let finest = (LAST_STEP * subproblem.model.tolerance).max(f64::EPSILON);
     let resolution = subproblem.residual.resolution();

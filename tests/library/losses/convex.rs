@@ -32,7 +32,7 @@ fn every_solver_agrees_with_scikit_learn() {
         assert!((solution.intercept() - number("b")).abs() <= accuracy(route));
         assert_close(solution.objective(), fit.objective(&x), accuracy(route).powi(2).max(1e-7));
         let deviance = fit.each_row(&x, number("b"), Kind::deviance).sum();
-        assert_close(solution.misfit().unwrap().powi(2), deviance, accuracy(route));
+        assert_close(solution.deviance().unwrap(), deviance, accuracy(route));
     });
 }
 

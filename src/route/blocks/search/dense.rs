@@ -3,8 +3,8 @@
 use super::super::block::columns_of;
 use super::super::candidates::{candidates, gradient_norms};
 use super::super::subproblem::Subproblem;
+use super::crowding::{has_barriers_by_chance, largest_overlap_by_chance, overlap_by_chance};
 use super::exchange::{Exchange, NEAR_MISS};
-use super::load::{has_barriers_by_chance, largest_overlap_by_chance, overlap_by_chance};
 use super::patch::Patch;
 use super::position::Position;
 use super::{Depth, MOST_WORK, Outcome, SIMILAR_COLUMNS, TELLING_GAIN, ground};

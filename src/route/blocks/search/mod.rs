@@ -7,19 +7,19 @@
 mod basis;
 mod beam;
 mod clusters;
+mod crowding;
 mod dense;
 mod exchange;
 mod explore;
 mod fit;
 mod ground;
-mod load;
 mod neighbours;
 mod patch;
 mod position;
 mod sparse;
 mod tabu;
 
-use self::load::{Load, has_barriers_by_chance};
+use self::crowding::{Crowding, has_barriers_by_chance};
 use super::block::columns_of;
 use super::descent::Scope;
 use super::subproblem::Subproblem;
@@ -133,18 +133,18 @@ impl Search {
         /// The least effort after a telling gain, and where columns are nearly equal.
         const AFTER_A_GAIN: f64 = 0.15;
         const WITH_TWINS: f64 = 1.0;
-        let load = Load::of(model, nonzeros);
+        let crowding = Crowding::of(model, nonzeros);
         let has_gained = self.gain > TELLING_GAIN;
-        let has_rivals = load.is_full()
+        let has_rivals = crowding.is_full()
             && (has_barriers_by_chance(model, x)
                 || dense::overlaps_beyond_chance(model, &*model.evaluate(x.clone())?)?);
-        let by_load = if has_gained || has_rivals { load.effort() } else { 0.0 };
+        let by_crowding = if has_gained || has_rivals { crowding.effort() } else { 0.0 };
         let least = match () {
             () if self.has_twins || dense::is_tiny(model) => WITH_TWINS,
             () if has_gained || nonzeros == 0 => AFTER_A_GAIN,
             () => 0.0,
         };
-        Ok(by_load.max(least))
+        Ok(by_crowding.max(least))
     }
 
     /// A lower point with another support, if this step of the search finds one.
@@ -194,11 +194,11 @@ impl Search {
         let relative_gain = if is_lower { gain / cost.abs().max(gain) } else { 0.0 };
         self.gain += relative_gain;
         self.has_twins |= outcome.has_twins;
-        self.stage = self.next_stage(outcome.resume_at, relative_gain, Load::of(model, nonzeros));
+        self.stage = self.next_stage(outcome.resume_at, relative_gain, Crowding::of(model, nonzeros));
         Ok(moved.filter(|_| is_lower))
     }
 
-    fn next_stage(&self, resume_at: Option<usize>, gain: f64, load: Load) -> Stage {
+    fn next_stage(&self, resume_at: Option<usize>, gain: f64, crowding: Crowding) -> Stage {
         /// The relative gain that makes another round worth its work. One of exploring costs as much as
         /// all that came before it.
         const WORTHWHILE: f64 = 0.02;
@@ -206,7 +206,7 @@ impl Search {
         const WORTHWHILE_IF_THOROUGH: f64 = 1e-5;
         /// A thorough search explores this often whatever it gains, and more among many rivals.
         const THOROUGH_ROUNDS: f64 = 3.0;
-        let thorough_rounds = (THOROUGH_ROUNDS * load.rivalry().max(1.0)) as usize;
+        let thorough_rounds = (THOROUGH_ROUNDS * crowding.effort_factor().max(1.0)) as usize;
         let is_thorough = self.depth == Depth::Thorough;
         let worthwhile = match self.stage {
             _ if is_thorough => WORTHWHILE_IF_THOROUGH,
@@ -228,8 +228,9 @@ impl Search {
 }
 
 /// Whether other supports are likely to fit as well as that of x, where columns are too sparse to explore them.
-pub(super) fn is_out_of_reach(model: &Model<'_>, x: &[f64]) -> bool {
-    !model.has_dense_columns() && Load::of(model, count_nonzero(&model.penalty.magnitudes(x))).is_ambiguous()
+pub(super) fn has_unexplored_rivals(model: &Model<'_>, x: &[f64]) -> bool {
+    !model.has_dense_columns()
+        && Crowding::of(model, count_nonzero(&model.penalty.magnitudes(x))).is_ambiguous()
 }
 
 impl Subproblem<'_> {

@@ -175,7 +175,9 @@ impl<'a> Patch<'a> {
         };
         // Short columns are quicker multiplied out, all directions at once, than their Gram rows are read.
         let mut combinations = vec![0.0; directions.len() * self.local.rows()];
-        for (direction, combination) in directions.iter().zip(combinations.chunks_exact_mut(self.local.rows())) {
+        for (direction, combination) in
+            directions.iter().zip(combinations.chunks_exact_mut(self.local.rows()))
+        {
             combine(direction.coefficients, |i| self.column(direction.members[i]), combination);
         }
         packed.products(

@@ -60,7 +60,8 @@ pub(super) fn exchange(
     let mut seeds = ground.weakest_first();
     if seeds.is_empty() {
         // Zero has no nonzero to start from, but a move may still lead away from it.
-        let slope = |place: usize| ground.residual.slope(&ground.coordinates[ground.blocks[place].start]).abs();
+        let slope =
+            |place: usize| ground.residual.slope(&ground.coordinates[ground.blocks[place].start]).abs();
         let score = |&place: &usize| slope(place) / ground.blocks[place].threshold;
         seeds.extend((0..ground.blocks.len()).max_by(|a, b| score(a).total_cmp(&score(b))));
     }

@@ -87,6 +87,7 @@ fn loss_in_words(Outcome { loss, .. }: &Outcome) -> Option<String> {
 
 /// The name and the value of the figure that says how well a solution fits.
 fn lack_of_fit(solution: &Solution, has_loss: bool) -> (&'static str, String) {
-    let misfit = solution.misfit().unwrap_or_default();
-    if has_loss { ("deviance", rounded(misfit * misfit, 6)) } else { ("misfit", rounded(misfit, 6)) }
+    let (name, value) =
+        if has_loss { ("deviance", solution.deviance()) } else { ("misfit", solution.misfit()) };
+    (name, rounded(value.unwrap_or_default(), 6))
 }

@@ -5,58 +5,59 @@ use crate::kernel::{count_nonzero, support};
 use crate::penalty::{Term, Thresholds};
 use crate::problem::Model;
 
-/// The load from which exploring grows, that from which it is tried without other evidence, and that
-/// from which it grows no more.
+/// The information per row from which exploring grows, and that from which it grows no more.
 const LIGHT: f64 = 0.6;
-const FULL: f64 = 1.0;
 const HEAVY: f64 = 3.6;
-/// The effort for each unit of load.
+/// What a row can tell.
+const FULL: f64 = 1.0;
+/// The effort for each unit of information per row.
 const EFFORT: f64 = 0.5;
-/// From this choice on, the lowest supports share little with those that a descent finds, and the work to
-/// come as near them grows about as this power.
-const WIDE_CHOICE: f64 = 1.4;
+/// From this many supports per row on, the lowest share little with those that a descent finds, and the
+/// work to come as near them grows about as this power.
+const MANY_SUPPORTS: f64 = 1.4;
 const GROWTH: i32 = 6;
-const LEAST_RIVALRY: f64 = 0.4;
-const MOST_RIVALRY: f64 = 10.0;
+const LEAST_FACTOR: f64 = 0.4;
+const MOST_FACTOR: f64 = 10.0;
 
-/// For k nonzeros among n terms. Both figures are for each row.
+/// For k nonzeros among n terms, and m rows.
 #[derive(Clone, Copy)]
-pub(super) struct Load {
-    /// k·ln n, and the columns that blocks have beyond their first.
-    load: f64,
-    /// k·ln(n/k), which is small where the support holds much of all there is.
-    choice: f64,
+pub(super) struct Crowding {
+    /// k·ln(n)/m, which names each nonzero, and the columns that blocks have beyond their first.
+    information_per_row: f64,
+    /// k·ln(n/k)/m, about the logarithm of the number of such supports. It is small where k is near n.
+    supports_per_row: f64,
 }
 
-impl Load {
+impl Crowding {
     pub fn of(model: &Model<'_>, nonzeros: usize) -> Self {
         let terms = model.penalty.term_count(model.size()) as f64;
         let lanes = model.lanes() as f64;
         let columns_of_a_term = model.size() as f64 / lanes / terms;
         let share = nonzeros as f64 / model.rows() as f64;
         Self {
-            load: share * (terms.ln() / lanes + columns_of_a_term - 1.0),
-            choice: share * (terms / nonzeros.max(1) as f64).ln() / lanes,
+            information_per_row: share * (terms.ln() / lanes + columns_of_a_term - 1.0),
+            supports_per_row: share * (terms / nonzeros.max(1) as f64).ln() / lanes,
         }
     }
 
+    /// Whether exploring is worth trying without other evidence.
     pub fn is_full(self) -> bool {
-        self.load > FULL
+        self.information_per_row > FULL
     }
 
     /// Whether there are more supports of this size than the rows can tell apart.
     pub fn is_ambiguous(self) -> bool {
-        self.choice > FULL
+        self.supports_per_row > FULL
     }
 
-    /// The factor by which a wide choice of supports lengthens a search, and a narrow one shortens it.
-    pub fn rivalry(self) -> f64 {
-        (self.choice / WIDE_CHOICE).powi(GROWTH).clamp(LEAST_RIVALRY, MOST_RIVALRY)
+    /// The factor by which many supports lengthen a search, and few shorten it.
+    pub fn effort_factor(self) -> f64 {
+        (self.supports_per_row / MANY_SUPPORTS).powi(GROWTH).clamp(LEAST_FACTOR, MOST_FACTOR)
     }
 
-    /// The work that the load is worth, as a multiple of some milliseconds.
+    /// The work that exploring is worth, as a multiple of some milliseconds.
     pub fn effort(self) -> f64 {
-        EFFORT * (self.load.clamp(LIGHT, HEAVY) - LIGHT) * self.rivalry()
+        EFFORT * (self.information_per_row.clamp(LIGHT, HEAVY) - LIGHT) * self.effort_factor()
     }
 }
 
@@ -75,13 +76,11 @@ pub(super) fn largest_overlap_by_chance(model: &Model<'_>, x: &[f64]) -> f64 {
 /// Whether chance alone puts barriers between supports: a term like the nonzeros would leave zero by a jump,
 /// once they are refitted. Under a cusp it always does. Under SCAD or MCP it glides, until few rows are left.
 pub(super) fn has_barriers_by_chance(model: &Model<'_>, x: &[f64]) -> bool {
-    /// Thresholds are up to 3 % low, so one under this share of the slope at zero is that of a jump.
-    const CLEARLY_BELOW: f64 = 0.95;
     let leftover = 1.0 - overlap_by_chance(model, x);
     let mut thresholds = Thresholds::new();
     let jumps = |term: Term<'_>| {
         let curvature = leftover * term.largest(&model.origin.norms);
-        term.entry_threshold(curvature, &mut thresholds) < CLEARLY_BELOW * term.level * term.phi.slope(0.0)
+        Thresholds::upper(term.entry_threshold(curvature, &mut thresholds)) < term.level * term.phi.slope(0.0)
     };
     let nonzeros = support(&model.penalty.magnitudes(x));
     leftover <= 0.0 || nonzeros.into_iter().map(|index| model.penalty.term(index, model.alpha)).any(jumps)
