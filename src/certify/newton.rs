@@ -65,6 +65,8 @@ pub(super) struct Newton<'a> {
     at: Position,
     basis: Basis,
     steps_left: usize,
+    /// Each obstacle costs about as much as a step, and a large support can hold thousands.
+    obstacles_left: usize,
 }
 
 impl Model<'_> {
@@ -117,6 +119,7 @@ impl<'a> Newton<'a> {
             start,
             basis: Basis::default(),
             steps_left: 0,
+            obstacles_left: 0,
         })
     }
 
@@ -130,6 +133,7 @@ impl<'a> Newton<'a> {
         };
         // A mixed norm has no model here.
         self.steps_left = if self.model.penalty.entry_weights().is_empty() { most_steps } else { 0 };
+        self.obstacles_left = self.steps_left;
         let mut at_kinks = AtKinks::Drop;
         while self.steps_left > 0 && !is_done(&self) {
             let (from, steps_before) = (self.at.clone(), self.steps_left);
@@ -189,11 +193,12 @@ impl<'a> Newton<'a> {
 
     /// Goes to the minimizer within the basis, which loses each term that meets an obstacle on the way.
     fn walk(&mut self, face: &mut Face<'a>, at_kinks: AtKinks) -> Result<()> {
-        loop {
+        while self.obstacles_left > 0 {
             let (step, product) = self.basis.step(&face.slopes(&self.at.x, &self.at.gradient));
             let obstacle = face.obstacle(&self.at.x, &step);
             self.advance(obstacle.map_or(1.0, |(share, _)| share), &step, &product);
             let Some((_, obstacle)) = obstacle else { return Ok(()) };
+            self.obstacles_left -= 1;
             let Closed { coordinates, is_one_direction } = face.close(obstacle, at_kinks == AtKinks::Drop);
             for (place, &k) in coordinates.iter().enumerate() {
                 if is_one_direction && place > 0 { self.basis.clear(k) } else { self.basis.hold(k) }
@@ -210,6 +215,8 @@ impl<'a> Newton<'a> {
                 (self.at.step[k], self.at.x[k]) = (-self.start.x[k], 0.0);
             }
         }
+        self.steps_left = 0;
+        Ok(())
     }
 
     fn advance(&mut self, length: f64, step: &[f64], product: &[f64]) {

@@ -99,7 +99,12 @@ impl Model<'_> {
     /// The model for a descent from a point, with a tolerance at which the gap would pass there too.
     pub fn aiming_at_gap(&self, point: &Evaluation) -> Self {
         let scales = self.scales_at(point);
-        let needed = scales.allowed(self.tolerance) / (scales.reach * self.origin.unit_scale);
+        let allowed = scales.allowed(self.tolerance);
+        let mut needed = allowed / (scales.reach * self.origin.unit_scale);
+        if self.own_penalty.is_sum_of_norms() && self.alpha > 0.0 {
+            // A gradient that exceeds α by some share costs the gap that share squared of the misfit.
+            needed = needed.min(0.5 * self.alpha * (allowed / scales.misfit).sqrt() / self.origin.scale);
+        }
         Self { tolerance: self.tolerance.min(needed), ..*self }
     }
 

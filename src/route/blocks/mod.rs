@@ -128,6 +128,10 @@ impl Route for Blocks {
     }
 
     fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+        // A point that fails gets a round, and on the Gram matrix that costs less than Newton's first pass.
+        if model.penalty.is_convex() && model.whole_gram().is_some() {
+            return Ok(model.certified_by_gap(point, residual_at(model, point)?));
+        }
         certify(model, point)
     }
 

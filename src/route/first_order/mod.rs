@@ -13,6 +13,7 @@ use super::valley::attempt_in_valley;
 use super::{Attempt, Iterate, Relaxation, Request, Route, is_stuck};
 use crate::error::Result;
 use crate::kernel::{Shared, are_equal};
+use crate::penalty::Smoothing;
 use crate::problem::{Evaluation, Model};
 use crate::stored::{auto2, stored_as};
 use tight_frame::TightFrame;
@@ -63,7 +64,7 @@ impl FirstOrder {
         if let Splitting::Running(splitting) = &mut self.splitting {
             let point = splitting.round(model)?;
             let residual = model.residual(&point);
-            if splitting.is_spent() || residual <= model.tolerance {
+            if splitting.is_spent() || model.certified_by_gap(&point, residual) <= model.tolerance {
                 self.splitting = Splitting::Over;
                 self.accelerated.restart();
             }
@@ -83,6 +84,30 @@ impl FirstOrder {
             self.try_splitting(model, &point)?;
         }
         Ok(Iterate { point, residual })
+    }
+
+    /// Whether the steps from a point with the residual `before` are held up. A gap that only lags
+    /// behind a falling residual is no reason, since Newton's step is slow on a large support.
+    fn needs_newton(
+        &self,
+        model: &Model<'_>,
+        (start, before): (&Evaluation, f64),
+        next: &Iterate,
+    ) -> Result<bool> {
+        if matches!(self.splitting, Splitting::Running(_)) {
+            return Ok(false);
+        }
+        // The residual falls unevenly, so it takes a second sign that it says too little.
+        if next.residual > model.tolerance {
+            return Ok(is_stuck(before, next.residual)
+                && model.is_in_valley(&next.point, next.residual)
+                && model.is_held_up(start, &next.point)?);
+        }
+        let cost = model.cost_of(start, Smoothing::None)?;
+        let has_gained = model.cost_of(&next.point, Smoothing::None)? < cost - model.slack(cost);
+        let is_falling =
+            next.residual > 0.0 && !is_stuck(model.residual(start).max(f64::MIN_POSITIVE), next.residual);
+        Ok(!is_falling && (!has_gained || model.is_in_valley(&next.point, next.residual)))
     }
 
     fn try_splitting(&mut self, model: &Model<'_>, from: &Evaluation) -> Result<()> {
@@ -122,17 +147,9 @@ impl Route for FirstOrder {
     fn descend(&mut self, model: &Model<'_>, x: Shared, before: f64) -> Result<Iterate> {
         let start = model.evaluate(x)?;
         let next = self.steps(model, start.clone(), before)?;
-        let needs_newton = if next.residual <= model.tolerance {
-            model.certified_by_gap(&next.point, next.residual) > model.tolerance
-        } else {
-            // The residual falls unevenly, so it takes a sign that it says too little.
-            !matches!(self.splitting, Splitting::Running(_))
-                && is_stuck(before, next.residual)
-                && model.is_in_valley(&next.point, next.residual)
-                && model.is_held_up(&start, &next.point)?
-        };
-        if !needs_newton {
-            return Ok(next);
+        let error = model.certified_by_gap(&next.point, next.residual);
+        if error <= model.tolerance || !self.needs_newton(model, (&start, before), &next)? {
+            return Ok(Iterate { residual: error, ..next });
         }
         let refined = model.refined(next.point.clone())?;
         if !are_equal(&refined.x, &next.point.x) {
