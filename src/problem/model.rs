@@ -34,9 +34,8 @@ pub(crate) struct Model<'a> {
     pub tolerance: f64,
     /// Whether the run is one of many on these data, as on a path, so that preparing them pays.
     pub is_repeated: bool,
-    /// The problem's own α, if the gradients of zeros that are far from moving may be estimates.
-    /// See [`screened`](Self::screened).
-    pub screened_at: Option<f64>,
+    /// Whether the gradients of zeros that are far from moving may be [estimates](Self::screened).
+    pub may_screen: bool,
     /// A point that may be nearer the answer than the start is, as one extrapolated along a path.
     pub guess: Option<&'a [f64]>,
 }

@@ -37,7 +37,7 @@ impl Model<'_> {
     }
 
     fn evaluations(&self) -> &Slot<Vec<Arc<Evaluation>>> {
-        if self.screen().is_some() { &self.scratch.screened } else { &self.scratch.evaluations }
+        if self.rounded().is_some() { &self.scratch.screened } else { &self.scratch.evaluations }
     }
 
     fn evaluate_shared(&self, x: Shared) -> Result<Option<Arc<Evaluation>>> {
@@ -48,7 +48,7 @@ impl Model<'_> {
         }
         self.scratch.count(Work::Cost);
         self.scratch.count(Work::Gradient);
-        let evaluation = match (self.whole_gram(), self.screen()) {
+        let evaluation = match (self.whole_gram(), self.rounded()) {
             (Some(gram), _) => Some(self.evaluate_by_gram(gram, x)?),
             (None, Some(rounded)) => self.evaluate_screened(rounded, x)?,
             (None, None) => self.data.evaluate(x)?,

@@ -120,10 +120,6 @@ impl<D: DataTerm> Regularized<D> {
     pub fn with_alpha(mut self, alpha: f64) -> Result<Self, Error> {
         self.setup.alpha = check_nonnegative("alpha", alpha)?;
         self.setup.guess = None;
-        if !self.setup.is_repeated {
-            // They are exact only where that counted at the old α.
-            self.scratch.screened.get().clear();
-        }
         self.session = Session::default();
         Ok(self.following_alpha())
     }
@@ -217,10 +213,7 @@ impl<D: DataTerm> Regularized<D> {
 
     /// Says that many runs on these data follow, so that preparing them pays.
     pub(crate) fn repeated(mut self) -> Self {
-        if !std::mem::replace(&mut self.setup.is_repeated, true) {
-            // Those of one solve are exact in other places.
-            self.scratch.screened.get().clear();
-        }
+        self.setup.is_repeated = true;
         self
     }
 
@@ -386,7 +379,7 @@ impl<D: DataTerm> Regularized<D> {
             scratch: &self.scratch,
             multipliers: self.session.multipliers.as_deref(),
             is_repeated: setup.is_repeated,
-            screened_at: None,
+            may_screen: false,
             guess: setup.guess.as_deref(),
             single,
             tolerance: if single { 1e-5 } else { 1e-8 },

@@ -1,4 +1,4 @@
-//! Gradients on a large dense matrix, most of whose entries need not be exact.
+//! Gradients along a lasso path on a large dense matrix, most of whose entries need not be exact.
 //!
 //! A zero whose gradient is clearly below its threshold stays zero, and its gradient only
 //! ranks it. So a pass goes over the rounded matrix, and the entries that it cannot rule out, with its
@@ -10,16 +10,10 @@ use super::{Evaluation, Model};
 use crate::error::Result;
 use crate::kernel::{Shared, dot, max_abs, positions, stepped, support, worth_threads};
 use crate::operator::{Column, Form, Rounded};
-use crate::penalty::{Phi, Smoothing, Thresholds};
+use crate::penalty::Smoothing;
 
 /// A smaller matrix stays in the cache as it is.
 const FEWEST_ENTRIES: usize = 500_000;
-/// Rounding costs about two passes. One solve wins them back if its passes wait for the memory, and
-/// its support is a small share of the columns.
-const FEWEST_ENTRIES_FOR_ONE_SOLVE: usize = 3_000_000;
-const COLUMNS_FOR_EACH_ROW: usize = 3;
-/// Where one solve needs more gradients in full, a plain pass is quicker, and copies no columns.
-const COLUMNS_FOR_EACH_EXACT: usize = 6;
 /// The share of the nonzeros' gradient from which a zero's is computed in full.
 const NEAR: f64 = 0.98;
 
@@ -27,38 +21,22 @@ impl<'a> Model<'a> {
     /// The model for the block engine and its certificates, which only rank zeros by their gradients.
     /// A method that steps along the gradient needs every entry.
     pub fn screened(&self) -> Self {
-        Self { screened_at: Some(self.alpha), ..*self }
+        Self { may_screen: true, ..*self }
     }
 
     /// The point's gradient, unless some of its entries are estimates.
     pub fn exact_gradient<'p>(&self, point: &'p Evaluation) -> Option<&'p [f64]> {
-        self.screen().is_none().then_some(&point.gradient)
+        self.rounded().is_none().then_some(&point.gradient)
     }
 
-    /// The rounded matrix, if descents take their steps through it too.
+    /// The rounded matrix, if passes and descents read it. That never depends on what ran before.
     pub fn rounded(&self) -> Option<&'a Rounded> {
-        self.screen().filter(|_| self.is_repeated)
-    }
-
-    /// The rounded matrix, if passes read it. That never depends on what ran before.
-    pub(super) fn screen(&self) -> Option<&'a Rounded> {
-        let alpha = self.screened_at?;
-        let gram = self.data.design()?.gram;
+        let gram = self.data.design().filter(|_| self.may_screen && self.is_repeated)?.gram;
         let (rows, columns) = gram.map.shape();
         // A loss with an intercept has slopes that sum to zero, so the columns' means add nothing.
         let needs_no_centring = matches!(gram.form, Form::Normal) || self.data.loss().is_some();
-        let penalty = self.own_penalty;
-        let pays = if self.is_repeated {
-            rows * columns >= FEWEST_ENTRIES && penalty.families().all(|phi| phi.exponent() == Some(1.0))
-        } else {
-            rows * columns >= FEWEST_ENTRIES_FOR_ONE_SOLVE
-                && columns >= COLUMNS_FOR_EACH_ROW * rows
-                && alpha > 0.0
-                && self.data.loss().is_none()
-                && penalty.is_separable()
-                && penalty.families().all(Phi::is_concave)
-        };
-        let applies = pays
+        let applies = rows * columns >= FEWEST_ENTRIES
+            && self.own_penalty.families().all(|phi| phi.exponent() == Some(1.0))
             && needs_no_centring
             && gram.split().is_none()
             && self.has_blocks()
@@ -88,18 +66,9 @@ impl<'a> Model<'a> {
         let penalty = self.own_penalty;
         let length = dot(slopes, slopes).sqrt();
         let mut terms = support(&penalty.magnitudes(x));
-        terms.extend(match self.screened_at.filter(|_| !self.is_repeated) {
-            Some(alpha) => Self { alpha, penalty, ..*self }.near_the_worst(x, &gradient, rounded, length),
-            None => self.near_the_nonzeros(&terms, &gradient, rounded, length),
-        });
+        terms.extend(self.near_the_nonzeros(&terms, &gradient, rounded, length));
         terms.sort_unstable();
         terms.dedup();
-
-        if let Some(design) = self.data.design().filter(|_| !self.is_repeated)
-            && COLUMNS_FOR_EACH_EXACT * terms.len() > gradient.len()
-        {
-            return design.gram.adjoint(slopes);
-        }
 
         let mut exact = Vec::new();
         terms.into_iter().for_each(|term| exact.extend_from_slice(penalty.term(term, 1.0).members()));
@@ -113,7 +82,7 @@ impl<'a> Model<'a> {
         Ok(gradient)
     }
 
-    /// On a path, the terms whose gradient may be near those of the nonzeros. That needs no α, so
+    /// The terms whose gradient may be near those of the nonzeros. That needs no α, so
     /// the gradient serves the next point too. `length` is that of the rows' slopes.
     fn near_the_nonzeros(
         &self,
@@ -138,20 +107,5 @@ impl<'a> Model<'a> {
                 positions(&stepped(&sizes, length, &errors), weights, |most, weight| most >= bar * weight)
             }
         }
-    }
-
-    /// In one solve, the coefficients that may lie as far above their thresholds as any zero surely
-    /// does. So the residual is exact, and near a solution so is each gradient that may reach its threshold.
-    fn near_the_worst(&self, x: &[f64], gradient: &[f64], rounded: &Rounded, length: f64) -> Vec<usize> {
-        let thresholds = self.entry_thresholds();
-        let error = |k: usize| length * rounded.errors()[k];
-        let least = |k: usize| gradient[k].abs() - error(k) - Thresholds::upper(thresholds[k]);
-        let most = |k: usize| gradient[k].abs() + error(k) - thresholds[k];
-        // The stationarity takes a violation as it is, and the residual weighs it.
-        let sensitivity = self.origin.sensitivity();
-        let zeros = || (0..x.len()).filter(|&k| x[k] == 0.0);
-        let worst = zeros().map(least).fold(0.0, f64::max);
-        let worst_weighed = zeros().map(|k| least(k) * sensitivity[k]).fold(0.0, f64::max);
-        zeros().filter(|&k| most(k) >= worst || most(k) * sensitivity[k] >= worst_weighed).collect()
     }
 }

@@ -15,17 +15,12 @@ const SHIFTS: [f64; 6] = [1.0, 0.3, 0.1, 0.03, 0.01, 0.0];
 
 /// A start below the lowest point so far, if the problem is of this kind and the rounds find one.
 pub(super) fn attempt_in_valley(model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
-    if model.hidden_magnitude(&*model.evaluate(lowest.clone())?).is_none() {
-        return Ok(None);
-    }
-    // Screened gradients are good enough to tell the kind of problem, but not its sizes.
-    let model = Model { screened_at: None, ..*model };
     let mut point = model.evaluate(lowest.clone())?;
     let Some(magnitude) = model.hidden_magnitude(&point) else { return Ok(None) };
     let cost = model.cost_of(&point, Smoothing::None)?;
     for shift in SHIFTS {
         let tangent = model.tangent(&point.x, |_| shift * magnitude);
-        point = Model { penalty: &tangent, ..model }.refined(point)?;
+        point = Model { penalty: &tangent, ..*model }.refined(point)?;
     }
     let is_lower = model.cost_of(&point, Smoothing::None)? < cost - model.slack(cost);
     Ok(is_lower.then(|| Attempt::direct(&point.x)))

@@ -243,7 +243,7 @@ fn a_path_through_the_whole_gram_matrix_or_a_rounded_one_is_certified_on_the_tru
 }
 
 #[test]
-fn one_solve_through_a_rounded_matrix_tells_apart_columns_that_rounding_cannot() {
+fn a_large_solve_tells_apart_columns_that_are_equal_to_six_digits() {
     let mut random = Random::new(8);
     let mut a = random.correlated(300, 10_000, 0.5);
     let x = random.spikes(10_000, 10);
