@@ -8,7 +8,6 @@ use rayon::prelude::*;
 
 use super::{Batch, placed};
 use crate::error::{Error, Result};
-use crate::kernel::widen_heap;
 use crate::operator::LinearMap;
 use crate::path::Fold;
 use crate::problem::{Regularized, RightHandSide};
@@ -143,8 +142,7 @@ where
 
         let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));
         let solve = |index| batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index));
-        let solved: Vec<Result<Solution<P>>> =
-            next.into_par_iter().map_init(widen_heap, |(), index| solve(index)).collect();
+        let solved: Vec<Result<Solution<P>>> = next.into_par_iter().map(solve).collect();
         self.solutions.truncate(self.finished);
         self.solutions.extend(solved.into_iter().collect::<Result<Vec<_>>>()?);
 

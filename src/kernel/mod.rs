@@ -1,7 +1,6 @@
 //! Vector kernels on slices, with the instruction set detected at run time.
 
 mod elementary;
-mod heap;
 mod prefetch;
 mod rounded;
 mod shared;
@@ -11,7 +10,6 @@ use pulp::{Arch, Simd, WithSimd};
 use threads::{in_halves, is_long};
 
 pub(crate) use elementary::{exp, ln_1p};
-pub(crate) use heap::{keep_freed_memory, widen_heap};
 pub(crate) use prefetch::{prefetch, prefetch_entries};
 pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, each_rounded_dot, rounded_dots};
 pub(crate) use shared::Shared;

@@ -8,9 +8,7 @@ use std::sync::{Arc, OnceLock};
 use super::scratch::{Scratch, Work};
 use super::{Data, Evaluation};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{
-    Shared, dot, get_or_make, is_zero, keep_freed_memory, mapped, max_abs, max_of_pairs, stepped, update,
-};
+use crate::kernel::{Shared, dot, get_or_make, is_zero, mapped, max_abs, max_of_pairs, stepped, update};
 use crate::operator::Form;
 use crate::stored::format1::Part;
 
@@ -41,7 +39,6 @@ pub(crate) struct Origin {
 
 impl Origin {
     pub fn new(data: Data<'_>, size: usize, reference: Option<&[f64]>, scale: Option<f64>) -> Result<Self> {
-        keep_freed_memory();
         let x = vec![0.0; size];
         let mut typical_gradient = None;
         let (at_zero, norms) = match data.quadric() {

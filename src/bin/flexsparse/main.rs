@@ -6,7 +6,6 @@
 #![deny(unsafe_code)]
 
 mod arguments;
-mod code_pages;
 mod formats;
 mod heap;
 mod inputs;

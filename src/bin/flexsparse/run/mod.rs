@@ -22,9 +22,7 @@ use progress::Progress;
 /// Starts the threads, and listens for a request to stop.
 pub fn prepare(threads: Option<u16>) -> Result<()> {
     threads::start(threads)?;
-    stop::handle_interrupts()?;
-    crate::code_pages::map_in_background();
-    Ok(())
+    stop::handle_interrupts()
 }
 
 pub fn fit(
