@@ -24,7 +24,7 @@ const MOST_ROUNDS: u64 = 30;
 /// Steps go this far towards the reflected point, of at most 2.
 const OVERRELAXATION: f64 = 1.9;
 /// The threshold of each round's steps in turn, as a multiple of the median nonzero.
-const THRESHOLDS: [f64; 8] = [8.0, 6.0, 3.0, 1.5, 1.0, 1.0, 1.0, 1.0];
+const THRESHOLDS: [f64; 6] = [8.0, 6.0, 3.0, 1.5, 1.0, 1.0];
 /// With more nonzeros than this for each row, proximal gradients are sure to be slow.
 const CROWDED: f64 = 0.4;
 
