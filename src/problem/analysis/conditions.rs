@@ -7,6 +7,8 @@ use crate::penalty::Penalty;
 use crate::problem::{Evaluation, Model};
 use crate::random::Random;
 
+const STEPS_BETWEEN_LOOKS: usize = 25;
+
 impl Model<'_> {
     /// The first-order conditions ∇f + Λᵀu = 0 and u ∈ ∂penalty(Λx), tested with multipliers u.
     /// Returns the violation for each coefficient, and u moved into a subdifferential near Λx.
@@ -68,7 +70,6 @@ impl Model<'_> {
     /// The violation with the run's multipliers, or else with the best that a bounded search finds,
     /// and those multipliers.
     pub(in crate::problem) fn least_excess(&self, point: &Evaluation) -> Result<(Vec<f64>, Vec<f64>)> {
-        const MOST_STEPS: usize = 5000;
         let tangent = match self.penalty.is_convex() {
             true => self.penalty.clone(),
             false => self.tangent(&self.lift_exactly(&point.x)?, |_| 0.0),
@@ -83,7 +84,7 @@ impl Model<'_> {
         let weight = self.balance();
         let step = 1.0 / self.analysis_norm_squared()?;
         let (mut ahead, mut age) = (u.clone(), 0.0);
-        for round in 1..=MOST_STEPS {
+        for round in 1..=self.most_dual_steps() {
             if max_abs(&best.0) <= self.tolerance * self.origin.scale {
                 break;
             }
@@ -96,12 +97,23 @@ impl Model<'_> {
             let change = stepped(&next, -1.0, &u);
             age = if dot(&stepped(&ahead, -1.0, &next), &change) > 0.0 { 0.0 } else { age + 1.0 };
             (ahead, u) = (stepped(&next, age / (age + 3.0), &change), next);
-            if round % 25 == 0 {
+            if round % STEPS_BETWEEN_LOOKS == 0 {
                 let excess = self.excess_with(point, &tangent, &u)?;
                 best = if max_abs(&excess.0) < max_abs(&best.0) { excess } else { best };
             }
         }
         Ok(best)
+    }
+
+    /// The search may come after a time limit, so it gets some tenths of a second.
+    fn most_dual_steps(&self) -> usize {
+        const MOST_WORK: usize = 300_000_000;
+        /// What a step is taken to cost for each row and column of Λ, beside any dense product.
+        const STEP_PER_LINE: usize = 10;
+        let (rows, columns) = (self.penalized_size(), self.size());
+        let is_dense = self.analysis.is_some_and(|analysis| analysis.view().is_dense());
+        let step = usize::from(is_dense) * rows * columns + STEP_PER_LINE * (rows + columns);
+        (MOST_WORK / step).clamp(STEPS_BETWEEN_LOOKS, 5000)
     }
 
     /// A little above ‖Λ‖², by power iteration.

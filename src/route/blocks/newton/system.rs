@@ -207,13 +207,14 @@ impl System {
     ) -> Result<(Vec<f64>, Ending)> {
         let penalty = face.penalty_part(f64::NEG_INFINITY, 0.0);
         let diagonal = face.penalty_part(0.0, 1.0).diagonal;
-        let affordable = MOST_WORK / (2 * pass_work(subproblem, &face.coordinates));
+        let pass = pass_work(subproblem, &face.coordinates);
+        let affordable = MOST_WORK / (2 * pass);
         let max_steps = max_steps.min(affordable.max(2));
         let stop =
             Stop { diagonal: &diagonal, reduction: REDUCTION.max(0.5 * self.needed), floor: 0.0, max_steps };
         let Subproblem { spare, rows, coordinates, .. } = subproblem;
         let members = || face.coordinates.iter().map(|&j| &coordinates[j]);
-        let mut steps = 0;
+        let mut steps: usize = 0;
         let apply = |v: &[f64]| {
             steps += 1;
             spare.clear(rows);
@@ -230,6 +231,8 @@ impl System {
             Ok(())
         };
         let (direction, is_solved) = conjugate_gradients(apply, precondition, face.gradient.clone(), &stop)?;
+        // The descent counts a usual step. A longer one must bring its end nearer too.
+        subproblem.work += (2 * steps).saturating_sub(PASSES_OF_A_STEP) * pass;
         let unsolved = if steps < max_steps { Ending::Concave } else { Ending::OutOfSteps };
         Ok((direction, if is_solved { Ending::Solved } else { unsolved }))
     }
