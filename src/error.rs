@@ -42,6 +42,8 @@ pub enum Feature {
     NonquadraticData,
     /// A family has no parabolas that lie above it.
     SteepFamily,
+    /// x has other bounds than x ≥ 0.
+    Bounds,
 }
 
 impl fmt::Display for Feature {
@@ -51,6 +53,7 @@ impl fmt::Display for Feature {
             Self::MixedNorm => "the mixed norm",
             Self::MatrixFree => "a matrix-free operator without `Adjoint::as_columns`, or your own data term",
             Self::Nonnegative => "nonnegative coefficients",
+            Self::Bounds => "bounds on the coefficients",
             Self::NonquadraticData => "a data term that is not quadratic",
             Self::SteepFamily => "a family whose φ′(t)/t increases",
         })

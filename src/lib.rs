@@ -109,7 +109,7 @@ pub mod prelude {
     pub use crate::operator::{Adjoint, Composition, Convolution, FnOperator, SparseMatrix, check_adjoint};
     pub use crate::path::{AlphaPath, CrossValidation, Selection};
     pub use crate::penalty::{
-        Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
+        Family, Groups, L0, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
         PowerTimesLog, Scad, Smoothing,
     };
     pub use crate::problem::{LeastSquares, Quadratic, Regression, Regularized};

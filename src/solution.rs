@@ -99,7 +99,7 @@ impl<P: Vector> Solution<P> {
             least_squares.map(|_| 2.0 * point.value).or(loss.map(|loss| loss.rows.deviance(point.value)));
         let solution = Self {
             intercepts: match loss {
-                Some(loss) => vec![loss.intercept(&point, &x)],
+                Some(loss) => loss.intercepts(&point, &x),
                 None => quadric.map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x)),
             },
             alpha: model.alpha,

@@ -26,8 +26,8 @@ pub(super) struct Part<'a> {
 pub(super) enum Obstacle {
     /// That of the part at this place.
     Kink(usize),
-    /// x ≥ 0, on this coordinate.
-    Bound(usize),
+    /// The bound at this value, on a coordinate of the part at this place.
+    Bound { place: usize, coordinate: usize, end: f64 },
 }
 
 /// What may begin to move, and its slope for a curvature of 1.
@@ -38,7 +38,7 @@ pub(super) struct Newcomer<'a> {
 
 enum Entry<'a> {
     Term(Part<'a>),
-    /// One that x ≥ 0 has held, of a term that moves.
+    /// One that a bound has held, of a term that moves.
     Coordinate(usize),
 }
 
@@ -77,7 +77,7 @@ impl<'a> Face<'a> {
             }
             for &k in term.members() {
                 face.direction[k] = if t > 0.0 { x[k] / t } else { 0.0 };
-                face.is_open[k] = x[k] > 0.0 || !model.nonnegative;
+                face.is_open[k] = !model.bounds.at(k).ends_at(x[k]);
             }
             let (slope, along) = (convex.slope(t), face.bounded(&term, convex.curvature(t)));
             let across = match term.members() {
@@ -161,7 +161,7 @@ impl<'a> Face<'a> {
     fn diagonal(&self, part: &Part<'_>, k: usize) -> f64 {
         let norms = &self.model.origin.norms;
         let of_data = if part.is_ray { part.term.largest(norms) } else { norms[k] };
-        of_data + part.along
+        of_data + self.model.ridge + part.along
     }
 
     /// The largest of these slopes, for a curvature of 1.
@@ -179,11 +179,12 @@ impl<'a> Face<'a> {
         for index in (0..pulls.len()).filter(|&index| !self.is_taken[index]) {
             found.extend(self.entry(model.penalty.term(index, model.alpha), pulls[index].abs()));
         }
-        if model.nonnegative {
+        if !model.bounds.is_empty() {
             let slopes = self.whole_slopes(x, gradient);
             for part in self.parts.iter().filter(|part| !part.is_ray) {
-                for &k in part.term.members().iter().filter(|&&k| !self.is_open[k] && slopes[k] < 0.0) {
-                    let steepness = -slopes[k] / self.diagonal(part, k).sqrt();
+                let is_freed = |&&k: &&usize| !self.is_open[k] && !model.bounds.at(k).holds(x[k], slopes[k]);
+                for &k in part.term.members().iter().filter(is_freed) {
+                    let steepness = slopes[k].abs() / self.diagonal(part, k).sqrt();
                     found.push(Newcomer { steepness, kind: Entry::Coordinate(k) });
                 }
             }
@@ -204,7 +205,8 @@ impl<'a> Face<'a> {
                 ((2.0 - p) * slope, self.bounded(&term, (p - 1.0) * slope / convex.magnitude_at(slope)))
             }
         };
-        let steepness = (pull - slope) / (term.largest(&self.model.origin.norms) + along).sqrt();
+        let steepness =
+            (pull - slope) / (term.largest(&self.model.origin.norms) + self.model.ridge + along).sqrt();
         let part = Part { term, slope, along, across: 0.0, is_ray: true, has_kink: true };
         (pull > slope).then_some(Newcomer { steepness, kind: Entry::Term(part) })
     }
@@ -214,8 +216,8 @@ impl<'a> Face<'a> {
             Entry::Coordinate(k) => return self.is_open[k] = true,
             Entry::Term(part) => part,
         };
-        let floor = if self.model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
-        part.term.members().iter().for_each(|&k| self.direction[k] = (-gradient[k]).max(floor));
+        let bounds = self.model.bounds;
+        part.term.members().iter().for_each(|&k| self.direction[k] = bounds.at(k).cone().clamp(-gradient[k]));
         let length = part.term.norm(&self.direction);
         for &k in part.term.members() {
             self.direction[k] /= length;
@@ -236,8 +238,13 @@ impl<'a> Face<'a> {
             }
         };
         for (place, part) in self.parts.iter().enumerate() {
-            if self.model.nonnegative && !part.is_ray && !(part.has_kink && part.term.members().len() == 1) {
-                part.term.members().iter().for_each(|&k| meet(x[k], step[k], Obstacle::Bound(k)));
+            let moves_as_one = part.is_ray || (part.has_kink && part.term.members().len() == 1);
+            for &k in part.term.members().iter().filter(|_| !self.model.bounds.is_empty()) {
+                let end = self.model.bounds.at(k).end(step[k]);
+                if !(moves_as_one && end == 0.0) {
+                    let obstacle = Obstacle::Bound { place, coordinate: k, end };
+                    meet((end - x[k]) * step[k].signum(), -step[k].abs(), obstacle);
+                }
             }
             if part.has_kink {
                 meet(self.radial(part, |k| x[k]), self.radial(part, |k| step[k]), Obstacle::Kink(place));
@@ -250,9 +257,13 @@ impl<'a> Face<'a> {
     pub fn close(&mut self, obstacle: Obstacle, may_return: bool) -> Closed {
         let place = match obstacle {
             Obstacle::Kink(place) => place,
-            Obstacle::Bound(k) => {
-                self.is_open[k] = false;
-                return Closed { coordinates: vec![k], is_one_direction: true };
+            Obstacle::Bound { place, coordinate, end } => {
+                // A ray keeps its direction, so all of it stops.
+                let part = &self.parts[place];
+                let others = part.term.members().iter().copied().filter(|&k| part.is_ray && k != coordinate);
+                let coordinates: Vec<usize> = [coordinate].into_iter().chain(others).collect();
+                coordinates.iter().for_each(|&k| self.is_open[k] = false);
+                return Closed { coordinates, is_one_direction: true, ends: vec![end] };
             }
         };
         let part = self.parts.swap_remove(place);
@@ -260,13 +271,19 @@ impl<'a> Face<'a> {
         let mut coordinates = part.term.members().to_vec();
         coordinates.iter().for_each(|&k| self.is_open[k] = false);
         coordinates.sort_by(|&j, &k| self.direction[k].abs().total_cmp(&self.direction[j].abs()));
-        Closed { is_one_direction: part.is_ray || coordinates.len() == 1, coordinates }
+        Closed {
+            is_one_direction: part.is_ray || coordinates.len() == 1,
+            ends: vec![0.0; coordinates.len()],
+            coordinates,
+        }
     }
 }
 
 /// Coordinates that have stopped, the longest of their direction first.
 pub(super) struct Closed {
     pub coordinates: Vec<usize>,
-    /// Whether they moved as one, and so have all reached zero.
+    /// Whether they moved as one, and so have all reached their ends.
     pub is_one_direction: bool,
+    /// Where the first of them are to be.
+    pub ends: Vec<f64>,
 }

@@ -8,7 +8,7 @@
 //! ```
 //!
 //! That is exact for least squares. For another data term it is the gap of the parabolas that have its
-//! slopes and its least value.
+//! slopes and its least value. A ridge counts as further rows of f, and a bound adds its multiplier to g.
 //!
 //! No dual point serves a term that costs nothing, nor a nonconvex penalty. Those terms count by what
 //! their slopes would gain on a step as long as x, which is above the Newton decrement unless Newton's
@@ -19,8 +19,9 @@ use std::borrow::Cow;
 use super::convex::Convex;
 use super::scales::Scales;
 use crate::kernel::{positions, support};
+use crate::operator::Form;
 use crate::penalty::{Smoothing, Term};
-use crate::problem::Model;
+use crate::problem::{Evaluation, Model};
 
 /// A term's part in the dual objective.
 struct Dual {
@@ -32,7 +33,25 @@ struct Dual {
 }
 
 impl Model<'_> {
-    /// The bound at x, where the data term has this gradient.
+    /// The gap for `Optimality`, where it is a bound.
+    pub fn duality_gap(&self, point: &Evaluation) -> Option<f64> {
+        let exact = Model { smoothing: Smoothing::None, ..*self };
+        let is_least_squares = self.data.quadric().is_some_and(|it| !matches!(it.gram.form, Form::Given));
+        let is_own_dual = is_least_squares && self.terms().all(|term| term.level > 0.0);
+        let is_strictly_convex = self.ridge > 0.0 && self.data.design().is_some();
+        if !self.penalty.is_convex() || !(is_own_dual || is_strictly_convex) {
+            return None;
+        } else if self.penalty_at(&point.x, Smoothing::None).ok()?.is_infinite() {
+            return Some(f64::INFINITY);
+        }
+        let by_scaling =
+            is_own_dual.then(|| exact.gap(&point.x, &self.gradient(point), &exact.scales_at(point)));
+        // F grows at least as the ridge does, and no entry of its least slope is above the largest.
+        let by_ridge = || 0.5 * self.size() as f64 * self.imbalance(point).largest.powi(2) / self.ridge;
+        by_scaling.into_iter().chain(is_strictly_convex.then(by_ridge)).reduce(f64::min)
+    }
+
+    /// The bound at x, where the data term and the ridge have this gradient.
     pub(super) fn gap(&self, x: &[f64], gradient: &[f64], scales: &Scales) -> f64 {
         let gradient = self.unresisted(x, gradient);
         if !self.penalty.entry_weights().is_empty() {
@@ -94,7 +113,7 @@ impl Model<'_> {
 
     /// The stand-in for a term of this magnitude, whose part of the gradient has the norm `pull`.
     pub(super) fn convex(&self, term: &Term<'_>, magnitude: f64, pull: f64) -> Convex {
-        let curvature = term.largest(&self.origin.norms);
+        let curvature = term.largest(&self.origin.norms) + self.ridge;
         let step = if curvature > 0.0 { pull / curvature } else { 0.0 };
         Convex::of(term, magnitude, step, self.smoothing_of_terms())
     }
@@ -110,15 +129,28 @@ impl Model<'_> {
         indices.into_iter().map(|index| self.penalty.term(index, self.alpha)).filter(|term| !term.is_pinned())
     }
 
-    /// The gradient less what the bound x ≥ 0 holds.
+    /// The gradient less what the bounds hold: where one does, the penalty balances what is left.
     pub(super) fn unresisted<'g>(&self, x: &[f64], gradient: &'g [f64]) -> Cow<'g, [f64]> {
-        let left = |(&slope, &x): (&f64, &f64)| if x == 0.0 { slope.min(0.0) } else { slope };
-        if self.nonnegative { gradient.iter().zip(x).map(left).collect() } else { gradient.into() }
+        if self.bounds.is_empty() {
+            return gradient.into();
+        }
+        let mut left = self.bounds.unresisted_at_zero(gradient).into_owned();
+        for term in self.penalty.nonzero_terms(x, self.alpha) {
+            let t = term.norm(x);
+            for &k in term.members().iter().filter(|&&k| x[k] != 0.0) {
+                let interval = self.bounds.at(k);
+                let of_penalty =
+                    || if term.level > 0.0 { term.level * term.phi.slope(t) * (x[k] / t) } else { 0.0 };
+                let is_held = interval.ends_at(x[k]) && interval.holds(x[k], gradient[k] + of_penalty());
+                left[k] = if is_held { -of_penalty() } else { gradient[k] };
+            }
+        }
+        left.into()
     }
 
     /// The size of a slope along coordinate k, were its column of length 1.
     fn per_length(&self, k: usize, slope: f64) -> f64 {
-        let norm = self.origin.norms[k];
+        let norm = self.origin.norms[k] + self.ridge;
         if norm > 0.0 { slope.abs() / norm.sqrt() } else { 0.0 }
     }
 }

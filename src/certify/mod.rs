@@ -50,7 +50,7 @@ impl Model<'_> {
             return residual;
         }
         let scales = self.scales_at(point);
-        let gap = self.gap(&point.x, &point.gradient, &scales) + self.gram_rounding(&scales);
+        let gap = self.gap(&point.x, &self.gradient(point), &scales) + self.gram_rounding(&scales);
         self.failing(scales.error(gap)).unwrap_or(residual)
     }
 

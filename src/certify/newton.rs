@@ -12,6 +12,7 @@ use super::face::{Closed, Face};
 use super::scales::{ROUNDINGS, Scales};
 use crate::error::Result;
 use crate::kernel::{axpy, dot, stepped};
+use crate::loss::HessianProduct;
 use crate::operator::Form;
 use crate::penalty::PenaltyHessian;
 use crate::problem::{Evaluation, Model, Work};
@@ -58,8 +59,8 @@ pub(super) struct Newton<'a> {
     model: &'a Model<'a>,
     point: &'a Evaluation,
     scales: &'a Scales,
-    /// Those of a loss's rows.
-    curvatures: Vec<f64>,
+    /// That of a loss, in η.
+    curvature: Option<HessianProduct<'a>>,
     start: Position,
     penalty_at_start: f64,
     at: Position,
@@ -105,15 +106,13 @@ impl<'a> Newton<'a> {
                 model.data.evaluate(point.x.clone())?.ok_or_else(|| model.data.not_finite())?.gradient
             }
         };
+        let gradient = model.with_ridge(&point.x, gradient).into_owned();
         let start = Position { step: vec![0.0; gradient.len()], x: point.x.to_vec(), gradient };
         Ok(Self {
             model,
             point,
             scales,
-            curvatures: model
-                .data
-                .loss()
-                .map_or_else(Vec::new, |loss| loss.rows.damped(&loss.fit_at(point), damping)),
+            curvature: model.data.loss().map(|loss| loss.rows.curvature(&loss.fit_at(point), damping)),
             penalty_at_start: model.penalty.total(&start.x, model.alpha, model.smoothing_of_terms()),
             at: start.clone(),
             start,
@@ -199,7 +198,8 @@ impl<'a> Newton<'a> {
             self.advance(obstacle.map_or(1.0, |(share, _)| share), &step, &product);
             let Some((_, obstacle)) = obstacle else { return Ok(()) };
             self.obstacles_left -= 1;
-            let Closed { coordinates, is_one_direction } = face.close(obstacle, at_kinks == AtKinks::Drop);
+            let Closed { coordinates, is_one_direction, ends } =
+                face.close(obstacle, at_kinks == AtKinks::Drop);
             for (place, &k) in coordinates.iter().enumerate() {
                 if is_one_direction && place > 0 { self.basis.clear(k) } else { self.basis.hold(k) }
             }
@@ -211,8 +211,8 @@ impl<'a> Newton<'a> {
                 coordinates.iter().for_each(|&k| rest[k] = -self.at.x[k]);
                 self.advance(1.0, &rest, &self.product(&rest)?);
             }
-            for k in coordinates {
-                (self.at.step[k], self.at.x[k]) = (-self.start.x[k], 0.0);
+            for (k, end) in coordinates.into_iter().zip(ends) {
+                (self.at.step[k], self.at.x[k]) = (end - self.start.x[k], end);
             }
         }
         self.steps_left = 0;
@@ -222,7 +222,15 @@ impl<'a> Newton<'a> {
     fn advance(&mut self, length: f64, step: &[f64], product: &[f64]) {
         axpy(length, step, &mut self.at.step);
         axpy(length, product, &mut self.at.gradient);
-        self.at.x = self.model.feasible(stepped(&self.start.x, 1.0, &self.at.step));
+        let mut x = stepped(&self.start.x, 1.0, &self.at.step);
+        if !self.model.bounds.is_empty() {
+            // A sum may miss by a rounding the bound that its step was made to reach.
+            for (k, (x, &step)) in x.iter_mut().zip(&self.at.step).enumerate() {
+                let end = self.model.bounds.at(k).end(step);
+                *x = if step == end - self.start.x[k] { end } else { *x };
+            }
+        }
+        self.at.x = self.model.feasible(x);
     }
 
     /// Goes back towards `from` until the penalty itself bears the step out, and gives the share that is left.
@@ -261,12 +269,12 @@ impl<'a> Newton<'a> {
         face.steepness(&face.slopes(x, gradient)).max(entering)
     }
 
-    /// The data term's curvature times v.
+    /// The curvature of the data term and the ridge, times v.
     fn product(&self, v: &[f64]) -> Result<Vec<f64>> {
-        match self.model.data.loss() {
-            Some(loss) => {
+        match self.model.data.loss().zip(self.curvature.as_ref()) {
+            Some((loss, curvature)) => {
                 self.model.scratch.count(Work::Hessian);
-                loss.curved_product(&self.curvatures, v)
+                Ok(self.model.with_ridge(v, loss.curved_product(curvature, v)?).into_owned())
             }
             None => self.model.hessian_product(self.point, &PenaltyHessian::zero(v.len()), v),
         }

@@ -49,7 +49,8 @@ impl Model<'_> {
         /// Beyond this, the default tolerance would pass a relative gap of 1e-4.
         const RATIO: f64 = 1e4;
         let scales = self.scales_at(point);
-        self.gap(&point.x, &point.gradient, &scales).min(scales.height) > RATIO * residual * scales.height
+        self.gap(&point.x, &self.gradient(point), &scales).min(scales.height)
+            > RATIO * residual * scales.height
     }
 
     /// Whether a descent between two points gained so little that rounding or a narrow valley holds it up.
@@ -58,6 +59,6 @@ impl Model<'_> {
         const SHARE: f64 = 1e-3;
         let scales = self.scales_at(to);
         let gain = self.cost_of(from, Smoothing::None)? - self.cost_of(to, Smoothing::None)?;
-        Ok(gain <= SHARE * self.gap(&to.x, &to.gradient, &scales).min(scales.height))
+        Ok(gain <= SHARE * self.gap(&to.x, &self.gradient(to), &scales).min(scales.height))
     }
 }

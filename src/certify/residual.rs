@@ -1,7 +1,7 @@
 //! The residual: the largest slope or move of one term, relative to the gradient at zero.
 
 use super::scales::ROUNDINGS;
-use crate::kernel::{max_product, positions, support};
+use crate::kernel::{dot, max_product, positions, support};
 use crate::penalty::{Imbalance, Term};
 use crate::problem::{Evaluation, Model};
 
@@ -16,8 +16,14 @@ pub(crate) struct Move {
 }
 
 impl Model<'_> {
-    pub fn imbalance(&self, Evaluation { x, gradient, .. }: &Evaluation) -> Imbalance {
-        self.penalty.imbalance(x, gradient, self.origin.sensitivity(), self.alpha, self.nonnegative)
+    pub fn imbalance(&self, point: &Evaluation) -> Imbalance {
+        let gradient = self.gradient(point);
+        self.penalty.imbalance(
+            &point.x,
+            &self.unresisted(&point.x, &gradient),
+            self.origin.sensitivity(),
+            self.alpha,
+        )
     }
 
     /// The first-order residual of the unsmoothed problem, outside the analysis form.
@@ -91,27 +97,26 @@ impl Model<'_> {
 
     fn move_of(&self, term: &Term<'_>, point: &Evaluation) -> Option<Move> {
         let Evaluation { x, gradient, .. } = point;
-        let curvature = term.largest(&self.origin.norms);
-        let floor = if self.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+        let (members, of_data) = (term.members(), term.largest(&self.origin.norms));
+        let curvature = of_data + self.ridge;
         let target =
-            |&k: &usize| if curvature > 0.0 { (x[k] - gradient[k] / curvature).max(floor) } else { 0.0 };
-        let length = term.members().iter().map(|k| target(k).powi(2)).sum::<f64>().sqrt();
-        let new = if length > 0.0 { term.phi.prox(length, term.level / curvature) } else { 0.0 };
-        let value = |k: &usize| if new > 0.0 { new * (target(k) / length) } else { 0.0 };
+            |&k: &usize| if curvature > 0.0 { (of_data * x[k] - gradient[k]) / curvature } else { 0.0 };
+        let mut values: Vec<f64> = members.iter().map(target).collect();
+        let lambda = if term.level > 0.0 { term.level / curvature } else { 0.0 };
+        term.phi.group_prox_in(&mut values, lambda, |j| self.bounds.at(members[j]));
         let before = term.level * term.phi.value(term.norm(x));
-        let after = term.level * term.phi.value(new);
+        let after = term.level * term.phi.value(dot(&values, &values).sqrt());
         let mut gain = before - after;
         let mut size: f64 = 0.0;
-        for k in term.members() {
-            let step = value(k) - x[*k];
-            gain -= step * (gradient[*k] + 0.5 * curvature * step);
+        for (&k, value) in members.iter().zip(&values) {
+            let step = value - x[k];
+            gain -= step * (gradient[k] + self.ridge * x[k] + 0.5 * curvature * step);
             size = size.max(if curvature > 0.0 {
-                step.abs() * curvature * self.origin.sensitivity()[*k]
+                step.abs() * curvature * self.origin.sensitivity()[k]
             } else {
                 1.0
             });
         }
-        let values = || term.members().iter().map(value).collect();
-        (gain > 1e-13 * (before + after)).then(|| Move { term: term.index, values: values(), gain, size })
+        (gain > 1e-13 * (before + after)).then_some(Move { term: term.index, values, gain, size })
     }
 }

@@ -16,7 +16,7 @@ pub(super) const ROUNDINGS: f64 = 16.0;
 /// The sizes of the objective at a point.
 #[derive(Clone, Copy)]
 pub(super) struct Scales {
-    /// The data term above that of a perfect fit, or its magnitude where that is not known.
+    /// The data term above that of a perfect fit, or its magnitude where that is not known, and the ridge.
     pub misfit: f64,
     /// The same with the penalty. Errors are relative to it.
     pub height: f64,
@@ -56,11 +56,12 @@ impl Model<'_> {
             None => self.data.quadric().filter(|it| !matches!(it.gram.form, Form::Given)).map(|_| 0.0),
         };
         let above_floor = |value: f64| floor.map_or(value.abs(), |floor| (value - floor).max(0.0));
-        let (misfit, at_zero) = (above_floor(point.value), above_floor(self.origin.at_zero.value));
+        let ridge = self.ridge_at(&point.x);
+        let (misfit, at_zero) = (above_floor(point.value) + ridge, above_floor(self.origin.at_zero.value));
         let penalty = self.penalty.total(&point.x, self.alpha, self.smoothing_of_terms());
         let (length, squares) = self.fit_lengths(&point.x);
         let of_sums = match self.data.loss() {
-            Some(loss) => point.value.abs() + loss.rows.magnitude,
+            Some(loss) => point.value.abs() + loss.rows.magnitude + ridge,
             None => misfit,
         };
         Scales {
@@ -74,7 +75,7 @@ impl Model<'_> {
 
     /// The sum of ‖A_k‖·|x_k|, and that of their squares.
     pub(super) fn fit_lengths(&self, x: &[f64]) -> (f64, f64) {
-        let squares = support(x).into_iter().map(|k| self.origin.norms[k] * x[k] * x[k]);
+        let squares = support(x).into_iter().map(|k| (self.origin.norms[k] + self.ridge) * x[k] * x[k]);
         squares.fold((0.0, 0.0), |(length, sum), square| (length + square.sqrt(), sum + square))
     }
 

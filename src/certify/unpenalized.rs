@@ -83,9 +83,9 @@ impl Model<'_> {
         for (place, column) in columns.into_iter().enumerate() {
             weighted.push(place, column);
         }
-        let components = weighted.components(&residual);
-        let gain = 0.5 * dot(&components, &components);
-        let components = vec![weighted.coefficients(components, basis.q.len())];
+        let along = Vec::from_iter(loss.rows.each_lane(&residual).map(|lane| weighted.components(lane)));
+        let gain = along.iter().map(|lane| 0.5 * dot(lane, lane)).sum();
+        let components = along.into_iter().map(|lane| weighted.coefficients(lane, basis.q.len())).collect();
         Ok(Some(Refit { basis, components, gain }))
     }
 
@@ -93,7 +93,9 @@ impl Model<'_> {
         let all_are_free = self.alpha == 0.0;
         let applies = (all_are_free || !self.own_penalty.weights().is_empty())
             && self.has_blocks()
-            && !(self.nonnegative || self.single);
+            && self.bounds.is_empty()
+            && self.ridge == 0.0
+            && !self.single;
         if !applies {
             return Ok(None);
         }

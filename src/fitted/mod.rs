@@ -31,7 +31,7 @@ pub use responses::FittedModels;
 pub use variable::{Values, Variable};
 
 use crate::error::{Error, check_finite};
-use crate::loss::{Logistic, Loss, Poisson};
+use crate::loss::{Logistic, Loss, Multinomial, Poisson};
 use crate::operator::LinearMap;
 
 /// An intercept, and the coefficients of a table's columns.
@@ -65,16 +65,53 @@ pub enum FittedLoss {
     Poisson,
     /// It predicts η.
     Huber,
+    /// A model for each class predicts its η, and the [`FittedModels`] of all give their probabilities.
+    Multinomial {
+        /// The labels, in the order of the models.
+        classes: Vec<String>,
+    },
+    /// It predicts η, the logarithm of the relative hazard. A larger one means an earlier event.
+    Cox {
+        /// The column that said whether an event was seen, by which new rows can score it.
+        event: Option<String>,
+    },
 }
 
 impl FittedLoss {
     /// The prediction for a row's η.
     pub fn mean(&self, eta: f64) -> f64 {
         match self {
-            Self::Squared | Self::Huber => eta,
+            Self::Squared | Self::Huber | Self::Multinomial { .. } | Self::Cox { .. } => eta,
             Self::Logistic { .. } => Logistic.mean(eta),
             Self::Poisson => Poisson.mean(eta),
         }
+    }
+
+    /// The predictions for one row, from the η of each of its responses.
+    pub fn means(&self, eta: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Multinomial { .. } => Multinomial::probabilities(eta),
+            _ => eta.iter().map(|&eta| self.mean(eta)).collect(),
+        }
+    }
+
+    /// The columns of η that together predict one target.
+    pub fn width(&self) -> usize {
+        if let Self::Multinomial { classes } = self { classes.len() } else { 1 }
+    }
+
+    /// The labels of all classes, for the logistic and the multinomial loss.
+    pub fn labels(&self) -> Option<&[String]> {
+        match self {
+            Self::Logistic { classes } => Some(classes),
+            Self::Multinomial { classes } => Some(classes),
+            _ => None,
+        }
+    }
+
+    /// The column of events, for the Cox loss.
+    pub fn event(&self) -> Option<&str> {
+        if let Self::Cox { event } = self { event.as_deref() } else { None }
     }
 
     /// The labels of y = 0 and of y = 1, for the logistic loss.

@@ -1,11 +1,13 @@
 //! A model for each of several responses.
 
+use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::{FittedModel, stored};
+use super::{FittedLoss, FittedModel, Values, stored};
 use crate::error::Error;
+use crate::operator::LinearMap;
 
-/// What the command's `--save-model` holds: a model for each column of y, on the same variables.
+/// What the command's `--save-model` holds: a model for each column of y or each class, on the same variables.
 ///
 /// With one response, its saved form is that of the [`FittedModel`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,6 +19,12 @@ impl FittedModels {
     pub fn new(models: impl IntoIterator<Item = FittedModel>) -> Result<Self, Error> {
         let models: Vec<FittedModel> = models.into_iter().collect();
         let first = models.first().ok_or_else(|| Error::bad_argument("responses", None, "is empty"))?;
+        let (count, classes) = (models.len(), first.loss.width());
+        if matches!(first.loss, FittedLoss::Multinomial { .. }) && (count != classes || count < 2) {
+            let complaint =
+                format!("has {count} models for {classes} classes, but needs one for each of two or more");
+            return Err(Error::bad_argument("responses", None, complaint));
+        }
         let differs = |model: &FittedModel| {
             (&model.variables, model.coefficients.len(), &model.loss, model.has_offset)
                 != (&first.variables, first.coefficients.len(), &first.loss, first.has_offset)
@@ -39,6 +47,29 @@ impl FittedModels {
     /// That of the first, whose variables and loss are those of all.
     pub fn first(&self) -> &FittedModel {
         &self.0[0]
+    }
+
+    /// As [`FittedModel::predict`], with a column for each response. Those of a multinomial model are probabilities.
+    pub fn predict(&self, columns: &[(&str, Values<'_>)]) -> Result<Array2<f64>, Error> {
+        self.side_by_side(|model| model.predict(columns))
+    }
+
+    /// As [`FittedModel::predict_matrix`], with a column for each response.
+    pub fn predict_matrix(&self, a: &impl LinearMap) -> Result<Array2<f64>, Error> {
+        self.side_by_side(|model| model.predict_matrix(a))
+    }
+
+    fn side_by_side(
+        &self,
+        predict: impl Fn(&FittedModel) -> Result<Array1<f64>, Error>,
+    ) -> Result<Array2<f64>, Error> {
+        let each = self.0.iter().map(predict).collect::<Result<Vec<_>, _>>()?;
+        let mut all =
+            Array2::from_shape_fn((each[0].len(), each.len()), |(row, response)| each[response][row]);
+        for mut row in all.rows_mut().into_iter().filter(|_| self.first().loss.width() > 1) {
+            row.assign(&Array1::from(self.first().loss.means(&row.to_vec())));
+        }
+        Ok(all)
     }
 
     /// For each variable, whether any response has a nonzero coefficient for it.

@@ -1,7 +1,7 @@
 //! The saved form of a model. What a release has written must stay readable, so fields are only added.
 //!
 //! An unknown field or loss is refused, since ignoring it would give wrong predictions. Version 2 added
-//! `target`, `median`, `share`, `missing` and `responses`. A model without those is written as version 1.
+//! `target`, `median`, `share`, `missing`, `responses`, `event`, and the multinomial and Cox losses. A model without those is written as version 1.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,9 +17,12 @@ pub struct Stored {
     format: Format,
     version: Version,
     loss: Loss,
-    /// Only for the logistic loss.
+    /// Only for the logistic and the multinomial loss.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    classes: Option<[String; 2]>,
+    classes: Option<Vec<String>>,
+    /// Only for the Cox loss.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    event: Option<String>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     offset: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -51,6 +54,8 @@ enum Loss {
     Logistic,
     Poisson,
     Huber,
+    Multinomial,
+    Cox,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -189,24 +194,29 @@ impl Response {
 impl From<FittedModels> for Stored {
     fn from(models: FittedModels) -> Self {
         let first = models.first();
-        let (loss, classes) = match &first.loss {
-            FittedLoss::Squared => (Loss::Squared, None),
-            FittedLoss::Logistic { classes } => (Loss::Logistic, Some(classes.clone())),
-            FittedLoss::Poisson => (Loss::Poisson, None),
-            FittedLoss::Huber => (Loss::Huber, None),
+        let loss = match first.loss {
+            FittedLoss::Squared => Loss::Squared,
+            FittedLoss::Logistic { .. } => Loss::Logistic,
+            FittedLoss::Poisson => Loss::Poisson,
+            FittedLoss::Huber => Loss::Huber,
+            FittedLoss::Multinomial { .. } => Loss::Multinomial,
+            FittedLoss::Cox { .. } => Loss::Cox,
         };
         let fills = |variable: &Variable| {
             variable.has_indicator || variable.median.is_some() || variable.shares.is_some()
         };
-        let is_first_version =
-            models.each().len() == 1 && first.target.is_none() && !first.variables.iter().any(fills);
+        let is_first_version = models.each().len() == 1
+            && first.target.is_none()
+            && !first.variables.iter().any(fills)
+            && !matches!(loss, Loss::Multinomial | Loss::Cox);
         let mut responses: Vec<Response> = models.each().iter().map(Response::of).collect();
         let only = if responses.len() == 1 { responses.pop() } else { None };
         Self {
             format: Format::Model,
             version: Version(if is_first_version { 1 } else { LATEST_VERSION }),
             loss,
-            classes,
+            classes: first.loss.labels().map(<[String]>::to_vec),
+            event: first.loss.event().map(str::to_owned),
             offset: first.has_offset,
             target: only.as_ref().and_then(|only| only.target.clone()),
             intercept: only.as_ref().map(|only| only.intercept),
@@ -220,18 +230,26 @@ impl TryFrom<Stored> for FittedModels {
     type Error = Error;
 
     fn try_from(stored: Stored) -> Result<Self, Error> {
+        let misplaced = || {
+            Error::bad_argument(
+                "classes",
+                None,
+                "must be given for the logistic loss, which has two, or the multinomial, and no other",
+            )
+        };
+        if stored.event.is_some() && !matches!(stored.loss, Loss::Cox) {
+            return Err(Error::bad_argument("event", None, "may be given only for the Cox loss"));
+        }
         let loss = match (stored.loss, stored.classes) {
             (Loss::Squared, None) => FittedLoss::Squared,
-            (Loss::Logistic, Some(classes)) => FittedLoss::Logistic { classes },
+            (Loss::Logistic, Some(classes)) => {
+                FittedLoss::Logistic { classes: classes.try_into().map_err(|_| misplaced())? }
+            }
             (Loss::Poisson, None) => FittedLoss::Poisson,
             (Loss::Huber, None) => FittedLoss::Huber,
-            _ => {
-                return Err(Error::bad_argument(
-                    "classes",
-                    None,
-                    "must be given for the logistic loss, and no other",
-                ));
-            }
+            (Loss::Multinomial, Some(classes)) => FittedLoss::Multinomial { classes },
+            (Loss::Cox, None) => FittedLoss::Cox { event: stored.event },
+            _ => return Err(misplaced()),
         };
         let responses = match (stored.target, stored.intercept, stored.columns, stored.responses) {
             (target, Some(intercept), Some(columns), others) if others.is_empty() => {

@@ -10,6 +10,8 @@ pub(super) fn settings(job: &Job, outline: Outline, names: &Names) -> Result<()>
     let defaults = Defaults::of(job, outline);
     let fault = of_table(job, outline)
         .or_else(|| of_model(job, outline))
+        .or_else(|| of_ridge_and_bounds(job))
+        .or_else(|| of_loss(job, outline))
         .or_else(|| of_solver(job))
         .or_else(|| of_path(job, &defaults))
         .or_else(|| of_ranks(job, outline));
@@ -26,6 +28,7 @@ fn of_table(job: &Job, outline: Outline) -> Option<String> {
         (!job.target.is_empty(), "`target`"),
         (job.sample_weights.is_some(), "the name of a column as `sample_weights`"),
         (job.offset.is_some(), "the name of a column as `offset`"),
+        (job.event.is_some(), "the name of a column as `event`"),
         (job.skip_missing, "`skip_missing`"),
     ]);
     match misplaced {
@@ -40,6 +43,7 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
         (outline.has_analysis, "`analysis`"),
         (job.differences, "`differences`"),
         (job.nonnegative, "`nonnegative`"),
+        (job.has_bounds(), "`lower` or `upper`"),
         (job.standardize == Some(true), "`standardize`"),
         (job.save_model, "`save_model`"),
     ]);
@@ -63,17 +67,66 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
                     || !outline.kind.has_rows()),
             "`weigh_levels` applies only to the categories of a table, without `groups`, `differences` or `analysis`",
         ),
+        (
+            job.family() == PenaltyName::L0 && (job.p.is_some() || !job.p_list.is_empty()),
+            "`penalty = l0` has no exponent, so it takes neither `p` nor `p_list`",
+        ),
         (job.differences && outline.has_analysis, "`differences` does not go with `analysis`"),
         (job.isotropic && !job.differences, "`isotropic` applies only with `differences`"),
         (job.isotropic && job.groups.is_some(), "`isotropic` does not go with `groups`"),
         (job.levels.is_some() && job.wavelet.is_none(), "`levels` applies only with `wavelet`"),
         (job.joint && !outline.kind.has_rows(), "`joint` applies only to a matrix or a table"),
         (job.save_model && !outline.kind.has_rows(), "`save_model` applies only to a matrix or a table"),
+    ])
+}
+
+fn of_ridge_and_bounds(job: &Job) -> Option<String> {
+    let only = |bounds: &Option<Vec<f64>>| {
+        bounds.as_deref().filter(|values| values.len() == 1).map(|values| values[0])
+    };
+    let (lower, upper) = (only(&job.lower), only(&job.upper));
+    let is_bad = |value: f64| !(value >= 0.0 && value.is_finite());
+    first([
+        (job.ridge.and(job.ridge_ratio).is_some(), "`ridge` does not go with `ridge_ratio`"),
+        (job.ridge.is_some_and(is_bad), "`ridge` must be finite, and 0 or more"),
+        (job.ridge_ratio.is_some_and(is_bad), "`ridge_ratio` must be finite, and 0 or more"),
+        (
+            lower.is_some_and(|lower| lower.is_nan() || lower == f64::INFINITY),
+            "`lower` must be a number or -inf",
+        ),
+        (
+            upper.is_some_and(|upper| upper.is_nan() || upper == f64::NEG_INFINITY),
+            "`upper` must be a number or inf",
+        ),
+        (
+            lower.zip(upper).is_some_and(|(lower, upper)| lower > upper),
+            "the bounds cross: `lower` is above `upper`",
+        ),
+        (
+            job.nonnegative && upper.is_some_and(|upper| upper < 0.0),
+            "the bounds cross: `upper` is below the 0 of `nonnegative`",
+        ),
+    ])
+}
+
+fn of_loss(job: &Job, outline: Outline) -> Option<String> {
+    let loss = format!("`loss = {}`", job.loss.name());
+    first([
         (job.joint && job.loss != LossName::Squared, "`joint` applies only with `loss = squared`"),
         (
             job.huber_threshold.is_some() && job.loss != LossName::Huber,
             "`huber_threshold` applies only with `loss = huber`",
         ),
+        (
+            job.loss == LossName::Cox && job.intercept == Some(true),
+            "`loss = cox` has no intercept, so it does not take `intercept`",
+        ),
+        (
+            job.loss.is_coupled() && !outline.kind.has_rows(),
+            &format!("{loss} applies only to a matrix or a table"),
+        ),
+        (job.loss.is_coupled() && job.wavelet.is_some(), &format!("`wavelet` does not go with {loss}")),
+        (job.loss.is_coupled() && outline.is_split, &format!("`ranks` does not go with {loss}")),
     ])
 }
 
@@ -151,10 +204,11 @@ pub(super) fn layout(job: &Job, data: &Data, layout: Layout, names: &Names) -> R
     };
     let fault = first([
         (layout.is_complex && job.nonnegative, "x is complex, so `nonnegative` has no meaning"),
+        (layout.is_complex && job.has_bounds(), "x is complex, so `lower` and `upper` have no meaning"),
         (layout.is_complex && job.save_model, "`save_model` takes only real data"),
-        (is_wide && job.loss != LossName::Squared, &loss),
+        (is_wide && job.loss != LossName::Squared && (layout.is_complex || !job.is_joint()), &loss),
         (is_wide && data.ranks.is_some(), "`ranks` takes one real column of data"),
     ]);
-    let fault = fault.or(for_one.filter(|_| layout.columns > 1 && !job.joint).map(separate));
+    let fault = fault.or(for_one.filter(|_| layout.columns > 1 && !job.is_joint()).map(separate));
     fault.map_or(Ok(()), |complaint| Err(Error::invalid(names.of_data(names.say(&complaint)))))
 }

@@ -15,6 +15,8 @@ pub struct Data {
     pub sample_weights: Option<Vec<f64>>,
     /// What is added to each row's fit, unless the job names a column for it.
     pub offset: Option<Vec<f64>>,
+    /// For the Cox loss: 1 where the event was seen and 0 where not, unless the job names a column for it.
+    pub event: Option<Vec<f64>>,
     /// Whether each row counts. The other values are still given for all.
     pub mask: Option<Vec<bool>>,
     /// That of x, if it is an image.
@@ -33,7 +35,7 @@ pub struct Data {
 pub enum Target {
     /// A column for each response.
     Numbers(Values),
-    /// Two words, for the logistic loss. The later in the order of their characters is class 1.
+    /// Words, for a loss of classes. Those count from 0, in the order of their characters.
     Labels(Vec<String>),
 }
 
@@ -85,6 +87,7 @@ impl Data {
             y: None,
             sample_weights: None,
             offset: None,
+            event: None,
             mask: None,
             shape: None,
             analysis: None,

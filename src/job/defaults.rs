@@ -36,7 +36,7 @@ impl Defaults {
         let tries_exponents = predicts && is_p_open && rule.is_some_and(RuleName::validates);
         Self {
             predicts,
-            intercept: job.intercept.unwrap_or(is_table),
+            intercept: job.intercept.unwrap_or(is_table && job.loss != LossName::Cox),
             standardize: job.standardize.unwrap_or(is_table),
             weighs_levels: job.weigh_levels
                 || tries_exponents && job.weights.is_none() && job.groups.is_none(),

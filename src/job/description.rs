@@ -29,6 +29,8 @@ pub struct Job {
     pub sample_weights: Option<String>,
     /// The column of a table that is added to each row's fit.
     pub offset: Option<String>,
+    /// For the Cox loss: the column of a table that is 1 where the event was seen, and 0 where the time is censored.
+    pub event: Option<String>,
     /// Leaves out the rows of a table that lack a cell, in place of filling it in.
     pub skip_missing: bool,
 
@@ -59,6 +61,14 @@ pub struct Job {
     pub joint: bool,
     /// Requires x ≥ 0.
     pub nonnegative: bool,
+    /// The least values of x, in the user's units: one for all, or one for each coefficient or column of a table.
+    pub lower: Option<Vec<f64>>,
+    /// The largest, likewise.
+    pub upper: Option<Vec<f64>>,
+    /// Adds ½R‖x‖² for this R, in the units that φ sees.
+    pub ridge: Option<f64>,
+    /// The same with R this multiple of α.
+    pub ridge_ratio: Option<f64>,
     /// By default only a table gets one.
     pub intercept: Option<bool>,
     /// By default only a table is standardized.
@@ -142,6 +152,15 @@ impl Job {
     pub(super) fn family(&self) -> PenaltyName {
         self.penalty.unwrap_or(PenaltyName::Power)
     }
+
+    /// Whether the columns of x are one problem.
+    pub(super) fn is_joint(&self) -> bool {
+        self.joint || self.loss == LossName::Multinomial
+    }
+
+    pub(super) fn has_bounds(&self) -> bool {
+        self.lower.is_some() || self.upper.is_some()
+    }
 }
 
 /// A choice that has a word, in a [`Job`]'s serde form and on the command line.
@@ -182,6 +201,7 @@ named! {
         Scad "scad" "Slope 1 up to p, falling to 0 at p*q",
         Mcp "mcp" "Slope falling from 1 at zero to 0 at p*q",
         MixedNorm "mixed-norm" "(sum of w_j |x_j|^p)^(1/p) for each of the groups",
+        L0 "l0" "1 for a nonzero term: best subset selection",
     }
 }
 
@@ -194,6 +214,8 @@ named! {
         Logistic "logistic" "log(1 + exp(e)) - y e, for two classes, of which the larger label is y = 1, or for shares",
         Poisson "poisson" "exp(e) - y e, for counts",
         Huber "huber" "Squared up to a threshold and linear beyond, for outliers in y",
+        Multinomial "multinomial" "The negative log-likelihood of several classes, each with its own column of x",
+        Cox "cox" "The negative log partial likelihood of times to an event, some of them censored",
     }
 }
 
@@ -232,6 +254,18 @@ impl PenaltyName {
             Self::Mcp => Some(3.0),
             _ => None,
         }
+    }
+}
+
+impl LossName {
+    /// Whether y holds labels, which may be words.
+    pub fn has_classes(self) -> bool {
+        matches!(self, Self::Logistic | Self::Multinomial)
+    }
+
+    /// Whether it sees the whole of η, and not one entry at a time.
+    pub(super) fn is_coupled(self) -> bool {
+        matches!(self, Self::Multinomial | Self::Cox)
     }
 }
 

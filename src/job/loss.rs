@@ -31,7 +31,7 @@ impl LossSetting {
     pub(super) fn new(job: &Job, sample: &Sample, ranks: &Ranks) -> Result<Self> {
         let has_shares = job.loss == LossName::Logistic && holds_shares(sample, ranks)?;
         let classes = || match &sample.classes {
-            Some(words) => Ok(words.clone()),
+            Some(words) => Ok([0, 1].map(|class| words[class].clone())),
             None if has_shares => Ok(["0", "1"].map(str::to_owned)),
             None => numeric_classes(&sample.y.reals, ranks),
         };
@@ -40,6 +40,10 @@ impl LossSetting {
             LossName::Logistic => FittedLoss::Logistic { classes: classes()? },
             LossName::Poisson => FittedLoss::Poisson,
             LossName::Huber => FittedLoss::Huber,
+            LossName::Multinomial => {
+                FittedLoss::Multinomial { classes: sample.classes.clone().unwrap_or_default() }
+            }
+            LossName::Cox => FittedLoss::Cox { event: job.event.clone() },
         };
         let threshold = || job.huber_threshold.map_or_else(|| default_threshold(sample, ranks), Ok);
         Ok(Self {

@@ -43,7 +43,7 @@ pub(super) fn numbers(job: &Job, defaults: &Defaults, data: &Data, y: &Values, c
     // A fold is a second run beside the first.
     let runs = 1 + u128::from(defaults.validates());
     let width = y.layout.width() as u128;
-    let (at_once, kept) = match job.joint || y.layout.columns == 1 {
+    let (at_once, kept) = match job.is_joint() || y.layout.columns == 1 {
         true => (width, 0),
         false => (y.layout.cell() as u128, PER_SEPARATE_ENTRY * width * (rows + columns)),
     };

@@ -19,6 +19,7 @@
 //! # Ok::<(), flexsparse::Error>(())
 //! ```
 
+mod bounds;
 mod check;
 mod data;
 mod defaults;

@@ -8,7 +8,7 @@ use super::wording::rounded;
 use super::{Job, Named, Names, PenaltyName, Sizes};
 use crate::error::{Error, ErrorKind, Result};
 use crate::penalty::{
-    Family, Groups, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
+    Family, Groups, L0, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
     PowerTimesLog, Scad,
 };
 
@@ -161,7 +161,9 @@ impl<'a> Terms<'a> {
 
     /// What p is if it is not given: the exponent, or the θ of SCAD and MCP for a weight of 1.
     fn default_p(&self, alpha: f64, rows: f64) -> f64 {
-        if !self.job.family().has_threshold() {
+        if self.job.family() == PenaltyName::L0 {
+            0.0
+        } else if !self.job.family().has_threshold() {
             DEFAULT_EXPONENT
         } else if alpha == 0.0 {
             // θ must be positive, and does not matter.
@@ -184,6 +186,7 @@ impl<'a> Terms<'a> {
         let family = self.job.family();
         let p = parameter("p", self.job.p.as_deref(), exponent.unwrap_or(default_p));
         let q = family.default_q().map(|default| parameter("q", self.job.q.as_deref(), default));
+        let p = if family == PenaltyName::L0 { String::new() } else { p };
         format!("{}{p}{}", family.name(), q.unwrap_or_default())
     }
 }
@@ -205,6 +208,7 @@ fn families(
         PenaltyName::PowerOfSum => given.each(PowerOfSum::new),
         PenaltyName::PowerTimesLog => given.each(|p, _| PowerTimesLog::new(p)),
         PenaltyName::LinearTimesLogPower => given.each(|p, _| LinearTimesLogPower::new(p)),
+        PenaltyName::L0 => Ok(L0.into()),
         PenaltyName::Scad => given.each(Scad::new),
         PenaltyName::Mcp => given.each(Mcp::new),
     }

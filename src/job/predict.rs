@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::score::Scored;
+use super::score::{Scored, likeliest};
 use super::session::Session;
 use super::table::{Gaps, place};
 use super::wording::{counted, excerpt, listing};
@@ -28,7 +28,8 @@ pub struct Predict {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Predictions {
-    /// A column for each response: the fit, the probability of the second class, or the expected count.
+    /// A column for each response: the fit, the probability of the second class, the expected count or the
+    /// logarithm of the relative hazard. A multinomial model has the probability of each class.
     pub values: Values,
     /// The names of the responses, if the model knows them.
     pub targets: Vec<String>,
@@ -41,11 +42,14 @@ pub struct Predictions {
 }
 
 impl Predictions {
-    /// For a logistic model, the likelier class of each row that has a prediction.
+    /// For a model of classes, the likeliest of each row that has a prediction.
     pub fn classes(&self) -> Option<Vec<Option<&str>>> {
-        let labels = self.loss.classes()?;
-        let likelier = |&chance: &f64| (!chance.is_nan()).then(|| labels[usize::from(chance > 0.5)].as_str());
-        Some(self.values.reals.iter().map(likelier).collect())
+        let labels = self.loss.labels()?;
+        let class = |chances: &[f64]| {
+            if let [chance] = *chances { usize::from(chance > 0.5) } else { likeliest(chances) }
+        };
+        let label = |chances: &[f64]| (!chances[0].is_nan()).then(|| labels[class(chances)].as_str());
+        Some(self.values.reals.chunks_exact(self.loss.width()).map(label).collect())
     }
 }
 
@@ -89,19 +93,24 @@ impl Predict {
                 )
             }
         };
-        let reals: Vec<f64> =
-            (0..rows).flat_map(|row| etas.iter().map(move |eta: &Vec<f64>| loss.mean(eta[row]))).collect();
-        let is_beyond =
-            |at: usize| reals[at].is_infinite() || etas[at % etas.len()][at / etas.len()].is_infinite();
+        let columns = etas.len();
+        let etas: Vec<f64> =
+            (0..rows).flat_map(|row| etas.iter().map(move |eta: &Vec<f64>| eta[row])).collect();
+        let reals: Vec<f64> = etas.chunks_exact(columns).flat_map(|row| loss.means(row)).collect();
+        let is_beyond = |at: usize| reals[at].is_infinite() || etas[at].is_infinite();
         if let Some(at) = (0..reals.len()).find(|&at| is_beyond(at)) {
-            let place = place(table.as_ref().map_or(&[], Table::lines), at / etas.len());
+            let place = place(table.as_ref().map_or(&[], Table::lines), at / columns);
             return Err(Error::numerical(names.of_data(format!("{place}: the prediction is not finite"))));
         }
-        let score = |(model, eta): (&FittedModel, &Vec<f64>)| score(model, eta, table.as_ref()?, session);
+        let responses = || models.each().iter().enumerate().step_by(loss.width());
+        let score = |(first, model): (usize, &FittedModel)| {
+            let own = etas.chunks_exact(columns).map(|row| &row[first..][..loss.width()]);
+            score(model, own.collect(), table.as_ref()?, session)
+        };
         Ok(Predictions {
-            scores: models.each().iter().zip(&etas).filter_map(score).collect(),
-            values: Values { reals, layout: Layout { columns: etas.len(), is_complex: false } },
-            targets: models.each().iter().filter_map(FittedModel::target).map(str::to_owned).collect(),
+            scores: responses().filter_map(score).collect(),
+            values: Values { reals, layout: Layout { columns, is_complex: false } },
+            targets: responses().filter_map(|(_, model)| model.target()).map(str::to_owned).collect(),
             loss: loss.clone(),
             notes: session.notes.take(),
         })
@@ -218,30 +227,48 @@ impl<'a> Cells<'a> {
 }
 
 /// `None` unless the table has the model's target. One that cannot be scored must not cost the predictions.
-fn score(model: &FittedModel, eta: &[f64], table: &Table, session: &Session) -> Option<(String, Score)> {
-    let target = model.target()?;
-    let column = table.find(target).ok()?;
-    let y = observed(model.loss(), table, column).inspect_err(|&row| {
-        let (place, title) = (place(table.lines(), row), table.title(column));
-        session.tell_of_data(format!(
-            "gave no score, since on {place} {title} holds what the model cannot predict"
-        ));
-    });
-    let rows = y.ok()?.into_iter().zip(eta).map(|(y, &eta)| Scored { y, eta, weight: 1.0 });
-    Some((target.to_owned(), Score::of(model.loss(), rows)?))
+fn score(
+    model: &FittedModel,
+    etas: Vec<&[f64]>,
+    table: &Table,
+    session: &Session,
+) -> Option<(String, Score)> {
+    let (target, loss) = (model.target()?, model.loss());
+    let read = |name: &str, loss: &FittedLoss| {
+        let column = table.find(name).ok()?;
+        let values = observed(loss, table, column).inspect_err(|&row| {
+            let (place, title) = (place(table.lines(), row), table.title(column));
+            session.tell_of_data(format!(
+                "gave no score, since on {place} {title} holds what the model cannot predict"
+            ));
+        });
+        values.ok()
+    };
+    let y = read(target, loss)?;
+    let events = match loss {
+        FittedLoss::Cox { event } => {
+            read(event.as_ref()?, &FittedLoss::Multinomial { classes: vec!["0".into(), "1".into()] })?
+        }
+        _ => vec![0.0; y.len()],
+    };
+    let rows = y.into_iter().zip(events).zip(etas).filter(|((_, event), _)| !event.is_nan());
+    let scored = rows.map(|((y, event), etas)| Scored { y, is_event: event == 1.0, etas, weight: 1.0 });
+    Some((target.to_owned(), Score::of(loss, scored.collect())?))
 }
 
 /// y as the loss takes it, or the first row in which it is something else.
 fn observed(loss: &FittedLoss, table: &Table, column: usize) -> std::result::Result<Vec<f64>, usize> {
     let (cells, levels) = (table.column(column), table.levels(column));
-    let numbers = loss.classes().map(|classes| classes.each_ref().map(|label| label.parse::<f64>().ok()));
-    let value = |cell: f64| match (loss.classes().zip(numbers), levels) {
+    let numbers =
+        Vec::from_iter(loss.labels().unwrap_or_default().iter().map(|label| label.parse::<f64>().ok()));
+    let takes_shares = loss.classes().is_some() && numbers == [Some(0.0), Some(1.0)];
+    let value = |cell: f64| match (loss.labels(), levels) {
         _ if cell.is_nan() => Some(cell),
-        (Some((classes, _)), Some(levels)) => {
+        (Some(classes), Some(levels)) => {
             classes.iter().position(|it| *it == levels[cell as usize]).map(|k| k as f64)
         }
-        (Some((_, [Some(0.0), Some(1.0)])), None) => (0.0..=1.0).contains(&cell).then_some(cell),
-        (Some((_, numbers)), None) => numbers.iter().position(|&label| label == Some(cell)).map(|k| k as f64),
+        (Some(_), None) if takes_shares => (0.0..=1.0).contains(&cell).then_some(cell),
+        (Some(_), None) => numbers.iter().position(|&label| label == Some(cell)).map(|k| k as f64),
         (None, Some(_)) => None,
         (None, None) => (cell >= 0.0 || *loss != FittedLoss::Poisson).then_some(cell),
     };

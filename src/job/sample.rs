@@ -1,15 +1,18 @@
 //! The rows that are fitted: their y, weights and offsets, and where each came from.
 
 use super::session::Session;
-use super::table::{self, place, two_classes};
+use super::table::{self, classes, place};
 use super::wording::{counted, excerpt};
 use super::{Data, Job, Layout, LossName, Size, Table, Target, Values};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result, check_finite};
+use crate::loss::Multinomial;
 
 pub(super) struct Sample {
+    /// Under the multinomial loss it has a column for each class, which is 1 in that class's rows.
     pub y: Values,
-    /// The words for which y holds 0 and 1.
-    pub classes: Option<[String; 2]>,
+    /// The labels of those columns, or else the words for which y holds 0 and 1.
+    pub classes: Option<Vec<String>>,
+    pub events: Option<Vec<bool>>,
     pub weights: Option<Vec<f64>>,
     pub offset: Option<Vec<f64>>,
     /// The columns of a table that these came from.
@@ -31,22 +34,26 @@ impl Sample {
             names.iter().filter_map(|name| find(name).transpose()).collect()
         };
         let targets = find_all(&job.target)?;
-        let [weights, offset] = [&job.sample_weights, &job.offset].map(|name| find_all(name.as_slice()));
-        let (weights, offset) = (weights?.pop(), offset?.pop());
+        let [weights, offset, event] =
+            [&job.sample_weights, &job.offset, &job.event].map(|name| find_all(name.as_slice()));
+        let (weights, offset, event) = (weights?.pop(), offset?.pop(), event?.pop());
         let apart: Vec<usize> = weights.into_iter().chain(offset).collect();
+        let outcomes: Vec<usize> = targets.iter().copied().chain(event).collect();
 
         let given = check_rows(data, y.as_ref(), !targets.is_empty(), session)?;
         let mut counts = data.mask.clone();
         if let Some(table) = table {
             check_roles(job, table, &targets, &apart, session)?;
-            counts = table::usable_rows(table, &targets, &apart, job.skip_missing, session)?.or(counts);
+            event.iter().try_for_each(|&column| check_events(table, column, &targets, session))?;
+            counts = table::usable_rows(table, &outcomes, &apart, job.skip_missing, session)?.or(counts);
         }
         let mut sample = Self {
             y: Values::plain(Vec::new()),
             classes: None,
+            events: None,
             weights: None,
             offset: None,
-            columns: [&targets[..], &apart].concat(),
+            columns: [&outcomes[..], &apart].concat(),
             given,
             kept: counts.map(|counts| (0..given).filter(|&row| counts[row]).collect()),
             lines: table.map(|table| table.lines().to_vec()).unwrap_or_default(),
@@ -61,16 +68,79 @@ impl Sample {
                 (None, named) => Ok(named.map(|(table, column)| sample.cells(table, &[column]))),
             };
         let weights = of_rows("sample_weights", &data.sample_weights, weights)?;
+        let events = of_rows("event", &data.event, event)?;
         (sample.weights, sample.offset) = (weights, of_rows("offset", &data.offset, offset)?);
         match (y, table) {
             (Some(y), _) => sample.take_y(y, job, session)?,
-            (None, Some(table)) => sample.take_targets(table, &targets, session)?,
+            (None, Some(table)) => sample.take_targets(table, &targets, job, session)?,
             (None, None) => {}
         }
+        let settled = sample.settle_outcomes(events, job, session);
+        settled.map_err(|error| {
+            if error.argument().is_some() { sample.placed(error, job, session) } else { error }
+        })?;
         if data.operator.is_complex() {
             sample.y = sample.y.into_complex();
         }
         Ok(sample)
+    }
+
+    /// Takes the events of the Cox loss, and spreads the classes of the multinomial loss over columns.
+    fn settle_outcomes(&mut self, events: Option<Vec<f64>>, job: &Job, session: &Session) -> Result<()> {
+        let refuse = |complaint: &str| Err(Error::new(ErrorKind::Settings, session.names.say(complaint)));
+        match (job.loss, events) {
+            (LossName::Cox, None) => refuse(
+                "`loss = cox` needs `event`: 1 where the event was seen, and 0 where the time is censored",
+            ),
+            (LossName::Cox, Some(events)) => {
+                match events.iter().position(|&event| event != 0.0 && event != 1.0) {
+                    Some(row) => Err(Error::out_of_range(
+                        "event",
+                        Some(row),
+                        events[row],
+                        "be 1 for an event, or 0 for a censored time",
+                    )),
+                    None => {
+                        self.events = Some(events.into_iter().map(|event| event == 1.0).collect());
+                        Ok(())
+                    }
+                }
+            }
+            (_, Some(_)) => refuse("`event` applies only with `loss = cox`"),
+            (LossName::Multinomial, None) if self.offset.is_some() => {
+                refuse("`offset` does not go with `loss = multinomial`")
+            }
+            (LossName::Multinomial, None) if self.y.layout != Layout::PLAIN => {
+                refuse("`loss = multinomial` takes one column of labels")
+            }
+            (LossName::Multinomial, None) => self.spread_classes(session),
+            _ => Ok(()),
+        }
+    }
+
+    fn spread_classes(&mut self, session: &Session) -> Result<()> {
+        let y = &self.y.reals;
+        check_finite("y", y)?;
+        // Adding zero turns a negative zero into a plain one.
+        let mut values = Vec::from_iter(y.iter().map(|label| label + 0.0));
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        let labels = self.classes.take().unwrap_or_else(|| values.iter().map(f64::to_string).collect());
+        let columns = Multinomial::of(labels.clone(), Vec::new())?.labels().len();
+        session.check_memory(y.len() as u128 * columns as u128, || {
+            format!("{} rows of {columns} classes", y.len())
+        })?;
+        let reals =
+            y.iter().flat_map(|label| values.iter().map(move |value| f64::from(value == label))).collect();
+        (self.classes, self.y) =
+            (Some(labels), Values { reals, layout: Layout { columns, is_complex: false } });
+        Ok(())
+    }
+
+    /// Under the multinomial loss, the class of each row.
+    pub fn class_of(&self) -> Vec<usize> {
+        let rows = self.y.reals.chunks_exact(self.y.layout.columns);
+        rows.map(|row| row.iter().take_while(|&&mark| mark == 0.0).count()).collect()
     }
 
     /// The place of each fitted row among those that were given.
@@ -98,6 +168,7 @@ impl Sample {
             "y" => job.target.first().filter(|_| job.target.len() == 1),
             "sample_weights" => job.sample_weights.as_ref(),
             "offset" => job.offset.as_ref(),
+            "event" => job.event.as_ref(),
             _ => return session.names.in_data(error),
         };
         let row = bad.position.and_then(|row| self.given_rows().nth(row));
@@ -124,36 +195,36 @@ impl Sample {
                 let row = |row: usize| &reals[row * layout.width()..][..layout.width()];
                 self.y = Values { reals: self.given_rows().flat_map(row).copied().collect(), layout };
             }
-            Target::Labels(_) if job.loss != LossName::Logistic => {
+            Target::Labels(_) if !job.loss.has_classes() => {
                 return Err(Error::invalid(
-                    session.names.say("`y` holds words, which need `loss = logistic`"),
+                    session.names.say("`y` holds words, which need `loss = logistic` or multinomial"),
                 ));
             }
             Target::Labels(labels) => {
                 let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
                 let within = |error: Error| error.within(format_args!("{}", session.names.input("y")));
-                self.take_classes(&labels, &[], session).map_err(within)?;
+                self.take_classes(&labels, &[], job, session).map_err(within)?;
             }
         }
         Ok(())
     }
 
-    fn take_targets(&mut self, table: &Table, targets: &[usize], session: &Session) -> Result<()> {
+    fn take_targets(&mut self, table: &Table, targets: &[usize], job: &Job, session: &Session) -> Result<()> {
         if let Some(labels) = table.labels(targets[0]) {
             let within = |error: Error| {
                 session.names.in_data(error.within(format_args!("{}", table.title(targets[0]))))
             };
-            return self.take_classes(&labels, table.lines(), session).map_err(within);
+            return self.take_classes(&labels, table.lines(), job, session).map_err(within);
         }
         let layout = Layout { columns: targets.len(), is_complex: false };
         self.y = Values { reals: self.cells(table, targets), layout };
         Ok(())
     }
 
-    fn take_classes(&mut self, labels: &[&str], lines: &[usize], session: &Session) -> Result<()> {
+    fn take_classes(&mut self, labels: &[&str], lines: &[usize], job: &Job, session: &Session) -> Result<()> {
         let rows: Vec<usize> = self.given_rows().collect();
         let labels: Vec<&str> = rows.iter().map(|&row| labels[row]).collect();
-        let (classes, y) = two_classes(&labels, |row| place(lines, rows[row]), &session.ranks)?;
+        let (classes, y) = classes(&labels, job.loss, |row| place(lines, rows[row]), &session.ranks)?;
         (self.classes, self.y) = (Some(classes), Values::plain(y));
         Ok(())
     }
@@ -225,8 +296,11 @@ fn check_roles(
         if targets[..k].contains(&column) {
             return refuse(column, "is named twice as the target");
         }
-        if table.levels(column).is_some() && (job.loss != LossName::Logistic || targets.len() > 1) {
-            return refuse(column, "holds words; if the target is two classes, give `loss = logistic`");
+        if table.levels(column).is_some() && (!job.loss.has_classes() || targets.len() > 1) {
+            return refuse(
+                column,
+                "holds words; if the target is two classes, give `loss = logistic`, and if more, `loss = multinomial`",
+            );
         }
     }
     match apart.iter().find(|&&column| targets.contains(&column) || table.levels(column).is_some()) {
@@ -235,4 +309,13 @@ fn check_roles(
         }
         None => Ok(()),
     }
+}
+
+fn check_events(table: &Table, column: usize, targets: &[usize], session: &Session) -> Result<()> {
+    let complaint = match table.levels(column) {
+        _ if targets.contains(&column) => "is the time, and cannot give the events too",
+        Some(_) => "holds words, but must hold 1 for an event and 0 for a censored time",
+        None => return Ok(()),
+    };
+    Err(session.bad_data(format!("{} {complaint}", table.title(column))))
 }

@@ -27,45 +27,76 @@ pub struct Score {
     /// For classes: the mean of −ln of the probability given to the true one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log_loss: Option<f64>,
-    /// For classes: the share of rows whose likelier class is the true one.
+    /// For classes: the share of rows whose likeliest class is the true one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub accuracy: Option<f64>,
     /// For classes, if both occur: the chance that a row of class 1 is ranked above one of class 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub auc: Option<f64>,
+    /// For times to an event: Harrell's share of the pairs of rows, among those whose order is known, in which
+    /// the earlier has the higher risk.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub concordance: Option<f64>,
 }
 
-/// What was observed in a row, and its linear predictor. A class is 0 or 1, or a share of each.
+/// What was observed in a row, and its linear predictor. A class is its place among the labels, and of
+/// two it may be a share of each.
 #[derive(Clone, Copy)]
-pub(super) struct Scored {
+pub(super) struct Scored<'a> {
     pub y: f64,
-    pub eta: f64,
+    /// Whether y is the time of an event, and not a censored one.
+    pub is_event: bool,
+    pub etas: &'a [f64],
     pub weight: f64,
+}
+
+impl Scored<'_> {
+    fn eta(&self) -> f64 {
+        self.etas[0]
+    }
+
+    /// −ln of the probability of its class, and the chance that the likeliest class is the right one.
+    fn log_loss_and_hit(&self) -> [f64; 2] {
+        if let [eta] = *self.etas {
+            return [Logistic.value(eta, self.y), if eta > 0.0 { self.y } else { 1.0 - self.y }];
+        }
+        let (likeliest, own) = (likeliest(self.etas), self.y as usize);
+        let total: f64 = self.etas.iter().map(|eta| (eta - self.etas[likeliest]).exp()).sum();
+        [total.ln() + (self.etas[likeliest] - self.etas[own]), f64::from(likeliest == own)]
+    }
+}
+
+/// The place of the first of the largest values.
+pub(super) fn likeliest(values: &[f64]) -> usize {
+    (0..values.len()).fold(0, |best, class| if values[class] > values[best] { class } else { best })
 }
 
 impl Score {
     /// Rows with a NaN or without weight are left out. `None` if no other is left.
-    pub(super) fn of(loss: &FittedLoss, rows: impl Iterator<Item = Scored>) -> Option<Self> {
-        let rows: Vec<Scored> =
-            rows.filter(|row| !row.y.is_nan() && !row.eta.is_nan() && row.weight > 0.0).collect();
+    pub(super) fn of(loss: &FittedLoss, mut rows: Vec<Scored<'_>>) -> Option<Self> {
+        rows.retain(|row| !row.y.is_nan() && !row.eta().is_nan() && row.weight > 0.0);
         let total: f64 = rows.iter().map(|row| row.weight).sum();
         let mean =
             |of: &dyn Fn(&Scored) -> f64| rows.iter().map(|row| row.weight * of(row)).sum::<f64>() / total;
         let mut score = Self { rows: (!rows.is_empty()).then_some(rows.len())?, ..Self::default() };
-        if loss.classes().is_some() {
-            score.log_loss = Some(mean(&|row| Logistic.value(row.eta, row.y)));
-            score.accuracy = Some(mean(&|row| if row.eta > 0.0 { row.y } else { 1.0 - row.y }));
-            score.auc = area_under_curve(rows);
+        if loss.labels().is_some() {
+            score.log_loss = Some(mean(&|row| row.log_loss_and_hit()[0]));
+            score.accuracy = Some(mean(&|row| row.log_loss_and_hit()[1]));
+            score.auc = loss.classes().and_then(|_| area_under_curve(rows));
             return Some(score);
         }
-        let error = |row: &Scored| loss.mean(row.eta) - row.y;
+        if matches!(loss, FittedLoss::Cox { .. }) {
+            return Some(Self { concordance: Some(concordance(rows)?), ..score });
+        }
+        let error = |row: &Scored| loss.mean(row.eta()) - row.y;
         let (squared_error, centre) = (mean(&|row| error(row).powi(2)), mean(&|row| row.y));
         let varies = rows.iter().any(|row| row.y != rows[0].y);
         score.rmse = Some(squared_error.sqrt());
         score.r_squared = varies.then(|| 1.0 - squared_error / mean(&|row| (row.y - centre).powi(2)));
         match loss {
             FittedLoss::Poisson => {
-                let log_ratio = |row: &Scored| if row.y > 0.0 { row.y * (row.y.ln() - row.eta) } else { 0.0 };
+                let log_ratio =
+                    |row: &Scored| if row.y > 0.0 { row.y * (row.y.ln() - row.eta()) } else { 0.0 };
                 score.deviance = Some(mean(&|row| 2.0 * (log_ratio(row) + error(row))));
             }
             FittedLoss::Huber => {
@@ -83,6 +114,7 @@ impl Score {
             ("log-loss", self.log_loss),
             ("accuracy", self.accuracy),
             ("AUC", self.auc),
+            ("concordance", self.concordance),
             ("deviance", self.deviance),
             ("median error", self.median_absolute_error),
             ("RMSE", self.rmse),
@@ -94,9 +126,9 @@ impl Score {
 
 /// A tie counts half.
 fn area_under_curve(mut rows: Vec<Scored>) -> Option<f64> {
-    rows.sort_by(|a, b| a.eta.total_cmp(&b.eta));
+    rows.sort_by(|a, b| a.eta().total_cmp(&b.eta()));
     let (mut zeros_below, mut ones, mut area) = (0.0, 0.0, 0.0);
-    for tied in rows.chunk_by(|a, b| a.eta == b.eta) {
+    for tied in rows.chunk_by(|a, b| a.eta() == b.eta()) {
         let tied_ones: f64 = tied.iter().map(|row| row.weight * row.y).sum();
         let tied_zeros: f64 = tied.iter().map(|row| row.weight * (1.0 - row.y)).sum();
         area += tied_ones * (zeros_below + 0.5 * tied_zeros);
@@ -104,4 +136,36 @@ fn area_under_curve(mut rows: Vec<Scored>) -> Option<f64> {
         ones += tied_ones;
     }
     (ones > 0.0 && zeros_below > 0.0).then(|| area / (ones * zeros_below))
+}
+
+/// `None` if the order of no pair is known. A tie in η counts half, and a row that is censored at the time of
+/// an event has outlived it.
+fn concordance(mut rows: Vec<Scored>) -> Option<f64> {
+    let mut etas: Vec<f64> = rows.iter().map(Scored::eta).collect();
+    etas.sort_by(f64::total_cmp);
+    let rank = |eta: f64| etas.partition_point(|&other| other < eta);
+    // A Fenwick tree of the weights of the later rows, by the rank of their η.
+    let mut tree = vec![0.0; rows.len() + 1];
+    let below = |tree: &[f64], end: usize| -> f64 {
+        std::iter::successors(Some(end), |&node| node.checked_sub(1).map(|less| node & less))
+            .map(|node| tree[node])
+            .sum()
+    };
+    rows.sort_by(|a, b| (b.y + 0.0).total_cmp(&(a.y + 0.0)).then(a.is_event.cmp(&b.is_event)));
+    let (mut later, mut agreeing, mut pairs) = (0.0, 0.0, 0.0);
+    for tied in rows.chunk_by(|a, b| a.y == b.y && a.is_event == b.is_event) {
+        for row in tied.iter().filter(|row| row.is_event) {
+            let place = rank(row.eta());
+            agreeing += 0.5 * row.weight * (below(&tree, place) + below(&tree, place + 1));
+            pairs += row.weight * later;
+        }
+        for row in tied {
+            let nodes = std::iter::successors(Some(rank(row.eta()) + 1), |&node| {
+                Some(node + (1 << node.trailing_zeros()))
+            });
+            nodes.take_while(|&node| node <= rows.len()).for_each(|node| tree[node] += row.weight);
+            later += row.weight;
+        }
+    }
+    (pairs > 0.0).then(|| agreeing / pairs)
 }

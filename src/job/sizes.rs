@@ -55,6 +55,8 @@ pub struct Sizes {
     pub terms: Size,
     /// What `weights` counts.
     pub weights: Size,
+    /// What `lower` and `upper` count: coefficients, or columns of a table.
+    pub bounds: Size,
 }
 
 pub(super) fn ahead_of_run(job: &Job, data: &Data, hooks: &Hooks) -> Result<Sizes> {
@@ -86,16 +88,16 @@ impl Sizes {
         if let Some(shape) = data.shape {
             coefficients.check_of(&names.say(&format!("`shape = {shape}`")), shape.pixels(), "pixel", "")?;
         }
-        let entries = match (rows_of_analysis(job, data, &coefficients, names)?, encoding) {
-            (Some(rows), _) => rows,
-            (None, Some(encoding)) if encoding.has_categories() => {
+        let bounds = match encoding {
+            Some(encoding) if encoding.has_categories() => {
                 Size::new(encoding.variables.len(), "the table, with each category as one,", "column")
             }
-            (None, Some(encoding)) if encoding.is_widened() => {
+            Some(encoding) if encoding.is_widened() => {
                 Size::new(encoding.variables.len(), "the table", "column")
             }
-            (None, _) => coefficients.clone(),
+            _ => coefficients.clone(),
         };
+        let entries = rows_of_analysis(job, data, &coefficients, names)?.unwrap_or_else(|| bounds.clone());
         let terms = match &job.groups {
             Some(labels) => {
                 entries.check(&names.input("groups"), labels.len())?;
@@ -105,7 +107,7 @@ impl Sizes {
             None => entries.clone(),
         };
         let weights = if job.family() == PenaltyName::MixedNorm { entries.clone() } else { terms.clone() };
-        Ok(Self { coefficients, entries, terms, weights })
+        Ok(Self { coefficients, entries, terms, weights, bounds })
     }
 
     /// The start, with a column for each of the data's. A real one serves complex data too.

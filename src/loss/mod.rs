@@ -1,24 +1,41 @@
-//! What a row pays for its fit η = (Ax)ᵢ + intercept + offsetᵢ.
+//! What the rows pay for their fit η = Ax + intercept + offset.
 //!
-//! | loss | of a row | for |
+//! | a [`Loss`] | of one row | for |
 //! | --- | --- | --- |
 //! | [`Logistic`] | log(1 + e^η) − yη | two classes |
 //! | [`Binomial`] | the same | shares of successes |
 //! | [`Poisson`] | e^η − yη | counts |
 //! | [`Huber`] | ½(η − y)² up to a threshold, and linear beyond | outliers in y |
 //!
-//! [`Regression`](crate::problem::Regression) makes a data term of a loss. For ½(η − y)², use
+//! | a [`DataFit`] | of the whole η | for |
+//! | --- | --- | --- |
+//! | [`Multinomial`] | the negative log-likelihood, with a column of η for each class | several classes |
+//! | [`Cox`] | the negative log partial likelihood | times to an event, some censored |
+//!
+//! [`Regression`](crate::problem::Regression) makes a data term of either. For ½(η − y)², use
 //! [`LeastSquares`](crate::problem::LeastSquares).
 
 mod builtin;
 mod bulk;
+mod coupled;
+mod cox;
+mod fit;
+mod multinomial;
 mod root;
 mod rows;
+mod separate;
+mod terms;
 
 pub(crate) use builtin::are_shares;
 pub use builtin::{Binomial, Huber, Logistic, Poisson};
-pub(crate) use bulk::Bulk;
+pub(crate) use coupled::Coupled;
+pub use cox::Cox;
+pub use fit::{DataFit, HessianProduct};
+pub use multinomial::Multinomial;
+use rows::pairwise_sum;
 pub(crate) use rows::{RowFit, RowLosses};
+pub(crate) use separate::Separate;
+pub(crate) use terms::Terms;
 
 use crate::error::Error;
 

@@ -106,12 +106,16 @@ impl<'a> Gram<'a> {
     }
 
     fn adjoint_lanes(&self, residuals: &[f64]) -> Result<Vec<f64>> {
-        if matches!(self.form, Form::Normal) {
-            return self.map.adjoint_lanes(residuals, self.lanes);
+        let mut products = self.map.adjoint_lanes(residuals, self.lanes)?;
+        if let Form::Centred(Centring { means, roots }) = self.form {
+            let lanes = residuals.chunks_exact(self.map.shape().0);
+            let sums: Vec<f64> =
+                lanes.map(|lane| roots.map_or_else(|| lane.iter().sum(), |roots| dot(roots, lane))).collect();
+            for (row, mean) in products.chunks_exact_mut(self.lanes).zip(means) {
+                row.iter_mut().zip(&sums).for_each(|(product, sum)| *product -= sum * mean);
+            }
         }
-        let (rows, columns) = self.map.shape();
-        let backs = residuals.chunks_exact(rows).map(|residual| Self { lanes: 1, ..*self }.adjoint(residual));
-        Ok(transposed(&backs.collect::<Result<Vec<_>>>()?.concat(), columns, 1))
+        Ok(products)
     }
 
     pub fn adjoint(&self, residual: &[f64]) -> Result<Vec<f64>> {

@@ -103,7 +103,7 @@ impl Criterion {
         support: Support,
     ) -> Result<Appraisal> {
         let mut deviance = solution.deviance().unwrap_or_default();
-        if let Some(loss) = problem.data().as_data().loss().filter(|loss| loss.rows.loss.resists_outliers()) {
+        if let Some(loss) = problem.data().as_data().loss().filter(|loss| loss.rows.robust().is_some()) {
             let (_, x) = problem.model_at(solution.coefficients())?;
             deviance = Clipped::of(loss.rows, &loss.fit(&x)?.eta).deviance;
         }
@@ -115,7 +115,7 @@ impl Criterion {
             return Ok(Appraisal { deviance, price, fitted: support.entries as f64 });
         }
         let (model, x) = problem.model_at(solution.coefficients())?;
-        let model = Model { alpha: solution.alpha(), ..model };
+        let model = Model { alpha: solution.alpha(), ridge: model.given_ridge.at(solution.alpha()), ..model };
         let freedom = degrees_of_freedom(&model, &*model.evaluate(x)?)? + intercepts(&model) as f64;
         // Hurvich and Tsai's corrected AIC. With no support to find, the aim is to predict.
         let rows_left = self.rows - freedom - 2.0;
@@ -163,7 +163,7 @@ impl Criterion {
             (Noise::Spread(spread), Some(losses)) => {
                 spread.dispersion(losses, &point.residual, self.unpenalized + fitted)
             }
-            (_, Some(losses)) if losses.loss.resists_outliers() => {
+            (_, Some(losses)) if losses.robust().is_some() => {
                 Clipped::of(losses, &point.residual).deviance / self.rows
             }
             (_, Some(losses)) => losses.deviance(point.value) / self.rows,

@@ -127,7 +127,7 @@ fn excesses_of_outliers(
     folds: &[FoldPath],
     point: usize,
 ) -> Result<Vec<f64>> {
-    let Some(loss) = data.as_data().loss().filter(|loss| loss.rows.loss.resists_outliers()) else {
+    let Some(loss) = data.as_data().loss().filter(|loss| loss.rows.robust().is_some()) else {
         return Ok(vec![0.0; folds.len()]);
     };
     let eta = predictions(data, deal, folds.iter().map(|fold| Some(&fold.points.get(point)?.fit)))?;

@@ -7,7 +7,7 @@
 //! - **Tallies**, a weighted row for each outcome. With the successes held out, the training rows would have only failures.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashSet};
+use std::collections::{BTreeSet, BinaryHeap, HashSet};
 
 use super::{CrossValidation, RowWise};
 use crate::error::{Error, Result};
@@ -36,8 +36,10 @@ impl Deal {
     /// The same, or `None` if the fold cannot give a score.
     pub fn scorable_split(&self, data: &impl RowWise, fold: usize) -> Option<(Vec<usize>, Vec<usize>)> {
         let (ranks, (held_out, training)) = (data.as_data().ranks(), self.split(data, fold));
-        (ranks.any(!held_out.is_empty()) && ranks.any(!training.is_empty()) && data.can_fit(&training))
-            .then_some((held_out, training))
+        (ranks.any(!held_out.is_empty())
+            && ranks.any(!training.is_empty())
+            && data.check_fold(&training).is_ok())
+        .then_some((held_out, training))
     }
 }
 
@@ -45,7 +47,7 @@ impl Deal {
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 struct Row {
     weight: f64,
-    class: bool,
+    class: usize,
 }
 
 impl CrossValidation {
@@ -60,12 +62,25 @@ impl CrossValidation {
         let mut deal = Deal { count: self.folds, fold_of, misses_a_class: false };
         let skipped: Vec<usize> =
             (0..self.folds).filter(|&fold| deal.scorable_split(data, fold).is_none()).collect();
+        if data.as_data().loss().is_some_and(|loss| loss.rows.separate().is_none()) {
+            // Two classes have an answer without the rare one, which is no term. Other fits have none.
+            let too_rare = |error: Error| {
+                let cause =
+                    error.argument().map_or(error.to_string(), |bad| format!("one fold {}", bad.complaint));
+                Error::invalid(format!("a class is too rare for cross-validation: {cause}"))
+            };
+            skipped
+                .iter()
+                .try_for_each(|&fold| data.check_fold(&deal.split(data, fold).1))
+                .map_err(too_rare)?;
+        }
         if skipped.len() + 2 > self.folds {
             return Err(Error::invalid(
                 "cross-validation needs 2 folds that hold out rows with weight, and leave both classes to fit",
             ));
         }
-        deal.misses_a_class = skipped.into_iter().any(|fold| !data.can_fit(&deal.split(data, fold).1));
+        deal.misses_a_class =
+            skipped.into_iter().any(|fold| data.check_fold(&deal.split(data, fold).1).is_err());
         Ok(deal)
     }
 
@@ -93,8 +108,10 @@ impl CrossValidation {
                 "cross-validation has {folds} folds, but there are only {rows} rows"
             )));
         }
-        let mut class_of = vec![true; rows.len()];
-        rows.iter().zip(leader_of).for_each(|(row, &leader)| class_of[leader] &= row.class);
+        let mut class_of = vec![usize::MAX; rows.len()];
+        rows.iter()
+            .zip(leader_of)
+            .for_each(|(row, &leader)| class_of[leader] = row.class.min(class_of[leader]));
         let mut loads: BinaryHeap<_> = (0..folds).map(|fold| Reverse((0, fold))).collect();
         let mut emptiest = |size: usize| {
             let Reverse((load, fold)) = loads.pop().unwrap_or_default();
@@ -102,7 +119,7 @@ impl CrossValidation {
             fold
         };
         let (mut random, mut fold_of) = (Random::new(self.seed), vec![0; rows.len()]);
-        for class in [false, true] {
+        for class in BTreeSet::from_iter(dealt.iter().map(|&row| class_of[row])) {
             let of_class = dealt.iter().copied().filter(|&row| class_of[row] == class);
             let (singles, mut sets): (Vec<usize>, Vec<usize>) = of_class.partition(|&row| sizes[row] == 1);
             // The large go first, so that the small can even the folds out.

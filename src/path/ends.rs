@@ -3,7 +3,7 @@
 use super::criterion::Criterion;
 use super::walk::Point;
 use crate::error::Result;
-use crate::problem::{DataTerm, Regularized};
+use crate::problem::{DataTerm, Model, Regularized};
 use crate::solver::Status;
 
 /// An open end goes no further from the other end than this factor.
@@ -67,7 +67,8 @@ impl<D: DataTerm> Ends<'_, D> {
     pub fn needs_larger_alpha(&self) -> Result<bool> {
         let top = self.top();
         let model = self.problem.model_of(top.solution.coefficients())?;
-        let can_be_zero = model.penalty.families().all(|phi| phi.slope(0.0) > 0.0);
+        let can_be_zero =
+            model.bounds.contains_zero() && model.penalty.families().all(|phi| phi.slope(0.0) > 0.0);
         let first_alpha = self.points[0].solution.alpha();
         let risen = self.descending.iter().take_while(|&&k| self.points[k].solution.alpha() > first_alpha);
         let has_room = risen.count() < MOST_POINTS_ABOVE;
@@ -141,14 +142,14 @@ impl<D: DataTerm> Ends<'_, D> {
         let (model, x) = self.problem.model_at(bottom.coefficients())?;
         let Some(criterion) = Criterion::of(&model) else { return Ok(None) };
         let point = model.evaluate(x)?;
-        let mut gradient = point.gradient.clone();
+        // What a fixed ridge holds back, no smaller α releases.
+        let mut gradient = Model { ridge: model.given_ridge.at(0.0), ..model }.gradient(&point).into_owned();
         if model.analysis.is_none() {
             model.penalty.pin(&mut gradient);
         }
         let mut largest: f64 = 0.0;
-        for ((&slope, &norm), &x) in gradient.iter().zip(&model.origin.norms).zip(&point.x) {
-            let is_held = model.nonnegative && x == 0.0 && slope > 0.0;
-            if norm > 0.0 && !is_held {
+        for (k, (&slope, &norm)) in gradient.iter().zip(&model.origin.norms).enumerate() {
+            if norm > 0.0 && !model.bounds.at(k).holds(point.x[k], slope) {
                 largest = largest.max(slope * (slope / norm));
             }
         }

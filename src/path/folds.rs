@@ -59,7 +59,7 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
         let [weight, kept] =
             data.as_data().ranks().sums([data.weight_of(&held_out), data.weight_of(&training)]);
         let share = kept / (kept + weight);
-        let problem = self.problem.on_data(data.fold(training)?);
+        let problem = self.problem.on_share(data.fold(training)?, share);
 
         let earlier = begun.map_or(&[][..], |begun| &begun.points);
         let mut points: Vec<FoldPoint> = Vec::new();
@@ -98,7 +98,7 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
     {
         let model = problem.model(None)?;
         if model.analysis.is_none() && !model.penalty.weights().contains(&0.0) {
-            let zero = problem.param(vec![0.0; model.size()]);
+            let zero = problem.param(model.given_bounds.clamp(vec![0.0; model.size()]));
             return Ok(Ok(store_fit(&zero, &problem.intercepts_at(&zero)?)));
         }
         let fits = self.solve(problem, vec![FAR_ABOVE * problem.alpha_max()?], None, solver)?;

@@ -23,9 +23,10 @@ pub(super) fn degrees_of_freedom(model: &Model<'_>, point: &Evaluation) -> Resul
         axpy(1.0, &bend.diagonal, &mut diagonal);
     }
     // A coefficient that is held at zero has no freedom. The preconditioner leaves out those of diagonal 0.
-    let can_be_held = model.analysis.is_none() || model.nonnegative;
-    for (entry, &x) in diagonal.iter_mut().zip(point.x.iter()) {
-        if (can_be_held && x == 0.0) || !entry.is_finite() || *entry < 0.0 {
+    for (k, (entry, &x)) in diagonal.iter_mut().zip(point.x.iter()).enumerate() {
+        *entry += model.ridge;
+        let is_held = (model.analysis.is_none() && x == 0.0) || model.bounds.at(k).ends_at(x);
+        if is_held || !entry.is_finite() || *entry < 0.0 {
             *entry = 0.0;
         }
     }
@@ -35,7 +36,7 @@ pub(super) fn degrees_of_freedom(model: &Model<'_>, point: &Evaluation) -> Resul
         let left: Vec<f64> = probe.iter().zip(&diagonal).map(|(sign, entry)| sign * entry.sqrt()).collect();
         let mut right = left.clone();
         stop.divide(&mut right)?;
-        let pull = model.hessian_product(point, &flat, &right)?;
+        let pull = Model { ridge: 0.0, ..*model }.hessian_product(point, &flat, &right)?;
         let apply = |v: &[f64]| model.hessian_product(point, &bend, v);
         Ok(dot(&left, &conjugate_gradients(apply, |r| stop.divide(r), pull, &stop)?.0))
     };

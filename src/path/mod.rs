@@ -48,6 +48,7 @@ pub use cross_validation::CrossValidation;
 pub use executor::{PathExecutor, PointExecutor, Visit};
 pub use held_out::HeldOutFit;
 pub use result::PathResult;
+pub(crate) use rows::AnyRows;
 pub use rows::{Fold, RowWise};
 pub use selection::Selection;
 pub use sequence::AlphaPath;

@@ -38,24 +38,25 @@ pub(super) fn rows_and_noise(data: Data<'_>) -> Option<(f64, Noise)> {
     let are_counts = ranks.all(design.weights.unwrap_or_default().iter().copied().all(is_whole));
     let counted = design.counted_rows() as f64;
     let rows = if are_counts { design.weighted_rows() } else { counted };
-    let Some(losses) = data.loss().map(|loss| loss.rows).filter(|losses| losses.loss.has_known_scale())
+    let Some(losses) = data.loss().map(|loss| loss.rows).filter(|losses| losses.terms.has_known_scale())
     else {
         return Some((rows, Noise::Unknown));
     };
     let [y, weights, _] = losses.inputs();
-    let noise = if losses.loss.can_be_overdispersed() && !losses.has_classes() {
-        let are_frequencies = are_counts && ranks.all(losses.counted().all(|row| is_whole(y[row])));
-        let mut events = losses.counted().map(|row| weights[row] * y[row]);
-        let has_counts =
-            are_counts && ranks.all(events.all(|count| (count - count.round()).abs() <= ROUNDING * count));
-        let observations = if are_frequencies { rows } else { counted };
-        Noise::Spread(Spread { observations, are_frequencies, least: has_counts.into() })
-    } else if are_counts {
-        Noise::Known(1.0)
-    } else {
-        // Kish's design effect, times the mean weight.
-        Noise::Known(losses.dot(weights, weights) / losses.total_weight())
-    };
+    let noise =
+        if losses.separate().is_some_and(|it| it.loss.can_be_overdispersed() && !it.has_classes(losses)) {
+            let are_frequencies = are_counts && ranks.all(losses.counted().all(|row| is_whole(y[row])));
+            let mut events = losses.counted().map(|row| weights[row] * y[row]);
+            let has_counts = are_counts
+                && ranks.all(events.all(|count| (count - count.round()).abs() <= ROUNDING * count));
+            let observations = if are_frequencies { rows } else { counted };
+            Noise::Spread(Spread { observations, are_frequencies, least: has_counts.into() })
+        } else if are_counts {
+            Noise::Known(1.0)
+        } else {
+            // Kish's design effect, times the mean weight.
+            Noise::Known(losses.dot(weights, weights) / losses.total_weight())
+        };
     Some((rows, noise))
 }
 

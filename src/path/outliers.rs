@@ -21,7 +21,9 @@ impl Clipped {
     pub fn of(rows: &RowLosses, eta: &[f64]) -> Self {
         let [y, weights, _] = rows.inputs();
         let of_row = |((&eta, &y), &weight): ((&f64, &f64), &f64)| match weight > 0.0 && !eta.is_nan() {
-            true => (weight, 2.0 * (rows.loss.value(eta, y) - rows.loss.value(y, y))),
+            true => {
+                (weight, rows.robust().map_or(0.0, |it| 2.0 * (it.loss.value(eta, y) - it.loss.value(y, y))))
+            }
             false => (0.0, 0.0),
         };
         let deviances: Vec<(f64, f64)> = eta.iter().zip(y).zip(weights).map(of_row).collect();

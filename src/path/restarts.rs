@@ -6,6 +6,7 @@
 
 use super::walk::Point;
 use crate::error::Result;
+use crate::kernel::dot;
 use crate::penalty::{Penalty, Smoothing};
 use crate::problem::{DataTerm, Regularized};
 use crate::vector::Vector;
@@ -130,9 +131,13 @@ impl Restarts {
             let (model, x) = problem.model_at(points[source].solution.coefficients())?;
             let z = model.lift(&x)?;
             let per_alpha = model.penalty.total(&z, 1.0, Smoothing::None);
-            let penalty_at = |point: usize| match &following[point] {
-                Some(penalty) => penalty.total(&z, alpha(point), Smoothing::None),
-                None => alpha(point) * per_alpha,
+            let per_ridge = 0.5 * dot(&x, &x);
+            let penalty_at = |point: usize| {
+                let of_terms = match &following[point] {
+                    Some(penalty) => penalty.total(&z, alpha(point), Smoothing::None),
+                    None => alpha(point) * per_alpha,
+                };
+                of_terms + model.given_ridge.at(alpha(point)) * per_ridge
             };
             let data_term = points[source].solution.objective() - penalty_at(source);
             let near = place.saturating_sub(COMPARED)..descending.len().min(place + COMPARED + 1);

@@ -20,20 +20,20 @@ pub(super) mod sealed {
 
     /// Not part of the API: it is public only to seal another trait.
     #[doc(hidden)]
-    pub trait Rows<P> {
+    pub trait Rows<P>: super::AsData {
         fn row_count(&self) -> usize;
 
         /// How much of the data these rows are. Like all rows here, they are the rank's own.
         fn weight_of(&self, rows: &[usize]) -> f64;
 
         /// Folds get even shares of the rows of each class.
-        fn class_of(&self, _row: usize) -> bool {
-            false
+        fn class_of(&self, _row: usize) -> usize {
+            0
         }
 
-        /// False if these rows lack a class.
-        fn can_fit(&self, _training: &[usize]) -> bool {
-            true
+        /// Why these rows cannot be fitted, as when they lack a class.
+        fn check_fold(&self, _training: &[usize]) -> Result<(), Error> {
+            Ok(())
         }
 
         /// For each row, a hash of its entries in A and one of its y. Empty if no equal rows can be found.
@@ -137,13 +137,14 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
         self.design.weight_of(rows)
     }
 
-    /// For counts, the zeros are a class, since a fold with nothing else could not be fitted.
-    fn class_of(&self, row: usize) -> bool {
-        self.rows.open_side(row) < 0.0
+    fn class_of(&self, row: usize) -> usize {
+        self.rows.terms.class_of(row)
     }
 
-    fn can_fit(&self, training: &[usize]) -> bool {
-        !(self.rows.has_intercept && self.rows.is_one_sided(training.iter().copied()))
+    fn check_fold(&self, training: &[usize]) -> Result<(), Error> {
+        let mut weights = vec![0.0; self.row_count()];
+        training.iter().for_each(|&row| weights[row] = self.rows.weights[row]);
+        self.rows.terms.check_weights(&self.rows, &weights)
     }
 
     fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error> {
@@ -151,7 +152,12 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
     }
 
     fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
-        self.design.predictors_on(rows, x, intercepts)
+        let is_level = self.rows.terms.ignores_shift() && intercepts.len() == 1;
+        match self.as_data().design().and_then(|design| design.means).filter(|_| is_level) {
+            // Each fold's η has a level of its own, which would make their rows hard to compare.
+            Some((_, means)) => self.design.predictors_on(rows, x, &[-crate::kernel::dot(means, x)]),
+            None => self.design.predictors_on(rows, x, intercepts),
+        }
     }
 
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
@@ -159,7 +165,67 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
     }
 
     fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
-        self.deviances(&held_out, fits.iter().map(|fit| (fit.coefficients(), fit.intercept())))
+        self.deviances(&held_out, fits.iter().map(|fit| (fit.coefficients(), fit.intercepts())))
+    }
+}
+
+/// Any data term with rows, as one type, so that the solvers compile once for all of them.
+pub(crate) struct AnyRows<P>(Box<dyn sealed::Rows<P> + Send + Sync>);
+
+impl<P: Vector> AnyRows<P> {
+    pub fn new(term: impl RowWise<Param = P> + Send + Sync + 'static) -> Self {
+        Self(Box::new(term))
+    }
+}
+
+impl<P: Vector> DataTerm for AnyRows<P> {
+    type Param = P;
+    type Float = P::Float;
+}
+
+impl<P> AsData for AnyRows<P> {
+    fn as_data(&self) -> Data<'_> {
+        self.0.as_data()
+    }
+
+    fn param_width(&self) -> usize {
+        self.0.param_width()
+    }
+}
+
+impl<P: Vector> RowWise for AnyRows<P> {}
+
+impl<P> sealed::Rows<P> for AnyRows<P> {
+    fn row_count(&self) -> usize {
+        self.0.row_count()
+    }
+
+    fn weight_of(&self, rows: &[usize]) -> f64 {
+        self.0.weight_of(rows)
+    }
+
+    fn class_of(&self, row: usize) -> usize {
+        self.0.class_of(row)
+    }
+
+    fn check_fold(&self, training: &[usize]) -> Result<(), Error> {
+        self.0.check_fold(training)
+    }
+
+    fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error> {
+        self.0.row_keys()
+    }
+
+    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+        self.0.predictors(rows, x, intercepts)
+    }
+
+    fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
+        self.0.fold(training)
+    }
+
+    fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+        self.0.held_out_errors(held_out, fits)
     }
 }
 

@@ -50,6 +50,16 @@ pub trait Family: Any + Send + Sync {
         search::never_rises(|t| self.slope(t))
     }
 
+    /// What stands for a concave φ in reweighted ℓ¹, at a shift ε ≥ 0: φ(t + ε).
+    fn shifted(&self, t: f64, epsilon: f64) -> f64 {
+        self.value(t + epsilon)
+    }
+
+    /// The slope of [`shifted`](Self::shifted).
+    fn shifted_slope(&self, t: f64, epsilon: f64) -> f64 {
+        self.slope(t + epsilon)
+    }
+
     /// φ_ε(t): below ε the parabola with φ's slope at ε, above it φ shifted to meet that parabola.
     fn smoothed(&self, t: f64, epsilon: f64) -> f64 {
         let slope = self.slope(epsilon);

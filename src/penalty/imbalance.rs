@@ -1,7 +1,5 @@
 //! The first-order conditions of the unsmoothed penalty against a gradient.
 
-use std::borrow::Cow;
-
 use super::Penalty;
 use super::term::{Term, magnitude};
 use crate::kernel::{larger_magnitude, max_abs, vectorized};
@@ -32,15 +30,11 @@ impl Penalty {
         gradient: &[f64],
         sensitivity: &[f64],
         alpha: f64,
-        nonnegative: bool,
     ) -> Imbalance {
-        let resisted = |(&g, &z): (&f64, &f64)| if z == 0.0 && g > 0.0 { 0.0 } else { g };
-        let gradient: Cow<'_, [f64]> =
-            if nonnegative { gradient.iter().zip(z).map(resisted).collect() } else { gradient.into() };
-        let [sizes, pulls] = [z, &gradient].map(|values| self.magnitudes(values));
+        let [sizes, pulls] = [z, gradient].map(|values| self.magnitudes(values));
         let in_bulk = self.sole_family().filter(|phi| phi.is_concave() && alpha > 0.0);
         let tiny = if in_bulk.is_some() { 0.0 } else { 1e-14 * max_abs(&sizes).max(1e-200) };
-        let mut balance = Balance { z, gradient: &gradient, sensitivity, tiny, found: Imbalance::default() };
+        let mut balance = Balance { z, gradient, sensitivity, tiny, found: Imbalance::default() };
         if let Some(phi) = in_bulk {
             balance.hold_zeros(alpha * phi.slope(0.0), self.weights());
         }

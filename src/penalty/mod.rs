@@ -9,20 +9,24 @@
 //! | [`PowerTimesLog`] | t^p log(1 + t) | no |
 //! | [`LinearTimesLogPower`] | t (log(1 + t))^p | no |
 //! | [`Scad`], [`Mcp`] | piecewise quadratic, bounded | yes |
+//! | [`L0`] | 1 for t > 0 | yes |
 //!
 //! A single [`Family`] applies to every coefficient. A [`Penalty`] gives each its own family and
 //! weight, or joins them in [`Groups`].
 
 mod bounded;
+mod bounds;
 mod composite;
 mod family;
 mod following;
 mod groups;
 mod imbalance;
+mod l0;
 mod mixed;
 mod phi;
 mod power;
 mod proximal;
+mod ridge;
 mod search;
 mod smoothing;
 mod term;
@@ -32,13 +36,16 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use bounded::{Mcp, Scad};
+pub(crate) use bounds::{Bounds, Interval};
 pub use composite::{LinearTimesLogPower, LogPlusPower, LogPower, PowerOfSum, PowerTimesLog};
 pub use family::Family;
 pub use following::FollowsAlpha;
 pub use groups::Groups;
 pub(crate) use imbalance::Imbalance;
+pub use l0::L0;
 pub(crate) use phi::{Phi, Thresholds};
 pub use power::Power;
+pub(crate) use ridge::Ridge;
 pub(crate) use smoothing::PenaltyHessian;
 pub use smoothing::Smoothing;
 pub(crate) use term::Term;

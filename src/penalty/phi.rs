@@ -38,6 +38,8 @@ impl Phi {
         value(t),
         slope(t),
         curvature(t),
+        shifted(t, epsilon),
+        shifted_slope(t, epsilon),
         smoothed(t, epsilon),
         smoothed_weight(t, epsilon),
         smoothed_curvature(t, epsilon),

@@ -1,10 +1,89 @@
 //! The unsmoothed penalty's proximal points, and the α at which a zero stays one.
 
+use super::search::{crossing, local_minimizers};
 use super::term::{Term, magnitude};
-use super::{Penalty, Thresholds};
+use super::{Bounds, Interval, Penalty, Phi, Thresholds};
 use crate::kernel::max_abs;
 
+impl Phi {
+    /// The global minimizer of ½(t − v)² + λφ(|t|) in an interval.
+    #[inline]
+    pub fn prox_in(&self, v: f64, lambda: f64, interval: Interval) -> f64 {
+        let free = self.prox(interval.cone().clamp(v), lambda);
+        if interval.contains(free) || self.is_convex() {
+            return interval.clamp(free);
+        }
+        let mut point = [v];
+        self.prox_on_bounds(&mut point, lambda, &|_| interval);
+        point[0]
+    }
+
+    /// Replaces v by the global minimizer of ½‖z − v‖² + λφ(‖z‖), with each entry in its interval.
+    #[inline]
+    pub fn group_prox_in(&self, v: &mut [f64], lambda: f64, interval: impl Fn(usize) -> Interval) {
+        // A cone keeps every multiple of its points, so the nearest of them shrinks as any point does.
+        v.iter_mut().enumerate().for_each(|(j, v)| *v = interval(j).cone().clamp(*v));
+        let length = v.iter().map(|v| v * v).sum::<f64>().sqrt();
+        let share = if length > 0.0 { self.prox(length, lambda) / length } else { 0.0 };
+        if v.iter().enumerate().all(|(j, v)| interval(j).contains(share * v)) {
+            v.iter_mut().for_each(|v| *v *= share);
+        } else {
+            self.prox_on_bounds(v, lambda, &interval);
+        }
+    }
+
+    /// The nearest point to v within the bounds and any ball is a clamped multiple s·v, so this searches for s.
+    fn prox_on_bounds(&self, v: &mut [f64], lambda: f64, interval: &dyn Fn(usize) -> Interval) {
+        let given = &*v;
+        let point = |share: f64| given.iter().enumerate().map(move |(j, v)| interval(j).clamp(share * v));
+        let length = |share: f64| point(share).map(|z| z * z).sum::<f64>().sqrt();
+        let cost = |share: f64| {
+            let of_distance: f64 = point(share).zip(given).map(|(z, v)| z * (0.5 * z - v)).sum();
+            of_distance + Some(length(share)).filter(|&t| t > 0.0).map_or(0.0, |t| lambda * self.value(t))
+        };
+        let derivative =
+            |share: f64| share - 1.0 + share * lambda * self.slope(length(share)) / length(share);
+        let inner = match lambda {
+            0.0 | f64::INFINITY => Vec::new(),
+            _ if self.is_convex() => vec![crossing(derivative, 0.0, 1.0)],
+            _ => local_minimizers(derivative, 1.0),
+        };
+        let rated = inner.into_iter().chain([1.0]).map(|share| (share, cost(share)));
+        let (share, _) = rated.fold((0.0, cost(0.0)), |best, next| if next.1 < best.1 { next } else { best });
+        v.iter_mut().enumerate().for_each(|(j, v)| *v = interval(j).clamp(share * *v));
+    }
+}
+
 impl Penalty {
+    /// [`prox`](Self::prox) within bounds. Those of a mixed norm must be 0 or infinite.
+    pub(crate) fn prox_in(
+        &self,
+        v: &mut [f64],
+        (alpha, bounds): (f64, &Bounds),
+        (scale, curvatures): (f64, &[f64]),
+        current: &[f64],
+    ) {
+        if bounds.is_empty() {
+            return self.prox(v, alpha, (scale, curvatures), current);
+        }
+        v.iter_mut().enumerate().for_each(|(k, v)| *v = bounds.at(k).cone().clamp(*v));
+        let targets = v.to_vec();
+        self.prox(v, alpha, (scale, curvatures), current);
+        for term in self.terms(v.len(), alpha) {
+            let members = term.members();
+            if members.iter().any(|&k| !bounds.at(k).contains(v[k])) {
+                let lambda =
+                    if term.level > 0.0 { term.level / (scale * curvatures[members[0]]) } else { 0.0 };
+                let mut own: Vec<f64> = members.iter().map(|&k| targets[k]).collect();
+                match &mut own[..] {
+                    [lone] => *lone = term.phi.prox_in(*lone, lambda, bounds.at(members[0])),
+                    group => term.phi.group_prox_in(group, lambda, |j| bounds.at(members[j])),
+                }
+                members.iter().zip(own).for_each(|(&k, value)| v[k] = value);
+            }
+        }
+    }
+
     /// Replaces v by the minimizer of ½ Σ c_k (z_k − v_k)² + α·penalty(z), where c is `scale` times `curvatures`, and
     /// constant on each group. `current` is a point that the result must be no worse than.
     pub(crate) fn prox(
@@ -65,11 +144,7 @@ impl Penalty {
             _ if v == 0.0 => 0.0,
             Some(p) if p <= 1.0 => (v / (2.0 - p)).powf(2.0 - p) * (2.0 * (1.0 - p)).powf(1.0 - p),
             _ if term.phi.slope(0.0) == 0.0 => 0.99 * v / term.phi.slope(0.01 * v),
-            _ => super::search::crossing(
-                |lambda| if term.phi.prox(v, lambda) == 0.0 { 1.0 } else { -1.0 },
-                0.0,
-                1e300,
-            ),
+            _ => crossing(|lambda| if term.phi.prox(v, lambda) == 0.0 { 1.0 } else { -1.0 }, 0.0, 1e300),
         };
         lambda * curvature / term.level
     }

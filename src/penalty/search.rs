@@ -56,19 +56,23 @@ pub(super) fn prox<F: Family + ?Sized>(family: &F, v: f64, lambda: f64) -> f64 {
     if lambda == 0.0 || v == 0.0 {
         return v;
     }
-    let derivative = |t: f64| t - v + lambda * family.slope(t);
+    best_of(family, v, lambda, local_minimizers(|t| t - v + lambda * family.slope(t), v))
+}
+
+/// Where a derivative turns from negative to positive, between 0 and a point at which it is not negative.
+pub(super) fn local_minimizers(derivative: impl Fn(f64) -> f64, top: f64) -> Vec<f64> {
     let even = (2..32).rev().map(|i| f64::from(i) / 32.0);
     let halving = std::iter::successors(Some(1.0 / 32.0), |t| Some(0.5 * t)).take(56);
     let mut minimizers = Vec::new();
-    let (mut above, mut rises_above) = (v, true);
-    for t in even.chain(halving).map(|fraction| fraction * v).chain([0.0]) {
+    let (mut above, mut rises_above) = (top, true);
+    for t in even.chain(halving).map(|fraction| fraction * top).chain([0.0]) {
         let falls = derivative(t) < 0.0;
         if falls && rises_above {
-            minimizers.push(crossing(derivative, t, above));
+            minimizers.push(crossing(&derivative, t, above));
         }
         (above, rises_above) = (t, !falls);
     }
-    best_of(family, v, lambda, minimizers)
+    minimizers
 }
 
 /// The proximal point where φ′ is convex and falls: Newton's method then descends from v to the

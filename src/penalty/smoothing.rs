@@ -77,7 +77,7 @@ impl Penalty {
     fn term_value(&self, term: &Term<'_>, z: &[f64], t: f64, smoothing: Smoothing) -> f64 {
         match (self.mixed(term), smoothing) {
             (None, Smoothing::Quadratic(epsilon)) => term.phi.smoothed(t, epsilon),
-            (None, Smoothing::Shifted(epsilon)) if term.phi.is_concave() => term.phi.value(t + epsilon),
+            (None, Smoothing::Shifted(epsilon)) if term.phi.is_concave() => term.phi.shifted(t, epsilon),
             (None, _) => term.phi.value(t),
             (Some(norm), Smoothing::Quadratic(epsilon)) => {
                 norm.value(&term.gather(z, |t| t.hypot(epsilon))) - norm.value(&term.gather(z, |_| epsilon))
@@ -187,15 +187,15 @@ impl Penalty {
             return Self { weights: Some(Arc::new(slopes)), ..tangent };
         }
         // Most terms are zeros of one family, which share a few slopes.
-        let mut known = [((0, 0.0), 0.0); 61];
+        let mut known = [((0, 0.0, 0.0), 0.0); 61];
         let weights = self.terms(z.len(), 1.0).map(|term| {
             if term.level == 0.0 || term.is_pinned() || !term.phi.is_concave() {
                 return term.level;
             }
-            let place = (term.phi.identity(), term.norm(z) + epsilon(term.index));
-            let slot = &mut known[place.1.to_bits() as usize % 61];
+            let place = (term.phi.identity(), term.norm(z), epsilon(term.index));
+            let slot = &mut known[(place.1 + place.2).to_bits() as usize % 61];
             if place != slot.0 {
-                *slot = (place, term.phi.slope(place.1));
+                *slot = (place, term.phi.shifted_slope(place.1, place.2));
             }
             term.level * slot.1
         });

@@ -26,6 +26,11 @@ impl Term<'_> {
         self.group.unwrap_or(std::slice::from_ref(&self.index))
     }
 
+    /// The columns of A that it holds, where each serves so many reals of x.
+    pub fn columns(&self, lanes: usize) -> impl Iterator<Item = usize> {
+        self.members().iter().step_by(lanes).map(move |member| member / lanes)
+    }
+
     /// The Euclidean norm of the term's part of z.
     #[inline(always)]
     pub fn norm(&self, z: &[f64]) -> f64 {

@@ -18,17 +18,20 @@ impl Model<'_> {
         }
         let unit = Model { alpha: 1.0, ..*self };
         let Some(point) = unit.fit_unpenalized()? else { return Ok(0.0) };
-        let mut gradient = point.gradient.clone();
-        if self.nonnegative {
-            gradient.iter_mut().for_each(|g| *g = g.min(0.0));
-        }
+        let mut gradient = self.gradient(&point).into_owned();
+        let held = (0..gradient.len()).filter(|&k| self.bounds.at(k).holds(point.x[k], gradient[k]));
+        Vec::from_iter(held).into_iter().for_each(|k| gradient[k] = 0.0);
         let curvatures = self.curvatures();
         let mut levels = Vec::new();
         for term in unit.terms().filter(|term| term.level > 0.0 && !term.is_pinned()) {
-            let curvature = term.largest(&curvatures);
-            if curvature > 0.0 {
-                levels.push((self.penalty.entry_level(&term, &gradient, curvature), term.index));
-            }
+            let level = match (term.norm(&point.x), term.largest(&curvatures)) {
+                (_, 0.0) => continue,
+                (0.0, curvature) => self.penalty.entry_level(&term, &gradient, curvature),
+                // Its bounds exclude zero, and it stays at the nearest for as long as the penalty is the steeper.
+                (t, _) if term.phi.slope(t) > 0.0 => term.norm(&gradient) / (term.level * term.phi.slope(t)),
+                (t, _) => term.norm(&gradient) * t / (term.level * term.phi.value(t)),
+            };
+            levels.push((level, term.index));
         }
         let largest = match self.data.loss() {
             Some(loss) if self.has_blocks() && unit.is_nonconvex() => {
@@ -43,35 +46,41 @@ impl Model<'_> {
     /// The point at which Newton's method has fitted the coefficients of weight 0. `None` if they leave
     /// nothing to fit.
     fn fit_unpenalized(&self) -> Result<Option<Arc<Evaluation>>> {
-        let mut point = self.origin.at_zero.clone();
+        let mut point = self.evaluate(self.feasible_start(None))?;
         if !self.penalty.weights().contains(&0.0) {
             return Ok(Some(point));
         }
         // The free columns may explain nearly all of y, so the fit goes on to rounding.
         let relative = |gradient: &[f64]| max_product(gradient, self.origin.sensitivity());
-        let unfitted = |gradient: &[f64]| relative(&self.unpenalized_part(gradient));
+        let unfitted = |point: &Evaluation| relative(&self.unpenalized_part(point, &self.gradient(point)));
         let rounding = self.rounding() * relative(&point.gradient);
         let mut before = f64::INFINITY;
         for _ in 0..20 {
-            let now = unfitted(&point.gradient);
+            let now = unfitted(&point);
             if now <= rounding || (now <= self.tolerance && now > 0.5 * before) {
                 break;
             }
             before = now;
             let direction = self.unpenalized_step(&point)?;
-            let Some(x) = shortened(&point.x, &direction, |x| Ok(self.data.value_and_residual(x)?.0))? else {
-                break;
-            };
-            point = self.evaluate(x)?;
+            let cost = |x: &[f64]| self.smooth_value(&self.bounds.clamp(x.to_vec()));
+            let Some(x) = shortened(&point.x, &direction, cost)? else { break };
+            point = self.evaluate(self.bounds.clamp(x))?;
         }
         // What is left of an exact fit is rounding, and no reason for a path.
-        let noise = (ROUNDINGS * rounding).max(10.0 * unfitted(&point.gradient).min(self.tolerance));
+        let noise = (ROUNDINGS * rounding).max(10.0 * unfitted(&point).min(self.tolerance));
         Ok((relative(&point.gradient) > noise).then_some(point))
     }
 
-    /// v with zeros for the coefficients that have a penalty.
-    fn unpenalized_part(&self, v: &[f64]) -> Vec<f64> {
-        let mut part = v.to_vec();
+    /// The data term and the ridge.
+    pub fn smooth_value(&self, x: &[f64]) -> Result<f64> {
+        Ok(self.data.value_and_residual(x)?.0 + self.ridge_at(x))
+    }
+
+    /// v with zeros for the coefficients that have a penalty, or that a bound holds at this point.
+    fn unpenalized_part(&self, point: &Evaluation, v: &[f64]) -> Vec<f64> {
+        let gradient = self.gradient(point);
+        let free = |k: usize| if self.bounds.at(k).holds(point.x[k], gradient[k]) { 0.0 } else { v[k] };
+        let mut part: Vec<f64> = (0..v.len()).map(free).collect();
         let penalized = self.penalty.terms(v.len(), 1.0).filter(|term| term.level > 0.0);
         penalized.for_each(|term| term.fill(&mut part, 0.0));
         part
@@ -80,11 +89,34 @@ impl Model<'_> {
     /// What a Newton step takes off the coefficients of weight 0, by conjugate gradients.
     fn unpenalized_step(&self, point: &Evaluation) -> Result<Vec<f64>> {
         let flat = self.penalty.hessian(&self.origin.at_zero.x, 0.0, 0.0);
-        let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-10, floor: 0.0, max_steps: 500 };
-        let apply = |v: &[f64]| Ok(self.unpenalized_part(&self.hessian_product(point, &flat, v)?));
-        let gradient = self.unpenalized_part(&point.gradient);
+        let diagonal = self.curvatures();
+        let stop = Stop { diagonal: &diagonal, reduction: 1e-10, floor: 0.0, max_steps: 500 };
+        let apply = |v: &[f64]| Ok(self.unpenalized_part(point, &self.hessian_product(point, &flat, v)?));
+        let gradient = self.unpenalized_part(point, &self.gradient(point));
         Ok(conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop)?.0)
     }
+}
+
+/// The least α that is at or above its own threshold, where that depends on α through the ridge.
+pub(super) fn least_sufficient(threshold: impl Fn(f64) -> Result<f64>) -> Result<f64> {
+    /// The ratio of a bracket's ends at which the search stops, less 1.
+    const PRECISION: f64 = 1e-3;
+    const MOST_STEPS: usize = 60;
+    let (mut below, mut above) = (0.0, f64::INFINITY);
+    let mut alpha = threshold(0.0)?;
+    for _ in 0..MOST_STEPS {
+        let needed = threshold(alpha)?;
+        *(if needed <= alpha { &mut above } else { &mut below }) = alpha;
+        if needed == alpha || above <= (1.0 + PRECISION) * below {
+            break;
+        }
+        alpha = match () {
+            () if above.is_infinite() => needed.max(2.0 * alpha),
+            () if below == 0.0 => needed.max(PRECISION * alpha),
+            () => (below * above).sqrt(),
+        };
+    }
+    Ok(if above.is_finite() { above } else { alpha })
 }
 
 /// x less the first of `direction`, half of it, a quarter and so on that does not raise the cost.

@@ -33,10 +33,10 @@ impl Model<'_> {
 
     /// The ε of the smoothing, if the objective can be differentiated at x.
     pub(super) fn differentiable_at(&self, x: &[f64]) -> Result<f64> {
-        if self.nonnegative {
+        if let Some(feature) = self.bounds.feature() {
             return Err(Error::refuse(
                 "a gradient-based argmin solver",
-                crate::Feature::Nonnegative,
+                feature,
                 &["Auto", "ProximalGradient"],
             ));
         }

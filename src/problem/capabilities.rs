@@ -34,7 +34,8 @@ impl Model<'_> {
 
 impl<D: DataTerm> Objective for Regularized<D> {
     fn zero(&self) -> std::result::Result<D::Param, ArgminError> {
-        Ok(self.param(vec![0.0; self.model(None)?.size()]))
+        let model = self.model(None)?;
+        Ok(self.param(model.given_bounds.clamp(vec![0.0; model.size()])))
     }
 
     fn residual(&self, x: &D::Param) -> std::result::Result<f64, ArgminError> {
@@ -47,7 +48,8 @@ impl<D: DataTerm> Objective for Regularized<D> {
 
     fn feasible(&self, x: D::Param) -> std::result::Result<D::Param, ArgminError> {
         let (model, _) = self.model_at(&x)?;
-        // The constraints are the same in the user's units, and the other entries then keep their bits.
+        // In the user's units, the other entries keep their bits.
+        let model = Model { bounds: model.given_bounds, ..model };
         Ok(self.param(model.feasible(crate::Vector::into_reals(x))))
     }
 

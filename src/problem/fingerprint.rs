@@ -136,7 +136,10 @@ impl Fingerprint {
             }
         };
         let mut penalty = Part::default();
-        penalty.hash([model.nonnegative.into()]);
+        penalty.hash([model.bounds.is_nonnegative().into()]);
+        let other_bounds = model.given_bounds.intervals().iter().filter(|_| !model.bounds.is_nonnegative());
+        penalty.hash(other_bounds.flat_map(|interval| [interval.lower, interval.upper].map(f64::to_bits)));
+        penalty.hash(model.given_ridge.words());
         penalty.hash_floats(model.penalty.weights());
         penalty.hash_floats(model.penalty.entry_weights());
         let probes =

@@ -12,7 +12,7 @@ impl<D: DataTerm> Regularized<D> {
     pub(crate) fn intercepts_at(&self, x: &D::Param) -> Result<Vec<f64>> {
         let (model, imported) = self.model_at(x)?;
         Ok(match model.data.loss() {
-            Some(loss) => vec![loss.intercept(&*model.evaluate(imported)?, &x.to_reals())],
+            Some(loss) => loss.intercepts(&*model.evaluate(imported)?, &x.to_reals()),
             None => {
                 model.data.quadric().map_or_else(|| vec![0.0], |quadric| quadric.intercepts(&x.to_reals()))
             }

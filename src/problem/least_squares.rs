@@ -33,12 +33,18 @@ pub struct LeastSquares<A, P = Array1<f64>> {
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// Checks the sizes, that every entry is finite, and a matrix-free operator's adjoint.
     pub fn new(a: A, y: P) -> std::result::Result<Self, Error> {
+        Self::in_field(a, y, P::COMPLEX)
+    }
+
+    /// The same, where the reals of y may be the parts of complex numbers though its type does not say so.
+    pub(crate) fn in_field(a: A, y: P, is_complex: bool) -> Result<Self> {
         let (rows, columns) = a.as_view().shape();
         if rows == 0 || columns == 0 {
             return Err(Error::invalid(format!("A has no {}", if rows == 0 { "rows" } else { "columns" })));
         }
-        let options = Options { width: y.width(), intercept: false, standardize: false, keeps_rows: false };
-        let y = super::target::accept(a.as_view(), y)?;
+        let options =
+            Options { width: y.width(), is_complex, intercept: false, standardize: false, keeps_rows: false };
+        let y = super::target::accept(a.as_view(), y, is_complex)?;
         if !a.as_view().has_entries() {
             check_view(a.as_view())?;
         }

@@ -61,7 +61,7 @@ impl<'a> Model<'a> {
 
     /// The right-hand sides that share each column.
     pub fn lanes(&self) -> usize {
-        self.data.quadric().map_or(1, |quadric| quadric.gram.lanes)
+        self.data.design().map_or(1, |design| design.gram.lanes)
     }
 
     /// The length of a column over all ranks, or 0 if the data term has none.

@@ -12,7 +12,7 @@ use super::scratch::Scratch;
 use crate::error::{Result, check_finite};
 use crate::kernel::{Shared, count_nonzero, is_zero, nonzero_rows};
 use crate::linear::LinearSolver;
-use crate::penalty::{Penalty, Smoothing, Term};
+use crate::penalty::{Bounds, Penalty, Ridge, Smoothing, Term};
 
 /// A subproblem is the same model with another penalty or α.
 #[derive(Clone, Copy)]
@@ -24,7 +24,12 @@ pub(crate) struct Model<'a> {
     pub alpha: f64,
     pub smoothing: Smoothing,
     pub analysis: Option<&'a Analysis>,
-    pub nonnegative: bool,
+    /// R of the term ½R‖x‖², and how it was given.
+    pub ridge: f64,
+    pub given_ridge: Ridge,
+    /// In the units of the solvers, and in the user's.
+    pub bounds: &'a Bounds,
+    pub given_bounds: &'a Bounds,
     pub linear_solver: &'a dyn LinearSolver,
     pub origin: &'a Origin,
     pub scratch: &'a Scratch,
@@ -83,8 +88,16 @@ impl<'a> Model<'a> {
         Ok(self.import(x.to_vec()).into())
     }
 
+    /// From the solvers' coefficients to the user's. One that is on a bound stays on it.
     pub fn export(&self, mut x: Vec<f64>) -> Vec<f64> {
-        x.iter_mut().zip(self.scales()).for_each(|(x, scale)| *x /= scale);
+        for (k, (x, scale)) in x.iter_mut().zip(self.scales()).enumerate() {
+            let (own, given) = (self.bounds.at(k), self.given_bounds.at(k));
+            *x = match *x {
+                x if x == own.lower => given.lower,
+                x if x == own.upper => given.upper,
+                x => given.clamp(x / scale),
+            };
+        }
         x
     }
 
@@ -93,31 +106,31 @@ impl<'a> Model<'a> {
         self.scales().is_empty() && !self.single
     }
 
-    /// x as it comes back from the state, so that what is judged is what the user gets.
+    /// x within its bounds and as it comes back from the state, so that what is judged is what the user gets.
     pub fn storable(&self, x: Vec<f64>) -> Vec<f64> {
-        let mut x = self.export(x);
+        let mut x = self.export(self.bounds.clamp(x));
         if self.single {
             x.iter_mut().for_each(|x| *x = f64::from(*x as f32));
         }
         self.import(x)
     }
 
-    /// A start, moved to where the constraints hold. Without one it is zero.
+    /// A start, moved to where the constraints hold. Without one it is the nearest such point to zero.
     pub fn feasible_start(&self, start: Option<Shared>) -> Shared {
-        let is_bounded = self.nonnegative || self.penalty.weights().contains(&f64::INFINITY);
+        let is_bounded = !self.bounds.is_empty() || self.penalty.weights().contains(&f64::INFINITY);
         match start {
             Some(x) if is_bounded => self.feasible(x.into_vec()).into(),
             Some(x) => x,
-            None if self.origin.reference.is_none() => self.origin.at_zero.x.clone(),
-            None => vec![0.0; self.size()].into(),
+            None if self.origin.reference.is_none() && self.bounds.contains_zero() => {
+                self.origin.at_zero.x.clone()
+            }
+            None => self.bounds.clamp(vec![0.0; self.size()]).into(),
         }
     }
 
     /// x, moved to where the constraints hold.
-    pub fn feasible(&self, mut x: Vec<f64>) -> Vec<f64> {
-        if self.nonnegative {
-            x.iter_mut().for_each(|x| *x = x.max(0.0));
-        }
+    pub fn feasible(&self, x: Vec<f64>) -> Vec<f64> {
+        let mut x = self.bounds.clamp(x);
         if self.analysis.is_none() {
             self.penalty.pin(&mut x);
         }
@@ -169,7 +182,7 @@ impl<'a> Model<'a> {
 
     /// The reals in a coefficient.
     pub fn width(&self) -> usize {
-        self.data.quadric().map_or(1, |quadric| quadric.width)
+        self.data.design().map_or(1, |design| design.width)
     }
 
     /// The coefficients that are not zero, however wide.

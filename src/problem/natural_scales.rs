@@ -28,10 +28,11 @@ impl<'a> Model<'a> {
         })
     }
 
-    /// The curvature of the data term along each entry that is penalized.
+    /// The curvature of the data term and the ridge along each entry that is penalized.
     pub fn curvatures(&self) -> Cow<'a, [f64]> {
         match self.analysis {
             Some(analysis) => vec![analysis.balance(&self.origin.norms); self.penalized_size()].into(),
+            None if self.ridge > 0.0 => self.origin.norms.iter().map(|norm| norm + self.ridge).collect(),
             None => self.origin.norms[..].into(),
         }
     }

@@ -23,11 +23,16 @@ impl<'a> Model<'a> {
             data_diagonal: &self.origin.norms,
             analysis: self.analysis.map(|analysis| analysis.view()),
             analysis_norms: self.analysis.map_or(&[], |analysis| analysis.norms()),
-            stacked: self.analysis.is_some() && self.nonnegative,
+            stacked: self.is_stacked(),
         }
     }
 
-    /// AᵀA + ΛᵀWΛ. An infinite weight is taken as one too large for anything to move.
+    /// Whether the rows of Λ are followed by those of the identity, for bounds or a ridge.
+    pub fn is_stacked(&self) -> bool {
+        self.analysis.is_some() && !(self.bounds.is_empty() && self.given_ridge.at(1.0) == 0.0)
+    }
+
+    /// AᵀA + ΛᵀWΛ, with the ridge. An infinite weight is taken as one too large for anything to move.
     pub fn factored(&self, weights: Vec<f64>) -> Result<Factored<'a>> {
         self.factored_near(weights.clone(), weights)
     }
@@ -36,6 +41,11 @@ impl<'a> Model<'a> {
     pub fn factored_near(&self, mut weights: Vec<f64>, mut anchor: Vec<f64>) -> Result<Factored<'a>> {
         let (system, immovable) = (self.system(), 1e60 * max_abs(&self.origin.norms).max(1e-100));
         for weights in [&mut weights, &mut anchor] {
+            // The weights of the identity come last.
+            weights.resize(system.weight_count(), 0.0);
+            if self.ridge > 0.0 {
+                weights.iter_mut().rev().take(self.size()).for_each(|weight| *weight += self.ridge);
+            }
             weights
                 .iter_mut()
                 .for_each(|weight| *weight = if weight.is_infinite() { immovable } else { *weight });
@@ -62,7 +72,7 @@ impl<'a> Model<'a> {
     /// is factored, among the constants.
     pub fn check_kernel(&self) -> Result<()> {
         let (Some(analysis), Data::Quadric(_)) = (self.analysis, self.data) else { return Ok(()) };
-        if self.diagonal_curvature().is_some() {
+        if self.ridge > 0.0 || self.diagonal_curvature().is_some() {
             return Ok(());
         }
         let (balance, rows) = (analysis.balance(&self.origin.norms), self.penalized_size());

@@ -1,11 +1,12 @@
 //! The objective at a point: its value, its derivatives, and how well it is known.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::scratch::Slot;
 use super::{Data, Evaluation, Model, Work};
 use crate::error::Result;
-use crate::kernel::{Shared, are_equal, axpy, is_zero, max_abs, stepped};
+use crate::kernel::{Shared, are_equal, axpy, dot, is_zero, max_abs, stepped};
 use crate::penalty::{PenaltyHessian, Smoothing};
 
 impl Model<'_> {
@@ -74,15 +75,35 @@ impl Model<'_> {
         16.0 * rounding * (cost.abs() + (cost * self.origin.at_zero.value).abs().sqrt())
     }
 
+    /// ½R‖x‖².
+    pub fn ridge_at(&self, x: &[f64]) -> f64 {
+        if self.ridge > 0.0 { 0.5 * self.ridge * dot(x, x) } else { 0.0 }
+    }
+
+    /// A derivative of the data term at x, or along it, with that of the ridge added.
+    pub fn with_ridge<'g>(&self, x: &[f64], derivative: impl Into<Cow<'g, [f64]>>) -> Cow<'g, [f64]> {
+        let mut sum = derivative.into();
+        if self.ridge > 0.0 {
+            axpy(self.ridge, x, sum.to_mut());
+        }
+        sum
+    }
+
+    /// The gradient of the data term and the ridge.
+    pub fn gradient<'p>(&self, point: &'p Evaluation) -> Cow<'p, [f64]> {
+        self.with_ridge(&point.x, &point.gradient)
+    }
+
+    /// All of the objective but its data term.
     pub fn penalty_at(&self, x: &[f64], smoothing: Smoothing) -> Result<f64> {
-        if self.nonnegative && x.iter().any(|&x| x < 0.0) {
+        if !self.bounds.contains(x) {
             return Ok(f64::INFINITY);
         }
         if smoothing == Smoothing::None && is_zero(x) {
             return Ok(0.0);
         }
         let z = if smoothing == Smoothing::None { self.lift_exactly(x)? } else { self.lift(x)? };
-        Ok(self.penalty.total(&z, self.alpha, smoothing))
+        Ok(self.penalty.total(&z, self.alpha, smoothing) + self.ridge_at(x))
     }
 
     /// The objective, without the work of a gradient.
@@ -106,7 +127,7 @@ impl Model<'_> {
         let weights = self.penalty.parabola_weights(&z, self.alpha, epsilon);
         let mut gradient = self
             .lower(z.iter().zip(&weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 }).collect())?;
-        axpy(1.0, &point.gradient, &mut gradient);
+        axpy(1.0, &self.gradient(point), &mut gradient);
         if self.analysis.is_none() {
             gradient.iter_mut().zip(&weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
         }
@@ -133,6 +154,6 @@ impl Model<'_> {
             }
         };
         axpy(1.0, &self.lower(penalty.apply(&self.lift(v)?))?, &mut product);
-        Ok(product)
+        Ok(self.with_ridge(v, product).into_owned())
     }
 }

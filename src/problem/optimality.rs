@@ -2,8 +2,7 @@
 
 use super::{Evaluation, Model};
 use crate::error::Result;
-use crate::kernel::{dot, max_abs};
-use crate::operator::Form;
+use crate::kernel::max_abs;
 
 /// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,15 +17,15 @@ pub struct Optimality {
     /// the best one does for the data term at zero. Every global minimizer passes.
     /// `None` unless the data term is quadratic and has columns, and each coefficient its own term.
     pub coordinate_wise_minimal: Option<bool>,
-    /// A bound on how far F is above its minimum. `None` except for least squares with a weighted
-    /// ℓ¹ penalty on every coefficient, or a quadratic data term with a convex penalty on Λx. The
-    /// latter takes the run's multipliers, as `stationarity` does.
+    /// A bound on how far F is above its minimum, for a convex penalty. `None` unless that has a ridge
+    /// beside it, or the data term is least squares and every coefficient is penalized, or it is quadratic
+    /// and the penalty acts on Λx. The latter takes the run's multipliers, as `stationarity` does.
     pub duality_gap: Option<f64>,
 }
 
 impl Model<'_> {
     pub fn stationarity(&self, point: &Evaluation) -> Result<f64> {
-        if self.nonnegative && point.x.iter().any(|&x| x < 0.0) {
+        if !self.bounds.contains(&point.x) {
             return Ok(f64::INFINITY);
         }
         let largest = match self.analysis {
@@ -47,28 +46,10 @@ impl Model<'_> {
                 && self.penalty.has_no_groups()
                 && self.data.loss().is_none())
             .then(minimal),
-            duality_gap: self.duality_gap(point)?,
+            duality_gap: match self.analysis {
+                Some(_) => self.reported_gap(point)?,
+                None => self.duality_gap(point),
+            },
         })
-    }
-
-    /// F less the dual objective at the residual, scaled until it is feasible.
-    fn duality_gap(&self, point: &Evaluation) -> Result<Option<f64>> {
-        if self.analysis.is_some() {
-            return self.reported_gap(point);
-        }
-        let is_absolute = self.penalty.families().all(|phi| phi.exponent() == Some(1.0));
-        let is_lasso =
-            is_absolute && self.penalty.has_no_groups() && self.terms().all(|term| term.level > 0.0);
-        let Some(quadric) =
-            self.data.quadric().filter(|quadric| is_lasso && !matches!(quadric.gram.form, Form::Given))
-        else {
-            return Ok(None);
-        };
-        let held = |&slope: &f64| if self.nonnegative { slope.min(0.0) } else { slope };
-        let slopes: Vec<f64> = point.gradient.iter().map(held).collect();
-        let scale = self.terms().map(|term| term.level / term.norm(&slopes)).fold(1.0, f64::min);
-        let (value, residual) = quadric.value_and_residual(&point.x)?;
-        let dual = -scale * self.data.ranks().sum(dot(&residual, quadric.target)) - scale * scale * value;
-        Ok(Some((self.cost_of(point, crate::penalty::Smoothing::None)? - dual).max(0.0)))
     }
 }

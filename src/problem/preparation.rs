@@ -9,6 +9,7 @@ use crate::operator::{AsView, Centring, ColumnStore, Form, Gram, OwnedMatrix, Vi
 pub(super) struct Options {
     /// The reals in a row of y.
     pub width: usize,
+    pub is_complex: bool,
     pub intercept: bool,
     pub standardize: bool,
     /// Whether sample weights leave the rows unscaled, as a loss needs them.

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+use super::alpha_max::least_sufficient;
 use super::analysis::Analysis;
 use super::origin::Origin;
 use super::scratch::Scratch;
@@ -13,7 +14,7 @@ use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_posi
 use crate::kernel::{Shared, is_zero};
 use crate::linear::{ByShape, LinearSolver};
 use crate::operator::{LinearMap, Widened};
-use crate::penalty::{Penalty, Smoothing};
+use crate::penalty::{Bounds, Penalty, Ridge, Smoothing, Term};
 use crate::vector::Vector;
 use crate::vector::sealed::Scalar;
 
@@ -46,7 +47,12 @@ pub(super) struct Setup {
     alpha: f64,
     pub smoothing: Smoothing,
     analysis: Option<Arc<Analysis>>,
-    nonnegative: bool,
+    ridge: Ridge,
+    /// In the user's units, and in those of the solvers.
+    bounds: Bounds,
+    scaled_bounds: Bounds,
+    /// Whether the bounds go with each other and with the rest. `with_nonnegative` cannot say so itself.
+    has_sound_bounds: bool,
     is_repeated: bool,
     /// In the units of the solvers, and for this α.
     guess: Option<Arc<[f64]>>,
@@ -94,7 +100,10 @@ impl<D: DataTerm> Regularized<D> {
             alpha,
             smoothing: Smoothing::None,
             analysis,
-            nonnegative: false,
+            ridge: Ridge::NONE,
+            bounds: Bounds::default(),
+            scaled_bounds: Bounds::default(),
+            has_sound_bounds: true,
             is_repeated: false,
             guess: None,
             dimension,
@@ -114,6 +123,7 @@ impl<D: DataTerm> Regularized<D> {
             session: Session::default(),
         }
         .following_alpha()
+        .within(&Bounds::default())
     }
 
     /// Another α ≥ 0, on the same data.
@@ -132,13 +142,77 @@ impl<D: DataTerm> Regularized<D> {
         Ok(self)
     }
 
-    /// Requires x ≥ 0. With complex data, every use of the problem is then an error.
-    #[must_use]
-    pub fn with_nonnegative(mut self) -> Self {
-        self.setup.nonnegative = true;
+    /// Adds ½R‖x‖² for an R ≥ 0. Under standardization x is in the units that φ sees. Every coefficient
+    /// has it, whatever its weight, and an intercept does not. Beside the lasso it gives the elastic net.
+    pub fn with_ridge(self, ridge: f64) -> Result<Self, Error> {
+        Ok(self.under_ridge(Ridge::Fixed(check_nonnegative("ridge", ridge)?)))
+    }
+
+    /// The same with R = `ratio`·α, so that the ridge falls along a path.
+    pub fn with_ridge_ratio(self, ratio: f64) -> Result<Self, Error> {
+        Ok(self.under_ridge(Ridge::Ratio(check_nonnegative("ridge_ratio", ratio)?)))
+    }
+
+    fn under_ridge(mut self, ridge: Ridge) -> Self {
+        self.setup.ridge = ridge;
         self.session = Session::default();
         self.scratch = Scratch::default();
         self
+    }
+
+    /// Requires `lower` ≤ x ≤ `upper` in your units, beside any earlier bounds. Each has one value, or one
+    /// for each coefficient. They may be infinite, and need not hold 0.
+    ///
+    /// ```
+    /// use flexsparse::ndarray::{Array2, array};
+    /// use flexsparse::prelude::*;
+    ///
+    /// let data = LeastSquares::new(Array2::<f64>::eye(3), array![9.0, 0.5, -4.0])?;
+    /// let problem = Regularized::new(data, Power::new(1.0)?, 1.0)?.with_bounds([0.0, 0.25, -5.0], [2.0])?;
+    /// assert_eq!(problem.solve()?.coefficients(), array![2.0, 0.25, -3.0]);
+    /// # Ok::<(), flexsparse::Error>(())
+    /// ```
+    pub fn with_bounds(
+        mut self,
+        lower: impl IntoIterator<Item = f64>,
+        upper: impl IntoIterator<Item = f64>,
+    ) -> Result<Self, Error> {
+        let (lower, upper, width) = (Vec::from_iter(lower), Vec::from_iter(upper), self.setup.width);
+        let listed = lower.len().max(upper.len());
+        if self.setup.dimension.is_none() && listed > 1 {
+            self = self.with_dimension(listed)?;
+        }
+        let count = self.setup.dimension.map_or(1, |reals| reals / width);
+        let bounded = self.within(&Bounds::new(&lower, &upper, count, width)?);
+        bounded.setup.check_bounds(D::Param::COMPLEX).map(|()| bounded)
+    }
+
+    /// Requires x ≥ 0. With complex data, every use of the problem is then an error.
+    #[must_use]
+    pub fn with_nonnegative(self) -> Self {
+        self.within(&Bounds::nonnegative())
+    }
+
+    /// With these bounds too, and with all of them in the units of its own data.
+    fn within(mut self, bounds: &Bounds) -> Self {
+        let is_single = self.is_single();
+        let setup = &mut self.setup;
+        setup.bounds = setup.bounds.within(bounds);
+        setup.has_sound_bounds = setup.check_bounds(D::Param::COMPLEX).is_ok();
+        if is_single && setup.has_sound_bounds {
+            setup.bounds = setup.bounds.in_single_precision();
+        }
+        let scales = self.data.as_data().design().and_then(|design| design.scales);
+        setup.scaled_bounds = setup.bounds.scaled(scales.unwrap_or_default());
+        self.session = Session::default();
+        self.scratch = Scratch::default();
+        self
+    }
+
+    /// Whether iterates pass through `f32`.
+    fn is_single(&self) -> bool {
+        D::Float::SINGLE
+            || self.data.as_data().design().is_some_and(|design| design.gram.map.is_single_precision())
     }
 
     /// The number of coefficients of your own data term. Without it, a run needs a start vector.
@@ -208,7 +282,13 @@ impl<D: DataTerm> Regularized<D> {
                 "no alpha gives x = 0, where the data term has a pole; give the values of alpha",
             ));
         }
-        self.clone().with_alpha(1.0)?.model(None)?.alpha_max()
+        let unit = self.clone().with_alpha(1.0)?;
+        let unit = unit.model(None)?;
+        let threshold = |alpha: f64| Model { ridge: unit.given_ridge.at(alpha), ..unit }.alpha_max();
+        match unit.given_ridge {
+            Ridge::Ratio(_) => least_sufficient(threshold),
+            Ridge::Fixed(_) => threshold(1.0),
+        }
     }
 
     /// Says that many runs on these data follow, so that preparing them pays.
@@ -236,6 +316,11 @@ impl<D: DataTerm> Regularized<D> {
         Regularized::assemble(data, self.setup.clone())
     }
 
+    /// The same on a share of the rows. The data term is a sum over them, so a ridge shrinks with it.
+    pub(crate) fn on_share<E: DataTerm>(&self, data: E, share: f64) -> Regularized<E> {
+        self.on_data(data).under_ridge(self.setup.ridge.for_share(share))
+    }
+
     /// The same problem under another penalty.
     pub(crate) fn under(&self, penalty: Penalty) -> Result<Self, Error> {
         if self.setup.analysis.is_some() {
@@ -244,6 +329,7 @@ impl<D: DataTerm> Regularized<D> {
         let mut problem = self.clone();
         problem.setup.penalty = penalty;
         problem.setup.fit_penalty()?;
+        problem.setup.check_bounds(D::Param::COMPLEX)?;
         Ok(problem.following_alpha())
     }
 
@@ -318,8 +404,7 @@ impl<D: DataTerm> Regularized<D> {
         if !matches!(data, Data::Smooth(_)) {
             return at_zero;
         }
-        let floor = if self.setup.nonnegative { 0.0 } else { f64::NEG_INFINITY };
-        let mut start: Vec<f64> = start.iter().map(|x| x.max(floor)).collect();
+        let mut start = self.setup.bounds.clamp(start.to_vec());
         if self.setup.analysis.is_none() {
             self.setup.penalty.pin(&mut start);
         }
@@ -342,8 +427,8 @@ impl<D: DataTerm> Regularized<D> {
 
     pub(crate) fn model(&self, size: Option<usize>) -> Result<Model<'_>, Error> {
         let (data, setup) = (self.data.as_data(), &self.setup);
-        if D::Param::COMPLEX && setup.nonnegative {
-            return Err(Error::invalid("x ≥ 0 has no meaning for complex data"));
+        if !setup.has_sound_bounds {
+            setup.check_bounds(D::Param::COMPLEX)?;
         }
         let origin = match (self.origin.get(), setup.dimension.or(size)) {
             (Some(origin), _) => origin,
@@ -364,8 +449,7 @@ impl<D: DataTerm> Regularized<D> {
 
     fn model_from<'a>(&'a self, origin: &'a Origin) -> Model<'a> {
         let (data, setup) = (self.data.as_data(), &self.setup);
-        let single =
-            D::Float::SINGLE || data.design().is_some_and(|design| design.gram.map.is_single_precision());
+        let single = self.is_single();
         Model {
             data,
             penalty: &setup.penalty,
@@ -373,7 +457,10 @@ impl<D: DataTerm> Regularized<D> {
             alpha: setup.alpha,
             smoothing: setup.smoothing,
             analysis: setup.analysis.as_deref(),
-            nonnegative: setup.nonnegative,
+            ridge: setup.ridge.at(setup.alpha),
+            given_ridge: setup.ridge,
+            bounds: &setup.scaled_bounds,
+            given_bounds: &setup.bounds,
             linear_solver: &*setup.linear_solver,
             origin,
             scratch: &self.scratch,
@@ -420,7 +507,8 @@ impl<D: DataTerm> Host for Regularized<D> {
         let at_zero = self.origin.get().filter(|origin| origin.reference.is_none()).cloned();
         let origin = self.origin_for(&start, at_zero)?;
         let data = self.data.as_data();
-        let starts_at_zero = matches!(data, Data::Smooth(_)) && is_zero(&start);
+        let starts_at_zero =
+            matches!(data, Data::Smooth(_)) && is_zero(&start) && self.setup.bounds.contains_zero();
         if starts_at_zero && origin.has_pole(data, &vec![1.0; start.len()], &self.scratch) {
             return Err(Error::invalid(
                 "the data term's gradient has a pole at x = 0, so a run cannot begin there; give a start vector",
@@ -469,6 +557,26 @@ impl Setup {
         self.check(size)
     }
 
+    fn check_bounds(&self, is_complex: bool) -> Result<(), Error> {
+        let Self { bounds, penalty, width, .. } = self;
+        if is_complex && !bounds.is_empty() {
+            let subject = if bounds.is_nonnegative() { "x ≥ 0 has" } else { "bounds have" };
+            return Err(Error::invalid(format!("{subject} no meaning for complex data")));
+        }
+        bounds.check(*width)?;
+        if self.analysis.is_some() {
+            return Ok(());
+        }
+        if !penalty.entry_weights().is_empty() && bounds.intervals().iter().any(|it| *it != it.cone()) {
+            return Err(Error::invalid("the mixed norm takes only bounds that are 0 or infinite"));
+        }
+        let pinned =
+            (0..penalty.weights().len()).map(|index| penalty.term(index, 1.0)).filter(Term::is_pinned);
+        let complaint = "is infinite, which holds a term at zero, but its bounds exclude zero";
+        let mut faults = pinned.filter(|term| term.members().iter().any(|&k| !bounds.at(k).contains(0.0)));
+        faults.next().map_or(Ok(()), |term| Err(Error::bad_argument("weights", Some(term.index), complaint)))
+    }
+
     fn check(&self, size: usize) -> Result<(), Error> {
         let (rows, columns) = self.analysis.as_ref().map_or((size, size), |analysis| analysis.view().shape());
         if size == 0 {
@@ -499,13 +607,14 @@ impl<D> Clone for Regularized<D> {
 
 impl<D> fmt::Debug for Regularized<D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Setup { penalty, alpha, smoothing, nonnegative, dimension, .. } = &self.setup;
+        let Setup { penalty, alpha, smoothing, ridge, bounds, dimension, .. } = &self.setup;
         f.debug_struct("Regularized")
             .field("dimension", dimension)
             .field("penalty", penalty)
             .field("alpha", alpha)
             .field("smoothing", smoothing)
-            .field("nonnegative", nonnegative)
+            .field("ridge", ridge)
+            .field("is_bounded", &!bounds.is_empty())
             .finish_non_exhaustive()
     }
 }

@@ -79,7 +79,7 @@ fn rounding_correction(
     let reach = max_abs(model.system().analysis_norms).sqrt();
     let rounding = 4.0 * model.rounding() * reach * max_abs(&point.x);
     let negligible = max_abs(weights) * rounding * reach <= 0.1 * model.tolerance * model.origin.scale;
-    if negligible || model.nonnegative {
+    if negligible || !model.bounds.is_empty() {
         return Ok(vec![0.0; weights.len()]);
     }
     let step = model.factored(weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-3)?;
@@ -91,10 +91,7 @@ fn check_ridge(model: &Model<'_>) -> Result<()> {
     if model.data.design().is_none() {
         return refuse(Feature::NonquadraticData, &["Auto", "ProximalGradient", "ReweightedL1"]);
     }
-    if model.nonnegative {
-        return refuse(Feature::Nonnegative, &["Auto"]);
-    }
-    Ok(())
+    model.bounds.feature().map_or(Ok(()), |feature| refuse(feature, &["Auto"]))
 }
 
 impl Model<'_> {
@@ -125,7 +122,7 @@ fn ridge_gradient(model: &Model<'_>, point: &Evaluation, weights: &[f64]) -> Res
     let z = model.lift(&point.x)?;
     let slopes = z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 });
     let mut gradient = model.lower(slopes.collect())?;
-    axpy(1.0, &point.gradient, &mut gradient);
+    axpy(1.0, &model.gradient(point), &mut gradient);
     if model.analysis.is_none() {
         gradient.iter_mut().zip(weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
     }

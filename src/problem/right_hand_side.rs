@@ -26,7 +26,7 @@ impl<A: LinearMap, P: Vector> Regularized<LeastSquares<A, P>> {
             return Err(super::split_design::not_distributed("a batch of right-hand sides"));
         }
         super::regularized::check_width("y", y.width(), self.data.param_width())?;
-        super::target::accept(self.data.map.as_view(), y)
+        super::target::accept(self.data.map.as_view(), y, self.data.prepared.options.is_complex)
     }
 
     /// The same problem for another y, which has been accepted.

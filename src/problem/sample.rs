@@ -3,9 +3,12 @@
 //! Weighted least squares is ordinary least squares with each row scaled by the root of its weight.
 //! The intercept's column is then those roots, and centring takes off multiples of it.
 
+use std::sync::Arc;
+
 use super::preparation::{Moments, Options, Prepared};
 use crate::distributed::Ranks;
 use crate::error::{Error, Result, check_finite};
+use crate::loss::{RowLosses, Terms};
 use crate::operator::{Centring, Column, ColumnStore, ColumnView, Form, Gram, MatrixFree, OwnedMatrix, View};
 
 /// What the user has said about the rows.
@@ -64,6 +67,16 @@ impl Sample {
             offset: self.offset.as_ref().map(select),
             ranks: self.ranks.clone(),
         }
+    }
+
+    /// A loss on so many rows, with their weights and offset.
+    pub fn losses(&self, terms: Arc<dyn Terms>, rows: usize) -> RowLosses {
+        RowLosses::new(
+            terms,
+            self.weights.clone().unwrap_or_else(|| vec![1.0; rows]),
+            self.offset.clone(),
+            &self.ranks,
+        )
     }
 
     pub fn weight(&self, row: usize) -> f64 {

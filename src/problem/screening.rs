@@ -42,7 +42,8 @@ impl<'a> Model<'a> {
             && self.has_blocks()
             && self.lanes() == 1
             && self.smoothing == Smoothing::None
-            && !self.nonnegative
+            && self.bounds.is_empty()
+            && self.given_ridge.at(1.0) == 0.0
             && self.whole_gram().is_none();
         applies.then(|| gram.store.rounded(gram.map)).flatten()
     }

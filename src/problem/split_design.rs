@@ -29,13 +29,14 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
                 Err(not_distributed("complex data, or several columns of y"))
             }
             View::Free(_) => Err(not_distributed("a matrix-free operator")),
-            map => super::target::accept(map, y.clone()),
+            map => super::target::accept(map, y.clone(), false),
         };
         let reals = ranks.agreed(accepted)?;
         if ranks.is_alone() {
             return Self::new(a, y);
         }
-        let options = Options { width: 1, intercept: false, standardize: false, keeps_rows: false };
+        let options =
+            Options { width: 1, is_complex: false, intercept: false, standardize: false, keeps_rows: false };
         Self::prepare(a, reals, options, Sample { ranks: ranks.clone(), ..Sample::default() })
     }
 

@@ -28,10 +28,10 @@ pub(super) fn centre(values: &mut [f64], cell: usize) -> Vec<f64> {
 }
 
 /// Checks that y suits A in kind and in length, and is finite. Returns its reals.
-pub(super) fn accept<P: Vector>(map: View<'_>, y: P) -> Result<Vec<f64>> {
+pub(super) fn accept<P: Vector>(map: View<'_>, y: P, is_complex: bool) -> Result<Vec<f64>> {
     let width = y.width();
     let reals = y.into_reals();
-    check(map, &reals, width, P::COMPLEX)?;
+    check(map, &reals, width, is_complex)?;
     Ok(reals)
 }
 

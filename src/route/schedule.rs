@@ -100,10 +100,11 @@ fn largest_shift(model: &Model<'_>, sizes: &[f64]) -> f64 {
     let mut largest = f64::INFINITY;
     for (first, phi) in model.penalty.family_runs().filter(|(_, phi)| phi.exponent().is_none()) {
         let size = sizes.get(first).copied().unwrap_or(0.0);
-        if phi.slope(FAR * size) == 0.0 {
+        let slope = |shift: f64| phi.shifted_slope(0.0, shift * size);
+        if slope(FAR) == 0.0 {
             let mut shifts =
                 std::iter::successors(Some(FAR), |shift| Some(0.5 * shift)).take_while(|&shift| shift > 1.0);
-            let kept = shifts.find(|shift| phi.slope(shift * size) >= LEAST_SHARE * phi.slope(size));
+            let kept = shifts.find(|&shift| slope(shift) >= LEAST_SHARE * slope(1.0));
             largest = largest.min(kept.unwrap_or(1.0));
         }
     }

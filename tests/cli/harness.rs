@@ -166,3 +166,22 @@ pub fn keys(json: &Value) -> String {
     keys.sort_unstable();
     keys.join(" ")
 }
+
+/// An array of `fixtures/peers`.
+pub fn peer(key: &str) -> Vec<f64> {
+    let all: Value = serde_json::from_str(include_str!("../fixtures/peers/peers.json")).unwrap();
+    all[key].as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
+}
+
+impl Folder {
+    /// With that fixture's matrix as `A.csv`, and in `table.csv` beside these columns.
+    pub fn with_peer_data(names: &str, cells: impl Fn(usize) -> String) -> Self {
+        let line = |row: &[f64]| row.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
+        let (folder, rows) = (Self::new(), Vec::from_iter(peer("a").chunks(6).map(line)));
+        folder.write("A.csv", rows.join("\n"));
+        let rows: String =
+            rows.iter().enumerate().map(|(row, line)| format!("{line},{}\n", cells(row))).collect();
+        folder.write("table.csv", format!("a,b,c,d,e,f,{names}\n{rows}"));
+        folder
+    }
+}

@@ -3,7 +3,9 @@
 #![cfg(feature = "cli")]
 
 mod bad_input;
+mod bounds;
 mod checkpoints;
+mod classes;
 mod formats;
 mod harness;
 mod images;
@@ -23,6 +25,7 @@ mod resuming;
 #[cfg(unix)]
 mod signals;
 mod solvers;
+mod survival;
 mod tables;
 mod usage;
 mod widths;

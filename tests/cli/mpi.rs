@@ -159,6 +159,8 @@ fn bad_input_on_one_rank_ends_all_with_its_message() {
         ),
         ("--matrix A.npy --data y.npy --log missing/log.jsonl", 1, "missing"),
         ("--matrix A.npy --data y.npy --differences", 2, "--mpi does not go with --differences"),
+        ("--matrix A.npy --data y.npy --loss multinomial", 2, "--mpi does not go with --loss multinomial"),
+        ("--matrix A.npy --data y.npy --loss cox --event y.npy", 2, "--mpi does not go with --loss cox"),
     ] {
         let run =
             run(&folder, 3, &format!("solve --alpha 1 --output x.csv {arguments}")).exits(code).says(message);

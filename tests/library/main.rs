@@ -31,6 +31,7 @@ mod learning_spikes;
 mod limits;
 mod linear_solvers;
 mod losses;
+mod models;
 mod observers;
 mod operators;
 mod optimality;

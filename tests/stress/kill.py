@@ -28,6 +28,7 @@ def models(rng: np.random.Generator) -> dict[str, Words]:
     image = np.kron(rng.random((8, 8)), np.ones((16, 16))) + 0.1 * rng.standard_normal((128, 128))
     table: Words = ["--matrix", a, "--data", y]
     search: Words = ["--alpha", 3, "--thorough", "--max-iters", 40]
+    lasso: Words = ["--p", 1, "--count", 30, "--alpha-ratio", 0.1]
     mask = rng.random(image.shape) < 0.4
     fourier: Words = ["--data", np.fft.fft2(image, norm="ortho"), "--fourier", "--mask", mask]
     return {
@@ -38,6 +39,10 @@ def models(rng: np.random.Generator) -> dict[str, Words]:
         "validation": ["path", *table, "--p", 1, "--count", 30, "--select", "cv"],
         "logistic": ["solve", "--matrix", a, "--data", y > 0, "--loss", "logistic", "--intercept", *search],
         "poisson": ["path", "--matrix", a, "--data", rng.poisson(np.exp(0.1 * y)), "--loss", "poisson", "--count", 15],
+        "net": ["path", *table, "--ridge-ratio", 0.1, "--lower", -1, "--upper", 1, "--count", 12],
+        "l0": ["solve", *table, "--penalty", "l0", *search],
+        "classes": ["path", "--matrix", a, "--data", several[:, :3].argmax(axis=1), "--loss", "multinomial", *lasso],
+        "cox": ["path", "--matrix", a, "--data", y.round(), "--event", several[:, 1] > -5, "--loss", "cox", *lasso],
         "complex": ["solve", "--matrix", a + 1j * a[::-1], "--data", y + 1j * y[::-1], *search],
         "joint": ["solve", "--matrix", a, "--data", several[:, :4], "--joint", *search],
         "columns": ["solve", "--matrix", a, "--data", several, "--p", 1, "--alpha", 10],

@@ -22,7 +22,7 @@ pub struct HeldOut {
     pub model: Score,
     /// That of the model with no penalized term.
     pub empty: Score,
-    /// For a report: each row's prediction, or NaN if no fold scored it.
+    /// For a report: each row's prediction, or its probability of each of several classes. It is NaN if no fold scored it.
     #[serde(skip)]
     pub predictions: Vec<f64>,
 }
@@ -33,11 +33,18 @@ pub fn scores(plan: &Plan, y: &[f64], validated: &Validated) -> Result<Vec<HeldO
     let weights = plan.sample.weights.as_deref().map(|weights| ranks.gather(weights)).transpose()?;
     let (fits, empty_fits) = (ranks.gather(validated.fits())?, ranks.gather(validated.empty_fits())?);
     let fits_no_term = fits.iter().zip(&empty_fits).all(|(fit, empty)| fit.to_bits() == empty.to_bits());
+    // Several classes are one response, with a column of η for each.
+    let (own, class_of) = (loss.width(), plan.sample.class_of());
     let response = |response: usize| {
         let places = (response..y.len()).step_by(width);
-        let weight = |at: usize| weights.as_ref().map_or(1.0, |weights| weights[at / width]);
         let score = |fits: &[f64]| {
-            Score::of(loss, places.clone().map(|at| Scored { y: y[at], eta: fits[at], weight: weight(at) }))
+            let scored = |(row, at): (usize, usize)| Scored {
+                y: if own > 1 { class_of[row] as f64 } else { y[at] },
+                is_event: plan.sample.events.as_ref().is_some_and(|events| events[row]),
+                etas: &fits[at..][..own],
+                weight: weights.as_ref().map_or(1.0, |weights| weights[row]),
+            };
+            Score::of(loss, places.clone().enumerate().map(scored).collect())
         };
         let mut empty = score(&empty_fits)?;
         if let (Some(classes), None) = (loss.classes(), empty.auc) {
@@ -58,8 +65,12 @@ pub fn scores(plan: &Plan, y: &[f64], validated: &Validated) -> Result<Vec<HeldO
             folds: validated.folds(),
             model: if fits_no_term { empty.clone() } else { score(&fits)? },
             empty,
-            predictions: places.clone().filter(|_| plan.job.report).map(|at| loss.mean(fits[at])).collect(),
+            predictions: places
+                .clone()
+                .filter(|_| plan.job.report)
+                .flat_map(|at| loss.means(&fits[at..][..own]))
+                .collect(),
         })
     };
-    Ok((0..width).filter_map(response).collect())
+    Ok((0..width / own).filter_map(response).collect())
 }

@@ -18,6 +18,8 @@ struct Object<'a> {
     columns: usize,
     largest: Vec<Coefficient<'a>>,
     suggested_alpha: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ridge: Option<f64>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     held_out: &'a [HeldOut],
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -46,7 +48,7 @@ struct Loss<'a> {
     loss: &'a str,
     deviance: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    classes: Option<&'a [String; 2]>,
+    classes: Option<&'a [String]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     huber_threshold: Option<f64>,
 }
@@ -156,6 +158,7 @@ impl Serialize for Outcome {
             columns: x.len(),
             largest: self.largest(LARGEST).into_iter().map(coefficient).collect(),
             suggested_alpha: self.suggested_alpha,
+            ridge: self.setting.ridge,
             held_out: &self.held_out,
             effects: self.setting.predicts.then_some(&self.effects),
             mpi: self.traffic.map(|(ranks, sent)| Mpi {
@@ -173,7 +176,7 @@ impl Serialize for Outcome {
             loss: (!self.loss.is_squared()).then(|| Loss {
                 loss: self.loss.name.name(),
                 deviance: self.solution.misfit().map(|root| root * root),
-                classes: self.loss.kind.classes(),
+                classes: self.loss.kind.labels(),
                 huber_threshold: self.loss.huber_threshold,
             }),
         };

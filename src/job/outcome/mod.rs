@@ -66,7 +66,7 @@ pub struct Outcome {
     pub time: Duration,
     /// With several ranks, their number and what they have sent.
     pub traffic: Option<(usize, Traffic)>,
-    /// For a report: y on all ranks, with classes as 0 and 1.
+    /// For a report: y on all ranks, with two classes as 0 and 1, and more as a column of those for each.
     pub y: Vec<f64>,
     /// For a report: the fit of each of those values.
     pub fitted: Vec<f64>,
@@ -84,6 +84,8 @@ pub struct Setting {
     pub solver: SolverKind,
     /// The family and its parameters, such as "power, p = 0.5".
     pub penalty: String,
+    /// The R of a ridge term, at the solution's α.
+    pub ridge: Option<f64>,
     /// Whether there is an intercept.
     pub has_intercept: bool,
     /// Whether the penalty saw standardized columns.
@@ -112,6 +114,7 @@ impl Outcome {
                 alpha,
                 weight,
             ),
+            ridge: job.ridge.or(job.ridge_ratio.map(|ratio| ratio * alpha)),
             has_intercept: plan.defaults.intercept,
             is_standardized: plan.defaults.standardize,
             weighs_levels: plan.terms.weighs_levels(),
@@ -128,7 +131,7 @@ impl Outcome {
             true => effects::ranked(&plan, a.as_view(), &solved, weight),
             false => Vec::new(),
         };
-        let fitted = ranks.gather(&fitted(&plan, &solved))?;
+        let fitted = ranks.gather(&if job.report { fitted(&plan, a, &solved)? } else { Vec::new() })?;
         let sample_weights =
             plan.sample.weights.as_deref().filter(|_| job.report).map(|own| ranks.gather(own)).transpose()?;
         let variables = plan.encoding.take().map(|encoding| encoding.variables);
@@ -207,20 +210,33 @@ impl Outcome {
                 false => FittedModel::new(self.variables.clone(), x.column(response), intercept),
             };
             let model = model?.with_loss(self.loss.kind.clone()).with_offset(self.loss.has_offset);
-            Ok(self.setting.targets.get(response).into_iter().fold(model, FittedModel::with_target))
+            Ok(self
+                .setting
+                .targets
+                .get(response / self.loss.kind.width())
+                .into_iter()
+                .fold(model, FittedModel::with_target))
         };
         FittedModels::new((0..x.layout.columns).map(model).collect::<Result<Vec<_>>>()?)
     }
 }
 
-/// The prediction for each of the rank's own values of y, if a report is wanted.
-fn fitted(Plan { sample, loss, .. }: &Plan, Solved { products, solution, .. }: &Solved) -> Vec<f64> {
+/// The prediction for each of the rank's own values of y.
+fn fitted(
+    Plan { sample, loss, .. }: &Plan,
+    a: &AnyMap,
+    Solved { values, solution, .. }: &Solved,
+) -> Result<Vec<f64>> {
     let width = sample.y.layout.width();
-    let fit = |(at, product): (usize, &f64)| {
+    let x = values
+        .as_ref()
+        .map_or(solution.coefficients().as_slice().unwrap_or_default(), |values| &values.reals);
+    let mut etas = a.as_view().apply_to_rows(x, width)?;
+    for (at, eta) in etas.iter_mut().enumerate() {
         let offset = sample.offset.as_ref().map_or(0.0, |offset| offset[at / width]);
-        loss.kind.mean(product + solution.intercepts().get(at % width).unwrap_or(&0.0) + offset)
-    };
-    products.iter().enumerate().map(fit).collect()
+        *eta = *eta + solution.intercepts().get(at % width).unwrap_or(&0.0) + offset;
+    }
+    Ok(etas.chunks_exact(width).flat_map(|row| loss.kind.means(row)).collect())
 }
 
 /// Names that no model can have are better found before the solving than after.

@@ -19,7 +19,7 @@ use super::penalty::Terms;
 use super::sample::Sample;
 use super::session::Session;
 use super::table::{self, Encoding};
-use super::{Data, Hooks, Job, LossSetting, Operator, Signal, Sizes, Values, check, memory};
+use super::{Data, Hooks, Job, LossSetting, Operator, Signal, Sizes, Values, bounds, check, memory};
 use crate::Solution;
 use crate::error::Result;
 use crate::observer::Record;
@@ -35,6 +35,8 @@ pub(super) struct Plan<'a> {
     pub loss: LossSetting,
     pub signal: Signal,
     pub terms: Terms<'a>,
+    /// The lower ones and the upper.
+    pub bounds: [Vec<f64>; 2],
     /// The rows that are fitted, on all ranks.
     pub rows: usize,
 }
@@ -51,8 +53,7 @@ pub(super) struct Solved {
     pub alpha_max: Option<f64>,
     pub path: Option<SolvedPath>,
     pub validated: Option<Validated>,
-    /// Ax and the iterations, for a report.
-    pub products: Vec<f64>,
+    /// For a report.
     pub history: Vec<Record>,
 }
 
@@ -66,7 +67,7 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     let mut sample = Sample::new(job, &data, y, session)?;
     let layout = sample.y.layout;
     check::layout(job, &data, layout, names)?;
-    if layout.columns > 1 && !job.joint {
+    if layout.columns > 1 && !job.is_joint() {
         // A batch has one penalty, and the first of the exponents is the safest.
         defaults.exponents.truncate(1);
     }
@@ -76,6 +77,7 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     let signal = Signal::new(job, &data, sizes.coefficients.count, session)?;
     let acts_on_x = !job.differences && data.analysis.is_none();
     let terms = Terms::new(job, &sizes, encoding.as_ref().filter(|_| acts_on_x), &defaults, names)?;
+    let bounds = bounds::of_coefficients(job, &sizes.bounds, encoding.as_ref(), names)?;
     let start = data.start.take().map(|start| signal.coefficients(sizes.fit_start(start, layout, names)?));
     if let Some(encoding) = encoding.as_ref().filter(|_| job.save_model) {
         outcome::check_names(&encoding.variables, names)?;
@@ -93,12 +95,12 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     session.check_memory(needed, || format!("this run on {rows} rows and {columns} columns"))?;
 
     let loss = LossSetting::new(job, &sample, &session.ranks)?;
-    let y = match job.report || defaults.predicts || defaults.validates() {
+    let y = match job.report || job.is_joint() || defaults.predicts || defaults.validates() {
         true => sample.y.clone(),
         false => Values { reals: std::mem::take(&mut sample.y.reals), layout },
     };
     let rows = session.ranks.sum(rows as f64) as usize;
-    let plan = Plan { job, session, defaults, sample, encoding, loss, signal, terms, rows };
+    let plan = Plan { job, session, defaults, sample, encoding, loss, signal, terms, bounds, rows };
     let a = data.operator.into_map(&plan.signal).map_err(|error| names.in_data(error))?;
     let start = start.transpose()?.map(|start| start.reals);
     let solved = problem::solve(&plan, a.clone(), y, data.analysis, start)?;

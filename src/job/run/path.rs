@@ -3,14 +3,13 @@
 use super::checkpoint::PathCheckpoint;
 use super::observers::Observers;
 use super::param::{Param, shown};
-use super::problem::OnRows;
+use super::problem::Problem;
 use super::{CheckpointFile, Plan, Solved};
 use crate::Solution;
 use crate::error::{Error, Result};
 use crate::job::wording::counted;
 use crate::job::{Job, PathPoint, Progress, RuleName, SolvedPath};
 use crate::path::{AlphaPath, CrossValidation, PathResult, PathState, Rule};
-use crate::problem::Regularized;
 use crate::solver::AnySolver;
 
 pub type Validated = crate::path::HeldOutFit;
@@ -67,11 +66,7 @@ fn folds(&Plan { job, session, ref sample, rows, .. }: &Plan) -> Result<CrossVal
     Ok(CrossValidation::new(folds)?.with_seed(job.seed.unwrap_or_default()))
 }
 
-pub fn run<D: OnRows<P>, P: Param>(
-    plan: &Plan,
-    problem: &Regularized<D>,
-    start: Option<P>,
-) -> Result<Solved> {
+pub fn run<P: Param>(plan: &Plan, problem: &Problem<P>, start: Option<P>) -> Result<Solved> {
     let (job, exponents) = (plan.job, &plan.defaults.exponents);
     let mut observers = Observers::new(plan);
     let result = choose(plan, problem, start, &mut observers)?;
@@ -90,7 +85,7 @@ pub fn run<D: OnRows<P>, P: Param>(
     let fixes_sequence = job.count.is_some() || job.alpha_ratio.or(job.alpha_min).is_some();
     let validated = result.held_out().cloned();
     let path = SolvedPath {
-        values: all.and_then(|all| all.coefficients().to_values()),
+        values: all.and_then(|all| all.coefficients().to_values(plan.sample.y.layout)),
         rule: plan.defaults.rule.unwrap_or(RuleName::Bic),
         has_loss: !plan.loss.is_squared(),
         selection: result.selection().cloned(),
@@ -99,7 +94,7 @@ pub fn run<D: OnRows<P>, P: Param>(
         max_nonzeros: job.max_nonzeros,
         exponent: exponents.get(penalty).copied(),
         exponent_scores: exponents.iter().copied().zip(result.penalty_scores().iter().copied()).collect(),
-        points: result.into_points().into_iter().map(shown).collect(),
+        points: result.into_points().into_iter().map(|point| shown(point, plan.sample.y.layout)).collect(),
     };
     let history = observers
         .history(|point| point.is_some_and(|it| (it.visit.alpha, it.visit.penalty) == (alpha, penalty)));
@@ -112,9 +107,9 @@ pub fn run<D: OnRows<P>, P: Param>(
     })
 }
 
-fn choose<D: OnRows<P>, P: Param>(
+fn choose<P: Param>(
     plan: &Plan,
-    problem: &Regularized<D>,
+    problem: &Problem<P>,
     start: Option<P>,
     observers: &mut Observers,
 ) -> Result<PathResult<P>> {

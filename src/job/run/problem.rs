@@ -1,39 +1,20 @@
 //! Builds the problem, whose type depends on the loss and on what a coefficient is.
 
-use argmin::core::Operator as _;
 use ndarray::{Array1, Array2};
 
-use super::param::{ComplexRows, Param, shown};
+use super::param::{Param, shown};
 use super::{Plan, Solved, path, separate, solve};
-use crate::Solution;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::fitted::FittedLoss;
 use crate::job::operator::AnyMap;
 use crate::job::{Layout, Operator, Values};
-use crate::loss::{Binomial, Huber, Logistic, Loss, Poisson};
+use crate::loss::{Binomial, Cox, Huber, Logistic, Loss, Multinomial, Poisson};
 use crate::operator::SparseMatrix;
-use crate::path::RowWise;
+use crate::path::AnyRows;
 use crate::problem::{DataTerm, LeastSquares, Regression, Regularized};
+use crate::{Solution, Vector};
 
-pub type Squares<P> = Regularized<LeastSquares<AnyMap, P>>;
-
-/// A data term that a job can run on.
-pub trait OnRows<P>: RowWise<Param = P, Float = f64> + Sized + Send + Sync + 'static {
-    /// Ax.
-    fn product(problem: &Regularized<Self>, x: &P) -> std::result::Result<P, argmin::core::Error>;
-}
-
-impl<P: Param> OnRows<P> for LeastSquares<AnyMap, P> {
-    fn product(problem: &Regularized<Self>, x: &P) -> std::result::Result<P, argmin::core::Error> {
-        problem.apply(x)
-    }
-}
-
-impl<P: Param> OnRows<P> for Regression<AnyMap, P> {
-    fn product(problem: &Regularized<Self>, x: &P) -> std::result::Result<P, argmin::core::Error> {
-        problem.apply(x)
-    }
-}
+pub type Problem<P> = Regularized<AnyRows<P>>;
 
 /// Applies the plan to a `LeastSquares` or a `Regression`, whose methods have the same names.
 ///
@@ -65,51 +46,60 @@ pub fn solve(
     analysis: Option<Operator>,
     start: Option<Vec<f64>>,
 ) -> Result<Solved> {
-    match y.layout {
-        Layout::PLAIN if !plan.loss.is_squared() => {
-            let data = regression(plan, a, y.reals.into());
-            solve_one(plan, &regularized(plan, prepared!(data, plan), analysis)?, start.map(Array1::from))
-        }
-        Layout::PLAIN => {
-            solve_one(plan, &squares(plan, a, Array1::from(y.reals), analysis)?, start.map(Array1::from))
-        }
-        Layout { is_complex: true, .. } => solve_wide::<ComplexRows>(plan, a, y, analysis, start),
-        _ => solve_wide::<Array2<f64>>(plan, a, y, analysis, start),
-    }
-}
-
-fn solve_wide<P: Param>(
-    plan: &Plan,
-    a: AnyMap,
-    y: Values,
-    analysis: Option<Operator>,
-    start: Option<Vec<f64>>,
-) -> Result<Solved> {
     let (layout, width) = (y.layout, y.layout.width());
-    if plan.job.joint || layout.columns == 1 {
-        let problem = squares(plan, a, P::from_blocks(y.reals, width), analysis)?;
-        return solve_one(plan, &problem, start.map(|reals| P::from_blocks(reals, width)));
-    }
-    let column = |index: usize| P::from_blocks(y.column(index), layout.cell());
-    separate::solve(plan, &squares(plan, a, column(0), analysis)?, (0..layout.columns).map(column))
+    let squares = |reals, width| {
+        prepared!(
+            LeastSquares::in_field(a.clone(), Array2::from_blocks(reals, width), layout.is_complex),
+            plan
+        )
+    };
+    let rows = match &plan.loss.kind {
+        FittedLoss::Squared if layout == Layout::PLAIN => {
+            let (ranks, y) = (&plan.session.ranks, Array1::from(y.reals));
+            let data = if ranks.is_alone() {
+                LeastSquares::new(a, y)
+            } else {
+                LeastSquares::distributed(a, y, ranks)
+            };
+            return solve_one(
+                plan,
+                prepared!(data, plan).map(AnyRows::new),
+                analysis,
+                start.map(Array1::from),
+            );
+        }
+        FittedLoss::Squared if plan.job.joint || layout.columns == 1 => {
+            squares(y.reals, width).map(AnyRows::new)
+        }
+        FittedLoss::Squared => {
+            let first = regularized(plan, squares(y.column(0), layout.cell()), analysis)?;
+            let columns =
+                (0..layout.columns).map(|index| Array2::from_blocks(y.column(index), layout.cell()));
+            return separate::solve(plan, &first, columns);
+        }
+        FittedLoss::Multinomial { classes } => {
+            let fit = Multinomial::of(classes.clone(), plan.sample.class_of());
+            prepared!(fit.and_then(|fit| Regression::from_joint_fit(a, fit)), plan).map(AnyRows::new)
+        }
+        _ => {
+            let data = prepared!(regression(plan, a, y.reals.into()), plan);
+            return solve_one(plan, data.map(AnyRows::new), analysis, start.map(Array1::from));
+        }
+    };
+    solve_one(plan, rows, analysis, start.map(|reals| Array2::from_blocks(reals, width)))
 }
 
-fn solve_one<D: OnRows<P>, P: Param>(
+fn solve_one<P: Param>(
     plan: &Plan,
-    problem: &Regularized<D>,
+    data: Result<AnyRows<P>>,
+    analysis: Option<Operator>,
     start: Option<P>,
 ) -> Result<Solved> {
+    let problem = regularized(plan, data, analysis)?;
     match plan.job.alpha {
-        Some(_) => solve::run(plan, problem, start),
-        None => path::run(plan, problem, start),
+        Some(_) => solve::run(plan, &problem, start),
+        None => path::run(plan, &problem, start),
     }
-}
-
-fn squares<P: Param>(plan: &Plan, a: AnyMap, y: P, analysis: Option<Operator>) -> Result<Squares<P>> {
-    let ranks = &plan.session.ranks;
-    let data =
-        if ranks.is_alone() { LeastSquares::new(a, y) } else { LeastSquares::distributed(a, y, ranks) };
-    regularized(plan, prepared!(data, plan), analysis)
 }
 
 fn regression(plan: &Plan, a: AnyMap, y: Array1<f64>) -> Result<Regression<AnyMap>> {
@@ -123,6 +113,9 @@ fn regression(plan: &Plan, a: AnyMap, y: Array1<f64>) -> Result<Regression<AnyMa
     }
     match plan.loss.huber_threshold {
         Some(threshold) => under(plan, a, y, Huber::new(threshold)?),
+        None if let Some(events) = &plan.sample.events => {
+            Regression::from_fit(a, Cox::new(y, events.iter().copied())?)
+        }
         None if plan.loss.kind == FittedLoss::Poisson => under(plan, a, y, Poisson),
         None if plan.loss.has_shares => under(plan, a, y, Binomial),
         None => under(plan, a, y, Logistic),
@@ -146,27 +139,30 @@ fn regularized<D: DataTerm>(
         None => Regularized::new(data, penalty, alpha),
         Some(lambda) => Regularized::analysis(data, lambda.into_real_matrix("analysis")?, penalty, alpha),
     }?;
-    Ok(if job.nonnegative { problem.with_nonnegative() } else { problem })
+    let problem = match job.ridge_ratio {
+        Some(ratio) => problem.with_ridge_ratio(ratio),
+        None => problem.with_ridge(job.ridge.unwrap_or_default()),
+    }?;
+    let [lower, upper] = plan.bounds.clone();
+    if job.nonnegative { problem.with_nonnegative() } else { problem }.with_bounds(lower, upper)
 }
 
 impl Solved {
     /// Call it as soon as the solving has ended, since it reads the clock.
-    pub(super) fn of<D: OnRows<P>, P: Param>(
+    pub(super) fn of<D: DataTerm<Param = P>, P: Param>(
         plan: &Plan,
         problem: &Regularized<D>,
         solution: Solution<P>,
     ) -> Result<Self> {
         let time = plan.session.elapsed();
-        let product = plan.job.report.then(|| D::product(problem, solution.coefficients())).transpose();
-        let product = product.map_err(|error| Error::callback("the operator", error))?;
+        let layout = plan.sample.y.layout;
         Ok(Self {
             status: solution.status(),
             time,
             // It is for a suggestion, which is a courtesy and must not cost the result if it fails.
             alpha_max: (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten(),
-            products: product.map(P::into_reals).unwrap_or_default(),
-            values: solution.coefficients().to_values(),
-            solution: shown(solution),
+            values: solution.coefficients().to_values(layout),
+            solution: shown(solution, layout),
             separate: Vec::new(),
             path: None,
             validated: None,

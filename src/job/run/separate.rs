@@ -4,17 +4,22 @@ use argmin::core::{Executor, State, TerminationStatus};
 
 use super::observers::Observers;
 use super::param::Param;
-use super::problem::Squares;
 use super::{CheckpointFile, Plan, Solved, path};
 use crate::Solution;
 use crate::batch::{Batch, BatchState, ForEach};
 use crate::error::{Error, Result};
 use crate::job::Progress;
+use crate::job::operator::AnyMap;
 use crate::job::wording::counted;
+use crate::problem::{LeastSquares, Regularized};
 use crate::solver::{AnySolver, Status};
 
 /// `first` is the problem of the first of the `columns`.
-pub fn solve<P: Param>(plan: &Plan, first: &Squares<P>, columns: impl Iterator<Item = P>) -> Result<Solved> {
+pub fn solve<P: Param>(
+    plan: &Plan,
+    first: &Regularized<LeastSquares<AnyMap, P>>,
+    columns: impl Iterator<Item = P>,
+) -> Result<Solved> {
     let Plan { job, session, .. } = *plan;
     let mut batch = Batch::new(first, columns).map_err(|error| session.names.in_data(error))?;
     let mut solver = job.solver.build()?;

@@ -4,19 +4,14 @@ use argmin::core::{Executor, State, TerminationStatus};
 
 use super::observers::Observers;
 use super::param::Param;
-use super::problem::OnRows;
+use super::problem::Problem;
 use super::{CheckpointFile, Plan, Solved};
 use crate::Solution;
 use crate::error::{Error, Result};
 use crate::job::Progress;
-use crate::problem::Regularized;
 use crate::solver::{AnySolver, SolverState};
 
-pub fn run<D: OnRows<P>, P: Param>(
-    plan: &Plan,
-    problem: &Regularized<D>,
-    start: Option<P>,
-) -> Result<Solved> {
+pub fn run<P: Param>(plan: &Plan, problem: &Problem<P>, start: Option<P>) -> Result<Solved> {
     let Plan { job, session, .. } = *plan;
     let checkpoint = CheckpointFile::new(job.checkpoint.as_deref(), session);
     let (solver, mut state) = match checkpoint.read::<AnySolver<P>, SolverState<P>>()? {

@@ -1,4 +1,4 @@
-//! Two words in place of the numbers of y.
+//! Words in place of the numbers of y.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -6,13 +6,15 @@ use std::collections::BTreeMap;
 use crate::distributed::Ranks;
 use crate::error::{Error, Result};
 use crate::job::wording::{excerpt, listing};
+use crate::job::{LossName, Named};
 
-/// The two labels in the order of their characters, and 0 or 1 for each row. `place` names a row.
-pub fn two_classes(
+/// The labels in the order of their characters, and each row's place among them. `place` names a row.
+pub fn classes(
     labels: &[&str],
+    loss: LossName,
     place: impl Fn(usize) -> String,
     ranks: &Ranks,
-) -> Result<([String; 2], Vec<f64>)> {
+) -> Result<(Vec<String>, Vec<f64>)> {
     // For each label, how often it occurs, and its first row.
     let mut own: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
     for (row, label) in labels.iter().enumerate() {
@@ -26,20 +28,24 @@ pub fn two_classes(
     // Of two that are as rare, the later is the likelier slip.
     let rarest = found.iter().min_by_key(|(_, (count, row, _))| (*count, Reverse(*row)));
     let (rarest, (.., place)) = rarest.ok_or_else(|| Error::invalid("found no labels"))?;
-    match <[String; 2]>::try_from(Vec::from_iter(found.keys().cloned())) {
-        Ok(classes) => {
-            let y = labels.iter().map(|&label| f64::from(label == classes[1])).collect();
-            Ok((classes, y))
-        }
-        Err(classes) if classes.len() == 1 => Err(Error::invalid(format!(
-            "found only one class, {}, but the logistic loss needs two",
-            excerpt(rarest)
+    let classes = Vec::from_iter(found.keys().cloned());
+    match classes.len() {
+        1 => Err(Error::invalid(format!(
+            "found only one class, {}, but the {} loss needs two",
+            excerpt(rarest),
+            loss.name()
         ))),
-        Err(classes) => Err(Error::invalid(format!(
-            "found {} classes ({}), but the logistic loss takes two; the rarest, {}, is on {place}",
-            classes.len(),
+        count @ 3.. if loss == LossName::Logistic => Err(Error::invalid(format!(
+            "found {count} classes ({}), but the logistic loss takes two, and the multinomial more; the rarest, {}, is on {place}",
             listing(&classes),
             excerpt(rarest)
         ))),
+        _ => {
+            let y = labels
+                .iter()
+                .map(|&label| classes.partition_point(|class| **class < *label) as f64)
+                .collect();
+            Ok((classes, y))
+        }
     }
 }

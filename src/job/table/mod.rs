@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView1, Axis};
 
-pub(super) use classes::two_classes;
+pub(super) use classes::classes;
 pub(super) use encoding::Encoding;
 pub(super) use matrix::into_matrix;
 pub(super) use missing::{Gaps, usable_rows};
@@ -32,7 +32,7 @@ impl Column {
         Self { name: name.into(), cells: cells.into_iter().collect(), levels: None }
     }
 
-    /// A category, or two classes as a target. An empty text is a missing cell.
+    /// A category, or classes as a target. An empty text is a missing cell.
     pub fn labels(name: impl Into<String>, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let cells: Vec<_> = cells.into_iter().collect();
         let texts = || cells.iter().map(AsRef::as_ref);

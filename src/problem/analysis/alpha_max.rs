@@ -25,10 +25,10 @@ const NEWTON_STEPS: usize = 12;
 impl Model<'_> {
     /// `alpha_max` in the analysis form.
     pub fn analysis_alpha_max(&self) -> Result<f64> {
-        // The bound x ≥ 0 is left out, and the system for that is not the problem's.
-        let scratch = Default::default();
-        let scratch = if self.nonnegative { &scratch } else { self.scratch };
-        let unit = Model { alpha: 1.0, nonnegative: false, scratch, ..*self };
+        // The bounds are left out, and the system for that is not the problem's.
+        let (scratch, bounds) = &Default::default();
+        let scratch = if self.bounds.is_empty() { self.scratch } else { scratch };
+        let unit = Model { alpha: 1.0, bounds, given_bounds: bounds, scratch, ..*self };
         unit.check_kernel()?;
         let is_chain = unit.analysis.is_some_and(|analysis| analysis.pattern == Pattern::Chain);
         if is_chain && unit.terms().all(|term| term.level > 0.0) && unit.penalty.is_separable() {
@@ -52,18 +52,19 @@ impl Model<'_> {
         let ones = vec![1.0; self.size()];
         let mut point = self.origin.at_zero.clone();
         for _ in 0..NEWTON_STEPS {
-            let step = dot(&point.gradient, &ones) / dot(&self.curvature_times(&point, &ones)?, &ones);
+            let step = dot(&self.gradient(&point), &ones) / dot(&self.curvature_times(&point, &ones)?, &ones);
             if !step.is_finite() || step.abs() <= self.rounding() * point.x[0].abs() {
                 break;
             }
-            let cost = |x: &[f64]| Ok(self.data.value_and_residual(x)?.0);
+            let cost = |x: &[f64]| self.smooth_value(x);
             let Some(x) = shortened(&point.x, &vec![step; self.size()], cost)? else { break };
             point = self.evaluate(x)?;
         }
         // The constant is rounded, and its error would add up along the signal.
-        let mean = dot(&point.gradient, &ones) / self.size() as f64;
+        let mean = dot(&self.gradient(&point), &ones) / self.size() as f64;
         let mut sum = 0.0;
-        let partial = point.gradient[..self.size() - 1].iter().map(|entry| {
+        let gradient = self.gradient(&point);
+        let partial = gradient[..self.size() - 1].iter().map(|entry| {
             sum += entry - mean;
             sum
         });
@@ -205,12 +206,12 @@ impl Model<'_> {
         let stop = Stop { diagonal: &self.origin.norms, reduction: 1e-8, floor, max_steps: 500 };
         for _ in 0..NEWTON_STEPS {
             let mut gradient = self.lower(stepped(&u, 1.0, &weighted(&point.x)?))?;
-            axpy(1.0, &point.gradient, &mut gradient);
+            axpy(1.0, &self.gradient(&point), &mut gradient);
             let apply = |v: &[f64]| self.hessian_product(&point, &stiff, v);
             let (direction, _) = conjugate_gradients(apply, |r| factored.precondition(r), gradient, &stop)?;
             let augmented = |x: &[f64]| {
                 let z = self.lift(x)?;
-                Ok(self.data.value_and_residual(x)?.0 + dot(&u, &z) + 0.5 * dot(&z, &weighted(x)?))
+                Ok(self.smooth_value(x)? + dot(&u, &z) + 0.5 * dot(&z, &weighted(x)?))
             };
             if let Some(x) = shortened(&point.x, &direction, augmented)? {
                 point = self.evaluate(x)?;

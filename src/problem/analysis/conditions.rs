@@ -33,15 +33,18 @@ impl Model<'_> {
     /// ∇f + Λᵀu.
     pub(super) fn lagrangian_gradient(&self, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
         let mut sum = self.analysis.map_or_else(|| Ok(u.to_vec()), |analysis| analysis.adjoint(u))?;
-        axpy(1.0, &point.gradient, &mut sum);
+        axpy(1.0, &self.gradient(point), &mut sum);
         Ok(sum)
     }
 
-    /// ∇f + Λᵀu, less what the bound x ≥ 0 holds.
+    /// ∇f + Λᵀu, less what the bounds hold.
     fn unbalanced(&self, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
         let mut sum = self.lagrangian_gradient(point, u)?;
-        if self.nonnegative {
-            sum.iter_mut().zip(&point.x).filter(|(_, x)| **x == 0.0).for_each(|(sum, _)| *sum = sum.min(0.0));
+        if !self.bounds.is_empty() {
+            let entries = sum.iter_mut().enumerate();
+            entries
+                .filter(|(k, sum)| self.bounds.at(*k).holds(point.x[*k], **sum))
+                .for_each(|(_, sum)| *sum = 0.0);
         }
         Ok(sum)
     }

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::kernel::{axpy, copied, dot, max_abs, stepped, sum_of, update_with};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::operator::Form;
-use crate::penalty::{Penalty, Smoothing, Term};
+use crate::penalty::{Interval, Penalty, Smoothing, Term};
 use crate::problem::{Evaluation, Model};
 
 /// How much gap the rounding of x may leave, in units of its square times f(0).
@@ -37,7 +37,7 @@ impl Model<'_> {
         if !self.penalty.is_convex() || self.data.quadric().is_none() {
             return Ok(None);
         }
-        if self.nonnegative && point.x.iter().any(|&x| x < 0.0) {
+        if !self.bounds.contains(&point.x) {
             return Ok(Some(f64::INFINITY));
         }
         let multipliers = match self.multipliers {
@@ -60,13 +60,19 @@ impl Model<'_> {
         let mut u = self.feasible_multipliers(convex, &multipliers[..z.len()]);
         let mut imbalance = self.lagrangian_gradient(point, &u)?;
         if let Some(curvatures) = self.diagonal_curvature() {
-            let gain = diagonal_gain(&point.x, imbalance, curvatures, self.nonnegative);
+            let gain = diagonal_gain(self, &point.x, imbalance, curvatures);
             return Ok(gain + self.fenchel_gap(convex, z, &u));
         }
-        if self.nonnegative {
+        if self.is_stacked() {
             for (k, imbalance) in imbalance.iter_mut().enumerate() {
-                let given = multipliers.get(z.len() + k).map_or(0.0, |given| given.min(0.0));
-                let held = if point.x[k] == 0.0 { (-*imbalance).min(0.0) } else { given };
+                let (interval, x) = (self.bounds.at(k), point.x[k]);
+                let given =
+                    multipliers.get(z.len() + k).copied().filter(|&given| interval.end(given).is_finite());
+                let held = match () {
+                    () if interval.holds(x, *imbalance) => -*imbalance,
+                    () if interval.ends_at(x) => 0.0,
+                    () => given.unwrap_or(0.0),
+                };
                 *imbalance += held;
                 u.push(held);
             }
@@ -114,14 +120,15 @@ impl Model<'_> {
         if gap <= 0.0 { 0.0 } else { (gap / (size + penalty + rounding)).min(1.0) }
     }
 
-    /// The data term's part of F. Unless it is a sum of squares, only its changes mean anything. One heavy
+    /// The part of F from the data term and the ridge. Unless it is a sum of squares, only its changes mean anything. One heavy
     /// row can make a loss's change as large as it likes, so that counts for no more than what is left to gain.
     pub fn data_size(&self, point: &Evaluation) -> f64 {
         if self.is_sum_of_squares() {
-            return point.value;
+            return point.value + self.ridge_at(&point.x);
         }
         let change = (point.value - self.origin.at_zero.value).abs();
         self.data.loss().map_or(change, |loss| change.min(0.5 * loss.rows.deviance(point.value)))
+            + self.ridge_at(&point.x)
     }
 
     /// What a step of reweighted least squares would gain, relative to F, from a point with this smoothed
@@ -132,7 +139,7 @@ impl Model<'_> {
         gradient: &[f64],
         weights: &[f64],
     ) -> Result<f64> {
-        if self.nonnegative || self.data.design().is_none() {
+        if !self.bounds.is_empty() || self.data.design().is_none() {
             return Ok(0.0);
         }
         let step = match self.data.loss() {
@@ -197,7 +204,7 @@ impl Model<'_> {
         for term in convex.terms(rows, self.alpha).filter(|term| term.level > 0.0) {
             term.fill(&mut weights, weight(overreach(convex, &term, u) < 1.0 - 1e-6));
         }
-        weights.extend(u[rows..].iter().map(|&held| if held < 0.0 { weight(true) } else { 0.0 }));
+        weights.extend(u[rows..].iter().map(|&held| if held != 0.0 { weight(true) } else { 0.0 }));
         let system = self.system();
         let diagonal = system.diagonal(&weights)?;
         let mut factored = self.factored(weights.clone())?;
@@ -216,7 +223,7 @@ impl Model<'_> {
         Ok(is_solved.then_some((d, change)))
     }
 
-    /// The data term's second derivative at a point, times v.
+    /// The second derivative of the data term and the ridge at a point, times v.
     pub(super) fn curvature_times(&self, point: &Evaluation, v: &[f64]) -> Result<Vec<f64>> {
         let plain = Model { analysis: None, ..*self };
         plain.hessian_product(point, &crate::penalty::PenaltyHessian::zero(v.len()), v)
@@ -245,8 +252,11 @@ impl Model<'_> {
         let of_data = ((1.0 - scale) * self.data_size(point).sqrt() + scale * curved.sqrt()).powi(2);
         // A bound whose multiplier has the wrong sign could gain as much as x is large.
         let reach = max_abs(&point.x);
-        let of_bound = |(&held, &x): (&f64, &f64)| if held <= 0.0 { -held * x } else { held * reach };
-        let of_bounds: f64 = u[z.len()..].iter().zip(&point.x).map(of_bound).sum();
+        let of_bound = |(k, &held): (usize, &f64)| match self.bounds.at(k).end(held) {
+            end if end.is_finite() => held * (end - point.x[k]),
+            _ => held.abs() * reach,
+        };
+        let of_bounds: f64 = u[z.len()..].iter().enumerate().map(of_bound).sum();
         Ok(of_data + of_bounds + self.fenchel_gap(convex, z, &u))
     }
 
@@ -275,11 +285,12 @@ fn overreach(convex: &Penalty, term: &Term<'_>, u: &[f64]) -> f64 {
     }
 }
 
-/// What parabolas of these slopes and curvatures gain by the best steps from x.
-fn diagonal_gain(x: &[f64], mut slopes: Vec<f64>, curvatures: &[f64], nonnegative: bool) -> f64 {
-    if nonnegative {
-        for ((slope, curvature), &x) in slopes.iter_mut().zip(curvatures).zip(x) {
-            let step = Some(*slope / curvature).filter(|&step| step <= x).unwrap_or(x);
+/// What parabolas of these slopes and curvatures, with the ridge, gain by the best steps from x.
+fn diagonal_gain(model: &Model<'_>, x: &[f64], mut slopes: Vec<f64>, curvatures: &[f64]) -> f64 {
+    if model.is_stacked() {
+        for (k, slope) in slopes.iter_mut().enumerate() {
+            let (Interval { lower, upper }, curvature) = (model.bounds.at(k), curvatures[k] + model.ridge);
+            let step = Interval { lower: x[k] - upper, upper: x[k] - lower }.clamp(*slope / curvature);
             *slope = step * (*slope - 0.5 * curvature * step);
         }
     } else {

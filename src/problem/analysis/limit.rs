@@ -26,7 +26,10 @@ impl Limit {
         };
         let terms = norms.terms(model.penalized_size(), model.alpha).map(|term| of_term(term.level));
         terms
-            .chain(std::iter::repeat_n(Self::Negative, if model.nonnegative { model.size() } else { 0 }))
+            .chain(std::iter::repeat_n(
+                Self::Negative,
+                if model.bounds.is_nonnegative() { model.size() } else { 0 },
+            ))
             .collect()
     }
 }

@@ -25,6 +25,7 @@ use super::Model;
 use crate::error::{Error, Result};
 use crate::kernel::{combined, get_or_make, max_abs, sum_of};
 use crate::operator::{AsView, LinearMap, OwnedMatrix, SparseMatrix, View, check_view};
+use crate::penalty::{Bounds, Interval};
 
 /// Up to this many columns, the entries of a matrix-free operator are found by applying it to each.
 const PROBED_COLUMNS: usize = 512;
@@ -131,17 +132,19 @@ impl Analysis {
         if ratio.is_normal() { ratio } else { 1.0 }
     }
 
-    /// x with the coefficients that a zero of z ties together replaced by their mean. z may go on with a
-    /// copy of x whose zeros are those of the bound x ≥ 0, which the result then keeps.
-    pub fn fused(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
-        let (z, bounded) = z.split_at(self.view().shape().0);
-        let on_bound = (0..bounded.len()).filter(|&k| bounded[k] == 0.0).map(|k| (k, None));
-        let mut x = match self.pattern {
-            Pattern::Grid { width } => zeros::fused(x, pattern::image_ties(z, width).chain(on_bound)),
-            Pattern::Chain | Pattern::Other => zeros::fused(x, self.zeros().ties(z).chain(on_bound)),
+    /// x within its bounds, with the coefficients that a zero of z ties together replaced by their mean. z
+    /// may go on with a copy of x, and what is on a bound there is so in the result.
+    pub fn fused(&self, x: &[f64], z: &[f64], bounds: &Bounds) -> Vec<f64> {
+        let (z, copy) = z.split_at(self.view().shape().0);
+        let room = |k: usize| match copy.get(k) {
+            Some(&end) if bounds.at(k).ends_at(end) => Interval::point(end),
+            _ => bounds.at(k),
         };
-        x.iter_mut().take(bounded.len()).for_each(|x| *x = x.max(0.0));
-        x
+        let rooms: Vec<Interval> = (0..if bounds.is_empty() { 0 } else { x.len() }).map(room).collect();
+        bounds.clamp(match self.pattern {
+            Pattern::Grid { width } => zeros::fused(x, pattern::image_ties(z, width), &rooms),
+            Pattern::Chain | Pattern::Other => zeros::fused(x, self.zeros().ties(z), &rooms),
+        })
     }
 
     /// Whether [`fused`](Self::fused) makes every zero exact that can be made so.

@@ -13,18 +13,23 @@ const MOST_PASSES: usize = 8;
 
 impl Model<'_> {
     /// A storable point near x whose Λx is zero, [up to rounding](Self::lift_exactly), wherever `marks` is.
-    /// The marks may go on with one for each bound x ≥ 0.
+    /// The marks may go on with a copy of x, which holds what is on a bound there.
     pub fn with_exact_zeros(&self, x: &[f64], marks: &[f64]) -> Result<Vec<f64>> {
         let Some(analysis) = self.analysis else { return Ok(x.to_vec()) };
-        let tied = |x: &[f64]| self.storable(analysis.fused(x, marks));
+        let tied = |x: &[f64]| self.storable(analysis.fused(x, marks, self.bounds));
         let mut x = tied(x);
         if analysis.has_only_ties() {
             return Ok(x);
         }
         let (system, start) = (self.system(), max_abs(&x));
         let curvature = (sum_of(&self.origin.norms, std::convert::identity) / x.len() as f64).max(1e-100);
+        let rows = self.penalized_size();
+        let is_held = |row: usize| match marks.get(row) {
+            Some(&mark) if row >= rows => self.bounds.at(row - rows).ends_at(mark),
+            mark => mark == Some(&0.0),
+        };
         let weight = |row: usize| {
-            let hold = if marks.get(row) == Some(&0.0) { STIFFNESS } else { 1.0 };
+            let hold = if is_held(row) { STIFFNESS } else { 1.0 };
             hold * curvature / analysis.zeros().squared_length(row)
         };
         let weights: Vec<f64> = (0..system.weight_count()).map(weight).collect();
@@ -36,7 +41,7 @@ impl Model<'_> {
             }
             let mut pulls = system.lift(&x)?.into_owned();
             for (row, pull) in pulls.iter_mut().enumerate() {
-                *pull *= if marks.get(row) == Some(&0.0) { weights[row] } else { 0.0 };
+                *pull *= if row < rows && is_held(row) { weights[row] } else { 0.0 };
             }
             if max_abs(&pulls) >= std::mem::replace(&mut before, max_abs(&pulls)) {
                 break;

@@ -1,6 +1,7 @@
 //! Making the zeros of Λx exact. For p < 1 a difference of 1e-12 is far from free.
 
 use crate::operator::SparseMatrix;
+use crate::penalty::Interval;
 
 /// The roundings of x that an entry of Λx may hold and still be zero.
 const ROUNDINGS: f64 = 2.0;
@@ -64,8 +65,8 @@ impl Zeros {
     }
 }
 
-/// x with each set of tied coefficients replaced by its mean.
-pub(super) fn fused(x: &[f64], ties: impl Iterator<Item = Tie>) -> Vec<f64> {
+/// x with each set of tied coefficients replaced by its mean, or the nearest value in the rooms of all, if they have any.
+pub(super) fn fused(x: &[f64], ties: impl Iterator<Item = Tie>, rooms: &[Interval]) -> Vec<f64> {
     // Disjoint sets, in which a parent precedes its child. Node 0 stands for the value zero.
     let mut parents: Vec<u32> = (0..=x.len() as u32).collect();
     let root = |parents: &mut [u32], mut node: usize| {
@@ -90,6 +91,11 @@ pub(super) fn fused(x: &[f64], ties: impl Iterator<Item = Tie>) -> Vec<f64> {
             counts[root] += 1;
         }
     }
-    let mean = |root: usize| x[root] + sums[root] / f64::from(counts[root]);
+    let mut shared = rooms.to_vec();
+    for (&node, &room) in parents[1..].iter().zip(rooms).filter(|(node, _)| **node > 0) {
+        shared[node as usize - 1] = shared[node as usize - 1].within(room);
+    }
+    let room = |root: usize| shared.get(root).copied().unwrap_or(Interval::ALL);
+    let mean = |root: usize| room(root).clamp(x[root] + sums[root] / f64::from(counts[root]));
     parents[1..].iter().map(|&node| (node as usize).checked_sub(1).map_or(0.0, mean)).collect()
 }

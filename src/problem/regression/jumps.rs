@@ -53,18 +53,14 @@ impl<'a> Lines<'a> {
 
     /// The change of η for a step of a term's members.
     fn change(&self, term: &Term<'_>, steps: &[f64]) -> Result<Vec<f64>> {
-        let mut change = vec![0.0; self.fit.eta.len()];
-        let columns = self.model.columns(term.members())?;
-        columns.iter().zip(steps).for_each(|(column, &step)| column.view().add_to(step, &mut change));
-        self.loss.rows.centre(&mut change, &self.fit.curvatures);
-        Ok(change)
+        let columns = self.model.columns(&Vec::from_iter(term.columns(self.model.lanes())))?;
+        Ok(self.loss.change(&columns, steps, &self.fit.curvatures))
     }
 
     /// The steepest way out of zero that the constraints allow, of length 1, and the loss's fall along it.
     fn downhill(&self, term: &Term<'_>) -> (Vec<f64>, f64) {
-        let floor = if self.model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
-        let direction: Vec<f64> =
-            term.members().iter().map(|&k| (-self.point.gradient[k]).max(floor)).collect();
+        let allowed = |&k: &usize| self.model.bounds.at(k).cone().clamp(-self.point.gradient[k]);
+        let direction: Vec<f64> = term.members().iter().map(allowed).collect();
         let length = dot(&direction, &direction).sqrt();
         (direction.iter().map(|entry| entry / length).collect(), length)
     }
@@ -79,17 +75,19 @@ impl<'a> Lines<'a> {
             return Ok(best);
         }
         let line = self.change(term, &direction)?;
+        let room = |(&k, &entry): (&usize, &f64)| self.model.bounds.at(k).divided_by(entry).upper;
+        let longest = term.members().iter().zip(&direction).map(room).fold(f64::INFINITY, f64::min);
+        let ridge = self.model.ridge;
         let curvature = |fit: &RowFit, damping: f64| {
             let (mut centred, curvatures) = (line.clone(), rows.damped(fit, damping));
             rows.centre(&mut centred, &curvatures);
-            rows.ranks.sum(
-                centred.iter().zip(&curvatures).map(|(change, curvature)| curvature * change * change).sum(),
-            )
+            ridge + rows.squares(&centred, &curvatures)
         };
         let mut t = 0.7 * steepness / curvature(&self.fit, 1.0);
         for step in 0..wanted.map_or(EXACT_STEPS, |_| TRIAL_STEPS) {
+            t = t.min(longest);
             let there = rows.fit(stepped(&self.fit.eta, t, &line));
-            let fall = self.fit.value - there.value;
+            let fall = self.fit.value - there.value - 0.5 * ridge * t * t;
             let level = fall / term.phi.value(t);
             if level.is_nan() || level <= best.level {
                 t = 0.5 * (t + best.magnitude);
@@ -102,7 +100,7 @@ impl<'a> Lines<'a> {
             if is_settled || is_known {
                 break;
             }
-            let slope = rows.ranks.sum(dot(&there.slopes, &line)) + level * term.phi.slope(t);
+            let slope = rows.ranks.sum(dot(&there.slopes, &line)) + ridge * t + level * term.phi.slope(t);
             t = (t - slope / curvature(&there, 0.1)).clamp(0.3 * t, 3.0 * t);
         }
         Ok(best)
@@ -112,8 +110,7 @@ impl<'a> Lines<'a> {
     fn strongest_zeros(&self) -> Vec<Term<'a>> {
         let model = self.model;
         let thresholds = model.entry_thresholds();
-        let floor = if model.nonnegative { 0.0 } else { f64::INFINITY };
-        let slopes: Vec<f64> = self.point.gradient.iter().map(|slope| slope.min(floor)).collect();
+        let slopes = model.bounds.unresisted_at_zero(&self.point.gradient);
         let (slopes, sizes) = (model.penalty.magnitudes(&slopes), model.penalty.magnitudes(&self.point.x));
         let score = |index: usize| slopes[index].abs() / thresholds[index];
         let is_candidate = |&index: &usize| sizes[index] == 0.0 && score(index) > 0.0;
@@ -131,8 +128,10 @@ impl<'a> Lines<'a> {
         terms: Vec<Term<'a>>,
         mut score: impl FnMut(&Term<'_>, &[f64]) -> f64,
     ) -> Result<Vec<Term<'a>>> {
-        let indices = terms.iter().flat_map(|term| term.members().to_vec()).collect();
-        let norms = self.loss.local_at(self.model, self.point, indices)?.norms;
+        let lanes = self.model.lanes();
+        let indices = terms.iter().flat_map(|term| term.columns(lanes)).collect();
+        let of_columns = self.loss.local_at(self.model, self.point, indices)?.norms;
+        let norms = Vec::from_iter(of_columns.into_iter().flat_map(|norm| std::iter::repeat_n(norm, lanes)));
         let mut rest = &norms[..];
         let mut rated = Vec::new();
         for term in terms {
@@ -148,7 +147,7 @@ impl<'a> Lines<'a> {
     fn entries(&self, moves: &mut Vec<Move>) -> Result<()> {
         let mut thresholds = Thresholds::new();
         let nearness = |term: &Term<'_>, norms: &[f64]| {
-            let curvature = norms.iter().copied().fold(0.0, f64::max);
+            let curvature = norms.iter().copied().fold(0.0, f64::max) + self.model.ridge;
             self.downhill(term).1 / (NEAR_ENTRY * term.entry_threshold(curvature, &mut thresholds))
         };
         for term in self.best(self.strongest_zeros(), nearness)? {
@@ -161,13 +160,22 @@ impl<'a> Lines<'a> {
 
     fn exits(&self, moves: &mut Vec<Move>) -> Result<()> {
         let Evaluation { x, gradient, .. } = self.point;
-        let penalty = |term: &Term<'_>| term.level * term.phi.value(term.norm(x));
+        let ridge = |t: f64| 0.5 * self.model.ridge * t * t;
+        let penalty = |term: &Term<'_>| term.level * term.phi.value(term.norm(x)) + ridge(term.norm(x));
+        let may_leave =
+            |term: &Term<'_>| term.members().iter().all(|&k| self.model.bounds.at(k).contains(0.0));
         let cheapness = |term: &Term<'_>, norms: &[f64]| {
             let rises =
                 term.members().iter().zip(norms).map(|(&k, norm)| x[k] * (0.5 * norm * x[k] - gradient[k]));
             NEAR_EXIT * penalty(term) / rises.sum::<f64>().max(f64::MIN_POSITIVE)
         };
-        let nonzeros = self.model.penalty.nonzero_terms(x, self.model.alpha).filter(has_jumps).collect();
+        let nonzeros = self
+            .model
+            .penalty
+            .nonzero_terms(x, self.model.alpha)
+            .filter(has_jumps)
+            .filter(may_leave)
+            .collect();
         for term in self.best(nonzeros, cheapness)? {
             let steps: Vec<f64> = term.members().iter().map(|&k| -x[k]).collect();
             let there = self.loss.rows.fit(stepped(&self.fit.eta, 1.0, &self.change(&term, &steps)?));
@@ -219,7 +227,7 @@ impl LossSum<'_> {
             let term = model.penalty.term(index, model.alpha);
             if SLACK * estimate <= largest {
                 break;
-            } else if !has_jumps(&term) || term.phi.follows_alpha() {
+            } else if !has_jumps(&term) || term.phi.follows_alpha() || term.norm(&point.x) > 0.0 {
                 largest = largest.max(estimate);
             } else if rank < MEASURED {
                 let by_sliding = lines.downhill(&term).1 / term.phi.slope(0.0);

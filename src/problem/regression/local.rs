@@ -56,7 +56,7 @@ impl LossSum<'_> {
         norms
             .iter_mut()
             .zip(&indices)
-            .filter(|(_, k)| self.design.norms[**k] == 0.0)
+            .filter(|(_, k)| self.design.norms[**k * self.rows.lanes()] == 0.0)
             .for_each(|(norm, _)| *norm = 0.0);
         let form = if is_dense || !self.rows.has_intercept {
             LocalForm::Normal
@@ -64,7 +64,7 @@ impl LossSum<'_> {
             LocalForm::Centred { means, total }
         };
         let residual = Self::residual(curvatures, slopes);
-        Local { indices, columns, form, norms, lanes: 1, residual, cache: Default::default() }
+        Local { indices, columns, form, norms, lanes: self.rows.lanes(), residual, cache: Default::default() }
     }
 
     /// The columns and the residual of the model about a point, for these changes of η.
@@ -88,7 +88,7 @@ impl LossSum<'_> {
     pub(crate) fn residual(curvatures: &[f64], slopes: &[f64]) -> Vec<f64> {
         let scaled =
             |(slope, &curvature): (&f64, &f64)| if curvature > 0.0 { slope / curvature.sqrt() } else { 0.0 };
-        slopes.iter().zip(curvatures).map(scaled).collect()
+        slopes.iter().zip(curvatures.iter().cycle()).map(scaled).collect()
     }
 }
 

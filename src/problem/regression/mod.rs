@@ -9,7 +9,7 @@ mod sum;
 use std::fmt;
 use std::sync::Arc;
 
-use ndarray::Array1;
+use ndarray::{Array1, Array2};
 
 use sum::LastFit;
 pub(crate) use sum::LossSum;
@@ -17,15 +17,16 @@ pub(crate) use sum::LossSum;
 use super::data::{AsData, Data};
 use super::fold::Rows;
 use super::preparation::Options;
+use super::sample::Sample;
 use super::{DataTerm, LeastSquares};
 use crate::distributed::Ranks;
 use crate::error::{Error, Result, accept_output};
-use crate::loss::{Bulk, Loss, RowLosses};
-use crate::operator::LinearMap;
+use crate::loss::{Coupled, DataFit, Loss, RowLosses, Separate, Terms};
+use crate::operator::{AsView, LinearMap, transposed};
 use crate::vector::Vector;
 
 /// The data term Σ wᵢ loss(ηᵢ, yᵢ) with η = Ax + intercept + offset, for any [`Loss`]. The coefficient
-/// vector has the type of y.
+/// vector has the type of y. A [`DataFit`] of the whole η can take the place of that sum.
 ///
 /// A is any [`LinearMap`]. With columns, as every stored matrix has, it is solved by proximal Newton
 /// steps on working sets.
@@ -63,7 +64,7 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         let given = y.to_reals().into_owned();
         crate::error::check_finite("y", &given)?;
         let targets = accept_output("the loss's `targets`", loss.targets(given.clone())?, given.len())?;
-        Self::on_targets(LeastSquares::new(a, y)?, targets, Arc::new(loss))
+        Self::on_targets(LeastSquares::new(a, y)?, targets, loss)
     }
 
     /// As [`LeastSquares::distributed`]. The loss's [`targets`](Loss::targets) gets the y of all ranks.
@@ -74,25 +75,52 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         let targets = accept_output("the loss's `targets`", loss.targets(given)?, rows)?;
         let first = design.as_data().split().map_or(0, |split| split.first_row);
         let targets = targets[first..][..design.y.len()].to_vec();
-        Self::on_targets(design, targets, Arc::new(loss))
+        Self::on_targets(design, targets, loss)
     }
 
-    fn on_targets(mut design: LeastSquares<A, P>, targets: Vec<f64>, loss: Arc<dyn Bulk>) -> Result<Self> {
-        design.y = targets;
+    fn on_targets(mut design: LeastSquares<A, P>, targets: Vec<f64>, loss: impl Loss) -> Result<Self> {
+        design.y.clone_from(&targets);
+        Self::on_terms(design, Arc::new(Separate::new(Arc::new(loss), targets)))
+    }
+
+    /// The parameter must be able to hold the fit's columns.
+    pub(crate) fn on_fit(a: A, fit: impl DataFit) -> Result<Self> {
+        let (rows, width, given) = (fit.rows(), fit.width(), a.as_view().shape().0);
+        if rows != given || width == 0 {
+            return Err(Error::invalid(format!(
+                "A has {given} rows, but the data fit has {rows} rows of {width}"
+            )));
+        }
+        // The classes stand in for y, to tell copies of a row from other rows with the same entries.
+        let classes = (0..rows).flat_map(|row| std::iter::repeat_n(fit.class_of(row) as f64, width));
+        let classes = P::from_blocks(classes.collect(), width);
+        if classes.width() != width {
+            return Err(Error::invalid(format!(
+                "the data fit has {width} columns; use `Regression::from_joint_fit`"
+            )));
+        }
+        let design = LeastSquares::new(a, classes)?;
+        // Where the level of η does not count, the columns are centred as for an intercept, at no cost.
+        let is_level = fit.ignores_shift() && width == 1;
+        let data = Self::on_terms(design, Arc::new(Coupled::new(fit)))?;
+        if is_level { data.with_intercept() } else { Ok(data) }
+    }
+
+    fn on_terms(mut design: LeastSquares<A, P>, terms: Arc<dyn Terms>) -> Result<Self> {
         design.prepared.options = Options { keeps_rows: true, ..design.prepared.options };
-        Self::assemble(design, loss)
+        Self::assemble(design, terms)
     }
 
     /// Adds an unpenalized constant to η, which `Solution::intercept` reports.
     ///
     /// A stays as it is, unless it is dense and a column's mean is some 30 times its spread.
     pub fn with_intercept(self) -> std::result::Result<Self, Error> {
-        Self::assemble(self.design.with_intercept()?, self.rows.loss)
+        Self::assemble(self.design.with_intercept()?, self.rows.terms)
     }
 
     /// As [`LeastSquares::with_standardization`].
     pub fn with_standardization(self) -> std::result::Result<Self, Error> {
-        Self::assemble(self.design.with_standardization()?, self.rows.loss)
+        Self::assemble(self.design.with_standardization()?, self.rows.terms)
     }
 
     /// As [`LeastSquares::with_sample_weights`]. Both classes must keep some weight.
@@ -101,22 +129,27 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         weights: impl IntoIterator<Item = f64>,
     ) -> std::result::Result<Self, Error> {
         let design = self.design.with_sample_weights(weights)?;
-        let counted = (0..design.y.len()).filter(|&row| design.sample_weight(row) > 0.0);
-        if self.rows.has_classes()
-            && !self.rows.is_one_sided(self.rows.counted())
-            && self.rows.is_one_sided(counted)
-        {
+        let (rows, weights) = (&self.rows, design.prepared.sample.weights.as_deref().unwrap_or_default());
+        let loses_a_class = |separate: &Separate| {
+            separate.has_classes(rows)
+                && !separate.is_one_sided(&rows.weights, &rows.ranks)
+                && separate.is_one_sided(weights, &rows.ranks)
+        };
+        if rows.separate().is_some_and(loses_a_class) {
             return Err(Error::bad_argument("sample_weights", None, "leaves only one class with any weight"));
         }
-        Self::assemble(design, self.rows.loss)
+        Self::assemble(design, self.rows.terms)
     }
 
     /// Adds a known number to each row's η, such as the logarithm of its exposure.
     pub fn with_offset(mut self, offset: impl IntoIterator<Item = f64>) -> std::result::Result<Self, Error> {
+        if self.rows.lanes() > 1 {
+            return Err(Error::bad_argument("offset", None, "needs η to have one column"));
+        }
         let rows = self.shape().0;
         self.design.prepared.sample =
             self.design.prepared.sample.with_offset(offset.into_iter().collect(), rows)?;
-        Self::assemble(self.design, self.rows.loss)
+        Self::assemble(self.design, self.rows.terms)
     }
 
     /// The numbers of rows and columns.
@@ -124,50 +157,70 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         self.design.shape()
     }
 
-    fn assemble(design: LeastSquares<A, P>, loss: Arc<dyn Bulk>) -> Result<Self> {
-        let sample = &design.prepared.sample;
-        let rows = RowLosses::new(
-            loss,
-            &design.y,
-            sample.weights.as_deref(),
-            sample.offset.as_deref(),
-            &sample.ranks,
-        );
-        let rows = rows.ready(design.prepared.options.intercept)?;
+    fn assemble(design: LeastSquares<A, P>, terms: Arc<dyn Terms>) -> Result<Self> {
+        let rows = design
+            .prepared
+            .sample
+            .losses(terms, design.shape().0)
+            .ready(design.prepared.options.intercept)?;
         Ok(Self { design, rows, last_fit: LastFit::default() })
     }
 
     /// The term on these increasing rows, centred and standardized by them alone.
     pub(crate) fn on_rows(&self, rows: Vec<usize>) -> Result<Regression<Rows<'_, A>, P>> {
-        Regression::assemble(self.design.on_rows(rows)?, Arc::clone(&self.rows.loss))
+        let terms = self.rows.terms.on_rows(&rows);
+        Regression::assemble(self.design.on_rows(rows)?, terms)
     }
 
-    /// The deviance of these increasing rows under each pair of coefficients and intercept.
+    /// The deviance of these increasing rows under each pair of coefficients and intercepts.
+    ///
+    /// Where rows are not separate, it is what they add to the deviance of the others: P. Verweij and
+    /// H. van Houwelingen, *Cross-validation in survival analysis* (1993).
     pub(crate) fn deviances<'x>(
         &self,
-        rows: &[usize],
-        fits: impl Iterator<Item = (&'x P, f64)>,
+        held_out: &[usize],
+        fits: impl Iterator<Item = (&'x P, &'x [f64])>,
     ) -> Result<Vec<f64>>
     where
         P: 'x,
     {
-        let sample = self.design.prepared.sample.on_rows(rows);
-        let y: Vec<f64> = rows.iter().map(|&i| self.design.y[i]).collect();
-        let losses = RowLosses::new(
-            Arc::clone(&self.rows.loss),
-            &y,
-            sample.weights.as_deref(),
-            sample.offset.as_deref(),
-            &sample.ranks,
-        );
-        let map = Rows::of(&self.design.map, rows.to_vec());
-        let deviance = |(x, intercept): (&P, f64)| {
-            let mut product = crate::operator::AsView::as_view(&map).apply(&x.to_reals())?;
-            product.iter_mut().for_each(|eta| *eta += intercept);
-            Ok(losses.deviance(losses.fit_product(product).value))
+        let (whole, lanes) = (&self.design.prepared.sample, self.rows.lanes());
+        let (map, losses, others) = if self.rows.separate().is_some() {
+            let losses = whole.on_rows(held_out).losses(self.rows.terms.on_rows(held_out), held_out.len());
+            (Some(Rows::of(&self.design.map, held_out.to_vec())), losses, None)
+        } else {
+            let mut weights = self.rows.weights.clone();
+            held_out.iter().for_each(|&row| weights[row] = 0.0);
+            let losses = |sample: &Sample| sample.losses(Arc::clone(&self.rows.terms), self.shape().0);
+            (None, losses(whole), Some(losses(&Sample { weights: Some(weights), ..whole.clone() })))
+        };
+        let map = map.as_ref().map_or(self.design.map.as_view(), AsView::as_view);
+        let deviance = |(x, intercepts): (&P, &[f64])| {
+            let mut product = map.apply_to_rows(&x.to_reals(), lanes)?;
+            product.iter_mut().zip(intercepts.iter().cycle()).for_each(|(eta, intercept)| *eta += intercept);
+            let of = |losses: &RowLosses| {
+                losses.deviance(losses.fit_product(transposed(&product, lanes, 1)).value)
+            };
+            Ok(Some(of(&losses) - others.as_ref().map_or(0.0, of))
+                .filter(|it| !it.is_nan())
+                .unwrap_or(f64::INFINITY))
         };
         let deviances = fits.map(deviance).collect();
-        sample.ranks.check().and(deviances)
+        whole.ranks.check().and(deviances)
+    }
+}
+
+impl<A: LinearMap> Regression<A> {
+    /// The data term of a [`DataFit`] whose η is one vector.
+    pub fn from_fit(a: A, fit: impl DataFit) -> std::result::Result<Self, Error> {
+        Self::on_fit(a, fit)
+    }
+}
+
+impl<A: LinearMap> Regression<A, Array2<f64>> {
+    /// The data term of a [`DataFit`] whose η has several columns. So has x, and φ takes the norm of each row.
+    pub fn from_joint_fit(a: A, fit: impl DataFit) -> std::result::Result<Self, Error> {
+        Self::on_fit(a, fit)
     }
 }
 
@@ -184,6 +237,10 @@ impl<A: LinearMap, P: Vector> AsData for Regression<A, P> {
             }
             other => other,
         }
+    }
+
+    fn param_width(&self) -> usize {
+        self.design.param_width()
     }
 }
 

@@ -43,7 +43,7 @@ impl LossSum<'_> {
         let ridge = |z: &[f64]| -> f64 {
             z.iter().zip(weights).filter(|(_, w)| w.is_finite()).map(|(z, w)| 0.5 * w * z * z).sum()
         };
-        let cost = fit.value + ridge(&z);
+        let cost = fit.value + ridge(&z) + model.ridge_at(&point.x);
         let noise = self.rows.noise(&fit) + 4.0 * model.rounding() * cost.abs();
         for damping in DAMPINGS {
             let newton = self.solve(model, self.rows.damped(&fit, damping), gradient, weights)?;
@@ -51,6 +51,7 @@ impl LossSum<'_> {
             let gain = SUFFICIENT * dot(gradient, &newton).max(0.0);
             let descends = |&length: &f64| {
                 let value = self.rows.fit(stepped(&fit.eta, -length, &change)).value;
+                let value = value + model.ridge_at(&stepped(&point.x, -length, &newton));
                 value + ridge(&stepped(&z, -length, &lifted)) <= cost - length * gain + noise
             };
             let lengths = (0..MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings));
@@ -72,9 +73,14 @@ impl LossSum<'_> {
         gradient: &[f64],
         weights: &[f64],
     ) -> Result<Vec<f64>> {
-        let options =
-            Options { width: 1, intercept: self.rows.has_intercept, standardize: false, keeps_rows: false };
-        let zeros = vec![0.0; curvatures.len()];
+        let options = Options {
+            width: self.rows.lanes(),
+            is_complex: false,
+            intercept: self.rows.has_intercept,
+            standardize: false,
+            keeps_rows: false,
+        };
+        let zeros = vec![0.0; curvatures.len() * options.width];
         let sample = Sample { weights: Some(curvatures), offset: None, ranks: self.rows.ranks.clone() };
         let squares =
             LeastSquares::<_, Vec<f64>>::prepare(Lent(self.design.gram.map), zeros, options, sample)?;

@@ -10,9 +10,9 @@ use std::convert::identity;
 
 use super::LossSum;
 use crate::error::Result;
-use crate::kernel::{dot, stepped};
+use crate::kernel::{dot, max_abs, stepped};
 use crate::linear::{Stop, conjugate_gradients};
-use crate::loss::RowFit;
+use crate::loss::{RowFit, Separate};
 use crate::penalty::{Smoothing, Term};
 use crate::problem::{Evaluation, Model};
 
@@ -29,11 +29,14 @@ const MOST_WORK: usize = 500_000_000;
 impl Model<'_> {
     /// Whether the loss falls for ever from a point at which a descent has ended.
     pub fn is_separated(&self, x: &[f64]) -> Result<bool> {
-        let Some(loss) = self.data.loss() else { return Ok(false) };
-        if loss.rows.ranks.all(loss.rows.counted().all(|row| loss.rows.open_side(row) == 0.0)) {
+        let Some(loss) = self.data.loss().filter(|_| self.ridge == 0.0) else { return Ok(false) };
+        let rows = loss.rows;
+        let is_open =
+            |separate: &Separate| rows.ranks.any(rows.counted().any(|row| separate.open_side(row) != 0.0));
+        if !rows.separate().map_or_else(|| rows.terms.has_known_scale(), is_open) {
             return Ok(false);
         }
-        let free: Vec<usize> = match self.analysis {
+        let mut free: Vec<usize> = match self.analysis {
             None => {
                 let is_free = |term: &Term<'_>| term.level == 0.0 || term.phi.slope(term.norm(x)) == 0.0;
                 let terms = self.penalty.nonzero_terms(x, self.alpha).filter(is_free);
@@ -42,10 +45,15 @@ impl Model<'_> {
             Some(_) if self.alpha == 0.0 => crate::kernel::support(x),
             Some(_) => return self.falls_outwards(&*self.evaluate(x.to_vec())?),
         };
+        free.retain(|&k| self.bounds.at(k).end(x[k]).is_infinite());
         if free.is_empty() {
             return Ok(false);
         }
-        FreeColumns::new(self, loss, free)?.separate(loss.fit_at(&*self.evaluate(x.to_vec())?))
+        let point = self.evaluate(x.to_vec())?;
+        match rows.separate() {
+            Some(separate) => FreeColumns::new(self, loss, free)?.separate(separate, loss.fit_at(&point)),
+            None => loss.falls_along_a_ray(&point, &free),
+        }
     }
 
     /// The free directions of Λ are not known, but x itself is one if it separates all rows.
@@ -56,6 +64,44 @@ impl Model<'_> {
             [0.0, 1.0].map(|more| self.penalty_at(&stepped(&point.x, more, &point.x), Smoothing::None));
         let deviance = loss.rows.deviance(point.value);
         Ok(loss.rows.deviance(doubled) < 0.01 * deviance && doubled_penalty? - penalty? < 0.25 * deviance)
+    }
+}
+
+impl LossSum<'_> {
+    /// The test where rows are not separate. Far out on an exponential tail, Newton's step on the free
+    /// coefficients points along the ray that never rises, and beyond rounding they themselves do.
+    fn falls_along_a_ray(&self, point: &Evaluation, free: &[usize]) -> Result<bool> {
+        /// How far out a ray is tried, in sizes of η, and the share of the deviance that it may rise by there.
+        const FAR: f64 = 10.0;
+        const FLAT: f64 = 1e-6;
+        let (fit, gram) = (self.fit_at(point), self.design.gram);
+        let only_free = |v: &[f64]| {
+            let mut part = vec![0.0; v.len()];
+            free.iter().for_each(|&k| part[k] = v[k]);
+            part
+        };
+        let curvature = self.rows.curvature(&fit, FAINTEST * FAINTEST);
+        let apply = |v: &[f64]| Ok(only_free(&self.curved_product(&curvature, v)?));
+        let max_steps = (MOST_WORK / (gram.size() * fit.curvatures.len())).clamp(20, 20 + 4 * free.len());
+        let stop = Stop { diagonal: self.design.norms, reduction: 1e-5, floor: 0.0, max_steps };
+        let downhill: Vec<f64> = only_free(&gram.adjoint(&fit.slopes)?).iter().map(|slope| -slope).collect();
+        let (step, _) = conjugate_gradients(apply, |r| stop.divide(r), downhill, &stop)?;
+        let ceiling = fit.value + self.rows.noise(&fit) + FLAT * self.rows.deviance(fit.value);
+        for ray in [step, only_free(&point.x)] {
+            let mut change = gram.product(&ray)?;
+            if self.rows.terms.ignores_shift() {
+                // Along the shift that it ignores, any fit is flat.
+                let lanes = Vec::from_iter(self.rows.each_lane(&change));
+                let mean = |row: usize| lanes.iter().map(|lane| lane[row]).sum::<f64>() / lanes.len() as f64;
+                let means = Vec::from_iter((0..fit.curvatures.len()).filter(|_| lanes.len() > 1).map(mean));
+                change.iter_mut().zip(means.iter().cycle()).for_each(|(change, mean)| *change -= mean);
+            }
+            let length = FAR * (1.0 + max_abs(&fit.eta)) / max_abs(&change);
+            if length.is_finite() && self.rows.fit(stepped(&fit.eta, length, &change)).value <= ceiling {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }
 
@@ -93,19 +139,19 @@ impl<'a> FreeColumns<'a> {
         Ok(self.loss.products(columns, rows))
     }
 
-    fn separate(&self, mut fit: RowFit) -> Result<bool> {
+    fn separate(&self, sides: &Separate, mut fit: RowFit) -> Result<bool> {
         let rows = self.loss.rows;
         for _ in 0..MOST_STEPS {
             let (mut slopes, mut curvatures) = (fit.slopes.clone(), fit.curvatures.clone());
             for row in rows.counted() {
                 let faintest = FAINTEST * rows.typical_curvature * rows.weights[row];
                 curvatures[row] = curvatures[row].max(faintest);
-                if rows.open_side(row) != 0.0 && slopes[row].abs() < faintest {
-                    slopes[row] = -rows.open_side(row) * faintest;
+                if sides.open_side(row) != 0.0 && slopes[row].abs() < faintest {
+                    slopes[row] = -sides.open_side(row) * faintest;
                 }
             }
             let change = self.newton_step(&slopes, &curvatures)?;
-            let outwards = |row: usize| rows.open_side(row) * change[row] * curvatures[row];
+            let outwards = |row: usize| sides.open_side(row) * change[row] * curvatures[row];
             if rows.ranks.all(rows.counted().all(|row| outwards(row) <= KEEPS_SIGN * slopes[row].abs())) {
                 return Ok(false);
             }

@@ -1,9 +1,9 @@
 //! A loss on a design, as solvers see it. The intercept is minimized out, so x is the only unknown.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::{Shared, are_equal, dot, is_zero};
-use crate::loss::{RowFit, RowLosses};
-use crate::operator::Column;
+use crate::loss::{HessianProduct, RowFit, RowLosses};
+use crate::operator::{Column, combination, transposed};
 use crate::problem::Evaluation;
 use crate::problem::data::Quadric;
 use crate::problem::scratch::Slot;
@@ -28,6 +28,13 @@ impl LossSum<'_> {
         }
         let fit = self.rows.fit_product(self.design.gram.product(x)?);
         self.rows.ranks.confirm(x)?;
+        let floor = self.rows.least_value;
+        if self.rows.separate().is_none() && fit.value < floor - 1e-6 * floor.abs().max(1.0) {
+            let value = fit.value;
+            return Err(Error::invalid(format!(
+                "the data fit fell to {value}, below its `least_value` of {floor}"
+            )));
+        }
         *self.last_fit.get() = Some((x.to_vec(), fit.clone()));
         Ok(fit)
     }
@@ -47,7 +54,7 @@ impl LossSum<'_> {
         if !fit.value.is_finite() {
             return Ok(None);
         }
-        let gradient = match is_zero(&x) && self.rows.is_constant() {
+        let gradient = match is_zero(&x) && self.rows.separate().is_some_and(|it| it.is_constant(self.rows)) {
             true => x.to_vec(),
             false => self.design.gram.adjoint(&fit.slopes)?,
         };
@@ -55,9 +62,27 @@ impl LossSum<'_> {
         Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
     }
 
-    /// The products of these columns with a number for each row.
+    /// The change of η for these steps of some columns' coefficients, less what the intercepts would undo
+    /// under the rows' curvatures.
+    pub(crate) fn change(&self, columns: &[Column<'_>], steps: &[f64], curvatures: &[f64]) -> Vec<f64> {
+        let mut change = Vec::new();
+        for lane in 0..self.rows.lanes() {
+            let steps = columns.iter().zip(steps.iter().skip(lane).step_by(self.rows.lanes()));
+            let moved = steps.filter(|(_, step)| **step != 0.0).map(|(column, step)| (column.view(), *step));
+            let (columns, steps): (Vec<_>, Vec<_>) = moved.unzip();
+            change.extend(combination(&columns, &steps, curvatures.len()));
+        }
+        self.rows.centre(&mut change, curvatures);
+        change
+    }
+
+    /// The products of these columns with a number for each row, lane after lane.
     pub(crate) fn products(&self, columns: &[Column<'_>], rows: &[f64]) -> Vec<f64> {
-        let mut products: Vec<f64> = columns.iter().map(|column| column.view().dot(rows)).collect();
+        let length = self.rows.weights.len();
+        let lanes =
+            (0..rows.len().checked_div(length).unwrap_or(1)).map(|lane| &rows[lane * length..][..length]);
+        let mut products: Vec<f64> =
+            lanes.flat_map(|lane| columns.iter().map(move |column| column.view().dot(lane))).collect();
         self.rows.ranks.sum_each(&mut products);
         products
     }
@@ -67,26 +92,33 @@ impl LossSum<'_> {
         self.design.norms.iter().map(|norm| self.rows.typical_curvature * norm).collect()
     }
 
-    /// The intercept for the user's columns. `exported` is x in the user's units.
-    pub(crate) fn intercept(&self, point: &Evaluation, exported: &[f64]) -> f64 {
+    /// The intercepts for the user's columns. `exported` is x in the user's units.
+    pub(crate) fn intercepts(&self, point: &Evaluation, exported: &[f64]) -> Vec<f64> {
+        let lanes = self.rows.lanes();
+        let Some((_, means)) = self.design.means else { return vec![0.0; lanes] };
         // The design's columns have weighted means of 0, so that of η is all intercept and offset.
-        self.design
-            .means
-            .map_or(0.0, |(_, means)| self.rows.mean_less_offset(&point.residual) - dot(means, exported))
+        let mut intercepts = self.rows.means_less_offset(&point.residual);
+        let by_lanes = transposed(exported, lanes, 1);
+        intercepts
+            .iter_mut()
+            .zip(by_lanes.chunks_exact(means.len()))
+            .for_each(|(level, x)| *level -= dot(means, x));
+        if self.rows.terms.ignores_shift() {
+            let mean = intercepts.iter().sum::<f64>() / lanes as f64;
+            intercepts.iter_mut().for_each(|intercept| *intercept -= mean);
+        }
+        intercepts
     }
 
     /// The second derivative at a point, times v.
     pub(crate) fn hessian_product(&self, point: &Evaluation, v: &[f64]) -> Result<Vec<f64>> {
         /// Only enough to give a direction where every row's loss is straight.
         const DAMPING: f64 = 1e-8;
-        self.curved_product(&self.rows.damped(&self.fit_at(point), DAMPING), v)
+        self.curved_product(&self.rows.curvature(&self.fit_at(point), DAMPING), v)
     }
 
-    /// The second derivative under these curvatures of the rows, times v.
-    pub(crate) fn curved_product(&self, curvatures: &[f64], v: &[f64]) -> Result<Vec<f64>> {
-        let mut change = self.design.gram.product(v)?;
-        self.rows.centre(&mut change, curvatures);
-        change.iter_mut().zip(curvatures).for_each(|(change, curvature)| *change *= curvature);
-        self.design.gram.adjoint(&change)
+    /// The second derivative under this one in η, times v.
+    pub(crate) fn curved_product(&self, curvature: &HessianProduct<'_>, v: &[f64]) -> Result<Vec<f64>> {
+        self.design.gram.adjoint(&curvature(&self.design.gram.product(v)?))
     }
 }

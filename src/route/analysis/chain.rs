@@ -14,21 +14,23 @@ const MOST_SWEEPS: usize = 8;
 pub(super) fn applies(model: &Model<'_>) -> bool {
     model.analysis.is_some_and(|analysis| analysis.pattern == Pattern::Chain)
         && model.penalty.is_separable()
+        && model.bounds.common().is_some()
         && model.diagonal_curvature().is_some()
 }
 
 /// Each sample's mass, and its mass times its datum.
 fn samples<'a>(model: &Model<'a>) -> impl Fn(usize) -> (f64, f64) + Sync + 'a {
     let (masses, gradient) = (&model.origin.norms[..], &model.origin.at_zero.gradient[..]);
-    move |k| (masses[k], -gradient[k])
+    let ridge = model.ridge;
+    move |k| (masses[k] + ridge, -gradient[k])
 }
 
 fn expanded(model: &Model<'_>, segments: &[Segment]) -> Vec<f64> {
     let mut x = Vec::with_capacity(model.size());
     for segment in segments {
-        // Under x ≥ 0, total variation has the solution that clipping gives.
-        x.resize(segment.end, if model.nonnegative { segment.level.max(0.0) } else { segment.level });
+        x.resize(segment.end, segment.level);
     }
+    // Under bounds that all samples share, total variation has the solution that clamping gives.
     model.storable(x)
 }
 
@@ -49,7 +51,7 @@ fn multipliers(model: &Model<'_>, segments: &[Segment], weight: impl Fn(usize) -
     let mut start = 0;
     for (index, &Segment { end, level }) in segments.iter().enumerate() {
         for (multiplier, mass) in multipliers[start..end].iter_mut().zip(&model.origin.norms[start..end]) {
-            force += mass * level + *multiplier;
+            force += (mass + model.ridge) * level + *multiplier;
             *multiplier = force;
         }
         // At a jump the multiplier is known, so rounding does not add up along the signal.
@@ -69,7 +71,7 @@ fn multipliers(model: &Model<'_>, segments: &[Segment], weight: impl Fn(usize) -
 /// A lower point with other jumps, if a few sweeps find one.
 pub(super) fn search(model: &Model<'_>, x: &[f64]) -> Option<Vec<f64>> {
     let term = |k: usize| model.penalty.term(k, model.alpha);
-    let signal = Signal::new((0..x.len()).map(samples(model)), term, model.nonnegative);
+    let signal = Signal::new((0..x.len()).map(samples(model)), term, model.bounds.at(0));
     let mut end = 0;
     let of_run = |run: &[f64]| {
         end += run.len();

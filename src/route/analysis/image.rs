@@ -47,6 +47,7 @@ fn width_of(model: &Model<'_>) -> Option<usize> {
 pub(super) fn applies(model: &Model<'_>) -> bool {
     width_of(model).is_some()
         && model.size() >= LEAST_PIXELS
+        && model.bounds.common().is_some()
         && model.diagonal_curvature().is_some_and(|masses| masses.iter().all(|&mass| mass == masses[0]))
         && (model.penalty.is_separable() || model.penalty.is_by_pairs())
 }
@@ -82,10 +83,10 @@ impl ImageDenoising {
     /// A round towards the relative gap `goal`, under a weighted sum of norms.
     pub fn advance(&mut self, model: &Model<'_>, goal: f64) -> Result<Solved> {
         let width = width_of(model).unwrap_or(model.size());
-        let mass = model.origin.norms[0];
+        let mass = model.origin.norms[0] + model.ridge;
         let y: Vec<f64> = model.origin.at_zero.gradient.iter().map(|gradient| -gradient / mass).collect();
-        let floor = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
-        let image = Image { y: &y, width, floor, weights: weights_of(model, width, mass) };
+        let image =
+            Image { y: &y, width, bounds: model.bounds.at(0), weights: weights_of(model, width, mass) };
         let iteration = self.iteration.get_or_insert_with(|| PrimalDual::new(&image));
         let growth =
             self.gap.map_or(0.0, |gap| (OVERSHOOT * (gap / goal).powf(1.0 / RATE) - 1.0).min(GROWTH));
@@ -100,7 +101,7 @@ impl ImageDenoising {
             term.fill(&mut edges, f64::from(force.abs() >= INSIDE * term.level));
         }
         let x = match model.analysis {
-            Some(analysis) => analysis.fused(&x, &edges),
+            Some(analysis) => analysis.fused(&x, &edges, model.bounds),
             None => x,
         };
         let solved = Solved::certified(model, model.evaluate(model.storable(x))?, multipliers, false)?;

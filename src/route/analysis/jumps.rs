@@ -5,7 +5,7 @@
 //! it refitted, and is made only if it lowers F.
 
 use super::taut_string::Segment;
-use crate::penalty::Term;
+use crate::penalty::{Interval, Term};
 
 /// The segments that a move refits: up to four that it changes, and a neighbour on each side.
 const WINDOW: usize = 6;
@@ -22,8 +22,8 @@ pub(super) struct Signal<T> {
     masses: Vec<f64>,
     sums: Vec<f64>,
     base: f64,
-    /// The least level, from `base`.
-    floor: f64,
+    /// The bounds of the levels, from `base`.
+    levels: Interval,
     term: T,
 }
 
@@ -44,7 +44,7 @@ impl Window {
 
 impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
     /// From each (m_k, m_k y_k), and the term of each difference.
-    pub fn new(samples: impl Iterator<Item = (f64, f64)>, term: T, nonnegative: bool) -> Self {
+    pub fn new(samples: impl Iterator<Item = (f64, f64)>, term: T, bounds: Interval) -> Self {
         let mut samples = samples.peekable();
         let base = samples.peek().map_or(0.0, |(mass, moment)| moment / mass);
         let (mut masses, mut sums) = (vec![0.0], vec![0.0]);
@@ -52,7 +52,13 @@ impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
             masses.push(masses[k] + mass);
             sums.push(sums[k] + (moment - mass * base));
         }
-        Self { masses, sums, base, floor: if nonnegative { -base } else { f64::NEG_INFINITY }, term }
+        Self {
+            masses,
+            sums,
+            base,
+            levels: Interval { lower: bounds.lower - base, upper: bounds.upper - base },
+            term,
+        }
     }
 
     /// One pass from left to right. Returns the segments, and whether any move was made.
@@ -92,7 +98,7 @@ impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
             let end = window.segments[focus + replaced - 1].end;
             let mut start = window.start_of(focus);
             let pieces = cuts.into_iter().chain([end]).map(|end| {
-                let level = self.mean(std::mem::replace(&mut start, end), end).max(self.floor);
+                let level = self.levels.clamp(self.mean(std::mem::replace(&mut start, end), end));
                 Segment { end, level }
             });
             let mut trial = window.clone();
@@ -219,7 +225,7 @@ impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
                         (other, term.level * term.phi.slope((level - other).abs()) / self.mass(start, end));
                 }
             }
-            window.segments[index].level = between_kinks(self.mean(start, end), kinks).max(self.floor);
+            window.segments[index].level = self.levels.clamp(between_kinks(self.mean(start, end), kinks));
         }
         let (mut cost, mut size) = (0.0, 0.0);
         for index in 0..count {

@@ -144,11 +144,20 @@ impl Route for AnalysisRoute {
     fn next_attempt(&mut self, model: &Model<'_>, lowest: &Shared) -> Result<Option<Attempt>> {
         while let Some(start) = self.starts.pop() {
             if let Start::Schedule(schedule) = start {
-                return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, 1)));
+                return Ok(Some(schedule.attempt(
+                    model,
+                    &model.feasible_start(Some(model.origin.at_zero.x.clone())),
+                    1,
+                )));
             }
             let Some(masses) = model.diagonal_curvature() else { continue };
-            let data =
-                model.origin.at_zero.gradient.iter().zip(masses).map(|(gradient, mass)| -gradient / mass);
+            let data = model
+                .origin
+                .at_zero
+                .gradient
+                .iter()
+                .zip(masses)
+                .map(|(gradient, mass)| -gradient / (mass + model.ridge));
             let data = model.storable(model.feasible(data.collect()));
             let is_lower = model.cost(&data, Smoothing::None)? < model.cost(lowest, Smoothing::None)?;
             if is_lower || matches!(start, Start::DataAnyway) {

@@ -23,7 +23,7 @@ const OVERSHOOT: f64 = 1.6;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Splitting {
     x: Vec<f64>,
-    /// The split variable and its multipliers: for Λx, and then for x if that is nonnegative.
+    /// The split variable and its multipliers: for Λx, and then for x if that has bounds or a ridge.
     z: Vec<f64>,
     u: Vec<f64>,
     rounds: u64,
@@ -66,8 +66,8 @@ impl Splitting {
         }
         let mean = model.origin.norms.iter().sum::<f64>() / model.size() as f64;
         let on_bound = if mean > 0.0 { mean * model.system_share() } else { 1.0 };
-        for (weight, &z) in weights.iter_mut().zip(&self.z).skip(rows) {
-            *weight = if z > 0.0 { on_bound / growth } else { on_bound * growth };
+        for (k, (weight, &z)) in weights.iter_mut().zip(&self.z).skip(rows).enumerate() {
+            *weight = if model.bounds.at(k).ends_at(z) { on_bound * growth } else { on_bound / growth };
         }
         weights
     }
@@ -84,7 +84,7 @@ impl Splitting {
             let slopes: Vec<f64> =
                 (0..lifted.len()).map(|i| self.u[i] + weights[i] * (lifted[i] - self.z[i])).collect();
             let mut gradient = system.lower(&slopes)?.into_owned();
-            axpy(1.0, &point.gradient, &mut gradient);
+            axpy(1.0, &model.gradient(&point), &mut gradient);
             let step = factored.solve(gradient, 1e-4, 0.1)?;
             let next = model.try_evaluate(stepped(&point.x, -1.0 / self.stiffness, &step))?;
             let measured = next.as_ref().map_or(f64::INFINITY, |next| stiffness_between(model, &point, next));
@@ -101,7 +101,7 @@ impl Splitting {
                 .collect();
             let current = std::mem::replace(&mut self.z, target.clone());
             convex.prox(&mut self.z[..rows], model.alpha, (1.0, &weights), &current);
-            self.z[rows..].iter_mut().for_each(|z| *z = z.max(0.0));
+            self.z[rows..].iter_mut().enumerate().for_each(|(k, z)| *z = model.bounds.at(k).clamp(*z));
             self.u = (0..target.len()).map(|i| weights[i] * (target[i] - self.z[i])).collect();
         }
         point.x[..].clone_into(&mut self.x);
@@ -113,7 +113,7 @@ impl Splitting {
         {
             return Ok(exact);
         }
-        model.evaluate(model.storable(analysis.fused(&self.x, &self.z)))
+        model.evaluate(model.storable(analysis.fused(&self.x, &self.z, model.bounds)))
     }
 
     /// The violation of the first-order conditions at a point, with the present multipliers.

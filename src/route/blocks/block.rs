@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::penalty::{Phi, Thresholds};
+use crate::penalty::{Interval, Phi, Thresholds};
 use crate::problem::{Local, Model};
 
 /// A coefficient, a group, a complex number or a row of a joint solution: φ takes its norm.
@@ -12,7 +12,11 @@ pub(super) struct Block<'a> {
     pub phi: &'a Phi,
     /// α times the weight.
     pub level: f64,
-    /// The largest curvature along one of its coordinates.
+    /// R, which is part of its penalty here.
+    pub ridge: f64,
+    /// The bounds of a lone coefficient.
+    pub interval: Interval,
+    /// The data term's largest curvature along one of its coordinates.
     pub norm: f64,
     /// A gradient norm up to this leaves a zero where it is.
     pub threshold: f64,
@@ -38,8 +42,10 @@ impl<'a> Block<'a> {
                 term: index,
                 phi: term.phi,
                 level: term.level,
+                ridge: model.ridge,
+                interval: if let &[k] = term.members() { model.bounds.at(k) } else { Interval::ALL },
                 norm,
-                threshold: term.entry_threshold(norm, &mut thresholds),
+                threshold: term.entry_threshold(norm + model.ridge, &mut thresholds),
                 sensitivity: term.largest(model.origin.sensitivity()),
                 start,
                 len: end - start,
@@ -72,19 +78,33 @@ impl<'a> Block<'a> {
     /// The penalty at a magnitude, whose sign does not count.
     #[inline]
     pub fn penalty(&self, t: f64) -> f64 {
-        if t == 0.0 { 0.0 } else { self.level * self.phi.value(t.abs()) }
+        if t == 0.0 { 0.0 } else { self.level * self.phi.value(t.abs()) + 0.5 * self.ridge * t * t }
     }
 
     /// The penalty's slope at a signed magnitude.
     #[inline]
     pub fn penalty_slope(&self, t: f64) -> f64 {
-        (self.level * self.phi.slope(t.abs())).copysign(t)
+        (self.level * self.phi.slope(t.abs())).copysign(t) + self.ridge * t
     }
 
-    /// The minimizer of ½·curvature·(t − target)² plus the penalty.
+    /// The penalty's curvature at a magnitude.
     #[inline]
-    pub fn minimizer(&self, target: f64, curvature: f64, nonnegative: bool) -> f64 {
-        if nonnegative && target < 0.0 { 0.0 } else { self.phi.prox(target, self.level / curvature) }
+    pub fn penalty_curvature(&self, t: f64) -> f64 {
+        self.level * self.phi.curvature(t) + self.ridge
+    }
+
+    /// What the ridge leaves of a target under this curvature, and the λ of the proximal point from there.
+    #[inline]
+    pub fn shrinkage(&self, curvature: f64) -> (f64, f64) {
+        let whole = curvature + self.ridge;
+        (if self.ridge > 0.0 { curvature / whole } else { 1.0 }, self.level / whole)
+    }
+
+    /// The minimizer of ½·curvature·(t − target)² plus the penalty, within the interval.
+    #[inline]
+    pub fn minimizer(&self, target: f64, curvature: f64) -> f64 {
+        let (share, lambda) = self.shrinkage(curvature);
+        self.phi.prox_in(share * target, lambda, self.interval)
     }
 }
 
@@ -102,8 +122,7 @@ pub(super) fn columns_of(model: &Model<'_>, terms: &[usize]) -> Vec<usize> {
     let lanes = model.lanes();
     let mut columns = Vec::with_capacity(terms.len());
     for &index in terms {
-        let term = model.penalty.term(index, model.alpha);
-        columns.extend(term.members().iter().step_by(lanes).map(|member| member / lanes));
+        columns.extend(model.penalty.term(index, model.alpha).columns(lanes));
     }
     columns
 }

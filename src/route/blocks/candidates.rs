@@ -17,14 +17,12 @@ pub(super) fn by_score(a: &Candidate, b: &Candidate) -> std::cmp::Ordering {
     b.score.total_cmp(&a.score).then(a.term.cmp(&b.term))
 }
 
-/// For each term, a number whose magnitude is that of its part of the gradient, less what the bound
-/// x ≥ 0 would hold at zero.
+/// For each term, a number whose magnitude is that of its part of the gradient, less what bounds hold at zero.
 pub(super) fn gradient_norms<'v>(model: &Model<'_>, gradient: &'v [f64]) -> Cow<'v, [f64]> {
-    if !model.nonnegative {
-        return model.penalty.magnitudes(gradient);
+    match model.bounds.unresisted_at_zero(gradient) {
+        Cow::Borrowed(gradient) => model.penalty.magnitudes(gradient),
+        Cow::Owned(left) => model.penalty.magnitudes(&left).into_owned().into(),
     }
-    let downhill: Vec<f64> = gradient.iter().map(|slope| slope.min(0.0)).collect();
-    model.penalty.magnitudes(&downhill).into_owned().into()
 }
 
 /// Up to `most` of the zero blocks with the highest scores above `least`, in no order. `sizes` and

@@ -10,6 +10,7 @@ use super::subproblem::Subproblem;
 use super::sweep::Sweep;
 use crate::kernel::{combine, dot, max_abs};
 use crate::operator::GramBlock;
+use crate::penalty::Interval;
 
 /// Steps within a block cost no rows, so a few more than one are nearly free.
 const MOST_STEPS: usize = 8;
@@ -27,6 +28,7 @@ pub(super) struct GroupSteps {
     curvatures: Vec<Option<(Option<Arc<GramBlock>>, f64)>>,
     slopes: Vec<f64>,
     values: Vec<f64>,
+    target: Vec<f64>,
     step: Vec<f64>,
     response: Vec<f64>,
 }
@@ -57,7 +59,11 @@ impl Subproblem<'_> {
         let block = self.blocks[place].clone();
         self.x[block.range()].clone_into(&mut steps.values);
         if block.norm == 0.0 {
-            return steps.values.fill(0.0);
+            return steps
+                .values
+                .iter_mut()
+                .zip(block.range())
+                .for_each(|(x, j)| *x = self.interval(j).clamp(0.0));
         }
         steps.curvatures.resize(self.blocks.len(), None);
         let known = steps.curvatures[place].take();
@@ -67,7 +73,7 @@ impl Subproblem<'_> {
         let mut first_length = None;
         let mut left = if gram.is_some() { MOST_STEPS } else { 1 };
         while left > 0 && stiffness.is_finite() {
-            proximal_step(&block, stiffness, self.model.nonnegative, steps);
+            self.proximal_step(&block, stiffness, steps);
             let squares = dot(&steps.step, &steps.step);
             if squares == 0.0 {
                 break;
@@ -78,7 +84,7 @@ impl Subproblem<'_> {
                 stiffness = met.max(1.1 * stiffness);
                 continue;
             }
-            steps.values.iter_mut().zip(&steps.step).for_each(|(value, step)| *value += step);
+            std::mem::swap(&mut steps.values, &mut steps.target);
             steps.slopes.iter_mut().zip(&steps.response).for_each(|(slope, change)| *slope += change);
             let is_isotropic = block.len == self.local.lanes;
             if is_isotropic || squares <= ENOUGH * ENOUGH * *first_length.get_or_insert(squares) {
@@ -119,17 +125,20 @@ impl Subproblem<'_> {
             }
         }
     }
-}
 
-/// Leaves in `steps.step` the way to the proximal point for this curvature.
-fn proximal_step(block: &Block<'_>, curvature: f64, nonnegative: bool, steps: &mut GroupSteps) {
-    let floor = if nonnegative { 0.0 } else { f64::NEG_INFINITY };
-    let targets = steps.values.iter().zip(&steps.slopes).map(|(x, slope)| (x - slope / curvature).max(floor));
-    steps.step.clear();
-    steps.step.extend(targets);
-    let length = magnitude(&steps.step);
-    let shrinkage = if length > 0.0 { block.minimizer(length, curvature, false) / length } else { 0.0 };
-    steps.step.iter_mut().zip(&steps.values).for_each(|(step, x)| *step = shrinkage * *step - x);
+    /// Leaves in `steps` the proximal point for this curvature, and the way there.
+    fn proximal_step(&self, block: &Block<'_>, curvature: f64, steps: &mut GroupSteps) {
+        let GroupSteps { values, slopes, target, step, .. } = steps;
+        let (share, lambda) = block.shrinkage(curvature);
+        target.clear();
+        target.extend(values.iter().zip(&*slopes).map(|(x, slope)| share * (x - slope / curvature)));
+        match self.model.bounds.is_empty() {
+            true => block.phi.group_prox_in(target, lambda, |_| Interval::ALL),
+            false => block.phi.group_prox_in(target, lambda, |j| self.interval(block.start + j)),
+        }
+        step.clear();
+        step.extend(target.iter().zip(&*values).map(|(target, x)| target - x));
+    }
 }
 
 /// Whether a step that assumed one curvature and met another lowers the objective.
@@ -139,9 +148,8 @@ fn descends(block: &Block<'_>, met: f64, assumed: f64, steps: &GroupSteps) -> bo
     if met <= assumed * if block.phi.is_convex() { CONVEX_MARGIN } else { 1.0 + 1e-9 } {
         return true;
     }
-    let new: f64 = steps.values.iter().zip(&steps.step).map(|(x, step)| (x + step).powi(2)).sum();
-    let old = magnitude(&steps.values);
+    let [old, new] = [&steps.values, &steps.target].map(|values| magnitude(values));
     let is_jump = old == 0.0 || new == 0.0;
     let data_rise = dot(&steps.step, &steps.slopes) + 0.5 * dot(&steps.step, &steps.response);
-    is_jump && data_rise + block.penalty(new.sqrt()) < block.penalty(old)
+    is_jump && data_rise + block.penalty(new) < block.penalty(old)
 }

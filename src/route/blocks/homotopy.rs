@@ -17,7 +17,7 @@ pub(super) fn lasso_from_zero(model: &Model<'_>, start: &Evaluation) -> Option<V
     let gram = model.whole_gram()?;
     let is_lasso =
         model.penalty.is_absolute() && model.alpha > 0.0 && !model.penalty.weights().contains(&0.0);
-    if !is_lasso || !is_zero(&start.x) {
+    if !is_lasso || model.ridge > 0.0 || !model.bounds.is_at_most_nonnegative() || !is_zero(&start.x) {
         return None;
     }
     let mut homotopy = Homotopy::new(model, gram, &start.gradient);
@@ -75,7 +75,7 @@ impl<'a> Homotopy<'a> {
         ratios.iter_mut().zip(model.penalty.weights()).for_each(|(ratio, weight)| *ratio /= weight);
         Self {
             gram,
-            nonnegative: model.nonnegative,
+            nonnegative: model.bounds.is_nonnegative(),
             // Clear of α_max, so that the strongest column enters first.
             alpha: 2.0 * max_abs(&ratios),
             gradient: gradient.to_vec(),

@@ -81,7 +81,11 @@ impl Route for Blocks {
             self.request.thorough || is_crowded(model, lowest) || has_unexplored_rivals(model, lowest)
         };
         if let Some(schedule) = self.schedules.pop().filter(is_due) {
-            return Ok(Some(schedule.attempt(model, &model.origin.at_zero.x, RELAXED_SWEEPS)));
+            return Ok(Some(schedule.attempt(
+                model,
+                &model.feasible_start(Some(model.origin.at_zero.x.clone())),
+                RELAXED_SWEEPS,
+            )));
         }
         Ok(self.search.plan_exploring(model, lowest)?.then(|| Attempt::direct(lowest)))
     }

@@ -14,7 +14,7 @@ use super::working_set::{Closing, Effort, WorkingSet, goal};
 use crate::error::Result;
 use crate::kernel::{max_abs, stepped};
 use crate::loss::{RowFit, RowLosses};
-use crate::operator::{Column, combination};
+use crate::operator::Column;
 use crate::problem::{Evaluation, Local, LossSum, Model};
 
 /// The models in one round, if it is to reach the tolerance and if not.
@@ -115,7 +115,9 @@ struct ProximalNewton<'a> {
     terms: Vec<usize>,
     /// The places of the terms, in the order of a first sweep.
     order: Vec<usize>,
+    /// Those of the columns, and of the reals of x.
     indices: Vec<usize>,
+    entries: Vec<usize>,
     columns: Vec<Column<'a>>,
     /// All the problem's coefficients, and their rows.
     x: Vec<f64>,
@@ -139,7 +141,8 @@ impl<'a> ProximalNewton<'a> {
     ) -> Result<Self> {
         let indices = columns_of(model, &terms);
         let columns = model.columns(&indices)?;
-        Ok(Self { loss, terms, order, indices, columns, x, fit, damping: FIRST_DAMPING, last: None })
+        let entries = indices.iter().flat_map(|k| k * model.lanes()..(k + 1) * model.lanes()).collect();
+        Ok(Self { loss, terms, order, indices, entries, columns, x, fit, damping: FIRST_DAMPING, last: None })
     }
 
     fn finish(self, model: &Model<'_>) -> Result<Arc<Evaluation>> {
@@ -151,8 +154,8 @@ impl<'a> ProximalNewton<'a> {
         let mut x = self.x.clone();
         for term in self.terms.iter().map(|&index| model.penalty.term(index, model.alpha)) {
             let along: f64 = term.members().iter().map(|&k| guess[k] * self.x[k]).sum();
-            let floor = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
-            term.members().iter().for_each(|&k| x[k] = if along > 0.0 { guess[k].max(floor) } else { 0.0 });
+            let value = |k: usize| model.bounds.at(k).clamp(if along > 0.0 { guess[k] } else { 0.0 });
+            term.members().iter().for_each(|&k| x[k] = value(k));
         }
         let change = self.change_to(&x, &self.fit.curvatures);
         let fit = self.loss.rows.fit(stepped(&self.fit.eta, 1.0, &change));
@@ -176,7 +179,7 @@ impl<'a> ProximalNewton<'a> {
             subproblem.write(&mut target);
             work += subproblem.work;
 
-            let switches = self.indices.iter().any(|&k| (target[k] == 0.0) != (self.x[k] == 0.0));
+            let switches = self.entries.iter().any(|&k| (target[k] == 0.0) != (self.x[k] == 0.0));
             let may_shorten = !model.is_nonconvex() || penalties == Penalties::ByTangents;
             // The pass that ends the round makes sure, and under a convex φ a further round is cheap.
             let may_be_last = descent == Descent::Whole && !model.is_nonconvex();
@@ -218,7 +221,7 @@ impl<'a> ProximalNewton<'a> {
             self.last.take().filter(|last| drift(self.loss.rows, &last.curvatures, &curvatures) < MOST_DRIFT)
         {
             if last.local.is_given() {
-                last.local.residual[..self.columns.len()]
+                last.local.residual[..self.entries.len()]
                     .copy_from_slice(&self.loss.products(&self.columns, slopes));
             } else {
                 last.local.set_residual(LossSum::residual(&last.curvatures, slopes));
@@ -280,15 +283,14 @@ impl<'a> ProximalNewton<'a> {
         let rows = self.loss.rows;
         let change = self.change_to(&target, curvatures);
         let linear = rows.dot(&self.fit.slopes, &change);
-        let squares: Vec<f64> = change.iter().map(|change| change * change).collect();
-        let quadratic = 0.5 * rows.dot(curvatures, &squares);
+        let quadratic = 0.5 * rows.squares(&change, curvatures);
         let penalty = self.penalty(model, &self.x);
         let noise = rows.noise(&self.fit) + 4.0 * f64::EPSILON * penalty;
         let mut x = target.clone();
         for shortenings in 0..=if may_shorten { MOST_SHORTENINGS } else { 0 } {
             let length = SHORTENING.powi(shortenings);
             if shortenings > 0 {
-                self.indices.iter().for_each(|&k| x[k] = self.x[k] + length * (target[k] - self.x[k]));
+                self.entries.iter().for_each(|&k| x[k] = self.x[k] + length * (target[k] - self.x[k]));
             }
             let fit = rows.fit(stepped(&self.fit.eta, length, &change));
             let penalty_rise = self.penalty(model, &x) - penalty;
@@ -304,12 +306,8 @@ impl<'a> ProximalNewton<'a> {
 
     /// The change of η on the way to these coefficients.
     fn change_to(&self, x: &[f64], curvatures: &[f64]) -> Vec<f64> {
-        let moved = self.columns.iter().zip(&self.indices).filter(|(_, k)| x[**k] != self.x[**k]);
-        let (columns, steps): (Vec<_>, Vec<_>) =
-            moved.map(|(column, &k)| (column.view(), x[k] - self.x[k])).unzip();
-        let mut change = combination(&columns, &steps, self.fit.eta.len());
-        self.loss.rows.centre(&mut change, curvatures);
-        change
+        let steps: Vec<f64> = self.entries.iter().map(|&k| x[k] - self.x[k]).collect();
+        self.loss.change(&self.columns, &steps, curvatures)
     }
 
     /// The penalty of the working set.
@@ -317,7 +315,11 @@ impl<'a> ProximalNewton<'a> {
         let of_term = |&index: &usize| {
             let term = model.penalty.term(index, model.alpha);
             let magnitude = term.norm(x);
-            if magnitude == 0.0 { 0.0 } else { term.level * term.phi.value(magnitude) }
+            if magnitude == 0.0 {
+                0.0
+            } else {
+                term.level * term.phi.value(magnitude) + 0.5 * model.ridge * magnitude * magnitude
+            }
         };
         self.terms.iter().map(of_term).sum()
     }

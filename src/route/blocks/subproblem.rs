@@ -6,7 +6,7 @@ use super::block::{Block, magnitude};
 use super::group_step::GroupSteps;
 use super::residual::{Coordinate, Residual};
 use crate::kernel::support;
-use crate::penalty::Phi;
+use crate::penalty::{Interval, Phi};
 use crate::problem::{Local, Model};
 
 static ABSOLUTE: Phi = Phi::ABSOLUTE;
@@ -60,7 +60,7 @@ impl<'a> Subproblem<'a> {
     pub fn reweight(&mut self, model: &'a Model<'a>, epsilon: impl Fn(usize) -> f64) {
         self.set_model(model);
         for block in self.blocks.iter_mut().filter(|block| block.phi.is_concave() && block.level > 0.0) {
-            block.level *= block.phi.slope(magnitude(&self.x[block.range()]) + epsilon(block.term));
+            block.level *= block.phi.shifted_slope(magnitude(&self.x[block.range()]), epsilon(block.term));
             block.threshold = block.level;
             block.phi = &ABSOLUTE;
         }
@@ -189,7 +189,17 @@ impl<'a> Subproblem<'a> {
         self.try_values(&places, &values);
     }
 
-    /// Stops at zero each block of `values` that would pass through it from where the block is now.
+    /// The bounds of a coordinate.
+    #[inline]
+    pub fn interval(&self, j: usize) -> Interval {
+        match self.model.bounds.common() {
+            Some(interval) => interval,
+            None => self.model.bounds.at(entry_of(self.local, &self.coordinates[j])),
+        }
+    }
+
+    /// Stops at zero each block of `values` that would pass through it from where the block is now, and
+    /// each value at its bounds.
     pub fn stop_at_zero(&self, places: &[usize], values: &mut [f64]) {
         let mut rest = values;
         for block in places.iter().map(|&place| &self.blocks[place]) {
@@ -197,9 +207,8 @@ impl<'a> Subproblem<'a> {
             let along: f64 = new.iter().zip(&self.x[block.range()]).map(|(new, old)| new * old).sum();
             if block.has_kink() && along <= 0.0 {
                 new.fill(0.0);
-            } else if self.model.nonnegative {
-                new.iter_mut().for_each(|value| *value = value.max(0.0));
             }
+            new.iter_mut().zip(block.range()).for_each(|(value, j)| *value = self.interval(j).clamp(*value));
             rest = later;
         }
     }

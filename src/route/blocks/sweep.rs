@@ -23,8 +23,9 @@ impl Sweep {
     /// Counts a step of this length, and with this largest entry.
     #[inline(always)]
     pub fn record(&mut self, block: &Block<'_>, length: f64, largest: f64) {
-        self.largest = self.largest.max(largest * block.norm * block.sensitivity);
-        self.energy += length * length * block.norm;
+        let curvature = block.norm + block.ridge;
+        self.largest = self.largest.max(largest * curvature * block.sensitivity);
+        self.energy += length * length * curvature;
     }
 }
 
@@ -71,7 +72,7 @@ impl Subproblem<'_> {
         if old == 0.0 && slope.abs() <= block.threshold {
             return;
         }
-        let new = if block.norm > 0.0 { next_value(block, old, slope, self.model.nonnegative) } else { 0.0 };
+        let new = if block.norm > 0.0 { next_value(block, old, slope) } else { block.interval.clamp(0.0) };
         if new != old {
             self.residual.shift(coordinate, new - old);
             self.x[block.start] = new;
@@ -84,7 +85,7 @@ impl Subproblem<'_> {
 
 /// The proximal point of one coefficient, or a step towards it that costs a fraction.
 #[inline(always)]
-fn next_value(block: &Block<'_>, old: f64, slope: f64, nonnegative: bool) -> f64 {
+fn next_value(block: &Block<'_>, old: f64, slope: f64) -> f64 {
     /// A step below this share of the coefficient stays in the basin that it is in.
     const SHORT_STEP: f64 = 0.1;
     let target = old - slope / block.norm;
@@ -95,14 +96,15 @@ fn next_value(block: &Block<'_>, old: f64, slope: f64, nonnegative: bool) -> f64
     {
         // One Newton step takes one power, where the proximal point takes several.
         let penalty_slope = block.penalty_slope(old);
-        let curvature = block.norm + (p - 1.0) * penalty_slope / old;
+        let curvature = block.norm + (p - 1.0) * penalty_slope / old + (2.0 - p) * block.ridge;
         let step = (slope + penalty_slope) / curvature;
         // With over half the data's curvature left, the step is under twice the tangent's, and so descends.
-        if 2.0 * curvature > block.norm && step.abs() < SHORT_STEP * old.abs() {
+        let is_short = 2.0 * curvature > block.norm + block.ridge && step.abs() < SHORT_STEP * old.abs();
+        if is_short && block.interval.contains(old - step) {
             return old - step;
         }
     }
-    block.minimizer(target, block.norm, nonnegative)
+    block.minimizer(target, block.norm)
 }
 
 /// What a step's penalty costs, in the units of `ColumnView::work`.

@@ -98,10 +98,14 @@ impl Landscape for Model<'_> {
         metric: &[f64],
         current: &[f64],
     ) -> Result<Vec<f64>> {
-        if self.nonnegative {
-            v.iter_mut().for_each(|v| *v = v.max(0.0));
+        let mut metric = Cow::from(metric);
+        if self.ridge > 0.0 {
+            for (v, curvature) in v.iter_mut().zip(metric.to_mut()) {
+                let whole = *curvature + self.ridge / stiffness;
+                *v *= std::mem::replace(curvature, whole) / whole;
+            }
         }
-        self.penalty.prox(&mut v, self.alpha, (stiffness, metric), current);
+        self.penalty.prox_in(&mut v, (self.alpha, self.bounds), (stiffness, &metric), current);
         Ok(v)
     }
 

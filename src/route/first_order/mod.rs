@@ -129,7 +129,13 @@ impl Route for FirstOrder {
             return Ok(Some(attempt));
         }
         let schedule = self.schedules.pop().filter(|_| self.request.thorough || is_crowded(model, lowest));
-        Ok(schedule.map(|schedule| schedule.attempt(model, &model.origin.at_zero.x, RELAXED_STEPS)))
+        Ok(schedule.map(|schedule| {
+            schedule.attempt(
+                model,
+                &model.feasible_start(Some(model.origin.at_zero.x.clone())),
+                RELAXED_STEPS,
+            )
+        }))
     }
 
     fn begin(&mut self, _: &Model<'_>, _: &[f64]) -> Result<()> {

@@ -15,13 +15,14 @@ pub(super) fn step(
     max_steps: usize,
 ) -> Result<Option<Arc<Evaluation>>> {
     let on_support = |mut v: Vec<f64>| {
-        v.iter_mut().zip(&point.x).filter(|(_, x)| **x == 0.0).for_each(|(v, _)| *v = 0.0);
+        let is_held = |k: usize| point.x[k] == 0.0 || model.bounds.at(k).ends_at(point.x[k]);
+        v.iter_mut().enumerate().filter(|(k, _)| is_held(*k)).for_each(|(_, v)| *v = 0.0);
         v
     };
     let gradient = on_support(model.smoothed_gradient(point, 0.0)?.0);
     let penalty = model.penalty.hessian(&point.x, model.alpha, 0.0);
     let diagonal: Vec<f64> =
-        model.origin.norms.iter().zip(&penalty.diagonal).map(|(norm, d)| norm + d.max(0.0)).collect();
+        model.curvatures().iter().zip(&penalty.diagonal).map(|(norm, d)| norm + d.max(0.0)).collect();
     let stop = Stop {
         diagonal: &diagonal,
         reduction: 1e-3,

@@ -51,7 +51,8 @@ impl TightFrame {
                 .terms()
                 .all(|term| term.members().iter().copied().eq(width * term.index..width * (term.index + 1)))
         };
-        if model.nonnegative || !model.penalty.is_sum_of_norms() || width > 2 || !is_in_order() {
+        let is_bare = model.bounds.is_empty() && model.ridge == 0.0;
+        if !is_bare || !model.penalty.is_sum_of_norms() || width > 2 || !is_in_order() {
             return Ok(None);
         }
         let once = quadric.gram.apply(&Random::new(9).uniform(model.size()))?;

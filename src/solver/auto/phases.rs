@@ -63,7 +63,9 @@ impl Phases {
         let zero = &model.origin.at_zero;
         let start = model.feasible_start(start);
         let attempt = route.as_route_mut().first_attempt(model, &start)?;
-        self.incumbent = Incumbent::new(&zero.x, model.cost_of(zero, Smoothing::None)?);
+        let first =
+            if model.bounds.contains(&zero.x) { zero.clone() } else { model.evaluate(start.clone())? };
+        self.incumbent = Incumbent::new(&first.x, model.cost_of(&first, Smoothing::None)?);
         self.phase = self.begin(route.as_route_mut(), model, attempt)?;
         self.incumbent.ceiling = self.incumbent.cost;
         self.route = Some(route);

@@ -89,6 +89,8 @@ pub struct Case {
     pub analysis: Option<(Matrix, Form)>,
     pub smoothing: Smoothing,
     pub nonnegative: bool,
+    pub bounds: [Vec<f64>; 2],
+    pub ridge: f64,
     pub intercept: bool,
     pub standardize: bool,
 }
@@ -103,6 +105,8 @@ impl Case {
             analysis: None,
             smoothing: Smoothing::None,
             nonnegative: false,
+            bounds: [vec![f64::NEG_INFINITY], vec![f64::INFINITY]],
+            ridge: 0.0,
             intercept: false,
             standardize: false,
         }
@@ -128,6 +132,8 @@ impl Case {
             Some((map, _)) => Regularized::analysis(data, map.clone(), penalty, alpha),
         };
         let problem = problem?.with_smoothing(self.smoothing)?.with_dimension(self.a.ncols())?;
+        let [lower, upper] = self.bounds.clone();
+        let problem = problem.with_ridge(self.ridge)?.with_bounds(lower, upper)?;
         Ok(if self.nonnegative { problem.with_nonnegative() } else { problem })
     }
 
@@ -178,7 +184,9 @@ impl Case {
     /// F(x), without an intercept or standardization.
     pub fn objective(&self, x: &Vector) -> f64 {
         let penalty = self.penalty.value(&self.lift(x).to_vec()).unwrap();
-        oracle::half_square(&(self.a.dot(x) - &self.y)) + self.alpha * penalty
+        oracle::half_square(&(self.a.dot(x) - &self.y))
+            + self.alpha * penalty
+            + self.ridge * oracle::half_square(x)
     }
 
     /// The gradient of the data term.

@@ -59,6 +59,10 @@ impl Fit {
         job.levels = model.levels;
         job.joint = model.joint;
         job.nonnegative = model.nonnegative;
+        job.lower = model.lower.as_ref().map(parameter);
+        job.upper = model.upper.as_ref().map(parameter);
+        job.ridge = model.ridge;
+        job.ridge_ratio = model.ridge_ratio;
         job.intercept = switch(model.intercept, model.no_intercept);
         job.standardize = switch(model.standardize, model.no_standardize);
         job.loss = loss.name;
@@ -99,6 +103,9 @@ impl Fit {
             ("mask", input.mask.as_ref()),
             ("p", model.p.as_ref().and_then(NumberOrFile::file)),
             ("q", model.q.as_ref().and_then(NumberOrFile::file)),
+            ("lower", model.lower.as_ref().and_then(NumberOrFile::file)),
+            ("upper", model.upper.as_ref().and_then(NumberOrFile::file)),
+            ("event", loss.event.as_ref()),
             ("weights", model.weights.as_ref()),
             ("groups", model.groups.as_ref()),
             ("analysis", model.analysis.as_ref()),

@@ -16,6 +16,9 @@ pub struct LossFlags {
     /// For huber: the error from which the loss is linear [default: y's interquartile range / 10]
     #[arg(long, value_name = "DELTA", value_parser = positive)]
     pub huber_threshold: Option<f64>,
+    /// For cox: 1 where the event was seen, and 0 where the time is censored; with --table, it may name a column
+    #[arg(long, value_name = "FILE|COLUMN")]
+    pub event: Option<Source>,
     /// How many times each row counts; with --table, it may name a column
     #[arg(long, value_name = "FILE|COLUMN")]
     pub sample_weights: Option<Source>,
@@ -27,6 +30,7 @@ pub struct LossFlags {
 impl LossFlags {
     pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
         files.reads("--sample-weights", &self.sample_weights);
+        files.reads("--event", &self.event);
         files.reads("--offset", &self.offset);
     }
 }

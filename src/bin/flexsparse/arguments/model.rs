@@ -3,7 +3,7 @@
 use clap::Args;
 use flexsparse::job::PenaltyName;
 
-use super::values::choice;
+use super::values::{choice, nonnegative};
 use super::{Common, Files, NumberOrFile, UsageError};
 use crate::formats::{Source, is_image_name};
 
@@ -51,6 +51,18 @@ pub struct ModelFlags {
     /// Require x >= 0
     #[arg(long)]
     pub nonnegative: bool,
+    /// The least value of x, or one for each coefficient, in your units; it may be -inf
+    #[arg(long, value_name = "NUMBER|FILE", allow_hyphen_values = true)]
+    pub lower: Option<NumberOrFile>,
+    /// The largest value of x, likewise
+    #[arg(long, value_name = "NUMBER|FILE", allow_hyphen_values = true)]
+    pub upper: Option<NumberOrFile>,
+    /// Add R/2 times the squared norm of x, in the units that phi sees
+    #[arg(long, value_name = "R", value_parser = nonnegative)]
+    pub ridge: Option<f64>,
+    /// The same with R this multiple of alpha: with --p 1, the elastic net
+    #[arg(long, value_name = "RATIO", value_parser = nonnegative)]
+    pub ridge_ratio: Option<f64>,
     /// Fit an unpenalized constant too [default: for a table]
     #[arg(long)]
     pub intercept: bool,
@@ -69,6 +81,8 @@ impl ModelFlags {
     pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
         files.reads("--p", self.p.as_ref().and_then(NumberOrFile::file));
         files.reads("--q", self.q.as_ref().and_then(NumberOrFile::file));
+        files.reads("--lower", self.lower.as_ref().and_then(NumberOrFile::file));
+        files.reads("--upper", self.upper.as_ref().and_then(NumberOrFile::file));
         files.reads("--weights", &self.weights);
         files.reads("--groups", &self.groups);
         files.reads("--analysis", &self.analysis);

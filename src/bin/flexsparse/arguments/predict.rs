@@ -31,7 +31,7 @@ pub struct Predict {
     /// Predict NaN for a row that lacks a cell which the model needs, in place of filling it in
     #[arg(long, conflicts_with = "matrix")]
     pub skip_missing: bool,
-    /// For a logistic model: give the likelier class, in place of its probability
+    /// For a model of classes: give the likeliest, in place of probabilities
     #[arg(long)]
     pub classes: bool,
     /// Write the predictions, as .npy, .csv or .mtx, and print none

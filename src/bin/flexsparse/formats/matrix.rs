@@ -57,11 +57,16 @@ impl NamedMatrix {
 pub(super) enum Allowed {
     Finite,
     PlusInfinity,
+    Infinite,
 }
 
 impl Allowed {
     pub(super) fn admits(self, value: f64) -> bool {
-        value.is_finite() || self == Self::PlusInfinity && value == f64::INFINITY
+        match self {
+            Self::Finite => value.is_finite(),
+            Self::PlusInfinity => value > f64::NEG_INFINITY,
+            Self::Infinite => !value.is_nan(),
+        }
     }
 }
 

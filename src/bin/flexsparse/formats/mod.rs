@@ -111,6 +111,11 @@ pub fn read_weights(source: &Source, expected: usize, notes: &mut Vec<String>) -
     read_line_of_numbers(source, Some(expected), Allowed::PlusInfinity, notes)
 }
 
+/// The same with −∞ too.
+pub fn read_bounds(source: &Source, expected: usize, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+    read_line_of_numbers(source, Some(expected), Allowed::Infinite, notes)
+}
+
 /// Reads exactly `expected` group labels, and numbers them from 0 in order of first appearance.
 pub fn read_labels(source: &Source, expected: usize, notes: &mut Vec<String>) -> Result<Vec<usize>> {
     with_file(source, notes, |file, format, notes| {

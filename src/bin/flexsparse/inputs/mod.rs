@@ -10,7 +10,7 @@ mod system;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use flexsparse::job::{Data, Hooks, Job, Layout, Shape, Target, Values};
+use flexsparse::job::{Data, Hooks, Job, Layout, LossName, Shape, Target, Values};
 
 pub use learn::LearnInputs;
 pub use predict::PredictInputs;
@@ -66,6 +66,7 @@ impl Inputs {
             rows.column_or_file("--sample-weights", weights, &apart, notes)?;
         (job.offset, data.offset) =
             rows.column_or_file("--offset", flags.loss.offset.as_ref(), &apart, notes)?;
+        (job.event, data.event) = rows.column_or_file("--event", flags.loss.event.as_ref(), &apart, notes)?;
         if let Fit::Path(path) = command {
             job.fold_labels =
                 path.fold_labels.as_ref().map(|source| rows.fold_labels(source, notes)).transpose()?;
@@ -94,6 +95,8 @@ impl Inputs {
 /// What a row of x will be.
 fn layout(job: &Job, data: &Data) -> Layout {
     let of_y = match &data.y {
+        // The classes are not counted yet, but there are two at least.
+        _ if job.loss == LossName::Multinomial => Layout { columns: 2, is_complex: false },
         Some(Target::Numbers(y)) => y.layout,
         _ => Layout { columns: job.target.len().max(1), is_complex: false },
     };

@@ -1,4 +1,4 @@
-//! Reads the penalty's parameters, weights and groups. A reader needs the length to expect, to tell a
+//! Reads the penalty's parameters, weights, groups and bounds. A reader needs the length to expect, to tell a
 //! header from a value.
 
 use anyhow::{Context, Result, ensure};
@@ -19,6 +19,12 @@ pub fn read(
         let entries = job.sizes(data, hooks)?.entries;
         let labels = formats::read_labels(source, entries.count, notes);
         job.groups = Some(labels.with_context(|| format!("--groups ({})", entries.reason))?);
+    }
+    for (flag, given) in [("--lower", &flags.lower), ("--upper", &flags.upper)] {
+        let Some(source) = given.as_ref().and_then(NumberOrFile::file) else { continue };
+        ensure!(source.path().exists(), "{flag} {source} is neither a number, such as 0 or -inf, nor a file");
+        let values = formats::read_bounds(source, job.sizes(data, hooks)?.bounds.count, notes)?;
+        *(if flag == "--lower" { &mut job.lower } else { &mut job.upper }) = Some(values);
     }
     let files = [&flags.p, &flags.q].map(|given| given.as_ref().and_then(NumberOrFile::file));
     if flags.weights.is_none() && files.iter().all(Option::is_none) {

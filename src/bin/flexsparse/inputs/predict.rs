@@ -25,8 +25,8 @@ impl<'a> PredictInputs<'a> {
         let models =
             read_model(&flags.model).with_context(|| format!("--model {}", flags.model.display()))?;
         ensure!(
-            !flags.classes || models.first().loss().classes().is_some(),
-            "--classes needs a model that was fitted with --loss logistic"
+            !flags.classes || models.first().loss().labels().is_some(),
+            "--classes needs a model that was fitted with --loss logistic or multinomial"
         );
         super::telling_notes(|notes| Self::read_rows(flags, models, notes))
     }

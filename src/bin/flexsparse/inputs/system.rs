@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use flexsparse::job::{Data, Layout, LossName, Operator, Shape, Target, Values};
+use flexsparse::job::{Data, Layout, Operator, Shape, Target, Values};
 use ndarray::{Array2, Axis};
 
 use crate::arguments::{InputFlags, LossFlags};
@@ -37,11 +37,14 @@ impl System {
 }
 
 pub fn read(flags: &InputFlags, loss: &LossFlags, notes: &mut Vec<String>) -> Result<System> {
-    let has_classes = loss.name == LossName::Logistic;
+    let has_classes = loss.name.has_classes();
     match flags {
         InputFlags { table: Some(source), target, drop, categorical, .. } => {
-            let apart: &Vec<_> =
-                &[&loss.sample_weights, &loss.offset].into_iter().flatten().map(Source::to_string).collect();
+            let apart: &Vec<_> = &[&loss.sample_weights, &loss.offset, &loss.event]
+                .into_iter()
+                .flatten()
+                .map(Source::to_string)
+                .collect();
             let options = TableOptions { targets: target, drop, categorical, has_classes, apart };
             let ReadTable { table, targets, apart } = formats::read_table(source, &options, notes)?;
             Ok(System { targets, apart, ..System::new(table.into(), None, flags.shape) })

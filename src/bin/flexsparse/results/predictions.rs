@@ -1,6 +1,7 @@
 //! The results of `flexsparse predict`.
 
 use anyhow::Result;
+use flexsparse::fitted::FittedLoss;
 use flexsparse::job::wording::{excerpt, listing};
 use flexsparse::job::{Predictions, Score};
 use serde::Serialize;
@@ -35,6 +36,21 @@ impl PredictionOutputs {
                 "note",
                 format_args!("each prediction is the probability of {one:?}, against {zero:?}"),
             );
+        }
+        match &predictions.loss {
+            FittedLoss::Multinomial { classes: labels } if classes.is_none() => {
+                terminal::tell(
+                    "note",
+                    format_args!("the columns are the probabilities of {}", listing(labels)),
+                );
+            }
+            FittedLoss::Cox { .. } => {
+                terminal::tell(
+                    "note",
+                    "each prediction is the logarithm of a relative hazard: a larger one means an earlier event",
+                );
+            }
+            _ => {}
         }
         if predictions.targets.len() > 1 {
             terminal::tell("note", format_args!("the columns predict {}", listing(&predictions.targets)));
@@ -80,7 +96,7 @@ struct Object<'a> {
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     targets: &'a [String],
     #[serde(skip_serializing_if = "Option::is_none")]
-    classes: Option<&'a [String; 2]>,
+    classes: Option<&'a [String]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     predicted_classes: Option<Vec<Option<&'a str>>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -109,7 +125,7 @@ impl<'a> Object<'a> {
             rows: values.rows(),
             predictions: values.reals.chunks(values.layout.columns).map(row).collect(),
             targets,
-            classes: loss.classes(),
+            classes: loss.labels(),
             predicted_classes,
             scores: scores.iter().map(|(target, score)| NamedScore { target, score }).collect(),
         }

@@ -42,6 +42,7 @@ pub fn data_in_words(outcome: &Outcome) -> Option<String> {
     let data = counted(columns, if is_complex { "complex column" } else { "column" });
     match columns {
         1 => is_complex.then_some(data),
+        _ if outcome.loss.kind.labels().is_some() => None,
         _ if outcome.separate.is_empty() => Some(format!("{data}, fitted jointly")),
         _ => Some(format!("{data}, each on its own")),
     }

@@ -5,7 +5,7 @@ use flexsparse::job::Named;
 use flexsparse::solver::SolverKind;
 use flexsparse::{BadArgument, ErrorKind, Feature, Refusal};
 
-use crate::arguments::{Common, UsageError, spelled};
+use crate::arguments::{Common, NumberOrFile, UsageError, spelled};
 use crate::inputs::Share;
 
 /// The solvers name Rust types and arguments, and count from 0. This names flags and files.
@@ -26,7 +26,8 @@ fn wrong_solver(refusal: &Refusal, flags: &Common) -> String {
         Feature::MatrixFree if flags.input.fourier => "--fourier".to_owned(),
         Feature::MatrixFree if flags.input.mask.is_some() => "--kernel with --mask".to_owned(),
         Feature::MatrixFree => "--kernel".to_owned(),
-        Feature::Nonnegative => "--nonnegative".to_owned(),
+        Feature::Nonnegative if flags.model.nonnegative => "--nonnegative".to_owned(),
+        Feature::Nonnegative | Feature::Bounds => "--lower or --upper".to_owned(),
         other => other.to_string(),
     };
     let alternatives = refusal.alternatives.iter().filter_map(|&name| solver_of_type(name));
@@ -49,13 +50,16 @@ fn solver_of_type(name: &str) -> Option<SolverKind> {
 /// For an argument that was read from a file.
 fn bad_value(argument: &BadArgument, flags: &Common, share: Option<&Share>) -> Option<Error> {
     let (source, share) = match argument.name.as_str() {
-        "weights" => (&flags.model.weights, None),
-        "y" => (&flags.input.data, share),
-        "sample_weights" => (&flags.loss.sample_weights, share),
-        "offset" => (&flags.loss.offset, share),
+        "weights" => (flags.model.weights.as_ref(), None),
+        "lower" => (flags.model.lower.as_ref().and_then(NumberOrFile::file), None),
+        "upper" => (flags.model.upper.as_ref().and_then(NumberOrFile::file), None),
+        "y" => (flags.input.data.as_ref(), share),
+        "sample_weights" => (flags.loss.sample_weights.as_ref(), share),
+        "offset" => (flags.loss.offset.as_ref(), share),
+        "event" => (flags.loss.event.as_ref(), share),
         _ => return None,
     };
-    let source = source.as_ref()?;
+    let source = source?;
     let before = share.map_or(0, |share| share.within(source).1.start);
     let place = argument.position.map(|at| format!(": value {} (counting from 1)", before + at + 1));
     Some(anyhow!("{} {source}{} {}", spelled(&argument.name), place.unwrap_or_default(), argument.complaint))

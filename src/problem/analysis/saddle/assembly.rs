@@ -64,7 +64,7 @@ impl Saddle {
         let is_scalar = starts.len() == penalized + 1;
         let mut rows = lambda.transposed().select_columns(&order);
         let has_echelon_form = is_echelon(&rows);
-        for k in (0..size).filter(|_| model.nonnegative) {
+        for k in (0..size).filter(|_| model.bounds.is_nonnegative()) {
             rows.push_column([(k, 1.0)]);
             order.push(penalized + k);
             starts.push(order.len());
@@ -101,7 +101,7 @@ impl Saddle {
             rows,
             order,
             starts,
-            is_independent: has_echelon_form && !model.nonnegative,
+            is_independent: has_echelon_form && !model.bounds.is_nonnegative(),
             unit: 1.0 / model.balance(),
             work,
             compliance: Compliance::default(),

@@ -80,6 +80,9 @@ enum Factor {
 impl Model<'_> {
     /// Runs a job on the problem's system. `None` if it has no entries, or its factor is too large.
     pub fn with_saddle<T>(&self, job: impl FnOnce(&mut Saddle) -> Result<T>) -> Result<Option<T>> {
+        if self.ridge > 0.0 || !self.bounds.is_at_most_nonnegative() {
+            return Ok(None);
+        }
         // The job takes threads, and so must not hold the lock.
         let kept = self.scratch.analysis.saddle.get().take();
         let mut saddle = kept.map_or_else(|| Saddle::new(self), Ok)?;
@@ -136,7 +139,7 @@ impl Saddle {
     pub fn factor(&mut self, model: &Model<'_>, mut compliance: Compliance) -> bool {
         model.scratch.count(Work::Factorization);
         let is_lu = matches!(self.factor, Factor::Lu { .. });
-        let bounds = self.block_count() - if model.nonnegative { model.size() } else { 0 };
+        let bounds = self.block_count() - if model.bounds.is_nonnegative() { model.size() } else { 0 };
         for values in [&mut compliance.along, &mut compliance.across] {
             for (block, value) in values.iter_mut().enumerate() {
                 // Rows that may depend on others need some give, or their multipliers have no one value.

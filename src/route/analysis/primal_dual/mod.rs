@@ -13,6 +13,7 @@ mod wave;
 use rayon::prelude::*;
 
 use crate::kernel::worth_threads;
+use crate::penalty::Interval;
 use crate::stored::{auto2, stored_as};
 use strip::Strip;
 
@@ -29,11 +30,11 @@ const PADDING: usize = 8;
 /// Those of a [`Row`].
 const FIELDS: usize = 4;
 
-/// ½‖x − y‖² + Σ λ‖∇x‖, over x ≥ floor.
+/// ½‖x − y‖² + Σ λ‖∇x‖, within bounds.
 pub(super) struct Image<'a> {
     pub y: &'a [f64],
     pub width: usize,
-    pub floor: f64,
+    pub bounds: Interval,
     pub weights: Weights,
 }
 
@@ -112,7 +113,7 @@ impl PrimalDual {
         let mut rows = vec![0.0; image.y.len() / width * stride(width)];
         for (fields, y) in rows.chunks_exact_mut(stride(width)).zip(image.y.chunks_exact(width)) {
             let row = Row::new(fields, width);
-            row.x.iter_mut().zip(y).for_each(|(x, y)| *x = y.max(image.floor));
+            row.x.iter_mut().zip(y).for_each(|(x, y)| *x = image.bounds.clamp(*y));
             row.ahead[..width].copy_from_slice(row.x);
             row.ahead[width] = row.x[width - 1];
         }
@@ -190,7 +191,7 @@ mod tests {
         for weights in
             [Weights::Isotropic(vec![0.3; 7]), Weights::Anisotropic(vec![0.3; 700], vec![0.1; 700])]
         {
-            let image = Image { y: &y, width: 7, floor: -0.5, weights };
+            let image = Image { y: &y, width: 7, bounds: Interval { lower: -0.5, upper: 0.9 }, weights };
             let after_waves = |strips: usize| {
                 let mut method = PrimalDual::new(&image);
                 method.run_in_strips(&image, 3, strips);

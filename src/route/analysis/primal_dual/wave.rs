@@ -1,6 +1,7 @@
 //! The loops of a wave of steps over one strip of rows.
 
 use super::{Image, Row, Step, Weights};
+use crate::penalty::Interval;
 
 /// Runs the steps on consecutive rows from `first`. At a cut edge each step leaves one more row behind.
 #[inline(always)]
@@ -45,7 +46,7 @@ pub(super) fn run_wave(image: &Image<'_>, rows: &mut [&mut [f64]], first: usize,
                 None => &zeros[..],
             };
             let y = image.row(image.y, first + index);
-            move_primal(row.x, row.ahead, row.across, [row.down, above], y, image.floor, *step);
+            move_primal(row.x, row.ahead, row.across, [row.down, above], y, image.bounds, *step);
         }
     }
 }
@@ -96,7 +97,7 @@ fn move_primal(
     across: &[f64],
     [down, above]: [&[f64]; 2],
     y: &[f64],
-    floor: f64,
+    bounds: Interval,
     step: Step,
 ) {
     let width = x.len();
@@ -105,7 +106,7 @@ fn move_primal(
     for k in 0..width {
         let divergence = (right[k] - left[k]) + (down[k] - above[k]);
         let moved = x[k] + step.share * ((y[k] - x[k]) + divergence);
-        let moved = if moved > floor { moved } else { floor };
+        let moved = bounds.clamp(moved);
         ahead[k] = moved + step.momentum * (moved - x[k]);
         x[k] = moved;
     }

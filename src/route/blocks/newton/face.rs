@@ -30,7 +30,12 @@ pub(super) struct PenaltyPart {
 
 impl Face {
     pub fn of(subproblem: &Subproblem<'_>) -> Self {
-        let places = subproblem.support();
+        let mut places = subproblem.support();
+        if !subproblem.model.bounds.is_empty() {
+            // A sweep frees those that should leave their bounds.
+            let is_held = |j: usize| subproblem.interval(j).ends_at(subproblem.x[j]);
+            places.retain(|&place| !subproblem.blocks[place].range().all(is_held));
+        }
         let coordinates = subproblem.coordinates_of(&places);
         let members: Vec<_> = coordinates.iter().map(|&j| subproblem.coordinates[j]).collect();
         let x: Vec<f64> = coordinates.iter().map(|&j| subproblem.x[j]).collect();
@@ -45,7 +50,7 @@ impl Face {
             let slope = block.penalty_slope(t);
             range.clone().for_each(|j| gradient[j] += slope * (x[j] / t));
             let most = 1e100 * block.norm;
-            let along = (block.level * block.phi.curvature(t)).min(most);
+            let along = block.penalty_curvature(t).min(most);
             if block.len == 1 {
                 curvatures.push(along);
             } else {

@@ -8,6 +8,7 @@ mod wide;
 use super::subproblem::Subproblem;
 use crate::error::Result;
 use crate::kernel::{axpy, stepped};
+use crate::penalty::Interval;
 use face::Face;
 use system::System;
 
@@ -49,24 +50,26 @@ impl Newton {
         self.system.needed = needed;
         let (direction, most_fixed) = self.system.direction(subproblem, &face)?;
         let mut target = stepped(&face.x, -1.0, &direction);
-        let has_kink: Vec<bool> = (face.places.iter().map(|&place| &subproblem.blocks[place]))
-            .flat_map(|block| {
-                let is_bounded = block.has_kink() || subproblem.model.nonnegative;
-                std::iter::repeat_n(block.len == 1 && is_bounded, block.len)
-            })
-            .collect();
+        let mut rooms = Vec::with_capacity(face.x.len());
+        for block in face.places.iter().map(|&place| &subproblem.blocks[place]) {
+            let side = match face.x[rooms.len()] {
+                _ if block.len > 1 || !block.has_kink() => Interval::ALL,
+                x => Interval::NONNEGATIVE.divided_by(x),
+            };
+            rooms.extend(std::iter::repeat_n(side.within(block.interval), block.len));
+        }
         let mut try_between = |from: &[f64], to: &[f64], length: f64| {
             let mut trial: Vec<f64> =
                 from.iter().zip(to).map(|(from, to)| from + length * (to - from)).collect();
             subproblem.stop_at_zero(&face.places, &mut trial);
             trial != face.x && subproblem.try_values(&face.places, &trial)
         };
-        let crossings = (0..target.len()).filter(|&j| has_kink[j] && target[j] * face.x[j] <= 0.0).count();
+        let crossings = (0..target.len()).filter(|&j| leaves(rooms[j], target[j])).count();
         if crossings > most_fixed && try_between(&face.x, &target, 1.0) {
             return Ok(());
         }
         let mut reached = face.x.clone();
-        let solves = self.walk(&mut reached, &mut target, &has_kink, most_fixed);
+        let solves = self.walk(&mut reached, &mut target, &rooms, most_fixed);
         let taken = LENGTHS.iter().position(|&length| try_between(&reached, &target, length));
         self.damping = match taken {
             Some(0) if self.damping < DAMPING_FACTOR * LEAST_DAMPING => 0.0,
@@ -81,16 +84,16 @@ impl Newton {
         Ok(())
     }
 
-    /// Follows the model towards its minimizer. Each coefficient that reaches a kink at zero is fixed
-    /// there, which costs a solve and no new factor, up to `most` times. Gives the solves.
-    fn walk(&mut self, x: &mut [f64], target: &mut [f64], has_kink: &[bool], most: usize) -> usize {
+    /// Follows the model towards its minimizer. Each coefficient that reaches a kink at zero or a bound
+    /// is fixed there, which costs a solve and no new factor, up to `most` times. Gives the solves.
+    fn walk(&mut self, x: &mut [f64], target: &mut [f64], rooms: &[Interval], most: usize) -> usize {
         let mut fixed: Vec<(usize, Vec<f64>)> = Vec::new();
         loop {
-            let crossing = (0..x.len()).filter(|&k| has_kink[k] && x[k] != 0.0 && target[k] * x[k] <= 0.0);
-            let lengths = crossing.map(|k| (x[k] / (x[k] - target[k]), k));
+            let crossing = (0..x.len()).filter(|&k| !rooms[k].ends_at(x[k]) && leaves(rooms[k], target[k]));
+            let lengths = crossing.map(|k| ((x[k] - rooms[k].clamp(target[k])) / (x[k] - target[k]), k));
             let Some((length, k)) = lengths.min_by(|a, b| a.0.total_cmp(&b.0)) else { return fixed.len() };
             x.iter_mut().zip(&*target).for_each(|(x, target)| *x += length * (target - *x));
-            x[k] = 0.0;
+            x[k] = rooms[k].clamp(target[k]);
             if fixed.len() == most {
                 return fixed.len();
             }
@@ -101,9 +104,13 @@ impl Newton {
             if !response[k].is_normal() || response[k] < 0.0 {
                 return fixed.len();
             }
-            axpy(-target[k] / response[k], &response, target);
+            axpy((x[k] - target[k]) / response[k], &response, target);
             fixed.push((k, response));
-            fixed.iter().for_each(|(j, _)| target[*j] = 0.0);
+            fixed.iter().for_each(|(j, _)| target[*j] = x[*j]);
         }
     }
+}
+
+fn leaves(room: Interval, target: f64) -> bool {
+    target <= room.lower || target >= room.upper
 }

@@ -43,7 +43,7 @@ pub(super) fn applies(subproblem: &Subproblem<'_>, places: &[usize]) -> bool {
     coordinates >= COORDINATES_FOR_EACH_ROW * rows
         && ROWS_FOR_EACH_BLOCK * places.len() <= rows
         && subproblem.residual.is_over_rows()
-        && !subproblem.model.nonnegative
+        && subproblem.model.bounds.is_empty()
         && subproblem.local.is_dense()
 }
 

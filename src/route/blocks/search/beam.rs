@@ -174,7 +174,7 @@ impl Node {
         let len = self.slopes.len();
         let stretch = (len / (STRETCHES_FOR_EACH * count)).max(1);
         let stretch = if stretch > 8 { stretch.next_multiple_of(8) } else { stretch };
-        let steepest = if patch.nonnegative { 0.0 } else { f64::INFINITY };
+        let steepest = patch.steepest;
         let mut winners = Vec::new();
         vectorized(
             #[inline(always)]

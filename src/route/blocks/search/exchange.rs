@@ -117,7 +117,7 @@ pub(super) fn promising(
     let mut worth: Vec<f64> =
         patch.worth.iter().zip(x).map(|(&worth, &x)| worth * f64::from(x == 0.0)).collect();
     banned.iter().for_each(|&k| worth[k] = 0.0);
-    let steepest = if patch.nonnegative { 0.0 } else { f64::INFINITY };
+    let steepest = patch.steepest;
     let mut moves = Vec::new();
     for out in (0..position.nonzeros().len()).map(Some).chain([None]) {
         if out.is_some_and(|slot| patch.is_smooth(position.nonzeros()[slot])) {
@@ -144,11 +144,12 @@ pub(super) fn promising(
         let Some((_, k)) = best else { continue };
         let (slope, norm) = removal.column(slopes[k], basis.leftover[k], removal.regression[k]);
         let member = &patch.members[k];
-        let proximal = member.minimizer(-slope / norm, norm, patch.nonnegative);
-        let value = if proximal == 0.0 { -TRIAL_SHARE * slope / norm } else { proximal };
+        let proximal = member.minimizer(-slope / norm, norm);
+        let value =
+            if proximal == 0.0 { member.interval.clamp(-TRIAL_SHARE * slope / norm) } else { proximal };
         let penalty = member.penalty(value);
         let rise = removal.rise + value * (slope + 0.5 * norm * value) + penalty;
-        if rise < margin * penalty {
+        if value != 0.0 && rise < margin * penalty {
             moves.push((rise, Move { out, into: Some((k, value)) }));
         }
     }

@@ -83,10 +83,9 @@ impl Fit {
         let before = self.x.iter().chain(&[0.0]);
         let x: Vec<f64> = before.zip(&coefficients).map(|(x, coefficient)| x + step * coefficient).collect();
         let members = [self.members.as_slice(), &[k]].concat();
-        let is_feasible = !patch.nonnegative || x.iter().all(|&x| x >= 0.0);
         let penalties = members.iter().zip(&x).map(|(&k, &x)| patch.penalty(k, x));
         Some(Self {
-            penalty: if is_feasible { penalties.sum() } else { f64::INFINITY },
+            penalty: penalties.sum(),
             misfit: self.misfit - 0.5 * step * step,
             basis: self.basis.iter().cloned().chain([Rc::new(Orthogonal { coefficients, step })]).collect(),
             key: self.key_with(k),

@@ -38,5 +38,6 @@ fn is_movable(model: &Model<'_>, index: usize) -> bool {
     const MOST_COLUMNS: usize = 128;
     let term = model.penalty.term(index, model.alpha);
     let is_small = term.members().len() <= MOST_COLUMNS * model.lanes();
-    !term.is_pinned() && is_small && term.largest(&model.origin.norms) > 0.0
+    let may_be_zero = term.members().iter().all(|&k| model.bounds.at(k).contains(0.0));
+    !term.is_pinned() && may_be_zero && is_small && term.largest(&model.origin.norms) > 0.0
 }

@@ -12,6 +12,7 @@ use super::super::block::{Block, magnitude};
 use super::super::subproblem::Subproblem;
 use crate::kernel::{axpy, combine, dot};
 use crate::operator::ShortColumns;
+use crate::penalty::Interval;
 use crate::problem::Local;
 
 /// A column that its fellows explain to within this share of its squared norm is left alone.
@@ -35,6 +36,8 @@ pub(super) struct Patch<'a> {
     directions: Vec<Vec<f64>>,
     /// The curvature of each smooth member's parabola, and 0 for the others.
     ridges: Vec<f64>,
+    /// That of the problem's own ridge, which counts as part of the data term too.
+    ridge: f64,
     /// The slots of the members, one after another.
     slots: Vec<usize>,
     /// The values, and the data term's slopes, that the search starts from.
@@ -46,7 +49,8 @@ pub(super) struct Patch<'a> {
     pub worth: Vec<f64>,
     /// The leftover norm up to which each member counts as dependent.
     pub floors: Vec<f64>,
-    pub nonnegative: bool,
+    /// No member can enter against a slope of this or more.
+    pub steepest: f64,
     /// A smaller gain is rounding, or not worth a move.
     pub least_gain: f64,
     /// The multiply-adds so far, or their worth.
@@ -76,7 +80,8 @@ impl<'a> Patch<'a> {
             ridges: Vec::new(),
             worth: Vec::new(),
             floors: Vec::new(),
-            nonnegative: ground.model.nonnegative,
+            ridge: ground.model.ridge,
+            steepest: f64::INFINITY,
             least_gain,
             work: 0,
             row_work: slots.iter().map(product_work).sum::<usize>() / TILE_SPEED,
@@ -86,7 +91,10 @@ impl<'a> Patch<'a> {
             spare,
         };
         if coordinates.len() > places.len() {
-            patch.take_directions();
+            patch.take_directions(&Vec::from_iter(coordinates.iter().map(|&j| ground.interval(j))));
+        }
+        if patch.members.iter().all(|member| member.interval.lower >= 0.0) {
+            patch.steepest = 0.0;
         }
         patch.add_ridges();
         let least_paying = |member: &Block<'_>| member.threshold.powi(2) / member.norm + least_gain;
@@ -98,13 +106,15 @@ impl<'a> Patch<'a> {
     fn add_ridges(&mut self) {
         self.ridges = vec![0.0; self.members.len()];
         for (k, member) in self.members.iter_mut().enumerate() {
+            member.ridge = 0.0;
             if !member.phi.is_concave() && self.x[k] != 0.0 {
                 self.ridges[k] = member.penalty_slope(self.x[k]) / self.x[k];
-                self.slopes[k] += self.ridges[k] * self.x[k];
-                member.norm += self.ridges[k];
-                if let Some(diagonal) = self.rows[k].get_mut(k) {
-                    *diagonal += self.ridges[k];
-                }
+            }
+            let added = self.ridges[k] + self.ridge;
+            self.slopes[k] += added * self.x[k];
+            member.norm += added;
+            if let Some(diagonal) = self.rows[k].get_mut(k) {
+                *diagonal += added;
             }
         }
     }
@@ -114,9 +124,12 @@ impl<'a> Patch<'a> {
         self.ridges[k] > 0.0 || self.members[k].level == 0.0
     }
 
-    /// A member's penalty at a value, less its parabola.
+    /// A member's penalty at a value, less its parabola. It is infinite beyond the bounds.
     #[inline]
     pub fn penalty(&self, k: usize, x: f64) -> f64 {
+        if !self.members[k].interval.contains(x) {
+            return f64::INFINITY;
+        }
         self.members[k].penalty(x) - 0.5 * self.ridges[k] * x * x
     }
 
@@ -188,7 +201,7 @@ impl<'a> Patch<'a> {
             members
                 .iter()
                 .zip(*coefficients)
-                .for_each(|(&k, coefficient)| out[k] += self.ridges[k] * coefficient);
+                .for_each(|(&k, coefficient)| out[k] += (self.ridges[k] + self.ridge) * coefficient);
         }
         self.work += directions.len() * self.members.len() * self.work_of_a_response(0);
         count
@@ -216,7 +229,7 @@ impl<'a> Patch<'a> {
             responses.iter().map(|response| self.along_directions(response)).collect()
         };
         for (member, mut row) in missing.into_iter().zip(rows) {
-            row[member] += self.ridges[member];
+            row[member] += self.ridges[member] + self.ridge;
             self.rows[member] = row;
         }
     }
@@ -265,7 +278,7 @@ impl<'a> Patch<'a> {
 
     /// Turns vectors over the coordinates into ones over the members. A zero block takes the direction
     /// downhill once the nonzero that it is most like has left, since that is the swap it could make.
-    fn take_directions(&mut self) {
+    fn take_directions(&mut self, bounds: &[Interval]) {
         let x = std::mem::take(&mut self.x);
         let slopes = std::mem::take(&mut self.slopes);
         let mut ranges = Vec::with_capacity(self.members.len());
@@ -277,13 +290,18 @@ impl<'a> Patch<'a> {
         let nonzeros: Vec<usize> = (0..self.x.len()).take_while(|&member| self.x[member] > 0.0).collect();
         self.directions = nonzeros.iter().map(|&member| unit(x[ranges[member].clone()].to_vec())).collect();
         let responses = self.responses(&nonzeros);
-        let floor = if self.nonnegative { 0.0 } else { f64::NEG_INFINITY };
         for range in &ranges[nonzeros.len()..] {
             let likeness =
                 |&k: &usize| magnitude(&responses[k][range.clone()]).powi(2) / self.members[k].norm;
             let twin = nonzeros.iter().map(|k| (likeness(k), *k)).max_by(|a, b| a.0.total_cmp(&b.0));
             let freed = |j: usize| twin.map_or(0.0, |(_, k)| self.x[k] * responses[k][j]);
-            self.directions.push(unit(range.clone().map(|j| (freed(j) - slopes[j]).max(floor)).collect()));
+            self.directions
+                .push(unit(range.clone().map(|j| bounds[j].cone().clamp(freed(j) - slopes[j])).collect()));
+        }
+        for ((member, range), direction) in self.members.iter_mut().zip(ranges).zip(&self.directions) {
+            let rooms =
+                bounds[range].iter().zip(direction).map(|(interval, &entry)| interval.divided_by(entry));
+            member.interval = rooms.fold(Interval::ALL, Interval::within);
         }
         self.slopes = self.along_directions(&slopes);
         for (member, response) in responses.iter().enumerate() {

@@ -159,7 +159,9 @@ impl Fit {
     fn refit(&mut self, patch: &Patch<'_>) {
         let mut rounds = 0;
         while rounds < REFITS {
-            if let Some(slot) = self.x.iter().position(|&x| x == 0.0 || (patch.nonnegative && x < 0.0)) {
+            let signs = |slot: usize| patch.members[self.inverse.active[slot]].interval.cone();
+            let is_out = |&slot: &usize| self.x[slot] == 0.0 || !signs(slot).contains(self.x[slot]);
+            if let Some(slot) = (0..self.x.len()).find(is_out) {
                 self.remove(slot);
                 continue;
             }
@@ -171,11 +173,23 @@ impl Fit {
                 .collect();
             let step = self.inverse.apply(&gradient);
             let crosses = |&slot: &usize| {
-                step[slot] / self.x[slot] >= 1.0 && (patch.nonnegative || !patch.is_smooth(member(slot)))
+                step[slot] / self.x[slot] >= 1.0
+                    && (signs(slot).ends_at(0.0) || !patch.is_smooth(member(slot)))
             };
             let crossings = slots.filter(crosses).map(|slot| (self.x[slot] / step[slot], slot));
             let first = crossings.min_by(|a, b| a.0.total_cmp(&b.0));
             let length = first.map_or(1.0, |first| first.0);
+            // A bound that is not zero ends the refitting, and the descent afterwards does the rest.
+            let room = |slot: usize| match patch.members[member(slot)].interval.end(-step[slot]) {
+                0.0 => f64::INFINITY,
+                end => (self.x[slot] - end) / step[slot],
+            };
+            let room =
+                (0..step.len()).filter(|&slot| step[slot] != 0.0).map(room).fold(f64::INFINITY, f64::min);
+            if room < length {
+                axpy(-room.max(0.0), &step, &mut self.x);
+                break;
+            }
             axpy(-length, &step, &mut self.x);
             axpy(-length, &gradient, &mut self.slopes);
             match first {
@@ -183,6 +197,9 @@ impl Fit {
                 None if dot(&step, &gradient) <= patch.least_gain => break,
                 None => rounds += 1,
             }
+        }
+        for (x, &k) in self.x.iter_mut().zip(&self.inverse.active) {
+            *x = patch.members[k].interval.clamp(*x);
         }
     }
 }

@@ -244,7 +244,7 @@ impl<'a> Columns<'a> {
             Wanted::Table(_)
                 if self.targets.contains(&column) && Kind::of(grid, column) == Kind::Category =>
             {
-                "; a target of words must be two classes, and needs --loss logistic"
+                "; a target of words must be classes, and needs --loss logistic or multinomial"
             }
             Wanted::Table(_) if self.has_role(column) => "",
             Wanted::Table(_) => "; if the column is not one of numbers, name it in --categorical or --drop",

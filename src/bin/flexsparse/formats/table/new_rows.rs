@@ -37,7 +37,8 @@ pub fn read_new_rows(
         apart.push((name.to_owned(), names[column].clone()));
     }
     let mut targets = Vec::new();
-    for (model, name) in models.each().iter().filter_map(|model| Some((model, model.target()?))) {
+    let named = models.each().iter().filter_map(|model| Some((model, model.target()?)));
+    for (model, name) in named.chain(models.first().loss().event().map(|name| (models.first(), name))) {
         if let [column] = finder.all(name)[..]
             && readings[column] == Reading::Ignored
             && (found[column] == name || !owners(models).contains(found[column].as_str()))
@@ -82,7 +83,7 @@ pub fn read_new_rows(
 
 fn reading_of_target(model: &FittedModel) -> Reading {
     let has_words =
-        model.loss().classes().is_some_and(|labels| labels.iter().any(|it| it.parse::<f64>().is_err()));
+        model.loss().labels().is_some_and(|labels| labels.iter().any(|it| it.parse::<f64>().is_err()));
     if has_words { Reading::Text } else { Reading::NumbersOrText }
 }
 

@@ -1,5 +1,6 @@
 //! The sections on a fit that will predict: its held-out error, its columns, and its predictions.
 
+use flexsparse::fitted::FittedLoss;
 use flexsparse::job::Outcome;
 
 use super::axis::{Axis, Scale};
@@ -62,10 +63,13 @@ pub fn against_observed(outcome: &Outcome) -> String {
     let chart = |response: usize| {
         let column =
             |values: &[f64]| values.iter().skip(response).step_by(responses).copied().collect::<Vec<_>>();
-        let held_out = outcome.held_out.get(response).filter(|_| outcome.held_out.len() == responses);
+        let (kind, width) = (&outcome.loss.kind, outcome.loss.kind.width());
+        let held_out =
+            outcome.held_out.get(response / width).filter(|_| outcome.held_out.len() * width == responses);
         let (predicted, source) = match held_out {
             Some(held_out) => {
-                (held_out.predictions.clone(), "Each row is predicted by the fold that held it out.")
+                let own = held_out.predictions.iter().skip(response % width).step_by(width);
+                (own.copied().collect(), "Each row is predicted by the fold that held it out.")
             }
             None => (column(&outcome.fitted), "These rows were fitted, so new ones will lie farther off."),
         };
@@ -73,15 +77,19 @@ pub fn against_observed(outcome: &Outcome) -> String {
         let rows = predicted.into_iter().zip(column(&outcome.y)).enumerate();
         let rows = rows.map(|(row, (predicted, observed))| Row { predicted, observed, weight: weight(row) });
         let rows: Vec<Row> = rows.filter(|row| row.weight > 0.0 && !row.predicted.is_nan()).collect();
-        let name = label::shortened(outcome.setting.targets.get(response).map(String::as_str));
-        let name = name.or((responses > 1).then(|| format!("Response {}", response + 1)));
+        let name = label::shortened(outcome.setting.targets.get(response / width).map(String::as_str));
+        let name = name.or((responses > width).then(|| format!("Response {}", response + 1)));
         let caption = name.map(|name| name + ": ").unwrap_or_default() + source;
-        match outcome.loss.kind.classes() {
-            Some([_, one]) => figure(
+        match kind.labels().map(|labels| &labels[if width > 1 { response } else { 1 }]) {
+            Some(one) => figure(
                 &format!(
                     "{caption} A dot is a group of rows with similar predictions, and their share of {one:?}."
                 ),
                 &scatter(&grouped(rows), "predicted probability", "observed share"),
+            ),
+            None if matches!(kind, FittedLoss::Cox { .. }) => figure(
+                &format!("{caption} Censored times are drawn too."),
+                &dots(&rows, "log relative hazard", "time", &[]).svg(),
             ),
             None => figure(&caption, &scatter(&rows, "predicted", "observed")),
         }
@@ -117,10 +125,17 @@ fn grouped(mut rows: Vec<Row>) -> Vec<Row> {
 fn scatter(rows: &[Row], across: &'static str, up: &'static str) -> String {
     let ends =
         [f64::min, f64::max].map(|end| rows.iter().map(|row| row.predicted).reduce(end).unwrap_or_default());
-    let observed = rows.iter().map(|row| row.observed).chain(ends);
-    let mut chart =
-        Chart::new(Axis::new(across, Scale::Linear, ends), Axis::new(up, Scale::Linear, observed));
-    chart.dots("c0", up, rows.iter().map(|row| (row.predicted, row.observed)));
+    let mut chart = dots(rows, across, up, &ends);
     chart.line("c1", "a perfect prediction", ends.map(|end| (end, end)));
     chart.svg()
+}
+
+/// The upright axis has room for `others` too.
+fn dots(rows: &[Row], across: &'static str, up: &'static str, others: &[f64]) -> Chart {
+    let observed = rows.iter().map(|row| row.observed).chain(others.iter().copied());
+    let predicted = rows.iter().map(|row| row.predicted);
+    let mut chart =
+        Chart::new(Axis::new(across, Scale::Linear, predicted), Axis::new(up, Scale::Linear, observed));
+    chart.dots("c0", up, rows.iter().map(|row| (row.predicted, row.observed)));
+    chart
 }

@@ -6,6 +6,7 @@ mod path;
 pub mod prediction;
 
 use flexsparse::Solution;
+use flexsparse::job::wording::listing;
 use flexsparse::job::{Named, Outcome};
 
 pub use path::{EXPONENT_HEADER, exponent_rows, path_header, path_row};
@@ -45,9 +46,9 @@ pub fn facts(outcome: &Outcome) -> Vec<(&'static str, String)> {
     let count = outcome.coefficients().len() * outcome.separate.len().max(1);
     let mut facts = vec![("status", outcome.status.to_string())];
     facts.extend(loss_in_words(outcome).map(|words| ("loss", words)));
+    facts.extend([("penalty", penalty_in_words(outcome)), ("alpha", alpha)]);
+    facts.extend(setting.ridge.map(|ridge| ("ridge", rounded(ridge, 6))));
     facts.extend([
-        ("penalty", penalty_in_words(outcome)),
-        ("alpha", alpha),
         ("objective", rounded(solution.objective(), 9)),
         lack_of_fit(solution, !outcome.loss.is_squared()),
         ("nonzeros", format!("{} of {}", solution.nonzeros(), count)),
@@ -79,6 +80,7 @@ fn loss_in_words(Outcome { loss, .. }: &Outcome) -> Option<String> {
     let detail = match (loss.kind.classes(), loss.huber_threshold) {
         _ if loss.has_shares => ", for shares of successes".to_owned(),
         (Some([zero, one]), _) => format!(", for {one:?} against {zero:?}"),
+        _ if let Some(labels) = loss.kind.labels() => format!(", for {}", listing(labels)),
         (_, Some(threshold)) => format!(", threshold {}", rounded(threshold, 6)),
         _ => String::new(),
     };

@@ -56,7 +56,7 @@ pub fn score_in_words(score: &Score) -> String {
 }
 
 fn figure((name, value): (&str, f64)) -> String {
-    let is_share = matches!(name, "R²" | "accuracy" | "AUC") && value > -10.0;
+    let is_share = matches!(name, "R²" | "accuracy" | "AUC" | "concordance") && value > -10.0;
     // Adding zero turns −0 into 0.
     if is_share { format!("{:.3}", (value * 1e3).round() / 1e3 + 0.0) } else { rounded(value, 4) }
 }
