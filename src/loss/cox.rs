@@ -133,10 +133,10 @@ impl Cox {
 
     /// For each place, the sum of what the risk sets that hold it give: `term` has that for a survivor and for an
     /// event. It is in units of the risks to this negative power.
-    fn accumulate(&self, sets: &[RiskSet], power: i32, term: impl Fn(usize) -> [f64; 2]) -> Vec<f64> {
+    fn accumulate(&self, sets: &[RiskSet], power: i32, term: impl Fn(&RiskSet) -> [f64; 2]) -> Vec<f64> {
         let (mut sums, mut earlier) = (vec![0.0; self.order.len()], 0.0);
-        for (index, (step, set)) in self.steps.iter().zip(sets).enumerate().rev() {
-            let [of_survivor, of_event] = term(index);
+        for (step, set) in self.steps.iter().zip(sets).rev() {
+            let [of_survivor, of_event] = term(set);
             sums[step.censored.clone()].fill(earlier + of_survivor);
             sums[step.events.clone()].fill(earlier + of_event);
             earlier = (earlier + of_survivor) * if set.carry < 1.0 { set.carry.powi(power) } else { 1.0 };
@@ -169,8 +169,8 @@ impl DataFit for Cox {
 
     fn evaluate(&self, eta: &[f64], weights: &[f64], slopes: &mut [f64], curvatures: &mut [f64]) -> f64 {
         let RiskSets { value, risks, sets } = self.risk_sets(eta, weights);
-        let hazards = self.accumulate(&sets, 1, |step| sets[step].first);
-        let squares = self.accumulate(&sets, 2, |step| [sets[step].second[0], sets[step].second[2]]);
+        let hazards = self.accumulate(&sets, 1, |set| set.first);
+        let squares = self.accumulate(&sets, 2, |set| [set.second[0], set.second[2]]);
         for (place, (&row, risk)) in self.order.iter().zip(risks).enumerate() {
             slopes[row] = risk * hazards[place] - if self.events[row] { weights[row] } else { 0.0 };
             curvatures[row] = (risk * (hazards[place] - risk * squares[place])).max(0.0);
@@ -180,22 +180,26 @@ impl DataFit for Cox {
 
     fn hessian(&self, eta: &[f64], weights: &[f64]) -> HessianProduct<'_> {
         let RiskSets { risks, sets, .. } = self.risk_sets(eta, weights);
-        let hazards = self.accumulate(&sets, 1, |step| sets[step].first);
+        let hazards = self.accumulate(&sets, 1, |set| set.first);
         Box::new(move |change| {
-            let sum = |places: &Range<usize>| -> f64 {
-                places.clone().map(|at| risks[at] * change[self.order[at]]).sum()
-            };
-            let mut at_risk = 0.0;
-            let of_step = |(step, set): (&Step, &RiskSet)| {
-                let (survivors, of_events) = (set.carry * at_risk + sum(&step.censored), sum(&step.events));
-                at_risk = survivors + of_events;
-                [0, 1].map(|j| survivors * set.second[j] + of_events * set.second[j + 1])
-            };
-            let terms: Vec<[f64; 2]> = self.steps.iter().zip(&sets).map(of_step).collect();
-            let means = self.accumulate(&sets, 1, |step| terms[step]);
-            let mut product = vec![0.0; change.len()];
-            for (place, &row) in self.order.iter().enumerate() {
-                product[row] = risks[place] * (hazards[place] * change[row] - means[place]);
+            // Each step's sums of risk times change, over its survivors and with its events.
+            let (mut sums, mut sum) = (Vec::with_capacity(sets.len()), 0.0);
+            for (step, set) in self.steps.iter().zip(&sets) {
+                let add = |sum: f64, place: usize| sum + risks[place] * change[self.order[place]];
+                let survivors = step.censored.clone().fold(set.carry * sum, add);
+                sum = step.events.clone().fold(survivors, add);
+                sums.push((survivors, sum - survivors));
+            }
+            let (mut product, mut earlier) = (vec![0.0; change.len()], 0.0);
+            for ((step, set), (survivors, events)) in self.steps.iter().zip(&sets).zip(sums).rev() {
+                let of_survivor = earlier + (survivors * set.second[0] + events * set.second[1]);
+                let of_event = earlier + (survivors * set.second[1] + events * set.second[2]);
+                for place in step.places() {
+                    let (row, mean) =
+                        (self.order[place], if place < step.events.start { of_survivor } else { of_event });
+                    product[row] = risks[place] * (hazards[place] * change[row] - mean);
+                }
+                earlier = set.carry * of_survivor;
             }
             product
         })

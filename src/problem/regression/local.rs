@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use super::LossSum;
 use crate::error::Result;
 use crate::kernel::{dot, vectorized, worth_threads};
-use crate::operator::{Column, ColumnView, SparseMatrix};
+use crate::loss::RowFit;
+use crate::operator::{Column, ColumnView, GramBlock, SparseMatrix, product_rows};
 use crate::problem::local::{ColumnSet, Local, LocalForm};
 use crate::problem::{Evaluation, Model};
 
@@ -65,6 +66,51 @@ impl LossSum<'_> {
         };
         let residual = Self::residual(curvatures, slopes);
         Local { indices, columns, form, norms, lanes: self.rows.lanes(), residual, cache: Default::default() }
+    }
+
+    /// The model with the whole second derivative of a data fit, as its Gram block. η must have one lane, and the
+    /// columns every row.
+    pub(crate) fn exact_local<'l>(
+        &self,
+        indices: Vec<usize>,
+        columns: &[Column<'_>],
+        fit: &RowFit,
+        damping: f64,
+    ) -> Local<'l> {
+        /// The columns of a task, which forms the second derivative for itself.
+        const TASK: usize = 64;
+        let diagonal = self.rows.damped(fit, 1.0);
+        let values: Vec<&[f64]> = columns.iter().map(|column| column.view().values()).collect();
+        let rows = self.rows;
+        let respond = |columns: &[&[f64]]| {
+            let curvature = rows.curvature(fit, damping);
+            let response = |column: &&[f64]| {
+                let mut change = column.to_vec();
+                rows.centre(&mut change, &diagonal);
+                curvature(&change)
+            };
+            Vec::from_iter(columns.iter().map(response))
+        };
+        let responses: Vec<Vec<f64>> = values.par_chunks(TASK).flat_map_iter(respond).collect();
+        let lower = product_rows(&Vec::from_iter(responses.iter().map(Vec::as_slice)), &values, |i| i + 1);
+        let size = columns.len();
+        let mut block = GramBlock { size, entries: vec![0.0; size * size] };
+        for (k, column) in block.entries.chunks_exact_mut(size).enumerate() {
+            column[..=k].copy_from_slice(&lower[k][..=k]);
+            (k + 1..size).for_each(|j| column[j] = lower[j][k]);
+        }
+        let norm = |slot: usize| {
+            if self.design.norms[indices[slot]] > 0.0 { block.column(slot)[slot].max(0.0) } else { 0.0 }
+        };
+        Local {
+            norms: (0..size).map(norm).collect(),
+            indices,
+            columns: ColumnSet::Block(block.into()),
+            form: LocalForm::Given { rows: (0..size).collect() },
+            lanes: 1,
+            residual: self.products(columns, &fit.slopes),
+            cache: Default::default(),
+        }
     }
 
     /// The columns and the residual of the model about a point, for these changes of η.

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::anderson::History;
 use super::block::columns_of;
 use super::descent::{Goal, Scope};
 use super::subproblem::Subproblem;
@@ -26,6 +27,9 @@ const MOST_FAILURES: usize = 30;
 const MOST_WORK: usize = 2_000_000_000;
 /// What a descent reduces the residual of its model by. Beyond that, the model's own error is larger.
 const FORCING: f64 = 0.02;
+/// The same for an approximate model, and how many of its steps count as one.
+const LINEAR_FORCING: f64 = 0.25;
+const LINEAR_STEPS: usize = 5;
 /// A descent whose first steps are within this factor of the goal goes all the way.
 const NEAR: f64 = 200.0;
 /// The share of the model's gain that the objective must show.
@@ -41,10 +45,31 @@ const DAMPING_STEP: f64 = 4.0;
 /// A coefficient that separates its rows has almost no curvature left, so every model drops it. The
 /// damping that would stop that stops all other coefficients too, and beyond this one the tangents take over.
 const MOST_DAMPING_OF_JUMPS: f64 = 64.0;
-/// A model serves again, with new slopes, while its curvatures are off by less than this share.
-const MOST_DRIFT: f64 = 0.03;
 /// Up to this many columns, a Gram block costs less than the sweeps of a round.
 const SMALL_GRAM: usize = 80;
+
+/// How the models stand for the loss's second derivative.
+#[derive(Clone, Copy, PartialEq)]
+enum Curvature {
+    /// The rows are separate, so their curvatures are all of it.
+    Diagonal,
+    /// A Gram block under the whole of it.
+    Whole,
+    /// The rows' curvatures only precondition it. The steps then converge linearly, and are extrapolated.
+    Approximate,
+}
+
+impl Curvature {
+    /// A model serves again, with new slopes, while the rows' curvatures are off by less than this share.
+    fn most_drift(self) -> f64 {
+        match self {
+            Self::Diagonal => 0.03,
+            // It costs far more than a step.
+            Self::Whole => 0.1,
+            Self::Approximate => 0.3,
+        }
+    }
+}
 
 /// One round of [`working_set_round`](super::working_set_round).
 pub(super) fn round(
@@ -54,7 +79,8 @@ pub(super) fn round(
     effort: Effort,
     closing: Option<Closing<'_>>,
 ) -> Result<Arc<Evaluation>> {
-    let set = WorkingSet::choose(model, point, effort);
+    let is_costly = loss.rows.separate().is_none() && model.lanes() == 1 && model.has_dense_columns();
+    let set = WorkingSet::choose(model, point, effort, is_costly);
     let mut newton = ProximalNewton::new(model, loss, &set, point)?;
     if let Some(guess) = model.guess {
         newton.try_guess(model, guess);
@@ -122,7 +148,9 @@ struct ProximalNewton<'a> {
     /// All the problem's coefficients, and their rows.
     x: Vec<f64>,
     fit: RowFit,
+    curvature: Curvature,
     damping: f64,
+    history: History,
     last: Option<Approximation>,
 }
 
@@ -142,7 +170,29 @@ impl<'a> ProximalNewton<'a> {
         let indices = columns_of(model, &terms);
         let columns = model.columns(&indices)?;
         let entries = indices.iter().flat_map(|k| k * model.lanes()..(k + 1) * model.lanes()).collect();
-        Ok(Self { loss, terms, order, indices, entries, columns, x, fit, damping: FIRST_DAMPING, last: None })
+        let is_dense = columns.iter().all(|column| column.view().values().len() == fit.eta.len());
+        let (curvature, damping) = match loss.rows.separate() {
+            Some(_) => (Curvature::Diagonal, FIRST_DAMPING),
+            None if is_dense && (1..=model.most_gram_columns()).contains(&columns.len()) => {
+                (Curvature::Whole, LEAST_DAMPING)
+            }
+            None => (Curvature::Approximate, LEAST_DAMPING),
+        };
+        let history = History::default();
+        Ok(Self {
+            loss,
+            terms,
+            order,
+            indices,
+            entries,
+            columns,
+            x,
+            fit,
+            curvature,
+            damping,
+            history,
+            last: None,
+        })
     }
 
     fn finish(self, model: &Model<'_>) -> Result<Arc<Evaluation>> {
@@ -157,13 +207,37 @@ impl<'a> ProximalNewton<'a> {
             let value = |k: usize| model.bounds.at(k).clamp(if along > 0.0 { guess[k] } else { 0.0 });
             term.members().iter().for_each(|&k| x[k] = value(k));
         }
+        self.try_point(model, x);
+    }
+
+    /// Moves to x if that is lower.
+    fn try_point(&mut self, model: &Model<'_>, x: Vec<f64>) -> bool {
         let change = self.change_to(&x, &self.fit.curvatures);
         let fit = self.loss.rows.fit(stepped(&self.fit.eta, 1.0, &change));
-        self.move_if_lower(model, x, fit);
+        self.move_if_lower(model, x, fit)
+    }
+
+    /// Where the last steps on one approximate model point to. The latest has led the subproblem to `target`.
+    fn extrapolated(&mut self, subproblem: &Subproblem<'_>, target: &[f64]) -> Option<Vec<f64>> {
+        if self.curvature != Curvature::Approximate {
+            return None;
+        }
+        self.history.push(&Vec::from_iter(self.entries.iter().map(|&k| self.x[k])), subproblem.x.clone());
+        let (all, places) = (self.history.extrapolated()?, subproblem.support());
+        let moved = subproblem.coordinates_of(&places);
+        let mut values: Vec<f64> = moved.iter().map(|&j| all[j]).collect();
+        subproblem.stop_at_zero(&places, &mut values);
+        let mut x = target.to_vec();
+        moved.into_iter().zip(values).for_each(|(j, value)| x[self.entries[j]] = value);
+        Some(x)
     }
 
     fn minimize(&mut self, model: &Model<'_>, effort: Effort, scope: Scope) -> Result<()> {
         let mut steps_left = if matches!(effort, Effort::ToTolerance) { EXACT_STEPS } else { ROUGH_STEPS };
+        if self.curvature == Curvature::Approximate {
+            steps_left *= LINEAR_STEPS;
+        }
+        self.history = History::default();
         let mut failures = 0;
         let mut has_just_failed = false;
         let mut penalties = Penalties::AsTheyAre;
@@ -183,7 +257,10 @@ impl<'a> ProximalNewton<'a> {
             let may_shorten = !model.is_nonconvex() || penalties == Penalties::ByTangents;
             // The pass that ends the round makes sure, and under a convex φ a further round is cheap.
             let may_be_last = descent == Descent::Whole && !model.is_nonconvex();
-            let length = match may_be_last && self.try_last_step(model, &target)? {
+            let extrapolated =
+                self.extrapolated(&subproblem, &target).filter(|_| descent == Descent::Partial);
+            let has_moved = extrapolated.is_some_and(|x| self.try_point(model, x));
+            let length = match has_moved || (may_be_last && self.try_last_step(model, &target)?) {
                 true => 1.0,
                 false => self.step_to(model, target, &curvatures, may_shorten),
             };
@@ -208,7 +285,8 @@ impl<'a> ProximalNewton<'a> {
                 self.damping = next.max(LEAST_DAMPING);
             }
             has_just_failed = length == 0.0;
-            self.last = (length == 1.0).then_some(Approximation { local, curvatures });
+            self.last = (length == 1.0 || (length > 0.0 && self.curvature == Curvature::Approximate))
+                .then_some(Approximation { local, curvatures });
         }
         Ok(())
     }
@@ -217,8 +295,9 @@ impl<'a> ProximalNewton<'a> {
     fn approximation(&mut self, model: &Model<'_>) -> Result<Approximation> {
         let slopes = &self.fit.slopes;
         let curvatures = self.loss.rows.damped(&self.fit, self.damping);
+        let most_drift = self.curvature.most_drift();
         if let Some(mut last) =
-            self.last.take().filter(|last| drift(self.loss.rows, &last.curvatures, &curvatures) < MOST_DRIFT)
+            self.last.take().filter(|last| drift(self.loss.rows, &last.curvatures, &curvatures) < most_drift)
         {
             if last.local.is_given() {
                 last.local.residual[..self.entries.len()]
@@ -227,6 +306,11 @@ impl<'a> ProximalNewton<'a> {
                 last.local.set_residual(LossSum::residual(&last.curvatures, slopes));
             }
             return Ok(last);
+        }
+        self.history = History::default();
+        if self.curvature == Curvature::Whole {
+            let local = self.loss.exact_local(self.indices.clone(), &self.columns, &self.fit, self.damping);
+            return Ok(Approximation { local, curvatures });
         }
         let local = self.loss.local(self.indices.clone(), &self.columns, &curvatures, slopes);
         if let Some(split) = self.loss.design.gram.split() {
@@ -255,6 +339,10 @@ impl<'a> ProximalNewton<'a> {
         let goal = goal(subproblem, effort);
         if first.largest <= ROOM * goal.step {
             return Ok(Descent::Needless);
+        }
+        if self.curvature == Curvature::Approximate {
+            subproblem.descend(Goal { step: LINEAR_FORCING * first.largest, ..goal }, scope)?;
+            return Ok(Descent::Partial);
         }
         let is_near = first.largest <= NEAR * goal.step;
         let step = if is_near { goal.step } else { FORCING * first.largest };

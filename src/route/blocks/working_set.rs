@@ -17,6 +17,7 @@ use crate::problem::{Evaluation, Local, Model};
 /// The share of its threshold from which a zero's gradient is watched. A lower one saves passes and
 /// slows sweeps. A jump changes its neighbours' gradients more than a soft threshold does.
 const WATCHED_IF_CONVEX: f64 = 0.85;
+const WATCHED_IF_COSTLY: f64 = 0.94;
 const WATCHED: f64 = 0.6;
 /// The zeros that may always join: a few, or a share of the rows. Beyond that, the working set at most doubles.
 const LEAST_ROOM: usize = 32;
@@ -81,7 +82,7 @@ pub(super) fn closed_round(
     if let Some(loss) = model.data.loss() {
         return super::proximal_newton::round(model, loss, point, effort, closing);
     }
-    let set = WorkingSet::choose(model, point, effort);
+    let set = WorkingSet::choose(model, point, effort, false);
     let local = set.local(model, point)?;
     let subproblem = set.descend(model, &local, point, closing)?;
     model.evaluate(finished(&subproblem, &point.x))
@@ -106,14 +107,21 @@ pub(super) struct WorkingSet {
 }
 
 impl WorkingSet {
-    pub fn choose(model: &Model<'_>, point: &Evaluation, effort: Effort) -> Self {
+    /// A column `is_costly` if each round takes its products with all the others anew.
+    pub fn choose(model: &Model<'_>, point: &Evaluation, effort: Effort, is_costly: bool) -> Self {
         let sizes = model.penalty.magnitudes(&point.x);
         let nonzeros = support(&sizes);
         let is_dense = model.has_dense_columns();
         let is_convex = model.penalty.is_convex();
         let block_size = model.size().div_ceil(sizes.len() * model.lanes());
         // The norm of many gradients changes less than one does.
-        let watched = if is_convex { WATCHED_IF_CONVEX } else { WATCHED };
+        let watched = if !is_convex {
+            WATCHED
+        } else if is_costly {
+            WATCHED_IF_COSTLY
+        } else {
+            WATCHED_IF_CONVEX
+        };
         let mut least = 1.0 - (1.0 - watched) / block_size as f64;
         let mut room = nonzeros
             .len()
