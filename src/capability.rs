@@ -14,8 +14,8 @@
 use argmin::core::{CostFunction, Error, Gradient};
 
 use crate::error::accept_output;
+use crate::model::session::Internals;
 use crate::penalty::Smoothing;
-use crate::problem::Internals;
 use crate::vector::Vector;
 
 /// A cost function that knows its zero, and how far a point is from optimal.

@@ -54,11 +54,15 @@
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
+mod analysis;
 pub mod batch;
 mod by_ref;
 pub mod capability;
 mod certify;
 pub mod checkpoint;
+mod datafit;
+mod descent;
+mod design;
 pub mod distributed;
 mod error;
 pub mod fitted;
@@ -68,13 +72,16 @@ mod kernel;
 pub mod learn;
 pub mod linear;
 pub mod loss;
+mod model;
 pub mod observer;
 pub mod operator;
 pub mod path;
 pub mod penalty;
 pub mod problem;
 mod random;
+mod regularizer;
 mod route;
+mod search;
 mod solution;
 pub mod solver;
 mod stored;
@@ -82,6 +89,8 @@ mod vector;
 
 pub use argmin;
 pub use argmin_math;
+pub use by_ref::ByRef;
+pub use error::{BadArgument, Error, ErrorKind, Feature, Refusal};
 #[cfg(feature = "mpi")]
 pub use mpi;
 #[cfg(feature = "nalgebra")]
@@ -89,9 +98,6 @@ pub use nalgebra;
 pub use ndarray;
 pub use num_complex;
 pub use slog;
-
-pub use by_ref::ByRef;
-pub use error::{BadArgument, Error, ErrorKind, Feature, Refusal};
 pub use solution::Solution;
 pub use vector::{Float, Vector};
 
@@ -131,12 +137,12 @@ mod manual {
 
     pages!(
         readme: "../README.md",
-        architecture: "../docs/architecture.md",
         argmin: "../docs/argmin.md",
         checkpoints: "../docs/checkpoints.md",
         choosing: "../docs/choosing.md",
         complex_and_columns: "../docs/complex-and-columns.md",
         distributed: "../docs/distributed.md",
+        losses: "../docs/losses.md",
         method: "../docs/method.md",
         models: "../docs/models.md",
         observers: "../docs/observers.md",

@@ -137,7 +137,6 @@ where
         }
         // Once, and not by each thread that is the first to ask.
         let model = batch.pattern.model(None)?;
-        model.whole_gram();
         model.screened().rounded();
 
         let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));

@@ -34,10 +34,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use argmin::core::Executor;
+pub use for_each::{BatchState, ForEach};
 use ndarray::Array1;
 use rayon::prelude::*;
-
-pub use for_each::{BatchState, ForEach};
 
 use crate::error::Error;
 use crate::observer::StopHandle;

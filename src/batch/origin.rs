@@ -2,8 +2,8 @@
 
 use super::Batch;
 use crate::error::{Error, ErrorKind, Result};
+use crate::model::fingerprint::Fingerprint;
 use crate::operator::LinearMap;
-use crate::problem::Fingerprint;
 use crate::solution::Solution;
 use crate::stored::batch::Origin;
 use crate::vector::Vector;
@@ -38,7 +38,7 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
         } else {
             let model = self.pattern.model(None)?;
             stored.pattern.check(&model)?;
-            let has_intercept = model.data.design().is_some_and(|design| design.means.is_some());
+            let has_intercept = model.design.means.is_some();
             let mut with_intercepts = solved.iter().enumerate().filter(|_| has_intercept);
             return with_intercepts
                 .try_for_each(|(index, solution)| self.problem(index)?.check_intercepts(solution));

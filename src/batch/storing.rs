@@ -6,8 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::ForEach;
 use crate::path::{load_coefficients, store_coefficients};
 use crate::solution::Solution;
-use crate::stored::batch as stored;
-use crate::stored::{Storable, Tag, Version};
+use crate::stored::{Storable, Tag, Version, batch as stored};
 use crate::vector::Vector;
 
 impl<S: Serialize, P: Vector> Serialize for ForEach<S, P> {

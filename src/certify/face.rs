@@ -1,9 +1,10 @@
 //! The terms that may move in Newton's step, and a convex quadratic model of their penalty.
 
 use super::convex::Convex;
+use super::gap::convex;
 use super::scales::Scales;
+use crate::model::Model;
 use crate::penalty::Term;
-use crate::problem::Model;
 
 /// A curvature beyond this multiple of the data term's holds a coefficient still, and must not overflow.
 const STIFFEST: f64 = 1e100;
@@ -58,7 +59,7 @@ pub(super) struct Face<'a> {
 impl<'a> Face<'a> {
     /// The nonzero terms at x, and the zeros that have no kink.
     pub fn at(model: &'a Model<'a>, scales: &'a Scales, x: &[f64]) -> Self {
-        let sizes = model.penalty.magnitudes(x);
+        let sizes = model.penalty.phi.magnitudes(x);
         let mut face = Self {
             model,
             scales,
@@ -68,16 +69,16 @@ impl<'a> Face<'a> {
             is_open: vec![false; x.len()],
             is_taken: vec![false; sizes.len()],
         };
-        for term in model.terms().filter(|term| !term.is_pinned()) {
+        for term in model.penalty.terms().filter(|term| !term.is_pinned()) {
             let t = sizes[term.index].abs();
-            let convex = model.convex(&term, t, 0.0);
+            let convex = convex(model, &term, t, 0.0);
             let is_round = convex.is_round_at(t);
             if t == 0.0 && !(is_round && (term.level == 0.0 || !convex.is_free())) {
                 continue;
             }
             for &k in term.members() {
                 face.direction[k] = if t > 0.0 { x[k] / t } else { 0.0 };
-                face.is_open[k] = !model.bounds.at(k).ends_at(x[k]);
+                face.is_open[k] = !model.penalty.bounds.at(k).ends_at(x[k]);
             }
             let (slope, along) = (convex.slope(t), face.bounded(&term, convex.curvature(t)));
             let across = match term.members() {
@@ -161,7 +162,7 @@ impl<'a> Face<'a> {
     fn diagonal(&self, part: &Part<'_>, k: usize) -> f64 {
         let norms = &self.model.origin.norms;
         let of_data = if part.is_ray { part.term.largest(norms) } else { norms[k] };
-        of_data + self.model.ridge + part.along
+        of_data + self.model.penalty.ridge + part.along
     }
 
     /// The largest of these slopes, for a curvature of 1.
@@ -174,15 +175,16 @@ impl<'a> Face<'a> {
     pub fn newcomers(&self, x: &[f64], gradient: &[f64]) -> Vec<Newcomer<'a>> {
         let model = self.model;
         let mut found = Vec::new();
-        let unresisted = model.unresisted(x, gradient);
-        let pulls = model.penalty.magnitudes(&unresisted);
+        let unresisted = model.penalty.unresisted(x, gradient);
+        let pulls = model.penalty.phi.magnitudes(&unresisted);
         for index in (0..pulls.len()).filter(|&index| !self.is_taken[index]) {
-            found.extend(self.entry(model.penalty.term(index, model.alpha), pulls[index].abs()));
+            found.extend(self.entry(model.penalty.term(index), pulls[index].abs()));
         }
-        if !model.bounds.is_empty() {
+        if !model.penalty.bounds.is_empty() {
             let slopes = self.whole_slopes(x, gradient);
             for part in self.parts.iter().filter(|part| !part.is_ray) {
-                let is_freed = |&&k: &&usize| !self.is_open[k] && !model.bounds.at(k).holds(x[k], slopes[k]);
+                let is_freed =
+                    |&&k: &&usize| !self.is_open[k] && !model.penalty.bounds.at(k).holds(x[k], slopes[k]);
                 for &k in part.term.members().iter().filter(is_freed) {
                     let steepness = slopes[k].abs() / self.diagonal(part, k).sqrt();
                     found.push(Newcomer { steepness, kind: Entry::Coordinate(k) });
@@ -197,7 +199,7 @@ impl<'a> Face<'a> {
     /// A power's model is taken about the magnitude that would balance the pull, since its curvature
     /// at zero is infinite.
     fn entry(&self, term: Term<'a>, pull: f64) -> Option<Newcomer<'a>> {
-        let convex = self.model.convex(&term, 0.0, pull);
+        let convex = convex(self.model, &term, 0.0, pull);
         let (slope, along) = match convex {
             Convex::Line { level, .. } => (level, 0.0),
             Convex::Power { p, .. } => {
@@ -205,8 +207,8 @@ impl<'a> Face<'a> {
                 ((2.0 - p) * slope, self.bounded(&term, (p - 1.0) * slope / convex.magnitude_at(slope)))
             }
         };
-        let steepness =
-            (pull - slope) / (term.largest(&self.model.origin.norms) + self.model.ridge + along).sqrt();
+        let steepness = (pull - slope)
+            / (term.largest(&self.model.origin.norms) + self.model.penalty.ridge + along).sqrt();
         let part = Part { term, slope, along, across: 0.0, is_ray: true, has_kink: true };
         (pull > slope).then_some(Newcomer { steepness, kind: Entry::Term(part) })
     }
@@ -216,7 +218,7 @@ impl<'a> Face<'a> {
             Entry::Coordinate(k) => return self.is_open[k] = true,
             Entry::Term(part) => part,
         };
-        let bounds = self.model.bounds;
+        let bounds = self.model.penalty.bounds;
         part.term.members().iter().for_each(|&k| self.direction[k] = bounds.at(k).cone().clamp(-gradient[k]));
         let length = part.term.norm(&self.direction);
         for &k in part.term.members() {
@@ -239,8 +241,8 @@ impl<'a> Face<'a> {
         };
         for (place, part) in self.parts.iter().enumerate() {
             let moves_as_one = part.is_ray || (part.has_kink && part.term.members().len() == 1);
-            for &k in part.term.members().iter().filter(|_| !self.model.bounds.is_empty()) {
-                let end = self.model.bounds.at(k).end(step[k]);
+            for &k in part.term.members().iter().filter(|_| !self.model.penalty.bounds.is_empty()) {
+                let end = self.model.penalty.bounds.at(k).end(step[k]);
                 if !(moves_as_one && end == 0.0) {
                     let obstacle = Obstacle::Bound { place, coordinate: k, end };
                     meet((end - x[k]) * step[k].signum(), -step[k].abs(), obstacle);

@@ -9,13 +9,13 @@
 
 use super::basis::Basis;
 use super::face::{Closed, Face};
+use super::gap::gap;
 use super::scales::{ROUNDINGS, Scales};
+use crate::datafit::{Curvature, Evaluation, LEAST_DAMPING};
 use crate::error::Result;
 use crate::kernel::{axpy, dot, stepped};
-use crate::loss::HessianProduct;
-use crate::operator::Form;
-use crate::penalty::PenaltyHessian;
-use crate::problem::{Evaluation, Model, Work};
+use crate::model::Model;
+use crate::model::scratch::Work;
 
 /// Zeros enter once their slopes are this many times those of the terms that move.
 const ENTRY_RATIO: f64 = 4.0;
@@ -57,10 +57,9 @@ enum AtKinks {
 
 pub(super) struct Newton<'a> {
     model: &'a Model<'a>,
-    point: &'a Evaluation,
     scales: &'a Scales,
-    /// That of a loss, in η.
-    curvature: Option<HessianProduct<'a>>,
+    /// That of the data term and the ridge.
+    curvature: Curvature<'a>,
     start: Position,
     penalty_at_start: f64,
     at: Position,
@@ -70,24 +69,17 @@ pub(super) struct Newton<'a> {
     obstacles_left: usize,
 }
 
-impl Model<'_> {
-    /// The products that one Newton step may take: about a second of work on its basis, or a hundred.
-    pub(super) fn most_newton_steps(&self) -> usize {
-        const MOST_WORK: usize = 4_000_000_000;
-        /// What a pass is taken to cost for each row and column, where A is not dense.
-        const PASS_PER_LINE: usize = 50;
-        let size = self.size();
-        let is_dense = self.data.design().is_some_and(|design| design.gram.is_dense());
-        let pass = if is_dense { self.rows() * size } else { PASS_PER_LINE * (self.rows() + size) };
-        let work = 2 * pass + 4 * size * Basis::capacity(size).min(size);
-        (MOST_WORK / work).clamp(100, 200 + 20 * size)
-    }
+/// The products that one Newton step may take: about a second of work on its basis, or a hundred.
+pub(super) fn most_newton_steps(model: &Model<'_>) -> usize {
+    const MOST_WORK: usize = 4_000_000_000;
+    let size = model.size();
+    let pass = model.design.pass_work(size);
+    let work = 2 * pass + 4 * size * Basis::capacity(size).min(size);
+    (MOST_WORK / work).clamp(100, 200 + 20 * size)
 }
 
 impl<'a> Newton<'a> {
     pub fn new(model: &'a Model<'a>, point: &'a Evaluation, scales: &'a Scales) -> Result<Self> {
-        /// Only enough to give a direction where every row's loss is straight.
-        const LEAST_DAMPING: f64 = 1e-8;
         Self::damped(model, point, scales, LEAST_DAMPING)
     }
 
@@ -106,14 +98,17 @@ impl<'a> Newton<'a> {
                 model.data.evaluate(point.x.clone())?.ok_or_else(|| model.data.not_finite())?.gradient
             }
         };
-        let gradient = model.with_ridge(&point.x, gradient).into_owned();
+        let gradient = model.penalty.with_ridge(&point.x, gradient).into_owned();
         let start = Position { step: vec![0.0; gradient.len()], x: point.x.to_vec(), gradient };
         Ok(Self {
             model,
-            point,
             scales,
-            curvature: model.data.loss().map(|loss| loss.rows.curvature(&loss.fit_at(point), damping)),
-            penalty_at_start: model.penalty.total(&start.x, model.alpha, model.smoothing_of_terms()),
+            curvature: model.curvature(point, damping),
+            penalty_at_start: model.penalty.phi.total(
+                &start.x,
+                model.penalty.alpha,
+                model.penalty.smoothing_of_terms(),
+            ),
             at: start.clone(),
             start,
             basis: Basis::default(),
@@ -131,7 +126,7 @@ impl<'a> Newton<'a> {
             (Purpose::Descend, _) => newton.gap() <= LEFT * allowed.min(first_gap),
         };
         // A mixed norm has no model here.
-        self.steps_left = if self.model.penalty.entry_weights().is_empty() { most_steps } else { 0 };
+        self.steps_left = if !self.model.penalty.phi.is_mixed_norm() { most_steps } else { 0 };
         self.obstacles_left = self.steps_left;
         let mut at_kinks = AtKinks::Drop;
         while self.steps_left > 0 && !is_done(&self) {
@@ -177,7 +172,8 @@ impl<'a> Newton<'a> {
             self.steps_left -= 1;
             let mut basis = std::mem::take(&mut self.basis);
             let downhill = face.downhill(&face.slopes(x, gradient));
-            let is_new = basis.extend(downhill, |v| self.product(v), |v| self.shifted(face.bend(v), v))?;
+            let is_new =
+                basis.extend(downhill, |v| (self.curvature)(v), |v| self.shifted(face.bend(v), v))?;
             self.basis = basis;
             self.walk(face, at_kinks)?;
             if !is_new {
@@ -209,7 +205,7 @@ impl<'a> Newton<'a> {
                 }
                 let mut rest = vec![0.0; step.len()];
                 coordinates.iter().for_each(|&k| rest[k] = -self.at.x[k]);
-                self.advance(1.0, &rest, &self.product(&rest)?);
+                self.advance(1.0, &rest, &(self.curvature)(&rest)?);
             }
             for (k, end) in coordinates.into_iter().zip(ends) {
                 (self.at.step[k], self.at.x[k]) = (end - self.start.x[k], end);
@@ -223,14 +219,14 @@ impl<'a> Newton<'a> {
         axpy(length, step, &mut self.at.step);
         axpy(length, product, &mut self.at.gradient);
         let mut x = stepped(&self.start.x, 1.0, &self.at.step);
-        if !self.model.bounds.is_empty() {
+        if !self.model.penalty.bounds.is_empty() {
             // A sum may miss by a rounding the bound that its step was made to reach.
             for (k, (x, &step)) in x.iter_mut().zip(&self.at.step).enumerate() {
-                let end = self.model.bounds.at(k).end(step);
+                let end = self.model.penalty.bounds.at(k).end(step);
                 *x = if step == end - self.start.x[k] { end } else { *x };
             }
         }
-        self.at.x = self.model.feasible(x);
+        self.at.x = self.model.penalty.feasible(x);
     }
 
     /// Goes back towards `from` until the penalty itself bears the step out, and gives the share that is left.
@@ -252,13 +248,17 @@ impl<'a> Newton<'a> {
 
     /// How far a position lies below the start.
     fn gain(&self, at: &Position) -> f64 {
-        let penalty = self.model.penalty.total(&at.x, self.model.alpha, self.model.smoothing_of_terms());
+        let penalty = self.model.penalty.phi.total(
+            &at.x,
+            self.model.penalty.alpha,
+            self.model.penalty.smoothing_of_terms(),
+        );
         (self.penalty_at_start - penalty)
             - 0.5 * (dot(&self.start.gradient, &at.step) + dot(&at.gradient, &at.step))
     }
 
     fn gap(&self) -> f64 {
-        self.model.gap(&self.at.x, &self.at.gradient, self.scales)
+        gap(self.model, &self.at.x, &self.at.gradient, self.scales)
     }
 
     /// The largest slope under the penalty itself, for a curvature of 1.
@@ -269,24 +269,12 @@ impl<'a> Newton<'a> {
         face.steepness(&face.slopes(x, gradient)).max(entering)
     }
 
-    /// The curvature of the data term and the ridge, times v.
-    fn product(&self, v: &[f64]) -> Result<Vec<f64>> {
-        match self.model.data.loss().zip(self.curvature.as_ref()) {
-            Some((loss, curvature)) => {
-                self.model.scratch.count(Work::Hessian);
-                Ok(self.model.with_ridge(v, loss.curved_product(curvature, v)?).into_owned())
-            }
-            None => self.model.hessian_product(self.point, &PenaltyHessian::zero(v.len()), v),
-        }
-    }
-
     /// Adds a curvature just above the rounding of the products. It turns a singular system into a long
     /// step along its kernel, which ends at a kink.
     fn shifted(&self, mut product: Vec<f64>, v: &[f64]) -> Vec<f64> {
         const THROUGH_ROWS: f64 = 1e-24;
         const OTHERWISE: f64 = 1e-15;
-        let has_rows =
-            self.model.data.design().is_some_and(|design| !matches!(design.gram.form, Form::Given));
+        let has_rows = self.model.design.has_rows();
         let shift = if has_rows { THROUGH_ROWS } else { OTHERWISE };
         let entries = product.iter_mut().zip(v).zip(self.model.origin.norms.iter());
         entries.for_each(|((product, v), norm)| *product += shift * norm * v);

@@ -1,9 +1,8 @@
 //! What an error of the objective is measured against.
 
+use crate::datafit::Evaluation;
 use crate::kernel::{max_abs, support};
-use crate::operator::Form;
-use crate::penalty::Smoothing;
-use crate::problem::{Evaluation, Model};
+use crate::model::Model;
 
 /// The objective's relative error may be this many tolerances, but no more than the root of one. A gap
 /// falls only as fast as the residual does, while the error itself falls with its square.
@@ -49,81 +48,67 @@ impl Scales {
     }
 }
 
-impl Model<'_> {
-    pub(super) fn scales_at(&self, point: &Evaluation) -> Scales {
-        let floor = match self.data.loss() {
-            Some(loss) => Some(loss.rows.least_value),
-            None => self.data.quadric().filter(|it| !matches!(it.gram.form, Form::Given)).map(|_| 0.0),
-        };
-        let above_floor = |value: f64| floor.map_or(value.abs(), |floor| (value - floor).max(0.0));
-        let ridge = self.ridge_at(&point.x);
-        let (misfit, at_zero) = (above_floor(point.value) + ridge, above_floor(self.origin.at_zero.value));
-        let penalty = self.penalty.total(&point.x, self.alpha, self.smoothing_of_terms());
-        let (length, squares) = self.fit_lengths(&point.x);
-        let of_sums = match self.data.loss() {
-            Some(loss) => point.value.abs() + loss.rows.magnitude + ridge,
-            None => misfit,
-        };
-        Scales {
-            misfit,
-            height: misfit + penalty + EXACT_FIT * at_zero,
-            is_floored: floor.is_some(),
-            reach: length + (2.0 * misfit).sqrt(),
-            rounding: ROUNDINGS * f64::EPSILON * (of_sums + penalty) + self.rounding().powi(2) * squares,
-        }
+pub(super) fn scales_at(model: &Model<'_>, point: &Evaluation) -> Scales {
+    let floor = model.data.floor();
+    let above_floor = |value: f64| floor.map_or(value.abs(), |floor| (value - floor).max(0.0));
+    let ridge = model.penalty.ridge_at(&point.x);
+    let (misfit, at_zero) = (above_floor(point.value) + ridge, above_floor(model.origin.at_zero.value));
+    let penalty = model.penalty.phi.total(&point.x, model.penalty.alpha, model.penalty.smoothing_of_terms());
+    let (length, squares) = fit_lengths(model, &point.x);
+    let of_sums = model.data.magnitude().map_or(misfit, |magnitude| point.value.abs() + magnitude + ridge);
+    Scales {
+        misfit,
+        height: misfit + penalty + EXACT_FIT * at_zero,
+        is_floored: floor.is_some(),
+        reach: length + (2.0 * misfit).sqrt(),
+        rounding: ROUNDINGS * f64::EPSILON * (of_sums + penalty) + model.rounding().powi(2) * squares,
     }
+}
 
-    /// The sum of ‖A_k‖·|x_k|, and that of their squares.
-    pub(super) fn fit_lengths(&self, x: &[f64]) -> (f64, f64) {
-        let squares = support(x).into_iter().map(|k| (self.origin.norms[k] + self.ridge) * x[k] * x[k]);
-        squares.fold((0.0, 0.0), |(length, sum), square| (length + square.sqrt(), sum + square))
-    }
+/// The sum of ‖A_k‖·|x_k|, and that of their squares.
+pub(super) fn fit_lengths(model: &Model<'_>, x: &[f64]) -> (f64, f64) {
+    let squares = support(x).into_iter().map(|k| (model.origin.norms[k] + model.penalty.ridge) * x[k] * x[k]);
+    squares.fold((0.0, 0.0), |(length, sum), square| (length + square.sqrt(), sum + square))
+}
 
-    /// A shifted penalty is judged through its tangent, which has no smoothing of its own.
-    pub(super) fn smoothing_of_terms(&self) -> Smoothing {
-        match self.smoothing {
-            quadratic @ Smoothing::Quadratic(_) => quadratic,
-            _ => Smoothing::None,
-        }
-    }
+/// What a gap may hide if the gradient is a difference of products from the whole Gram matrix.
+pub(super) fn gram_rounding(model: &Model<'_>, scales: &Scales) -> f64 {
+    model.whole_gram().map_or(0.0, |_| f64::EPSILON * scales.reach.powi(2))
+}
 
-    /// What a gap may hide if the gradient is a difference of products from the whole Gram matrix.
-    pub(super) fn gram_rounding(&self, scales: &Scales) -> f64 {
-        self.whole_gram().map_or(0.0, |_| f64::EPSILON * scales.reach.powi(2))
-    }
+/// The largest error of the objective that passes at a point.
+pub(crate) fn allowed_error(model: &Model<'_>, point: &Evaluation) -> f64 {
+    scales_at(model, point).allowed(model.tolerance)
+}
 
-    /// The largest error of the objective that passes at a point.
-    pub fn allowed_error(&self, point: &Evaluation) -> f64 {
-        self.scales_at(point).allowed(self.tolerance)
+/// The model for a descent from a point, with a tolerance at which the gap would pass there too.
+pub(crate) fn aiming_at_gap<'a>(model: &Model<'a>, point: &Evaluation) -> Model<'a> {
+    let scales = scales_at(model, point);
+    let allowed = scales.allowed(model.tolerance);
+    let mut needed = allowed / (scales.reach * model.origin.unit_scale);
+    if model.penalty.own_phi.is_sum_of_norms() && model.penalty.alpha > 0.0 {
+        // A gradient that exceeds α by some share costs the gap that share squared of the misfit.
+        needed =
+            needed.min(0.5 * model.penalty.alpha * (allowed / scales.misfit).sqrt() / model.origin.scale);
     }
+    Model { tolerance: model.tolerance.min(needed), ..*model }
+}
 
-    /// The model for a descent from a point, with a tolerance at which the gap would pass there too.
-    pub fn aiming_at_gap(&self, point: &Evaluation) -> Self {
-        let scales = self.scales_at(point);
-        let allowed = scales.allowed(self.tolerance);
-        let mut needed = allowed / (scales.reach * self.origin.unit_scale);
-        if self.own_penalty.is_sum_of_norms() && self.alpha > 0.0 {
-            // A gradient that exceeds α by some share costs the gap that share squared of the misfit.
-            needed = needed.min(0.5 * self.alpha * (allowed / scales.misfit).sqrt() / self.origin.scale);
-        }
-        Self { tolerance: self.tolerance.min(needed), ..*self }
-    }
-
-    /// If the columns have so much in common that what is left of them beside the nonzeros' is a tiny
-    /// share, about the size of the coefficients that would fit the residual with what is left.
-    ///
-    /// The sign of that is a residual far nearer to orthogonal to the zeros' columns than chance makes it.
-    pub fn hidden_magnitude(&self, point: &Evaluation) -> Option<f64> {
-        /// By chance, one column in a hundred has a cosine below this share of the usual one.
-        const SHARE_OF_CHANCE: f64 = 1e-2;
-        /// It takes one in this many.
-        const ONE_IN: usize = 5;
-        let (misfit, rows) = (self.scales_at(point).misfit, (self.rows() * self.lanes()) as f64);
-        let bar = SHARE_OF_CHANCE.powi(2) * 2.0 * misfit / rows;
-        let zeros = || (0..self.size()).filter(|&k| point.x[k] == 0.0 && point.gradient[k] != 0.0);
-        let is_hidden = |&k: &usize| point.gradient[k].powi(2) < bar * self.origin.norms[k];
-        let slopes: Vec<f64> = zeros().filter(is_hidden).map(|k| point.gradient[k]).collect();
-        (rows > 0.0 && !slopes.is_empty() && ONE_IN * slopes.len() >= zeros().count())
-            .then(|| 2.0 * misfit / (rows.sqrt() * max_abs(&slopes)))
-    }
+/// If the columns have so much in common that what is left of them beside the nonzeros' is a tiny
+/// share, about the size of the coefficients that would fit the residual with what is left.
+///
+/// The sign of that is a residual far nearer to orthogonal to the zeros' columns than chance makes it.
+pub(crate) fn hidden_magnitude(model: &Model<'_>, point: &Evaluation) -> Option<f64> {
+    /// By chance, one column in a hundred has a cosine below this share of the usual one.
+    const SHARE_OF_CHANCE: f64 = 1e-2;
+    /// It takes one in this many.
+    const ONE_IN: usize = 5;
+    let (misfit, rows) =
+        (scales_at(model, point).misfit, (model.design.rows() * model.design.lanes()) as f64);
+    let bar = SHARE_OF_CHANCE.powi(2) * 2.0 * misfit / rows;
+    let zeros = || (0..model.size()).filter(|&k| point.x[k] == 0.0 && point.gradient[k] != 0.0);
+    let is_hidden = |&k: &usize| point.gradient[k].powi(2) < bar * model.origin.norms[k];
+    let slopes: Vec<f64> = zeros().filter(is_hidden).map(|k| point.gradient[k]).collect();
+    (rows > 0.0 && !slopes.is_empty() && ONE_IN * slopes.len() >= zeros().count())
+        .then(|| 2.0 * misfit / (rows.sqrt() * max_abs(&slopes)))
 }

@@ -5,12 +5,14 @@
 
 use std::sync::Arc;
 
+use super::alpha_max::shortened;
+use crate::datafit::Evaluation;
 use crate::distributed::Ranks;
 use crate::error::Result;
-use crate::kernel::{axpy, dot, stepped};
+use crate::kernel::{Slot, axpy, dot, stepped};
+use crate::model::Model;
 use crate::operator::{Form, Gram};
 use crate::penalty::Smoothing;
-use crate::problem::{Evaluation, Model, shortened};
 
 /// If every column keeps this share of its length apart from those before it, the gradient tells enough.
 const WELL_APART: f64 = 1e-2;
@@ -31,6 +33,9 @@ pub(crate) struct FreeBasis {
     r: Vec<Vec<f64>>,
 }
 
+/// The basis, with whether it is for α = 0.
+type Kept = Slot<Option<(bool, Option<Arc<FreeBasis>>)>>;
+
 /// Newton's step on the unpenalized coefficients, which for least squares is their exact fit.
 struct Refit {
     basis: Arc<FreeBasis>,
@@ -39,99 +44,105 @@ struct Refit {
     gain: f64,
 }
 
-impl Model<'_> {
-    /// What refitting the unpenalized coefficients would gain, in the units of the residual.
-    pub fn free_residual(&self, point: &Evaluation) -> Result<f64> {
-        let Some(Refit { gain, .. }) = self.refit(point)?.filter(|refit| refit.gain > 0.0) else {
-            return Ok(0.0);
-        };
-        let floor = self.data.loss().map_or(0.0, |loss| loss.rows.least_value);
-        let at_zero = self.origin.at_zero.value - floor;
-        let cost = self.cost_of(point, Smoothing::None)? - floor;
-        // The first is for an exact fit, which leaves no objective to compare with.
-        Ok((gain / at_zero).sqrt().min(gain / cost.abs()))
-    }
+/// What refitting the unpenalized coefficients would gain, in the units of the residual.
+pub(crate) fn free_residual(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+    let Some(Refit { gain, .. }) = refit(model, point)?.filter(|refit| refit.gain > 0.0) else {
+        return Ok(0.0);
+    };
+    let floor = model.data.floor().unwrap_or(0.0);
+    let at_zero = model.origin.at_zero.value - floor;
+    let cost = model.cost_of(point, Smoothing::None)? - floor;
+    // The first is for an exact fit, which leaves no objective to compare with.
+    Ok((gain / at_zero).sqrt().min(gain / cost.abs()))
+}
 
-    /// The point with its unpenalized coefficients refitted, if they need that and it is lower.
-    pub fn refit_free(&self, point: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
-        let Some(Refit { basis, components, .. }) = self.refit(&point)? else { return Ok(point) };
-        let mut steps = vec![0.0; self.size()];
-        for (lane, components) in components.into_iter().enumerate() {
-            let own = basis.coefficients(components, self.size() / self.lanes());
-            steps.iter_mut().skip(lane).step_by(self.lanes()).zip(own).for_each(|(step, own)| *step = own);
-        }
-        let x = match self.data.loss() {
-            Some(loss) => shortened(&point.x, &steps, |x| Ok(loss.fit(x)?.value))?,
-            None => Some(stepped(&point.x, -1.0, &steps)),
-        };
-        let refitted = x.map(|x| self.try_evaluate(self.storable(x))).transpose()?.flatten();
-        Ok(refitted.filter(|refitted| refitted.value < point.value).unwrap_or(point))
+/// The point with its unpenalized coefficients refitted, if they need that and it is lower.
+pub(crate) fn refit_free(model: &Model<'_>, point: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
+    let Some(Refit { basis, components, .. }) = refit(model, &point)? else { return Ok(point) };
+    let mut steps = vec![0.0; model.size()];
+    for (lane, components) in components.into_iter().enumerate() {
+        let own = basis.coefficients(components, model.size() / model.design.lanes());
+        steps
+            .iter_mut()
+            .skip(lane)
+            .step_by(model.design.lanes())
+            .zip(own)
+            .for_each(|(step, own)| *step = own);
     }
+    let x = match model.data.loss() {
+        Some(loss) => shortened(&point.x, &steps, |x| Ok(loss.fit(x)?.value))?,
+        None => Some(stepped(&point.x, -1.0, &steps)),
+    };
+    let refitted = x.map(|x| model.try_evaluate(model.storable(x))).transpose()?.flatten();
+    Ok(refitted.filter(|refitted| refitted.value < point.value).unwrap_or(point))
+}
 
-    fn refit(&self, point: &Evaluation) -> Result<Option<Refit>> {
-        let Some(basis) = self.free_basis()? else { return Ok(None) };
-        let Some(loss) = self.data.loss() else {
-            let (_, residual) = self.data.value_and_residual(&point.x)?;
-            let lanes = residual.chunks_exact(self.rows());
-            let components: Vec<_> = lanes.map(|lane| basis.components(lane)).collect();
-            let gain = components.iter().map(|lane| 0.5 * dot(lane, lane)).sum();
-            return Ok(Some(Refit { basis, components, gain }));
-        };
-        // Under the rows' curvatures the basis is no longer orthonormal, so it is factored in turn.
-        let (columns, residual) = loss.weighted_system(point, &basis.q);
-        let mut weighted = FreeBasis { ranks: self.data.ranks().clone(), ..FreeBasis::default() };
-        for (place, column) in columns.into_iter().enumerate() {
-            weighted.push(place, column);
-        }
-        let along = Vec::from_iter(loss.rows.each_lane(&residual).map(|lane| weighted.components(lane)));
-        let gain = along.iter().map(|lane| 0.5 * dot(lane, lane)).sum();
-        let components = along.into_iter().map(|lane| weighted.coefficients(lane, basis.q.len())).collect();
-        Ok(Some(Refit { basis, components, gain }))
+fn refit(model: &Model<'_>, point: &Evaluation) -> Result<Option<Refit>> {
+    let Some(basis) = free_basis(model)? else { return Ok(None) };
+    let Some(loss) = model.data.loss() else {
+        let (_, residual) = model.data.value_and_residual(&point.x)?;
+        let lanes = residual.chunks_exact(model.design.rows());
+        let components: Vec<_> = lanes.map(|lane| basis.components(lane)).collect();
+        let gain = components.iter().map(|lane| 0.5 * dot(lane, lane)).sum();
+        return Ok(Some(Refit { basis, components, gain }));
+    };
+    // Under the rows' curvatures the basis is no longer orthonormal, so it is factored in turn.
+    let (columns, residual) = loss.weighted_system(point, &basis.q);
+    let mut weighted = FreeBasis { ranks: model.design.ranks().clone(), ..FreeBasis::default() };
+    for (place, column) in columns.into_iter().enumerate() {
+        weighted.push(place, column);
     }
+    let along = Vec::from_iter(loss.rows.each_lane(&residual).map(|lane| weighted.components(lane)));
+    let gain = along.iter().map(|lane| 0.5 * dot(lane, lane)).sum();
+    let components = along.into_iter().map(|lane| weighted.coefficients(lane, basis.q.len())).collect();
+    Ok(Some(Refit { basis, components, gain }))
+}
 
-    fn free_basis(&self) -> Result<Option<Arc<FreeBasis>>> {
-        let all_are_free = self.alpha == 0.0;
-        let applies = (all_are_free || !self.own_penalty.weights().is_empty())
-            && self.has_blocks()
-            && self.bounds.is_empty()
-            && self.ridge == 0.0
-            && !self.single;
-        if !applies {
-            return Ok(None);
-        }
-        let known = self.scratch.free_basis.get().clone();
-        if let Some((_, basis)) = known.filter(|known| known.0 == all_are_free) {
-            return Ok(basis);
-        }
-        let basis = self.factor_free_columns()?.map(Arc::new);
-        *self.scratch.free_basis.get() = Some((all_are_free, basis.clone()));
-        Ok(basis)
+fn free_basis(model: &Model<'_>) -> Result<Option<Arc<FreeBasis>>> {
+    let all_are_free = model.penalty.alpha == 0.0;
+    let applies = (all_are_free || !model.penalty.own_phi.weights().is_empty())
+        && model.plan.has_blocks()
+        && model.penalty.bounds.is_empty()
+        && model.penalty.ridge == 0.0
+        && !model.plan.is_single;
+    if !applies {
+        return Ok(None);
     }
+    let kept = model.scratch.workspace::<Kept>();
+    let known = kept.get().clone();
+    if let Some((_, basis)) = known.filter(|known| known.0 == all_are_free) {
+        return Ok(basis);
+    }
+    let basis = factor_free_columns(model)?.map(Arc::new);
+    *kept.get() = Some((all_are_free, basis.clone()));
+    Ok(basis)
+}
 
-    /// Gram-Schmidt, twice over. `None` if the columns are well apart, or too many.
-    fn factor_free_columns(&self) -> Result<Option<FreeBasis>> {
-        let Some(gram) = self.data.design().map(|design| design.gram) else { return Ok(None) };
-        let mut free = Vec::new();
-        for term in self.own_penalty.terms(self.size(), self.alpha).filter(|term| term.level == 0.0) {
-            let firsts = term.members().iter().step_by(gram.lanes);
-            free.extend(firsts.filter(|&&k| self.origin.norms[k] > 0.0).map(|k| k / gram.lanes));
-        }
-        let entries = self.rows() * free.len().min(self.rows());
-        let is_affordable = entries <= MOST_ENTRIES && entries.saturating_mul(free.len()) <= MOST_WORK;
-        if free.len() < 2 || !is_affordable || matches!(gram.form, Form::Given) {
-            return Ok(None);
-        }
-        let mut basis = FreeBasis { ranks: self.data.ranks().clone(), ..FreeBasis::default() };
-        let mut are_apart = true;
-        let mut unit = vec![0.0; self.size() / gram.lanes];
-        for k in free {
-            unit[k] = 1.0;
-            let share = basis.push(k, Gram { lanes: 1, ..gram }.product(&unit)?);
-            unit[k] = 0.0;
-            are_apart &= !(DEPENDENT..WELL_APART).contains(&share);
-        }
-        Ok((!are_apart).then_some(basis))
+/// Gram-Schmidt, twice over. `None` if the columns are well apart, or too many.
+fn factor_free_columns(model: &Model<'_>) -> Result<Option<FreeBasis>> {
+    let gram = model.design.gram;
+    let mut free = Vec::new();
+    for term in
+        model.penalty.own_phi.terms(model.size(), model.penalty.alpha).filter(|term| term.level == 0.0)
+    {
+        let firsts = term.members().iter().step_by(gram.lanes);
+        free.extend(firsts.filter(|&&k| model.origin.norms[k] > 0.0).map(|k| k / gram.lanes));
     }
+    let entries = model.design.rows() * free.len().min(model.design.rows());
+    let is_affordable = entries <= MOST_ENTRIES && entries.saturating_mul(free.len()) <= MOST_WORK;
+    if free.len() < 2 || !is_affordable || matches!(gram.form, Form::Given) {
+        return Ok(None);
+    }
+    let mut basis = FreeBasis { ranks: model.design.ranks().clone(), ..FreeBasis::default() };
+    let mut are_apart = true;
+    let mut unit = vec![0.0; model.size() / gram.lanes];
+    for k in free {
+        unit[k] = 1.0;
+        let share = basis.push(k, Gram { lanes: 1, ..gram }.product(&unit)?);
+        unit[k] = 0.0;
+        are_apart &= !(DEPENDENT..WELL_APART).contains(&share);
+    }
+    Ok((!are_apart).then_some(basis))
 }
 
 impl FreeBasis {

@@ -32,8 +32,9 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::error::Error;
 use exchange::{Link, Tag};
+
+use crate::error::Error;
 
 /// Carries bytes between ranks. `Ranks::mpi` has one; implement it for any other network.
 ///

@@ -25,9 +25,8 @@ mod variable;
 use std::collections::{HashMap, HashSet};
 
 use ndarray::Array1;
-use serde::{Deserialize, Serialize};
-
 pub use responses::FittedModels;
+use serde::{Deserialize, Serialize};
 pub use variable::{Values, Variable};
 
 use crate::error::{Error, check_finite};

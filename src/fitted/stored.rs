@@ -208,7 +208,7 @@ impl From<FittedModels> for Stored {
         let is_first_version = models.each().len() == 1
             && first.target.is_none()
             && !first.variables.iter().any(fills)
-            && !matches!(loss, Loss::Multinomial | Loss::Cox);
+            && matches!(loss, Loss::Squared | Loss::Logistic | Loss::Poisson | Loss::Huber);
         let mut responses: Vec<Response> = models.each().iter().map(Response::of).collect();
         let only = if responses.len() == 1 { responses.pop() } else { None };
         Self {
@@ -241,15 +241,15 @@ impl TryFrom<Stored> for FittedModels {
             return Err(Error::bad_argument("event", None, "may be given only for the Cox loss"));
         }
         let loss = match (stored.loss, stored.classes) {
-            (Loss::Squared, None) => FittedLoss::Squared,
             (Loss::Logistic, Some(classes)) => {
                 FittedLoss::Logistic { classes: classes.try_into().map_err(|_| misplaced())? }
             }
+            (Loss::Multinomial, Some(classes)) => FittedLoss::Multinomial { classes },
+            (Loss::Logistic | Loss::Multinomial, None) | (_, Some(_)) => return Err(misplaced()),
+            (Loss::Squared, None) => FittedLoss::Squared,
             (Loss::Poisson, None) => FittedLoss::Poisson,
             (Loss::Huber, None) => FittedLoss::Huber,
-            (Loss::Multinomial, Some(classes)) => FittedLoss::Multinomial { classes },
             (Loss::Cox, None) => FittedLoss::Cox { event: stored.event },
-            _ => return Err(misplaced()),
         };
         let responses = match (stored.target, stored.intercept, stored.columns, stored.responses) {
             (target, Some(intercept), Some(columns), others) if others.is_empty() => {

@@ -4,16 +4,17 @@ mod elementary;
 mod prefetch;
 mod rounded;
 mod shared;
+mod slot;
 mod threads;
-
-use pulp::{Arch, Simd, WithSimd};
-use threads::{in_halves, is_long};
 
 pub(crate) use elementary::{exp, ln_1p};
 pub(crate) use prefetch::{prefetch, prefetch_entries};
+use pulp::{Arch, Simd, WithSimd};
 pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, each_rounded_dot, rounded_dots};
 pub(crate) use shared::Shared;
+pub(crate) use slot::Slot;
 pub(crate) use threads::{both, combined, copied, extend_combined, get_or_make, mapped, worth_threads};
+use threads::{in_halves, is_long};
 
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
     if is_long(values) {

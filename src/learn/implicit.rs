@@ -11,6 +11,7 @@ use crate::capability::WeightedRidge;
 use crate::error::{Error, Result};
 use crate::kernel::{dot, stepped};
 use crate::linear::{Stop, conjugate_gradients};
+use crate::model::normal_equations::{factored, system};
 use crate::penalty::Family;
 use crate::problem::{Regularized, RightHandSide};
 
@@ -119,11 +120,11 @@ impl<'a> Reconstruction<'a> {
             .collect();
 
         let model = self.problem.model(None)?;
-        let system = model.system();
+        let system = system(&model);
         let diagonal = system.diagonal(&positive)?;
         let reduction = self.accuracy.tolerance;
         let stop = Stop { diagonal: &diagonal, reduction, floor: 0.0, max_steps: MOST_ADJOINT_STEPS };
-        let mut factored = model.factored(positive.clone())?;
+        let mut factored = factored(&model, positive.clone())?;
         let mut solve = |curvatures: &[f64]| {
             let apply = |v: &[f64]| system.apply(curvatures, v);
             conjugate_gradients(apply, |r| factored.precondition(r), self.difference(), &stop)

@@ -19,7 +19,7 @@ pub(super) struct Round {
 const FEWEST_EXAMPLES: usize = 4;
 
 #[derive(Clone)]
-pub(super) struct Candidate {
+pub(crate) struct Candidate {
     /// One for all coefficients, or one for each.
     pub weights: Vec<f64>,
     pub exponents: Vec<f64>,

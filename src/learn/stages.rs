@@ -1,13 +1,12 @@
 //! The stages of a run: the best uniform penalty, a descent from each start, and the final choice.
 
-use super::Training;
 use super::descent::Descent;
 use super::examples::energy;
 use super::parameters::Start;
 use super::race::{Candidate, Race, Round};
-use super::uniform;
+use super::{Training, uniform};
 use crate::error::{Error, ErrorKind, Result};
-use crate::problem::Fingerprint;
+use crate::model::fingerprint::Fingerprint;
 use crate::stored::learn::{self as stored, Learned};
 use crate::stored::{Version, stored_as};
 

@@ -15,10 +15,10 @@ use super::parameters::{Parameters, Start, Term};
 use super::{Learned, Learner};
 use crate::error::Error;
 use crate::kernel::axpy;
+use crate::model::fingerprint::Fingerprint;
 use crate::observer::StopHandle;
 use crate::operator::LinearMap;
 use crate::penalty::{Penalty, Power};
-use crate::problem::Fingerprint;
 
 /// Enough for the cost to be differenced.
 const EXACT: Accuracy = Accuracy { most_steps: 5000, tolerance: 1e-10 };

@@ -6,7 +6,6 @@ mod logger;
 mod stop;
 
 use argmin::core::{KV, State};
-
 pub use descent::DescentCheck;
 pub use history::History;
 pub use logger::LogObserver;

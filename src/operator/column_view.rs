@@ -61,7 +61,7 @@ impl<'a> ColumnView<'a> {
     }
 
     /// Each stored row and its value.
-    pub fn entries(&self) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+    pub fn entries(&self) -> impl Iterator<Item = (usize, f64)> + Clone + use<'a> {
         let column = *self;
         self.values().iter().enumerate().map(move |(place, &value)| match column {
             Self::Run { first, .. } => (first + place, value),

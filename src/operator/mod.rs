@@ -39,8 +39,7 @@ mod transform;
 mod view;
 mod wavelet;
 
-pub(crate) use column_view::ColumnView;
-pub(crate) use column_view::combination;
+pub(crate) use column_view::{ColumnView, combination};
 pub use columns::{Column, Columns};
 pub(crate) use complex::ComplexEntries;
 pub use complex::ComplexSparseMatrix;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
+use argmin::core::Operator;
 use ndarray::{Array2, ArrayBase, Data, Ix2, ShapeBuilder};
 use num_complex::Complex;
 use pulp::bytemuck::Pod;
@@ -15,7 +16,6 @@ use crate::kernel::{axpy, dot, max_abs};
 use crate::random::Random;
 use crate::vector::Vector;
 use crate::vector::sealed::Scalar;
-use argmin::core::Operator;
 
 /// Not part of the API: it is public only to seal another trait.
 #[doc(hidden)]

@@ -3,9 +3,11 @@
 use super::freedom::degrees_of_freedom;
 use super::noise::{Noise, rows_and_noise};
 use super::outliers::Clipped;
+use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::max_abs;
-use crate::problem::{DataTerm, Evaluation, Model, Regularized};
+use crate::model::Model;
+use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
 
 /// An entry of Λx counts as zero below this share of the largest entry,
@@ -24,18 +26,21 @@ pub(super) struct Support {
 impl Support {
     pub fn of<D: DataTerm>(problem: &Regularized<D>, solution: &Solution<D::Param>) -> Result<Self> {
         let model = problem.model_of(solution.coefficients())?;
-        if model.analysis.is_none() && model.penalty.is_separable() && model.penalty.weights().is_empty() {
+        if model.penalty.acts_on_x()
+            && model.penalty.phi.is_separable()
+            && model.penalty.phi.weights().is_empty()
+        {
             return Ok(Self { entries: solution.nonzeros(), terms: solution.nonzeros() });
         }
         let (model, x) = problem.model_at(solution.coefficients())?;
-        let z = model.lift(&x)?;
-        let negligible = model.analysis.map_or(0.0, |analysis| {
+        let z = model.penalty.lift(&x)?;
+        let negligible = model.penalty.lambda.map_or(0.0, |analysis| {
             let range = x.iter().fold(0.0, |range: f64, entry| range.max((entry - x[0]).abs()));
             let gain = analysis.reach();
             (NEGLIGIBLE_ENTRY * max_abs(&z)).max(NEGLIGIBLE_AGAINST_RANGE * gain * range)
         });
         let mut support = Self::default();
-        for term in model.penalty.nonzero_terms(&z, 1.0).filter(|term| term.level > 0.0) {
+        for term in model.penalty.phi.nonzero_terms(&z, 1.0).filter(|term| term.level > 0.0) {
             let entries = term.members().iter().filter(|&&k| z[k].abs() > negligible).count();
             support.entries += entries;
             support.terms += usize::from(entries > 0);
@@ -74,22 +79,22 @@ impl Criterion {
     /// `None` for a data term without rows.
     pub fn of(model: &Model<'_>) -> Option<Self> {
         let (rows, noise) = rows_and_noise(model.data)?;
-        let mut unpenalized = intercepts(model);
+        let mut unpenalized = model.design.intercepts();
         let mut candidates = 0;
-        for term in model.penalty.terms(model.penalized_size(), 1.0) {
+        for term in model.penalty.phi.terms(model.penalty.penalized_size(), 1.0) {
             if term.level == 0.0 {
                 unpenalized += term.members().len();
             } else if !term.is_pinned() {
                 candidates += 1;
             }
         }
-        let is_mixed_norm = !model.penalty.entry_weights().is_empty();
-        let only_shrinks = !is_mixed_norm && model.penalty.families().all(|phi| phi.slope(0.0) == 0.0);
+        let is_mixed_norm = model.penalty.phi.is_mixed_norm();
+        let only_shrinks = !is_mixed_norm && model.penalty.phi.families().all(|phi| phi.slope(0.0) == 0.0);
         Some(Self {
             rows,
             unpenalized: unpenalized as f64,
             candidates,
-            width: model.width(),
+            width: model.design.width,
             noise,
             only_shrinks,
         })
@@ -115,8 +120,8 @@ impl Criterion {
             return Ok(Appraisal { deviance, price, fitted: support.entries as f64 });
         }
         let (model, x) = problem.model_at(solution.coefficients())?;
-        let model = Model { alpha: solution.alpha(), ridge: model.given_ridge.at(solution.alpha()), ..model };
-        let freedom = degrees_of_freedom(&model, &*model.evaluate(x)?)? + intercepts(&model) as f64;
+        let model = Model { penalty: model.penalty.at_alpha(solution.alpha()), ..model };
+        let freedom = degrees_of_freedom(&model, &*model.evaluate(x)?)? + model.design.intercepts() as f64;
         // Hurvich and Tsai's corrected AIC. With no support to find, the aim is to predict.
         let rows_left = self.rows - freedom - 2.0;
         let price =
@@ -216,8 +221,4 @@ impl Criterion {
         let n = self.candidates.max(2) as f64;
         2.0 * (n * n.ln()).ln()
     }
-}
-
-fn intercepts(model: &Model<'_>) -> usize {
-    model.data.design().and_then(|design| design.means).map_or(0, |(levels, _)| levels.len())
 }

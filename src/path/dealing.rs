@@ -28,14 +28,14 @@ pub(super) struct Deal {
 impl Deal {
     /// The rank's own rows with weight that a fold holds out, and the others.
     pub fn split(&self, data: &impl RowWise, fold: usize) -> (Vec<usize>, Vec<usize>) {
-        let fold_of = &self.fold_of[data.as_data().split().map_or(0, |split| split.first_row)..];
+        let fold_of = &self.fold_of[data.as_data().design().split().map_or(0, |split| split.first_row)..];
         let counted = (0..data.row_count()).filter(|&row| data.weight_of(&[row]) > 0.0);
         counted.partition(|&row| fold_of[row] == fold)
     }
 
     /// The same, or `None` if the fold cannot give a score.
     pub fn scorable_split(&self, data: &impl RowWise, fold: usize) -> Option<(Vec<usize>, Vec<usize>)> {
-        let (ranks, (held_out, training)) = (data.as_data().ranks(), self.split(data, fold));
+        let (ranks, (held_out, training)) = (data.as_data().design().ranks(), self.split(data, fold));
         (ranks.any(!held_out.is_empty())
             && ranks.any(!training.is_empty())
             && data.check_fold(&training).is_ok())
@@ -52,7 +52,7 @@ struct Row {
 
 impl CrossValidation {
     pub(super) fn deal(&self, data: &impl RowWise) -> Result<Deal> {
-        let (ranks, rows) = (data.as_data().ranks(), rows_of_all_ranks(data)?);
+        let (ranks, rows) = (data.as_data().design().ranks(), rows_of_all_ranks(data)?);
         let keys = if self.labelled.is_some() {
             Vec::new()
         } else {
@@ -137,7 +137,7 @@ impl CrossValidation {
 /// Every rank deals all rows, so the folds are those of a single process.
 fn rows_of_all_ranks(data: &impl RowWise) -> Result<Vec<Row>> {
     let row = |row: usize| Row { weight: data.weight_of(&[row]), class: data.class_of(row) };
-    data.as_data().ranks().joined((0..data.row_count()).map(row).collect())
+    data.as_data().design().ranks().joined((0..data.row_count()).map(row).collect())
 }
 
 /// For each row, the first of those that it stays with. `keys` has the hashes of each row of A and of y, or none.

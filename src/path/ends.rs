@@ -3,7 +3,7 @@
 use super::criterion::Criterion;
 use super::walk::Point;
 use crate::error::Result;
-use crate::problem::{DataTerm, Model, Regularized};
+use crate::problem::{DataTerm, Regularized};
 use crate::solver::Status;
 
 /// An open end goes no further from the other end than this factor.
@@ -67,12 +67,16 @@ impl<D: DataTerm> Ends<'_, D> {
     pub fn needs_larger_alpha(&self) -> Result<bool> {
         let top = self.top();
         let model = self.problem.model_of(top.solution.coefficients())?;
-        let can_be_zero =
-            model.bounds.contains_zero() && model.penalty.families().all(|phi| phi.slope(0.0) > 0.0);
+        let can_be_zero = model.penalty.bounds.contains_zero()
+            && model.penalty.phi.families().all(|phi| phi.slope(0.0) > 0.0);
         let first_alpha = self.points[0].solution.alpha();
         let risen = self.descending.iter().take_while(|&&k| self.points[k].solution.alpha() > first_alpha);
         let has_room = risen.count() < MOST_POINTS_ABOVE;
-        Ok(top.support.terms > 0 && !model.penalty.is_convex() && can_be_zero && has_room && has_settled(top))
+        Ok(top.support.terms > 0
+            && !model.penalty.phi.is_convex()
+            && can_be_zero
+            && has_room
+            && has_settled(top))
     }
 
     pub fn needs_smaller_alpha(&self, goal: Goal) -> Result<bool> {
@@ -95,7 +99,7 @@ impl<D: DataTerm> Ends<'_, D> {
             return Ok(false);
         }
         let model = self.problem.model_of(self.bottom().solution.coefficients())?;
-        let rows = model.data.design().map_or(0, |design| design.counted_rows());
+        let rows = model.design.counted_rows();
         Ok(ROWS_FOR_EACH_NONZERO * self.bottom().support.entries >= rows)
     }
 
@@ -143,13 +147,11 @@ impl<D: DataTerm> Ends<'_, D> {
         let Some(criterion) = Criterion::of(&model) else { return Ok(None) };
         let point = model.evaluate(x)?;
         // What a fixed ridge holds back, no smaller α releases.
-        let mut gradient = Model { ridge: model.given_ridge.at(0.0), ..model }.gradient(&point).into_owned();
-        if model.analysis.is_none() {
-            model.penalty.pin(&mut gradient);
-        }
+        let mut gradient = model.penalty.at_alpha(0.0).with_ridge(&point.x, &point.gradient).into_owned();
+        model.penalty.pin(&mut gradient);
         let mut largest: f64 = 0.0;
         for (k, (&slope, &norm)) in gradient.iter().zip(&model.origin.norms).enumerate() {
-            if norm > 0.0 && !model.bounds.at(k).holds(point.x[k], slope) {
+            if norm > 0.0 && !model.penalty.bounds.at(k).holds(point.x[k], slope) {
                 largest = largest.max(slope * (slope / norm));
             }
         }

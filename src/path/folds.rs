@@ -42,7 +42,7 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
     {
         let extend = |&fold: &usize| self.extend_one(fold, begun.get(fold), solver);
         // Ranks must make their exchanges in one order, on one thread.
-        if self.problem.data().as_data().split().is_some() {
+        if self.problem.data().as_data().design().split().is_some() {
             return folds.iter().map(extend).collect();
         }
         folds.par_iter().map(extend).collect()
@@ -57,7 +57,7 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
             return Ok(Ok(FoldPath { weight: 0.0, empty: None, points: Vec::new() }));
         };
         let [weight, kept] =
-            data.as_data().ranks().sums([data.weight_of(&held_out), data.weight_of(&training)]);
+            data.as_data().design().ranks().sums([data.weight_of(&held_out), data.weight_of(&training)]);
         let share = kept / (kept + weight);
         let problem = self.problem.on_share(data.fold(training)?, share);
 
@@ -97,7 +97,7 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
         S: Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone,
     {
         let model = problem.model(None)?;
-        if model.analysis.is_none() && !model.penalty.weights().contains(&0.0) {
+        if model.penalty.acts_on_x() && !model.penalty.phi.weights().contains(&0.0) {
             let zero = problem.param(model.given_bounds.clamp(vec![0.0; model.size()]));
             return Ok(Ok(store_fit(&zero, &problem.intercepts_at(&zero)?)));
         }

@@ -1,11 +1,13 @@
 //! The effective degrees of freedom of a fit that is shrunk and not selected.
 
+use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::{axpy, dot};
 use crate::linear::{Stop, conjugate_gradients};
+use crate::model::Model;
 use crate::penalty::PenaltyHessian;
-use crate::problem::{Evaluation, Model};
 use crate::random::Random;
+use crate::regularizer::Regularizer;
 
 /// The probes, times the most degrees of freedom that there can be. The trace is then within some 4 % of that most.
 const PROBED: usize = 1024;
@@ -16,16 +18,16 @@ const MOST_STEPS: usize = 200;
 /// coefficients, and else Hutchinson's estimate. Every point gets the same probes, so it is smooth along a path.
 pub(super) fn degrees_of_freedom(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
     let size = model.size();
-    let bend = model.penalty.hessian(&model.lift(&point.x)?, model.alpha, 0.0);
-    let flat = PenaltyHessian::zero(model.penalized_size());
+    let bend = model.penalty.phi.hessian(&model.penalty.lift(&point.x)?, model.penalty.alpha, 0.0);
+    let flat = PenaltyHessian::zero(model.penalty.penalized_size());
     let mut diagonal = model.origin.norms.to_vec();
-    if model.analysis.is_none() {
+    if model.penalty.acts_on_x() {
         axpy(1.0, &bend.diagonal, &mut diagonal);
     }
     // A coefficient that is held at zero has no freedom. The preconditioner leaves out those of diagonal 0.
     for (k, (entry, &x)) in diagonal.iter_mut().zip(point.x.iter()).enumerate() {
-        *entry += model.ridge;
-        let is_held = (model.analysis.is_none() && x == 0.0) || model.bounds.at(k).ends_at(x);
+        *entry += model.penalty.ridge;
+        let is_held = (model.penalty.acts_on_x() && x == 0.0) || model.penalty.bounds.at(k).ends_at(x);
         if is_held || !entry.is_finite() || *entry < 0.0 {
             *entry = 0.0;
         }
@@ -36,11 +38,12 @@ pub(super) fn degrees_of_freedom(model: &Model<'_>, point: &Evaluation) -> Resul
         let left: Vec<f64> = probe.iter().zip(&diagonal).map(|(sign, entry)| sign * entry.sqrt()).collect();
         let mut right = left.clone();
         stop.divide(&mut right)?;
-        let pull = Model { ridge: 0.0, ..*model }.hessian_product(point, &flat, &right)?;
+        let pull = Model { penalty: Regularizer { ridge: 0.0, ..model.penalty }, ..*model }
+            .hessian_product(point, &flat, &right)?;
         let apply = |v: &[f64]| model.hessian_product(point, &bend, v);
         Ok(dot(&left, &conjugate_gradients(apply, |r| stop.divide(r), pull, &stop)?.0))
     };
-    let rows = model.data.design().map_or(size, |design| design.counted_rows());
+    let rows = model.design.counted_rows().max(1);
     let probes = (PROBED / size.min(rows)).clamp(2, MOST_PROBES);
     if size <= probes {
         return (0..size).map(|k| along(&(0..size).map(|j| f64::from(j == k)).collect::<Vec<_>>())).sum();

@@ -1,7 +1,7 @@
 //! How many observations the rows are, and what a deviance must be divided by to count as a likelihood.
 
+use crate::datafit::Data;
 use crate::loss::RowLosses;
-use crate::problem::Data;
 
 /// A share times its trials is a whole number of successes to this relative error.
 const ROUNDING: f64 = 1e-6;
@@ -34,7 +34,8 @@ fn is_whole(value: f64) -> bool {
 ///
 /// Whole sample weights count rows. Any others only compare rows, so their scale must not matter.
 pub(super) fn rows_and_noise(data: Data<'_>) -> Option<(f64, Noise)> {
-    let (design, ranks) = (data.design()?, data.ranks());
+    let (design, ranks) =
+        (Some(data.design()).filter(|design| design.size().is_some())?, data.design().ranks());
     let are_counts = ranks.all(design.weights.unwrap_or_default().iter().copied().all(is_whole));
     let counted = design.counted_rows() as f64;
     let rows = if are_counts { design.weighted_rows() } else { counted };

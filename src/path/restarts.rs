@@ -129,15 +129,15 @@ impl Restarts {
 
         for (place, &source) in descending.iter().enumerate().filter(|(_, source)| has_changed[**source]) {
             let (model, x) = problem.model_at(points[source].solution.coefficients())?;
-            let z = model.lift(&x)?;
-            let per_alpha = model.penalty.total(&z, 1.0, Smoothing::None);
+            let z = model.penalty.lift(&x)?;
+            let per_alpha = model.penalty.phi.total(&z, 1.0, Smoothing::None);
             let per_ridge = 0.5 * dot(&x, &x);
             let penalty_at = |point: usize| {
                 let of_terms = match &following[point] {
                     Some(penalty) => penalty.total(&z, alpha(point), Smoothing::None),
                     None => alpha(point) * per_alpha,
                 };
-                of_terms + model.given_ridge.at(alpha(point)) * per_ridge
+                of_terms + model.penalty.given_ridge.at(alpha(point)) * per_ridge
             };
             let data_term = points[source].solution.objective() - penalty_at(source);
             let near = place.saturating_sub(COMPARED)..descending.len().min(place + COMPARED + 1);

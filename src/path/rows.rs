@@ -3,9 +3,11 @@
 use std::fmt;
 use std::marker::PhantomData;
 
+use crate::datafit::gram_fold::GramFold;
+use crate::datafit::{AsData, Data};
 use crate::error::Error;
 use crate::operator::LinearMap;
-use crate::problem::{AsData, Data, DataTerm, GramFold, LeastSquares, Regression, RightHandSide};
+use crate::problem::{DataTerm, LeastSquares, Regression, RightHandSide};
 use crate::solution::Solution;
 use crate::vector::Vector;
 
@@ -79,12 +81,13 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
     }
 
     fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
-        if self.as_data().split().is_some() {
-            return self.summed_squared_errors(held_out, fits);
-        }
         let coefficients: Vec<_> = fits.iter().map(|fit| fit.coefficients().to_reals()).collect();
         let coefficients: Vec<&[f64]> = coefficients.iter().map(|x| &**x).collect();
         let intercepts: Vec<f64> = fits.iter().map(Solution::intercept).collect();
+        if self.as_data().design().split().is_some() {
+            return self
+                .summed_squared_errors(held_out, &Vec::from_iter(coefficients.into_iter().zip(intercepts)));
+        }
         if let Some(errors) = self.tall_squared_errors(&held_out, &coefficients, &intercepts) {
             return Ok(errors);
         }
@@ -153,9 +156,9 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
 
     fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
         let is_level = self.rows.terms.ignores_shift() && intercepts.len() == 1;
-        match self.as_data().design().and_then(|design| design.means).filter(|_| is_level) {
+        match self.as_data().design().means.filter(|_| is_level) {
             // Each fold's η has a level of its own, which would make their rows hard to compare.
-            Some((_, means)) => self.design.predictors_on(rows, x, &[-crate::kernel::dot(means, x)]),
+            Some(means) => self.design.predictors_on(rows, x, &[-crate::kernel::dot(means, x)]),
             None => self.design.predictors_on(rows, x, intercepts),
         }
     }

@@ -140,7 +140,7 @@ where
         }
         let folds =
             Folds { problem, deal, alphas: &alphas, upward: self.path.upward, max_iters: self.max_iters };
-        let is_split = problem.data().as_data().split().is_some();
+        let is_split = problem.data().as_data().design().split().is_some();
         let at_once = if is_split { 1 } else { rayon::current_num_threads() };
         for (batches_done, batch) in behind.chunks(at_once).enumerate() {
             (self.report_folds)(deal.count - behind.len() + batches_done * at_once, deal.count);

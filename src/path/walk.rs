@@ -150,7 +150,7 @@ impl<P: Vector> Walk<P> {
             self.extend_down(1);
             return Ok(true);
         }
-        let is_convex = problem.model_of(self.points[0].solution.coefficients())?.penalty.is_convex();
+        let is_convex = problem.model_of(self.points[0].solution.coefficients())?.penalty.phi.is_convex();
         let restarts = path.restarts && !is_convex && !matches!(goal, Goal::Stretch { .. });
         if restarts && self.restarts.plan(problem, &self.points, &self.order)? {
             return Ok(true);

@@ -261,6 +261,10 @@ impl Penalty {
         self.families().all(Phi::is_convex)
     }
 
+    pub(crate) fn is_mixed_norm(&self) -> bool {
+        self.entry_weights.is_some()
+    }
+
     /// Whether this is a weighted ℓ¹ norm.
     pub(crate) fn is_absolute(&self) -> bool {
         self.is_separable() && self.families().all(|phi| phi.exponent() == Some(1.0))

@@ -2,9 +2,10 @@
 
 use argmin::core::{CostFunction, Error as ArgminError, Gradient, Operator};
 
-use super::{DataTerm, LeastSquares, Model, Quadratic, Regression, Regularized};
+use super::{DataTerm, LeastSquares, Quadratic, Regression, Regularized};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::Shared;
+use crate::model::Model;
 use crate::operator::{LinearMap, View};
 use crate::penalty::Smoothing;
 use crate::vector::Vector;
@@ -22,37 +23,35 @@ impl<D: DataTerm> Regularized<D> {
     }
 }
 
-impl Model<'_> {
-    /// The cost under the smoothing, with no pass over A if x has just been evaluated.
-    fn smoothed_cost(&self, x: &[f64]) -> Result<f64> {
-        match self.known(x) {
-            Some(point) => self.cost_of(&point, self.smoothing),
-            None => self.cost(x, self.smoothing),
-        }
+/// The cost under the smoothing, with no pass over A if x has just been evaluated.
+fn smoothed_cost(model: &Model<'_>, x: &[f64]) -> Result<f64> {
+    match model.known(x) {
+        Some(point) => model.cost_of(&point, model.penalty.smoothing),
+        None => model.cost(x, model.penalty.smoothing),
     }
+}
 
-    /// The ε of the smoothing, if the objective can be differentiated at x.
-    pub(super) fn differentiable_at(&self, x: &[f64]) -> Result<f64> {
-        if let Some(feature) = self.bounds.feature() {
-            return Err(Error::refuse(
-                "a gradient-based argmin solver",
-                feature,
-                &["Auto", "ProximalGradient"],
-            ));
-        }
-        let has_kink = || {
-            Ok::<_, Error>(
-                self.penalty.parabola_weights(&self.lift(x)?, self.alpha, 0.0).contains(&f64::INFINITY),
-            )
-        };
-        match self.smoothing {
-            Smoothing::Quadratic(epsilon) => Ok(epsilon),
-            Smoothing::None if !has_kink()? => Ok(0.0),
-            _ => Err(Error::new(
-                ErrorKind::Unsupported,
-                "the penalty has a kink, and so no gradient; use `with_smoothing(Smoothing::Quadratic(epsilon))`, or put the solver in a `Continuation`",
-            )),
-        }
+/// The ε of the smoothing, if the objective can be differentiated at x.
+pub(super) fn differentiable_at(model: &Model<'_>, x: &[f64]) -> Result<f64> {
+    if let Some(feature) = model.penalty.bounds.feature() {
+        return Err(Error::refuse("a gradient-based argmin solver", feature, &["Auto", "ProximalGradient"]));
+    }
+    let has_kink = || {
+        Ok::<_, Error>(
+            model
+                .penalty
+                .phi
+                .parabola_weights(&model.penalty.lift(x)?, model.penalty.alpha, 0.0)
+                .contains(&f64::INFINITY),
+        )
+    };
+    match model.penalty.smoothing {
+        Smoothing::Quadratic(epsilon) => Ok(epsilon),
+        Smoothing::None if !has_kink()? => Ok(0.0),
+        _ => Err(Error::new(
+            ErrorKind::Unsupported,
+            "the penalty has a kink, and so no gradient; use `with_smoothing(Smoothing::Quadratic(epsilon))`, or put the solver in a `Continuation`",
+        )),
     }
 }
 
@@ -61,7 +60,7 @@ impl<D: DataTerm> CostFunction for Regularized<D> {
     type Output = D::Float;
 
     fn cost(&self, x: &D::Param) -> std::result::Result<D::Float, ArgminError> {
-        self.for_argmin(x, |model, x| match model.smoothed_cost(&x)? {
+        self.for_argmin(x, |model, x| match smoothed_cost(&model, &x)? {
             // A NaN cost would never stop a run.
             cost if cost.is_nan() => Err(model.data.not_finite()),
             cost => Ok(D::Float::narrow(cost)),
@@ -75,7 +74,7 @@ impl<D: DataTerm> Gradient for Regularized<D> {
 
     fn gradient(&self, x: &D::Param) -> std::result::Result<D::Param, ArgminError> {
         self.for_argmin(x, |model, x| {
-            let epsilon = model.differentiable_at(&x)?;
+            let epsilon = differentiable_at(&model, &x)?;
             let (gradient, _) = model.smoothed_gradient(&*model.evaluate(x)?, epsilon)?;
             Ok(self.param(model.import(gradient)))
         })
@@ -101,7 +100,7 @@ impl<A: LinearMap, P: Vector> Operator for Regularized<LeastSquares<A, P>> {
     type Output = P;
 
     fn apply(&self, x: &P) -> std::result::Result<P, ArgminError> {
-        apply(self.data.map.as_view(), x)
+        apply(self.data.matrix.map.as_view(), x)
     }
 }
 
@@ -111,7 +110,7 @@ impl<A: LinearMap, P: Vector> Operator for Regularized<Regression<A, P>> {
     type Output = P;
 
     fn apply(&self, x: &P) -> std::result::Result<P, ArgminError> {
-        apply(self.data.design.map.as_view(), x)
+        apply(self.data.design.matrix.map.as_view(), x)
     }
 }
 

@@ -2,33 +2,44 @@
 
 use argmin::core::Error as ArgminError;
 
-use super::{DataTerm, Internals, Model, Regularized};
+use super::optimality::stationarity;
+use super::ridge::smoothed_at;
+use super::{DataTerm, Regularized};
 use crate::capability::{Objective, Smoothable};
+use crate::certify;
+use crate::datafit::Evaluation;
 use crate::error::{Result, check_nonnegative, check_positive};
 use crate::kernel::Shared;
+use crate::model::Model;
+use crate::model::natural_scales::natural_range;
+use crate::model::session::Host;
+use crate::model::session::Internals;
 use crate::penalty::Smoothing;
+use crate::regularizer::Regularizer;
 
 /// The default last ε, as a share of the least threshold of the proximal points.
 const LAST_EPSILON: f64 = 1e-6;
 
-impl Model<'_> {
-    /// The certified residual under the model's smoothing, unless that is quadratic.
-    fn kinked_residual(&self, x: Shared) -> Result<f64> {
-        let point = self.evaluate(x)?;
-        if self.analysis.is_some() {
-            return self.stationarity(&point);
-        }
-        let Smoothing::Shifted(epsilon) = self.smoothing else {
-            return self.briefly_certified(&point, self.residual(&point));
-        };
-        let tangent = self.tangent(&point.x, |_| epsilon);
-        let convex = Model { penalty: &tangent, ..*self };
-        convex.briefly_certified(&point, convex.subproblem_residual(&point))
+/// The certified residual under the model's smoothing, unless that is quadratic.
+fn kinked_residual(model: &Model<'_>, x: Shared) -> Result<f64> {
+    let point = model.evaluate(x)?;
+    if !model.penalty.acts_on_x() {
+        return stationarity(model, &point);
     }
+    let Smoothing::Shifted(epsilon) = model.penalty.smoothing else {
+        return certify::briefly_certified(model, &point, certify::residual(model, &point));
+    };
+    let tangent = model.penalty.tangent(&point.x, |_| epsilon);
+    let convex = model.under(&tangent, 1.0);
+    certify::briefly_certified(&convex, &point, subproblem_residual(&convex, &point))
+}
 
-    /// A family that stays in an ℓ¹ subproblem may have a local minimizer at zero that a jump would leave.
-    pub(crate) fn subproblem_residual(&self, point: &super::Evaluation) -> f64 {
-        if self.penalty.is_convex() { self.residual(point) } else { self.exact_residual(point) }
+/// A family that stays in an ℓ¹ subproblem may have a local minimizer at zero that a jump would leave.
+pub(crate) fn subproblem_residual(model: &Model<'_>, point: &Evaluation) -> f64 {
+    if model.penalty.phi.is_convex() {
+        certify::residual(model, point)
+    } else {
+        certify::exact_residual(model, point)
     }
 }
 
@@ -40,17 +51,17 @@ impl<D: DataTerm> Objective for Regularized<D> {
 
     fn residual(&self, x: &D::Param) -> std::result::Result<f64, ArgminError> {
         let (model, x) = self.run_model_at(x)?;
-        Ok(match model.smoothing {
-            Smoothing::Quadratic(_) => self.session.smoothed_at(&model, x)?.residual,
-            _ => model.kinked_residual(x)?,
+        Ok(match model.penalty.smoothing {
+            Smoothing::Quadratic(_) => smoothed_at(&model, &self.session, x)?.residual,
+            _ => kinked_residual(&model, x)?,
         })
     }
 
     fn feasible(&self, x: D::Param) -> std::result::Result<D::Param, ArgminError> {
         let (model, _) = self.model_at(&x)?;
         // In the user's units, the other entries keep their bits.
-        let model = Model { bounds: model.given_bounds, ..model };
-        Ok(self.param(model.feasible(crate::Vector::into_reals(x))))
+        let users = Regularizer { bounds: model.given_bounds, ..model.penalty };
+        Ok(self.param(users.feasible(crate::Vector::into_reals(x))))
     }
 
     fn internals(&mut self) -> Option<Internals<'_>> {
@@ -64,14 +75,14 @@ impl<D: DataTerm> Smoothable for Regularized<D> {
     }
 
     fn set_smoothing(&mut self, smoothing: Smoothing) -> std::result::Result<(), ArgminError> {
-        super::Host::smooth(self, checked(smoothing)?);
+        Host::smooth(self, checked(smoothing)?);
         Ok(())
     }
 
     /// From near the size of the coefficients, and well above the thresholds of the proximal points,
     /// to 1e-6 times the least threshold.
     fn epsilon_range(&self) -> std::result::Result<(f64, f64), ArgminError> {
-        let range = self.model(None)?.natural_range();
+        let range = natural_range(&self.model(None)?);
         Ok((range.top, LAST_EPSILON * range.least))
     }
 

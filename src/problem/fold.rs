@@ -1,81 +1,10 @@
 //! A least-squares term on some of its rows, for cross-validation.
 
 use super::LeastSquares;
-use crate::error::{Error, Result};
-use crate::operator::{AsView, Column, LinearMap, MatrixFree, OwnedMatrix, View};
+use crate::design::rows::{Rows, rows_of};
+use crate::error::Result;
+use crate::operator::{LinearMap, View};
 use crate::vector::Vector;
-
-/// Some rows of a map: a copy where it has entries, a mask where it has none.
-pub(crate) struct Rows<'a, A> {
-    whole: &'a A,
-    rows: Vec<usize>,
-    copy: Option<OwnedMatrix>,
-}
-
-impl<'a, A: LinearMap> Rows<'a, A> {
-    pub(super) fn of(whole: &'a A, rows: Vec<usize>) -> Self {
-        Self { whole, copy: whole.as_view().select_rows(&rows), rows }
-    }
-}
-
-impl<A: LinearMap> LinearMap for Rows<'_, A> {}
-
-impl<A: LinearMap> AsView for Rows<'_, A> {
-    fn as_view(&self) -> View<'_> {
-        self.copy.as_ref().map_or(View::Free(self), AsView::as_view)
-    }
-}
-
-impl<A: LinearMap> MatrixFree for Rows<'_, A> {
-    fn size(&self) -> (usize, usize) {
-        let whole = self.whole.as_view();
-        (self.rows.len() * whole.cell(), whole.shape().1)
-    }
-
-    fn is_complex(&self) -> bool {
-        self.whole.as_view().is_complex()
-    }
-
-    fn is_single_precision(&self) -> bool {
-        self.whole.as_view().is_single_precision()
-    }
-
-    fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let whole = self.whole.as_view();
-        Ok(rows_of(&whole.apply(x)?, whole.cell(), &self.rows))
-    }
-
-    fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
-        let mut spread = vec![0.0; self.whole.as_view().shape().0];
-        let cell = self.whole.as_view().cell();
-        for (y, &i) in y.chunks_exact(cell).zip(&self.rows) {
-            spread[i * cell..][..cell].copy_from_slice(y);
-        }
-        self.whole.as_view().adjoint(&spread)
-    }
-
-    fn has_columns(&self) -> bool {
-        self.whole.as_view().has_columns()
-    }
-
-    fn column_at(&self, k: usize) -> Result<Column<'_>> {
-        let View::Free(operator) = self.whole.as_view() else {
-            return Err(Error::invalid("the rows of a stored matrix are copied"));
-        };
-        let column = operator.column_at(k)?;
-        let cell = self.whole.as_view().cell();
-        let kept = |(row, value): (usize, f64)| {
-            let place = self.rows.binary_search(&(row / cell)).ok()?;
-            Some((place * cell + row % cell, value))
-        };
-        Ok(Column::sparse(column.view().entries().filter_map(kept)))
-    }
-}
-
-/// Some rows of a row-major matrix.
-pub(super) fn rows_of(values: &[f64], width: usize, rows: &[usize]) -> Vec<f64> {
-    rows.iter().flat_map(|&i| &values[i * width..][..width]).copied().collect()
-}
 
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// For each fit, its sum of squared errors on these increasing rows, all from one pass over them.
@@ -86,9 +15,9 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         fits: &[&[f64]],
         intercepts: &[f64],
     ) -> Option<Vec<f64>> {
-        if self.prepared.options.width > 1
-            || self.prepared.sample.weights.is_some()
-            || self.prepared.sample.offset.is_some()
+        if self.matrix.prepared.options.width > 1
+            || self.matrix.prepared.sample.weights.is_some()
+            || self.matrix.prepared.sample.offset.is_some()
         {
             return None;
         }
@@ -97,7 +26,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
             let errors = rows.iter().zip(products).map(|(&i, product)| product + intercepts[fit] - self.y[i]);
             sums[fit] += errors.map(|error| error * error).sum::<f64>();
         };
-        match Some(self.map.as_view()).filter(|map| super::whole_gram::suits(map.shape()))? {
+        match Some(self.matrix.map.as_view()).filter(|map| crate::datafit::quadric::suits(map.shape()))? {
             View::Double(matrix) => matrix.products_on_rows(rows, fits, add),
             View::Single(matrix) => matrix.products_on_rows(rows, fits, add),
             _ => return None,
@@ -112,12 +41,12 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
 
     /// The same with the reals of another y.
     pub(crate) fn on_rows_of(&self, y: &[f64], rows: Vec<usize>) -> Result<LeastSquares<Rows<'_, A>, P>> {
-        let y = rows_of(y, self.prepared.options.width, &rows);
-        let sample = self.prepared.sample.on_rows(&rows);
-        LeastSquares::prepare(Rows::of(&self.map, rows), y, self.prepared.options, sample)
+        let y = rows_of(y, self.matrix.prepared.options.width, &rows);
+        let sample = self.matrix.prepared.sample.on_rows(&rows);
+        LeastSquares::prepare(Rows::of(&self.matrix.map, rows), y, self.matrix.prepared.options, sample)
     }
 
     pub(crate) fn sample_weight(&self, row: usize) -> f64 {
-        self.prepared.sample.weight(row)
+        self.matrix.prepared.sample.weight(row)
     }
 }

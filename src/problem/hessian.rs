@@ -9,10 +9,11 @@ use faer::linalg::solvers::DenseSolveCore;
 use ndarray::{Array1, Array2, aview1};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::scratch::Slot;
-use super::{DataTerm, Evaluation, Regularized};
+use super::argmin_traits::differentiable_at;
+use super::{DataTerm, Regularized};
+use crate::datafit::Evaluation;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{axpy, dot};
+use crate::kernel::{Slot, axpy, dot};
 use crate::penalty::PenaltyHessian;
 use crate::vector::{Float, Vector};
 
@@ -55,7 +56,11 @@ impl<D: DataTerm> Hessian for Regularized<D> {
 
     fn hessian(&self, x: &D::Param) -> std::result::Result<HessianOperator<D>, ArgminError> {
         self.for_argmin(x, |model, x| {
-            let penalty = model.penalty.hessian(&model.lift(&x)?, model.alpha, model.differentiable_at(&x)?);
+            let penalty = model.penalty.phi.hessian(
+                &model.penalty.lift(&x)?,
+                model.penalty.alpha,
+                differentiable_at(&model, &x)?,
+            );
             let linearization = Linearization {
                 problem: self.clone(),
                 point: model.evaluate(x)?,
@@ -71,9 +76,7 @@ impl<D: DataTerm> Hessian for Regularized<D> {
 fn product<D: DataTerm>(at: &Linearization<D>, v: &[f64]) -> Result<Vec<f64>> {
     let (model, v) = at.problem.model_of_reals(v)?;
     let mut product = model.hessian_product(&at.point, &at.penalty, &v)?;
-    if model.analysis.is_none() {
-        model.penalty.pin(&mut product);
-    }
+    model.penalty.pin(&mut product);
     Ok(model.import(product))
 }
 

@@ -1,8 +1,13 @@
 //! The public report on how near a point is to a minimizer.
 
-use super::{Evaluation, Model};
+use crate::analysis::Analysis;
+use crate::analysis::conditions::least_excess;
+use crate::analysis::gap::reported_gap;
+use crate::certify;
+use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::max_abs;
+use crate::model::Model;
 
 /// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,33 +28,32 @@ pub struct Optimality {
     pub duality_gap: Option<f64>,
 }
 
-impl Model<'_> {
-    pub fn stationarity(&self, point: &Evaluation) -> Result<f64> {
-        if !self.bounds.contains(&point.x) {
-            return Ok(f64::INFINITY);
-        }
-        let largest = match self.analysis {
-            Some(_) => max_abs(&self.least_excess(point)?.0),
-            None => self.imbalance(point).largest,
-        };
-        Ok(largest / self.origin.scale)
+pub(crate) fn stationarity(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
+    if !model.penalty.bounds.contains(&point.x) {
+        return Ok(f64::INFINITY);
     }
+    let largest = match Analysis::of(model) {
+        Some(problem) => max_abs(&least_excess(&problem, point)?.0),
+        None => certify::imbalance(model, point).largest,
+    };
+    Ok(largest / model.origin.scale)
+}
 
-    pub fn optimality(&self, point: &Evaluation) -> Result<Optimality> {
-        let stationarity = self.stationarity(point)?;
-        let negligible = if self.single { 1e-9 } else { 1e-12 } * 0.5 * self.origin.unit_scale.powi(2);
-        let minimal =
-            || stationarity.is_finite() && self.moves(point).iter().all(|found| found.gain <= negligible);
-        Ok(Optimality {
-            stationarity,
-            coordinate_wise_minimal: (self.has_blocks()
-                && self.penalty.has_no_groups()
-                && self.data.loss().is_none())
-            .then(minimal),
-            duality_gap: match self.analysis {
-                Some(_) => self.reported_gap(point)?,
-                None => self.duality_gap(point),
-            },
-        })
-    }
+pub(crate) fn optimality(model: &Model<'_>, point: &Evaluation) -> Result<Optimality> {
+    let stationarity = stationarity(model, point)?;
+    let negligible = if model.plan.is_single { 1e-9 } else { 1e-12 } * 0.5 * model.origin.unit_scale.powi(2);
+    let minimal = || {
+        stationarity.is_finite() && certify::moves(model, point).iter().all(|found| found.gain <= negligible)
+    };
+    Ok(Optimality {
+        stationarity,
+        coordinate_wise_minimal: (model.plan.has_blocks()
+            && model.penalty.phi.has_no_groups()
+            && model.data.is_quadratic())
+        .then(minimal),
+        duality_gap: match Analysis::of(model) {
+            Some(problem) => reported_gap(&problem, point)?,
+            None => certify::duality_gap(model, point),
+        },
+    })
 }

@@ -6,10 +6,11 @@ use std::marker::PhantomData;
 use ndarray::Array1;
 
 use super::DataTerm;
-use super::data::{AsData, Data, Quadric};
+use crate::datafit::quadric::Quadric;
+use crate::datafit::{AsData, Data};
+use crate::design::Design;
 use crate::error::{Error, check_finite};
-use crate::kernel::Shared;
-use crate::kernel::dot;
+use crate::kernel::{Shared, dot};
 use crate::operator::{AsView, ColumnStore, Form, Gram, LinearMap, OwnedMatrix, View};
 use crate::random::Random;
 use crate::vector::Vector;
@@ -80,16 +81,8 @@ impl<Q: LinearMap, P: Vector> AsData for Quadratic<Q, P> {
     fn as_data(&self) -> Data<'_> {
         let map = self.copy.as_ref().map_or(self.map.as_view(), AsView::as_view);
         let gram = Gram { map, form: Form::Given, store: &self.store, lanes: 1 };
-        Data::Quadric(Quadric {
-            gram,
-            target: &self.f,
-            linear: &self.f,
-            norms: &self.diagonal,
-            scales: None,
-            weights: None,
-            means: None,
-            width: 1,
-        })
+        let design = Design { gram, norms: &self.diagonal, ..Design::none() };
+        Data::Quadric(Quadric { design, target: &self.f, linear: &self.f, levels: &[] })
     }
 }
 

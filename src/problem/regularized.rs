@@ -4,17 +4,27 @@ use std::borrow::Cow;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use super::alpha_max::least_sufficient;
-use super::analysis::Analysis;
-use super::origin::Origin;
-use super::scratch::Scratch;
-use super::session::Session;
-use super::{Data, DataTerm, Fingerprint, Host, Model, Optimality};
+use super::optimality::optimality;
+use super::{DataTerm, Optimality};
+use crate::analysis::Analysis;
+use crate::analysis::alpha_max::analysis_alpha_max;
+use crate::certify;
+use crate::certify::least_sufficient;
+use crate::datafit::Data;
+use crate::datafit::origin::Origin;
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
-use crate::kernel::{Shared, is_zero};
+use crate::kernel::{Shared, get_or_make, is_zero};
 use crate::linear::{ByShape, LinearSolver};
+use crate::model::Model;
+use crate::model::fingerprint::Fingerprint;
+use crate::model::plan::Plan;
+use crate::model::scratch::Scratch;
+use crate::model::session::Host;
+use crate::model::session::Session;
 use crate::operator::{LinearMap, Widened};
 use crate::penalty::{Bounds, Penalty, Ridge, Smoothing, Term};
+use crate::regularizer::Regularizer;
+use crate::regularizer::lambda::Lambda;
 use crate::vector::Vector;
 use crate::vector::sealed::Scalar;
 
@@ -46,7 +56,7 @@ pub(super) struct Setup {
     penalty: Penalty,
     alpha: f64,
     pub smoothing: Smoothing,
-    analysis: Option<Arc<Analysis>>,
+    analysis: Option<Arc<Lambda>>,
     ridge: Ridge,
     /// In the user's units, and in those of the solvers.
     bounds: Bounds,
@@ -79,19 +89,19 @@ impl<D: DataTerm> Regularized<D> {
     ) -> Result<Self, Error> {
         let penalty = penalty.into();
         check_analysis_weights(&penalty)?;
-        if data.as_data().split().is_some() {
-            return Err(super::split_design::not_distributed("the analysis form"));
+        if data.as_data().design().split().is_some() {
+            return Err(crate::design::split::not_distributed("the analysis form"));
         }
         let lambda = Widened::new(lambda, data.param_width(), D::Param::COMPLEX)?;
-        Self::build(data, Some(Arc::new(Analysis::new(lambda)?)), penalty, alpha)
+        Self::build(data, Some(Arc::new(Lambda::new(lambda)?)), penalty, alpha)
     }
 
-    fn build(data: D, analysis: Option<Arc<Analysis>>, penalty: Penalty, alpha: f64) -> Result<Self, Error> {
+    fn build(data: D, analysis: Option<Arc<Lambda>>, penalty: Penalty, alpha: f64) -> Result<Self, Error> {
         if D::Param::COMPLEX && data.param_width() == 1 {
             return Err(Error::invalid("a data term of your own must have a real parameter"));
         }
         let implied = analysis.as_ref().map_or(penalty.entries(), |analysis| Some(analysis.view().shape().1));
-        let dimension = data.as_data().design().map(|design| design.gram.size()).or(implied);
+        let dimension = data.as_data().design().size().or(implied);
         let alpha = check_nonnegative("alpha", alpha)?;
         let linear_solver = Arc::new(ByShape);
         let mut setup = Setup {
@@ -202,7 +212,7 @@ impl<D: DataTerm> Regularized<D> {
         if is_single && setup.has_sound_bounds {
             setup.bounds = setup.bounds.in_single_precision();
         }
-        let scales = self.data.as_data().design().and_then(|design| design.scales);
+        let scales = self.data.as_data().design().scales;
         setup.scaled_bounds = setup.bounds.scaled(scales.unwrap_or_default());
         self.session = Session::default();
         self.scratch = Scratch::default();
@@ -211,8 +221,7 @@ impl<D: DataTerm> Regularized<D> {
 
     /// Whether iterates pass through `f32`.
     fn is_single(&self) -> bool {
-        D::Float::SINGLE
-            || self.data.as_data().design().is_some_and(|design| design.gram.map.is_single_precision())
+        D::Float::SINGLE || self.data.as_data().design().gram.map.is_single_precision()
     }
 
     /// The number of coefficients of your own data term. Without it, a run needs a start vector.
@@ -267,7 +276,7 @@ impl<D: DataTerm> Regularized<D> {
     /// How near x is to a minimizer of the unsmoothed problem.
     pub fn optimality(&self, x: &D::Param) -> Result<Optimality, Error> {
         let (model, x) = self.model_at(x)?;
-        model.optimality(&*model.evaluate(x)?)
+        optimality(&model, &*model.evaluate(x)?)
     }
 
     /// The least α at which no single coefficient or group gains by leaving zero, once the
@@ -284,8 +293,12 @@ impl<D: DataTerm> Regularized<D> {
         }
         let unit = self.clone().with_alpha(1.0)?;
         let unit = unit.model(None)?;
-        let threshold = |alpha: f64| Model { ridge: unit.given_ridge.at(alpha), ..unit }.alpha_max();
-        match unit.given_ridge {
+        let threshold = |alpha: f64| {
+            let model = Model { penalty: Regularizer { alpha: 1.0, ..unit.penalty.at_alpha(alpha) }, ..unit };
+            Analysis::of(&model)
+                .map_or_else(|| certify::alpha_max(&model), |problem| analysis_alpha_max(&problem))
+        };
+        match unit.penalty.given_ridge {
             Ridge::Ratio(_) => least_sufficient(threshold),
             Ridge::Fixed(_) => threshold(1.0),
         }
@@ -293,7 +306,9 @@ impl<D: DataTerm> Regularized<D> {
 
     /// Says that many runs on these data follow, so that preparing them pays.
     pub(crate) fn repeated(mut self) -> Self {
-        self.setup.is_repeated = true;
+        if !std::mem::replace(&mut self.setup.is_repeated, true) {
+            self.scratch.plan = OnceLock::new();
+        }
         self
     }
 
@@ -335,9 +350,9 @@ impl<D: DataTerm> Regularized<D> {
 
     /// The penalty at another α, if it follows α.
     pub(crate) fn penalty_at(&self, alpha: f64) -> Option<Penalty> {
-        let standardized = self.data.as_data().design().filter(|quadric| quadric.scales.is_some());
+        let standardized = Some(self.data.as_data().design()).filter(|design| design.scales.is_some());
         // Only a constant column has another length than the rest, which is 0.
-        let norm = standardized.and_then(|quadric| quadric.norms.iter().copied().find(|&norm| norm > 0.0));
+        let norm = standardized.and_then(|design| design.norms.iter().copied().find(|&norm| norm > 0.0));
         self.setup.penalty.following(alpha, norm)
     }
 
@@ -346,6 +361,11 @@ impl<D: DataTerm> Regularized<D> {
             self.setup.penalty = penalty;
         }
         self
+    }
+
+    pub(crate) fn intercepts_at(&self, x: &D::Param) -> crate::error::Result<Vec<f64>> {
+        let (model, imported) = self.model_at(x)?;
+        model.data.intercepts(&x.to_reals(), &|| model.evaluate(imported.clone()))
     }
 
     /// The model of a problem that has been solved, and so has a size.
@@ -401,7 +421,7 @@ impl<D: DataTerm> Regularized<D> {
     fn origin_for(&self, start: &[f64], at_zero: Option<Arc<Origin>>) -> Result<Arc<Origin>, Error> {
         let (data, scale) = (self.data.as_data(), self.setup.scale);
         let at_zero = at_zero.map_or_else(|| self.origin_at_zero(start.len()).map(Arc::new), Ok);
-        if !matches!(data, Data::Smooth(_)) {
+        if !matches!(data, Data::Own(_)) {
             return at_zero;
         }
         let mut start = self.setup.bounds.clamp(start.to_vec());
@@ -412,7 +432,12 @@ impl<D: DataTerm> Regularized<D> {
             return at_zero;
         }
         match at_zero {
-            Ok(origin) if !origin.is_flat() && !origin.has_pole(data, &start, &self.scratch) => Ok(origin),
+            Ok(origin)
+                if !origin.is_flat()
+                    && !origin.has_pole(data, &start, || self.scratch.count_evaluation()) =>
+            {
+                Ok(origin)
+            }
             _ => Origin::new(data, start.len(), Some(&start), scale).map(Arc::new),
         }
     }
@@ -443,33 +468,41 @@ impl<D: DataTerm> Regularized<D> {
                 ));
             }
         };
-        data.ranks().check()?;
+        data.design().ranks().check()?;
         Ok(self.model_from(origin))
     }
 
     fn model_from<'a>(&'a self, origin: &'a Origin) -> Model<'a> {
         let (data, setup) = (self.data.as_data(), &self.setup);
-        let single = self.is_single();
-        Model {
-            data,
-            penalty: &setup.penalty,
-            own_penalty: &setup.penalty,
+        let (design, is_single) = (data.design(), self.is_single());
+        let penalty = Regularizer {
+            phi: &setup.penalty,
+            own_phi: &setup.penalty,
             alpha: setup.alpha,
             smoothing: setup.smoothing,
-            analysis: setup.analysis.as_deref(),
+            lambda: setup.analysis.as_deref(),
             ridge: setup.ridge.at(setup.alpha),
             given_ridge: setup.ridge,
             bounds: &setup.scaled_bounds,
+            size: origin.norms.len(),
+            rounding: if is_single { f32::EPSILON.into() } else { f64::EPSILON },
+            is_scaled: design.scales.is_some(),
+        };
+        Model {
+            design,
+            data,
+            penalty,
+            plan: *get_or_make(&self.scratch.plan, || {
+                Plan::decide(data, &penalty, is_single, setup.is_repeated)
+            }),
             given_bounds: &setup.bounds,
             linear_solver: &*setup.linear_solver,
             origin,
             scratch: &self.scratch,
             multipliers: self.session.multipliers.as_deref(),
-            is_repeated: setup.is_repeated,
             may_screen: false,
             guess: setup.guess.as_deref(),
-            single,
-            tolerance: if single { 1e-5 } else { 1e-8 },
+            tolerance: if is_single { 1e-5 } else { 1e-8 },
         }
     }
 }
@@ -498,7 +531,7 @@ impl<D: DataTerm> Host for Regularized<D> {
         let start: Cow<'_, [f64]> = match (start, self.setup.dimension) {
             (Some(start), _) => start.into(),
             // A data term with columns has its origin at zero, whatever the start.
-            (None, _) if self.data.as_data().design().is_some() => return self.model(None).map(drop),
+            (None, _) if self.data.as_data().design().size().is_some() => return self.model(None).map(drop),
             (None, Some(size)) => vec![0.0; size].into(),
             (None, None) => vec![0.0; self.model(None)?.size()].into(),
         };
@@ -508,8 +541,10 @@ impl<D: DataTerm> Host for Regularized<D> {
         let origin = self.origin_for(&start, at_zero)?;
         let data = self.data.as_data();
         let starts_at_zero =
-            matches!(data, Data::Smooth(_)) && is_zero(&start) && self.setup.bounds.contains_zero();
-        if starts_at_zero && origin.has_pole(data, &vec![1.0; start.len()], &self.scratch) {
+            matches!(data, Data::Own(_)) && is_zero(&start) && self.setup.bounds.contains_zero();
+        if starts_at_zero
+            && origin.has_pole(data, &vec![1.0; start.len()], || self.scratch.count_evaluation())
+        {
             return Err(Error::invalid(
                 "the data term's gradient has a pole at x = 0, so a run cannot begin there; give a start vector",
             ));
@@ -521,8 +556,7 @@ impl<D: DataTerm> Host for Regularized<D> {
     fn recognize(&mut self, fingerprint: &Fingerprint, size: usize) -> Result<(), Error> {
         let size = self.setup.dimension.unwrap_or(size);
         let data = self.data.as_data();
-        let reference =
-            fingerprint.reference().filter(|x| x.len() == size && matches!(data, Data::Smooth(_)));
+        let reference = fingerprint.reference().filter(|x| x.len() == size && matches!(data, Data::Own(_)));
         if self.origin.get().is_none_or(|origin| origin.reference != reference) {
             self.setup.check(size)?;
             let origin = match &reference {
@@ -567,7 +601,7 @@ impl Setup {
         if self.analysis.is_some() {
             return Ok(());
         }
-        if !penalty.entry_weights().is_empty() && bounds.intervals().iter().any(|it| *it != it.cone()) {
+        if penalty.is_mixed_norm() && bounds.intervals().iter().any(|it| *it != it.cone()) {
             return Err(Error::invalid("the mixed norm takes only bounds that are 0 or infinite"));
         }
         let pinned =

@@ -4,11 +4,19 @@ use std::sync::Arc;
 
 use argmin::core::Error as ArgminError;
 
-use super::session::{Memory, Session};
-use super::{DataTerm, Evaluation, Host, Model, Regularized};
+use super::{DataTerm, Regularized};
+use crate::analysis::Analysis;
+use crate::analysis::gap::relative_gain;
+use crate::analysis::projection::with_exact_zeros;
 use crate::capability::WeightedRidge;
+use crate::certify;
+use crate::datafit::Evaluation;
 use crate::error::{Error, Feature, Result};
 use crate::kernel::{Shared, are_equal, axpy, max_abs, stepped};
+use crate::model::Model;
+use crate::model::normal_equations::{factored, factored_near, system};
+use crate::model::session::Host;
+use crate::model::session::{Memory, Session, Smoothed};
 use crate::penalty::{Phi, Smoothing};
 
 /// From this many unknowns on, a factorization is kept for later steps.
@@ -19,53 +27,36 @@ const FEW_REFINEMENTS: usize = 3;
 /// The steps to factor anew after an earlier factorization has failed to serve.
 const PAUSE: u64 = 4;
 
-/// The ε-smoothed problem at one point.
-pub(crate) struct Smoothed {
-    x: Shared,
-    epsilon: f64,
-    tolerance: f64,
-    weights: Vec<f64>,
-    pub residual: f64,
-    /// Those of Λx; empty outside the analysis form.
-    multipliers: Shared,
-}
-
-impl Session {
-    /// The multipliers at the last point judged, in the analysis form.
-    pub(crate) fn smoothed_multipliers(&self) -> Option<Shared> {
-        self.smoothed.get().as_ref().map(|it| it.multipliers.clone()).filter(|found| !found.is_empty())
+/// Judging a point gives the weights of the step from it, so the last one is kept.
+pub(crate) fn smoothed_at(model: &Model<'_>, session: &Session, x: Shared) -> Result<Arc<Smoothed>> {
+    let (epsilon, tolerance) = (model.penalty.smoothing.epsilon(), model.tolerance);
+    let known = session.smoothed.get().clone();
+    if let Some(known) =
+        known.filter(|it| it.epsilon == epsilon && it.tolerance == tolerance && are_equal(&it.x, &x))
+    {
+        return Ok(known);
     }
-
-    /// Judging a point gives the weights of the step from it, so the last one is kept.
-    pub(crate) fn smoothed_at(&self, model: &Model<'_>, x: Shared) -> Result<Arc<Smoothed>> {
-        let (epsilon, tolerance) = (model.smoothing.epsilon(), model.tolerance);
-        let known = self.smoothed.get().clone();
-        if let Some(known) =
-            known.filter(|it| it.epsilon == epsilon && it.tolerance == tolerance && are_equal(&it.x, &x))
-        {
-            return Ok(known);
-        }
-        let point = model.evaluate(x.clone())?;
-        let (mut gradient, weights) = model.smoothed_gradient(&point, epsilon)?;
-        let mut multipliers = Vec::new();
-        if model.analysis.is_some() {
-            multipliers = model.lift(&x)?.iter().zip(&weights).map(|(z, w)| z * w).collect();
-            let correction = rounding_correction(model, &point, &gradient, &weights)?;
-            axpy(1.0, &correction, &mut multipliers);
-            axpy(1.0, &model.lower(correction)?, &mut gradient);
-        }
-        let mut residual = model.smoothed_residual(&point, &gradient);
-        if model.analysis.is_some() && residual <= tolerance {
-            residual = residual.max(model.relative_gain(&point, &gradient, &weights)?);
-        }
-        if model.analysis.is_none() {
-            residual = model.briefly_certified(&point, residual)?;
-        }
-        let smoothed =
-            Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers: multipliers.into() });
-        *self.smoothed.get() = Some(smoothed.clone());
-        Ok(smoothed)
+    let point = model.evaluate(x.clone())?;
+    let (mut gradient, weights) = model.smoothed_gradient(&point, epsilon)?;
+    let mut multipliers = Vec::new();
+    if !model.penalty.acts_on_x() {
+        multipliers = model.penalty.lift(&x)?.iter().zip(&weights).map(|(z, w)| z * w).collect();
+        let correction = rounding_correction(model, &point, &gradient, &weights)?;
+        axpy(1.0, &correction, &mut multipliers);
+        axpy(1.0, &model.penalty.lower(correction)?, &mut gradient);
     }
+    let mut residual = certify::smoothed_residual(model, &point, &gradient);
+    match Analysis::of(model) {
+        Some(problem) if residual <= tolerance => {
+            residual = residual.max(relative_gain(&problem, &point, &gradient, &weights)?)
+        }
+        Some(_) => {}
+        None => residual = certify::briefly_certified(model, &point, residual)?,
+    }
+    let smoothed =
+        Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers: multipliers.into() });
+    *session.smoothed.get() = Some(smoothed.clone());
+    Ok(smoothed)
 }
 
 /// WΛx magnifies the rounding of x by W, which can exceed any tolerance. This is the change to WΛx
@@ -76,54 +67,58 @@ fn rounding_correction(
     gradient: &[f64],
     weights: &[f64],
 ) -> Result<Vec<f64>> {
-    let reach = max_abs(model.system().analysis_norms).sqrt();
+    let reach = max_abs(system(model).analysis_norms).sqrt();
     let rounding = 4.0 * model.rounding() * reach * max_abs(&point.x);
     let negligible = max_abs(weights) * rounding * reach <= 0.1 * model.tolerance * model.origin.scale;
-    if negligible || !model.bounds.is_empty() {
+    if negligible || !model.penalty.bounds.is_empty() {
         return Ok(vec![0.0; weights.len()]);
     }
-    let step = model.factored(weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-3)?;
-    Ok(model.lift(&step)?.iter().zip(weights).map(|(z, w)| -w * z.clamp(-rounding, rounding)).collect())
+    let step = factored(model, weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-3)?;
+    Ok(model
+        .penalty
+        .lift(&step)?
+        .iter()
+        .zip(weights)
+        .map(|(z, w)| -w * z.clamp(-rounding, rounding))
+        .collect())
 }
 
 fn check_ridge(model: &Model<'_>) -> Result<()> {
     let refuse = |feature, instead| Err(Error::refuse("MonotoneIrls", feature, instead));
-    if model.data.design().is_none() {
+    if model.design.size().is_none() {
         return refuse(Feature::NonquadraticData, &["Auto", "ProximalGradient", "ReweightedL1"]);
     }
-    model.bounds.feature().map_or(Ok(()), |feature| refuse(feature, &["Auto"]))
+    model.penalty.bounds.feature().map_or(Ok(()), |feature| refuse(feature, &["Auto"]))
 }
 
-impl Model<'_> {
-    /// Refuses all that `MonotoneIrls` cannot honour, including what costs too much to check in each step.
-    pub(crate) fn check_reweighted_squares(&self) -> Result<()> {
-        check_ridge(self)?;
-        if !self.penalty.families().all(Phi::has_parabolic_majorizers) {
-            return Err(Error::refuse("MonotoneIrls", Feature::SteepFamily, &["Auto"]));
-        }
-        self.check_kernel()
+/// Refuses all that `MonotoneIrls` cannot honour, including what costs too much to check in each step.
+pub(crate) fn check_reweighted_squares(model: &Model<'_>) -> Result<()> {
+    check_ridge(model)?;
+    if !model.penalty.phi.families().all(Phi::has_parabolic_majorizers) {
+        return Err(Error::refuse("MonotoneIrls", Feature::SteepFamily, &["Auto"]));
     }
+    Analysis::of(model).map_or(Ok(()), |problem| problem.check_kernel())
+}
 
-    /// Checks weights that a solver of a user's may have made.
-    pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<()> {
-        if weights.len() != count {
-            let complaint = format!("has {} entries, but must have {count}", weights.len());
-            return Err(Error::bad_argument("weights", None, complaint));
-        }
-        match weights.iter().position(|weight| weight.is_nan() || *weight < 0.0) {
-            Some(k) => Err(Error::out_of_range("weights", Some(k), weights[k], "be 0 or more")),
-            None => Ok(()),
-        }
+/// Checks weights that a solver of a user's may have made.
+pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<()> {
+    if weights.len() != count {
+        let complaint = format!("has {} entries, but must have {count}", weights.len());
+        return Err(Error::bad_argument("weights", None, complaint));
+    }
+    match weights.iter().position(|weight| weight.is_nan() || *weight < 0.0) {
+        Some(k) => Err(Error::out_of_range("weights", Some(k), weights[k], "be 0 or more")),
+        None => Ok(()),
     }
 }
 
 /// ∇f + ΛᵀWΛx. Where W is infinite the coefficient cannot move, and it is 0.
 fn ridge_gradient(model: &Model<'_>, point: &Evaluation, weights: &[f64]) -> Result<Vec<f64>> {
-    let z = model.lift(&point.x)?;
+    let z = model.penalty.lift(&point.x)?;
     let slopes = z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 });
-    let mut gradient = model.lower(slopes.collect())?;
+    let mut gradient = model.penalty.lower(slopes.collect())?;
     axpy(1.0, &model.gradient(point), &mut gradient);
-    if model.analysis.is_none() {
+    if model.penalty.acts_on_x() {
         gradient.iter_mut().zip(weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
     }
     Ok(gradient)
@@ -141,7 +136,7 @@ fn correction(
 ) -> Result<Vec<f64>> {
     let anchor = std::mem::take(&mut memory.anchor);
     if !anchor.is_empty() {
-        let mut stale = model.factored_near(weights.to_vec(), anchor.clone())?;
+        let mut stale = factored_near(model, weights.to_vec(), anchor.clone())?;
         match stale.iterate(gradient.clone(), 1e-6, REFINEMENTS)? {
             (correction, Some(steps)) => {
                 if steps <= FEW_REFINEMENTS {
@@ -152,9 +147,9 @@ fn correction(
             (_, None) => memory.pause = PAUSE,
         }
     }
-    let mut factored = model.factored(weights.to_vec())?;
+    let mut factored = factored(model, weights.to_vec())?;
     memory.pause = memory.pause.saturating_sub(1);
-    if factored.is_exact() && model.size() >= LARGE && model.analysis.is_none() && memory.pause == 0 {
+    if factored.is_exact() && model.size() >= LARGE && model.penalty.acts_on_x() && memory.pause == 0 {
         memory.anchor = weights.to_vec();
     }
     factored.solve(gradient, 1e-10, 1e-4)
@@ -162,16 +157,20 @@ fn correction(
 
 /// x less a correction, in the user's units.
 fn corrected(model: &Model<'_>, x: &[f64], correction: &[f64]) -> Result<Vec<f64>> {
-    let next = model.storable(model.feasible(stepped(x, -1.0, correction)));
+    let next = model.storable(model.penalty.feasible(stepped(x, -1.0, correction)));
     if max_abs(&next).is_finite() { Ok(model.export(next)) } else { Err(model.data.not_finite()) }
 }
 
 impl<D: DataTerm> WeightedRidge for Regularized<D> {
     fn ridge_weights(&self, x: &D::Param) -> std::result::Result<Vec<f64>, ArgminError> {
         let (model, x) = self.run_model_at(x)?;
-        Ok(match model.smoothing {
-            Smoothing::Quadratic(_) => self.session.smoothed_at(&model, x)?.weights.clone(),
-            other => model.penalty.parabola_weights(&model.lift(&x)?, model.alpha, other.epsilon()),
+        Ok(match model.penalty.smoothing {
+            Smoothing::Quadratic(_) => smoothed_at(&model, &self.session, x)?.weights.clone(),
+            other => model.penalty.phi.parabola_weights(
+                &model.penalty.lift(&x)?,
+                model.penalty.alpha,
+                other.epsilon(),
+            ),
         })
     }
 
@@ -179,7 +178,7 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
         let mut memory = std::mem::take(&mut self.session.memory);
         let (model, x) = self.run_model_at(x)?;
         check_ridge(&model)?;
-        Model::check_weights(weights, model.penalized_size())?;
+        check_weights(weights, model.penalty.penalized_size())?;
         let point = model.evaluate(x)?;
         let gradient = ridge_gradient(&model, &point, weights)?;
         let correction = match model.data.loss() {
@@ -195,16 +194,27 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
     fn ridge_start(&mut self) -> std::result::Result<D::Param, ArgminError> {
         let model = self.run_model()?;
         check_ridge(&model)?;
-        let mut weights = vec![0.0; model.penalized_size()];
-        for term in model.terms() {
-            term.fill(&mut weights, if term.is_pinned() { term.level } else { 2.0 * model.alpha });
+        let mut weights = vec![0.0; model.penalty.penalized_size()];
+        for term in model.penalty.terms() {
+            term.fill(&mut weights, if term.is_pinned() { term.level } else { 2.0 * model.penalty.alpha });
         }
         let zero = &model.origin.at_zero;
         let gradient = ridge_gradient(&model, zero, &weights)?;
         let correction = match model.data.loss() {
             Some(loss) => loss.ridge_correction(&model, zero, &gradient, &weights)?,
-            None => model.factored(weights)?.solve(gradient, 1e-10, 1e-10)?,
+            None => factored(&model, weights)?.solve(gradient, 1e-10, 1e-10)?,
         };
         Ok(self.param(corrected(&model, &zero.x, &correction)?))
+    }
+}
+
+/// x with exact zeros for the magnitudes that stand for them under this smoothing.
+pub(crate) fn snapped(model: &Model<'_>, x: &[f64], smoothing: Smoothing) -> Result<Vec<f64>> {
+    let Smoothing::Quadratic(epsilon) = smoothing else { return Ok(x.to_vec()) };
+    let mut z = model.penalty.lift(x)?.into_owned();
+    model.penalty.phi.snap(&mut z, model.penalty.alpha, epsilon);
+    match Analysis::of(model) {
+        Some(problem) => with_exact_zeros(&problem, x, &z),
+        None => Ok(z),
     }
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use ndarray::Array1;
 
-use super::data::{AsData, Data, Quadric};
-use super::target::Target;
 use super::{DataTerm, LeastSquares, Regularized};
+use crate::datafit::quadric::Quadric;
+use crate::datafit::{AsData, Data};
+use crate::design::target::{Target, accept};
 use crate::error::Result;
 use crate::operator::LinearMap;
 use crate::vector::Vector;
@@ -22,16 +23,16 @@ pub struct RightHandSide<A, P = Array1<f64>> {
 impl<A: LinearMap, P: Vector> Regularized<LeastSquares<A, P>> {
     /// The reals of y, if it can take the place of the problem's own.
     pub(crate) fn accept_data(&self, y: P) -> Result<Vec<f64>> {
-        if self.data.as_data().split().is_some() {
-            return Err(super::split_design::not_distributed("a batch of right-hand sides"));
+        if self.data.as_data().design().split().is_some() {
+            return Err(crate::design::split::not_distributed("a batch of right-hand sides"));
         }
         super::regularized::check_width("y", y.width(), self.data.param_width())?;
-        super::target::accept(self.data.map.as_view(), y, self.data.prepared.options.is_complex)
+        accept(self.data.matrix.map.as_view(), y, self.data.matrix.prepared.options.is_complex)
     }
 
     /// The same problem for another y, which has been accepted.
     pub(crate) fn for_data(&self, y: Vec<f64>) -> Result<Regularized<RightHandSide<A, P>>> {
-        let target = self.data.prepared.aim(self.data.map.as_view(), &y)?;
+        let target = self.data.matrix.prepared.aim(self.data.matrix.map.as_view(), &y)?;
         Ok(self.on_data(RightHandSide { design: Arc::clone(&self.data), y, target }))
     }
 }
@@ -44,15 +45,7 @@ impl<A: LinearMap, P: Vector> DataTerm for RightHandSide<A, P> {
 impl<A: LinearMap, P: Vector> AsData for RightHandSide<A, P> {
     fn as_data(&self) -> Data<'_> {
         let Target { values, linear, levels } = &self.target;
-        match self.design.as_data() {
-            Data::Quadric(design) => Data::Quadric(Quadric {
-                target: values,
-                linear,
-                means: design.means.map(|(_, of_columns)| (&levels[..], of_columns)),
-                ..design
-            }),
-            other => other,
-        }
+        Data::Quadric(Quadric { design: self.design.matrix.design(), target: values, linear, levels })
     }
 
     fn param_width(&self) -> usize {

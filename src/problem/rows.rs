@@ -1,7 +1,7 @@
 //! The user's own rows, before any centring, scaling or weights.
 
 use super::LeastSquares;
-use super::fold::{Rows, rows_of};
+use crate::design::rows::{Rows, rows_of};
 use crate::error::Result;
 use crate::kernel::is_zero;
 use crate::operator::{AsView, LinearMap, View};
@@ -21,12 +21,12 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         let mut eta = if rows.is_empty() || is_zero(x) {
             vec![0.0; rows.len() * width]
         } else if PRODUCTS_FOR_A_COPY * rows.len() >= self.shape().0 {
-            rows_of(&self.map.as_view().apply_to_rows(x, width)?, width, rows)
+            rows_of(&self.matrix.map.as_view().apply_to_rows(x, width)?, width, rows)
         } else {
-            Rows::of(&self.map, rows.to_vec()).as_view().apply_to_rows(x, width)?
+            Rows::of(&self.matrix.map, rows.to_vec()).as_view().apply_to_rows(x, width)?
         };
         eta.iter_mut().zip(intercepts.iter().cycle()).for_each(|(eta, intercept)| *eta += intercept);
-        if let Some(offset) = &self.prepared.sample.offset {
+        if let Some(offset) = &self.matrix.prepared.sample.offset {
             eta.iter_mut().zip(rows).for_each(|(eta, &row)| *eta += offset[row]);
         }
         Ok(eta)
@@ -35,17 +35,19 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// For each row, a hash of its entries in A, and one of its own y or of another. They are the same for
     /// every storage. Empty if A has no columns to read, or plainly no equal rows.
     pub(crate) fn hashed_rows(&self, other_y: Option<&[f64]>) -> Result<Vec<[u64; 2]>> {
-        let map = self.map.as_view();
+        let map = self.matrix.map.as_view();
         if matches!(map, View::Free(operator) if !operator.has_columns()) {
             return Ok(Vec::new());
         }
         let mut beginnings = hashed_rows(map, map.shape().1.min(FIRST_COLUMNS))?;
         beginnings.sort_unstable();
-        if self.prepared.sample.ranks.is_alone() && beginnings.windows(2).all(|pair| pair[0] != pair[1]) {
+        if self.matrix.prepared.sample.ranks.is_alone()
+            && beginnings.windows(2).all(|pair| pair[0] != pair[1])
+        {
             return Ok(Vec::new());
         }
         let of_y = |y: &[f64]| y.iter().enumerate().map(|(k, &y)| hash(k, y)).fold(0, u64::wrapping_add);
-        let y = other_y.unwrap_or(&self.y).chunks_exact(self.prepared.options.width);
+        let y = other_y.unwrap_or(&self.y).chunks_exact(self.matrix.prepared.options.width);
         Ok(hashed_rows(map, map.shape().1)?.into_iter().zip(y).map(|(of_a, y)| [of_a, of_y(y)]).collect())
     }
 }

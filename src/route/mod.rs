@@ -6,21 +6,20 @@
 //! | [`first_order`] | any other data term, and the mixed norm | accelerated proximal gradients and Newton-CG |
 //! | [`analysis`] | a penalty on Λx | reweighting around a direct, interior-point, primal-dual or splitting method |
 
-mod analysis;
+pub(crate) mod analysis;
 pub(crate) mod blocks;
-mod first_order;
-mod schedule;
-mod valley;
+pub(crate) mod first_order;
+pub(crate) mod schedule;
+pub(crate) mod valley;
 
-use std::sync::Arc;
+use schedule::Relaxation;
 
-pub(crate) use blocks::{Effort, is_stuck, working_set_round};
-pub(crate) use first_order::{Accelerated, Landscape, jump, settle};
-pub(crate) use schedule::Relaxation;
-
+use crate::analysis::Analysis;
+use crate::datafit::Evaluation;
+use crate::descent::rounds::Iterate;
 use crate::error::Result;
 use crate::kernel::Shared;
-use crate::problem::{Evaluation, Model};
+use crate::model::Model;
 use crate::stored::{auto2, stored_as};
 
 /// What `Auto` asks of a route. Each call does bounded work, and all that steers the next call is
@@ -88,12 +87,6 @@ impl Attempt {
     }
 }
 
-/// Where a step has led.
-pub(crate) struct Iterate {
-    pub point: Arc<Evaluation>,
-    pub residual: f64,
-}
-
 /// What the user has said about the run.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Request {
@@ -116,12 +109,10 @@ stored_as!(enum AnyRoute = auto2::AnyRoute { Blocks(inner), FirstOrder(inner), A
 
 impl AnyRoute {
     pub fn choose(model: &Model<'_>, request: Request) -> Result<Self> {
-        Ok(if model.analysis.is_some() {
-            Self::Analysis(analysis::AnalysisRoute::new(model, request)?)
-        } else if model.has_blocks() {
-            Self::Blocks(blocks::Blocks::new(model, request))
-        } else {
-            Self::FirstOrder(first_order::FirstOrder::new(model, request))
+        Ok(match Analysis::of(model) {
+            Some(problem) => Self::Analysis(analysis::AnalysisRoute::new(&problem, request)?),
+            None if model.plan.has_blocks() => Self::Blocks(blocks::Blocks::new(model, request)),
+            None => Self::FirstOrder(first_order::FirstOrder::new(model, request)),
         })
     }
 

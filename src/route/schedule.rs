@@ -4,8 +4,9 @@
 
 use super::Attempt;
 use crate::kernel::{Shared, count_nonzero, max_abs};
+use crate::model::Model;
+use crate::model::natural_scales::{curvatures, natural_sizes};
 use crate::penalty::{Penalty, Term};
-use crate::problem::Model;
 use crate::random::Random;
 use crate::stored::{auto2, format1, stored_as};
 
@@ -34,15 +35,15 @@ stored_as!(struct Relaxation = format1::Relaxation { boost, shift, steps, closes
 impl Relaxation {
     /// The largest ε of any term.
     pub fn epsilon(&self, model: &Model<'_>) -> f64 {
-        self.shift * max_abs(&model.natural_sizes())
+        self.shift * max_abs(&natural_sizes(model))
     }
 
     /// The round's penalty at z, with ε varied a little from term to term. Gradient steps treat
     /// equal columns alike, and would otherwise end on the saddle between them.
     pub fn uneven_tangent(&self, model: &Model<'_>, z: &[f64]) -> Penalty {
-        let sizes = model.natural_sizes();
+        let sizes = natural_sizes(model);
         let uneven = |term: usize| 1.0 + 1e-4 * Random::new(term as u64).below(1024) as f64;
-        model.tangent(z, |term| self.shift * sizes[term] * uneven(term))
+        model.penalty.tangent(z, |term| self.shift * sizes[term] * uneven(term))
     }
 }
 
@@ -64,8 +65,8 @@ impl Schedule {
     /// An attempt from x. `steps` is what a loose solve takes on the route. A convex problem has no rounds.
     pub fn attempt(self, model: &Model<'_>, x: &Shared, steps: u64) -> Attempt {
         let mut attempt = Attempt::direct(x);
-        if model.is_nonconvex() {
-            let sizes = model.natural_sizes();
+        if model.penalty.is_nonconvex() {
+            let sizes = natural_sizes(model);
             attempt.rounds = match self {
                 Self::Lean => lean(model, &sizes, steps),
                 Self::Gentle => gentle(model, &sizes, steps),
@@ -86,7 +87,7 @@ pub(super) fn is_crowded(model: &Model<'_>, x: &[f64]) -> bool {
     /// Nonzeros for each row of a wide matrix, about where greedy methods stop recovering.
     const SHARE_OF_ROWS: f64 = 0.4;
     const SHARE_OF_COLUMNS: f64 = 0.85;
-    let rows = model.rows() * model.lanes();
+    let rows = model.design.rows() * model.design.lanes();
     let is_wide = (1..model.size()).contains(&rows);
     let limit = if is_wide { SHARE_OF_ROWS * rows as f64 } else { SHARE_OF_COLUMNS * model.size() as f64 };
     count_nonzero(x) as f64 > limit
@@ -98,7 +99,7 @@ fn largest_shift(model: &Model<'_>, sizes: &[f64]) -> f64 {
     const LEAST_SHARE: f64 = 0.4;
     const FAR: f64 = 1e6;
     let mut largest = f64::INFINITY;
-    for (first, phi) in model.penalty.family_runs().filter(|(_, phi)| phi.exponent().is_none()) {
+    for (first, phi) in model.penalty.phi.family_runs().filter(|(_, phi)| phi.exponent().is_none()) {
         let size = sizes.get(first).copied().unwrap_or(0.0);
         let slope = |shift: f64| phi.shifted_slope(0.0, shift * size);
         if slope(FAR) == 0.0 {
@@ -118,17 +119,17 @@ fn geometric(first: f64, last: f64, count: usize) -> impl Iterator<Item = f64> {
 
 /// How many times its threshold the largest gradient at zero is, in the relaxed problem at this shift.
 fn excess(model: &Model<'_>, sizes: &[f64], shift: f64) -> f64 {
-    if model.analysis.is_some() {
+    if !model.penalty.acts_on_x() {
         return 0.0;
     }
     let zero = &model.origin.at_zero;
-    let tangent = model.tangent(&zero.x, |term| shift * sizes[term]);
+    let tangent = model.penalty.tangent(&zero.x, |term| shift * sizes[term]);
     if tangent.is_absolute() {
         let ratio = |(gradient, &weight): (&f64, &f64)| if weight > 0.0 { gradient / weight } else { 0.0 };
         let ratios: Vec<f64> = zero.gradient.iter().zip(tangent.weights()).map(ratio).collect();
-        return max_abs(&ratios) / model.alpha;
+        return max_abs(&ratios) / model.penalty.alpha;
     }
-    let terms = tangent.terms(model.size(), model.alpha).filter(|term| term.level > 0.0);
+    let terms = tangent.terms(model.size(), model.penalty.alpha).filter(|term| term.level > 0.0);
     terms.fold(0.0, |largest, term| (term.norm(&zero.gradient) / term.level).max(largest))
 }
 
@@ -146,7 +147,7 @@ fn lean(model: &Model<'_>, sizes: &[f64], steps: u64) -> Vec<Relaxation> {
     const SWEEPS: u64 = 8;
     let last = Relaxation { boost: 1.0, shift: 1.0, steps: SWEEPS, closes: false };
     let mut rounds = descending(model, sizes, FIRST_SHARE, last);
-    if rounds.is_empty() && model.penalty.families().any(|phi| phi.slope(0.0).is_infinite()) {
+    if rounds.is_empty() && model.penalty.phi.families().any(|phi| phi.slope(0.0).is_infinite()) {
         // α is large for single terms under a cusp, so whatever lies below zero is reached by many together.
         return gentle(model, sizes, steps);
     }
@@ -173,10 +174,10 @@ fn deep(model: &Model<'_>, sizes: &[f64]) -> Vec<Relaxation> {
     /// The thresholds of the rounds at the first ε, relative to the largest gradient.
     const OPENING_SHARES: [f64; 3] = [0.2, 0.07, 0.02];
 
-    let curvatures = model.curvatures();
+    let curvatures = curvatures(model);
     let reach =
         |term: Term<'_>| model.origin.unit_scale / (term.largest(&curvatures).sqrt() * sizes[term.index]);
-    let mut ratios: Vec<f64> = model.terms().map(reach).filter(|ratio| ratio.is_finite()).collect();
+    let mut ratios: Vec<f64> = model.penalty.terms().map(reach).filter(|ratio| ratio.is_finite()).collect();
     ratios.sort_by(f64::total_cmp);
     let first = ratios.get(ratios.len() / 2).map_or(0.0, |median| *median).max(LEAST_FIRST_SHIFT);
     let count = ((ROUNDS_PER_HALVING * first.log2()) as usize).min(MOST_ROUNDS);

@@ -1,11 +1,13 @@
 //! The active-set method as a solver of its own.
 
 use super::driver::{Method, Run, Step, solver};
+use crate::descent::rounds;
+use crate::descent::rounds::Iterate;
 use crate::error::{Error, Result};
 use crate::kernel::Shared;
+use crate::model::Model;
 use crate::penalty::Smoothing;
-use crate::problem::Model;
-use crate::route::{Iterate, blocks};
+use crate::route::blocks;
 use crate::stored::{format1, stored_as};
 
 /// Block coordinate descent with the exact proximal point, and Newton steps, on working sets.
@@ -50,23 +52,23 @@ impl Method for ActiveSet {
 
     fn start(&mut self, model: &Model<'_>, start: Option<Shared>) -> Result<Step> {
         let refuse = |feature, instead| Err(Error::refuse("ActiveSet", feature, instead));
-        if model.analysis.is_some() {
+        if !model.penalty.acts_on_x() {
             return refuse(crate::Feature::AnalysisForm, &["Auto", "MonotoneIrls"]);
         }
-        if !model.penalty.entry_weights().is_empty() {
+        if model.penalty.phi.is_mixed_norm() {
             return refuse(crate::Feature::MixedNorm, &["Auto", "ProximalGradient"]);
         }
-        if !model.has_blocks() {
+        if !model.plan.has_blocks() {
             return refuse(crate::Feature::MatrixFree, &["Auto", "ProximalGradient"]);
         }
         let model = &model.screened();
         let point = model.evaluate(model.feasible_start(start))?;
-        self.report(model, Iterate { residual: blocks::certify(model, &point)?, point })
+        self.report(model, Iterate { residual: rounds::certificate(model, &point)?, point })
     }
 
     fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step> {
         let model = &model.screened();
-        let next = blocks::descend(model, model.evaluate(x)?, self.run.report.residual)?;
+        let next = rounds::descend(model, model.evaluate(x)?, self.run.report.residual)?;
         self.report(model, next)
     }
 }

@@ -5,10 +5,13 @@ use argmin::core::Problem;
 pub(super) use super::run::{Progress, Report, Run, Stepped};
 use super::run::{check_step, iterate_of, problem_of, promote};
 use super::{SolverState, Status};
+use crate::certify;
 use crate::error::Result;
 use crate::kernel::Shared;
+use crate::model::Model;
+use crate::model::session::Host;
 use crate::penalty::Smoothing;
-use crate::problem::{DataTerm, Host, Model, Regularized};
+use crate::problem::{DataTerm, Regularized};
 use crate::vector::sealed::Scalar;
 
 /// A solver's mathematics, on slices. `solver!` makes an argmin `Solver` of it.
@@ -94,7 +97,9 @@ fn record<D: DataTerm>(
     run.smoothing = step.smoothing;
     run.report = step.report;
     run.outcome = match step.outcome {
-        Some(Status::Converged | Status::Stalled) if model.is_separated(&step.x)? => Some(Status::Separated),
+        Some(Status::Converged | Status::Stalled) if certify::is_separated(model, &step.x)? => {
+            Some(Status::Separated)
+        }
         outcome => outcome,
     };
     // These two are about to be replaced, and their memory can serve the new ones.

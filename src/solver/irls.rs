@@ -3,13 +3,15 @@
 use argmin::core::{CostFunction, Gradient, IterState, Problem, Solver, TerminationStatus};
 
 use super::SolverState;
-use super::run::{RIDGE_COUNT, Run, Stepped, Target, called, count, default_epsilon, host_of};
-use super::run::{iterate_of, problem_of, returned, slack, start_of, with_tolerance};
+use super::run::{
+    RIDGE_COUNT, Run, Stepped, Target, called, count, default_epsilon, host_of, iterate_of, problem_of,
+    returned, slack, start_of, with_tolerance,
+};
 use crate::capability::WeightedRidge;
 use crate::error::Result;
-use crate::kernel::Shared;
-use crate::kernel::{dot, stepped};
+use crate::kernel::{Shared, dot, stepped};
 use crate::penalty::Smoothing;
+use crate::problem::ridge::check_reweighted_squares;
 use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
 
@@ -73,7 +75,7 @@ where
         *self = Self { run: self.run.clone(), accelerate: self.accelerate, ..Self::default() };
         self.run.begin(objective, &state)?;
         if let Some(host) = host_of(objective) {
-            host.run_model()?.check_reweighted_squares()?;
+            check_reweighted_squares(&host.run_model()?)?;
         }
         let given = objective.smoothing().epsilon();
         let epsilon = if given > 0.0 { given } else { default_epsilon(objective)? };

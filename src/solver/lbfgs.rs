@@ -5,8 +5,10 @@ use std::marker::PhantomData;
 use argmin::core::{CostFunction, Error as ArgminError, Gradient, IterState, Problem, Solver, State};
 use argmin::solver::linesearch::MoreThuenteLineSearch;
 use argmin::solver::quasinewton::LBFGS;
-use argmin_math::{ArgminAdd, ArgminDot, ArgminL1Norm, ArgminL2Norm, ArgminMinMax, ArgminMul};
-use argmin_math::{ArgminSignum, ArgminSub, ArgminZeroLike};
+use argmin_math::{
+    ArgminAdd, ArgminDot, ArgminL1Norm, ArgminL2Norm, ArgminMinMax, ArgminMul, ArgminSignum, ArgminSub,
+    ArgminZeroLike,
+};
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::SolverState;

@@ -32,10 +32,9 @@ mod run;
 mod status;
 mod subproblems;
 
-use argmin::core::IterState;
-
 pub use active_set::ActiveSet;
 pub use any::{AnySolver, SolverConfig, SolverKind};
+use argmin::core::IterState;
 pub use auto::Auto;
 pub use continuation::Continuation;
 pub use irls::MonotoneIrls;

@@ -7,14 +7,16 @@ use std::sync::Arc;
 use argmin::core::{CostFunction, IterState, Problem, Solver, TerminationStatus};
 
 use super::SolverState;
-use super::run::{PROXIMAL_COUNT, Run, Stepped, Target, called, count, host_of, iterate_of};
-use super::run::{problem_of, returned, rounding, slack, start_of, with_tolerance};
+use super::run::{
+    PROXIMAL_COUNT, Run, Stepped, Target, called, count, host_of, iterate_of, problem_of, returned, rounding,
+    slack, start_of, with_tolerance,
+};
 use crate::capability::ProximalPoint;
+use crate::datafit::Evaluation;
+use crate::descent::accelerated::{Accelerated, Landscape};
 use crate::error::{Error, ErrorKind, Result, accept_output};
 use crate::kernel::{max_abs, stepped};
 use crate::penalty::Smoothing;
-use crate::problem::Evaluation;
-use crate::route::{Accelerated, Landscape};
 use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
 

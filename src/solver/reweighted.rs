@@ -3,12 +3,14 @@
 use argmin::core::{CostFunction, IterState, Problem, Solver, TerminationStatus};
 
 use super::SolverState;
-use super::run::{L1_COUNT, Run, Stepped, Target, called, count, default_epsilon, host_of};
-use super::run::{iterate_of, problem_of, returned, start_of, with_tolerance};
+use super::run::{
+    L1_COUNT, Run, Stepped, Target, called, count, default_epsilon, host_of, iterate_of, problem_of,
+    returned, start_of, with_tolerance,
+};
 use crate::capability::WeightedL1;
+use crate::descent::accelerated::Accelerated;
 use crate::error::Result;
 use crate::penalty::Smoothing;
-use crate::route::Accelerated;
 use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
 

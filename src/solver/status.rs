@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use crate::stored::{format1, stored_as};
 use argmin::core::{TerminationReason, TerminationStatus};
 use serde::{Deserialize, Serialize};
+
+use crate::stored::{format1, stored_as};
 
 /// How a run ended. Only `Converged` says that the residual is within the tolerance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -6,11 +6,18 @@ use argmin::core::Error as ArgminError;
 
 use super::driver::Progress;
 use crate::capability::{ProximalPoint, WeightedL1};
+use crate::certify;
+use crate::datafit::Evaluation;
+use crate::descent::accelerated::{Accelerated, Landscape, jump, settle};
+use crate::descent::working_set::{Effort, is_stuck, working_set_round};
 use crate::error::{Error, Feature, Result, check_positive};
 use crate::kernel::count_nonzero;
+use crate::model::Model;
 use crate::penalty::Smoothing;
-use crate::problem::{DataTerm, Evaluation, Model, Regularized};
-use crate::route::{Accelerated, Effort, Landscape, is_stuck, jump, settle, working_set_round};
+use crate::problem::capabilities::subproblem_residual;
+use crate::problem::ridge::check_weights;
+use crate::problem::{DataTerm, Regularized};
+use crate::regularizer::Regularizer;
 
 /// The multiply-adds that the passes over A of one weighted ℓ¹ step may come to. A round of
 /// coordinate descent costs many passes, and a round of proximal steps `PROXIMAL_STEPS`.
@@ -19,11 +26,9 @@ const PROXIMAL_BUDGET: usize = 500_000_000;
 /// With more multiply-adds than this in the Gram block of its nonzeros, one round may use up a step.
 const LONG_ROUND: usize = 100_000_000;
 const PROXIMAL_STEPS: usize = 10;
-/// What a pass is taken to cost for each row and column, where A is not dense.
-const PASS_PER_LINE: usize = 50;
 
 fn refuse_analysis(model: &Model<'_>, solver: &'static str) -> Result<()> {
-    match model.analysis {
+    match model.penalty.lambda {
         Some(_) => Err(Error::refuse(solver, Feature::AnalysisForm, &["Auto", "MonotoneIrls"])),
         None => Ok(()),
     }
@@ -35,10 +40,10 @@ fn descend(
     mut point: Arc<Evaluation>,
     steps: &mut Accelerated,
 ) -> Result<Arc<Evaluation>> {
-    let (rows, columns) = (convex.rows(), convex.size());
-    let is_dense = convex.data.design().is_some_and(|quadric| quadric.gram.is_dense());
-    let pass = if is_dense { rows * columns } else { PASS_PER_LINE * (rows + columns) };
-    let by_coordinates = convex.has_blocks();
+    let (rows, columns) = (convex.design.rows(), convex.size());
+    let is_dense = convex.design.gram.is_dense();
+    let pass = convex.design.pass_work(columns);
+    let by_coordinates = convex.plan.has_blocks();
     let (rounds, patience) = if by_coordinates {
         ((COORDINATE_BUDGET / pass).clamp(1, 100), 3)
     } else {
@@ -49,11 +54,11 @@ fn descend(
     for _ in 0..rounds {
         let residual;
         if by_coordinates {
-            let now = convex.residual(&point);
+            let now = certify::residual(convex, &point);
             let effort = if is_stuck(before, now) { Effort::ToTolerance } else { Effort::at_residual(now) };
             before = now;
             point = working_set_round(convex, &point, effort)?;
-            residual = convex.subproblem_residual(&point);
+            residual = subproblem_residual(convex, &point);
         } else {
             (point, residual) = settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?;
         }
@@ -70,17 +75,21 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
     fn l1_weights(&self, x: &D::Param) -> std::result::Result<Vec<f64>, ArgminError> {
         let (model, x) = self.model_at(x)?;
         refuse_analysis(&model, "ReweightedL1")?;
-        let tangent = model.tangent(&x, |_| model.smoothing.epsilon());
-        Ok(Model { penalty: &tangent, ..model }.terms().map(|term| term.level).collect())
+        let tangent = model.penalty.tangent(&x, |_| model.penalty.smoothing.epsilon());
+        Ok(model.under(&tangent, 1.0).penalty.terms().map(|term| term.level).collect())
     }
 
     fn lower_l1(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
         let (model, x) = self.run_model_at(x)?;
         refuse_analysis(&model, "ReweightedL1")?;
-        Model::check_weights(weights, model.terms().count())?;
-        let tangent = model.penalty.tangent(&x, |_| model.smoothing.epsilon());
+        check_weights(weights, model.penalty.terms().count())?;
+        let tangent = model.penalty.phi.tangent(&x, |_| model.penalty.smoothing.epsilon());
         let penalty = tangent.with_weights(weights.iter().copied())?;
-        let convex = Model { penalty: &penalty, alpha: 1.0, tolerance: 0.5 * model.tolerance, ..model };
+        let convex = Model {
+            penalty: Regularizer { phi: &penalty, alpha: 1.0, ..model.penalty },
+            tolerance: 0.5 * model.tolerance,
+            ..model
+        };
         let mut steps = Accelerated::with_stiffness(self.session.memory.stiffness);
         let next = model.export(descend(&convex, model.evaluate(x)?, &mut steps)?.x.to_vec());
         self.session.memory.stiffness = steps.stiffness();
@@ -125,7 +134,7 @@ impl<D: DataTerm> ProximalPoint for Regularized<D> {
     }
 
     fn is_quadratic(&self) -> bool {
-        self.data().as_data().quadric().is_some()
+        self.data().as_data().is_quadratic()
     }
 
     /// Moves single terms to their own proximal points, with the step that suits each alone.

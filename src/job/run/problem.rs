@@ -53,6 +53,9 @@ pub fn solve(
             plan
         )
     };
+    let solve_vector = |data: Result<Regression<AnyMap>>, analysis, start: Option<Vec<f64>>| {
+        solve_one(plan, prepared!(data, plan).map(AnyRows::new), analysis, start.map(Array1::from))
+    };
     let rows = match &plan.loss.kind {
         FittedLoss::Squared if layout == Layout::PLAIN => {
             let (ranks, y) = (&plan.session.ranks, Array1::from(y.reals));
@@ -81,9 +84,18 @@ pub fn solve(
             let fit = Multinomial::of(classes.clone(), plan.sample.class_of());
             prepared!(fit.and_then(|fit| Regression::from_joint_fit(a, fit)), plan).map(AnyRows::new)
         }
-        _ => {
-            let data = prepared!(regression(plan, a, y.reals.into()), plan);
-            return solve_one(plan, data.map(AnyRows::new), analysis, start.map(Array1::from));
+        FittedLoss::Cox { .. } => {
+            let fit = Cox::new(y.reals, plan.sample.events.iter().flatten().copied());
+            return solve_vector(fit.and_then(|fit| Regression::from_fit(a, fit)), analysis, start);
+        }
+        FittedLoss::Logistic { .. } if plan.loss.has_shares => {
+            return solve_vector(of_rows(plan, a, y, Binomial), analysis, start);
+        }
+        FittedLoss::Logistic { .. } => return solve_vector(of_rows(plan, a, y, Logistic), analysis, start),
+        FittedLoss::Poisson => return solve_vector(of_rows(plan, a, y, Poisson), analysis, start),
+        FittedLoss::Huber => {
+            let loss = Huber::new(plan.loss.huber_threshold.unwrap_or_default());
+            return solve_vector(loss.and_then(|loss| of_rows(plan, a, y, loss)), analysis, start);
         }
     };
     solve_one(plan, rows, analysis, start.map(|reals| Array2::from_blocks(reals, width)))
@@ -102,24 +114,10 @@ fn solve_one<P: Param>(
     }
 }
 
-fn regression(plan: &Plan, a: AnyMap, y: Array1<f64>) -> Result<Regression<AnyMap>> {
-    fn under(plan: &Plan, a: AnyMap, y: Array1<f64>, loss: impl Loss) -> Result<Regression<AnyMap>> {
-        let ranks = &plan.session.ranks;
-        if ranks.is_alone() {
-            Regression::new(a, y, loss)
-        } else {
-            Regression::distributed(a, y, loss, ranks)
-        }
-    }
-    match plan.loss.huber_threshold {
-        Some(threshold) => under(plan, a, y, Huber::new(threshold)?),
-        None if let Some(events) = &plan.sample.events => {
-            Regression::from_fit(a, Cox::new(y, events.iter().copied())?)
-        }
-        None if plan.loss.kind == FittedLoss::Poisson => under(plan, a, y, Poisson),
-        None if plan.loss.has_shares => under(plan, a, y, Binomial),
-        None => under(plan, a, y, Logistic),
-    }
+/// The data term of a loss that is a sum over rows.
+fn of_rows(plan: &Plan, a: AnyMap, y: Values, loss: impl Loss) -> Result<Regression<AnyMap>> {
+    let (ranks, y) = (&plan.session.ranks, Array1::from(y.reals));
+    if ranks.is_alone() { Regression::new(a, y, loss) } else { Regression::distributed(a, y, loss, ranks) }
 }
 
 fn regularized<D: DataTerm>(

@@ -6,14 +6,14 @@ mod separable;
 use std::fmt;
 
 use argmin::core::{Error as ArgminError, Operator};
+use fourier::Fourier;
 use ndarray::{Array1, Array2, ArrayView2, AsArray, Axis, Ix1, Ix2};
+use separable::Separable;
 
 use super::matrix_free::check_length;
 use super::{Adjoint, Column, Columns};
 use crate::error::Error;
 use crate::vector::Vector;
-use fourier::Fourier;
-use separable::Separable;
 
 /// Convolution with a kernel. The output has the size of the input, which is zero beyond its ends.
 ///

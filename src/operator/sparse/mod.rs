@@ -6,9 +6,8 @@ mod order;
 
 use std::fmt;
 
-use rayon::prelude::*;
-
 pub(super) use formula::Kind;
+use rayon::prelude::*;
 
 use self::formula::Formula;
 use super::ColumnView;

@@ -6,13 +6,13 @@ mod filters;
 use std::fmt;
 use std::marker::PhantomData;
 
+use bank::{Bank, Padding};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::transform::{Transform, check_samples, is_worth_threads, transform};
 use crate::error::{Error, Result};
 use crate::kernel::axpy;
-use bank::{Bank, Padding};
 
 /// The wavelet transform with periodic ends, equal to PyWavelets' in its mode `periodization`.
 ///

@@ -1,7 +1,7 @@
 //! The lowest point so far, which is the one in argmin's state.
 
 use crate::kernel::Shared;
-use crate::problem::Model;
+use crate::model::Model;
 use crate::solver::Status;
 use crate::stored::{auto2, format1, stored_as};
 

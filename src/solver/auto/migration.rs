@@ -4,8 +4,8 @@ use super::Auto;
 use super::incumbent::Incumbent;
 use super::phases::{Current, Phase, Phases};
 use crate::error::Result;
+use crate::model::Model;
 use crate::penalty::Smoothing;
-use crate::problem::Model;
 use crate::route::{AnyRoute, Request};
 use crate::stored::{Storable, Stored, auto2, format1};
 

@@ -4,12 +4,13 @@ mod incumbent;
 mod migration;
 mod phases;
 
+use phases::Phases;
+
 use super::driver::{Method, Run, Step, solver};
 use crate::error::Result;
 use crate::kernel::Shared;
-use crate::problem::Model;
+use crate::model::Model;
 use crate::stored::{auto2, stored_as};
-use phases::Phases;
 
 /// The default solver: a short continuation towards a low minimum, an exact descent, and a search.
 ///

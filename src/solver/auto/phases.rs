@@ -1,11 +1,13 @@
 //! The loop of phases over a route.
 
 use super::incumbent::{Incumbent, Verdict};
+use crate::descent::rounds::Iterate;
 use crate::error::Result;
 use crate::kernel::{Shared, are_equal, is_zero};
+use crate::model::Model;
 use crate::penalty::Smoothing;
-use crate::problem::Model;
-use crate::route::{AnyRoute, Attempt, Iterate, Relaxation, Request, Route};
+use crate::route::schedule::Relaxation;
+use crate::route::{AnyRoute, Attempt, Request, Route};
 use crate::solver::Status;
 use crate::solver::driver::{Progress, Step};
 use crate::stored::{auto2, stored_as};
@@ -63,8 +65,11 @@ impl Phases {
         let zero = &model.origin.at_zero;
         let start = model.feasible_start(start);
         let attempt = route.as_route_mut().first_attempt(model, &start)?;
-        let first =
-            if model.bounds.contains(&zero.x) { zero.clone() } else { model.evaluate(start.clone())? };
+        let first = if model.penalty.bounds.contains(&zero.x) {
+            zero.clone()
+        } else {
+            model.evaluate(start.clone())?
+        };
         self.incumbent = Incumbent::new(&first.x, model.cost_of(&first, Smoothing::None)?);
         self.phase = self.begin(route.as_route_mut(), model, attempt)?;
         self.incumbent.ceiling = self.incumbent.cost;
@@ -183,7 +188,7 @@ impl Phases {
         const SWING: f64 = 1e-6;
         let allowance = match route.is_monotone() {
             true => ROUNDING,
-            false if model.is_nonconvex() => SWING,
+            false if model.penalty.is_nonconvex() => SWING,
             false => f64::INFINITY,
         };
         self.judge_incumbent(route, model, status, allowance)?;

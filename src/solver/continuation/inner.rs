@@ -1,7 +1,9 @@
 //! The inner solver's own state, and what can go wrong in one of its steps.
 
-use argmin::core::{ArgminError as Complaint, Error as ArgminError, KV, Problem, Solver, State};
-use argmin::core::{TerminationReason, TerminationStatus};
+use argmin::core::{
+    ArgminError as Complaint, Error as ArgminError, KV, Problem, Solver, State, TerminationReason,
+    TerminationStatus,
+};
 
 use crate::capability::Smoothable;
 use crate::error::{Error, ErrorKind};

@@ -6,19 +6,20 @@ mod storing;
 use argmin::core::{
     CostFunction, Error as ArgminError, IterState, KV, Problem, Solver, State, TerminationStatus,
 };
+use inner::Attempt;
 
 use super::handover::Handover;
-use super::run::{AnyState, Progress, Run, Stepped, Target, called, check_step, host_of, iterate_of};
-use super::run::{problem_of, promote, slack, start_of};
+use super::run::{
+    AnyState, Progress, Run, Stepped, Target, called, check_step, host_of, iterate_of, problem_of, promote,
+    slack, start_of,
+};
 use super::{Status, keys};
 use crate::capability::Smoothable;
 use crate::error::{Error, check_nonnegative, check_positive};
-use crate::kernel::Shared;
-use crate::kernel::is_zero;
+use crate::kernel::{Shared, is_zero};
 use crate::penalty::Smoothing;
 use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
-use inner::Attempt;
 
 /// The steps without progress after which a stage of another's solver has stalled.
 const PATIENCE: u64 = 50;

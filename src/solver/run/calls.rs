@@ -5,7 +5,8 @@ use argmin::core::{Error as ArgminError, Problem};
 use crate::capability::{Objective, Smoothable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::max_abs;
-use crate::problem::Host;
+use crate::model::natural_scales::natural_range;
+use crate::model::session::Host;
 use crate::vector::{Float, Vector};
 
 /// The keys under which argmin counts the steps on a problem of a user's own type.
@@ -77,7 +78,7 @@ pub(in crate::solver) fn start_of<P: Vector>(problem: &mut impl Target<P>, given
 /// points where those are known, and else the middle of the problem's range.
 pub(in crate::solver) fn default_epsilon(problem: &mut impl Smoothable) -> Result<f64> {
     if let Some(host) = host_of(problem) {
-        return Ok(host.run_model()?.natural_range().median);
+        return Ok(natural_range(&host.run_model()?).median);
     }
     let (first, last) = called("epsilon_range", problem.epsilon_range())?;
     crate::error::check_positive("the problem's epsilon", (first * last).sqrt())

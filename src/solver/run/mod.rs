@@ -3,17 +3,18 @@
 mod calls;
 mod progress;
 
+use argmin::core::{Error as ArgminError, IterState, KV, Problem, State, TerminationStatus};
 pub(super) use calls::*;
 pub(crate) use progress::Progress;
-
-use argmin::core::{Error as ArgminError, IterState, KV, Problem, State, TerminationStatus};
 
 use super::handover::Handover;
 use super::{Status, keys};
 use crate::capability::Smoothable;
 use crate::error::{Error, Result};
+use crate::model::fingerprint::Fingerprint;
+use crate::model::scratch::Work;
 use crate::penalty::Smoothing;
-use crate::problem::{Fingerprint, Work};
+use crate::problem::ridge::snapped;
 use crate::stored::{format1, stored_as};
 use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
@@ -256,7 +257,7 @@ impl Run {
         self.objective = Some(match host_of(problem) {
             Some(host) => {
                 let model = host.run_model()?;
-                let x = model.snapped(&model.import(x.to_reals().into_owned()), self.smoothing)?;
+                let x = snapped(&model, &model.import(x.to_reals().into_owned()), self.smoothing)?;
                 model.cost(&model.storable(x), Smoothing::None)?
             }
             None => {
@@ -298,7 +299,7 @@ impl Run {
         if let Some(host) = problem.problem.as_mut().and_then(host_of) {
             host.smooth(self.smoothing);
             // A step in which another rank failed must not reach an observer or a checkpoint.
-            host.run_model()?.data.ranks().check()?;
+            host.run_model()?.data.design().ranks().check()?;
             let certified = state.param.as_ref().filter(|_| converged);
             let model = host.run_model()?;
             let certified = certified.map(|x| model.share(&x.to_reals()));

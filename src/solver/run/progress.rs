@@ -1,6 +1,6 @@
 //! Telling convergence from a stall.
 
-use crate::problem::Model;
+use crate::model::Model;
 use crate::solver::Status;
 use crate::stored::{format1, stored_as};
 

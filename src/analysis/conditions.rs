@@ -1,0 +1,131 @@
+//! The first-order conditions of the analysis form.
+
+use super::Analysis;
+use crate::datafit::Evaluation;
+use crate::error::Result;
+use crate::kernel::{axpy, dot, max_abs, max_difference, stepped, update, update_with};
+use crate::penalty::Penalty;
+use crate::random::Random;
+
+const STEPS_BETWEEN_LOOKS: usize = 25;
+
+/// The first-order conditions ∇f + Λᵀu = 0 and u ∈ ∂penalty(Λx), tested with multipliers u.
+/// Returns the violation for each coefficient, and u moved into a subdifferential near Λx.
+pub(crate) fn excess_with(
+    model: &Analysis<'_>,
+    point: &Evaluation,
+    tangent: &Penalty,
+    u: &[f64],
+) -> Result<(Vec<f64>, Vec<f64>)> {
+    let weight = model.balance();
+    let mut pushed = model.penalty.lift(&point.x)?.into_owned();
+    update_with(&mut pushed, u, move |z, u| u + weight * z);
+    let moved = project_multipliers(model, tangent, pushed, weight);
+    let mut excess = unbalanced(model, point, &moved)?;
+    // How far the multipliers moved is how far Λx is from where they hold.
+    let reach = model.lambda.reach();
+    let mismatch = reach * max_difference(&moved, u);
+    update(&mut excess, |excess| excess.abs().max(mismatch));
+    Ok((excess, moved))
+}
+
+/// ∇f + Λᵀu.
+pub(super) fn lagrangian_gradient(model: &Analysis<'_>, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
+    let mut sum = model.lambda.adjoint(u)?;
+    axpy(1.0, &model.gradient(point), &mut sum);
+    Ok(sum)
+}
+
+/// ∇f + Λᵀu, less what the bounds hold.
+fn unbalanced(model: &Analysis<'_>, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
+    let mut sum = lagrangian_gradient(model, point, u)?;
+    if !model.penalty.bounds.is_empty() {
+        let entries = sum.iter_mut().enumerate();
+        entries
+            .filter(|(k, sum)| model.penalty.bounds.at(*k).holds(point.x[*k], **sum))
+            .for_each(|(_, sum)| *sum = 0.0);
+    }
+    Ok(sum)
+}
+
+/// The nearest multipliers that a weighted ℓ¹ penalty allows.
+pub(super) fn within_limits(model: &Analysis<'_>, absolute: &Penalty, mut u: Vec<f64>) -> Vec<f64> {
+    let alpha = model.penalty.alpha;
+    let clipped = |u: f64, limit: f64| u.min(limit).max(-limit);
+    match absolute.weights() {
+        [] => update(&mut u, move |u| clipped(u, alpha)),
+        weights => update_with(&mut u, weights, move |u, weight| clipped(u, alpha * weight)),
+    }
+    u
+}
+
+/// The proximal point of the penalty's conjugate, by Moreau's identity.
+fn project_multipliers(model: &Analysis<'_>, tangent: &Penalty, u: Vec<f64>, weight: f64) -> Vec<f64> {
+    if tangent.is_absolute() {
+        return within_limits(model, tangent, u);
+    }
+    let mut z: Vec<f64> = u.iter().map(|u| u / weight).collect();
+    tangent.prox(&mut z, model.penalty.alpha, (weight, &vec![1.0; u.len()]), &u);
+    stepped(&u, -weight, &z)
+}
+
+/// The violation with the run's multipliers, or else with the best that a bounded search finds,
+/// and those multipliers.
+pub(crate) fn least_excess(model: &Analysis<'_>, point: &Evaluation) -> Result<(Vec<f64>, Vec<f64>)> {
+    let tangent = match model.penalty.phi.is_convex() {
+        true => model.penalty.phi.clone(),
+        false => model.penalty.tangent(&model.penalty.lift_exactly(&point.x)?, |_| 0.0),
+    };
+    if let Some(multipliers) = model.multipliers {
+        return excess_with(model, point, &tangent, &multipliers[..model.penalty.penalized_size()]);
+    }
+    let z = model.penalty.lift_exactly(&point.x)?;
+    let mut u = vec![0.0; z.len()];
+    let mut best = excess_with(model, point, &tangent, &u)?;
+    // Accelerated projected gradients on the dual of a proximal gradient step at x.
+    let weight = model.balance();
+    let step = 1.0 / analysis_norm_squared(model)?;
+    let (mut ahead, mut age) = (u.clone(), 0.0);
+    for round in 1..=most_dual_steps(model) {
+        if max_abs(&best.0) <= model.tolerance * model.origin.scale {
+            break;
+        }
+        let descent = model.penalty.lift(&unbalanced(model, point, &ahead)?)?.into_owned();
+        let next = project_multipliers(
+            model,
+            &tangent,
+            stepped(&stepped(&ahead, -step, &descent), weight, &z),
+            weight,
+        );
+        let change = stepped(&next, -1.0, &u);
+        age = if dot(&stepped(&ahead, -1.0, &next), &change) > 0.0 { 0.0 } else { age + 1.0 };
+        (ahead, u) = (stepped(&next, age / (age + 3.0), &change), next);
+        if round % STEPS_BETWEEN_LOOKS == 0 {
+            let excess = excess_with(model, point, &tangent, &u)?;
+            best = if max_abs(&excess.0) < max_abs(&best.0) { excess } else { best };
+        }
+    }
+    Ok(best)
+}
+
+/// The search may come after a time limit, so it gets some tenths of a second.
+fn most_dual_steps(model: &Analysis<'_>) -> usize {
+    const MOST_WORK: usize = 300_000_000;
+    /// What a step is taken to cost for each row and column of Λ, beside any dense product.
+    const STEP_PER_LINE: usize = 10;
+    let (rows, columns) = (model.penalty.penalized_size(), model.size());
+    let is_dense = model.lambda.view().is_dense();
+    let step = usize::from(is_dense) * rows * columns + STEP_PER_LINE * (rows + columns);
+    (MOST_WORK / step).clamp(STEPS_BETWEEN_LOOKS, 5000)
+}
+
+/// A little above ‖Λ‖², by power iteration.
+fn analysis_norm_squared(model: &Analysis<'_>) -> Result<f64> {
+    let (mut v, mut norm) = (Random::new(7).uniform(model.size()), 0.0);
+    for _ in 0..30 {
+        v = model.penalty.lower(model.penalty.lift(&v)?.into_owned())?;
+        norm = dot(&v, &v).sqrt().max(f64::MIN_POSITIVE);
+        v.iter_mut().for_each(|v| *v /= norm);
+    }
+    Ok(1.1 * norm)
+}

@@ -1,0 +1,144 @@
+//! The analysis form, whose penalty acts on Λx: its convex methods, its certificates and its α_max.
+//!
+//! | problem | method |
+//! | --- | --- |
+//! | denoising a signal by first differences | [`chain`]: direct, with a search over the jumps |
+//! | denoising an image by its gradient | [`image`]: accelerated primal-dual steps |
+//! | a quadratic data term whose system can be factored | [`interior`]: interior point, then active set |
+//! | any other, or a penalty that is not concave | [`splitting`] |
+
+pub(crate) mod active_set;
+pub(crate) mod alpha_max;
+pub(crate) mod central_path;
+pub(crate) mod chain;
+pub(crate) mod conditions;
+pub(crate) mod cone;
+pub(crate) mod gap;
+pub(crate) mod image;
+pub(crate) mod interior;
+pub(crate) mod jumps;
+pub(crate) mod limit;
+pub(crate) mod method;
+pub(crate) mod primal_dual;
+pub(crate) mod projection;
+pub(crate) mod saddle;
+pub(crate) mod splitting;
+pub(crate) mod taut_string;
+
+use std::ops::Deref;
+use std::sync::OnceLock;
+
+use saddle::Saddle;
+
+use crate::error::{Error, Result};
+use crate::kernel::{Slot, dot, max_abs};
+use crate::model::Model;
+use crate::model::normal_equations::{factored, system};
+use crate::operator::{Form, View};
+use crate::penalty::Penalty;
+use crate::random::Random;
+use crate::regularizer::lambda::Lambda;
+
+/// A problem that is known to have a Λ.
+#[derive(Clone, Copy)]
+pub(crate) struct Analysis<'a> {
+    pub model: Model<'a>,
+    pub lambda: &'a Lambda,
+}
+
+impl<'a> Deref for Analysis<'a> {
+    type Target = Model<'a>;
+
+    fn deref(&self) -> &Model<'a> {
+        &self.model
+    }
+}
+
+/// What the analysis form keeps between steps, to save recomputing the same bits.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    is_denoising: OnceLock<bool>,
+    saddle: Slot<Option<Option<Saddle>>>,
+}
+
+impl<'a> Analysis<'a> {
+    /// `None` if the penalty acts on x itself.
+    pub fn of(model: &Model<'a>) -> Option<Self> {
+        Some(Self { model: *model, lambda: model.penalty.lambda? })
+    }
+
+    /// As [`Model::under`].
+    pub fn under<'p>(&self, phi: &'p Penalty, boost: f64) -> Analysis<'p>
+    where
+        'a: 'p,
+    {
+        Analysis { model: self.model.under(phi, boost), lambda: self.lambda }
+    }
+
+    /// Refuses a direction that neither A nor Λ sees, found by inverse iteration or, where nothing
+    /// is factored, among the constants.
+    pub fn check_kernel(&self) -> Result<()> {
+        if !self.data.is_quadratic() || self.penalty.ridge > 0.0 || self.diagonal_curvature().is_some() {
+            return Ok(());
+        }
+        let (balance, rows) = (self.lambda.balance(&self.origin.norms), self.penalty.penalized_size());
+        let weights = (0..system(self).weight_count()).map(|row| if row < rows { balance } else { 0.0 });
+        let mut factored = factored(self, weights.collect())?;
+        let mut softest = Random::new(8).uniform(self.size());
+        for _ in 0..3 {
+            softest.iter_mut().zip(&factored.diagonal).for_each(|(v, d)| *v *= d);
+            factored.precondition(&mut softest)?;
+            let size = max_abs(&softest).max(f64::MIN_POSITIVE);
+            softest.iter_mut().for_each(|v| *v /= size);
+        }
+        for v in [softest, vec![1.0; self.size()]] {
+            let size: f64 = v.iter().zip(&factored.diagonal).map(|(v, d)| v * v * d).sum();
+            if dot(&v, &factored.apply(&v)?) <= 1e-15 * size || factored.diagonal.contains(&0.0) {
+                return Err(Error::numerical(
+                    "A and the analysis operator share a kernel, so the minimizer is not unique; \
+                     with differences, A (centred, if there is an intercept) must not map constants to zero",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// [`Lambda::balance`] for this data term, in a usual direction.
+    pub fn balance(&self) -> f64 {
+        self.lambda.balance(&self.origin.norms) * self.system_share()
+    }
+
+    /// The [usual share](Model::usual_share) of the data term's part in the linear systems, which is a
+    /// diagonal unless that term is quadratic.
+    pub fn system_share(&self) -> f64 {
+        let is_diagonal = !self.data.is_quadratic() || self.diagonal_curvature().is_some();
+        if is_diagonal { 1.0 } else { self.usual_share() }
+    }
+
+    /// The second derivative of the data term, if that is a positive diagonal, as in denoising.
+    pub fn diagonal_curvature(&self) -> Option<&[f64]> {
+        let is_denoising =
+            *self.scratch.workspace::<Workspace>().is_denoising.get_or_init(|| is_denoising(self));
+        is_denoising.then_some(&self.origin.norms[..])
+    }
+}
+
+/// Whether the data term is a positive multiple of a square for each coefficient.
+fn is_denoising(model: &Model<'_>) -> bool {
+    let size = model.size() / model.design.lanes();
+    let map = model.design.gram.map;
+    if !model.data.is_stored_quadratic()
+        || matches!(model.design.gram.form, Form::Centred(_))
+        || map.shape() != (size, size)
+    {
+        return false;
+    }
+    let is_diagonal = match map {
+        View::Sparse(matrix) => matrix.is_diagonal(),
+        _ => (0..size).all(|k| {
+            let column = map.block(0..size, k..k + 1);
+            column.is_ok_and(|column| column.iter().enumerate().all(|(i, &entry)| i == k || entry == 0.0))
+        }),
+    };
+    is_diagonal && model.origin.norms.iter().all(|&norm| norm > 0.0)
+}

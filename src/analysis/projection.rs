@@ -1,0 +1,59 @@
+//! Moving x to where chosen entries of Λx vanish, for rows that do more than tie two coefficients.
+
+use super::Analysis;
+use crate::error::Result;
+use crate::kernel::{max_abs, stepped, sum_of};
+use crate::model::normal_equations::{factored, system};
+
+/// How much stiffer than the data term a zero is held. Each pass leaves about the reciprocal of what
+/// was there, and a factorization still has digits for the data term.
+const STIFFNESS: f64 = 1e12;
+/// What a pass's solve leaves of its residual.
+const REDUCTION: f64 = 1e-4;
+const MOST_PASSES: usize = 8;
+
+/// A storable point near x whose Λx is zero, [up to rounding](lift_exactly), wherever `marks` is.
+/// The marks may go on with a copy of x, which holds what is on a bound there.
+pub(crate) fn with_exact_zeros(model: &Analysis<'_>, x: &[f64], marks: &[f64]) -> Result<Vec<f64>> {
+    let analysis = model.lambda;
+    let tied = |x: &[f64]| model.storable(analysis.fused(x, marks, model.penalty.bounds));
+    let mut x = tied(x);
+    if analysis.has_only_ties() {
+        return Ok(x);
+    }
+    let (system, start) = (system(model), max_abs(&x));
+    let curvature = (sum_of(&model.origin.norms, std::convert::identity) / x.len() as f64).max(1e-100);
+    let rows = model.penalty.penalized_size();
+    let is_held = |row: usize| match marks.get(row) {
+        Some(&mark) if row >= rows => model.penalty.bounds.at(row - rows).ends_at(mark),
+        mark => mark == Some(&0.0),
+    };
+    let weight = |row: usize| {
+        let hold = if is_held(row) { STIFFNESS } else { 1.0 };
+        hold * curvature / analysis.zeros().squared_length(row)
+    };
+    let weights: Vec<f64> = (0..system.weight_count()).map(weight).collect();
+    let mut before = f64::INFINITY;
+    for _ in 0..MOST_PASSES {
+        let unmet =
+            model.penalty.lift_exactly(&x)?.iter().zip(marks).any(|(&z, &mark)| mark == 0.0 && z != 0.0);
+        if !unmet {
+            break;
+        }
+        let mut pulls = system.lift(&x)?.into_owned();
+        for (row, pull) in pulls.iter_mut().enumerate() {
+            *pull *= if row < rows && is_held(row) { weights[row] } else { 0.0 };
+        }
+        if max_abs(&pulls) >= std::mem::replace(&mut before, max_abs(&pulls)) {
+            break;
+        }
+        let gradient = system.lower(&pulls)?.into_owned();
+        let step = factored(model, weights.clone())?.solve(gradient, REDUCTION, REDUCTION)?;
+        x = tied(&stepped(&x, -1.0, &step));
+        // Zeros that leave only x = 0 shrink it for ever, and never come down to its rounding.
+        if max_abs(&x) <= model.rounding() * start {
+            x.fill(0.0);
+        }
+    }
+    Ok(x)
+}

@@ -1,0 +1,152 @@
+//! The smooth part of the objective, behind one trait: least squares or a quadratic form, a loss on a design, or a
+//! user's own cost.
+
+pub(crate) mod gram_fold;
+pub(crate) mod local;
+pub(crate) mod loss_local;
+pub(crate) mod loss_sum;
+pub(crate) mod origin;
+pub(crate) mod quadric;
+pub(crate) mod smooth;
+mod split_local;
+
+use std::ops::Deref;
+
+use loss_sum::LossSum;
+use quadric::Quadric;
+use smooth::OwnCost;
+
+use crate::design::Design;
+use crate::error::{Error, Result};
+use crate::kernel::Shared;
+
+/// Not part of the API: it is public only to seal another trait.
+#[doc(hidden)]
+pub trait AsData {
+    fn as_data(&self) -> Data<'_>;
+
+    /// The reals in one coefficient of the parameter.
+    fn param_width(&self) -> usize {
+        1
+    }
+}
+
+/// The data term at one point. It depends on nothing else, so it can be cached without a trace.
+pub struct Evaluation {
+    pub x: Shared,
+    pub value: f64,
+    pub gradient: Vec<f64>,
+    /// Ax − y or Qx − f; η for a loss; empty for a user's data term.
+    pub residual: Vec<f64>,
+}
+
+/// The damping that is only enough to give a direction where every row's loss is straight.
+pub const LEAST_DAMPING: f64 = 1e-8;
+
+/// A second derivative in x, as its product with a vector.
+pub type Curvature<'a> = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + 'a>;
+
+/// What a data term shows where a run begins.
+pub struct Survey {
+    pub at_zero: Evaluation,
+    /// The curvature along each coordinate.
+    pub norms: Shared,
+    /// The gradient that sets the scale, unless that at zero does.
+    pub typical_gradient: Option<Vec<f64>>,
+}
+
+/// What every solver may ask of a data term.
+pub trait Fit {
+    /// The value, and [`Evaluation::residual`].
+    fn value_and_residual(&self, x: &[f64]) -> Result<(f64, Vec<f64>)>;
+
+    /// `None` where the value is not finite.
+    fn evaluate(&self, x: Shared) -> Result<Option<Evaluation>>;
+
+    /// The second derivative at a point. A loss takes the damping of its rows, and differences the length of a step.
+    fn curvature<'c>(&'c self, point: &'c Evaluation, damping: f64, step: f64) -> Curvature<'c>;
+
+    /// At zero, or at the reference where one is given since zero cannot serve.
+    fn survey(&self, zero: Vec<f64>, reference: Option<&[f64]>) -> Result<Survey>;
+
+    /// Whether the gradient is affine.
+    fn is_quadratic(&self) -> bool {
+        false
+    }
+
+    /// The value of a perfect fit, if that is known.
+    fn floor(&self) -> Option<f64> {
+        None
+    }
+
+    /// The size of the terms whose rounding a value keeps however small it is, if that is known.
+    fn magnitude(&self) -> Option<f64> {
+        None
+    }
+
+    /// The intercept of each real of a row. `exported` is x in the user's units, and `point` gives its evaluation.
+    fn intercepts(
+        &self,
+        _exported: &[f64],
+        _point: &dyn Fn() -> Result<std::sync::Arc<Evaluation>>,
+    ) -> Result<Vec<f64>> {
+        Ok(vec![0.0])
+    }
+
+    /// The error for a value that is not finite.
+    fn not_finite(&self) -> Error {
+        Error::numerical("the objective overflowed: the problem is badly scaled, or has no minimum")
+    }
+}
+
+/// A view of any data term. The methods that suit only one kind take that kind out of it.
+#[derive(Clone, Copy)]
+pub enum Data<'a> {
+    Quadric(Quadric<'a>),
+    Loss(LossSum<'a>),
+    Own(OwnCost<'a>),
+}
+
+impl<'a> Deref for Data<'a> {
+    type Target = dyn Fit + 'a;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Quadric(quadric) => quadric,
+            Self::Loss(loss) => loss,
+            Self::Own(cost) => cost,
+        }
+    }
+}
+
+impl<'a> Data<'a> {
+    pub fn design(&self) -> Design<'a> {
+        match self {
+            Self::Quadric(Quadric { design, .. }) | Self::Loss(LossSum { design, .. }) => *design,
+            Self::Own(_) => Design::none(),
+        }
+    }
+
+    pub fn quadric(&self) -> Option<Quadric<'a>> {
+        if let Self::Quadric(quadric) = self { Some(*quadric) } else { None }
+    }
+
+    pub fn loss(&self) -> Option<LossSum<'a>> {
+        if let Self::Loss(loss) = self { Some(*loss) } else { None }
+    }
+
+    /// Whether it is ½‖Ax − y‖².
+    pub fn is_least_squares(&self) -> bool {
+        self.is_quadratic() && self.floor().is_some()
+    }
+
+    /// Whether it is quadratic, and computed from stored entries in double precision.
+    pub fn is_stored_quadratic(&self) -> bool {
+        self.is_quadratic() && self.design().gram.map.has_entries()
+    }
+
+    /// Twice the height of a value above that of a perfect fit, if that is known.
+    pub fn deviance(&self, value: f64) -> Option<f64> {
+        self.floor().map(|floor| 2.0 * (value - floor).max(0.0))
+    }
+}

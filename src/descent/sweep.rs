@@ -1,0 +1,119 @@
+//! Block coordinate descent: each block in turn moves to its proximal point.
+//!
+//! P. Tseng, *Convergence of a block coordinate descent method for nondifferentiable minimization* (2001).
+
+use super::block::Block;
+use super::subproblem::Subproblem;
+use crate::kernel::prefetch;
+use crate::penalty::Thresholds;
+
+/// What a sweep did.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sweep {
+    /// The largest step, in the units of the residual.
+    pub largest: f64,
+    /// The sum of the squared steps in the metric of the diagonal, which bounds the gain.
+    pub energy: f64,
+    /// Blocks that left or reached zero.
+    pub switches: usize,
+    pub work: usize,
+}
+
+impl Sweep {
+    /// Counts a step of this length, and with this largest entry.
+    #[inline(always)]
+    pub fn record(&mut self, block: &Block<'_>, length: f64, largest: f64) {
+        let curvature = block.norm + block.ridge;
+        self.largest = self.largest.max(largest * curvature * block.sensitivity);
+        self.energy += length * length * curvature;
+    }
+}
+
+impl Subproblem<'_> {
+    /// Moves the blocks at these places, in this order.
+    pub(super) fn sweep(&mut self, places: impl Iterator<Item = usize> + Clone) -> Sweep {
+        /// How many places ahead a block's column is asked of the memory, and before that, the block itself.
+        const NEAR: usize = 4;
+        const FAR: usize = 10;
+        let mut sweep = Sweep::default();
+        let mut ahead =
+            self.outgrows_cache().then(|| places.clone().skip(NEAR).zip(places.clone().skip(FAR)));
+        for place in places {
+            if let Some((near, far)) = ahead.as_mut().and_then(Iterator::next) {
+                self.coordinates[self.blocks[near].start].column.prefetch();
+                prefetch(&self.blocks[far]);
+                prefetch(&self.coordinates[far]);
+            }
+            if self.blocks[place].len == 1 {
+                self.scalar_step(place, &mut sweep);
+            } else {
+                self.group_step(place, &mut sweep);
+            }
+        }
+        self.work += sweep.work;
+        sweep
+    }
+
+    /// Whether the blocks have many short columns, each of which would wait for the memory in its turn.
+    fn outgrows_cache(&self) -> bool {
+        const FEWEST_BLOCKS: usize = 4000;
+        const SHORT_COLUMNS: std::ops::Range<usize> = 8..128;
+        let middle = || self.coordinates[self.coordinates.len() / 2].column.values().len();
+        self.blocks.len() >= FEWEST_BLOCKS && SHORT_COLUMNS.contains(&middle())
+    }
+
+    #[inline(always)]
+    fn scalar_step(&mut self, place: usize, sweep: &mut Sweep) {
+        let block = &self.blocks[place];
+        let coordinate = &self.coordinates[block.start];
+        let old = self.x[block.start];
+        let slope = self.residual.slope(coordinate);
+        sweep.work += self.residual.slope_work(coordinate);
+        if old == 0.0 && slope.abs() <= block.threshold {
+            return;
+        }
+        let new = if block.norm > 0.0 { next_value(block, old, slope) } else { block.interval.clamp(0.0) };
+        if new != old {
+            self.residual.shift(coordinate, new - old);
+            self.x[block.start] = new;
+            sweep.record(block, (new - old).abs(), (new - old).abs());
+            sweep.switches += usize::from(old == 0.0 || new == 0.0);
+            sweep.work += coordinate.column.work() + proximal_work(block);
+        }
+    }
+}
+
+/// The proximal point of one coefficient, or a step towards it that costs a fraction.
+#[inline(always)]
+fn next_value(block: &Block<'_>, old: f64, slope: f64) -> f64 {
+    /// A step below this share of the coefficient stays in the basin that it is in.
+    const SHORT_STEP: f64 = 0.1;
+    let target = old - slope / block.norm;
+    if let Some(p) = block.phi.exponent()
+        && p < 1.0
+        && old * target > 0.0
+        && target.abs() * block.norm > Thresholds::upper(block.threshold)
+    {
+        // One Newton step takes one power, where the proximal point takes several.
+        let penalty_slope = block.penalty_slope(old);
+        let curvature = block.norm + (p - 1.0) * penalty_slope / old + (2.0 - p) * block.ridge;
+        let step = (slope + penalty_slope) / curvature;
+        // With over half the data's curvature left, the step is under twice the tangent's, and so descends.
+        let is_short = 2.0 * curvature > block.norm + block.ridge && step.abs() < SHORT_STEP * old.abs();
+        if is_short && block.interval.contains(old - step) {
+            return old - step;
+        }
+    }
+    block.minimizer(target, block.norm)
+}
+
+/// What a step's penalty costs, in the units of `ColumnView::work`.
+#[inline(always)]
+fn proximal_work(block: &Block<'_>) -> usize {
+    match block.phi.exponent() {
+        Some(1.0 | 2.0) => 20,
+        Some(0.5) => 60,
+        Some(_) => 200,
+        None => 100,
+    }
+}

@@ -1,0 +1,76 @@
+//! Some rows of a map, as a fold has them.
+
+use crate::error::{Error, Result};
+use crate::operator::{AsView, Column, LinearMap, MatrixFree, OwnedMatrix, View};
+
+/// Some rows of a map: a copy where it has entries, a mask where it has none.
+pub(crate) struct Rows<'a, A> {
+    whole: &'a A,
+    rows: Vec<usize>,
+    copy: Option<OwnedMatrix>,
+}
+
+impl<'a, A: LinearMap> Rows<'a, A> {
+    pub fn of(whole: &'a A, rows: Vec<usize>) -> Self {
+        Self { whole, copy: whole.as_view().select_rows(&rows), rows }
+    }
+}
+
+impl<A: LinearMap> LinearMap for Rows<'_, A> {}
+
+impl<A: LinearMap> AsView for Rows<'_, A> {
+    fn as_view(&self) -> View<'_> {
+        self.copy.as_ref().map_or(View::Free(self), AsView::as_view)
+    }
+}
+
+impl<A: LinearMap> MatrixFree for Rows<'_, A> {
+    fn size(&self) -> (usize, usize) {
+        let whole = self.whole.as_view();
+        (self.rows.len() * whole.cell(), whole.shape().1)
+    }
+
+    fn is_complex(&self) -> bool {
+        self.whole.as_view().is_complex()
+    }
+
+    fn is_single_precision(&self) -> bool {
+        self.whole.as_view().is_single_precision()
+    }
+
+    fn forward(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let whole = self.whole.as_view();
+        Ok(rows_of(&whole.apply(x)?, whole.cell(), &self.rows))
+    }
+
+    fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
+        let mut spread = vec![0.0; self.whole.as_view().shape().0];
+        let cell = self.whole.as_view().cell();
+        for (y, &i) in y.chunks_exact(cell).zip(&self.rows) {
+            spread[i * cell..][..cell].copy_from_slice(y);
+        }
+        self.whole.as_view().adjoint(&spread)
+    }
+
+    fn has_columns(&self) -> bool {
+        self.whole.as_view().has_columns()
+    }
+
+    fn column_at(&self, k: usize) -> Result<Column<'_>> {
+        let View::Free(operator) = self.whole.as_view() else {
+            return Err(Error::invalid("the rows of a stored matrix are copied"));
+        };
+        let column = operator.column_at(k)?;
+        let cell = self.whole.as_view().cell();
+        let kept = |(row, value): (usize, f64)| {
+            let place = self.rows.binary_search(&(row / cell)).ok()?;
+            Some((place * cell + row % cell, value))
+        };
+        Ok(Column::sparse(column.view().entries().filter_map(kept)))
+    }
+}
+
+/// Some rows of a row-major matrix.
+pub(crate) fn rows_of(values: &[f64], width: usize, rows: &[usize]) -> Vec<f64> {
+    rows.iter().flat_map(|&i| &values[i * width..][..width]).copied().collect()
+}

@@ -1,0 +1,90 @@
+//! A right-hand side for a design that is already prepared, and one that is several reals wide.
+
+use super::prepared::{Prepared, check_range, mean};
+use crate::error::{Error, Result, check_finite};
+use crate::operator::{AsView, View, transposed};
+use crate::vector::Vector;
+
+/// All that a least-squares term knows of its y.
+pub(crate) struct Target {
+    /// y less its means, lane after lane.
+    pub values: Vec<f64>,
+    /// The design's adjoint times those.
+    pub linear: Vec<f64>,
+    /// The means, one for each real of a row. Empty without an intercept.
+    pub levels: Vec<f64>,
+}
+
+/// Takes the mean off numbers of `cell` reals each, and returns its parts.
+pub(super) fn centre(values: &mut [f64], cell: usize) -> Vec<f64> {
+    let rows = values.len() / cell;
+    let levels: Vec<f64> =
+        transposed(values, cell, 1).chunks_exact(rows).map(|part| mean(part, rows)).collect();
+    values.iter_mut().zip(levels.iter().cycle()).for_each(|(value, level)| *value -= level);
+    levels
+}
+
+/// Checks that y suits A in kind and in length, and is finite. Returns its reals.
+pub(crate) fn accept<P: Vector>(map: View<'_>, y: P, is_complex: bool) -> Result<Vec<f64>> {
+    let width = y.width();
+    let reals = y.into_reals();
+    check(map, &reals, width, is_complex)?;
+    Ok(reals)
+}
+
+fn check(map: View<'_>, y: &[f64], width: usize, is_complex: bool) -> Result<()> {
+    let (rows, columns) = map.shape_in_cells();
+    let cell = 1 + usize::from(is_complex);
+    map.check_field("A", is_complex)?;
+    if width == 0 {
+        return Err(Error::invalid("y has no columns"));
+    }
+    if !width.is_multiple_of(cell) || !y.len().is_multiple_of(width) {
+        return Err(Error::invalid(format!("y has {} reals, which are not whole rows of {width}", y.len())));
+    }
+    let given = y.len() / width;
+    if given != rows {
+        let unit = if width == cell { "entries" } else { "rows" };
+        let hint = match given {
+            _ if given == columns => "; is A transposed?",
+            _ if width > cell && width / cell == rows => "; is y transposed?",
+            _ => "",
+        };
+        return Err(Error::invalid(format!("A has {rows} rows, but y has {given} {unit}{hint}")));
+    }
+    if width == 1 {
+        return check_finite("y", y);
+    }
+    let Some(at) = y.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+    let column = if width == cell { String::new() } else { format!(", {}", at % width / cell) };
+    let verb = if is_complex { "has a part that is" } else { "is" };
+    Err(Error::invalid(format!("y[{}{column}] {verb} {}, but must be finite", at / width, y[at])))
+}
+
+impl Prepared {
+    /// The target for this y, whose rows are as wide as the options say. `map` is the user's.
+    pub fn aim(&self, map: View<'_>, y: &[f64]) -> Result<Target> {
+        let lanes = self.options.width / map.cell();
+        let mut values = transposed(y, lanes, map.cell());
+        let mut levels = Vec::new();
+        values.iter_mut().zip(self.sample.offset.iter().flatten()).for_each(|(y, offset)| *y -= offset);
+        for lane in values.chunks_exact_mut(map.shape().0) {
+            levels.extend(self.sample.weigh(lane, map.cell(), self.options.intercept));
+        }
+        check_range(&values)?;
+        // The target sums to zero, so centring the columns would change nothing here.
+        let is_transformed = self.copy.is_some() && !map.is_complex();
+        let mut weighted = std::borrow::Cow::from(&values);
+        if !is_transformed && self.sample.weights.is_some() {
+            weighted
+                .to_mut()
+                .chunks_exact_mut(map.shape().0)
+                .for_each(|lane| self.sample.scale_rows(lane, map.cell()));
+        }
+        let mut linear = self.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&weighted, lanes)?;
+        if !is_transformed {
+            linear = self.unscaled(linear);
+        }
+        Ok(Target { values, linear, levels })
+    }
+}

@@ -1,0 +1,82 @@
+//! Gradients along a lasso path on a large dense matrix, most of whose entries need not be exact.
+//!
+//! A zero whose gradient is clearly below its threshold stays zero, and its gradient only
+//! ranks it. So a pass goes over the rounded matrix, and the entries that it cannot rule out, with its
+//! error counted against them, are computed again in full. Every certificate is about those.
+
+use rayon::prelude::*;
+
+use super::Model;
+use crate::datafit::Evaluation;
+use crate::error::Result;
+use crate::kernel::{Shared, dot, max_abs, positions, stepped, support, worth_threads};
+use crate::operator::{Column, Rounded};
+
+/// The share of the nonzeros' gradient from which a zero's is computed in full.
+const NEAR: f64 = 0.98;
+
+/// `None` where the data term is not finite.
+pub(super) fn evaluate_screened(
+    model: &Model<'_>,
+    rounded: &Rounded,
+    x: Shared,
+) -> Result<Option<Evaluation>> {
+    let Some(loss) = model.data.loss() else {
+        let (value, residual) = model.data.value_and_residual(&x)?;
+        let gradient = screened_gradient(model, rounded, &x, &residual)?;
+        return Ok(Some(Evaluation { x, value, gradient, residual }));
+    };
+    let fit = loss.fit(&x)?;
+    let gradient = screened_gradient(model, rounded, &x, &fit.slopes)?;
+    let is_finite = fit.value.is_finite() && max_abs(&gradient).is_finite();
+    Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
+}
+
+/// Aᵀ times the rows' slopes, exact wherever that could matter at x.
+fn screened_gradient(model: &Model<'_>, rounded: &Rounded, x: &[f64], slopes: &[f64]) -> Result<Vec<f64>> {
+    let mut gradient = rounded.adjoint(slopes);
+    let penalty = model.penalty.own_phi;
+    let length = dot(slopes, slopes).sqrt();
+    let mut terms = support(&penalty.magnitudes(x));
+    terms.extend(near_the_nonzeros(model, &terms, &gradient, rounded, length));
+    terms.sort_unstable();
+    terms.dedup();
+
+    let mut exact = Vec::new();
+    terms.into_iter().for_each(|term| exact.extend_from_slice(penalty.term(term, 1.0).members()));
+    let columns = model.design.columns(&exact)?;
+    let product = |column: &Column<'_>| column.view().dot(slopes);
+    let products: Vec<f64> = match worth_threads(columns.len() * slopes.len()) {
+        true => columns.par_iter().map(product).collect(),
+        false => columns.iter().map(product).collect(),
+    };
+    exact.into_iter().zip(products).for_each(|(k, product)| gradient[k] = product);
+    Ok(gradient)
+}
+
+/// The terms whose gradient may be near those of the nonzeros. That needs no α, so
+/// the gradient serves the next point too. `length` is that of the rows' slopes.
+fn near_the_nonzeros(
+    model: &Model<'_>,
+    nonzeros: &[usize],
+    gradient: &[f64],
+    rounded: &Rounded,
+    length: f64,
+) -> Vec<usize> {
+    let penalty = model.penalty.own_phi;
+    let gradients = penalty.magnitudes(gradient);
+    let errors = penalty.magnitudes(rounded.errors());
+    let weights = penalty.weights();
+    let weight = |term: usize| weights.get(term).copied().unwrap_or(1.0);
+    // At a solution this ratio is α at each nonzero, and no more at any zero.
+    let ratio = |term: usize| (weight(term) > 0.0).then(|| gradients[term].abs() / weight(term));
+    let least = nonzeros.iter().filter_map(|&term| ratio(term)).reduce(f64::min);
+    let bar = NEAR * least.unwrap_or_else(|| (0..errors.len()).filter_map(ratio).fold(0.0, f64::max));
+    match weights {
+        [] => positions(&gradients, &errors, |gradient, error| gradient.abs() + length * error >= bar),
+        _ => {
+            let sizes: Vec<f64> = gradients.iter().map(|gradient| gradient.abs()).collect();
+            positions(&stepped(&sizes, length, &errors), weights, |most, weight| most >= bar * weight)
+        }
+    }
+}
