@@ -102,6 +102,25 @@ fn saved_models_of_version_2_fill_in_and_have_several_responses() {
 }
 
 #[test]
+fn saved_models_of_classes_and_of_survival_open() {
+    let folder = Folder::copy_of("tests/fixtures/models");
+    folder.write("new.csv", "height,days,died\n2,5,1\n4,3,1\n0,9,0\n");
+    let predict =
+        |model: &str| folder.run(&format!("predict --model version-2-{model}.json --table new.csv")).exits(0);
+    assert_eq!(predict("cox").says("concordance 1.000").stdout, "1.0\n2.0\n0.0\n");
+    let probabilities = predict("multinomial").stdout;
+    let total = 1.0 + 2.0 * 1.0_f64.cosh();
+    let [high, even, low] = [1.0, 0.0, -1.0].map(|eta: f64| eta.exp() / total);
+    let found: Vec<f64> = probabilities.trim().split([',', '\n']).map(|cell| cell.parse().unwrap()).collect();
+    let expected = [[1.0 / 3.0; 3], [high, even, low], [low, even, high]].concat();
+    assert_eq!(found.len(), 9);
+    assert!(
+        found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-12),
+        "{found:?}"
+    );
+}
+
+#[test]
 fn every_row_gets_its_prediction_however_it_is_written() {
     let folder = Folder::copy_of("tests/fixtures/models");
     for (text, expected) in [

@@ -26,6 +26,7 @@ mod global_minimum;
 mod groups;
 mod hard_cases;
 mod jobs;
+mod layers;
 mod learning;
 mod learning_spikes;
 mod limits;
