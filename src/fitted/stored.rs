@@ -148,7 +148,8 @@ impl Column {
             of_levels.chain(missing.iter().map(|missing| (missing.coefficient, missing.share))).collect();
         let shares: Vec<f64> = rest.iter().filter_map(|(_, share)| *share).collect();
         let is_share = |share: &f64| (0.0..=1.0).contains(share);
-        if !shares.is_empty() && !(is_category && shares.len() == rest.len() && shares.iter().all(is_share)) {
+        let are_complete = is_category && shares.len() == rest.len() && shares.iter().all(is_share);
+        if !shares.is_empty() && !are_complete {
             return Err("must have a share from 0 to 1 for every level, or none");
         }
         if median.is_some_and(|median| is_category || !median.is_finite()) {
