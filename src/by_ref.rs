@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use argmin::core::{CostFunction, Error, Gradient, Operator};
+use argmin::core::{CostFunction, Error, Gradient, Hessian, Jacobian, Operator};
 
 use crate::operator::Adjoint;
 
@@ -29,6 +29,24 @@ impl<R: Deref<Target: Gradient>> Gradient for ByRef<R> {
 
     fn gradient(&self, x: &Self::Param) -> Result<Self::Gradient, Error> {
         self.0.gradient(x)
+    }
+}
+
+impl<R: Deref<Target: Hessian>> Hessian for ByRef<R> {
+    type Param = <R::Target as Hessian>::Param;
+    type Hessian = <R::Target as Hessian>::Hessian;
+
+    fn hessian(&self, x: &Self::Param) -> Result<Self::Hessian, Error> {
+        self.0.hessian(x)
+    }
+}
+
+impl<R: Deref<Target: Jacobian>> Jacobian for ByRef<R> {
+    type Param = <R::Target as Jacobian>::Param;
+    type Jacobian = <R::Target as Jacobian>::Jacobian;
+
+    fn jacobian(&self, x: &Self::Param) -> Result<Self::Jacobian, Error> {
+        self.0.jacobian(x)
     }
 }
 

@@ -10,7 +10,8 @@ pub enum ErrorKind {
     InvalidInput,
     /// The solver cannot honour a feature of the problem. The message names one that can.
     Unsupported,
-    /// A user's operator, cost function or observer failed, or returned something unusable.
+    /// A user's operator, cost function or observer returned something unusable, or an error. An executor
+    /// hands an error of their own type back as it was, and elsewhere [`Error::downcast_ref`] gives it.
     Callback,
     /// The problem has no unique minimizer, or the arithmetic overflowed.
     Numerical,
@@ -140,6 +141,16 @@ impl Error {
         }
     }
 
+    /// The error that your own code returned, if it is an `E`.
+    pub fn downcast_ref<E: fmt::Display + fmt::Debug + Send + Sync + 'static>(&self) -> Option<&E> {
+        self.source.as_ref()?.downcast_ref()
+    }
+
+    /// Whether your own code returned an `E`.
+    pub fn is<E: fmt::Display + fmt::Debug + Send + Sync + 'static>(&self) -> bool {
+        self.downcast_ref::<E>().is_some()
+    }
+
     /// A bad value of the argument `name`, or of its entry at `position`.
     pub(crate) fn bad_argument(name: &str, position: Option<usize>, complaint: impl Into<String>) -> Self {
         let argument = BadArgument { name: name.to_owned(), position, complaint: complaint.into() };
@@ -222,8 +233,22 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        self.source.as_ref().map(|error| error.as_ref())
+        // The message already has that of the user's error.
+        self.source.as_ref()?.source()
     }
+}
+
+/// What argmin gets from some work: an error of a user's own type as it was, and not ours around it. A bare message
+/// has no type to be known by, so it keeps the name of the method that gave it.
+pub(crate) fn handing_back<T>(
+    work: impl FnOnce() -> std::result::Result<T, argmin::core::Error>,
+) -> std::result::Result<T, argmin::core::Error> {
+    let has_type = |error: &mut argmin::core::Error| {
+        error.source().is_some() || !(error.is::<&str>() || error.is::<String>())
+    };
+    work().map_err(|mut error| {
+        error.downcast_mut::<Error>().and_then(|ours| ours.source.take_if(has_type)).unwrap_or(error)
+    })
 }
 
 pub(crate) fn check_finite(name: &str, values: &[f64]) -> Result<()> {

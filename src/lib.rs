@@ -113,15 +113,17 @@ pub mod prelude {
     pub use crate::checkpoint::AtomicCheckpoint;
     pub use crate::observer::{DescentCheck, History, LogObserver, Record, StopHandle};
     pub use crate::operator::{Adjoint, Composition, Convolution, FnOperator, SparseMatrix, check_adjoint};
-    pub use crate::path::{AlphaPath, CrossValidation, Selection};
+    pub use crate::path::{AlphaPath, CrossValidation, Rule, Selection};
     pub use crate::penalty::{
         Family, Groups, L0, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
         PowerTimesLog, Scad, Smoothing,
     };
-    pub use crate::problem::{LeastSquares, Quadratic, Regression, Regularized};
+    pub use crate::problem::{
+        LeastSquares, NonlinearLeastSquares, Quadratic, Regression, Regularized, WithHessian,
+    };
     pub use crate::solver::{
-        ActiveSet, AnySolver, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverConfig,
-        SolverKind, SolverState, Status,
+        ActiveSet, AnySolver, Auto, BoxedSolver, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1,
+        SolverConfig, SolverKind, SolverState, Status,
     };
 }
 

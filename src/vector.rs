@@ -13,6 +13,7 @@ pub(crate) mod sealed {
     #[doc(hidden)]
     pub trait Scalar: Copy + Send + Sync + Into<f64> {
         const SINGLE: bool;
+        const ROUNDING: f64 = if Self::SINGLE { f32::EPSILON as f64 } else { f64::EPSILON };
         fn narrow(value: f64) -> Self;
         fn narrow_all(values: Vec<f64>) -> Vec<Self>;
         fn widen_all(values: Vec<Self>) -> Vec<f64>;

@@ -112,6 +112,53 @@ def poisson_path(rng: Rng) -> Job:
     return adelie_path(a, 1.0 * rng.poisson(np.exp(0.5 + 0.12 * observe(a, 20, 0, rng))), 1e-2, 1, "poisson")
 
 
+def coupled_path(a: Array, family: Any, flags: list[object], ratio: float, loss: Callable[[Array], float]) -> Job:
+    """A path under a loss of the whole predictor, whose slope at zero `family` gives in its own scale."""
+    import adelie
+
+    shape = np.shape(family.y) if family.is_multi else (len(a),)
+    scale, slopes = int(np.prod(shape)), np.empty(shape)
+    family.gradient(np.zeros(shape) + (np.log(family.y.mean(axis=0)) if family.is_multi else 0), slopes)
+    alphas = scale * np.linalg.norm(a.T @ slopes.reshape(len(a), -1), axis=1).max() * np.geomspace(1, ratio, POINTS)
+    options = dict(intercept=family.is_multi, penalty=np.ones(a.shape[1]), lmda_path=alphas / scale, tol=1e-10)
+
+    def objectives(state: Any) -> Array:
+        fits = zip(state.betas.toarray().reshape(POINTS, a.shape[1], -1), state.intercepts, alphas, strict=True)
+        return np.array([loss(a @ x + level) + alpha * np.linalg.norm(x, axis=1).sum() for x, level, alpha in fits])
+
+    def peer() -> Any:
+        return adelie.grpnet(a, family, early_exit=False, progress_bar=False, **options)
+
+    return path(["--matrix", a, *flags], alphas, peer, objectives)
+
+
+def multinomial_path(rng: Rng) -> Job:
+    import adelie
+
+    a = chain(about(500, rng), about(2000, rng), 0.5, rng)
+    labels = (0.5 * a[:, :12] @ rng.normal(size=(12, 4)) + rng.gumbel(size=(len(a), 4))).argmax(axis=1)
+
+    def loss(eta: Array) -> float:
+        return float(np.sum(np.logaddexp.reduce(eta, axis=1) - eta[np.arange(len(a)), labels]))
+
+    flags = ["--data", labels, "--loss", "multinomial", "--intercept"]
+    return coupled_path(a, adelie.glm.multinomial(np.eye(4)[labels]), flags, 0.05, loss)
+
+
+def cox_path(rng: Rng) -> Job:
+    import adelie
+
+    a = chain(about(600, rng), about(2000, rng), 0.5, rng)
+    times, seen = rng.exponential(np.exp(-0.2 * observe(a, 15, 0, rng))), rng.random(len(a)) < 0.7
+    at_risk = times >= times[seen, None]
+
+    def loss(eta: Array) -> float:
+        return float(np.sum(np.log(at_risk @ np.exp(eta)) - eta[seen]))
+
+    flags = ["--data", times, "--event", 1.0 * seen, "--loss", "cox"]
+    return coupled_path(a, adelie.glm.cox(np.zeros(len(a)), times, 1.0 * seen), flags, 0.1, loss)
+
+
 def tall_path(rng: Rng, validate: bool = False) -> Job:
     from sklearn.linear_model import LassoCV, lasso_path
 

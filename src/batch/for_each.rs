@@ -7,6 +7,7 @@ use ndarray::Array1;
 use rayon::prelude::*;
 
 use super::{Batch, placed};
+use crate::error::handing_back;
 use crate::error::{Error, Result};
 use crate::operator::LinearMap;
 use crate::path::Fold;
@@ -118,12 +119,14 @@ where
         problem: &mut Problem<Batch<A, P>>,
         state: BatchState,
     ) -> std::result::Result<(BatchState, Option<KV>), ArgminError> {
-        let batch = batch_of(problem)?;
-        self.solutions.clear();
-        self.finished = 0;
-        self.origin = Some(batch.origin()?);
-        self.outcome = Some(TerminationStatus::NotTerminated);
-        Ok(self.report(state))
+        handing_back(|| {
+            let batch = batch_of(problem)?;
+            self.solutions.clear();
+            self.finished = 0;
+            self.origin = Some(batch.origin()?);
+            self.outcome = Some(TerminationStatus::NotTerminated);
+            Ok(self.report(state))
+        })
     }
 
     fn next_iter(
@@ -131,31 +134,37 @@ where
         problem: &mut Problem<Batch<A, P>>,
         state: BatchState,
     ) -> std::result::Result<(BatchState, Option<KV>), ArgminError> {
-        let batch = batch_of(problem)?;
-        if self.outcome.is_none() {
-            self.resume(batch)?;
-        }
-        // Once, and not by each thread that is the first to ask.
-        let model = batch.pattern.model(None)?;
-        model.screened().rounded();
+        handing_back(|| {
+            let batch = batch_of(problem)?;
+            if self.outcome.is_none() {
+                self.resume(batch)?;
+            }
+            // Once, and not by each thread that is the first to ask.
+            let model = batch.pattern.model(None)?;
+            model.screened().rounded();
 
-        let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));
-        let solve = |index| batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index));
-        let solved: Vec<Result<Solution<P>>> = next.into_par_iter().map(solve).collect();
-        self.solutions.truncate(self.finished);
-        self.solutions.extend(solved.into_iter().collect::<Result<Vec<_>>>()?);
+            let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));
+            let solve =
+                |index| batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index));
+            let solved: Vec<Result<Solution<P>>> = next.into_par_iter().map(solve).collect();
+            self.solutions.truncate(self.finished);
+            self.solutions.extend(solved.into_iter().collect::<Result<Vec<_>>>()?);
 
-        let ran_out =
-            |solution: &&Solution<P>| !matches!(solution.status(), Status::Interrupted | Status::TimeLimit);
-        self.finished += self.solutions[self.finished..].iter().take_while(ran_out).count();
-        let mut statuses = self.solutions.iter().map(Solution::status);
-        let status = match self.finished == batch.count() {
-            true => Some(statuses.find(|&status| status != Status::Converged).unwrap_or(Status::Converged)),
-            // The solver may have been stopped by a handle of its own.
-            false => statuses.nth(self.finished).or(batch.stop.status()),
-        };
-        self.outcome = Some(status.map_or(TerminationStatus::NotTerminated, Status::termination));
-        Ok(self.report(state))
+            let ran_out = |solution: &&Solution<P>| {
+                !matches!(solution.status(), Status::Interrupted | Status::TimeLimit)
+            };
+            self.finished += self.solutions[self.finished..].iter().take_while(ran_out).count();
+            let mut statuses = self.solutions.iter().map(Solution::status);
+            let status = match self.finished == batch.count() {
+                true => {
+                    Some(statuses.find(|&status| status != Status::Converged).unwrap_or(Status::Converged))
+                }
+                // The solver may have been stopped by a handle of its own.
+                false => statuses.nth(self.finished).or(batch.stop.status()),
+            };
+            self.outcome = Some(status.map_or(TerminationStatus::NotTerminated, Status::termination));
+            Ok(self.report(state))
+        })
     }
 
     /// A target cost would be met by the sum over no problems, so it is not looked at.

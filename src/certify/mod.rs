@@ -13,6 +13,7 @@
 //! minimum where they cannot get on.
 
 mod alpha_max;
+mod audit;
 mod basis;
 mod convex;
 mod face;
@@ -24,7 +25,9 @@ mod residual;
 mod scales;
 mod separation;
 mod unpenalized;
+
 pub(crate) use alpha_max::{alpha_max, least_sufficient, shortened, smooth_value};
+pub(crate) use audit::{audit, check_derivative};
 pub(crate) use gap::duality_gap;
 use gap::gap;
 use newton::{Newton, Purpose, most_newton_steps};

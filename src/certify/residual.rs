@@ -65,8 +65,11 @@ pub(crate) fn smoothed_residual(model: &Model<'_>, point: &Evaluation, gradient:
 fn above_rounding(model: &Model<'_>, point: &Evaluation, residual: f64) -> f64 {
     /// The default tolerance, in roundings.
     const RESOLVED: f64 = 1e-8 / f64::EPSILON;
+    const MOST_EXCUSED: f64 = 1e3;
     let cancelling = ROUNDINGS * fit_lengths(model, &point.x).0 / RESOLVED;
-    residual / (cancelling / model.origin.unit_scale).max(1.0)
+    // A user's cost may have no curvature far out, where that at the origin would excuse any slope.
+    let most = if model.data.calls().is_some() { MOST_EXCUSED } else { f64::INFINITY };
+    residual / (cancelling / model.origin.unit_scale).max(1.0).min(most)
 }
 
 /// Whether a move is too long to be the rest of a descent, or gains more than the error may be.

@@ -112,6 +112,20 @@ fn is_worth_packing(matrix: &SparseMatrix, count: usize) -> bool {
 }
 
 impl<'a> Local<'a> {
+    /// The model with this curvature and gradient on some columns.
+    pub fn of_block(indices: Vec<usize>, block: GramBlock, gradient: Vec<f64>) -> Self {
+        let size = indices.len();
+        Self {
+            norms: (0..size).map(|slot| block.column(slot)[slot].max(0.0)).collect(),
+            indices,
+            columns: ColumnSet::Block(block.into()),
+            form: LocalForm::Given { rows: (0..size).collect() },
+            lanes: 1,
+            residual: gradient,
+            cache: Default::default(),
+        }
+    }
+
     /// The same model with its steps through a rounded matrix. `gradient` is the problem's at the point.
     pub fn by_rounded(mut self, matrix: &'a Rounded, gradient: &[f64]) -> Self {
         let slopes = self.indices.iter().map(|&k| gradient[k]).collect();

@@ -94,18 +94,10 @@ impl LossSum<'_> {
             column[..=k].copy_from_slice(&lower[k][..=k]);
             (k + 1..size).for_each(|j| column[j] = lower[j][k]);
         }
-        let norm = |slot: usize| {
-            if self.design.norms[indices[slot]] > 0.0 { block.column(slot)[slot].max(0.0) } else { 0.0 }
-        };
-        Local {
-            norms: (0..size).map(norm).collect(),
-            indices,
-            columns: ColumnSet::Block(block.into()),
-            form: LocalForm::Given { rows: (0..size).collect() },
-            lanes: 1,
-            residual: self.products(columns, &fit.slopes),
-            cache: Default::default(),
-        }
+        let mut local = Local::of_block(indices, block, self.products(columns, &fit.slopes));
+        let norms = local.norms.iter_mut().zip(&local.indices);
+        norms.filter(|(_, k)| self.design.norms[**k] == 0.0).for_each(|(norm, _)| *norm = 0.0);
+        local
     }
 
     /// The columns and the residual of the model about a point, for these changes of η.

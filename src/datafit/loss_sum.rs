@@ -109,7 +109,7 @@ impl Fit for LossSum<'_> {
         let typical_gradient =
             Some(at_zero.gradient.iter().map(|slope| slope / self.rows.inflation).collect());
         let norms = self.design.norms.iter().map(|norm| self.rows.typical_curvature * norm).collect();
-        Ok(Survey { at_zero, norms, typical_gradient })
+        Ok(Survey { at_zero, norms, typical_gradient, hessian: None })
     }
 
     fn floor(&self) -> Option<f64> {

@@ -1,11 +1,15 @@
 //! The smooth part of the objective, behind one trait: least squares or a quadratic form, a loss on a design, or a
-//! user's own cost.
+//! user's own cost or nonlinear model.
 
+pub(crate) mod calls;
+pub(crate) mod differences;
 pub(crate) mod gram_fold;
 pub(crate) mod local;
 pub(crate) mod loss_local;
 pub(crate) mod loss_sum;
+pub(crate) mod nonlinear;
 pub(crate) mod origin;
+mod probing;
 pub(crate) mod quadric;
 pub(crate) mod smooth;
 mod split_local;
@@ -17,8 +21,12 @@ use quadric::Quadric;
 use smooth::OwnCost;
 
 use crate::design::Design;
+use calls::Calls;
+use nonlinear::Residuals;
+
 use crate::error::{Error, Result};
 use crate::kernel::Shared;
+use crate::operator::GramBlock;
 
 /// Not part of the API: it is public only to seal another trait.
 #[doc(hidden)]
@@ -53,6 +61,8 @@ pub struct Survey {
     pub norms: Shared,
     /// The gradient that sets the scale, unless that at zero does.
     pub typical_gradient: Option<Vec<f64>>,
+    /// The whole second derivative, made positive definite, if probing the norms has shown it.
+    pub hessian: Option<GramBlock>,
 }
 
 /// What every solver may ask of a data term.
@@ -68,6 +78,27 @@ pub trait Fit {
 
     /// At zero, or at the reference where one is given since zero cannot serve.
     fn survey(&self, zero: Vec<f64>, reference: Option<&[f64]>) -> Result<Survey>;
+
+    /// Some rows and columns of the second derivative.
+    fn curvature_block(&self, point: &Evaluation, indices: &[usize]) -> Result<GramBlock> {
+        let product = self.curvature(point, LEAST_DAMPING, f64::EPSILON.sqrt());
+        let mut block = GramBlock { size: indices.len(), entries: Vec::new() };
+        for &k in indices {
+            let column = product(&Vec::from_iter((0..point.x.len()).map(|j| f64::from(j == k))))?;
+            block.entries.extend(indices.iter().map(|&j| column[j]));
+        }
+        Ok(block)
+    }
+
+    /// Whether each product with the second derivative costs a gradient.
+    fn curves_by_differences(&self) -> bool {
+        false
+    }
+
+    /// Those of a user's methods: the derivative, and the function.
+    fn names(&self) -> [&'static str; 2] {
+        ["gradient", "cost"]
+    }
 
     /// Whether the gradient is affine.
     fn is_quadratic(&self) -> bool {
@@ -105,6 +136,7 @@ pub enum Data<'a> {
     Quadric(Quadric<'a>),
     Loss(LossSum<'a>),
     Own(OwnCost<'a>),
+    Nonlinear(Residuals<'a>),
 }
 
 impl<'a> Deref for Data<'a> {
@@ -115,6 +147,7 @@ impl<'a> Deref for Data<'a> {
             Self::Quadric(quadric) => quadric,
             Self::Loss(loss) => loss,
             Self::Own(cost) => cost,
+            Self::Nonlinear(residuals) => residuals,
         }
     }
 }
@@ -123,7 +156,7 @@ impl<'a> Data<'a> {
     pub fn design(&self) -> Design<'a> {
         match self {
             Self::Quadric(Quadric { design, .. }) | Self::Loss(LossSum { design, .. }) => *design,
-            Self::Own(_) => Design::none(),
+            Self::Own(_) | Self::Nonlinear(_) => Design::none(),
         }
     }
 
@@ -133,6 +166,27 @@ impl<'a> Data<'a> {
 
     pub fn loss(&self) -> Option<LossSum<'a>> {
         if let Self::Loss(loss) = self { Some(*loss) } else { None }
+    }
+
+    pub fn nonlinear(&self) -> Option<Residuals<'a>> {
+        if let Self::Nonlinear(residuals) = self { Some(*residuals) } else { None }
+    }
+
+    /// `Some` if it is a user's code.
+    pub fn calls(&self) -> Option<&'a Calls> {
+        match self {
+            Self::Own(OwnCost { calls, .. }) | Self::Nonlinear(Residuals { calls, .. }) => Some(calls),
+            Self::Quadric(_) | Self::Loss(_) => None,
+        }
+    }
+
+    /// The view that a problem evaluates.
+    pub(crate) fn with_calls(self, calls: &'a Calls) -> Self {
+        match self {
+            Self::Own(cost) => Self::Own(OwnCost { calls, ..cost }),
+            Self::Nonlinear(residuals) => Self::Nonlinear(Residuals { calls, ..residuals }),
+            other => other,
+        }
     }
 
     /// Whether it is ½‖Ax − y‖².

@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use super::{Data, Evaluation, Survey};
 use crate::error::Result;
 use crate::kernel::{Shared, get_or_make, is_zero, max_abs, max_of_pairs, update};
+use crate::operator::GramBlock;
 use crate::stored::format1::Part;
 
 /// Zero is a pole if its gradient is this many times those on the way to it from the start.
@@ -16,6 +17,7 @@ const POLE_RATIO: f64 = 10.0;
 const POLE_PROBES: [f64; 3] = [0.01, 0.5, 1.0];
 /// From a pole the gradient falls like a power. One that falls by more than this has merely saturated.
 const STEEPEST_FALL: f64 = 1e6;
+
 pub(crate) struct Origin {
     /// At the `reference` instead, where zero is a pole.
     pub at_zero: Arc<Evaluation>,
@@ -25,6 +27,8 @@ pub(crate) struct Origin {
     pub fingerprint: OnceLock<Part>,
     /// The curvature along each coordinate: ‖A_k‖². An estimate unless A has entries.
     pub norms: Shared,
+    /// [`Survey::hessian`].
+    pub hessian: Option<GramBlock>,
     /// The largest gradient entry at zero, or 1 if all are 0.
     pub scale: f64,
     /// The same, were each column of length 1.
@@ -34,7 +38,7 @@ pub(crate) struct Origin {
 
 impl Origin {
     pub fn new(data: Data<'_>, size: usize, reference: Option<&[f64]>, scale: Option<f64>) -> Result<Self> {
-        let Survey { at_zero, norms, typical_gradient } = data.survey(vec![0.0; size], reference)?;
+        let Survey { at_zero, norms, typical_gradient, hessian } = data.survey(vec![0.0; size], reference)?;
         let typical_gradient = typical_gradient.as_ref().unwrap_or(&at_zero.gradient);
         let or_one = |scale: f64| if scale > 0.0 { scale } else { 1.0 };
         let natural = or_one(max_abs(typical_gradient));
@@ -46,6 +50,7 @@ impl Origin {
             reference: reference.map(<[f64]>::to_vec),
             fingerprint: OnceLock::new(),
             norms,
+            hessian,
             scale,
             unit_scale,
             sensitivity: OnceLock::new(),
@@ -69,11 +74,10 @@ impl Origin {
     }
 
     /// Whether the gradient at zero dwarfs those between it and `start`. Most often one evaluation says no.
-    pub fn has_pole(&self, data: Data<'_>, start: &[f64], count_call: impl Fn()) -> bool {
+    pub fn has_pole(&self, data: Data<'_>, start: &[f64]) -> bool {
         let at_zero = max_abs(&self.at_zero.gradient);
         let mut sizes = [0.0; POLE_PROBES.len()];
         for (size, share) in sizes.iter_mut().zip(POLE_PROBES) {
-            count_call();
             match data.evaluate(start.iter().map(|x| share * x).collect()) {
                 Ok(Some(point)) => *size = max_abs(&point.gradient),
                 // The run may never come here, so a failure is left for it to meet.

@@ -69,7 +69,7 @@ impl Fit for Quadric<'_> {
         let value =
             self.floor().map_or(0.0, |_| 0.5 * self.design.ranks().sum(dot(self.target, self.target)));
         let at_zero = Evaluation { x: zero.into(), value, gradient, residual };
-        Ok(Survey { at_zero, norms: self.design.norms.clone(), typical_gradient: None })
+        Ok(Survey { at_zero, norms: self.design.norms.clone(), typical_gradient: None, hessian: None })
     }
 
     fn is_quadratic(&self) -> bool {

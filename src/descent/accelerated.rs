@@ -231,6 +231,7 @@ impl Accelerated {
     ) -> Result<Arc<Evaluation>> {
         const RELAXATION: f64 = 0.98;
         self.stiffness = if self.stiffness > 0.0 { (RELAXATION * self.stiffness).max(1e-12) } else { 1.0 };
+        let mut is_finite = true;
         for _ in 0..200 {
             let length = 1.0 / self.stiffness;
             let descend = |((x, g), &d): ((&f64, &f64), &f64)| {
@@ -238,7 +239,9 @@ impl Accelerated {
             };
             let v: Vec<f64> = launch.x.iter().zip(launch.gradient.iter()).zip(metric).map(descend).collect();
             let x = model.proximal_point(v, self.stiffness, metric, current)?;
-            let Some(next) = model.trial(x)? else {
+            let trial = model.trial(x)?;
+            is_finite = trial.is_some();
+            let Some(next) = trial else {
                 // A cost that fails this near to x has a wall, along which steps would creep for ever.
                 if max_abs(&launch.gradient) * length < 1e-9 * max_abs(&launch.x) * max_abs(metric) {
                     return Err(model.not_finite());
@@ -252,9 +255,12 @@ impl Accelerated {
             }
             self.stiffness = (1.1 * measured).max(1.2 * self.stiffness).min(100.0 * self.stiffness);
         }
+        if !is_finite {
+            return Err(model.not_finite());
+        }
         Err(Error::new(
             ErrorKind::Callback,
-            "no step is short enough: the data term's `gradient` does not match its `cost`, or that is not finite",
+            "no step is short enough: the data term's `gradient` does not match its `cost`",
         ))
     }
 }

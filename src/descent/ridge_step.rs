@@ -1,18 +1,20 @@
-//! The weighted ridge step under a loss: one damped Newton step on loss + ½ Σ W_k z_k².
+//! The weighted ridge step where the data term f is not quadratic: one damped Newton step on f + ½ Σ W_k z_k².
 
+use super::secants::Estimate;
 use crate::datafit::loss_sum::LossSum;
 use crate::datafit::origin::Origin;
 use crate::datafit::quadric::Quadric;
-use crate::datafit::{Data, Evaluation};
+use crate::datafit::{Data, Evaluation, LEAST_DAMPING};
 use crate::design::owned::OwnedDesign;
 use crate::design::prepared::Options;
 use crate::design::sample::Sample;
 use crate::error::Result;
-use crate::kernel::{dot, stepped};
+use crate::kernel::{combined, dot, is_zero, max_abs, stepped};
+use crate::linear::{Stop, conjugate_gradients};
 use crate::model::Model;
+use crate::model::natural_scales::curvatures;
 use crate::model::normal_equations::factored;
 use crate::model::scratch::{Scratch, Work};
-use crate::operator::{AsView, LinearMap, View};
 
 /// Each is tried in turn, until a step of at least `SHORTEST` descends. The last may be of any length.
 const DAMPINGS: [f64; 3] = [1e-4, 3e-2, 1.0];
@@ -21,15 +23,85 @@ const MOST_HALVINGS: i32 = 60;
 /// The share of the first-order gain that a step must keep.
 const SUFFICIENT: f64 = 0.1;
 
-/// A design as a matrix of its own.
-struct Lent<'a>(View<'a>);
+/// ½ Σ W_k z_k² and the problem's own ridge.
+fn ridges(model: &Model<'_>, x: &[f64], z: &[f64], weights: &[f64]) -> f64 {
+    let weighted: f64 =
+        z.iter().zip(weights).filter(|(_, w)| w.is_finite()).map(|(z, w)| 0.5 * w * z * z).sum();
+    weighted + model.penalty.ridge_at(x)
+}
 
-impl LinearMap for Lent<'_> {}
-
-impl AsView for Lent<'_> {
-    fn as_view(&self) -> View<'_> {
-        self.0
+/// For a user's code: x − x⁺ for an x⁺ that is no higher, given the gradient of the sum. `secants` is what earlier steps
+/// have left for an [`Estimate`].
+pub(crate) fn correction_by_calls(
+    model: &Model<'_>,
+    point: &Evaluation,
+    (gradient, weights): (&[f64], &[f64]),
+    secants: &mut Vec<f64>,
+) -> Result<Vec<f64>> {
+    let estimate = model.data.curves_by_differences().then(|| Estimate::new(model.origin, secants));
+    let newton = match &estimate {
+        Some(estimate) => direction(
+            model,
+            &|v| Ok(model.penalty.with_ridge(v, estimate.apply(v)).into_owned()),
+            gradient,
+            weights,
+        )?,
+        None => direction(model, &model.curvature(point, LEAST_DAMPING), gradient, weights)?,
+    };
+    let cost = point.value + ridges(model, &point.x, &model.penalty.lift(&point.x)?, weights);
+    let (slope, noise) = (dot(gradient, &newton).max(0.0), 0.25 * model.slack(cost));
+    let mut length = 1.0;
+    for _ in 0..MOST_HALVINGS {
+        let x = model.storable(model.penalty.feasible(stepped(&point.x, -length, &newton)));
+        let value =
+            if max_abs(&x).is_finite() { model.data.value_and_residual(&x)?.0 } else { f64::INFINITY };
+        let rise = value + ridges(model, &x, &model.penalty.lift(&x)?, weights) - cost;
+        if value.is_finite() && rise <= noise - SUFFICIENT * length * slope {
+            let next = model.evaluate(x)?;
+            estimate.inspect(|estimate| estimate.learn(model, point, &next, secants));
+            return Ok(newton.iter().map(|step| length * step).collect());
+        }
+        // The least point of the parabola through both ends.
+        let share = 0.5 * length * slope / (rise + length * slope);
+        length *= if share.is_nan() { 0.1 } else { share.clamp(0.1, 0.5) };
     }
+    Ok(vec![0.0; gradient.len()])
+}
+
+/// Solves with this curvature plus ΛᵀWΛ, by conjugate gradients that the diagonal of the data term preconditions.
+fn direction(
+    model: &Model<'_>,
+    curvature: &dyn Fn(&[f64]) -> Result<Vec<f64>>,
+    gradient: &[f64],
+    weights: &[f64],
+) -> Result<Vec<f64>> {
+    let on_x = model.penalty.acts_on_x();
+    let mut system = (!on_x).then(|| factored(model, weights.to_vec())).transpose()?;
+    let diagonal = match &system {
+        Some(system) => system.diagonal.clone(),
+        None => combined(&curvatures(model), weights, |curvature, weight| curvature + weight),
+    };
+    let stop = Stop { diagonal: &diagonal, reduction: 1e-6, floor: 0.0, max_steps: 200 };
+    let mut precondition = |r: &mut [f64]| match &mut system {
+        Some(system) => system.precondition(r),
+        None => stop.divide(r),
+    };
+    let apply = |v: &[f64]| {
+        let weighted =
+            combined(
+                &model.penalty.lift(v)?,
+                weights,
+                |z, weight| if weight.is_finite() { z * weight } else { 0.0 },
+            );
+        Ok(stepped(&curvature(v)?, 1.0, &model.penalty.lower(weighted)?))
+    };
+    let (newton, _) = conjugate_gradients(apply, &mut precondition, gradient.to_vec(), &stop)?;
+    if !is_zero(&newton) {
+        return Ok(newton);
+    }
+    // The curvature is not positive along the first direction, which then serves by itself.
+    let mut steepest = gradient.to_vec();
+    precondition(&mut steepest).map(|()| steepest)
 }
 
 impl LossSum<'_> {
@@ -43,10 +115,7 @@ impl LossSum<'_> {
     ) -> Result<Vec<f64>> {
         let fit = self.fit_at(point);
         let z = model.penalty.lift(&point.x)?;
-        let ridge = |z: &[f64]| -> f64 {
-            z.iter().zip(weights).filter(|(_, w)| w.is_finite()).map(|(z, w)| 0.5 * w * z * z).sum()
-        };
-        let cost = fit.value + ridge(&z) + model.penalty.ridge_at(&point.x);
+        let cost = fit.value + ridges(model, &point.x, &z, weights);
         let noise = self.rows.noise(&fit) + 4.0 * model.rounding() * cost.abs();
         for damping in DAMPINGS {
             let newton = self.solve(model, self.rows.damped(&fit, damping), gradient, weights)?;
@@ -54,8 +123,8 @@ impl LossSum<'_> {
             let gain = SUFFICIENT * dot(gradient, &newton).max(0.0);
             let descends = |&length: &f64| {
                 let value = self.rows.fit(stepped(&fit.eta, -length, &change)).value;
-                let value = value + model.penalty.ridge_at(&stepped(&point.x, -length, &newton));
-                value + ridge(&stepped(&z, -length, &lifted)) <= cost - length * gain + noise
+                let (x, z) = (stepped(&point.x, -length, &newton), stepped(&z, -length, &lifted));
+                value + ridges(model, &x, &z, weights) <= cost - length * gain + noise
             };
             let lengths = (0..MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings));
             if let Some(length) =
@@ -85,7 +154,7 @@ impl LossSum<'_> {
         };
         let zeros = vec![0.0; curvatures.len() * options.width];
         let sample = Sample { weights: Some(curvatures), offset: None, ranks: self.rows.ranks.clone() };
-        let squares = OwnedDesign::new(Lent(self.design.gram.map), &zeros, options, sample)?;
+        let squares = OwnedDesign::new(self.design.gram.map, &zeros, options, sample)?;
         let data = Data::Quadric(Quadric::of(&squares));
         let origin = Origin::new(data, model.size(), None, None)?;
         model.scratch.count(Work::Factorization);

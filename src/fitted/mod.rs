@@ -86,6 +86,18 @@ impl FittedLoss {
         }
     }
 
+    /// Whether y can be this number, if it holds no labels.
+    pub(crate) fn takes(&self, y: f64) -> bool {
+        match self {
+            Self::Poisson => y >= 0.0,
+            Self::Squared
+            | Self::Huber
+            | Self::Logistic { .. }
+            | Self::Multinomial { .. }
+            | Self::Cox { .. } => true,
+        }
+    }
+
     /// The predictions for one row, from the η of each of its responses.
     pub fn means(&self, eta: &[f64]) -> Vec<f64> {
         match self {

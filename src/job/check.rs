@@ -137,6 +137,10 @@ fn of_solver(Job { solver: config, timeout, .. }: &Job) -> Option<String> {
             config.accelerate && config.solver != SolverKind::Irls,
             "`accelerate` applies only to `solver = irls`",
         ),
+        (
+            config.max_iters.is_some() || config.timeout.or(config.target_cost).is_some(),
+            "a job has `max_iters` and `timeout` of its own, so its `solver` takes no limits",
+        ),
         (config.thorough && config.solver != SolverKind::Auto, "`thorough` applies only to `solver = auto`"),
         (
             config.eps_start.or(config.eps_end).is_some() && !smooths,

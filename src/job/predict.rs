@@ -270,7 +270,7 @@ fn observed(loss: &FittedLoss, table: &Table, column: usize) -> std::result::Res
         (Some(_), None) if takes_shares => (0.0..=1.0).contains(&cell).then_some(cell),
         (Some(_), None) => numbers.iter().position(|&label| label == Some(cell)).map(|k| k as f64),
         (None, Some(_)) => None,
-        (None, None) => (cell >= 0.0 || *loss != FittedLoss::Poisson).then_some(cell),
+        (None, None) => loss.takes(cell).then_some(cell),
     };
     cells.iter().enumerate().map(|(row, &cell)| value(cell).ok_or(row)).collect()
 }

@@ -103,7 +103,10 @@ impl Score {
                 let errors = rows.iter().map(|row| (error(row).abs(), row.weight));
                 score.median_absolute_error = Some(weighted_median(errors.collect()));
             }
-            _ => {}
+            FittedLoss::Squared
+            | FittedLoss::Logistic { .. }
+            | FittedLoss::Multinomial { .. }
+            | FittedLoss::Cox { .. } => {}
         }
         Some(score)
     }

@@ -7,6 +7,7 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, MatRef, Par, Side};
 
 use crate::kernel::worth_threads;
+use crate::operator::GramBlock;
 use crate::operator::SparseMatrix;
 
 pub(super) fn threads_for(work: usize) -> Par {
@@ -131,4 +132,22 @@ impl SparseFactor {
             MemStack::new(&mut self.buffer),
         );
     }
+}
+
+/// The symmetric part of a matrix, plus about the least multiple of a positive diagonal that makes it definite.
+/// `None` if it is not finite.
+pub(crate) fn made_definite(mut block: GramBlock, diagonal: &[f64]) -> Option<GramBlock> {
+    let size = block.size;
+    for (j, k) in (0..size).flat_map(|k| (0..k).map(move |j| (j, k))) {
+        let mean = 0.5 * (block.entries[k * size + j] + block.entries[j * size + k]);
+        (block.entries[k * size + j], block.entries[j * size + k]) = (mean, mean);
+    }
+    let mut factor = DenseFactor::default();
+    let mut shifts =
+        (-12..16).map(|power| Vec::from_iter(diagonal.iter().map(|entry| 10.0_f64.powi(power) * entry)));
+    let is_finite = crate::kernel::max_abs(&block.entries).is_finite();
+    let shift = shifts
+        .find(|shift| is_finite && factor.factor_from(|entries| entries.clone_from(&block.entries), shift))?;
+    block.entries.iter_mut().step_by(size + 1).zip(shift).for_each(|(entry, shift)| *entry += 2.0 * shift);
+    Some(block)
 }

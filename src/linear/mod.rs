@@ -21,7 +21,7 @@ mod lapack;
 mod sparse;
 mod system;
 
-pub(crate) use cholesky::{DenseFactor, SparseFactor};
+pub(crate) use cholesky::{DenseFactor, SparseFactor, made_definite};
 pub use dense::DenseCholesky;
 pub use iterative::ConjugateGradients;
 pub(crate) use iterative::{Stop, conjugate_gradients};

@@ -155,6 +155,12 @@ impl Terms for Separate {
                     rise / (next - eta)
                 )));
             }
+            if let Some(kink) = kink_near(&*self.loss, y) {
+                return Err(Error::invalid(format!(
+                    "the loss has a kink at η = {kink:.3} for y = {y}, where its slope jumps; the slope must be \
+                     continuous, so round the kink off, as Huber's loss does"
+                )));
+            }
         }
         Ok(())
     }
@@ -210,5 +216,28 @@ fn floor_of(loss: &dyn Bulk, y: f64, known: &mut HashMap<u64, Floor>) -> Floor {
         let has_faded = loss.slope(0.5 * found, y).abs() < FADED * first.abs();
         let turns = loss.slope(2.0 * found, y) * first.signum() < 0.0;
         at(found, if has_faded && !turns { found.signum() } else { 0.0 })
+    })
+}
+
+/// Where the slope jumps, if bisection finds that in one of a few brackets about y and 0.
+fn kink_near(loss: &dyn Bulk, y: f64) -> Option<f64> {
+    /// Of the slope's rise over the bracket. No continuous slope has this between neighbouring floats.
+    const JUMP: f64 = 1e-3;
+    const BISECTIONS: usize = 64;
+    let brackets = [y, 0.0]
+        .into_iter()
+        .flat_map(|centre| [0.3, 7.0, 300.0].map(|reach| (centre, reach * centre.abs().max(1.0))));
+    brackets.into_iter().find_map(|(centre, reach)| {
+        let at = |eta: f64| (eta, loss.slope(eta, y));
+        let (mut low, mut high) = (at(centre - reach), at(centre + 1.1 * reach));
+        let rise = high.1 - low.1;
+        for _ in 0..BISECTIONS {
+            let middle = at(0.5 * (low.0 + high.0));
+            *(if middle.1 - low.1 > high.1 - middle.1 { &mut high } else { &mut low }) = middle;
+        }
+        // A bend that is too tight for the floats to resolve says so in its curvature.
+        let bend = loss.curvature(low.0, y).max(loss.curvature(high.0, y)) * (high.0 - low.0);
+        (rise.is_finite() && high.1 - low.1 > (JUMP * rise).max(10.0 * bend).max(1e-9 * low.1.abs()))
+            .then_some(high.0)
     })
 }

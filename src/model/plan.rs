@@ -14,7 +14,9 @@ const FEWEST_SCREENED_ENTRIES: usize = 500_000;
 pub(crate) enum RouteKind {
     /// The data term has columns, and φ takes the norms of blocks of x.
     Blocks,
-    /// Only gradients are at hand, or the penalty is the mixed norm.
+    /// The data term is a user's code.
+    ByCalls,
+    /// Only products with A are at hand, or the penalty is the mixed norm.
     FirstOrder,
     /// The penalty acts on Λx.
     Analysis,
@@ -42,6 +44,7 @@ impl Plan {
         let route = match () {
             () if !penalty.acts_on_x() => RouteKind::Analysis,
             () if design.has_columns() && !penalty.phi.is_mixed_norm() => RouteKind::Blocks,
+            () if data.calls().is_some() => RouteKind::ByCalls,
             () => RouteKind::FirstOrder,
         };
         let is_uncentred = matches!(gram.form, Form::Normal);

@@ -4,7 +4,7 @@
 //! Each only saves recomputing the same bits, which is why a run can resume without them.
 
 use std::any::Any;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::plan::Plan;
@@ -54,8 +54,10 @@ pub(crate) struct Scratch {
     pub sizes: PerAlpha,
     /// An error from where none can be returned, for the next evaluation to raise.
     pub deferred_error: Arc<Slot<Option<Error>>>,
-    /// The last error given to one of argmin's solvers, which may have swallowed it.
-    pub last_error: Arc<Slot<Option<Error>>>,
+    /// `Some` while a continuation waits for the error behind the last that an inner solver got, and may swallow.
+    pub last_error: Arc<Slot<Option<Option<Error>>>>,
+    /// Those of argmin's solvers with a Hessian, since they last called the problem.
+    pub products: Arc<AtomicUsize>,
     counts: [AtomicU64; 4],
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Model;
 use super::fingerprint::Fingerprint;
 use super::scratch::Scratch;
+use crate::datafit::calls::Calls;
 use crate::error::Result;
 use crate::kernel::{Shared, Slot};
 use crate::penalty::Smoothing;
@@ -43,9 +44,9 @@ impl Session {
 }
 
 /// What steers a capability from one call to the next. The solver stores it, so that a run resumes exactly.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Memory {
-    /// The ridge weights of the factorization, while it serves later steps too.
+    /// The ridge weights of the factorization, while it serves later steps too. For a user's cost, the secant pairs.
     pub anchor: Vec<f64>,
     /// Steps to wait before trying that again.
     pub pause: u64,
@@ -62,6 +63,12 @@ pub(crate) trait Host {
     fn session(&mut self) -> &mut Session;
 
     fn scratch(&self) -> &Scratch;
+
+    /// `Some` if the data term is a user's code.
+    fn calls(&self) -> Option<&Calls>;
+
+    /// Checks the reals in a row of a parameter. A user's code gets the shape of the first that is seen.
+    fn adopt_width(&self, width: usize) -> Result<()>;
 
     /// The model with the run's tolerance.
     fn run_model(&self) -> Result<Model<'_>>;

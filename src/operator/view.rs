@@ -106,6 +106,7 @@ macro_rules! linear_map {
 
 linear_map!([S: Data<Elem: Element>] ArrayBase<S, Ix2>, |matrix| Element::array_view(matrix));
 linear_map!([S: Data<Elem: Element>] &ArrayBase<S, Ix2>, |matrix| Element::array_view(matrix));
+linear_map!([] View<'_>, |view| *view);
 linear_map!([] ComplexSparseMatrix, |matrix| View::Free(matrix));
 linear_map!([] & ComplexSparseMatrix, |matrix| View::Free(*matrix));
 linear_map!([] SparseMatrix, |matrix| View::Sparse(matrix));

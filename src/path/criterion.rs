@@ -55,7 +55,7 @@ pub(super) struct Appraisal {
     /// Without the excess of gross outliers.
     deviance: f64,
     /// In variances of the noise. It is infinite for a fit that has no score.
-    price: f64,
+    pub price: f64,
     /// The penalized coefficients that were fitted, or their degrees of freedom.
     fitted: f64,
 }
@@ -78,7 +78,15 @@ pub(super) struct Criterion {
 impl Criterion {
     /// `None` for a data term without rows.
     pub fn of(model: &Model<'_>) -> Option<Self> {
-        let (rows, noise) = rows_and_noise(model.data)?;
+        rows_and_noise(model.data).map(|(rows, noise)| Self::new(model, rows, noise))
+    }
+
+    /// For a data term that is the negative log-likelihood of this many observations.
+    pub fn of_likelihood(model: &Model<'_>, observations: f64) -> Self {
+        Self::new(model, observations, Noise::Known(1.0))
+    }
+
+    fn new(model: &Model<'_>, rows: f64, noise: Noise) -> Self {
         let mut unpenalized = model.design.intercepts();
         let mut candidates = 0;
         for term in model.penalty.phi.terms(model.penalty.penalized_size(), 1.0) {
@@ -90,14 +98,14 @@ impl Criterion {
         }
         let is_mixed_norm = model.penalty.phi.is_mixed_norm();
         let only_shrinks = !is_mixed_norm && model.penalty.phi.families().all(|phi| phi.slope(0.0) == 0.0);
-        Some(Self {
+        Self {
             rows,
             unpenalized: unpenalized as f64,
             candidates,
             width: model.design.width,
             noise,
             only_shrinks,
-        })
+        }
     }
 
     /// `problem` may have any α.

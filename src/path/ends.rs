@@ -33,6 +33,8 @@ pub(super) enum Goal {
     Misfit(f64),
     /// The next stretch for cross-validation to score, after this many points. It plans no restarts.
     Stretch { scored: usize },
+    /// This many points, if it has fewer.
+    Points(usize),
     /// No smaller α, but the restarts that are due.
     Restarts,
 }
@@ -80,13 +82,16 @@ impl<D: DataTerm> Ends<'_, D> {
     }
 
     pub fn needs_smaller_alpha(&self, goal: Goal) -> Result<bool> {
+        if let Goal::Points(count) = goal {
+            return Ok(self.points.len() < count && self.has_room_below());
+        }
         let Some(remainder) = self.remainder()? else { return Ok(false) };
         Ok(match goal {
             Goal::Misfit(noise_norm) => {
                 let fits = |&k: &usize| self.points[k].solution.misfit() <= Some(noise_norm);
                 !self.descending[..self.descending.len() - 1].iter().any(fits)
             }
-            Goal::Restarts => false,
+            Goal::Restarts | Goal::Points(_) => false,
             _ if remainder.is_exact() || remainder.criterion.is_saturated(self.bottom().support) => false,
             Goal::Stretch { .. } => remainder.holds_signal(),
             Goal::Noise => remainder.holds_signal() || !self.has_passed_its_best(&remainder.criterion)?,
@@ -122,6 +127,11 @@ impl<D: DataTerm> Ends<'_, D> {
         }))
     }
 
+    fn has_room_below(&self) -> bool {
+        has_settled(self.bottom())
+            && self.bottom().solution.alpha() * WIDEST_RANGE > self.top().solution.alpha()
+    }
+
     fn has_passed_its_best(&self, criterion: &Criterion) -> Result<bool> {
         // Degrees of freedom are costly, and their score is smooth, so its last step tells enough.
         let first = if criterion.only_shrinks { self.descending.len().saturating_sub(2) } else { 0 };
@@ -140,7 +150,7 @@ impl<D: DataTerm> Ends<'_, D> {
     fn remainder(&self) -> Result<Option<Remainder>> {
         let (top, bottom) = (&self.top().solution, &self.bottom().solution);
         let (Some(first_misfit), Some(misfit)) = (top.misfit(), bottom.misfit()) else { return Ok(None) };
-        if !has_settled(self.bottom()) || bottom.alpha() * WIDEST_RANGE <= top.alpha() || misfit == 0.0 {
+        if !self.has_room_below() || misfit == 0.0 {
             return Ok(None);
         }
         let (model, x) = self.problem.model_at(bottom.coefficients())?;

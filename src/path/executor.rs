@@ -11,10 +11,12 @@ use super::state::{PathState, Track};
 use super::walk::{Point, Task};
 use super::{AlphaPath, PathResult};
 use crate::error::Error;
+use crate::model::session::Host;
 use crate::penalty::Penalty;
 use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
 use crate::solver::{SolverState, Status};
+use crate::vector::Vector;
 
 /// The executor of one point on a path.
 pub type PointExecutor<D, S> = Executor<Regularized<D>, S, SolverState<<D as DataTerm>::Param>>;
@@ -158,18 +160,24 @@ where
     }
 
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<PathResult<D::Param>, Error> {
-        if self.penalties.is_some() {
-            return Err(Error::invalid("only cross-validation can choose among several penalties"));
-        }
-        let mut state = self.begin(std::slice::from_ref(self.problem))?;
+        let mut state = self.begin_alone()?;
         let mut problem = self.problem.clone();
         let stop = self.walk(&mut problem, &mut state, 0, goal)?;
         self.save_last(&state)?;
         self.result(&problem, state, 0, stop)
     }
 
+    /// For a rule that takes one penalty.
+    pub(super) fn begin_alone(&mut self) -> Result<PathState<D::Param>, Error> {
+        if self.penalties.is_some() {
+            return Err(Error::invalid("only cross-validation can choose among several penalties"));
+        }
+        self.begin(std::slice::from_ref(self.problem))
+    }
+
     /// The saved state, or else a new one with a track for each problem.
     pub(super) fn begin(&mut self, problems: &[Regularized<D>]) -> Result<PathState<D::Param>, Error> {
+        self.start.iter().try_for_each(|start| self.problem.adopt_width(start.width()))?;
         let fresh = || PathState::new(&self.path, problems, self.start.as_ref());
         let mut state = match self.checkpoint.as_ref().map(|checkpoint| checkpoint.load()) {
             None => fresh()?,

@@ -34,10 +34,10 @@ impl HeldOutFit {
                 .map(|fold| point.map_or(fold.empty.as_ref(), |point| Some(&fold.points.get(point)?.fit)))
         };
         let width = data.param_width();
-        let size = data.as_data().design().gram.size();
-        let (mut counts, mut scored) = (vec![0.0; size / width], 0);
+        let (mut counts, mut scored) = (Vec::new(), 0);
         for fit in chosen().flatten() {
             let (x, _): (D::Param, _) = load_fit(fit)?;
+            counts.resize(x.to_reals().len() / width, 0.0);
             for (count, coefficient) in counts.iter_mut().zip(x.to_reals().chunks_exact(width)) {
                 *count += f64::from(coefficient.iter().any(|&real| real != 0.0));
             }
@@ -83,8 +83,7 @@ pub(super) fn predictions<'a, D: RowWise>(
     for (fold, fit) in fits.enumerate() {
         let Some(fit) = fit else { continue };
         let ((x, intercepts), rows): ((D::Param, _), _) = (load_fit(fit)?, deal.split(data, fold).0);
-        let found =
-            data.as_data().design().ranks().agreed(data.predictors(&rows, &x.to_reals(), &intercepts))?;
+        let found = data.as_data().design().ranks().agreed(data.predictors(&rows, &x, &intercepts))?;
         for (row, found) in rows.into_iter().zip(found.chunks_exact(width)) {
             all[row * width..][..width].copy_from_slice(found);
         }

@@ -36,6 +36,7 @@ mod outliers;
 mod restarts;
 mod result;
 mod rows;
+mod scoring;
 mod selection;
 mod sequence;
 mod state;

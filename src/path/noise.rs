@@ -1,6 +1,8 @@
 //! How many observations the rows are, and what a deviance must be divided by to count as a likelihood.
 
 use crate::datafit::Data;
+use crate::datafit::nonlinear::Residuals;
+use crate::kernel::count_nonzero;
 use crate::loss::RowLosses;
 
 /// A share times its trials is a whole number of successes to this relative error.
@@ -34,8 +36,15 @@ fn is_whole(value: f64) -> bool {
 ///
 /// Whole sample weights count rows. Any others only compare rows, so their scale must not matter.
 pub(super) fn rows_and_noise(data: Data<'_>) -> Option<(f64, Noise)> {
-    let (design, ranks) =
-        (Some(data.design()).filter(|design| design.size().is_some())?, data.design().ranks());
+    if let Some(Residuals { weights, .. }) = data.nonlinear() {
+        let are_counts = weights.iter().copied().all(is_whole);
+        return Some((
+            if are_counts { weights.iter().sum() } else { count_nonzero(weights) as f64 },
+            Noise::Unknown,
+        ));
+    }
+    let design = data.design();
+    let ranks = design.size().map(|_| design.ranks())?;
     let are_counts = ranks.all(design.weights.unwrap_or_default().iter().copied().all(is_whole));
     let counted = design.counted_rows() as f64;
     let rows = if are_counts { design.weighted_rows() } else { counted };

@@ -3,18 +3,29 @@
 use std::fmt;
 use std::marker::PhantomData;
 
+use argmin::core::{Jacobian, Operator};
+
 use crate::datafit::gram_fold::GramFold;
+use crate::datafit::nonlinear::Residuals;
 use crate::datafit::{AsData, Data};
 use crate::error::Error;
 use crate::operator::LinearMap;
-use crate::problem::{DataTerm, LeastSquares, Regression, RightHandSide};
+use crate::problem::{
+    DataTerm, JacobianMatrix, LeastSquares, NonlinearLeastSquares, Regression, RightHandSide,
+};
 use crate::solution::Solution;
 use crate::vector::Vector;
 
-/// A data term that is a sum over rows, so that some can be held out: [`LeastSquares`] or
-/// [`Regression`].
+/// A data term that is a sum over rows, so that some can be held out: [`LeastSquares`], [`Regression`] or
+/// [`NonlinearLeastSquares`].
 ///
 /// It is implemented only in this crate.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no rows, so a `Rule` cannot choose α for it",
+    note = "for the least of your own score, such as a held-out cost, call `choose_by`",
+    note = "for a cost that is a negative log-likelihood, call `choose_by_likelihood`",
+    note = "a sum of squares has rows as `NonlinearLeastSquares`, and a function of Ax as a `Loss` or `DataFit`"
+)]
 pub trait RowWise: DataTerm + sealed::Rows<<Self as DataTerm>::Param> {}
 
 pub(super) mod sealed {
@@ -42,7 +53,7 @@ pub(super) mod sealed {
         fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error>;
 
         /// Ax + intercept + offset on these increasing rows, in the user's units.
-        fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error>;
+        fn predictors(&self, rows: &[usize], x: &P, intercepts: &[f64]) -> Result<Vec<f64>, Error>;
 
         /// The term on these increasing rows, centred and standardized by them alone.
         fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error>;
@@ -67,8 +78,8 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
         self.hashed_rows(None)
     }
 
-    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
-        self.predictors_on(rows, x, intercepts)
+    fn predictors(&self, rows: &[usize], x: &P, intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+        self.predictors_on(rows, &x.to_reals(), intercepts)
     }
 
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
@@ -115,8 +126,8 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for RightHandSide<A, P> {
         self.design.hashed_rows(Some(&self.y))
     }
 
-    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
-        self.design.predictors_on(rows, x, intercepts)
+    fn predictors(&self, rows: &[usize], x: &P, intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+        self.design.predictors_on(rows, &x.to_reals(), intercepts)
     }
 
     fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
@@ -154,7 +165,8 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
         self.design.hashed_rows(None)
     }
 
-    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+    fn predictors(&self, rows: &[usize], x: &P, intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+        let x = &x.to_reals();
         let is_level = self.rows.terms.ignores_shift() && intercepts.len() == 1;
         match self.as_data().design().means.filter(|_| is_level) {
             // Each fold's η has a level of its own, which would make their rows hard to compare.
@@ -169,6 +181,47 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for Regression<A, P> {
 
     fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
         self.deviances(&held_out, fits.iter().map(|fit| (fit.coefficients(), fit.intercepts())))
+    }
+}
+
+impl<M, P: Vector> RowWise for NonlinearLeastSquares<M> where
+    M: Operator<Param = P, Output: Vector> + Jacobian<Param = P, Jacobian: JacobianMatrix>
+{
+}
+
+impl<M, P: Vector> sealed::Rows<P> for NonlinearLeastSquares<M>
+where
+    M: Operator<Param = P, Output: Vector> + Jacobian<Param = P, Jacobian: JacobianMatrix>,
+{
+    fn row_count(&self) -> usize {
+        self.residuals().y.len()
+    }
+
+    fn weight_of(&self, rows: &[usize]) -> f64 {
+        rows.iter().map(|&row| self.residuals().weights[row]).sum()
+    }
+
+    fn row_keys(&self) -> Result<Vec<[u64; 2]>, Error> {
+        Ok(Vec::new())
+    }
+
+    fn predictors(&self, rows: &[usize], x: &P, _: &[f64]) -> Result<Vec<f64>, Error> {
+        let output = self.output(x)?;
+        Ok(rows.iter().map(|&row| output[row]).collect())
+    }
+
+    fn fold(&self, training: Vec<usize>) -> Result<Fold<'_, P>, Error> {
+        Ok(Fold::new(self.residuals().on_rows(&training)))
+    }
+
+    fn held_out_errors(&self, held_out: Vec<usize>, fits: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+        let Residuals { y, weights, .. } = self.residuals();
+        let of_fit = |fit: &Solution<P>| {
+            let output = self.output(fit.coefficients())?;
+            let error: f64 = held_out.iter().map(|&row| weights[row] * (output[row] - y[row]).powi(2)).sum();
+            Ok(if error.is_nan() { f64::INFINITY } else { error })
+        };
+        fits.iter().map(of_fit).collect()
     }
 }
 
@@ -219,7 +272,7 @@ impl<P> sealed::Rows<P> for AnyRows<P> {
         self.0.row_keys()
     }
 
-    fn predictors(&self, rows: &[usize], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>, Error> {
+    fn predictors(&self, rows: &[usize], x: &P, intercepts: &[f64]) -> Result<Vec<f64>, Error> {
         self.0.predictors(rows, x, intercepts)
     }
 

@@ -133,5 +133,7 @@ fn misfits<P: Vector>(path: &[Solution<P>]) -> Result<Vec<f64>, Error> {
 }
 
 fn lacks_rows() -> Error {
-    Error::invalid("the rule needs a `LeastSquares` or `Regression` data term")
+    Error::invalid(
+        "the rule needs a `LeastSquares`, `Regression` or `NonlinearLeastSquares` data term; for your own cost, call `choose_by` or `choose_by_likelihood`",
+    )
 }

@@ -132,6 +132,24 @@ impl AlphaPath {
         self.executor(problem, default_solver()).choose(rule)
     }
 
+    /// [`PathExecutor::choose_by`] under the default solver: the least of your own score, for any data term.
+    pub fn choose_by<D: DataTerm>(
+        &self,
+        problem: &Regularized<D>,
+        score: impl FnMut(&Solution<D::Param>) -> Result<f64, argmin::core::Error>,
+    ) -> Result<PathResult<D::Param>, Error> {
+        self.executor(problem, default_solver()).choose_by(score)
+    }
+
+    /// [`PathExecutor::choose_by_likelihood`] under the default solver: the BIC of a negative log-likelihood.
+    pub fn choose_by_likelihood<D: DataTerm>(
+        &self,
+        problem: &Regularized<D>,
+        observations: usize,
+    ) -> Result<PathResult<D::Param>, Error> {
+        self.executor(problem, default_solver()).choose_by_likelihood(observations)
+    }
+
     /// The path, to be solved by clones of `solver`, with observers, limits or a checkpoint.
     pub fn executor<'a, D: DataTerm, S>(
         &self,

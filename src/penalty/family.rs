@@ -2,7 +2,8 @@
 
 use std::any::Any;
 
-use super::search;
+use super::{Groups, Penalty, search};
+use crate::error::Error;
 
 /// A penalty φ(t) on a magnitude t ≥ 0. Write [`value`](Self::value) and [`slope`](Self::slope);
 /// the rest is provided, and worth overriding only where a closed form is faster.
@@ -91,5 +92,21 @@ pub trait Family: Any + Send + Sync {
     /// Provided by bracketing the local minimizers on a grid of about 90 points, and comparing them.
     fn prox(&self, v: f64, lambda: f64) -> f64 {
         search::prox(self, v.abs(), lambda).copysign(v)
+    }
+
+    /// The penalty with this family for every term, and [a weight for each](Penalty::with_weights).
+    fn with_weights(self, weights: impl IntoIterator<Item = impl Into<f64>>) -> Result<Penalty, Error>
+    where
+        Self: Sized,
+    {
+        Penalty::new(self).with_weights(weights)
+    }
+
+    /// The penalty with this family for the norm of [each group](Penalty::with_groups).
+    fn with_groups(self, groups: Groups) -> Penalty
+    where
+        Self: Sized,
+    {
+        Penalty::new(self).with_groups(groups)
     }
 }

@@ -21,6 +21,7 @@ mod family;
 mod following;
 mod groups;
 mod imbalance;
+mod jumping;
 mod l0;
 mod mixed;
 mod phi;

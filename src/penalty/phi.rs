@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
+use super::jumping::{Jumping, lost_jump};
 use super::{Family, Power, search};
 use crate::error::{Error, Result};
 
@@ -30,6 +31,9 @@ impl Phi {
     pub fn new(family: impl Family) -> Self {
         match (&family as &dyn Any).downcast_ref::<Power>() {
             Some(power) => Self::Power(*power),
+            None if let Some(height) = lost_jump(&family) => {
+                Self::Other { concave: family.is_concave(), family: Arc::new(Jumping { family, height }) }
+            }
             None => Self::Other { concave: family.is_concave(), family: Arc::new(family) },
         }
     }

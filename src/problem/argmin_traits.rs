@@ -3,7 +3,7 @@
 use argmin::core::{CostFunction, Error as ArgminError, Gradient, Operator};
 
 use super::{DataTerm, LeastSquares, Quadratic, Regression, Regularized};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, handing_back};
 use crate::kernel::Shared;
 use crate::model::Model;
 use crate::operator::{LinearMap, View};
@@ -17,9 +17,25 @@ impl<D: DataTerm> Regularized<D> {
         x: &D::Param,
         f: impl FnOnce(Model<'_>, Shared) -> Result<T>,
     ) -> std::result::Result<T, ArgminError> {
+        self.scratch.products.store(0, std::sync::atomic::Ordering::Relaxed);
         let deferred = self.scratch.deferred_error.get().take();
         let result = deferred.map_or_else(|| self.model_at(x).and_then(|(model, x)| f(model, x)), Err);
-        Ok(result.inspect_err(|error| *self.scratch.last_error.get() = Some(error.duplicate()))?)
+        handing_back(|| {
+            Ok(result.map_err(|error| match self.scratch.last_error.get().as_mut() {
+                Some(noted) => noted.insert(error).duplicate(),
+                None => error,
+            })?)
+        })
+    }
+}
+
+/// Refuses a vector whose square overflows. argmin's inner loops never end on the NaN that would follow.
+pub(super) fn squarable<V: AsRef<[f64]>>(vector: V) -> Result<V> {
+    match crate::kernel::dot(vector.as_ref(), vector.as_ref()) < 1e300 {
+        true => Ok(vector),
+        false => {
+            Err(Error::numerical("a derivative overflowed: the problem is badly scaled, or has no minimum"))
+        }
     }
 }
 
@@ -76,7 +92,7 @@ impl<D: DataTerm> Gradient for Regularized<D> {
         self.for_argmin(x, |model, x| {
             let epsilon = differentiable_at(&model, &x)?;
             let (gradient, _) = model.smoothed_gradient(&*model.evaluate(x)?, epsilon)?;
-            Ok(self.param(model.import(gradient)))
+            Ok(self.param(squarable(model.import(gradient))?))
         })
     }
 }

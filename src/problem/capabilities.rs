@@ -8,6 +8,7 @@ use super::{DataTerm, Regularized};
 use crate::capability::{Objective, Smoothable};
 use crate::certify;
 use crate::datafit::Evaluation;
+use crate::error::handing_back;
 use crate::error::{Result, check_nonnegative, check_positive};
 use crate::kernel::Shared;
 use crate::model::Model;
@@ -50,10 +51,12 @@ impl<D: DataTerm> Objective for Regularized<D> {
     }
 
     fn residual(&self, x: &D::Param) -> std::result::Result<f64, ArgminError> {
-        let (model, x) = self.run_model_at(x)?;
-        Ok(match model.penalty.smoothing {
-            Smoothing::Quadratic(_) => smoothed_at(&model, &self.session, x)?.residual,
-            _ => kinked_residual(&model, x)?,
+        handing_back(|| {
+            let (model, x) = self.run_model_at(x)?;
+            Ok(match model.penalty.smoothing {
+                Smoothing::Quadratic(_) => smoothed_at(&model, &self.session, x)?.residual,
+                _ => kinked_residual(&model, x)?,
+            })
         })
     }
 
@@ -87,7 +90,7 @@ impl<D: DataTerm> Smoothable for Regularized<D> {
     }
 
     fn spare(&self) -> Option<Self> {
-        Some(self.clone())
+        Some(self.deputy())
     }
 }
 

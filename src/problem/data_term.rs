@@ -12,6 +12,7 @@ use crate::vector::Vector;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a data term",
     note = "for your own type, implement argmin's `CostFunction` and `Gradient`, with one vector type for both `Param`s and for `Gradient`, and its float as `Output`",
+    note = "for a model with argmin's `Operator` and `Jacobian`, pass `NonlinearLeastSquares::new(model, y)?`",
     note = "for a reference or an `Arc` to such a type, pass `flexsparse::ByRef(&cost)`",
     note = "`LeastSquares::new` and `Quadratic::new` return a `Result`: add `?`"
 )]

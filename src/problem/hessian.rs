@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use argmin::core::{Error as ArgminError, Hessian};
 use argmin_math::{ArgminAdd, ArgminDot, ArgminInv, ArgminMul};
@@ -9,7 +10,7 @@ use faer::linalg::solvers::DenseSolveCore;
 use ndarray::{Array1, Array2, aview1};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::argmin_traits::differentiable_at;
+use super::argmin_traits::{differentiable_at, squarable};
 use super::{DataTerm, Regularized};
 use crate::datafit::Evaluation;
 use crate::error::{Error, ErrorKind, Result};
@@ -46,6 +47,8 @@ struct Linearization<D> {
     point: Arc<Evaluation>,
     penalty: PenaltyHessian,
     error: Arc<Slot<Option<Error>>>,
+    /// Those since the problem was last evaluated. Newton-CG's inner loop has no limit, and ends at a product of zeros.
+    products: Arc<AtomicUsize>,
     /// A plain function, so that storing the operator needs no bound on `D`.
     product: fn(&Self, &[f64]) -> Result<Vec<f64>>,
 }
@@ -62,10 +65,11 @@ impl<D: DataTerm> Hessian for Regularized<D> {
                 differentiable_at(&model, &x)?,
             );
             let linearization = Linearization {
-                problem: self.clone(),
+                problem: self.deputy(),
                 point: model.evaluate(x)?,
                 penalty,
                 error: Arc::clone(&self.scratch.deferred_error),
+                products: Arc::clone(&self.scratch.products),
                 product,
             };
             Ok(HessianOperator::of(model.size(), Term::At(Box::new(linearization))))
@@ -74,10 +78,15 @@ impl<D: DataTerm> Hessian for Regularized<D> {
 }
 
 fn product<D: DataTerm>(at: &Linearization<D>, v: &[f64]) -> Result<Vec<f64>> {
-    let (model, v) = at.problem.model_of_reals(v)?;
+    /// For each coefficient. Conjugate gradients that need more are held up by rounding.
+    const MOST_PRODUCTS: usize = 100;
+    if at.products.fetch_add(1, Ordering::Relaxed) > MOST_PRODUCTS * v.len().max(10) {
+        return Ok(vec![0.0; v.len()]);
+    }
+    let (model, v) = at.problem.model_of_reals(squarable(v)?)?;
     let mut product = model.hessian_product(&at.point, &at.penalty, &v)?;
     model.penalty.pin(&mut product);
-    Ok(model.import(product))
+    squarable(model.import(product))
 }
 
 impl<D> Term<D> {

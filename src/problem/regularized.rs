@@ -11,6 +11,7 @@ use crate::analysis::alpha_max::analysis_alpha_max;
 use crate::certify;
 use crate::certify::least_sufficient;
 use crate::datafit::Data;
+use crate::datafit::calls::Calls;
 use crate::datafit::origin::Origin;
 use crate::error::{Error, ErrorKind, check_finite, check_nonnegative, check_positive};
 use crate::kernel::{Shared, get_or_make, is_zero};
@@ -48,6 +49,7 @@ pub struct Regularized<D> {
     origin: OnceLock<Arc<Origin>>,
     pub(crate) scratch: Scratch,
     pub(crate) session: Session,
+    calls: Arc<Calls>,
 }
 
 /// All that defines the problem, apart from its data term.
@@ -131,6 +133,7 @@ impl<D: DataTerm> Regularized<D> {
             origin: OnceLock::new(),
             scratch: Scratch::default(),
             session: Session::default(),
+            calls: Arc::default(),
         }
         .following_alpha()
         .within(&Bounds::default())
@@ -232,6 +235,12 @@ impl<D: DataTerm> Regularized<D> {
         Ok(self)
     }
 
+    /// The same for a parameter that is a matrix, such as an `Array2`. Each entry is a coefficient, row after row.
+    pub fn with_shape(self, rows: usize, columns: usize) -> Result<Self, Error> {
+        let problem = self.with_dimension(rows.saturating_mul(columns))?;
+        problem.adopt_width(columns).map(|()| problem)
+    }
+
     /// The size of a gradient that residuals and stationarity are relative to.
     ///
     /// By default it is the largest entry of the data term's gradient at zero. For a data term of your
@@ -328,7 +337,7 @@ impl<D: DataTerm> Regularized<D> {
 
     /// The same problem on other data of the same width.
     pub(crate) fn on_data<E: DataTerm>(&self, data: E) -> Regularized<E> {
-        Regularized::assemble(data, self.setup.clone())
+        Regularized { calls: Arc::new(self.calls.fresh()), ..Regularized::assemble(data, self.setup.clone()) }
     }
 
     /// The same on a share of the rows. The data term is a sum over them, so a ridge shrinks with it.
@@ -373,6 +382,15 @@ impl<D: DataTerm> Regularized<D> {
         self.model(self.setup.dimension.or_else(|| Some(solution.to_reals().len())))
     }
 
+    /// A clone that works for the same run, whose calls count as this one's.
+    pub(super) fn deputy(&self) -> Self {
+        Self { calls: Arc::clone(&self.calls), ..self.clone() }
+    }
+
+    fn view(&self) -> Data<'_> {
+        self.data.as_data().with_calls(&self.calls)
+    }
+
     fn check_size(&self, name: &str, size: usize) -> Result<(), Error> {
         match self.setup.dimension.or(self.origin.get().map(|origin| origin.norms.len())) {
             Some(known) if known == size => Ok(()),
@@ -387,12 +405,12 @@ impl<D: DataTerm> Regularized<D> {
 
     /// The parameter with these reals. Every one that a problem hands out is built here.
     pub(crate) fn param(&self, reals: Vec<f64>) -> D::Param {
-        Vector::from_blocks(reals, self.data.param_width())
+        Vector::from_blocks(reals, self.data.param_width() * self.calls.columns())
     }
 
     /// The problem as solvers see it, and x in their units.
     pub(crate) fn model_at(&self, x: &D::Param) -> Result<(Model<'_>, Shared), Error> {
-        check_width("x", x.width(), self.data.param_width())?;
+        self.adopt_width(x.width())?;
         self.model_of_reals(&x.to_reals())
     }
 
@@ -414,14 +432,14 @@ impl<D: DataTerm> Regularized<D> {
     }
 
     fn origin_at_zero(&self, size: usize) -> Result<Origin, Error> {
-        Origin::new(self.data.as_data(), size, None, self.setup.scale)
+        Origin::new(self.view(), size, None, self.setup.scale)
     }
 
     /// The origin for a run from `start`. `at_zero` is the one at zero, if that is at hand.
     fn origin_for(&self, start: &[f64], at_zero: Option<Arc<Origin>>) -> Result<Arc<Origin>, Error> {
-        let (data, scale) = (self.data.as_data(), self.setup.scale);
+        let (data, scale) = (self.view(), self.setup.scale);
         let at_zero = at_zero.map_or_else(|| self.origin_at_zero(start.len()).map(Arc::new), Ok);
-        if !matches!(data, Data::Own(_)) {
+        if data.calls().is_none() {
             return at_zero;
         }
         let mut start = self.setup.bounds.clamp(start.to_vec());
@@ -432,12 +450,7 @@ impl<D: DataTerm> Regularized<D> {
             return at_zero;
         }
         match at_zero {
-            Ok(origin)
-                if !origin.is_flat()
-                    && !origin.has_pole(data, &start, || self.scratch.count_evaluation()) =>
-            {
-                Ok(origin)
-            }
+            Ok(origin) if !origin.is_flat() && !origin.has_pole(data, &start) => Ok(origin),
             _ => Origin::new(data, start.len(), Some(&start), scale).map(Arc::new),
         }
     }
@@ -451,7 +464,7 @@ impl<D: DataTerm> Regularized<D> {
     }
 
     pub(crate) fn model(&self, size: Option<usize>) -> Result<Model<'_>, Error> {
-        let (data, setup) = (self.data.as_data(), &self.setup);
+        let (data, setup) = (self.view(), &self.setup);
         if !setup.has_sound_bounds {
             setup.check_bounds(D::Param::COMPLEX)?;
         }
@@ -473,7 +486,7 @@ impl<D: DataTerm> Regularized<D> {
     }
 
     fn model_from<'a>(&'a self, origin: &'a Origin) -> Model<'a> {
-        let (data, setup) = (self.data.as_data(), &self.setup);
+        let (data, setup) = (self.view(), &self.setup);
         let (design, is_single) = (data.design(), self.is_single());
         let penalty = Regularizer {
             phi: &setup.penalty,
@@ -516,6 +529,17 @@ impl<D: DataTerm> Host for Regularized<D> {
         &self.scratch
     }
 
+    fn calls(&self) -> Option<&Calls> {
+        self.view().calls()
+    }
+
+    fn adopt_width(&self, width: usize) -> Result<(), Error> {
+        match self.calls() {
+            Some(calls) => calls.adopt(width),
+            None => check_width("x", width, self.data.param_width()),
+        }
+    }
+
     fn run_model(&self) -> Result<Model<'_>, Error> {
         let model = self.model(None)?;
         Ok(Model { tolerance: self.session.tolerance.unwrap_or(model.tolerance), ..model })
@@ -539,12 +563,9 @@ impl<D: DataTerm> Host for Regularized<D> {
         check_finite("x", &start)?;
         let at_zero = self.origin.get().filter(|origin| origin.reference.is_none()).cloned();
         let origin = self.origin_for(&start, at_zero)?;
-        let data = self.data.as_data();
-        let starts_at_zero =
-            matches!(data, Data::Own(_)) && is_zero(&start) && self.setup.bounds.contains_zero();
-        if starts_at_zero
-            && origin.has_pole(data, &vec![1.0; start.len()], || self.scratch.count_evaluation())
-        {
+        let data = self.view();
+        let starts_at_zero = data.calls().is_some() && is_zero(&start) && self.setup.bounds.contains_zero();
+        if starts_at_zero && origin.has_pole(data, &vec![1.0; start.len()]) {
             return Err(Error::invalid(
                 "the data term's gradient has a pole at x = 0, so a run cannot begin there; give a start vector",
             ));
@@ -555,8 +576,8 @@ impl<D: DataTerm> Host for Regularized<D> {
 
     fn recognize(&mut self, fingerprint: &Fingerprint, size: usize) -> Result<(), Error> {
         let size = self.setup.dimension.unwrap_or(size);
-        let data = self.data.as_data();
-        let reference = fingerprint.reference().filter(|x| x.len() == size && matches!(data, Data::Own(_)));
+        let data = self.view();
+        let reference = fingerprint.reference().filter(|x| x.len() == size && data.calls().is_some());
         if self.origin.get().is_none_or(|origin| origin.reference != reference) {
             self.setup.check(size)?;
             let origin = match &reference {
@@ -635,6 +656,7 @@ impl<D> Clone for Regularized<D> {
             origin: self.origin.clone(),
             scratch: Scratch::default(),
             session: Session::default(),
+            calls: Arc::new(self.calls.fresh()),
         }
     }
 }

@@ -11,6 +11,8 @@ use crate::analysis::projection::with_exact_zeros;
 use crate::capability::WeightedRidge;
 use crate::certify;
 use crate::datafit::Evaluation;
+use crate::descent::ridge_step::correction_by_calls;
+use crate::error::handing_back;
 use crate::error::{Error, Feature, Result};
 use crate::kernel::{Shared, are_equal, axpy, max_abs, stepped};
 use crate::model::Model;
@@ -84,11 +86,11 @@ fn rounding_correction(
 }
 
 fn check_ridge(model: &Model<'_>) -> Result<()> {
-    let refuse = |feature, instead| Err(Error::refuse("MonotoneIrls", feature, instead));
-    if model.design.size().is_none() {
-        return refuse(Feature::NonquadraticData, &["Auto", "ProximalGradient", "ReweightedL1"]);
-    }
-    model.penalty.bounds.feature().map_or(Ok(()), |feature| refuse(feature, &["Auto"]))
+    model
+        .penalty
+        .bounds
+        .feature()
+        .map_or(Ok(()), |feature| Err(Error::refuse("MonotoneIrls", feature, &["Auto"])))
 }
 
 /// Refuses all that `MonotoneIrls` cannot honour, including what costs too much to check in each step.
@@ -175,36 +177,49 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
     }
 
     fn lower_ridge(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
-        let mut memory = std::mem::take(&mut self.session.memory);
-        let (model, x) = self.run_model_at(x)?;
-        check_ridge(&model)?;
-        check_weights(weights, model.penalty.penalized_size())?;
-        let point = model.evaluate(x)?;
-        let gradient = ridge_gradient(&model, &point, weights)?;
-        let correction = match model.data.loss() {
-            Some(loss) => loss.ridge_correction(&model, &point, &gradient, weights)?,
-            None => correction(&model, &mut memory, gradient, weights)?,
-        };
-        let next = corrected(&model, &point.x, &correction)?;
-        self.session.memory = memory;
-        Ok(self.param(next))
+        handing_back(|| {
+            let mut memory = std::mem::take(&mut self.session.memory);
+            let (model, x) = self.run_model_at(x)?;
+            check_ridge(&model)?;
+            check_weights(weights, model.penalty.penalized_size())?;
+            let point = model.evaluate(x)?;
+            let gradient = ridge_gradient(&model, &point, weights)?;
+            let correction = match model.data.loss() {
+                Some(loss) => loss.ridge_correction(&model, &point, &gradient, weights)?,
+                None if !model.data.is_quadratic() => {
+                    correction_by_calls(&model, &point, (&gradient, weights), &mut memory.anchor)?
+                }
+                None => correction(&model, &mut memory, gradient, weights)?,
+            };
+            let next = corrected(&model, &point.x, &correction)?;
+            self.session.memory = memory;
+            Ok(self.param(next))
+        })
     }
 
     /// The paper's (AᵀA + 2αΛᵀΛ)⁻¹Aᵀy.
     fn ridge_start(&mut self) -> std::result::Result<D::Param, ArgminError> {
-        let model = self.run_model()?;
-        check_ridge(&model)?;
-        let mut weights = vec![0.0; model.penalty.penalized_size()];
-        for term in model.penalty.terms() {
-            term.fill(&mut weights, if term.is_pinned() { term.level } else { 2.0 * model.penalty.alpha });
-        }
-        let zero = &model.origin.at_zero;
-        let gradient = ridge_gradient(&model, zero, &weights)?;
-        let correction = match model.data.loss() {
-            Some(loss) => loss.ridge_correction(&model, zero, &gradient, &weights)?,
-            None => factored(&model, weights)?.solve(gradient, 1e-10, 1e-10)?,
-        };
-        Ok(self.param(corrected(&model, &zero.x, &correction)?))
+        handing_back(|| {
+            let model = self.run_model()?;
+            check_ridge(&model)?;
+            let mut weights = vec![0.0; model.penalty.penalized_size()];
+            for term in model.penalty.terms() {
+                term.fill(
+                    &mut weights,
+                    if term.is_pinned() { term.level } else { 2.0 * model.penalty.alpha },
+                );
+            }
+            let zero = &model.origin.at_zero;
+            let gradient = ridge_gradient(&model, zero, &weights)?;
+            let correction = match model.data.loss() {
+                Some(loss) => loss.ridge_correction(&model, zero, &gradient, &weights)?,
+                None if !model.data.is_quadratic() => {
+                    correction_by_calls(&model, zero, (&gradient, &weights), &mut Vec::new())?
+                }
+                None => factored(&model, weights)?.solve(gradient, 1e-10, 1e-10)?,
+            };
+            Ok(self.param(corrected(&model, &zero.x, &correction)?))
+        })
     }
 }
 

@@ -10,7 +10,7 @@ use crate::datafit::Evaluation;
 use crate::descent::rounds::{Iterate, certificate, descend, residual_at};
 use crate::descent::working_set::{Closing, Effort, closed_round};
 use crate::error::Result;
-use crate::kernel::{Shared, count_nonzero};
+use crate::kernel::Shared;
 use crate::model::Model;
 use crate::model::natural_scales::natural_sizes;
 use crate::search::{Depth, Search, has_unexplored_rivals};
@@ -35,10 +35,11 @@ stored_as!(struct Blocks = auto2::Blocks { request, schedules, search, has_guess
 
 impl Blocks {
     pub fn new(model: &Model<'_>, request: Request) -> Self {
-        let (depth, mut schedules) = match request {
-            Request { thorough: true, .. } => (Depth::Thorough, vec![Schedule::Deep, Schedule::Gentle]),
-            Request { warm: true, .. } => (Depth::Quick, Vec::new()),
-            Request { .. } => (Depth::Normal, vec![Schedule::Deep]),
+        let depth = request.depth();
+        let mut schedules = match depth {
+            Depth::Thorough => vec![Schedule::Deep, Schedule::Gentle],
+            Depth::Quick => Vec::new(),
+            Depth::Normal => vec![Schedule::Deep],
         };
         schedules.retain(|_| model.penalty.is_nonconvex());
         Self { request, schedules, search: Search::new(depth), has_guessed: false }
@@ -47,8 +48,7 @@ impl Blocks {
 
 impl Route for Blocks {
     fn first_attempt(&mut self, model: &Model<'_>, start: &Shared) -> Result<Attempt> {
-        // A dense start, as a ridge fit is, says little about the support.
-        if self.request.warm && (1..model.size().div_ceil(4)).contains(&count_nonzero(start)) {
+        if self.request.is_near(model, start) {
             return Ok(Attempt::direct(start));
         }
         Ok(Schedule::Lean.attempt(model, start, RELAXED_SWEEPS))

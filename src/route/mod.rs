@@ -3,11 +3,13 @@
 //! | route | takes | by |
 //! | --- | --- | --- |
 //! | [`blocks`] | a data term with columns | block coordinate descent, Newton steps and a search over supports |
-//! | [`first_order`] | any other data term, and the mixed norm | accelerated proximal gradients and Newton-CG |
+//! | [`by_calls`] | a user's cost or nonlinear model | damped Newton steps on a quadratic model, by the block engine |
+//! | [`first_order`] | any other operator, and the mixed norm | accelerated proximal gradients and Newton-CG |
 //! | [`analysis`] | a penalty on Λx | reweighting around a direct, interior-point, primal-dual or splitting method |
 
 pub(crate) mod analysis;
 pub(crate) mod blocks;
+mod by_calls;
 pub(crate) mod first_order;
 pub(crate) mod schedule;
 pub(crate) mod valley;
@@ -18,8 +20,10 @@ use crate::analysis::Analysis;
 use crate::datafit::Evaluation;
 use crate::descent::rounds::Iterate;
 use crate::error::Result;
-use crate::kernel::Shared;
+use crate::kernel::{Shared, count_nonzero};
 use crate::model::Model;
+use crate::model::plan::RouteKind;
+use crate::search::Depth;
 use crate::stored::{auto2, stored_as};
 
 /// What `Auto` asks of a route. Each call does bounded work, and all that steers the next call is
@@ -97,21 +101,40 @@ pub(crate) struct Request {
 
 stored_as!(struct Request = auto2::Request { thorough, warm });
 
+impl Request {
+    fn depth(self) -> Depth {
+        match self {
+            Self { thorough: true, .. } => Depth::Thorough,
+            Self { warm: true, .. } => Depth::Quick,
+            Self { .. } => Depth::Normal,
+        }
+    }
+
+    /// Whether the start needs no relaxed rounds. A dense one, as a ridge fit is, says little about the support.
+    fn is_near(self, model: &Model<'_>, start: &[f64]) -> bool {
+        self.warm && (1..model.size().div_ceil(4)).contains(&count_nonzero(start))
+    }
+}
+
 /// The route of a run.
 #[derive(Clone, Debug)]
 pub(crate) enum AnyRoute {
     Blocks(blocks::Blocks),
     FirstOrder(first_order::FirstOrder),
     Analysis(analysis::AnalysisRoute),
+    ByCalls(by_calls::ByCalls),
 }
 
-stored_as!(enum AnyRoute = auto2::AnyRoute { Blocks(inner), FirstOrder(inner), Analysis(inner) });
+stored_as!(enum AnyRoute = auto2::AnyRoute { Blocks(inner), FirstOrder(inner), Analysis(inner), ByCalls(inner) });
 
 impl AnyRoute {
     pub fn choose(model: &Model<'_>, request: Request) -> Result<Self> {
         Ok(match Analysis::of(model) {
             Some(problem) => Self::Analysis(analysis::AnalysisRoute::new(&problem, request)?),
             None if model.plan.has_blocks() => Self::Blocks(blocks::Blocks::new(model, request)),
+            None if model.plan.route == RouteKind::ByCalls => {
+                Self::ByCalls(by_calls::ByCalls::new(model, request))
+            }
             None => Self::FirstOrder(first_order::FirstOrder::new(model, request)),
         })
     }
@@ -121,6 +144,7 @@ impl AnyRoute {
             Self::Blocks(route) => route,
             Self::FirstOrder(route) => route,
             Self::Analysis(route) => route,
+            Self::ByCalls(route) => route,
         }
     }
 
@@ -129,6 +153,7 @@ impl AnyRoute {
             Self::Blocks(route) => route,
             Self::FirstOrder(route) => route,
             Self::Analysis(route) => route,
+            Self::ByCalls(route) => route,
         }
     }
 }

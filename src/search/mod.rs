@@ -13,6 +13,7 @@ mod exchange;
 mod explore;
 mod fit;
 mod ground;
+mod linearized;
 mod neighbours;
 mod patch;
 mod position;
@@ -20,6 +21,7 @@ mod sparse;
 mod tabu;
 
 use crowding::{Crowding, has_barriers_by_chance};
+pub(crate) use linearized::linearized;
 
 use crate::datafit::Evaluation;
 use crate::descent::block::columns_of;
@@ -105,6 +107,10 @@ impl Search {
         if !matches!(self.stage, Stage::Explore { .. }) {
             self.stage = Stage::Exchange { first: 0 };
         }
+    }
+
+    pub fn end(&mut self) {
+        self.stage = Stage::Done;
     }
 
     pub fn is_done(&self) -> bool {

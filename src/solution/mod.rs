@@ -38,7 +38,18 @@ pub struct Solution<P = Array1<f64>> {
 impl<D: DataTerm> Regularized<D> {
     /// Runs [`Auto`] through an `Executor`. Check the [`status`](Solution::status) of the result.
     pub fn solve(&self) -> Result<Solution<D::Param>, Error> {
-        let result = Executor::new(self.clone(), Auto::new()).ctrlc(false).run();
+        self.solve_with_start(None)
+    }
+
+    /// The same from a start vector. The result is no higher than that.
+    pub fn solve_from(&self, start: D::Param) -> Result<Solution<D::Param>, Error> {
+        self.solve_with_start(Some(start))
+    }
+
+    fn solve_with_start(&self, start: Option<D::Param>) -> Result<Solution<D::Param>, Error> {
+        let executor =
+            Executor::new(self.clone(), Auto::new()).configure(|state| IterState { param: start, ..state });
+        let result = executor.ctrlc(false).run();
         Solution::from_run(&result.map_err(|error| Error::callback("the run", error))?)
     }
 }
@@ -172,7 +183,7 @@ impl<P: Vector> Solution<P> {
     }
 
     /// ‖Ax + intercept − y‖, under any sample weights and offset. For a `Regression` it is the root of the
-    /// [deviance](Self::deviance). `None` for any other data term.
+    /// [deviance](Self::deviance). For a nonlinear model it is ‖G(x) − y‖, and `None` for any other data term.
     pub fn misfit(&self) -> Option<f64> {
         self.misfit
     }

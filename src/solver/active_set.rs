@@ -1,14 +1,19 @@
 //! The active-set method as a solver of its own.
 
 use super::driver::{Method, Run, Step, solver};
-use crate::descent::rounds;
+use crate::certify;
+use crate::descent::accelerated::{Accelerated, settle};
 use crate::descent::rounds::Iterate;
+use crate::descent::{damped_newton, rounds};
 use crate::error::{Error, Result};
 use crate::kernel::Shared;
 use crate::model::Model;
 use crate::penalty::Smoothing;
 use crate::route::blocks;
 use crate::stored::{format1, stored_as};
+
+/// These stand in for a Gauss–Newton step whose working set is too large.
+const GRADIENT_STEPS: usize = 20;
 
 /// Block coordinate descent with the exact proximal point, and Newton steps, on working sets.
 ///
@@ -23,7 +28,8 @@ use crate::stored::{format1, stored_as};
 ///
 /// # Requirements on the optimization problem
 ///
-/// A data term with a matrix, or with an operator that has [`Columns`](crate::operator::Columns).
+/// A data term with a matrix, or with an operator that has [`Columns`](crate::operator::Columns), or
+/// nonlinear least squares, whose iterations are damped Gauss–Newton steps.
 /// It takes neither the mixed norm nor the analysis form.
 #[derive(Clone, Debug, Default)]
 pub struct ActiveSet {
@@ -58,7 +64,7 @@ impl Method for ActiveSet {
         if model.penalty.phi.is_mixed_norm() {
             return refuse(crate::Feature::MixedNorm, &["Auto", "ProximalGradient"]);
         }
-        if !model.plan.has_blocks() {
+        if !model.plan.has_blocks() && model.data.nonlinear().is_none() {
             return refuse(crate::Feature::MatrixFree, &["Auto", "ProximalGradient"]);
         }
         let model = &model.screened();
@@ -68,7 +74,16 @@ impl Method for ActiveSet {
 
     fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step> {
         let model = &model.screened();
-        let next = rounds::descend(model, model.evaluate(x)?, self.run.report.residual)?;
+        let point = model.evaluate(x)?;
+        if model.plan.has_blocks() {
+            return self.report(model, rounds::descend(model, point, self.run.report.residual)?);
+        }
+        let point = match damped_newton::step(model, &point, &mut Vec::new())? {
+            Some(next) => next,
+            None => Accelerated::default().steps(model, point, GRADIENT_STEPS)?,
+        };
+        let (point, residual) = settle(model, point)?;
+        let next = Iterate { residual: certify::certified(model, &point, residual)?, point };
         self.report(model, next)
     }
 }

@@ -1,16 +1,20 @@
 //! A solver chosen at run time.
 
 use std::fmt;
+use std::time::Instant;
 
 use argmin::core::{IterState, Problem, Solver, TerminationStatus};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::Status;
 use super::lbfgs::Lbfgs;
 use super::run::Stepped;
+use super::succession::Succession;
 use super::{ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::problem::{DataTerm, Regularized};
 use crate::stored::{Storable, Tag, Version, format1, stored_as};
+use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
 
 /// The solvers that a [`SolverConfig`] can name.
@@ -63,6 +67,12 @@ pub struct SolverConfig {
     pub accelerate: bool,
     /// [`Auto::with_thorough`].
     pub thorough: bool,
+    /// The limit on the iterations of a run. Like `timeout`, it is not part of a checkpoint.
+    pub max_iters: Option<u64>,
+    /// The limit on a run's time in seconds, checked between iterations.
+    pub timeout: Option<f64>,
+    /// A run ends once F is at most this.
+    pub target_cost: Option<f64>,
 }
 
 impl SolverConfig {
@@ -77,6 +87,11 @@ impl SolverConfig {
                 self.eps_start.or(self.eps_end).is_some() && !continues,
                 "a range of epsilon applies only to the solvers irls, reweighted-l1 and lbfgs",
             ),
+            (
+                self.timeout.is_some_and(|seconds| seconds.is_nan() || seconds < 0.0),
+                "timeout must be 0 or more",
+            ),
+            (self.target_cost.is_some_and(f64::is_nan), "target_cost must be a number"),
         ];
         if let Some((_, complaint)) = misplaced.iter().find(|(wrong, _)| *wrong) {
             return Err(Error::invalid(*complaint));
@@ -95,7 +110,12 @@ impl SolverConfig {
             ),
             Kind::Lbfgs => Choice::Lbfgs(self.continued(Lbfgs::new()?)?),
         };
-        Ok(AnySolver { config: self.clone(), choice })
+        Ok(AnySolver {
+            config: self.clone(),
+            choice,
+            succession: Succession::built(self.clone()),
+            started: None,
+        })
     }
 
     fn tuned<S>(&self, solver: S, with_tolerance: fn(S, f64) -> Result<S, Error>) -> Result<S, Error> {
@@ -116,6 +136,8 @@ impl SolverConfig {
 pub struct AnySolver<P: Vector = ndarray::Array1<f64>> {
     config: SolverConfig,
     choice: Choice<P>,
+    succession: Succession,
+    started: Option<Instant>,
 }
 
 #[derive(Clone)]
@@ -142,11 +164,46 @@ impl<P: Vector> AnySolver<P> {
         }
         self
     }
+
+    /// Readies the first step since the solver was built or loaded. A loaded one takes the limits of the one that it
+    /// has replaced, and must be of its kind.
+    fn enter(&mut self, state: &mut SolverState<P>) -> Result<(), Error> {
+        if let Some(SolverConfig { solver, max_iters, timeout, target_cost, .. }) =
+            self.succession.take_replaced()
+        {
+            if solver != self.config.solver {
+                let stored = self.config.solver;
+                let message = format!(
+                    "the checkpoint was made by the solver {stored:?}, but the configuration names {solver:?}; delete it to start afresh"
+                );
+                return Err(Error::new(ErrorKind::Checkpoint, message));
+            }
+            self.config = SolverConfig { max_iters, timeout, target_cost, ..self.config };
+        }
+        self.started = Some(Instant::now());
+        if self.config.max_iters.is_some() && state.max_iters == u64::MAX {
+            // Any limit in the state lifts the default one.
+            state.max_iters -= 1;
+        }
+        state.target_cost = self.config.target_cost.map_or(state.target_cost, Scalar::narrow);
+        Ok(())
+    }
+
+    fn or_limited(&self, own: TerminationStatus, state: &SolverState<P>) -> TerminationStatus {
+        let Some(started) = self.started.filter(|_| !own.terminated()) else { return own };
+        if self.config.max_iters.is_some_and(|limit| state.iter >= limit) {
+            Status::IterationLimit.termination()
+        } else if self.config.timeout.is_some_and(|limit| started.elapsed().as_secs_f64() >= limit) {
+            Status::TimeLimit.termination()
+        } else {
+            own
+        }
+    }
 }
 
 impl<P: Vector + Serialize> Serialize for AnySolver<P> {
     fn serialize<W: Serializer>(&self, writer: W) -> Result<W::Ok, W::Error> {
-        let SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough } = self.config;
+        let SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough, .. } = self.config;
         let config = (solver.store(), [tolerance, eps_start, eps_end], [accelerate, thorough]);
         let choice = match &self.choice {
             Choice::Auto(solver) => format1::Choice::Auto(solver),
@@ -174,8 +231,18 @@ impl<'de, P: Vector + Deserialize<'de>> Deserialize<'de> for AnySolver<P> {
             format1::Choice::Lbfgs(solver) => Choice::Lbfgs(solver),
         };
         Ok(Self {
-            config: SolverConfig { solver, tolerance, eps_start, eps_end, accelerate, thorough },
+            config: SolverConfig {
+                solver,
+                tolerance,
+                eps_start,
+                eps_end,
+                accelerate,
+                thorough,
+                ..SolverConfig::default()
+            },
             choice,
+            succession: Succession::loaded(),
+            started: None,
         })
     }
 }
@@ -212,24 +279,34 @@ where
     fn init(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        state: SolverState<P>,
+        mut state: SolverState<P>,
     ) -> Stepped<SolverState<P>> {
+        self.enter(&mut state)?;
         chosen!(&mut self.choice, init(problem, state))
     }
 
     fn next_iter(
         &mut self,
         problem: &mut Problem<Regularized<D>>,
-        state: SolverState<P>,
+        mut state: SolverState<P>,
     ) -> Stepped<SolverState<P>> {
-        chosen!(&mut self.choice, next_iter(problem, state))
+        if self.started.is_none() {
+            self.enter(&mut state)?;
+        }
+        // A resumed run may be at its limit already. That is lent to the state, since a checkpoint would keep it.
+        let given = state.max_iters;
+        state.max_iters = given.min(self.config.max_iters.unwrap_or(given));
+        let (state, kv) = chosen!(&mut self.choice, next_iter(problem, state))?;
+        Ok((state.max_iters(given), kv))
     }
 
     fn terminate_internal(&mut self, state: &SolverState<P>) -> TerminationStatus {
-        chosen!(&mut self.choice, terminate_internal(state))
+        let own = chosen!(&mut self.choice, terminate_internal(state));
+        self.or_limited(own, state)
     }
 
     fn terminate(&mut self, state: &SolverState<P>) -> TerminationStatus {
-        chosen!(&mut self.choice, terminate(state))
+        let own = chosen!(&mut self.choice, terminate(state));
+        self.or_limited(own, state)
     }
 }

@@ -142,7 +142,7 @@ macro_rules! solver {
                 problem: &mut argmin::core::Problem<crate::problem::Regularized<D>>,
                 state: crate::solver::SolverState<P>,
             ) -> crate::solver::driver::Stepped<crate::solver::SolverState<P>> {
-                crate::solver::driver::init(self, problem, state)
+                crate::error::handing_back(|| crate::solver::driver::init(self, problem, state))
             }
 
             fn next_iter(
@@ -150,7 +150,7 @@ macro_rules! solver {
                 problem: &mut argmin::core::Problem<crate::problem::Regularized<D>>,
                 state: crate::solver::SolverState<P>,
             ) -> crate::solver::driver::Stepped<crate::solver::SolverState<P>> {
-                crate::solver::driver::next_iter(self, problem, state)
+                crate::error::handing_back(|| crate::solver::driver::next_iter(self, problem, state))
             }
 
             fn terminate_internal(

@@ -9,6 +9,7 @@ use super::run::{
 };
 use crate::capability::WeightedRidge;
 use crate::error::Result;
+use crate::error::handing_back;
 use crate::kernel::{Shared, dot, stepped};
 use crate::penalty::Smoothing;
 use crate::problem::ridge::check_reweighted_squares;
@@ -36,9 +37,9 @@ const EXACT: f64 = 1e-13;
 ///
 /// # Requirements on the optimization problem
 ///
-/// [`WeightedRidge`], and φ′(t)/t that does not increase. A `Regularized` needs a `LeastSquares`,
-/// `Quadratic` or `Regression` data term, and no sign constraint. Under a loss, each step is a damped
-/// Newton step on the weighted ridge problem, and lowers J_ε by less than the bound above.
+/// [`WeightedRidge`], and φ′(t)/t that does not increase. A `Regularized` may have any data term, but
+/// no bounds. Unless that term is quadratic, each step is a damped Newton or quasi-Newton
+/// step on the weighted ridge problem, and lowers J_ε by less than the bound above.
 ///
 /// # Reference
 ///
@@ -71,48 +72,53 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
-        let objective = problem_of(problem)?;
-        *self = Self { run: self.run.clone(), accelerate: self.accelerate, ..Self::default() };
-        self.run.begin(objective, &state)?;
-        if let Some(host) = host_of(objective) {
-            check_reweighted_squares(&host.run_model()?)?;
-        }
-        let given = objective.smoothing().epsilon();
-        let epsilon = if given > 0.0 { given } else { default_epsilon(objective)? };
-        self.run.smooth(objective, Smoothing::Quadratic(epsilon))?;
+        handing_back(|| {
+            let objective = problem_of(problem)?;
+            *self = Self { run: self.run.clone(), accelerate: self.accelerate, ..Self::default() };
+            self.run.begin(objective, &state)?;
+            if let Some(host) = host_of(objective) {
+                check_reweighted_squares(&host.run_model()?)?;
+            }
+            let given = objective.smoothing().epsilon();
+            let epsilon = if given > 0.0 { given } else { default_epsilon(objective)? };
+            self.run.smooth(objective, Smoothing::Quadratic(epsilon))?;
 
-        let mut x = start_of(objective, state.param.clone())?;
-        if state.param.is_none() {
-            x = returned("ridge_start", x.to_reals().len(), objective.ridge_start())?;
-        }
-        let residual = called("residual", objective.residual(&x))?;
-        self.run.accept(problem, &mut state, x, residual)?;
-        if residual <= EXACT {
-            self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
-        }
-        self.take_memory(problem_of(problem)?);
-        self.run.publish_smoothed(problem, state)
+            let mut x = start_of(objective, state.param.clone())?;
+            if state.param.is_none() {
+                x = returned("ridge_start", x.to_reals().len(), objective.ridge_start())?;
+            }
+            let residual = called("residual", objective.residual(&x))?;
+            self.run.accept(problem, &mut state, x, residual)?;
+            if residual <= EXACT {
+                self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
+            }
+            self.take_memory(problem_of(problem)?);
+            self.run.publish_smoothed(problem, state)
+        })
     }
 
     fn next_iter(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
-        let ended = self.run.resume_smoothed(problem, &mut state)?;
-        self.lend_memory(problem_of(problem)?);
-        if !ended {
-            count(problem, RIDGE_COUNT);
-            let (objective, x) = (problem_of(problem)?, iterate_of(&state)?);
+        handing_back(|| {
+            let ended = self.run.resume_smoothed(problem, &mut state)?;
+            self.lend_memory(problem_of(problem)?);
+            if !ended {
+                count(problem, RIDGE_COUNT);
+                let (objective, x) = (problem_of(problem)?, iterate_of(&state)?);
 
-            let weights = called("ridge_weights", objective.ridge_weights(x))?;
-            let mut next = returned("lower_ridge", x.to_reals().len(), objective.lower_ridge(x, &weights))?;
-            if self.accelerate {
-                next = self.extrapolated(objective, next)?;
+                let weights = called("ridge_weights", objective.ridge_weights(x))?;
+                let mut next =
+                    returned("lower_ridge", x.to_reals().len(), objective.lower_ridge(x, &weights))?;
+                if self.accelerate {
+                    next = self.extrapolated(objective, next)?;
+                }
+
+                let residual = called("residual", objective.residual(&next))?;
+                self.run.accept(problem, &mut state, next, residual)?;
+                self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
+                self.take_memory(problem_of(problem)?);
             }
-
-            let residual = called("residual", objective.residual(&next))?;
-            self.run.accept(problem, &mut state, next, residual)?;
-            self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
-            self.take_memory(problem_of(problem)?);
-        }
-        self.run.publish_smoothed(problem, state)
+            self.run.publish_smoothed(problem, state)
+        })
     }
 
     fn terminate_internal(&mut self, state: &SolverState<P>) -> TerminationStatus {

@@ -10,6 +10,7 @@
 //! | [`ReweightedL1`] | the paper's section 6, at one ε | F with φ(t + ε) |
 //! | [`Continuation`] | any solver of a smoothed problem, as ε falls | |
 //! | [`AnySolver`] | one of these, chosen at run time | |
+//! | [`BoxedSolver`] | any solver, yours too, behind one type | |
 //!
 //! None needs a start vector or an iteration limit. Each ends as converged once its residual is
 //! within the tolerance, as stalled once neither cost nor residual falls, and at 100,000 iterations
@@ -21,6 +22,7 @@
 mod active_set;
 mod any;
 mod auto;
+mod boxed;
 mod continuation;
 mod driver;
 mod handover;
@@ -31,11 +33,13 @@ mod reweighted;
 mod run;
 mod status;
 mod subproblems;
+mod succession;
 
 pub use active_set::ActiveSet;
 pub use any::{AnySolver, SolverConfig, SolverKind};
 use argmin::core::IterState;
 pub use auto::Auto;
+pub use boxed::BoxedSolver;
 pub use continuation::Continuation;
 pub use irls::MonotoneIrls;
 pub use proximal_gradient::ProximalGradient;

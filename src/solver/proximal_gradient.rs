@@ -8,16 +8,18 @@ use argmin::core::{CostFunction, IterState, Problem, Solver, TerminationStatus};
 
 use super::SolverState;
 use super::run::{
-    PROXIMAL_COUNT, Run, Stepped, Target, called, count, host_of, iterate_of, problem_of, returned, rounding,
-    slack, start_of, with_tolerance,
+    PROXIMAL_COUNT, Run, Stepped, Target, called, count, host_of, iterate_of, problem_of, returned, slack,
+    start_of, with_tolerance,
 };
 use crate::capability::ProximalPoint;
 use crate::datafit::Evaluation;
 use crate::descent::accelerated::{Accelerated, Landscape};
+use crate::error::handing_back;
 use crate::error::{Error, ErrorKind, Result, accept_output};
 use crate::kernel::{max_abs, stepped};
 use crate::penalty::Smoothing;
 use crate::stored::{format1, stored_as};
+use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
 
 const PATIENCE: u64 = 500;
@@ -57,51 +59,55 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
-        let objective = problem_of(problem)?;
-        *self = Self { run: self.run.clone(), ..Self::default() };
-        self.run.begin(objective, &state)?;
-        if let Some(host) = host_of(objective) {
-            host.smooth(Smoothing::None);
-        }
-        // A problem that has no proximal point says so here.
-        called("metric", objective.metric())?;
-        let x = start_of(objective, state.param.clone())?;
-        let cost: f64 = called("cost", objective.cost(&x))?.into();
-        let mut residual = called("residual", objective.residual(&x))?;
-        if residual <= self.run.tolerance_on(objective)? {
-            // For p < 1 zero is stationary, although a step may well leave it.
-            let trial = self.clone().step(objective, &x, cost)?;
-            let after: f64 = called("cost", objective.cost(&trial))?.into();
-            let escape = called("escape", objective.escape(&x))?;
-            if let Some(lower) = escape.or((cost - after > slack(objective, cost)?).then_some(trial)) {
-                residual = residual.max(relative_change(&x, &lower));
+        handing_back(|| {
+            let objective = problem_of(problem)?;
+            *self = Self { run: self.run.clone(), ..Self::default() };
+            self.run.begin(objective, &state)?;
+            if let Some(host) = host_of(objective) {
+                host.smooth(Smoothing::None);
             }
-        }
-        self.run.accept(problem, &mut state, x, residual)?;
-        self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
-        self.run.publish(problem, state)
+            // A problem that has no proximal point says so here.
+            called("metric", objective.metric())?;
+            let x = start_of(objective, state.param.clone())?;
+            let cost: f64 = called("cost", objective.cost(&x))?.into();
+            let mut residual = called("residual", objective.residual(&x))?;
+            if residual <= self.run.tolerance_on(objective)? {
+                // For p < 1 zero is stationary, although a step may well leave it.
+                let trial = self.clone().step(objective, &x, cost)?;
+                let after: f64 = called("cost", objective.cost(&trial))?.into();
+                let escape = called("escape", objective.escape(&x))?;
+                if let Some(lower) = escape.or((cost - after > slack(objective, cost)?).then_some(trial)) {
+                    residual = residual.max(relative_change(&x, &lower));
+                }
+            }
+            self.run.accept(problem, &mut state, x, residual)?;
+            self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
+            self.run.publish(problem, state)
+        })
     }
 
     fn next_iter(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
-        if !self.run.resume(problem, &mut state)? {
-            count(problem, PROXIMAL_COUNT);
-            let objective = problem_of(problem)?;
+        handing_back(|| {
+            if !self.run.resume(problem, &mut state)? {
+                count(problem, PROXIMAL_COUNT);
+                let objective = problem_of(problem)?;
 
-            let mut next = self.step(objective, iterate_of(&state)?, state.cost.into())?;
-            let mut residual = called("residual", objective.residual(&next))?;
-            if residual <= self.run.tolerance_on(objective)?
-                && let Some(lower) = called("escape", objective.escape(&next))?
-            {
-                let lower = returned("escape", next.to_reals().len(), Ok(lower))?;
-                residual =
-                    called("residual", objective.residual(&lower))?.max(relative_change(&next, &lower));
-                next = lower;
+                let mut next = self.step(objective, iterate_of(&state)?, state.cost.into())?;
+                let mut residual = called("residual", objective.residual(&next))?;
+                if residual <= self.run.tolerance_on(objective)?
+                    && let Some(lower) = called("escape", objective.escape(&next))?
+                {
+                    let lower = returned("escape", next.to_reals().len(), Ok(lower))?;
+                    residual =
+                        called("residual", objective.residual(&lower))?.max(relative_change(&next, &lower));
+                    next = lower;
+                }
+
+                self.run.accept(problem, &mut state, next, residual)?;
+                self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
             }
-
-            self.run.accept(problem, &mut state, next, residual)?;
-            self.run.outcome = self.run.judge(problem_of(problem)?, state.cost, PATIENCE)?;
-        }
-        self.run.publish(problem, state)
+            self.run.publish(problem, state)
+        })
     }
 
     fn terminate_internal(&mut self, state: &SolverState<P>) -> TerminationStatus {
@@ -223,7 +229,7 @@ impl<P: Vector, O: ProximalPoint<Param = P, Output = P::Float>> Landscape for Ca
     fn step_rounding(&self, x: &[f64], gradient: &[f64]) -> f64 {
         let reach = |((x, g), &d): ((&f64, &f64), &f64)| if d > 0.0 { d * x * x + g * g / d } else { 0.0 };
         let largest = x.iter().zip(gradient).zip(&self.metric).map(reach).fold(0.0, f64::max);
-        rounding::<P::Float>() * largest.sqrt()
+        P::Float::ROUNDING * largest.sqrt()
     }
 
     fn not_finite(&self) -> Error {

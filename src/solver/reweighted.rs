@@ -8,10 +8,11 @@ use super::run::{
     returned, start_of, with_tolerance,
 };
 use crate::capability::WeightedL1;
-use crate::descent::accelerated::Accelerated;
 use crate::error::Result;
+use crate::error::handing_back;
+use crate::model::session::Memory;
 use crate::penalty::Smoothing;
-use crate::stored::{format1, stored_as};
+use crate::stored::{Storable, format1, stored_as};
 use crate::vector::{Float, Vector};
 
 const PATIENCE: u64 = 10;
@@ -27,7 +28,7 @@ const PATIENCE: u64 = 10;
 ///
 /// In a `Regularized`, a φ_k that is not concave stays in the subproblem as it is. The subproblem goes
 /// to coordinate descent on working sets where the matrix has entries, and else to accelerated proximal
-/// gradients. A large one gets a bounded share of work before the next reweighting: the objective
+/// gradients; your own cost gets one quasi-Newton step on it. A large one gets a bounded share of work before the next reweighting: the objective
 /// still falls, and limits are met in time.
 ///
 /// ε is that of the problem's smoothing, or else the median threshold of the proximal points.
@@ -44,7 +45,19 @@ const PATIENCE: u64 = 10;
 pub struct ReweightedL1 {
     run: Run,
     /// Kept for a `Regularized`: its memory between steps.
-    inner: Accelerated,
+    inner: Memory,
+}
+
+impl Storable for Memory {
+    type Form = format1::Accelerated;
+
+    fn store(&self) -> Self::Form {
+        format1::Accelerated { previous: self.anchor.clone(), age: 0, stiffness: self.stiffness }
+    }
+
+    fn load(form: Self::Form) -> Self {
+        Self { anchor: form.previous, stiffness: form.stiffness, pause: 0 }
+    }
 }
 
 stored_as!(solver ReweightedL1 = format1::ReweightedL1 { run, inner });
@@ -60,35 +73,39 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
-        let objective = problem_of(problem)?;
-        self.inner = Accelerated::default();
-        self.run.begin(objective, &state)?;
-        let epsilon = match objective.smoothing() {
-            Smoothing::None => default_epsilon(objective)?,
-            given => given.epsilon(),
-        };
-        self.run.smooth(objective, Smoothing::Shifted(epsilon))?;
+        handing_back(|| {
+            let objective = problem_of(problem)?;
+            self.inner = Memory::default();
+            self.run.begin(objective, &state)?;
+            let epsilon = match objective.smoothing() {
+                Smoothing::None => default_epsilon(objective)?,
+                given => given.epsilon(),
+            };
+            self.run.smooth(objective, Smoothing::Shifted(epsilon))?;
 
-        let x = start_of(objective, state.param.clone())?;
-        // A problem that has no weights says so now, even if its start needs no step.
-        called("l1_weights", objective.l1_weights(&x))?;
-        self.move_to(x, problem, &mut state)?;
-        self.run.publish_smoothed(problem, state)
+            let x = start_of(objective, state.param.clone())?;
+            // A problem that has no weights says so now, even if its start needs no step.
+            called("l1_weights", objective.l1_weights(&x))?;
+            self.move_to(x, problem, &mut state)?;
+            self.run.publish_smoothed(problem, state)
+        })
     }
 
     fn next_iter(&mut self, problem: &mut Problem<O>, mut state: SolverState<P>) -> Stepped<SolverState<P>> {
-        if !self.run.resume_smoothed(problem, &mut state)? {
-            count(problem, L1_COUNT);
-            let (objective, x) = (problem_of(problem)?, iterate_of(&state)?);
-            self.lend_memory(objective);
+        handing_back(|| {
+            if !self.run.resume_smoothed(problem, &mut state)? {
+                count(problem, L1_COUNT);
+                let (objective, x) = (problem_of(problem)?, iterate_of(&state)?);
+                self.lend_memory(objective);
 
-            let weights = called("l1_weights", objective.l1_weights(x))?;
-            let next = returned("lower_l1", x.to_reals().len(), objective.lower_l1(x, &weights))?;
+                let weights = called("l1_weights", objective.l1_weights(x))?;
+                let next = returned("lower_l1", x.to_reals().len(), objective.lower_l1(x, &weights))?;
 
-            self.take_memory(objective);
-            self.move_to(next, problem, &mut state)?;
-        }
-        self.run.publish_smoothed(problem, state)
+                self.take_memory(objective);
+                self.move_to(next, problem, &mut state)?;
+            }
+            self.run.publish_smoothed(problem, state)
+        })
     }
 
     fn terminate_internal(&mut self, state: &SolverState<P>) -> TerminationStatus {
@@ -122,13 +139,13 @@ impl ReweightedL1 {
 
     fn lend_memory(&self, problem: &mut impl WeightedL1) {
         if let Some(host) = host_of(problem) {
-            host.session().memory.stiffness = self.inner.stiffness();
+            host.session().memory.clone_from(&self.inner);
         }
     }
 
     fn take_memory(&mut self, problem: &mut impl WeightedL1) {
         if let Some(host) = host_of(problem) {
-            self.inner = Accelerated::with_stiffness(host.session().memory.stiffness);
+            self.inner = std::mem::take(&mut host.session().memory);
         }
     }
 }

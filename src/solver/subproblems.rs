@@ -9,10 +9,13 @@ use crate::capability::{ProximalPoint, WeightedL1};
 use crate::certify;
 use crate::datafit::Evaluation;
 use crate::descent::accelerated::{Accelerated, Landscape, jump, settle};
+use crate::descent::damped_newton;
 use crate::descent::working_set::{Effort, is_stuck, working_set_round};
+use crate::error::handing_back;
 use crate::error::{Error, Feature, Result, check_positive};
 use crate::kernel::count_nonzero;
 use crate::model::Model;
+use crate::model::plan::RouteKind;
 use crate::penalty::Smoothing;
 use crate::problem::capabilities::subproblem_residual;
 use crate::problem::ridge::check_weights;
@@ -39,7 +42,15 @@ fn descend(
     convex: &Model<'_>,
     mut point: Arc<Evaluation>,
     steps: &mut Accelerated,
+    secants: &mut Vec<f64>,
 ) -> Result<Arc<Evaluation>> {
+    if convex.plan.route == RouteKind::ByCalls {
+        // Limits are looked at between steps, and each call may be slow.
+        return match damped_newton::step(convex, &point, secants)? {
+            Some(next) => Ok(settle(convex, next)?.0),
+            None => Ok(settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?.0),
+        };
+    }
     let (rows, columns) = (convex.design.rows(), convex.size());
     let is_dense = convex.design.gram.is_dense();
     let pass = convex.design.pass_work(columns);
@@ -80,31 +91,38 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
     }
 
     fn lower_l1(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
-        let (model, x) = self.run_model_at(x)?;
-        refuse_analysis(&model, "ReweightedL1")?;
-        check_weights(weights, model.penalty.terms().count())?;
-        let tangent = model.penalty.phi.tangent(&x, |_| model.penalty.smoothing.epsilon());
-        let penalty = tangent.with_weights(weights.iter().copied())?;
-        let convex = Model {
-            penalty: Regularizer { phi: &penalty, alpha: 1.0, ..model.penalty },
-            tolerance: 0.5 * model.tolerance,
-            ..model
-        };
-        let mut steps = Accelerated::with_stiffness(self.session.memory.stiffness);
-        let next = model.export(descend(&convex, model.evaluate(x)?, &mut steps)?.x.to_vec());
-        self.session.memory.stiffness = steps.stiffness();
-        Ok(self.param(next))
+        handing_back(|| {
+            let mut secants = std::mem::take(&mut self.session.memory.anchor);
+            let (model, x) = self.run_model_at(x)?;
+            refuse_analysis(&model, "ReweightedL1")?;
+            check_weights(weights, model.penalty.terms().count())?;
+            let tangent = model.penalty.phi.tangent(&x, |_| model.penalty.smoothing.epsilon());
+            let penalty = tangent.with_weights(weights.iter().copied())?;
+            let convex = Model {
+                penalty: Regularizer { phi: &penalty, alpha: 1.0, ..model.penalty },
+                tolerance: 0.5 * model.tolerance,
+                ..model
+            };
+            let mut steps = Accelerated::with_stiffness(self.session.memory.stiffness);
+            let next =
+                model.export(descend(&convex, model.evaluate(x)?, &mut steps, &mut secants)?.x.to_vec());
+            self.session.memory.stiffness = steps.stiffness();
+            self.session.memory.anchor = secants;
+            Ok(self.param(next))
+        })
     }
 }
 
 impl<D: DataTerm> ProximalPoint for Regularized<D> {
     fn data_term(&self, x: &D::Param) -> std::result::Result<(f64, D::Param), ArgminError> {
-        let (model, x) = self.model_at(x)?;
-        let (value, gradient) = match model.try_evaluate(x)? {
-            Some(point) => (point.value, model.import(point.gradient.clone())),
-            None => (f64::INFINITY, vec![0.0; model.size()]),
-        };
-        Ok((value, self.param(gradient)))
+        handing_back(|| {
+            let (model, x) = self.model_at(x)?;
+            let (value, gradient) = match model.try_evaluate(x)? {
+                Some(point) => (point.value, model.import(point.gradient.clone())),
+                None => (f64::INFINITY, vec![0.0; model.size()]),
+            };
+            Ok((value, self.param(gradient)))
+        })
     }
 
     fn proximal_point(&self, v: &D::Param, step: f64) -> std::result::Result<D::Param, ArgminError> {
@@ -139,9 +157,11 @@ impl<D: DataTerm> ProximalPoint for Regularized<D> {
 
     /// Moves single terms to their own proximal points, with the step that suits each alone.
     fn escape(&self, x: &D::Param) -> std::result::Result<Option<D::Param>, ArgminError> {
-        let (model, x) = self.run_model_at(x)?;
-        refuse_analysis(&model, "ProximalGradient")?;
-        let lower = jump(&model, &*model.evaluate(x)?)?;
-        Ok(lower.map(|point| self.param(model.export(point.x.to_vec()))))
+        handing_back(|| {
+            let (model, x) = self.run_model_at(x)?;
+            refuse_analysis(&model, "ProximalGradient")?;
+            let lower = jump(&model, &*model.evaluate(x)?)?;
+            Ok(lower.map(|point| self.param(model.export(point.x.to_vec()))))
+        })
     }
 }

@@ -60,6 +60,15 @@ pub(crate) enum AnyRoute {
     Blocks(Blocks),
     FirstOrder(FirstOrder),
     Analysis(AnalysisRoute),
+    ByCalls(ByCalls),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct ByCalls {
+    pub request: Request,
+    pub gradients: FirstOrder,
+    pub secants: Vec<f64>,
+    pub search: Search,
 }
 
 #[derive(Serialize, Deserialize)]

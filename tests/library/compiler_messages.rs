@@ -31,7 +31,7 @@ struct Bare;
 ";
 
 /// A statement, and what the message about it must tell the user to do.
-const MISTAKES: [(&str, &str); 10] = [
+const MISTAKES: [(&str, &str); 11] = [
     ("Executor::new(Mine, MonotoneIrls::new());", "WeightedRidge` for it: `ridge_weights` and `lower_ridge`"),
     ("Executor::new(Mine, ReweightedL1::new());", "WeightedL1` for it: `l1_weights` and `lower_l1`"),
     (
@@ -44,6 +44,10 @@ const MISTAKES: [(&str, &str); 10] = [
         "Smoothable` for it: `smoothing` and `set_smoothing`",
     ),
     ("flexsparse::capability::Objective::zero(&Mine);", "Objective`: `zero` and `residual`"),
+    (
+        "AlphaPath::new().choose(&Regularized::new(Mine, Power::new(0.5)?, 1.0)?, &Rule::ExtendedBic);",
+        "call `choose_by`",
+    ),
     ("Regularized::new(Bare, Power::new(0.5)?, 1.0);", "implement argmin's `CostFunction` and `Gradient`"),
     ("Regularized::new(&Mine, Power::new(0.5)?, 1.0);", "pass `flexsparse::ByRef(&cost)`"),
     ("LeastSquares::new(SparseMatrix::identity(1)?, Bare);", "Vector`: `to_reals` and `from_reals`"),

@@ -182,7 +182,6 @@ fn each_refusal_names_solvers_that_take_the_problem() {
         (ProximalGradient, "analysis", Form::Dense),
         (ReweightedL1, "analysis", Form::Dense),
         (Irls, "nonnegative", Form::Dense),
-        (Irls, "", Form::Own),
         (Lbfgs, "nonnegative", Form::Dense),
     ];
     each(refusals, |(kind, feature, form)| {

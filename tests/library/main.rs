@@ -36,6 +36,7 @@ mod models;
 mod observers;
 mod operators;
 mod optimality;
+mod own_code;
 mod own_data_term;
 mod own_problem;
 mod own_solver;

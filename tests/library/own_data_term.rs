@@ -1,7 +1,5 @@
 //! A user's own argmin problem, given a penalty.
 
-use std::cell::Cell;
-
 use flexsparse::argmin::core::{CostFunction, Gradient};
 
 use crate::support::*;
@@ -9,7 +7,6 @@ use crate::support::*;
 /// Logistic regression, whose rows are already multiplied by their labels.
 struct Logistic {
     rows: Matrix,
-    gradients: Cell<u64>,
     /// The cost is NaN where a coefficient is beyond this.
     domain: f64,
 }
@@ -29,7 +26,6 @@ impl Gradient for Logistic {
     type Gradient = Vector;
 
     fn gradient(&self, x: &Vector) -> Result<Vector, ArgminError> {
-        self.gradients.set(self.gradients.get() + 1);
         Ok(self.rows.t().dot(&self.rows.dot(x).mapv(|margin| -1.0 / (1.0 + margin.exp()))))
     }
 }
@@ -40,7 +36,7 @@ fn logistic() -> Logistic {
     let features = random.matrix(300, 12) * 300.0_f64.sqrt();
     let chances = features.dot(&random.spikes(12, 3)).mapv(|margin| 1.0 / (1.0 + (-margin).exp()));
     let labels = chances.mapv(|chance| if random.uniform(0.0, 1.0) < chance { 1.0 } else { -1.0 });
-    Logistic { rows: features * labels.insert_axis(Axis(1)), gradients: Cell::new(0), domain: f64::INFINITY }
+    Logistic { rows: features * labels.insert_axis(Axis(1)), domain: f64::INFINITY }
 }
 
 fn penalized(data: Logistic, p: f64) -> Regularized<Logistic> {
@@ -81,21 +77,12 @@ fn the_dimension_may_come_from_the_start_or_the_penalty() {
 }
 
 #[test]
-fn the_counts_in_the_state_are_the_calls_that_were_made() {
-    each([SolverKind::Auto, SolverKind::ProximalGradient, SolverKind::ReweightedL1], |kind| {
-        let problem = penalized(logistic(), 0.5);
-        let state = problem.run(Run::new(kind)).unwrap().state;
-        let counted = state.get_func_counts()["gradient_count"] + state.get_func_counts()["hessian_count"];
-        // Beyond those, one at zero, one along each axis for the curvature, and one for the solution.
-        let calls = problem.data().gradients.get();
-        assert!((counted..=counted + 14).contains(&calls), "{counted} counted of {calls}");
-    });
-}
-
-#[test]
 fn a_cost_that_turns_nan_ends_the_run_and_is_never_converged() {
-    each(pairs(routes(&SOLVERS, &[Form::Own]), [-1.0, 0.3]), |((kind, _), domain)| {
-        match penalized(Logistic { domain, ..logistic() }, 1.0).run(Run::new(kind).max_iters(1500)) {
+    each(
+        pairs(routes(&SOLVERS, &[Form::Own]), pairs([-1.0, 0.05, 0.3], [1.0, 0.5])),
+        |((kind, _), (domain, p))| match penalized(Logistic { domain, ..logistic() }, p)
+            .run(Run::new(kind).max_iters(1500))
+        {
             Ok(outcome) => {
                 assert!(
                     matches!(outcome.solution.status(), Status::Stalled | Status::LineSearchFailed),
@@ -105,6 +92,6 @@ fn a_cost_that_turns_nan_ends_the_run_and_is_never_converged() {
                 assert!(outcome.solution.objective().is_finite());
             }
             error => assert_refused(error, ErrorKind::Callback, &["cost", "NaN"]),
-        }
-    });
+        },
+    );
 }

@@ -235,7 +235,8 @@ fn the_commands_last_checkpoint_resumes_in_the_library_and_refuses_another_probl
     let folder = tempfile::tempdir()?;
     let checkpoint = AtomicCheckpoint::new(folder.path().join("run.ckpt"));
     let run = |alpha| {
-        let result = Executor::new(of_the_command(alpha), configured(SolverKind::Auto))
+        let (stored, _): (AnySolver, SolverState) = checkpoint.load()?.unwrap();
+        let result = Executor::new(of_the_command(alpha), configured(stored.config().solver))
             .checkpointing(checkpoint.clone())
             .run()?;
         Ok::<_, Error>(Solution::from_run(&result)?)

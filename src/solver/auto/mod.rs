@@ -24,7 +24,8 @@ use crate::stored::{auto2, stored_as};
 /// | problem | relaxes and descends by | searches |
 /// | --- | --- | --- |
 /// | a matrix, or an operator with columns | the steps of [`ActiveSet`](super::ActiveSet) | yes |
-/// | any other operator, the mixed norm, or your own data term | proximal gradients and Newton-CG | no |
+/// | your own cost, or nonlinear least squares | damped quasi-Newton or Gauss–Newton steps on working sets | on the Jacobian |
+/// | any other operator, or the mixed norm | proximal gradients and Newton-CG | no |
 /// | analysis form | a direct, interior-point, primal-dual or splitting method | over the jumps of a signal |
 ///
 /// The state holds the lowest point so far and its F, so a run that is stopped anywhere is no higher

@@ -5,7 +5,8 @@ use argmin::core::{
     TerminationStatus,
 };
 
-use crate::capability::Smoothable;
+use crate::capability::{Objective, Smoothable};
+use crate::datafit::calls::Call;
 use crate::error::{Error, ErrorKind};
 use crate::solver::Status;
 use crate::solver::handover::Handover;
@@ -66,6 +67,18 @@ pub fn is_certified<P: Vector, G, H>(problem: &mut impl Target<P>, state: &AnySt
         && host_of(problem).is_none_or(|host| host.session().certified.as_deref() == x.as_deref())
 }
 
+/// Does some work without argmin's own count of it, if the problem counts the calls of a user's code itself.
+pub fn uncounted<O: Objective, T>(problem: &mut Problem<O>, work: impl FnOnce(&mut Problem<O>) -> T) -> T {
+    let counts_itself = problem.problem.as_mut().and_then(host_of).is_some_and(|host| host.calls().is_some());
+    let before = Call::ALL.map(|(_, key)| (key, problem.counts.get(key).copied()));
+    let result = work(problem);
+    for (key, count) in before.into_iter().filter(|_| counts_itself) {
+        problem.counts.remove(key);
+        problem.counts.extend(count.map(|count| (key, count)));
+    }
+    result
+}
+
 pub enum Attempt<I> {
     Stepped(I, Option<KV>),
     /// With the text of the failure.
@@ -83,15 +96,13 @@ pub fn step<O: Target<P> + Smoothable, P: Vector, G, H>(
     let mut spare = if is_ours { None } else { objective.spare() };
     // A `Regularized` notes the errors that it gives, which L-BFGS would turn into a mere text.
     let noted = host_of(objective).map(|host| host.scratch().last_error.clone());
-    let take_noted = || noted.as_ref().and_then(|slot| slot.get().take());
-    take_noted();
-
-    let stepped = solver.next_iter(problem, state);
+    noted.iter().for_each(|slot| *slot.get() = Some(None));
+    let stepped = uncounted(problem, |problem| solver.next_iter(problem, state));
     let was_dropped = problem.problem.is_none();
     if was_dropped {
         problem.problem = spare.take();
     }
-    let noted = take_noted();
+    let noted = noted.and_then(|slot| slot.get().take().flatten());
     let is_fatal = |error: &Error| matches!(error.kind(), ErrorKind::Callback | ErrorKind::Unsupported);
     // A line search holds the problem, and may try a point so far off that the objective overflows.
     let overshot = was_dropped && noted.as_ref().is_some_and(|error| !is_fatal(error));
@@ -100,8 +111,8 @@ pub fn step<O: Target<P> + Smoothable, P: Vector, G, H>(
             let text = format!("Line search terminated with: '{error}'");
             Ok(Attempt::LineSearchFailed(TerminationReason::SolverExit(text)))
         }
-        (Err(error), _) => Err(error),
-        (Ok(_), Some(fatal)) => Err(fatal.into()),
+        (_, Some(fatal)) => Err(fatal.into()),
+        (Err(error), None) => Err(error),
         (Ok((state, kv)), None) if state.param.is_some() => Ok(Attempt::Stepped(state, kv)),
         (Ok((state, _)), None) => match (Status::of(&state.termination_status), state.termination_status) {
             (Some(Status::LineSearchFailed), TerminationStatus::Terminated(reason)) => {

@@ -15,6 +15,7 @@ use super::run::{
 };
 use super::{Status, keys};
 use crate::capability::Smoothable;
+use crate::error::handing_back;
 use crate::error::{Error, check_nonnegative, check_positive};
 use crate::kernel::{Shared, is_zero};
 use crate::penalty::Smoothing;
@@ -87,27 +88,30 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, mut state: AnyState<P, G, H>) -> Stepped<AnyState<P, G, H>> {
-        let objective = problem_of(problem)?;
-        self.run.begin(objective, &state)?;
-        self.plan(called("epsilon_range", objective.epsilon_range())?)?;
-        let start = start_of(objective, state.param.clone())?;
+        handing_back(|| {
+            let objective = problem_of(problem)?;
+            self.run.begin(objective, &state)?;
+            self.plan(called("epsilon_range", objective.epsilon_range())?)?;
+            let start = start_of(objective, state.param.clone())?;
 
-        // Zero solves every stage if the gradient vanishes there.
-        self.run.smooth(objective, Smoothing::Quadratic(self.schedule[0]))?;
-        let at_rest = is_zero(&start.to_reals()) && called("residual", objective.residual(&start))? == 0.0;
-        let first = if at_rest { self.schedule.len() - 1 } else { 0 };
+            // Zero solves every stage if the gradient vanishes there.
+            self.run.smooth(objective, Smoothing::Quadratic(self.schedule[0]))?;
+            let at_rest =
+                is_zero(&start.to_reals()) && called("residual", objective.residual(&start))? == 0.0;
+            let first = if at_rest { self.schedule.len() - 1 } else { 0 };
 
-        // Our solvers have their own default start. argmin's refuse, or come back without one.
-        if state.param.is_none() && state.hessian.is_none() && state.inv_hessian.is_none() {
-            match self.enter(first, self.template.clone(), problem, &mut state) {
-                Ok(kv) => return self.conclude(problem, state, kv),
-                Err(error) if error.is::<Error>() => return Err(error),
-                Err(_) => {}
+            // Our solvers have their own default start. argmin's refuse, or come back without one.
+            if state.param.is_none() && state.hessian.is_none() && state.inv_hessian.is_none() {
+                match self.enter(first, self.template.clone(), problem, &mut state) {
+                    Ok(kv) => return self.conclude(problem, state, kv),
+                    Err(error) if error.is::<argmin::core::ArgminError>() => {}
+                    Err(error) => return Err(error),
+                }
             }
-        }
-        state.param = Some(start);
-        let kv = self.enter(first, self.template.clone(), problem, &mut state)?;
-        self.conclude(problem, state, kv)
+            state.param = Some(start);
+            let kv = self.enter(first, self.template.clone(), problem, &mut state)?;
+            self.conclude(problem, state, kv)
+        })
     }
 
     fn next_iter(
@@ -115,16 +119,18 @@ where
         problem: &mut Problem<O>,
         mut state: AnyState<P, G, H>,
     ) -> Stepped<AnyState<P, G, H>> {
-        let mut kv = None;
-        if !self.run.resume_smoothed(problem, &mut state)? {
-            if self.stage.outcome.is_some() && !self.is_last_stage() {
-                kv = self.enter_next(problem, &mut state)?;
+        handing_back(|| {
+            let mut kv = None;
+            if !self.run.resume_smoothed(problem, &mut state)? {
+                if self.stage.outcome.is_some() && !self.is_last_stage() {
+                    kv = self.enter_next(problem, &mut state)?;
+                }
+                if self.stage.outcome.is_none() {
+                    kv = self.advance(problem, &mut state)?;
+                }
             }
-            if self.stage.outcome.is_none() {
-                kv = self.advance(problem, &mut state)?;
-            }
-        }
-        self.conclude(problem, state, kv)
+            self.conclude(problem, state, kv)
+        })
     }
 
     fn terminate_internal(&mut self, state: &AnyState<P, G, H>) -> TerminationStatus {
@@ -219,8 +225,9 @@ impl<S: Clone> Continuation<S> {
         self.run.smooth(problem_of(problem)?, Smoothing::Quadratic(self.schedule[index]))?;
         self.run.progress = Progress::default();
         self.inner = solver;
-        let (mut fresh, kv) =
-            self.inner.init(problem, inner::first_state(state, self.run.given_tolerance()))?;
+        let (mut fresh, kv) = inner::uncounted(problem, |problem| {
+            self.inner.init(problem, inner::first_state(state, self.run.given_tolerance()))
+        })?;
         let Some(x) = &fresh.param else {
             let text = "the inner solver needs a start vector".into();
             return Err(argmin::core::ArgminError::NotInitialized { text }.into());
@@ -228,7 +235,7 @@ impl<S: Clone> Continuation<S> {
         self.stage = Stage { index, judges_itself: Handover::answered(&fresh).is_some(), ..Stage::default() };
         if !self.stage.judges_itself {
             // Newton-CG has no `init`, and Landweber never sets a cost.
-            fresh.cost = called("cost", problem.cost(x))?;
+            fresh.cost = called("cost", inner::uncounted(problem, |problem| problem.cost(x)))?;
         }
         self.review(problem, state, fresh, kv)
     }
@@ -282,7 +289,8 @@ impl<S: Clone> Continuation<S> {
         if self.stage.judges_itself {
             return self.review(problem, state, stepped, kv);
         }
-        stepped.cost = called("cost", problem.cost(iterate_of(&stepped)?))?;
+        stepped.cost =
+            called("cost", inner::uncounted(problem, |problem| problem.cost(iterate_of(&stepped)?)))?;
         let before: f64 = state.cost.into();
         let after: f64 = stepped.cost.into();
         let gain = before - after;

@@ -7,7 +7,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::max_abs;
 use crate::model::natural_scales::natural_range;
 use crate::model::session::Host;
-use crate::vector::{Float, Vector};
+use crate::vector::Vector;
+use crate::vector::sealed::Scalar;
 
 /// The keys under which argmin counts the steps on a problem of a user's own type.
 pub(in crate::solver) const RIDGE_COUNT: &str = "ridge_count";
@@ -86,15 +87,11 @@ pub(in crate::solver) fn default_epsilon(problem: &mut impl Smoothable) -> Resul
 
 /// How far a computed cost may rise on a step that truly lowers it.
 pub(in crate::solver) fn slack<P: Vector>(problem: &mut impl Target<P>, cost: f64) -> Result<f64> {
-    let rounding = rounding::<P::Float>() * cost.abs();
+    let rounding = P::Float::ROUNDING * cost.abs();
     Ok(match host_of(problem) {
         Some(host) => host.run_model()?.slack(cost).max(rounding),
         None => 16.0 * rounding,
     })
-}
-
-pub(in crate::solver) fn rounding<F: Float>() -> f64 {
-    if F::SINGLE { f32::EPSILON.into() } else { f64::EPSILON }
 }
 
 /// Adds a call to argmin's counts. A `Regularized` counts its own work, which its caches may spare.
@@ -109,7 +106,7 @@ pub(super) fn recognize_by_cost<P: Vector>(problem: &mut impl Target<P>, x: &P, 
     let (size, stored_size) = (called("zero", problem.zero())?.to_reals().len(), x.to_reals().len());
     let difference = if size == stored_size {
         let cost: f64 = called("cost", problem.cost(x))?.into();
-        if (cost - stored).abs() <= 1e3 * rounding::<P::Float>() * stored.abs() {
+        if (cost - stored).abs() <= 1e3 * P::Float::ROUNDING * stored.abs() {
             return Ok(());
         }
         format!("its cost at the stored iterate is {stored}, not {cost}")

@@ -10,6 +10,8 @@ pub(crate) use progress::Progress;
 use super::handover::Handover;
 use super::{Status, keys};
 use crate::capability::Smoothable;
+use crate::certify;
+use crate::datafit::calls::{Call, Calls};
 use crate::error::{Error, Result};
 use crate::model::fingerprint::Fingerprint;
 use crate::model::scratch::Work;
@@ -21,6 +23,9 @@ use crate::vector::{Float, Vector};
 
 /// Where `max_iters` is left at argmin's default, which is no limit.
 const DEFAULT_MAX_ITERS: u64 = 100_000;
+
+/// From this iteration on, a user's derivative is checked again whenever the count has doubled.
+const LONG_RUN: u64 = 256;
 
 pub(super) type Stepped<I> = std::result::Result<(I, Option<KV>), ArgminError>;
 
@@ -94,11 +99,16 @@ impl Run {
         if let Some(host) = host_of(problem) {
             // A stage keeps the scale of its continuation.
             if handover.is_none() {
+                host.calls()
+                    .inspect(|calls| Call::ALL.iter().for_each(|(call, _)| _ = calls.take_count(*call)));
+                state.param.iter().try_for_each(|x| host.adopt_width(x.width()))?;
                 host.prepare_for(state.param.as_ref().map(Vector::to_reals).as_deref())?;
             }
             *host.session() = Default::default();
             host.session().tolerance = self.given_tolerance();
             fingerprint = Fingerprint::of(&host.run_model()?)?;
+            // A probe may have strayed where the run never will.
+            host.calls().filter(|_| handover.is_none()).map(Calls::take_nan);
         }
         self.fingerprint = Some(fingerprint);
         Ok(())
@@ -160,6 +170,7 @@ impl Run {
         match host_of(objective) {
             Some(host) => {
                 if !self.verified {
+                    host.adopt_width(x.width())?;
                     host.recognize(fingerprint, x.to_reals().len())?;
                 }
                 host.smooth(self.smoothing);
@@ -171,7 +182,11 @@ impl Run {
         if std::mem::replace(&mut self.verified, true) {
             return Ok(false);
         }
-        let keys = Work::ALL.iter().map(|(_, key)| *key).chain([RIDGE_COUNT, L1_COUNT, PROXIMAL_COUNT]);
+        let keys = Work::ALL.iter().map(|(_, key)| *key).chain(Call::ALL.map(|(_, key)| key)).chain([
+            RIDGE_COUNT,
+            L1_COUNT,
+            PROXIMAL_COUNT,
+        ]);
         problem.counts.extend(keys.filter_map(|key| Some((key, *state.counts.get(key)?))));
         Ok(true)
     }
@@ -305,9 +320,23 @@ impl Run {
             let certified = certified.map(|x| model.share(&x.to_reals()));
             host.session().certified = certified;
             host.session().tolerance = self.given_tolerance();
-            for (work, key) in Work::ALL {
-                *problem.counts.entry(key).or_default() += host.scratch().take_count(work);
+            let is_stage = Handover::of(&state).is_some();
+            let has_ended = matches!(self.outcome, Some(Status::Converged | Status::Stalled));
+            if !is_stage && host.calls().is_some() {
+                let (model, x) = (host.run_model()?, iterate_of(&state)?.to_reals());
+                if has_ended {
+                    certify::audit(&model, &x)?;
+                } else if state.iter >= LONG_RUN && state.iter.is_power_of_two() {
+                    certify::check_derivative(&model, &x)?;
+                }
             }
+            let work = Work::ALL.map(|(work, key)| (key, host.scratch().take_count(work)));
+            let counts = match host.calls() {
+                Some(_) if is_stage => Vec::new(),
+                Some(calls) => Call::ALL.map(|(call, key)| (key, calls.take_count(call))).to_vec(),
+                None => work.to_vec(),
+            };
+            counts.into_iter().for_each(|(key, count)| *problem.counts.entry(key).or_default() += count);
         }
         Handover::answer(&mut state, converged);
         let mut kv = KV::new();

@@ -28,9 +28,7 @@ pub const SOLVERS: [SolverKind; 6] = [
 /// Each of these solvers on each of these forms that it takes.
 pub fn routes(kinds: &[SolverKind], forms: &[Form]) -> Vec<Route> {
     let mut routes = pairs(kinds.iter().copied(), forms.iter().copied());
-    routes.retain(|route| {
-        !matches!(route, (SolverKind::ActiveSet, Form::Free | Form::Own) | (SolverKind::Irls, Form::Own))
-    });
+    routes.retain(|route| !matches!(route, (SolverKind::ActiveSet, Form::Free | Form::Own)));
     routes
 }
 
