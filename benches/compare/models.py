@@ -364,6 +364,8 @@ JOBS: Jobs = {
     "as-groups": (lambda rng: same_problem(rng, "groups"), 0.7),
     "logistic-half": (logistic_half, 3),
     "poisson-path": (poisson_path, 2),
+    "multinomial-path": (multinomial_path, 2),
+    "cox-path": (cox_path, 2),
     "joint-half": (joint_half, 5),
     "many-signals": (many_signals, 1),
     "complex-half": (complex_half, 10),
