@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -112,7 +112,16 @@ def poisson_path(rng: Rng) -> Job:
     return adelie_path(a, 1.0 * rng.poisson(np.exp(0.5 + 0.12 * observe(a, 20, 0, rng))), 1e-2, 1, "poisson")
 
 
-def coupled_path(a: Array, family: Any, flags: list[object], ratio: float, loss: Callable[[Array], float]) -> Job:
+class Family(Protocol):
+    """One of adelie's losses."""
+
+    y: Array
+    is_multi: bool
+
+    def gradient(self, eta: Array, slopes: Array) -> None: ...
+
+
+def coupled_path(a: Array, family: Family, flags: list[object], ratio: float, loss: Callable[[Array], float]) -> Job:
     """A path under a loss of the whole predictor, whose slope at zero `family` gives in its own scale."""
     import adelie
 
@@ -122,12 +131,13 @@ def coupled_path(a: Array, family: Any, flags: list[object], ratio: float, loss:
     alphas = scale * np.linalg.norm(a.T @ slopes.reshape(len(a), -1), axis=1).max() * np.geomspace(1, ratio, POINTS)
     options = dict(intercept=family.is_multi, penalty=np.ones(a.shape[1]), lmda_path=alphas / scale, tol=1e-10)
 
-    def objectives(state: Any) -> Array:
-        fits = zip(state.betas.toarray().reshape(POINTS, a.shape[1], -1), state.intercepts, alphas, strict=True)
+    def objectives(found: tuple[sp.csr_matrix, Array]) -> Array:
+        fits = zip(found[0].toarray().reshape(POINTS, a.shape[1], -1), found[1], alphas, strict=True)
         return np.array([loss(a @ x + level) + alpha * np.linalg.norm(x, axis=1).sum() for x, level, alpha in fits])
 
-    def peer() -> Any:
-        return adelie.grpnet(a, family, early_exit=False, progress_bar=False, **options)
+    def peer() -> tuple[sp.csr_matrix, Array]:
+        state = adelie.grpnet(a, family, early_exit=False, progress_bar=False, **options)
+        return state.betas, state.intercepts
 
     return path(["--matrix", a, *flags], alphas, peer, objectives)
 
@@ -141,7 +151,7 @@ def multinomial_path(rng: Rng) -> Job:
     def loss(eta: Array) -> float:
         return float(np.sum(np.logaddexp.reduce(eta, axis=1) - eta[np.arange(len(a)), labels]))
 
-    flags = ["--data", labels, "--loss", "multinomial", "--intercept"]
+    flags: list[object] = ["--data", labels, "--loss", "multinomial", "--intercept"]
     return coupled_path(a, adelie.glm.multinomial(np.eye(4)[labels]), flags, 0.05, loss)
 
 
@@ -155,7 +165,7 @@ def cox_path(rng: Rng) -> Job:
     def loss(eta: Array) -> float:
         return float(np.sum(np.log(at_risk @ np.exp(eta)) - eta[seen]))
 
-    flags = ["--data", times, "--event", 1.0 * seen, "--loss", "cox"]
+    flags: list[object] = ["--data", times, "--event", 1.0 * seen, "--loss", "cox"]
     return coupled_path(a, adelie.glm.cox(np.zeros(len(a)), times, 1.0 * seen), flags, 0.1, loss)
 
 

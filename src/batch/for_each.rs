@@ -7,8 +7,7 @@ use ndarray::Array1;
 use rayon::prelude::*;
 
 use super::{Batch, placed};
-use crate::error::handing_back;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, handing_back};
 use crate::operator::LinearMap;
 use crate::path::Fold;
 use crate::problem::{Regularized, RightHandSide};

@@ -16,14 +16,13 @@ mod split_local;
 
 use std::ops::Deref;
 
+use calls::Calls;
 use loss_sum::LossSum;
+use nonlinear::Residuals;
 use quadric::Quadric;
 use smooth::OwnCost;
 
 use crate::design::Design;
-use calls::Calls;
-use nonlinear::Residuals;
-
 use crate::error::{Error, Result};
 use crate::kernel::Shared;
 use crate::operator::GramBlock;

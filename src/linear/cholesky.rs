@@ -7,8 +7,7 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, MatRef, Par, Side};
 
 use crate::kernel::worth_threads;
-use crate::operator::GramBlock;
-use crate::operator::SparseMatrix;
+use crate::operator::{GramBlock, SparseMatrix};
 
 pub(super) fn threads_for(work: usize) -> Par {
     // Factorizations synchronize often, so they need far more work than a product to gain.

@@ -8,13 +8,11 @@ use super::{DataTerm, Regularized};
 use crate::capability::{Objective, Smoothable};
 use crate::certify;
 use crate::datafit::Evaluation;
-use crate::error::handing_back;
-use crate::error::{Result, check_nonnegative, check_positive};
+use crate::error::{Result, check_nonnegative, check_positive, handing_back};
 use crate::kernel::Shared;
 use crate::model::Model;
 use crate::model::natural_scales::natural_range;
-use crate::model::session::Host;
-use crate::model::session::Internals;
+use crate::model::session::{Host, Internals};
 use crate::penalty::Smoothing;
 use crate::regularizer::Regularizer;
 

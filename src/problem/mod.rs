@@ -18,6 +18,7 @@ mod regularized;
 pub(crate) mod ridge;
 mod right_hand_side;
 mod rows;
+mod setup;
 mod with_hessian;
 
 pub use data_term::DataTerm;

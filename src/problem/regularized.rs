@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use super::optimality::optimality;
+use super::setup::Setup;
 use super::{DataTerm, Optimality};
 use crate::analysis::Analysis;
 use crate::analysis::alpha_max::analysis_alpha_max;
@@ -20,10 +21,9 @@ use crate::model::Model;
 use crate::model::fingerprint::Fingerprint;
 use crate::model::plan::Plan;
 use crate::model::scratch::Scratch;
-use crate::model::session::Host;
-use crate::model::session::Session;
+use crate::model::session::{Host, Session};
 use crate::operator::{LinearMap, Widened};
-use crate::penalty::{Bounds, Penalty, Ridge, Smoothing, Term};
+use crate::penalty::{Bounds, Penalty, Ridge, Smoothing};
 use crate::regularizer::Regularizer;
 use crate::regularizer::lambda::Lambda;
 use crate::vector::Vector;
@@ -50,29 +50,6 @@ pub struct Regularized<D> {
     pub(crate) scratch: Scratch,
     pub(crate) session: Session,
     calls: Arc<Calls>,
-}
-
-/// All that defines the problem, apart from its data term.
-#[derive(Clone)]
-pub(super) struct Setup {
-    penalty: Penalty,
-    alpha: f64,
-    pub smoothing: Smoothing,
-    analysis: Option<Arc<Lambda>>,
-    ridge: Ridge,
-    /// In the user's units, and in those of the solvers.
-    bounds: Bounds,
-    scaled_bounds: Bounds,
-    /// Whether the bounds go with each other and with the rest. `with_nonnegative` cannot say so itself.
-    has_sound_bounds: bool,
-    is_repeated: bool,
-    /// In the units of the solvers, and for this α.
-    guess: Option<Arc<[f64]>>,
-    /// The reals in x, and those in each coefficient.
-    dimension: Option<usize>,
-    width: usize,
-    scale: Option<f64>,
-    linear_solver: Arc<dyn LinearSolver>,
 }
 
 impl<D: DataTerm> Regularized<D> {
@@ -601,51 +578,6 @@ fn check_analysis_weights(penalty: &Penalty) -> Result<(), Error> {
     let complaint = "is infinite, which the analysis form does not take";
     let infinite = penalty.weights().iter().position(|weight| weight.is_infinite());
     infinite.map_or(Ok(()), |k| Err(Error::bad_argument("weights", Some(k), complaint)))
-}
-
-impl Setup {
-    /// Takes the user's penalty, which counts coefficients, to the reals of x, and checks that it fits.
-    fn fit_penalty(&mut self) -> Result<(), Error> {
-        let Some(size) = self.dimension else { return Ok(()) };
-        let entries = self.analysis.as_ref().map_or(size, |analysis| analysis.view().shape().0);
-        self.penalty = self.penalty.clone().widened(entries / self.width, self.width)?;
-        self.check(size)
-    }
-
-    fn check_bounds(&self, is_complex: bool) -> Result<(), Error> {
-        let Self { bounds, penalty, width, .. } = self;
-        if is_complex && !bounds.is_empty() {
-            let subject = if bounds.is_nonnegative() { "x ≥ 0 has" } else { "bounds have" };
-            return Err(Error::invalid(format!("{subject} no meaning for complex data")));
-        }
-        bounds.check(*width)?;
-        if self.analysis.is_some() {
-            return Ok(());
-        }
-        if penalty.is_mixed_norm() && bounds.intervals().iter().any(|it| *it != it.cone()) {
-            return Err(Error::invalid("the mixed norm takes only bounds that are 0 or infinite"));
-        }
-        let pinned =
-            (0..penalty.weights().len()).map(|index| penalty.term(index, 1.0)).filter(Term::is_pinned);
-        let complaint = "is infinite, which holds a term at zero, but its bounds exclude zero";
-        let mut faults = pinned.filter(|term| term.members().iter().any(|&k| !bounds.at(k).contains(0.0)));
-        faults.next().map_or(Ok(()), |term| Err(Error::bad_argument("weights", Some(term.index), complaint)))
-    }
-
-    fn check(&self, size: usize) -> Result<(), Error> {
-        let (rows, columns) = self.analysis.as_ref().map_or((size, size), |analysis| analysis.view().shape());
-        if size == 0 {
-            return Err(Error::invalid("the problem has no coefficients"));
-        }
-        if columns != size {
-            return Err(Error::invalid(format!(
-                "the analysis operator has {} columns, but there are {} coefficients",
-                columns / self.width,
-                size / self.width
-            )));
-        }
-        self.penalty.check(rows)
-    }
 }
 
 impl<D> Clone for Regularized<D> {

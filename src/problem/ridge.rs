@@ -12,13 +12,11 @@ use crate::capability::WeightedRidge;
 use crate::certify;
 use crate::datafit::Evaluation;
 use crate::descent::ridge_step::correction_by_calls;
-use crate::error::handing_back;
-use crate::error::{Error, Feature, Result};
+use crate::error::{Error, Feature, Result, handing_back};
 use crate::kernel::{Shared, are_equal, axpy, max_abs, stepped};
 use crate::model::Model;
 use crate::model::normal_equations::{factored, factored_near, system};
-use crate::model::session::Host;
-use crate::model::session::{Memory, Session, Smoothed};
+use crate::model::session::{Host, Memory, Session, Smoothed};
 use crate::penalty::{Phi, Smoothing};
 
 /// From this many unknowns on, a factorization is kept for later steps.

@@ -6,130 +6,18 @@ use std::time::Instant;
 use argmin::core::{IterState, Problem, Solver, TerminationStatus};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::Status;
+use super::config::{SolverConfig, SolverKind};
 use super::lbfgs::Lbfgs;
 use super::run::Stepped;
 use super::succession::Succession;
-use super::{ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState};
+use super::{
+    ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState, Status,
+};
 use crate::error::{Error, ErrorKind};
 use crate::problem::{DataTerm, Regularized};
-use crate::stored::{Storable, Tag, Version, format1, stored_as};
+use crate::stored::{Storable, Tag, Version, format1};
 use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
-
-/// The solvers that a [`SolverConfig`] can name.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum SolverKind {
-    /// `"auto"`: [`Auto`].
-    #[default]
-    Auto,
-    /// `"irls"`: [`MonotoneIrls`] in a [`Continuation`].
-    Irls,
-    /// `"reweighted-l1"`: [`ReweightedL1`] in a [`Continuation`].
-    ReweightedL1,
-    /// `"active-set"`: [`ActiveSet`].
-    ActiveSet,
-    /// `"proximal-gradient"`: [`ProximalGradient`].
-    ProximalGradient,
-    /// `"lbfgs"`: argmin's L-BFGS, with 10 pairs and the Moré-Thuente line search, in a [`Continuation`].
-    /// Its line search compares costs, so at the default tolerance it often ends as stalled.
-    Lbfgs,
-}
-
-stored_as!(enum SolverKind = format1::SolverKind {
-    Auto, Irls, ReweightedL1, ActiveSet, ProximalGradient, Lbfgs
-});
-
-/// A solver and its settings, as a configuration file holds them. Every field may be left out.
-///
-/// ```
-/// use flexsparse::prelude::*;
-///
-/// let config: SolverConfig = serde_json::from_str(r#"{"solver": "irls", "eps_end": 1e-6}"#)?;
-/// let solver: AnySolver = config.build()?;
-/// # Ok::<(), flexsparse::argmin::core::Error>(())
-/// ```
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct SolverConfig {
-    /// Which solver.
-    pub solver: SolverKind,
-    /// The residual at which a run has converged.
-    pub tolerance: Option<f64>,
-    /// The first ε of a continuation.
-    pub eps_start: Option<f64>,
-    /// The last ε of a continuation.
-    pub eps_end: Option<f64>,
-    /// [`MonotoneIrls::with_acceleration`].
-    pub accelerate: bool,
-    /// [`Auto::with_thorough`].
-    pub thorough: bool,
-    /// The limit on the iterations of a run. Like `timeout`, it is not part of a checkpoint.
-    pub max_iters: Option<u64>,
-    /// The limit on a run's time in seconds, checked between iterations.
-    pub timeout: Option<f64>,
-    /// A run ends once F is at most this.
-    pub target_cost: Option<f64>,
-}
-
-impl SolverConfig {
-    /// The solver. A setting that it has no use for is an error.
-    pub fn build<P: Vector>(&self) -> Result<AnySolver<P>, Error> {
-        use SolverKind as Kind;
-        let continues = matches!(self.solver, Kind::Irls | Kind::ReweightedL1 | Kind::Lbfgs);
-        let misplaced = [
-            (self.accelerate && self.solver != Kind::Irls, "accelerate applies only to the solver irls"),
-            (self.thorough && self.solver != Kind::Auto, "thorough applies only to the solver auto"),
-            (
-                self.eps_start.or(self.eps_end).is_some() && !continues,
-                "a range of epsilon applies only to the solvers irls, reweighted-l1 and lbfgs",
-            ),
-            (
-                self.timeout.is_some_and(|seconds| seconds.is_nan() || seconds < 0.0),
-                "timeout must be 0 or more",
-            ),
-            (self.target_cost.is_some_and(f64::is_nan), "target_cost must be a number"),
-        ];
-        if let Some((_, complaint)) = misplaced.iter().find(|(wrong, _)| *wrong) {
-            return Err(Error::invalid(*complaint));
-        }
-        let choice = match self.solver {
-            Kind::Auto => {
-                Choice::Auto(self.tuned(Auto::new().with_thorough(self.thorough), Auto::with_tolerance)?)
-            }
-            Kind::Irls => {
-                Choice::Irls(self.continued(MonotoneIrls::new().with_acceleration(self.accelerate))?)
-            }
-            Kind::ReweightedL1 => Choice::ReweightedL1(self.continued(ReweightedL1::new())?),
-            Kind::ActiveSet => Choice::ActiveSet(self.tuned(ActiveSet::new(), ActiveSet::with_tolerance)?),
-            Kind::ProximalGradient => Choice::ProximalGradient(
-                self.tuned(ProximalGradient::new(), ProximalGradient::with_tolerance)?,
-            ),
-            Kind::Lbfgs => Choice::Lbfgs(self.continued(Lbfgs::new()?)?),
-        };
-        Ok(AnySolver {
-            config: self.clone(),
-            choice,
-            succession: Succession::built(self.clone()),
-            started: None,
-        })
-    }
-
-    fn tuned<S>(&self, solver: S, with_tolerance: fn(S, f64) -> Result<S, Error>) -> Result<S, Error> {
-        match self.tolerance {
-            Some(tolerance) => with_tolerance(solver, tolerance),
-            None => Ok(solver),
-        }
-    }
-
-    fn continued<S: Clone>(&self, inner: S) -> Result<Continuation<S>, Error> {
-        let continuation = Continuation::new(inner).with_ends(self.eps_start, self.eps_end)?;
-        self.tuned(continuation, Continuation::with_tolerance)
-    }
-}
 
 /// Any solver that a [`SolverConfig`] names, as one type.
 #[derive(Clone)]
@@ -141,7 +29,7 @@ pub struct AnySolver<P: Vector = ndarray::Array1<f64>> {
 }
 
 #[derive(Clone)]
-enum Choice<P: Vector> {
+pub(super) enum Choice<P: Vector> {
     Auto(Auto),
     Irls(Continuation<MonotoneIrls>),
     ReweightedL1(Continuation<ReweightedL1>),
@@ -151,6 +39,10 @@ enum Choice<P: Vector> {
 }
 
 impl<P: Vector> AnySolver<P> {
+    pub(super) fn new(config: SolverConfig, choice: Choice<P>) -> Self {
+        Self { succession: Succession::built(config.clone()), config, choice, started: None }
+    }
+
     /// The configuration that the solver was built from, also after loading it from a checkpoint.
     pub fn config(&self) -> SolverConfig {
         self.config.clone()

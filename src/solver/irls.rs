@@ -8,8 +8,7 @@ use super::run::{
     returned, slack, start_of, with_tolerance,
 };
 use crate::capability::WeightedRidge;
-use crate::error::Result;
-use crate::error::handing_back;
+use crate::error::{Result, handing_back};
 use crate::kernel::{Shared, dot, stepped};
 use crate::penalty::Smoothing;
 use crate::problem::ridge::check_reweighted_squares;

@@ -14,8 +14,7 @@ use super::run::{
 use crate::capability::ProximalPoint;
 use crate::datafit::Evaluation;
 use crate::descent::accelerated::{Accelerated, Landscape};
-use crate::error::handing_back;
-use crate::error::{Error, ErrorKind, Result, accept_output};
+use crate::error::{Error, ErrorKind, Result, accept_output, handing_back};
 use crate::kernel::{max_abs, stepped};
 use crate::penalty::Smoothing;
 use crate::stored::{format1, stored_as};

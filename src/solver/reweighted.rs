@@ -8,8 +8,7 @@ use super::run::{
     returned, start_of, with_tolerance,
 };
 use crate::capability::WeightedL1;
-use crate::error::Result;
-use crate::error::handing_back;
+use crate::error::{Result, handing_back};
 use crate::model::session::Memory;
 use crate::penalty::Smoothing;
 use crate::stored::{Storable, format1, stored_as};

@@ -15,8 +15,7 @@ use super::run::{
 };
 use super::{Status, keys};
 use crate::capability::Smoothable;
-use crate::error::handing_back;
-use crate::error::{Error, check_nonnegative, check_positive};
+use crate::error::{Error, check_nonnegative, check_positive, handing_back};
 use crate::kernel::{Shared, is_zero};
 use crate::penalty::Smoothing;
 use crate::stored::{format1, stored_as};

@@ -50,7 +50,7 @@ fn a_right_gradient_passes_at_any_scale_and_under_noise() {
 
 #[test]
 fn a_cost_that_turns_nan_at_any_call_is_an_error() {
-    let faults: [fn(u64, f64) -> Result<f64, ArgminError>; 3] = [
+    let faults: [Value; 3] = [
         |call, value| Ok(if call < 3 { value } else { f64::NAN }),
         |call, value| Ok(if call < 14 { value } else { f64::NAN }),
         |call, value| Ok(if call < 17 { value } else { f64::NAN }),
@@ -145,7 +145,7 @@ impl std::error::Error for Mine {}
 
 #[test]
 fn an_error_comes_back_as_it_was() {
-    let faults: [fn(u64, f64) -> Result<f64, ArgminError>; 2] =
+    let faults: [Value; 2] =
         [|_, _| Err(Mine.into()), |call, value| if call < 18 { Ok(value) } else { Err(Mine.into()) }];
     each(pairs(kinds(), [0, 1]), |(kind, fault)| {
         let model = || Saturation { value: faults[fault], ..Saturation::new(1) };

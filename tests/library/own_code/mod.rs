@@ -15,6 +15,8 @@ use crate::support::*;
 
 const SIZE: usize = 12;
 
+type Value = fn(u64, f64) -> Result<f64, ArgminError>;
+
 /// tanh(Ax) as a model, and ½‖tanh(Ax) − y‖² as a cost, with a fault to order.
 #[derive(Clone)]
 struct Saturation {
@@ -24,7 +26,7 @@ struct Saturation {
     /// Of the value, and of the first derivative.
     calls: Arc<[AtomicU64; 2]>,
     /// What becomes of the value at this call, and of the factors on the derivative's columns at this x.
-    value: fn(u64, f64) -> Result<f64, ArgminError>,
+    value: Value,
     factors: fn(&Vector) -> Vector,
 }
 
