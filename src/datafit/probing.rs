@@ -51,7 +51,7 @@ fn evaluate_zero(data: &dyn Fit, zero: Vec<f64>) -> Result<Evaluation> {
     let complaint = match data.evaluate(zero.into())? {
         Some(at_zero) if max_abs(&at_zero.gradient) <= LARGEST_GRADIENT => return Ok(at_zero),
         Some(_) => "`gradient` is above 1e150",
-        None => "`cost` returned NaN or infinity",
+        None => "`cost` returned NaN or infinity, or its `gradient` infinity,",
     };
     let message = format!("the data term's {complaint} at x = 0; give a start vector where it is finite");
     Err(Error::new(ErrorKind::Callback, message))

@@ -15,6 +15,7 @@ use crate::vector::sealed::Scalar;
 
 /// Up to this many coefficients, each is probed alone.
 const MOST_PROBES: usize = 256;
+const GRADIENT: &str = "the data term's `gradient`";
 
 impl<T, P: Vector> AsData for T
 where
@@ -41,10 +42,8 @@ where
     }
 
     fn gradient_at(&self, x: &[f64], calls: &Calls) -> Result<Vec<f64>> {
-        const NAME: &str = "the data term's `gradient`";
-        let gradient =
-            self.gradient(&calls.make(Call::Gradient, x)).map_err(|error| Error::callback(NAME, error))?;
-        accept_output(NAME, gradient.into_reals(), x.len())
+        let gradient = self.gradient(&calls.make(Call::Gradient, x));
+        gradient.map(Vector::into_reals).map_err(|error| Error::callback(GRADIENT, error))
     }
 
     fn rounding(&self) -> f64 {
@@ -104,6 +103,14 @@ impl Fit for OwnCost<'_> {
     fn evaluate(&self, x: Shared) -> Result<Option<Evaluation>> {
         let (value, residual) = self.value_and_residual(&x)?;
         let gradient = value.is_finite().then(|| self.code.gradient_at(&x, self.calls)).transpose()?;
+        // An infinite slope is the edge of a domain, as that of x·ln x at 0 is.
+        let is_inside = |gradient: &Vec<f64>| {
+            gradient.len() != x.len() || !gradient.iter().any(|slope| slope.is_infinite())
+        };
+        let gradient = gradient
+            .filter(is_inside)
+            .map(|gradient| accept_output(GRADIENT, gradient, x.len()))
+            .transpose()?;
         Ok(gradient.map(|gradient| Evaluation { x, value, gradient, residual }))
     }
 
@@ -123,6 +130,7 @@ impl Fit for OwnCost<'_> {
             }
             let step = step / max_abs(v);
             let near = self.code.gradient_at(&stepped(&point.x, step, v), self.calls)?;
+            let near = accept_output(GRADIENT, near, v.len())?;
             Ok(near.iter().zip(&point.gradient).map(|(near, here)| (near - here) / step).collect())
         })
     }
@@ -136,6 +144,9 @@ impl Fit for OwnCost<'_> {
     }
 
     fn not_finite(&self) -> Error {
-        Error::new(ErrorKind::Callback, "the data term's `cost` returned NaN or infinity")
+        Error::new(
+            ErrorKind::Callback,
+            "the data term's `cost` returned NaN or infinity, or its `gradient` infinity",
+        )
     }
 }

@@ -327,8 +327,10 @@ pub(crate) fn jump(model: &Model<'_>, point: &Evaluation) -> Result<Option<Arc<E
                 .for_each(|(&k, &value)| x[k] = value);
         }
         let x = model.storable(x);
-        if model.cost(&x, Smoothing::None)? < cost - model.slack(cost) {
-            return model.evaluate(x).map(Some);
+        if model.cost(&x, Smoothing::None)? < cost - model.slack(cost)
+            && let Some(lower) = model.try_evaluate(x)?
+        {
+            return Ok(Some(lower));
         }
         moves.truncate(if moves.len() > 1 { moves.len().div_ceil(4) } else { 0 });
     }

@@ -25,15 +25,17 @@ const MOST_COLUMNS: usize = 1000;
 const SUFFICIENT: f64 = 0.01;
 /// Each failure shortens the step two to ten times.
 const MOST_FAILURES: usize = 25;
+/// A step begins with the last damping divided by this.
+const RELIEF: f64 = 30.0;
 /// A coefficient is damped as if it had at least this share of its curvature at the origin.
 const LEAST_CURVATURE: f64 = 1e-6;
 
 /// A point that is no higher. `None` for the mixed norm, and where the working set is too large.
-/// `secants` is what earlier steps have left for an [`Estimate`].
+/// `memory` is what earlier steps have left: the pairs of an [`Estimate`], or else the damping to begin with.
 pub(crate) fn step(
     model: &Model<'_>,
     point: &Arc<Evaluation>,
-    secants: &mut Vec<f64>,
+    memory: &mut Vec<f64>,
 ) -> Result<Option<Arc<Evaluation>>> {
     if model.penalty.phi.is_mixed_norm() {
         return Ok(None);
@@ -44,7 +46,7 @@ pub(crate) fn step(
     if indices.is_empty() || indices.len() > MOST_COLUMNS {
         return Ok(indices.is_empty().then(|| point.clone()));
     }
-    let estimate = model.data.curves_by_differences().then(|| Estimate::new(model.origin, secants));
+    let estimate = model.data.curves_by_differences().then(|| Estimate::new(model.origin, memory));
     let block = match &estimate {
         Some(estimate) => estimate.block(&indices),
         None => model.data.curvature_block(point, &indices)?,
@@ -53,8 +55,12 @@ pub(crate) fn step(
         |(slot, &k): (usize, &usize)| block.column(slot)[slot].max(LEAST_CURVATURE * model.origin.norms[k]);
     let metric = Vec::from_iter(indices.iter().enumerate().map(of_slot));
     let Some(block) = made_definite(block, &metric) else { return Ok(None) };
-    let next = Quadratic { point, set, indices, block, metric }.lower(model)?;
-    estimate.inspect(|estimate| estimate.learn(model, point, &next, secants));
+    let mut damping = memory.first().filter(|_| estimate.is_none()).map_or(0.0, |last| last / RELIEF);
+    let next = Quadratic { point, set, indices, block, metric }.lower(model, &mut damping)?;
+    match estimate {
+        Some(estimate) => estimate.learn(model, point, &next, memory),
+        None => *memory = Vec::from_iter((!are_equal(&next.x, &point.x)).then_some(damping)),
+    }
     Ok(Some(next))
 }
 
@@ -69,13 +75,13 @@ struct Quadratic<'a> {
 }
 
 impl Quadratic<'_> {
-    fn lower(&self, model: &Model<'_>) -> Result<Arc<Evaluation>> {
+    fn lower(&self, model: &Model<'_>, damping: &mut f64) -> Result<Arc<Evaluation>> {
         let Evaluation { x, value, gradient, .. } = &**self.point;
         let penalty = model.penalty.value(x, Smoothing::None)?;
-        let (mut damping, mut tangent) = (0.0, None);
+        let mut tangent = None;
         for _ in 0..MOST_FAILURES {
             let target = self
-                .minimizer(&tangent.as_ref().map_or(*model, |tangent| model.under(tangent, 1.0)), damping)?;
+                .minimizer(&tangent.as_ref().map_or(*model, |tangent| model.under(tangent, 1.0)), *damping)?;
             if are_equal(&target, x) || !max_abs(&target).is_finite() {
                 break;
             }
@@ -90,17 +96,19 @@ impl Quadratic<'_> {
             let penalty_rise = model.penalty.value(&target, Smoothing::None)? - penalty;
             let promised = (linear + 0.5 * curved + penalty_rise).min(0.0);
             let rise = model.data.value_and_residual(&target)?.0 - value;
-            if rise.is_finite() && rise + penalty_rise <= SUFFICIENT * promised + model.slack(value + penalty)
+            if rise.is_finite()
+                && rise + penalty_rise <= SUFFICIENT * promised + model.slack(value + penalty)
+                && let Some(next) = model.try_evaluate(target.clone())?
             {
-                return model.evaluate(target);
+                return Ok(next);
             }
-            let present = (curved + damping * length).max(-promised);
+            let present = (curved + *damping * length).max(-promised);
             let missing = if rise.is_finite() { 2.0 * (rise - linear) - curved } else { f64::INFINITY };
-            damping += missing.max(present).min(9.0 * present) / length;
+            *damping += missing.max(present).min(9.0 * present) / length;
             // The damping that stops a coefficient from jumping to zero would stop all the others too.
             let drops = self.indices.iter().any(|&k| target[k] == 0.0 && x[k] != 0.0);
-            if drops && damping > 1.0 && tangent.is_none() && model.penalty.is_nonconvex() {
-                (damping, tangent) = (0.0, Some(model.penalty.tangent(x, |_| 0.0)));
+            if drops && *damping > 1.0 && tangent.is_none() && model.penalty.is_nonconvex() {
+                (*damping, tangent) = (0.0, Some(model.penalty.tangent(x, |_| 0.0)));
             }
         }
         Ok(self.point.clone())

@@ -56,8 +56,10 @@ pub(crate) fn correction_by_calls(
         let value =
             if max_abs(&x).is_finite() { model.data.value_and_residual(&x)?.0 } else { f64::INFINITY };
         let rise = value + ridges(model, &x, &model.penalty.lift(&x)?, weights) - cost;
-        if value.is_finite() && rise <= noise - SUFFICIENT * length * slope {
-            let next = model.evaluate(x)?;
+        if value.is_finite()
+            && rise <= noise - SUFFICIENT * length * slope
+            && let Some(next) = model.try_evaluate(x)?
+        {
             estimate.inspect(|estimate| estimate.learn(model, point, &next, secants));
             return Ok(newton.iter().map(|step| length * step).collect());
         }

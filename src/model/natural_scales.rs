@@ -5,7 +5,11 @@ use std::sync::Arc;
 
 use super::Model;
 use super::scratch::PerAlpha;
+use crate::datafit::LEAST_DAMPING;
+use crate::error::Result;
 use crate::kernel::max_abs;
+use crate::kernel::{combined, dot};
+use crate::random::Random;
 
 /// [`Penalty::entry_thresholds`] for the curvature of the data term along each entry.
 pub(crate) fn entry_thresholds(model: &Model<'_>) -> Arc<Vec<f64>> {
@@ -81,4 +85,13 @@ pub(crate) struct NaturalRange {
     pub least: f64,
     pub median: f64,
     pub top: f64,
+}
+
+/// How many times its curvature at the origin a user's code has at x. The thresholds there are up to that much lower.
+pub(crate) fn stiffening(model: &Model<'_>, x: &[f64]) -> Result<f64> {
+    let point = model.evaluate(x.to_vec())?;
+    let direction = combined(x, &Random::new(4).signs(x.len()), |x, sign| x * sign);
+    let assumed =
+        dot(&direction, &combined(&direction, &curvatures(model), |entry, curvature| entry * curvature));
+    Ok(dot(&direction, &model.curvature(&point, LEAST_DAMPING)(&direction)?) / assumed)
 }

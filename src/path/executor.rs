@@ -10,7 +10,7 @@ use super::ends::Goal;
 use super::state::{PathState, Track};
 use super::walk::{Point, Task};
 use super::{AlphaPath, PathResult};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::model::session::Host;
 use crate::penalty::Penalty;
 use crate::problem::{DataTerm, Regularized};
@@ -177,7 +177,11 @@ where
 
     /// The saved state, or else a new one with a track for each problem.
     pub(super) fn begin(&mut self, problems: &[Regularized<D>]) -> Result<PathState<D::Param>, Error> {
-        self.start.iter().try_for_each(|start| self.problem.adopt_width(start.width()))?;
+        if let Some(start) = self.start.as_ref().filter(|_| self.problem.calls().is_some()) {
+            self.problem.adopt_width(start.width())?;
+            // The start sets the size or the scale where nothing else does.
+            self.problem.model(None).or_else(|_| self.problem.model_at(start).map(|found| found.0))?;
+        }
         let fresh = || PathState::new(&self.path, problems, self.start.as_ref());
         let mut state = match self.checkpoint.as_ref().map(|checkpoint| checkpoint.load()) {
             None => fresh()?,
@@ -246,7 +250,12 @@ where
             state
         });
         let result = (self.prepare)(executor, visit).run();
-        let result = result.map_err(|error| Error::callback("the run", error))?;
+        let result = result.map_err(|error| match Error::callback("the run", error) {
+            error if error.kind() == ErrorKind::Callback => {
+                error.within(format_args!("at alpha = {:e}", visit.alpha))
+            }
+            error => error,
+        })?;
         let solution = Solution::from_run(&result)?;
         if let Some(finished) = result.problem.problem {
             *problem = finished;

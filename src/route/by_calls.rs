@@ -31,16 +31,17 @@ const LOWER_RESIDUAL: f64 = 0.7;
 pub(crate) struct ByCalls {
     request: Request,
     gradients: FirstOrder,
-    secants: Vec<f64>,
+    /// That of [`damped_newton::step`].
+    memory: Vec<f64>,
     search: Search,
 }
 
-stored_as!(struct ByCalls = auto2::ByCalls { request, gradients, secants, search });
+stored_as!(struct ByCalls = auto2::ByCalls { request, gradients, memory, search });
 
 impl ByCalls {
     pub fn new(model: &Model<'_>, request: Request) -> Self {
         let search = Search::new(request.depth());
-        Self { request, gradients: FirstOrder::new(model, request), secants: Vec::new(), search }
+        Self { request, gradients: FirstOrder::new(model, request), memory: Vec::new(), search }
     }
 
     /// A few steps, or `None` if they do not apply.
@@ -52,7 +53,7 @@ impl ByCalls {
     ) -> Result<Option<Iterate>> {
         let mut residual = certify::residual(model, &point);
         for _ in 0..steps {
-            let Some(next) = damped_newton::step(model, &point, &mut self.secants)? else { return Ok(None) };
+            let Some(next) = damped_newton::step(model, &point, &mut self.memory)? else { return Ok(None) };
             (residual, point) = (certify::residual(model, &next), next);
             if residual <= ROUGH_RESIDUAL {
                 break;
@@ -98,7 +99,7 @@ impl Route for ByCalls {
         let mut point = model.evaluate(x)?;
         let (cost, first) = (model.cost_of(&point, Smoothing::None)?, certify::residual(model, &point));
         for _ in 0..IDLE_STEPS {
-            let Some(next) = damped_newton::step(model, &point, &mut self.secants)? else { break };
+            let Some(next) = damped_newton::step(model, &point, &mut self.memory)? else { break };
             let (next, residual) = settle(model, next)?;
             let error = certify::certified_by_gap(model, &next, residual);
             let has_gained = model.cost_of(&next, Smoothing::None)? < cost - model.slack(cost);

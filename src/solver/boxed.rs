@@ -7,7 +7,7 @@ use argmin::core::{Problem, Solver, State, TerminationStatus};
 use super::SolverState;
 use super::run::Stepped;
 
-/// One of our solvers, one of argmin's or your own, for problems of the type `O`.
+/// One of our solvers, one of argmin's or your own, for problems of the type `O` and the state `I`.
 ///
 /// A checkpoint needs the solver's own type, so it does not take this one. Nor does cross-validation, whose folds are
 /// problems of another type.

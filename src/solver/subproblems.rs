@@ -41,11 +41,11 @@ fn descend(
     convex: &Model<'_>,
     mut point: Arc<Evaluation>,
     steps: &mut Accelerated,
-    secants: &mut Vec<f64>,
+    memory: &mut Vec<f64>,
 ) -> Result<Arc<Evaluation>> {
     if convex.plan.route == RouteKind::ByCalls {
         // Limits are looked at between steps, and each call may be slow.
-        return match damped_newton::step(convex, &point, secants)? {
+        return match damped_newton::step(convex, &point, memory)? {
             Some(next) => Ok(settle(convex, next)?.0),
             None => Ok(settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?.0),
         };
@@ -91,7 +91,7 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
 
     fn lower_l1(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
         handing_back(|| {
-            let mut secants = std::mem::take(&mut self.session.memory.anchor);
+            let mut memory = std::mem::take(&mut self.session.memory.anchor);
             let (model, x) = self.run_model_at(x)?;
             refuse_analysis(&model, "ReweightedL1")?;
             check_weights(weights, model.penalty.terms().count())?;
@@ -104,9 +104,9 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
             };
             let mut steps = Accelerated::with_stiffness(self.session.memory.stiffness);
             let next =
-                model.export(descend(&convex, model.evaluate(x)?, &mut steps, &mut secants)?.x.to_vec());
+                model.export(descend(&convex, model.evaluate(x)?, &mut steps, &mut memory)?.x.to_vec());
             self.session.memory.stiffness = steps.stiffness();
-            self.session.memory.anchor = secants;
+            self.session.memory.anchor = memory;
             Ok(self.param(next))
         })
     }

@@ -67,7 +67,7 @@ pub(crate) enum AnyRoute {
 pub(crate) struct ByCalls {
     pub request: Request,
     pub gradients: FirstOrder,
-    pub secants: Vec<f64>,
+    pub memory: Vec<f64>,
     pub search: Search,
 }
 

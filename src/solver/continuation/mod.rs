@@ -17,6 +17,7 @@ use super::{Status, keys};
 use crate::capability::Smoothable;
 use crate::error::{Error, check_nonnegative, check_positive, handing_back};
 use crate::kernel::{Shared, is_zero};
+use crate::model::natural_scales::stiffening;
 use crate::penalty::Smoothing;
 use crate::stored::{format1, stored_as};
 use crate::vector::{Float, Vector};
@@ -43,7 +44,8 @@ const LEAST_GAIN: f64 = 1e4;
 ///
 /// By default ε falls tenfold a stage, over the problem's [`epsilon_range`](Smoothable::epsilon_range).
 /// For a `Regularized` that is from near the size of the coefficients, and well above the thresholds
-/// of the proximal points, to 1e-6 times the least threshold.
+/// of the proximal points, to 1e-6 times the least threshold. For your own cost it goes further if the curvature has
+/// grown on the way.
 ///
 /// # Requirements on the optimization problem
 ///
@@ -199,10 +201,34 @@ impl<S: Clone> Continuation<S> {
         let last = self.last.unwrap_or(bottom.min(self.first.unwrap_or(bottom)));
         let last = check_positive("the last epsilon", last)?;
         let first = check_positive("the first epsilon", self.first.unwrap_or(top.max(last)))?;
-        let above_last = (0..)
-            .map(|stage| first / self.factor.recip().powi(stage))
-            .take_while(|&epsilon| epsilon > last * (1.0 + 1e-9));
-        self.schedule = above_last.chain([last]).collect();
+        self.schedule = self.stages(first, last);
+        Ok(())
+    }
+
+    fn stages(&self, first: f64, last: f64) -> Vec<f64> {
+        let falling = (0..).map(|stage| first / self.factor.recip().powi(stage));
+        falling.take_while(|&epsilon| epsilon > last * (1.0 + 1e-9)).chain([last]).collect()
+    }
+
+    /// The default range comes from the curvature at the origin. A user's code may have far more where the run ends,
+    /// and the last ε would then hide true coefficients. So it gets further stages.
+    fn extend_schedule<P: Vector>(
+        &mut self,
+        problem: &mut (impl Target<P> + Smoothable),
+        x: &P,
+    ) -> Result<(), Error> {
+        const TELLING: f64 = 10.0;
+        let has_settled = matches!(self.stage.outcome, Some(Status::Converged | Status::Stalled));
+        let is_due = has_settled && self.last.is_none() && self.is_last_stage();
+        let Some(host) = host_of(problem).filter(|host| is_due && host.calls().is_some()) else {
+            return Ok(());
+        };
+        let factor = stiffening(&host.run_model()?, &x.to_reals())?;
+        let (present, needed) =
+            (self.schedule[self.stage.index], called("epsilon_range", problem.epsilon_range())?.1 / factor);
+        if needed > 0.0 && TELLING * needed < present {
+            self.schedule.extend(self.stages(self.factor * present, needed));
+        }
         Ok(())
     }
 
@@ -354,6 +380,9 @@ impl<S: Clone> Continuation<S> {
         mut state: AnyState<P, G, H>,
         inner_kv: Option<KV>,
     ) -> Stepped<AnyState<P, G, H>> {
+        if let Some(objective) = problem.problem.as_mut() {
+            self.extend_schedule(objective, iterate_of(&state)?)?;
+        }
         self.run.outcome = self.stage.outcome.filter(|_| self.is_last_stage());
         promote(&mut state);
         let (state, kv) = match problem.problem.as_mut() {

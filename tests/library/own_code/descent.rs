@@ -111,3 +111,32 @@ fn a_start_and_weights_need_no_detour() -> Result<(), ArgminError> {
     assert_near(problem.solve_from(array![-3.0, 1.0])?.coefficients(), &array![-2.0, 0.0], 1e-7);
     Ok(())
 }
+
+#[test]
+fn the_last_epsilon_follows_the_curvature_where_the_run_ends() {
+    // Σ x − y·ln x has next to no curvature far out, and its minimizer under α|x| is y/(1 + α).
+    let poisson = Formula(|x: &Vector| (x - array![0.5, 2.0] * x.ln()).sum(), |x| 1.0 - array![0.5, 2.0] / x);
+    let problem = Regularized::new(poisson, power(1.0), 0.25).unwrap();
+    each(
+        pairs([SolverKind::Irls, SolverKind::ReweightedL1, SolverKind::Auto], [1.0, 1e2, 1e4]),
+        |(kind, far)| {
+            let solution = problem.run(Run::new(kind).start(&Vector::from_elem(2, far))).unwrap().solution;
+            assert_near(solution.coefficients(), &array![0.4, 1.6], 1e-5);
+        },
+    );
+    let path = AlphaPath::new().executor(&problem, Auto::new()).with_start(Vector::ones(2)).run();
+    assert_invalid(path, &["pole", "values of alpha"]);
+}
+
+#[test]
+fn an_infinite_slope_on_a_bound_only_shortens_a_step() {
+    let entropy = Formula(
+        |x: &Vector| x.mapv(|x| if x > 0.0 { x * x.ln() } else { 0.0 }).sum() - x[0] + 3.0 * x[1],
+        |x| x.ln() + array![0.0, 4.0],
+    );
+    let problem = Regularized::new(entropy, power(1.0), 0.1).unwrap().with_nonnegative();
+    each([SolverKind::Auto, SolverKind::ReweightedL1, SolverKind::ProximalGradient], |kind| {
+        let solution = problem.run(Run::new(kind).start(&Vector::ones(2))).unwrap().solution;
+        assert_near(solution.coefficients(), &array![-0.1, -4.1].exp(), 1e-6);
+    });
+}
