@@ -1,6 +1,7 @@
 //! The limited-memory BFGS estimate of a second derivative, from the changes of the gradient over the last steps.
 //!
-//! It starts from what probing showed at the origin. J. Nocedal and S. Wright, *Numerical Optimization* (2006), 7.2 and 18.3.
+//! It starts from what probing showed at the origin. J. Nocedal and S. Wright, *Numerical Optimization* (2006),
+//! 7.2 and 18.3.
 
 use crate::datafit::Evaluation;
 use crate::datafit::origin::Origin;

@@ -1,7 +1,8 @@
 //! The saved form of a model. What a release has written must stay readable, so fields are only added.
 //!
-//! An unknown field or loss is refused, since ignoring it would give wrong predictions. Version 2 added
-//! `target`, `median`, `share`, `missing`, `responses`, `event`, and the multinomial and Cox losses. A model without those is written as version 1.
+//! An unknown field or loss is refused, since ignoring it would give wrong predictions. Version 2 added `target`,
+//! `median`, `share`, `missing`, `responses`, `event`, and the multinomial and Cox losses. A model without those
+//! is written as version 1.
 
 use serde::{Deserialize, Serialize};
 

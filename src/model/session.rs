@@ -46,7 +46,8 @@ impl Session {
 /// What steers a capability from one call to the next. The solver stores it, so that a run resumes exactly.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Memory {
-    /// The ridge weights of the factorization, while it serves later steps too. For a user's code, the secant pairs or the damping.
+    /// The ridge weights of the factorization, while it serves later steps too. For a user's code, the secant
+    /// pairs or the damping.
     pub anchor: Vec<f64>,
     /// Steps to wait before trying that again.
     pub pause: u64,

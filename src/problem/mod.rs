@@ -1,7 +1,8 @@
 //! A data term, a penalty and α, as an argmin problem.
 //!
 //! [`Regularized`] joins a [`DataTerm`] ([`LeastSquares`], [`Regression`], [`Quadratic`],
-//! [`NonlinearLeastSquares`], or your own smooth `CostFunction + Gradient`) with a penalty. [`Optimality`] judges any point.
+//! [`NonlinearLeastSquares`], or your own smooth `CostFunction + Gradient`) with a penalty. [`Optimality`] judges
+//! any point.
 
 mod argmin_traits;
 pub(crate) mod capabilities;

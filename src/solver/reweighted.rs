@@ -25,10 +25,10 @@ const PATIENCE: u64 = 10;
 ///
 /// which lowers that objective by at least ½‖A(x⁺ − x)‖² plus α times the Bregman distance of −φ.
 ///
-/// In a `Regularized`, a φ_k that is not concave stays in the subproblem as it is. The subproblem goes
-/// to coordinate descent on working sets where the matrix has entries, and else to accelerated proximal
-/// gradients; your own cost gets one quasi-Newton step on it. A large one gets a bounded share of work before the next reweighting: the objective
-/// still falls, and limits are met in time.
+/// In a `Regularized`, a φ_k that is not concave stays in the subproblem as it is. The subproblem goes to
+/// coordinate descent on working sets where the matrix has entries, and else to accelerated proximal gradients;
+/// your own cost gets one quasi-Newton step on it. A large one gets a bounded share of work before the next
+/// reweighting: the objective still falls, and limits are met in time.
 ///
 /// ε is that of the problem's smoothing, or else the median threshold of the proximal points.
 /// `Smoothing::Shifted(0.0)` is allowed: an infinite slope then holds its coefficient at zero.

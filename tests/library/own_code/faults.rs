@@ -4,7 +4,8 @@ use std::fmt;
 
 use flexsparse::argmin::core::KV;
 use flexsparse::argmin::core::observers::Observe;
-use flexsparse::argmin::solver::linesearch::MoreThuenteLineSearch;
+use flexsparse::argmin::solver::linesearch::condition::ArmijoCondition;
+use flexsparse::argmin::solver::linesearch::{BacktrackingLineSearch, MoreThuenteLineSearch};
 use flexsparse::argmin::solver::newton::NewtonCG;
 use flexsparse::loss::Loss;
 
@@ -182,6 +183,16 @@ fn an_unbounded_cost_never_converges_or_hangs() {
             assert_ne!(solution.status(), Status::Converged, "{solution:?}");
         }
     });
+}
+
+#[test]
+fn the_inner_loop_of_newton_cg_ends_without_curvature() -> Result<(), ArgminError> {
+    let plane = Formula(|x: &Vector| x[0] + 2.0 * x[1] - 3.0 * x[2], |_| array![1.0, 2.0, -3.0]);
+    let newton = NewtonCG::new(BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?));
+    let executor = Executor::new(Regularized::new(plane, power(1.0), 0.01)?, Continuation::new(newton));
+    let result = executor.configure(|state| state.param(Vector::ones(3)).max_iters(300)).run()?;
+    assert_eq!(Solution::from_run(&result)?.status(), Status::IterationLimit);
+    Ok(())
 }
 
 /// A price for each nonzero, and this slope beyond.
