@@ -15,6 +15,7 @@ use super::cone::length;
 use super::limit::Limit;
 use super::saddle::{Compliance, Saddle, with_saddle};
 use crate::datafit::{Evaluation, LEAST_DAMPING};
+use crate::descent::ridge_step::correction_under_loss;
 use crate::error::Result;
 use crate::kernel::{axpy, copied, dot, max_abs, stepped, sum_of, update_with};
 use crate::linear::{Stop, conjugate_gradients};
@@ -155,7 +156,7 @@ pub(crate) fn relative_gain(
         return Ok(0.0);
     }
     let step = match model.data.loss() {
-        Some(loss) => loss.ridge_correction(model, point, gradient, weights)?,
+        Some(loss) => correction_under_loss(&loss, model, point, gradient, weights)?,
         None => factored(model, weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-4)?,
     };
     let penalty = model.penalty.value(&point.x, model.penalty.smoothing)?;

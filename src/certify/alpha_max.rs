@@ -34,7 +34,7 @@ pub(crate) fn alpha_max(model: &Model<'_>) -> Result<f64> {
     }
     let largest = match model.data.loss() {
         Some(loss) if model.plan.has_blocks() && unit.penalty.is_nonconvex() => {
-            loss.entry_alpha(&unit, &point, levels)?
+            super::jumps::entry_alpha(&loss, &unit, &point, levels)?
         }
         _ => levels.iter().fold(0.0, |largest, level| level.0.max(largest)),
     };

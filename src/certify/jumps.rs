@@ -190,51 +190,49 @@ impl<'a> Lines<'a> {
     }
 }
 
-impl LossSum<'_> {
-    /// Jumps that are each seen to lower the objective. The design must have columns.
-    pub(crate) fn jumps(&self, model: &Model<'_>, point: &Evaluation) -> Result<Vec<Move>> {
-        let mut moves = Vec::new();
-        if model.penalty.is_nonconvex() {
-            let lines = Lines::new(model, self, point);
-            lines.entries(&mut moves)?;
-            lines.exits(&mut moves)?;
-            // Only what `jump` will take counts, or a run would stall on the rest.
-            let least_gain = 4.0 * model.slack(model.cost_of(point, Smoothing::None)?);
-            let allowed_error = allowed_error(model, point);
-            moves.retain(|found| found.gain > least_gain && is_jump(model, found, allowed_error));
-        }
-        Ok(moves)
+/// Jumps that are each seen to lower the objective. The design must have columns.
+pub(crate) fn jumps(loss: &LossSum<'_>, model: &Model<'_>, point: &Evaluation) -> Result<Vec<Move>> {
+    let mut moves = Vec::new();
+    if model.penalty.is_nonconvex() {
+        let lines = Lines::new(model, loss, point);
+        lines.entries(&mut moves)?;
+        lines.exits(&mut moves)?;
+        // Only what `jump` will take counts, or a run would stall on the rest.
+        let least_gain = 4.0 * model.slack(model.cost_of(point, Smoothing::None)?);
+        let allowed_error = allowed_error(model, point);
+        moves.retain(|found| found.gain > least_gain && is_jump(model, found, allowed_error));
     }
+    Ok(moves)
+}
 
-    /// The largest α at which a term gains by leaving zero, given an estimate for each term's index.
-    /// The model is at α = 1.
-    pub(crate) fn entry_alpha(
-        &self,
-        model: &Model<'_>,
-        point: &Evaluation,
-        mut estimates: Vec<(f64, usize)>,
-    ) -> Result<f64> {
-        /// An estimate is taken to be within this factor.
-        const SLACK: f64 = 2.0;
-        /// The search stops just short of the best way in, and the term must stay out all the same.
-        const MARGIN: f64 = 1.0 + 1e-9;
-        let lines = Lines::new(model, self, point);
-        estimates.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut largest: f64 = 0.0;
-        for (rank, (estimate, index)) in estimates.into_iter().enumerate() {
-            let term = model.penalty.term(index);
-            if SLACK * estimate <= largest {
-                break;
-            } else if !has_jumps(&term) || term.phi.follows_alpha() || term.norm(&point.x) > 0.0 {
-                largest = largest.max(estimate);
-            } else if rank < MEASURED {
-                let by_sliding = lines.downhill(&term).1 / term.phi.slope(0.0);
-                largest = largest.max(by_sliding / term.level);
-                if lines.entry(&term, Some(largest * term.level))?.level >= HOPELESS * largest * term.level {
-                    largest = largest.max(MARGIN * lines.entry(&term, None)?.level / term.level);
-                }
+/// The largest α at which a term gains by leaving zero, given an estimate for each term's index.
+/// The model is at α = 1.
+pub(crate) fn entry_alpha(
+    loss: &LossSum<'_>,
+    model: &Model<'_>,
+    point: &Evaluation,
+    mut estimates: Vec<(f64, usize)>,
+) -> Result<f64> {
+    /// An estimate is taken to be within this factor.
+    const SLACK: f64 = 2.0;
+    /// The search stops just short of the best way in, and the term must stay out all the same.
+    const MARGIN: f64 = 1.0 + 1e-9;
+    let lines = Lines::new(model, loss, point);
+    estimates.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut largest: f64 = 0.0;
+    for (rank, (estimate, index)) in estimates.into_iter().enumerate() {
+        let term = model.penalty.term(index);
+        if SLACK * estimate <= largest {
+            break;
+        } else if !has_jumps(&term) || term.phi.follows_alpha() || term.norm(&point.x) > 0.0 {
+            largest = largest.max(estimate);
+        } else if rank < MEASURED {
+            let by_sliding = lines.downhill(&term).1 / term.phi.slope(0.0);
+            largest = largest.max(by_sliding / term.level);
+            if lines.entry(&term, Some(largest * term.level))?.level >= HOPELESS * largest * term.level {
+                largest = largest.max(MARGIN * lines.entry(&term, None)?.level / term.level);
             }
         }
-        Ok(largest)
     }
+    Ok(largest)
 }

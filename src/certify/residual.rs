@@ -81,7 +81,7 @@ pub(crate) fn is_jump(model: &Model<'_>, found: &Move, allowed_error: f64) -> bo
 pub(crate) fn moves(model: &Model<'_>, point: &Evaluation) -> Vec<Move> {
     if let Some(loss) = model.data.loss().filter(|_| model.plan.has_blocks()) {
         // Only a user's columns can fail, and the next round asks for them again.
-        return loss.jumps(model, point).unwrap_or_default();
+        return super::jumps::jumps(&loss, model, point).unwrap_or_default();
     }
     let [sizes, pulls] = [&point.x[..], &point.gradient].map(|values| model.penalty.phi.magnitudes(values));
     movable_terms(model, &sizes, &pulls).filter_map(|term| move_of(model, &term, point)).collect()

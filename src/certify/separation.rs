@@ -52,7 +52,7 @@ pub(crate) fn is_separated(model: &Model<'_>, x: &[f64]) -> Result<bool> {
     let point = model.evaluate(x.to_vec())?;
     match rows.separate() {
         Some(separate) => FreeColumns::new(model, loss, free)?.separate(separate, loss.fit_at(&point)),
-        None => loss.falls_along_a_ray(&point, &free),
+        None => falls_along_a_ray(&loss, &point, &free),
     }
 }
 
@@ -66,42 +66,40 @@ fn falls_outwards(model: &Model<'_>, point: &Evaluation) -> Result<bool> {
     Ok(loss.rows.deviance(doubled) < 0.01 * deviance && doubled_penalty? - penalty? < 0.25 * deviance)
 }
 
-impl LossSum<'_> {
-    /// The test where rows are not separate. Far out on an exponential tail, Newton's step on the free
-    /// coefficients points along the ray that never rises, and beyond rounding they themselves do.
-    fn falls_along_a_ray(&self, point: &Evaluation, free: &[usize]) -> Result<bool> {
-        /// How far out a ray is tried, in sizes of η, and the share of the deviance that it may rise by there.
-        const FAR: f64 = 10.0;
-        const FLAT: f64 = 1e-6;
-        let (fit, gram) = (self.fit_at(point), self.design.gram);
-        let only_free = |v: &[f64]| {
-            let mut part = vec![0.0; v.len()];
-            free.iter().for_each(|&k| part[k] = v[k]);
-            part
-        };
-        let curvature = self.rows.curvature(&fit, FAINTEST * FAINTEST);
-        let apply = |v: &[f64]| Ok(only_free(&self.curved_product(&curvature, v)?));
-        let max_steps = (MOST_WORK / (gram.size() * fit.curvatures.len())).clamp(20, 20 + 4 * free.len());
-        let stop = Stop { diagonal: self.design.norms, reduction: 1e-5, floor: 0.0, max_steps };
-        let downhill: Vec<f64> = only_free(&gram.adjoint(&fit.slopes)?).iter().map(|slope| -slope).collect();
-        let (step, _) = conjugate_gradients(apply, |r| stop.divide(r), downhill, &stop)?;
-        let ceiling = fit.value + self.rows.noise(&fit) + FLAT * self.rows.deviance(fit.value);
-        for ray in [step, only_free(&point.x)] {
-            let mut change = gram.product(&ray)?;
-            if self.rows.terms.ignores_shift() {
-                // Along the shift that it ignores, any fit is flat.
-                let lanes = Vec::from_iter(self.rows.each_lane(&change));
-                let mean = |row: usize| lanes.iter().map(|lane| lane[row]).sum::<f64>() / lanes.len() as f64;
-                let means = Vec::from_iter((0..fit.curvatures.len()).filter(|_| lanes.len() > 1).map(mean));
-                change.iter_mut().zip(means.iter().cycle()).for_each(|(change, mean)| *change -= mean);
-            }
-            let length = FAR * (1.0 + max_abs(&fit.eta)) / max_abs(&change);
-            if length.is_finite() && self.rows.fit(stepped(&fit.eta, length, &change)).value <= ceiling {
-                return Ok(true);
-            }
+/// The test where rows are not separate. Far out on an exponential tail, Newton's step on the free
+/// coefficients points along the ray that never rises, and beyond rounding they themselves do.
+fn falls_along_a_ray(loss: &LossSum<'_>, point: &Evaluation, free: &[usize]) -> Result<bool> {
+    /// How far out a ray is tried, in sizes of η, and the share of the deviance that it may rise by there.
+    const FAR: f64 = 10.0;
+    const FLAT: f64 = 1e-6;
+    let (fit, gram) = (loss.fit_at(point), loss.design.gram);
+    let only_free = |v: &[f64]| {
+        let mut part = vec![0.0; v.len()];
+        free.iter().for_each(|&k| part[k] = v[k]);
+        part
+    };
+    let curvature = loss.rows.curvature(&fit, FAINTEST * FAINTEST);
+    let apply = |v: &[f64]| Ok(only_free(&loss.curved_product(&curvature, v)?));
+    let max_steps = (MOST_WORK / (gram.size() * fit.curvatures.len())).clamp(20, 20 + 4 * free.len());
+    let stop = Stop { diagonal: loss.design.norms, reduction: 1e-5, floor: 0.0, max_steps };
+    let downhill: Vec<f64> = only_free(&gram.adjoint(&fit.slopes)?).iter().map(|slope| -slope).collect();
+    let (step, _) = conjugate_gradients(apply, |r| stop.divide(r), downhill, &stop)?;
+    let ceiling = fit.value + loss.rows.noise(&fit) + FLAT * loss.rows.deviance(fit.value);
+    for ray in [step, only_free(&point.x)] {
+        let mut change = gram.product(&ray)?;
+        if loss.rows.terms.ignores_shift() {
+            // Along the shift that it ignores, any fit is flat.
+            let lanes = Vec::from_iter(loss.rows.each_lane(&change));
+            let mean = |row: usize| lanes.iter().map(|lane| lane[row]).sum::<f64>() / lanes.len() as f64;
+            let means = Vec::from_iter((0..fit.curvatures.len()).filter(|_| lanes.len() > 1).map(mean));
+            change.iter_mut().zip(means.iter().cycle()).for_each(|(change, mean)| *change -= mean);
         }
-        Ok(false)
+        let length = FAR * (1.0 + max_abs(&fit.eta)) / max_abs(&change);
+        if length.is_finite() && loss.rows.fit(stepped(&fit.eta, length, &change)).value <= ceiling {
+            return Ok(true);
+        }
     }
+    Ok(false)
 }
 
 /// The columns of the coefficients that cost nothing.

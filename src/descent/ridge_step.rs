@@ -30,9 +30,21 @@ fn ridges(model: &Model<'_>, x: &[f64], z: &[f64], weights: &[f64]) -> f64 {
     weighted + model.penalty.ridge_at(x)
 }
 
-/// For a user's code: x − x⁺ for an x⁺ that is no higher, given the gradient of the sum. `secants` is what earlier steps
-/// have left for an [`Estimate`].
-pub(crate) fn correction_by_calls(
+/// x − x⁺ for an x⁺ that is no higher, given the gradient of the sum. `secants` is what earlier steps have left for an
+/// [`Estimate`].
+pub(crate) fn damped_correction(
+    model: &Model<'_>,
+    point: &Evaluation,
+    (gradient, weights): (&[f64], &[f64]),
+    secants: &mut Vec<f64>,
+) -> Result<Vec<f64>> {
+    match model.data.loss() {
+        Some(loss) => correction_under_loss(&loss, model, point, gradient, weights),
+        None => correction_by_calls(model, point, (gradient, weights), secants),
+    }
+}
+
+fn correction_by_calls(
     model: &Model<'_>,
     point: &Evaluation,
     (gradient, weights): (&[f64], &[f64]),
@@ -106,62 +118,59 @@ fn direction(
     precondition(&mut steepest).map(|()| steepest)
 }
 
-impl LossSum<'_> {
-    /// x − x⁺ for an x⁺ that is no higher, given the gradient of the sum.
-    pub(crate) fn ridge_correction(
-        &self,
-        model: &Model<'_>,
-        point: &Evaluation,
-        gradient: &[f64],
-        weights: &[f64],
-    ) -> Result<Vec<f64>> {
-        let fit = self.fit_at(point);
-        let z = model.penalty.lift(&point.x)?;
-        let cost = fit.value + ridges(model, &point.x, &z, weights);
-        let noise = self.rows.noise(&fit) + 4.0 * model.rounding() * cost.abs();
-        for damping in DAMPINGS {
-            let newton = self.solve(model, self.rows.damped(&fit, damping), gradient, weights)?;
-            let (change, lifted) = (self.design.gram.product(&newton)?, model.penalty.lift(&newton)?);
-            let gain = SUFFICIENT * dot(gradient, &newton).max(0.0);
-            let descends = |&length: &f64| {
-                let value = self.rows.fit(stepped(&fit.eta, -length, &change)).value;
-                let (x, z) = (stepped(&point.x, -length, &newton), stepped(&z, -length, &lifted));
-                value + ridges(model, &x, &z, weights) <= cost - length * gain + noise
-            };
-            let lengths = (0..MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings));
-            if let Some(length) =
-                lengths.take_while(|&length| length >= SHORTEST || damping == 1.0).find(descends)
-            {
-                return Ok(newton.iter().map(|step| length * step).collect());
-            }
-        }
-        Ok(vec![0.0; gradient.len()])
-    }
-
-    /// Solves with the least-squares term whose sample weights are these curvatures, so that the
-    /// problem's linear solver applies.
-    fn solve(
-        &self,
-        model: &Model<'_>,
-        curvatures: Vec<f64>,
-        gradient: &[f64],
-        weights: &[f64],
-    ) -> Result<Vec<f64>> {
-        let options = Options {
-            width: self.rows.lanes(),
-            is_complex: false,
-            intercept: self.rows.has_intercept,
-            standardize: false,
-            keeps_rows: false,
+pub(crate) fn correction_under_loss(
+    loss: &LossSum<'_>,
+    model: &Model<'_>,
+    point: &Evaluation,
+    gradient: &[f64],
+    weights: &[f64],
+) -> Result<Vec<f64>> {
+    let fit = loss.fit_at(point);
+    let z = model.penalty.lift(&point.x)?;
+    let cost = fit.value + ridges(model, &point.x, &z, weights);
+    let noise = loss.rows.noise(&fit) + 4.0 * model.rounding() * cost.abs();
+    for damping in DAMPINGS {
+        let newton = solve(loss, model, loss.rows.damped(&fit, damping), gradient, weights)?;
+        let (change, lifted) = (loss.design.gram.product(&newton)?, model.penalty.lift(&newton)?);
+        let gain = SUFFICIENT * dot(gradient, &newton).max(0.0);
+        let descends = |&length: &f64| {
+            let value = loss.rows.fit(stepped(&fit.eta, -length, &change)).value;
+            let (x, z) = (stepped(&point.x, -length, &newton), stepped(&z, -length, &lifted));
+            value + ridges(model, &x, &z, weights) <= cost - length * gain + noise
         };
-        let zeros = vec![0.0; curvatures.len() * options.width];
-        let sample = Sample { weights: Some(curvatures), offset: None, ranks: self.rows.ranks.clone() };
-        let squares = OwnedDesign::new(self.design.gram.map, &zeros, options, sample)?;
-        let data = Data::Quadric(Quadric::of(&squares));
-        let origin = Origin::new(data, model.size(), None, None)?;
-        model.scratch.count(Work::Factorization);
-        let local =
-            Model { data, design: data.design(), origin: &origin, scratch: &Scratch::default(), ..*model };
-        factored(&local, weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-4)
+        let lengths = (0..MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings));
+        if let Some(length) =
+            lengths.take_while(|&length| length >= SHORTEST || damping == 1.0).find(descends)
+        {
+            return Ok(newton.iter().map(|step| length * step).collect());
+        }
     }
+    Ok(vec![0.0; gradient.len()])
+}
+
+/// Solves with the least-squares term whose sample weights are these curvatures, so that the
+/// problem's linear solver applies.
+fn solve(
+    loss: &LossSum<'_>,
+    model: &Model<'_>,
+    curvatures: Vec<f64>,
+    gradient: &[f64],
+    weights: &[f64],
+) -> Result<Vec<f64>> {
+    let options = Options {
+        width: loss.rows.lanes(),
+        is_complex: false,
+        intercept: loss.rows.has_intercept,
+        standardize: false,
+        keeps_rows: false,
+    };
+    let zeros = vec![0.0; curvatures.len() * options.width];
+    let sample = Sample { weights: Some(curvatures), offset: None, ranks: loss.rows.ranks.clone() };
+    let squares = OwnedDesign::new(loss.design.gram.map, &zeros, options, sample)?;
+    let data = Data::Quadric(Quadric::of(&squares));
+    let origin = Origin::new(data, model.size(), None, None)?;
+    model.scratch.count(Work::Factorization);
+    let local =
+        Model { data, design: data.design(), origin: &origin, scratch: &Scratch::default(), ..*model };
+    factored(&local, weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-4)
 }

@@ -11,7 +11,7 @@ use crate::analysis::projection::with_exact_zeros;
 use crate::capability::WeightedRidge;
 use crate::certify;
 use crate::datafit::Evaluation;
-use crate::descent::ridge_step::correction_by_calls;
+use crate::descent::ridge_step::damped_correction;
 use crate::error::{Error, Feature, Result, handing_back};
 use crate::kernel::{Shared, are_equal, axpy, max_abs, stepped};
 use crate::model::Model;
@@ -182,12 +182,9 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
             check_weights(weights, model.penalty.penalized_size())?;
             let point = model.evaluate(x)?;
             let gradient = ridge_gradient(&model, &point, weights)?;
-            let correction = match model.data.loss() {
-                Some(loss) => loss.ridge_correction(&model, &point, &gradient, weights)?,
-                None if !model.data.is_quadratic() => {
-                    correction_by_calls(&model, &point, (&gradient, weights), &mut memory.anchor)?
-                }
-                None => correction(&model, &mut memory, gradient, weights)?,
+            let correction = match model.data.is_quadratic() {
+                false => damped_correction(&model, &point, (&gradient, weights), &mut memory.anchor)?,
+                true => correction(&model, &mut memory, gradient, weights)?,
             };
             let next = corrected(&model, &point.x, &correction)?;
             self.session.memory = memory;
@@ -209,12 +206,9 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
             }
             let zero = &model.origin.at_zero;
             let gradient = ridge_gradient(&model, zero, &weights)?;
-            let correction = match model.data.loss() {
-                Some(loss) => loss.ridge_correction(&model, zero, &gradient, &weights)?,
-                None if !model.data.is_quadratic() => {
-                    correction_by_calls(&model, zero, (&gradient, &weights), &mut Vec::new())?
-                }
-                None => factored(&model, weights)?.solve(gradient, 1e-10, 1e-10)?,
+            let correction = match model.data.is_quadratic() {
+                false => damped_correction(&model, zero, (&gradient, &weights), &mut Vec::new())?,
+                true => factored(&model, weights)?.solve(gradient, 1e-10, 1e-10)?,
             };
             Ok(self.param(corrected(&model, &zero.x, &correction)?))
         })

@@ -111,7 +111,7 @@ pub(super) fn exchange(
     least_gain: f64,
     scale: f64,
 ) -> Outcome {
-    let seeds = ground.weakest_first();
+    let seeds = super::weakest_first(ground);
     let mut spare = vec![0.0; ground.local.rows()];
     let (places, nonzeros) = patch_around(ground, seeds.get(first).copied(), &mut spare);
     let mut patch = Patch::new(ground, &places, least_gain, spare);
@@ -128,7 +128,7 @@ pub(super) fn exchange(
     }
     let has_twins = patch.has_likeness(position.nonzeros(), TWIN_COLUMNS);
     let values = patch.steps_to(&position.x);
-    ground.assign(values);
+    super::assign(ground, values);
     // A support that one patch cannot hold gets further ones, if it would gain enough at this one's rate.
     let share = nonzeros as f64 / seeds.len() as f64;
     let enough = if depth == Depth::Normal { TELLING_GAIN * share * scale } else { 0.0 };

@@ -59,7 +59,7 @@ pub(super) fn explore(ground: &mut Subproblem<'_>, round: usize, work: usize, le
     let side = |side: usize| search(side, patch.clone());
     let (first, second) = both(work.min(places.len() * places.len() * 100), || side(0), || side(1));
     let values = patch.steps_to(if first.0 <= second.0 { &first.1 } else { &second.1 });
-    ground.assign(values);
+    super::assign(ground, values);
 }
 
 struct WideSearch<'a> {

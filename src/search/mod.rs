@@ -246,23 +246,21 @@ pub(crate) fn has_unexplored_rivals(model: &Model<'_>, x: &[f64]) -> bool {
         && Crowding::of(model, count_nonzero(&model.penalty.phi.magnitudes(x))).is_ambiguous()
 }
 
-impl Subproblem<'_> {
-    /// The places of the nonzero blocks, the weakest first: those are the likeliest to be wrong.
-    fn weakest_first(&self) -> Vec<usize> {
-        let strength = |place: usize| {
-            let block = &self.blocks[place];
-            (crate::descent::block::magnitude(&self.x[block.range()]).powi(2) * block.norm, place)
-        };
-        let mut rated: Vec<(f64, usize)> = self.support().into_iter().map(strength).collect();
-        rated.sort_by(|a, b| a.0.total_cmp(&b.0));
-        rated.into_iter().map(|rated| rated.1).collect()
-    }
+/// The places of the nonzero blocks, the weakest first: those are the likeliest to be wrong.
+fn weakest_first(ground: &Subproblem<'_>) -> Vec<usize> {
+    let strength = |place: usize| {
+        let block = &ground.blocks[place];
+        (crate::descent::block::magnitude(&ground.x[block.range()]).powi(2) * block.norm, place)
+    };
+    let mut rated: Vec<(f64, usize)> = ground.support().into_iter().map(strength).collect();
+    rated.sort_by(|a, b| a.0.total_cmp(&b.0));
+    rated.into_iter().map(|rated| rated.1).collect()
+}
 
-    /// Gives coordinates new values.
-    fn assign(&mut self, values: Vec<(usize, f64)>) {
-        for (j, value) in values {
-            self.residual.shift(&self.coordinates[j], value - self.x[j]);
-            self.x[j] = value;
-        }
+/// Gives coordinates new values.
+fn assign(ground: &mut Subproblem<'_>, values: Vec<(usize, f64)>) {
+    for (j, value) in values {
+        ground.residual.shift(&ground.coordinates[j], value - ground.x[j]);
+        ground.x[j] = value;
     }
 }

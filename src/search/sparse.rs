@@ -56,8 +56,8 @@ pub(super) fn exchange(
     least_gain: f64,
     scale: f64,
 ) -> Outcome {
-    ground.drop_clusters(least_gain);
-    let mut seeds = ground.weakest_first();
+    super::clusters::drop_clusters(ground, least_gain);
+    let mut seeds = super::weakest_first(ground);
     if seeds.is_empty() {
         // Zero has no nonzero to start from, but a move may still lead away from it.
         let slope =
@@ -99,7 +99,7 @@ pub(super) fn exchange(
         work += patch.work;
         let values = patch.steps_to(&position.x);
         spare = patch.spare;
-        ground.assign(values);
+        super::assign(ground, values);
 
         let is_fruitful = -position.cost > if depth == Depth::Thorough { 0.0 } else { fruitful };
         let loss = if is_promising { 1 } else { BARREN_LOSS };
