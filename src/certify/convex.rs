@@ -19,7 +19,9 @@ impl Convex {
         let line = |slope: f64| Self::Line { level: term.level * slope, epsilon };
         match phi.exponent() {
             _ if term.level == 0.0 || term.is_pinned() => Self::Line { level: term.level, epsilon: 0.0 },
-            _ if phi.is_concave() => line(slope(t.max(epsilon))),
+            // A family's smoothing need not be a parabola below ε, so the weight is that at t.
+            _ if phi.is_concave() && t < epsilon => line(epsilon * phi.smoothed_weight(t, epsilon)),
+            _ if phi.is_concave() => line(slope(t)),
             _ if t < epsilon => {
                 Self::Power { level: 0.5 * term.level * phi.smoothed_weight(t, epsilon), p: 2.0 }
             }

@@ -216,3 +216,12 @@ fn exact_solvers_report_the_true_objective_and_never_raise_it() {
         }
     });
 }
+
+#[test]
+fn irls_certifies_a_family_whose_smoothing_is_no_parabola() {
+    each(pairs([0.5, 0.7, 1.0], [0.01, 1.0]), |(p, alpha)| {
+        let case = Case::new(flexsparse::gallery::heat_control(), LogPower::new(p).unwrap(), alpha);
+        let run = Run::new(SolverKind::Irls).epsilon(1e-3, 1e-3).tolerance(1e-12);
+        assert_eq!(case.dense().run(run).unwrap().solution.status(), Status::Converged);
+    });
+}
