@@ -114,9 +114,10 @@ impl<D: DataTerm> Ends<'_, D> {
         Ok(criterion.is_some_and(|criterion| criterion.runs_out_of_rows(self.bottom().support)))
     }
 
-    /// Whether a smaller α could give another fit.
+    /// Whether a smaller α is worth solving, given that held-out errors still fall. They show that the fit changes,
+    /// which the gain of single columns can miss where a few rows make nearly all of their curvature.
     pub fn can_go_lower(&self) -> Result<bool> {
-        Ok(self.remainder()?.is_some_and(|remainder| !remainder.is_exact()))
+        Ok(self.any_remainder()?.is_some_and(|remainder| !remainder.is_exact()))
     }
 
     /// Whether the last residual still follows some column more than noise would.
@@ -148,6 +149,11 @@ impl<D: DataTerm> Ends<'_, D> {
 
     /// `None` where a smaller α can change nothing, or the data term has no misfit to judge by.
     fn remainder(&self) -> Result<Option<Remainder>> {
+        Ok(self.any_remainder()?.filter(|remainder| remainder.gain > NEGLIGIBLE_GAIN))
+    }
+
+    /// The same, however little a column could gain.
+    fn any_remainder(&self) -> Result<Option<Remainder>> {
         let (top, bottom) = (&self.top().solution, &self.bottom().solution);
         let (Some(first_misfit), Some(misfit)) = (top.misfit(), bottom.misfit()) else { return Ok(None) };
         if !self.has_room_below() || misfit == 0.0 {
@@ -168,12 +174,7 @@ impl<D: DataTerm> Ends<'_, D> {
         let gain = largest / (model.usual_share() * criterion.dispersion(&model, &point, 0.0));
         let is_rounding = misfit <= 100.0 * model.rounding() * first_misfit;
         let resolution = model.tolerance * first_misfit;
-        Ok((gain > NEGLIGIBLE_GAIN && !is_rounding).then_some(Remainder {
-            criterion,
-            misfit,
-            resolution,
-            gain,
-        }))
+        Ok((gain > 0.0 && !is_rounding).then_some(Remainder { criterion, misfit, resolution, gain }))
     }
 }
 
