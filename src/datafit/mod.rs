@@ -25,7 +25,7 @@ use smooth::OwnCost;
 use crate::design::Design;
 use crate::error::{Error, Result};
 use crate::kernel::Shared;
-use crate::operator::GramBlock;
+use crate::operator::{GramBlock, unit};
 
 /// Not part of the API: it is public only to seal another trait.
 #[doc(hidden)]
@@ -83,7 +83,7 @@ pub trait Fit {
         let product = self.curvature(point, LEAST_DAMPING, f64::EPSILON.sqrt());
         let mut block = GramBlock { size: indices.len(), entries: Vec::new() };
         for &k in indices {
-            let column = product(&Vec::from_iter((0..point.x.len()).map(|j| f64::from(j == k))))?;
+            let column = product(&unit(point.x.len(), k))?;
             block.entries.extend(indices.iter().map(|&j| column[j]));
         }
         Ok(block)

@@ -8,7 +8,7 @@ use super::probing::{self, Curvatures};
 use super::{AsData, Curvature, Data, Evaluation, Fit, Survey};
 use crate::error::{Error, ErrorKind, Result, accept_output};
 use crate::kernel::{Shared, dot, is_zero, max_abs, stepped};
-use crate::operator::GramBlock;
+use crate::operator::{GramBlock, unit};
 use crate::random::Random;
 use crate::vector::Vector;
 use crate::vector::sealed::Scalar;
@@ -89,7 +89,7 @@ impl OwnCost<'_> {
         }
         let mut whole = GramBlock { size, entries: Vec::with_capacity(size * size) };
         for k in 0..size {
-            whole.entries.extend(along(&Vec::from_iter((0..size).map(|j| f64::from(j == k))))?);
+            whole.entries.extend(along(&unit(size, k))?);
         }
         Ok(Curvatures { diagonal: (0..size).map(|k| whole.column(k)[k]).collect(), whole: Some(whole) })
     }

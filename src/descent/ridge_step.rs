@@ -100,15 +100,7 @@ fn direction(
         Some(system) => system.precondition(r),
         None => stop.divide(r),
     };
-    let apply = |v: &[f64]| {
-        let weighted =
-            combined(
-                &model.penalty.lift(v)?,
-                weights,
-                |z, weight| if weight.is_finite() { z * weight } else { 0.0 },
-            );
-        Ok(stepped(&curvature(v)?, 1.0, &model.penalty.lower(weighted)?))
-    };
+    let apply = |v: &[f64]| Ok(stepped(&curvature(v)?, 1.0, &model.penalty.weighted_product(weights, v)?));
     let (newton, _) = conjugate_gradients(apply, &mut precondition, gradient.to_vec(), &stop)?;
     if !is_zero(&newton) {
         return Ok(newton);

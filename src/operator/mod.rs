@@ -61,5 +61,5 @@ pub(crate) use split::Split;
 pub use stack::Stack;
 pub(crate) use store::ColumnStore;
 pub use view::LinearMap;
-pub(crate) use view::{AsView, OwnedMatrix, View, probe_norms};
+pub(crate) use view::{AsView, OwnedMatrix, View, probe_norms, unit};
 pub use wavelet::Wavelet;

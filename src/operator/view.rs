@@ -316,7 +316,7 @@ impl View<'_> {
     }
 }
 
-pub(super) fn unit(len: usize, k: usize) -> Vec<f64> {
+pub(crate) fn unit(len: usize, k: usize) -> Vec<f64> {
     let mut x = vec![0.0; len];
     x[k] = 1.0;
     x

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::kernel::{axpy, dot};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::model::Model;
+use crate::operator::unit;
 use crate::penalty::PenaltyHessian;
 use crate::random::Random;
 use crate::regularizer::Regularizer;
@@ -46,7 +47,7 @@ pub(super) fn degrees_of_freedom(model: &Model<'_>, point: &Evaluation) -> Resul
     let rows = model.design.counted_rows().max(1);
     let probes = (PROBED / size.min(rows)).clamp(2, MOST_PROBES);
     if size <= probes {
-        return (0..size).map(|k| along(&(0..size).map(|j| f64::from(j == k)).collect::<Vec<_>>())).sum();
+        return (0..size).map(|k| along(&unit(size, k))).sum();
     }
     let mut random = Random::new(7);
     let total: f64 = (0..probes).map(|_| along(&random.signs(size))).sum::<Result<_>>()?;

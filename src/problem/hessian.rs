@@ -15,6 +15,7 @@ use super::{DataTerm, Regularized};
 use crate::datafit::Evaluation;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{Slot, axpy, dot};
+use crate::operator::unit;
 use crate::penalty::PenaltyHessian;
 use crate::vector::{Float, Vector};
 
@@ -133,8 +134,7 @@ impl<D> HessianOperator<D> {
         }
         let mut matrix = Array2::zeros((size, size));
         for (k, mut column) in matrix.columns_mut().into_iter().enumerate() {
-            let unit: Vec<f64> = (0..size).map(|j| f64::from(j == k)).collect();
-            column.assign(&aview1(&self.apply(&unit)));
+            column.assign(&aview1(&self.apply(&unit(size, k))));
         }
         let failure = self.terms.iter().find_map(|(_, term)| match &**term {
             Term::At(at) => at.error.get().take(),

@@ -114,9 +114,7 @@ pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<()> {
 
 /// ∇f + ΛᵀWΛx. Where W is infinite the coefficient cannot move, and it is 0.
 fn ridge_gradient(model: &Model<'_>, point: &Evaluation, weights: &[f64]) -> Result<Vec<f64>> {
-    let z = model.penalty.lift(&point.x)?;
-    let slopes = z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 });
-    let mut gradient = model.penalty.lower(slopes.collect())?;
+    let mut gradient = model.penalty.weighted_product(weights, &point.x)?;
     axpy(1.0, &model.gradient(point), &mut gradient);
     if model.penalty.acts_on_x() {
         gradient.iter_mut().zip(weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);

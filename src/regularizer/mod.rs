@@ -102,6 +102,12 @@ impl<'a> Regularizer<'a> {
         }
     }
 
+    /// ΛᵀWΛv. An infinite weight holds its entry still, and adds nothing.
+    pub fn weighted_product(&self, weights: &[f64], v: &[f64]) -> Result<Vec<f64>> {
+        let z = self.lift(v)?;
+        self.lower(z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 }).collect())
+    }
+
     /// Whether the penalty can make minima that are only local.
     pub fn is_nonconvex(&self) -> bool {
         self.alpha > 0.0 && !self.phi.is_convex()
