@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use crate::distributed::Ranks;
 use crate::error::{Error, Result, check_finite};
+use crate::kernel::axpy;
 use crate::loss::{RowLosses, Terms};
+use crate::operator::View;
 
 /// What the user has said about the rows.
 #[derive(Clone, Default)]
@@ -40,6 +42,16 @@ fn check_weights(weights: &[f64], rows: usize) -> Result<()> {
 }
 
 impl Sample {
+    /// Ax + intercept + offset − y, each row times the root of its weight.
+    pub fn errors(&self, map: View<'_>, y: &[f64], x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>> {
+        let mut errors = map.apply_to_rows(x, intercepts.len())?;
+        axpy(-1.0, y, &mut errors);
+        errors.iter_mut().zip(intercepts.iter().cycle()).for_each(|(error, intercept)| *error += intercept);
+        errors.iter_mut().zip(self.offset.iter().flatten()).for_each(|(error, offset)| *error += offset);
+        self.scale_rows(&mut errors, intercepts.len());
+        Ok(errors)
+    }
+
     pub fn with_weights(self, weights: Vec<f64>, rows: usize) -> Result<Self> {
         self.ranks.agreed(check_weights(&weights, rows))?;
         let total = self.ranks.sum(weights.iter().sum());

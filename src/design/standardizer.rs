@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::prepared::Options;
 use super::sample::Sample;
 use crate::error::Result;
-use crate::kernel::count_nonzero;
+use crate::kernel::{count_nonzero, sum_of, update};
 use crate::operator::{Centring, ColumnStore, ColumnView, Form, Gram, OwnedMatrix, Split, View, probe_norms};
 
 /// A spread below this share of the mean is the rounding of a constant column, and must not be blown up.
@@ -70,6 +70,9 @@ impl<'a> Standardizer<'a> {
     /// The measures of these columns over the rows of all ranks.
     pub fn measure<'c>(&self, columns: impl Iterator<Item = ColumnView<'c>>) -> Result<Vec<Measure>> {
         let of_column = |column: ColumnView<'_>| match &self.sample.weights {
+            None if column.values().len() == self.counted && self.counted > 0 => {
+                self.measure_whole(column.values())
+            }
             None => self.measure_own(column.values().iter().map(|&value| (1.0, value))),
             Some(weights) => self.measure_own(
                 column.entries().map(|(row, value)| (weights[row], value)).filter(|it| it.0 > 0.0),
@@ -95,12 +98,20 @@ impl<'a> Standardizer<'a> {
         Measure { centre, squares: stored + missing.max(0.0) * centre * centre, is_whole }
     }
 
+    /// The same in vector instructions, for a column that has every row and no weights.
+    fn measure_whole(&self, values: &[f64]) -> Measure {
+        let anchor = values[0];
+        let mean = || anchor + sum_of(values, move |value| value - anchor) / self.own_total;
+        let centre = if self.options.intercept { mean() } else { 0.0 };
+        Measure { centre, squares: sum_of(values, move |value| (value - centre).powi(2)), is_whole: true }
+    }
+
     /// Records a column's moments, and gives what turns an entry into the one that solvers see.
     fn add(
         &self,
         moments: &mut Moments,
         Measure { centre, squares, is_whole }: Measure,
-    ) -> impl Fn(f64) -> f64 + use<> {
+    ) -> impl Fn(f64) -> f64 + Copy + use<> {
         let (scale, norm) = scale_and_norm(squares, self.total, ROUNDING * centre, self.options.standardize);
         let taken = if is_whole { centre } else { 0.0 };
         moments.means.push(centre);
@@ -137,8 +148,7 @@ impl<'a> Standardizer<'a> {
                 let measures = self
                     .measure(entries.chunks_exact(rows).map(|values| ColumnView::Run { first: 0, values }))?;
                 for (values, measure) in entries.chunks_exact_mut(rows).zip(measures) {
-                    let entry = self.add(&mut moments, measure);
-                    values.iter_mut().for_each(|value| *value = entry(*value));
+                    update(values, self.add(&mut moments, measure));
                     values.iter_mut().zip(&factors).for_each(|(value, &factor)| weigh(value, factor));
                 }
                 OwnedMatrix::Dense(copy)

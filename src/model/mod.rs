@@ -23,7 +23,7 @@ use crate::datafit::origin::Origin;
 use crate::datafit::{Curvature, Data, Evaluation, LEAST_DAMPING};
 use crate::design::Design;
 use crate::error::{Result, check_finite};
-use crate::kernel::{Shared, Slot, are_equal, axpy, get_or_make, is_zero, max_abs};
+use crate::kernel::{Shared, Slot, are_equal, axpy, get_or_make, is_zero, max_abs, update_with};
 use crate::linear::LinearSolver;
 use crate::operator::{GramBlock, Rounded};
 use crate::penalty::{Bounds, Penalty, PenaltyHessian, Smoothing};
@@ -99,7 +99,9 @@ impl<'a> Model<'a> {
 
     /// From the user's coefficients to the solvers'. It takes a gradient the other way.
     pub fn import(&self, mut x: Vec<f64>) -> Vec<f64> {
-        x.iter_mut().zip(self.scales()).for_each(|(x, scale)| *x *= scale);
+        if !self.scales().is_empty() {
+            update_with(&mut x, self.scales(), |x, scale| x * scale);
+        }
         x
     }
 
@@ -119,6 +121,10 @@ impl<'a> Model<'a> {
 
     /// From the solvers' coefficients to the user's. One that is on a bound stays on it.
     pub fn export(&self, mut x: Vec<f64>) -> Vec<f64> {
+        if self.given_bounds.is_empty() && !self.scales().is_empty() {
+            update_with(&mut x, self.scales(), |x, scale| x / scale);
+            return x;
+        }
         for (k, (x, scale)) in x.iter_mut().zip(self.scales()).enumerate() {
             let (own, given) = (self.penalty.bounds.at(k), self.given_bounds.at(k));
             *x = match *x {

@@ -4,6 +4,7 @@
 use crate::datafit::Data;
 use crate::datafit::quadric::suits;
 use crate::operator::Form;
+use crate::penalty::Phi;
 use crate::regularizer::Regularizer;
 
 /// A smaller matrix stays in the cache as it is, and gains nothing from a rounded copy.
@@ -54,6 +55,9 @@ impl Plan {
             && is_uncentred
             && suits((rows, columns))
             && gram.store.whole_gram(gram.map).is_some();
+        let has_one_threshold = penalty.own_phi.is_uniform()
+            && penalty.own_phi.families().all(Phi::is_concave)
+            && design.scales.is_some();
         // A loss with an intercept has slopes that sum to zero, so the columns' means add nothing.
         let screens = is_repeated
             && route == RouteKind::Blocks
@@ -62,7 +66,7 @@ impl Plan {
             && (is_uncentred || !data.is_quadratic())
             && design.split().is_none()
             && design.lanes() == 1
-            && penalty.own_phi.is_sum_of_norms()
+            && (penalty.own_phi.is_sum_of_norms() || has_one_threshold)
             && penalty.bounds.is_empty()
             && penalty.given_ridge.at(1.0) == 0.0;
         let has_dense_columns = route == RouteKind::Blocks

@@ -1,4 +1,4 @@
-//! Gradients along a lasso path on a large dense matrix, most of whose entries need not be exact.
+//! Gradients along a path on a large dense matrix, most of whose entries need not be exact.
 //!
 //! A zero whose gradient is clearly below its threshold stays zero, and its gradient only
 //! ranks it. So a pass goes over the rounded matrix, and the entries that it cannot rule out, with its
@@ -38,7 +38,10 @@ fn screened_gradient(model: &Model<'_>, rounded: &Rounded, x: &[f64], slopes: &[
     let penalty = model.penalty.own_phi;
     let length = dot(slopes, slopes).sqrt();
     let mut terms = support(&penalty.magnitudes(x));
-    terms.extend(near_the_nonzeros(model, &terms, &gradient, rounded, length));
+    terms.extend(match penalty.is_sum_of_norms() {
+        true => near_the_nonzeros(model, &terms, &gradient, rounded, length),
+        false => near_the_strongest_zero(&terms, &gradient, rounded, length),
+    });
     terms.sort_unstable();
     terms.dedup();
 
@@ -79,4 +82,17 @@ fn near_the_nonzeros(
             positions(&stepped(&sizes, length, &errors), weights, |most, weight| most >= bar * weight)
         }
     }
+}
+
+/// The same where all terms share a threshold. If that holds the strongest zero, it holds all that are clearly weaker.
+fn near_the_strongest_zero(
+    nonzeros: &[usize],
+    gradient: &[f64],
+    rounded: &Rounded,
+    length: f64,
+) -> Vec<usize> {
+    let mut of_zeros = gradient.to_vec();
+    nonzeros.iter().for_each(|&k| of_zeros[k] = 0.0);
+    let bar = NEAR * max_abs(&of_zeros) - length * max_abs(rounded.errors());
+    positions(&of_zeros, rounded.errors(), |gradient, error| gradient.abs() + length * error >= bar)
 }

@@ -144,10 +144,26 @@ impl<'a, T: Scalar> Dense<'a, T> {
         pairs.into_iter().unzip()
     }
 
-    /// Fills `block` with the entries from this row and column on.
+    /// Fills a column-major `block` with the entries from this row and column on.
     pub fn copy_block(&self, row: usize, column: usize, block: &mut Array2<f64>) {
-        for (mut out, k) in block.columns_mut().into_iter().zip(column..) {
-            out.iter_mut().zip(row..).for_each(|(out, i)| *out = self.at(i, k));
+        self.copy_rows(&Vec::from_iter(row..row + block.nrows()), column, block);
+    }
+
+    /// The same with these rows.
+    pub fn copy_rows(&self, rows: &[usize], column: usize, block: &mut Array2<f64>) {
+        /// Of a row-major matrix, so many rows stay in the cache while each column takes its entries from them.
+        const TOGETHER: usize = 32;
+        let together = if self.by_rows { TOGETHER } else { rows.len().max(1) };
+        let (down, across) = if self.by_rows { (self.columns, 1) } else { (1, self.rows) };
+        let entries = block.as_slice_memory_order_mut().unwrap_or_default();
+        for (part, some) in rows.chunks(together).enumerate() {
+            for (out, k) in entries.chunks_exact_mut(rows.len()).zip(column..) {
+                let source = &self.entries[k * across..];
+                out[part * together..]
+                    .iter_mut()
+                    .zip(some)
+                    .for_each(|(out, &i)| *out = source[i * down].into());
+            }
         }
     }
 

@@ -301,15 +301,17 @@ impl View<'_> {
 
     /// A copy of some rows, in increasing order. `None` for a matrix-free operator.
     pub fn select_rows(&self, rows: &[usize]) -> Option<OwnedMatrix> {
-        let dense = |at: &dyn Fn(usize, usize) -> f64| {
-            OwnedMatrix::Dense(Array2::from_shape_fn((rows.len(), self.shape().1).f(), |(i, k)| {
-                at(rows[i], k)
-            }))
+        let dense = |fill: &dyn Fn(&mut Array2<f64>)| {
+            let mut block = Array2::zeros((rows.len(), self.shape().1).f());
+            fill(&mut block);
+            OwnedMatrix::Dense(block)
         };
         Some(match self {
-            Self::Double(matrix) => dense(&|i, k| matrix.at(i, k)),
-            Self::Single(matrix) => dense(&|i, k| matrix.at(i, k)),
-            Self::Strided(array) => dense(&|i, k| array.at(i, k)),
+            Self::Double(matrix) => dense(&|block| matrix.copy_rows(rows, 0, block)),
+            Self::Single(matrix) => dense(&|block| matrix.copy_rows(rows, 0, block)),
+            Self::Strided(array) => {
+                dense(&|block| block.indexed_iter_mut().for_each(|((i, k), out)| *out = array.at(rows[i], k)))
+            }
             Self::Sparse(matrix) => OwnedMatrix::Sparse(matrix.select_rows(rows)),
             Self::Free(operator) => operator.complex_entries()?.select_rows(rows),
         })

@@ -4,6 +4,7 @@ use argmin::core::Solver;
 
 use super::criterion::Support;
 use super::ends::Goal;
+use super::restarts::Breadth;
 use super::{AlphaPath, CrossValidation, Fold, PathExecutor, PathResult, RowWise, Selection};
 use crate::error::{Error, check_nonnegative};
 use crate::problem::Regularized;
@@ -48,26 +49,41 @@ where
 {
     /// Solves the path, and chooses a point. Open ends go as far as the rule needs.
     pub fn choose(mut self, rule: &Rule) -> Result<PathResult<D::Param>, Error> {
-        let (mut result, noise_norm) = match *rule {
+        let (goal, noise_norm) = match *rule {
             Rule::CrossValidation(ref validation) => return self.cross_validate(validation),
-            Rule::ExtendedBic => (self.run_to(Goal::Noise)?, None),
-            Rule::Discrepancy(noise_norm) => {
-                check_nonnegative("the noise norm", noise_norm)?;
-                (self.run_to(Goal::Misfit(noise_norm))?, Some(noise_norm))
+            Rule::ExtendedBic => (Goal::Noise, None),
+            Rule::Discrepancy(norm) => (Goal::Misfit(check_nonnegative("the noise norm", norm)?), Some(norm)),
+        };
+        self.breadth = self.path.breadth(Breadth::Contested);
+        let (mut state, mut problem) = (self.begin_alone()?, self.problem.clone());
+        let stop = loop {
+            let stop = self.walk(&mut problem, &mut state, 0, goal)?;
+            let walk = &mut state.tracks[0].walk;
+            if stop.is_some() || !walk.takes_restarts(&problem, &self.path)? {
+                break stop;
+            }
+            // A lower point may move the choice, which then needs its own run from scratch.
+            let listing = walk.listing(&self.path);
+            let points = Vec::from_iter(listing.iter().map(|&point| &walk.points[point].solution));
+            let chosen = self.select(&points, noise_norm).map(|selection| listing[selection.index]);
+            if !chosen.is_ok_and(|point| walk.restarts.plan_from_scratch(point)) {
+                break None;
             }
         };
+        self.save_last(&state)?;
+        let mut result = self.result(&problem, state, 0, stop)?;
         let is_whole = result.points.last().is_some_and(|last| Some(last.status()) != result.stopped);
         if !is_whole {
             return Ok(result);
         }
-        let selection = self.select(&result.points, noise_norm);
+        let selection = self.select(&Vec::from_iter(&result.points), noise_norm);
         // A path that was stopped is worth returning, even if the rule finds nothing in it.
         result.selection = if result.stopped.is_some() { selection.ok() } else { Some(selection?) };
         Ok(result)
     }
 
     /// By the discrepancy if there is a noise norm, and else by the criterion.
-    fn select(&self, points: &[Solution<D::Param>], noise_norm: Option<f64>) -> Result<Selection, Error> {
+    fn select(&self, points: &[&Solution<D::Param>], noise_norm: Option<f64>) -> Result<Selection, Error> {
         let mut allowed = vec![true; points.len()];
         if self.path.max_nonzeros.is_some() {
             let supports = points.iter().map(|point| Support::of(self.problem, point));

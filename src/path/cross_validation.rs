@@ -1,8 +1,10 @@
 //! K-fold cross-validation.
 
+use std::sync::atomic::AtomicBool;
+
 use super::Selection;
 use super::curve::Curve;
-use super::folds::Folds;
+use super::folds::{Folds, Stretch};
 use super::sequence::default_solver;
 use crate::error::Error;
 use crate::operator::LinearMap;
@@ -85,9 +87,17 @@ impl CrossValidation {
         }
         let deal = self.deal(problem.data())?;
         let upward = alphas.first() < alphas.last();
-        let folds = Folds { problem, deal: &deal, alphas: &alphas, upward, max_iters: None };
-        let solved = folds.extend(&Vec::from_iter(0..self.folds), &[], &default_solver())?;
-        let solved = solved.map_err(|status| Error::invalid(format!("a fold ended as {status}")))?;
+        let folds = Folds {
+            problems: std::slice::from_ref(problem),
+            deal: &deal,
+            stretches: &[Stretch { track: 0, alphas: alphas.clone(), until: 0 }],
+            upward,
+            max_iters: None,
+            is_cancelled: &AtomicBool::new(false),
+        };
+        let starts = folds.starts(&Vec::from_iter(0..self.folds), |_| &[]);
+        let solved = folds.extend_beside(&starts, &default_solver(), || ()).0?;
+        let solved = solved.map_err(|status| Error::invalid(format!("a fold ended as {status}")))?.concat();
         let curve = Curve::of(problem.data(), &deal, &solved, &Vec::from_iter(0..alphas.len()))?;
         Ok(curve.selection(&alphas, vec![true; alphas.len()], self.one_standard_error))
     }

@@ -18,10 +18,10 @@ const NEGLIGIBLE_SCORE: f64 = 0.01;
 const NEGLIGIBLE_GAIN: f64 = 1e-10;
 /// A misfit that has fallen to this many tolerances of the first is the solver's error, not noise.
 const EXACT_FIT: f64 = 10.0;
-/// Cross-validation scores a path in stretches of at least this many points, half a decade.
+/// Cross-validation scores a path in stretches of this many points, half a decade.
 const STRETCH: usize = 8;
 /// A fit with more rows than this for each nonzero can hardly overfit, and costs less than setting up
-/// the folds again. So its stretch goes on.
+/// the folds again. So the stretch after it is longer.
 const ROWS_FOR_EACH_NONZERO: usize = 40;
 
 /// What a path must reach before it may end.
@@ -31,8 +31,8 @@ pub(super) enum Goal {
     Noise,
     /// One point beyond the first whose misfit is at most this.
     Misfit(f64),
-    /// The next stretch for cross-validation to score, after this many points. It plans no restarts.
-    Stretch { scored: usize },
+    /// The next stretch for cross-validation to score, up to this many points. It plans no restarts.
+    Stretch { until: usize },
     /// This many points, if it has fewer.
     Points(usize),
     /// No smaller α, but the restarts that are due.
@@ -98,14 +98,11 @@ impl<D: DataTerm> Ends<'_, D> {
         })
     }
 
-    /// Whether the folds should score the points from `scored` on before the path goes further.
-    pub fn fills_stretch(&self, scored: usize) -> Result<bool> {
-        if self.points.len() < scored + STRETCH {
-            return Ok(false);
-        }
-        let model = self.problem.model_of(self.bottom().solution.coefficients())?;
-        let rows = model.design.counted_rows();
-        Ok(ROWS_FOR_EACH_NONZERO * self.bottom().support.entries >= rows)
+    /// The number of points at which the folds should score next, when they have scored so many.
+    pub fn end_of_stretch(&self, scored: usize) -> Result<usize> {
+        let Some(last) = self.points[..scored].last() else { return Ok(2 * STRETCH) };
+        let rows = self.problem.model_of(last.solution.coefficients())?.design.counted_rows();
+        Ok(scored + STRETCH * if ROWS_FOR_EACH_NONZERO * last.support.entries < rows { 3 } else { 1 })
     }
 
     /// Whether there are more terms than rows, and the last fit has used up most of the rows.

@@ -7,6 +7,7 @@ use argmin::core::{Executor, Solver};
 
 use super::criterion::Support;
 use super::ends::Goal;
+use super::restarts::Breadth;
 use super::state::{PathState, Track};
 use super::walk::{Point, Task};
 use super::{AlphaPath, PathResult};
@@ -71,6 +72,7 @@ pub struct PathExecutor<'a, D: DataTerm, S> {
     pub(super) max_iters: Option<u64>,
     pub(super) report_folds: Box<dyn FnMut(usize, usize) + 'a>,
     pub(super) start: Option<D::Param>,
+    pub(super) breadth: Breadth,
     prepare: Prepare<'a, D, S>,
     checkpoint: Option<Box<dyn Checkpoint<S, PathState<D::Param>> + 'a>>,
 }
@@ -84,6 +86,7 @@ struct Run<P> {
 /// A path that was interrupted or ran out of time.
 pub(super) struct Stop<P> {
     pub status: Status,
+    pub track: usize,
     /// The point that was being solved for the first time. A checkpoint does not hold it.
     pub unfinished: Option<Solution<P>>,
 }
@@ -98,6 +101,7 @@ impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
             max_iters: None,
             report_folds: Box::new(|_, _| ()),
             start: None,
+            breadth: Breadth::Every,
             prepare: Box::new(|executor, _| executor),
             checkpoint: None,
         }
@@ -156,13 +160,9 @@ where
 {
     /// Solves the path, and chooses nothing.
     pub fn run(mut self) -> Result<PathResult<D::Param>, Error> {
-        self.run_to(Goal::Noise)
-    }
-
-    pub(super) fn run_to(&mut self, goal: Goal) -> Result<PathResult<D::Param>, Error> {
         let mut state = self.begin_alone()?;
         let mut problem = self.problem.clone();
-        let stop = self.walk(&mut problem, &mut state, 0, goal)?;
+        let stop = self.walk(&mut problem, &mut state, 0, Goal::Noise)?;
         self.save_last(&state)?;
         self.result(&problem, state, 0, stop)
     }
@@ -206,7 +206,7 @@ where
         track: usize,
         goal: Goal,
     ) -> Result<Option<Stop<D::Param>>, Error> {
-        while let Some(task) = state.tracks[track].walk.next_task(problem, &self.path, goal)? {
+        while let Some(task) = state.tracks[track].walk.next_task(problem, &self.path, goal, self.breadth)? {
             let walk = &mut state.tracks[track].walk;
             let visit = Visit {
                 alpha: task.alpha,
@@ -220,10 +220,10 @@ where
             let Run { solution, iterate } = self.solve(problem, task, before, visit)?;
             let status = solution.status();
             if matches!(status, Status::Interrupted | Status::TimeLimit) {
-                return Ok(Some(Stop { status, unfinished: (!visit.is_restart).then_some(solution) }));
+                return Ok(Some(Stop { status, track, unfinished: (!visit.is_restart).then_some(solution) }));
             }
             let support = Support::of(problem, &solution)?;
-            walk.record(Point::new(solution, support), iterate);
+            walk.record(Point::new(solution, support), iterate, self.breadth);
             self.save_if_due(state)?;
         }
         Ok(None)

@@ -1,14 +1,15 @@
 //! Which points of a nonconvex path to solve again, and from where.
 //!
 //! A warm start keeps the columns that entered first, even after better ones have come within reach.
-//! So each point is also solved from scratch and from its later neighbour, and whatever gains is
-//! passed on to the points beside it.
+//! So points are also solved from scratch and from each other, and whatever gains is passed on to the
+//! points beside them.
 
 use super::walk::Point;
 use crate::error::Result;
 use crate::kernel::dot;
 use crate::penalty::{Penalty, Smoothing};
 use crate::problem::{DataTerm, Regularized};
+use crate::search::has_rivals;
 use crate::vector::Vector;
 
 /// A bound on the restarts for each point, far above the three or so that they take.
@@ -18,6 +19,29 @@ const MOST_RESTARTS: usize = 30;
 const COMPARED: usize = 128;
 /// A relative gain below this is rounding.
 pub(super) const LEAST_GAIN: f64 = 1e-10;
+/// Unless every point counts, a run needs the promise of this relative gain. Only near neighbours are likely to give that.
+const TELLING_GAIN: f64 = 5e-3;
+const NEAR: usize = 8;
+/// Where supports compete, one point in this many is solved from scratch. A gain spreads to the rest.
+const PROBED: usize = 6;
+
+/// Which points must be low.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Breadth {
+    /// Each is as low as a single solve, and as any other point's solution.
+    Every,
+    /// The rule scores the points' own fits, so those are probed that are likely to be poor.
+    Contested,
+    /// Folds do the scoring, so only the chosen point counts.
+    Chosen,
+}
+
+impl Breadth {
+    /// Whether one objective is far enough below another to follow it up.
+    pub fn is_worth_a_run(self, lower: f64, objective: f64) -> bool {
+        self == Self::Every || lower < objective - TELLING_GAIN * objective.abs()
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Restart {
@@ -46,6 +70,8 @@ pub(super) struct Restarts {
     /// How many of the points have had their first restarts planned.
     pub planned: usize,
     pub taken: usize,
+    /// The points but the first whose run from scratch has been planned.
+    pub from_scratch: Vec<usize>,
 }
 
 impl Restarts {
@@ -72,11 +98,12 @@ impl Restarts {
         problem: &Regularized<D>,
         points: &[Point<D::Param>],
         descending: &[usize],
+        breadth: Breadth,
     ) -> Result<bool> {
         if self.planned < points.len() {
-            self.plan_new_points(descending);
+            self.plan_new_points(problem, points, descending, breadth)?;
         } else if !self.changed.is_empty() {
-            self.plan_beaten_points(problem, points, descending)?;
+            self.plan_beaten_points(problem, points, descending, breadth)?;
         } else {
             return Ok(false);
         }
@@ -95,19 +122,46 @@ impl Restarts {
         }
     }
 
-    fn plan_new_points(&mut self, descending: &[usize]) {
+    /// False if the point has had that run. The first has been solved from scratch, or from a start that the user chose.
+    pub fn plan_from_scratch(&mut self, point: usize) -> bool {
+        let is_due = point > 0 && !self.from_scratch.contains(&point);
+        if is_due {
+            self.from_scratch.push(point);
+            self.pending.push(Restart { point, from: Source::Scratch });
+        }
+        is_due
+    }
+
+    fn plan_new_points<D: DataTerm>(
+        &mut self,
+        problem: &Regularized<D>,
+        points: &[Point<D::Param>],
+        descending: &[usize],
+        breadth: Breadth,
+    ) -> Result<()> {
         // The later of two neighbours has been solved from the earlier, so the other way is left.
-        for pair in descending.windows(2) {
+        for pair in descending.windows(2).filter(|_| breadth == Breadth::Every) {
             let (earlier, later) = (pair[0].min(pair[1]), pair[0].max(pair[1]));
             if later >= self.planned {
                 self.pending.push(Restart { point: earlier, from: Source::Neighbour(later) });
             }
         }
-        // The first point has been solved from scratch, or from a start that the user chose.
-        let cold = self.planned.max(1)..descending.len();
-        self.pending.extend(cold.rev().map(|point| Restart { point, from: Source::Scratch }));
-        self.changed = (0..descending.len()).collect();
-        self.planned = descending.len();
+        for point in (self.planned..points.len()).rev() {
+            let is_due = match breadth {
+                Breadth::Every => true,
+                Breadth::Contested if point.is_multiple_of(PROBED) => {
+                    let (model, x) = problem.model_at(points[point].solution.coefficients())?;
+                    has_rivals(&model, &x)
+                }
+                Breadth::Contested | Breadth::Chosen => false,
+            };
+            if is_due {
+                self.plan_from_scratch(point);
+            }
+        }
+        self.changed = (0..points.len()).collect();
+        self.planned = points.len();
+        Ok(())
     }
 
     fn plan_beaten_points<D: DataTerm>(
@@ -115,7 +169,9 @@ impl Restarts {
         problem: &Regularized<D>,
         points: &[Point<D::Param>],
         descending: &[usize],
+        breadth: Breadth,
     ) -> Result<()> {
+        let compared = if breadth == Breadth::Every { COMPARED } else { NEAR };
         let mut has_changed = vec![false; points.len()];
         self.changed.drain(..).for_each(|point| has_changed[point] = true);
         let alpha = |point: usize| points[point].solution.alpha();
@@ -131,19 +187,26 @@ impl Restarts {
             let (model, x) = problem.model_at(points[source].solution.coefficients())?;
             let z = model.penalty.lift(&x)?;
             let per_alpha = model.penalty.phi.total(&z, 1.0, Smoothing::None);
+            let nonzeros = model.penalty.nonzero_terms(&z).map(|term| (term.index, term.norm(&z)));
+            let nonzeros = Vec::from_iter(nonzeros);
             let per_ridge = 0.5 * dot(&x, &x);
             let penalty_at = |point: usize| {
                 let of_terms = match &following[point] {
-                    Some(penalty) => penalty.total(&z, alpha(point), Smoothing::None),
+                    Some(penalty) => {
+                        let terms = nonzeros.iter().map(|&(index, t)| (penalty.term(index, alpha(point)), t));
+                        terms.map(|(term, t)| term.level * term.phi.value(t)).sum()
+                    }
                     None => alpha(point) * per_alpha,
                 };
                 of_terms + model.penalty.given_ridge.at(alpha(point)) * per_ridge
             };
             let data_term = points[source].solution.objective() - penalty_at(source);
-            let near = place.saturating_sub(COMPARED)..descending.len().min(place + COMPARED + 1);
+            let near = place.saturating_sub(compared)..descending.len().min(place + compared + 1);
             for &point in &descending[near] {
                 let objective = data_term + penalty_at(point);
-                if objective < lowest[point].0 {
+                if objective < lowest[point].0
+                    && breadth.is_worth_a_run(objective, points[point].solution.objective())
+                {
                     lowest[point] = (objective, Some(source));
                 }
             }

@@ -102,12 +102,7 @@ impl<A: LinearMap, P: Vector> sealed::Rows<P> for LeastSquares<A, P> {
         if let Some(errors) = self.tall_squared_errors(&held_out, &coefficients, &intercepts) {
             return Ok(errors);
         }
-        let test = self.on_rows(held_out)?;
-        let squared_error = |fit: &Solution<P>| {
-            let errors = test.errors(&fit.coefficients().to_reals(), fit.intercepts())?;
-            Ok(errors.iter().map(|error| error * error).sum())
-        };
-        fits.iter().map(squared_error).collect()
+        self.squared_errors(held_out, coefficients.into_iter().zip(fits.iter().map(Solution::intercepts)))
     }
 }
 

@@ -20,7 +20,12 @@ impl Selection {
     /// The discrepancy principle: the largest α whose misfit ‖Ax − y‖ is at most `noise_norm`.
     /// The scores are the misfits. Give a little more than the norm of the noise, such as 1.05 times it.
     pub fn discrepancy<P: Vector>(path: &[Solution<P>], noise_norm: f64) -> Result<Self, Error> {
-        Self::by_discrepancy(path, &vec![true; path.len()], noise_norm, "extend the path to a smaller alpha")
+        Self::by_discrepancy(
+            &Vec::from_iter(path),
+            &vec![true; path.len()],
+            noise_norm,
+            "extend the path to a smaller alpha",
+        )
     }
 
     /// The extended Bayesian information criterion, m·ln(‖Ax − y‖²/m) + k·ln m + 2·ln C(n, k), for
@@ -42,7 +47,7 @@ impl Selection {
         problem: &Regularized<D>,
         path: &[Solution<D::Param>],
     ) -> Result<Self, Error> {
-        Self::by_criterion(problem, path, &vec![true; path.len()])
+        Self::by_criterion(problem, &Vec::from_iter(path), &vec![true; path.len()])
     }
 
     /// The position of the chosen point on the path.
@@ -71,7 +76,7 @@ impl Selection {
     }
 
     pub(super) fn by_discrepancy<P: Vector>(
-        path: &[Solution<P>],
+        path: &[&Solution<P>],
         allowed: &[bool],
         noise_norm: f64,
         advice: &str,
@@ -91,7 +96,7 @@ impl Selection {
 
     pub(super) fn by_criterion<D: DataTerm>(
         problem: &Regularized<D>,
-        path: &[Solution<D::Param>],
+        path: &[&Solution<D::Param>],
         allowed: &[bool],
     ) -> Result<Self, Error> {
         misfits(path)?;
@@ -99,8 +104,8 @@ impl Selection {
         let appraise = |solution| {
             Ok((solution, criterion.appraise(problem, solution, Support::of(problem, solution)?)?))
         };
-        let (scores, _) =
-            criterion.scores(problem, &path.iter().map(appraise).collect::<Result<Vec<_>, Error>>()?)?;
+        let (scores, _) = criterion
+            .scores(problem, &path.iter().copied().map(appraise).collect::<Result<Vec<_>, Error>>()?)?;
         if scores.iter().zip(allowed).all(|(score, allowed)| score.is_infinite() || !allowed) {
             let excess = match criterion.only_shrinks {
                 true => "nearly as many degrees of freedom as there are rows",
@@ -110,7 +115,7 @@ impl Selection {
                 "every point of the path has {excess}; extend the path to a larger alpha, or choose by cross-validation"
             )));
         }
-        Ok(Self::lowest(scores, &path.iter().map(Solution::alpha).collect::<Vec<_>>(), allowed))
+        Ok(Self::lowest(scores, &path.iter().copied().map(Solution::alpha).collect::<Vec<_>>(), allowed))
     }
 
     /// The lowest score of the points that are allowed, and among equals the largest α.
@@ -125,11 +130,11 @@ impl Selection {
     }
 }
 
-fn misfits<P: Vector>(path: &[Solution<P>]) -> Result<Vec<f64>, Error> {
+fn misfits<P: Vector>(path: &[&Solution<P>]) -> Result<Vec<f64>, Error> {
     if path.is_empty() {
         return Err(Error::invalid("the path is empty"));
     }
-    path.iter().map(Solution::misfit).collect::<Option<_>>().ok_or_else(lacks_rows)
+    path.iter().copied().map(Solution::misfit).collect::<Option<_>>().ok_or_else(lacks_rows)
 }
 
 fn lacks_rows() -> Error {

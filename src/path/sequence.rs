@@ -2,6 +2,7 @@
 
 use argmin::core::Solver;
 
+use super::restarts::Breadth;
 use super::{PathExecutor, PathResult, PointExecutor, RowWise, Rule};
 use crate::error::{Error, check_nonnegative, check_positive};
 use crate::problem::{DataTerm, Regularized};
@@ -25,6 +26,7 @@ pub struct AlphaPath {
     pub(super) given: Option<Vec<f64>>,
     pub(super) upward: bool,
     pub(super) restarts: bool,
+    thorough: bool,
     pub(crate) max_nonzeros: Option<usize>,
 }
 
@@ -36,7 +38,15 @@ pub(super) enum End {
 
 impl Default for AlphaPath {
     fn default() -> Self {
-        Self { count: None, end: None, given: None, upward: false, restarts: true, max_nonzeros: None }
+        Self {
+            count: None,
+            end: None,
+            given: None,
+            upward: false,
+            restarts: true,
+            thorough: false,
+            max_nonzeros: None,
+        }
     }
 }
 
@@ -87,12 +97,18 @@ impl AlphaPath {
         self
     }
 
-    /// Whether the points of a nonconvex path are solved again, from scratch and from each other,
-    /// to keep what is lower. By default they are, and no point then lies above another point's
-    /// solution at its α.
+    /// Whether points of a nonconvex path are solved again, from scratch and from each other, to keep what is
+    /// lower. By default they are: all of them, unless a [`Rule`] chooses. Then it is the chosen one, and others on evidence.
     #[must_use]
     pub fn with_restarts(mut self, restarts: bool) -> Self {
         self.restarts = restarts;
+        self
+    }
+
+    /// Restarts every point under a [`Rule`] too. None then lies above a single solve, or above another point's solution.
+    #[must_use]
+    pub fn with_thorough(mut self, thorough: bool) -> Self {
+        self.thorough = thorough;
         self
     }
 
@@ -175,6 +191,10 @@ impl AlphaPath {
         let plain = Self::from_alphas(self.alphas(problem)?)?.with_restarts(false);
         let executor = plain.executor(problem, solver).prepare(|run, visit| prepare(run, visit.alpha));
         Ok(executor.run()?.into_points())
+    }
+
+    pub(super) fn breadth(&self, of_rule: Breadth) -> Breadth {
+        if self.thorough { Breadth::Every } else { of_rule }
     }
 
     pub(super) fn has_open_ends(&self) -> bool {

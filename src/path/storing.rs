@@ -31,6 +31,7 @@ impl<P: Vector> Serialize for PathState<P> {
                 max_iters: self.max_iters,
                 validations: self.tracks.iter().map(validation).collect(),
             },
+            from_scratch: self.tracks.iter().map(|track| track.walk.restarts.from_scratch.clone()).collect(),
         };
         path.serialize(serializer)
     }
@@ -38,13 +39,17 @@ impl<P: Vector> Serialize for PathState<P> {
 
 impl<'de, P: Vector> Deserialize<'de> for PathState<P> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let stored::Path { sequence, steps, folds_key, tracks, additions, .. } =
+        let stored::Path { sequence, steps, folds_key, tracks, additions, from_scratch, .. } =
             stored::Path::read(deserializer)?;
         let stored::Additions { max_nonzeros, max_iters, validations } = additions;
         // Version 1 kept only the errors of its folds, so they are solved again.
         let validations = validations.into_iter().chain(std::iter::repeat_with(Default::default));
         let tracks = tracks.into_iter().zip(validations).map(load_track).collect::<Option<_>>();
-        let tracks = tracks.ok_or_else(|| Error::custom(CONTRADICTION))?;
+        let mut tracks: Vec<Track<P>> = tracks.ok_or_else(|| Error::custom(CONTRADICTION))?;
+        tracks
+            .iter_mut()
+            .zip(from_scratch)
+            .for_each(|(track, points)| track.walk.restarts.from_scratch = points);
         Ok(Self { sequence, max_nonzeros, max_iters, steps, folds_key, tracks })
     }
 }
@@ -94,6 +99,8 @@ fn load_track<P: Vector>((track, validation): (stored::Track, stored::Validation
         changed: track.changed.into_iter().map(known).collect::<Option<_>>()?,
         planned: track.restarts_planned,
         taken: track.restarts_taken,
+        // Before version 3, every point that had restarts had that one.
+        from_scratch: (0..track.restarts_planned.min(count)).collect(),
     };
     let start = match track.start {
         Some(start) => Some(load_vector(start)?),

@@ -1,4 +1,6 @@
-//! The course of cross-validation: each penalty's path and its folds in turns, and then the winner's restarts.
+//! The course of cross-validation: the penalties' paths and their folds in stretches, and then the winner's restarts.
+
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use argmin::core::Solver;
 
@@ -6,7 +8,8 @@ use super::curve::Curve;
 use super::dealing::Deal;
 use super::ends::Goal;
 use super::executor::Stop;
-use super::folds::Folds;
+use super::folds::{Folds, Stretch, append};
+use super::restarts::Breadth;
 use super::state::{PathState, Track};
 use super::{CrossValidation, Fold, HeldOutFit, PathExecutor, PathResult, RowWise, Selection};
 use crate::error::{Error, Result};
@@ -15,6 +18,10 @@ use crate::solver::SolverState;
 
 /// While the error falls at an open end, this many points are added, about a decade.
 const FURTHER_POINTS: usize = 16;
+/// The folds for each thread between two saves. More keep the threads busier, and a killed run repeats more.
+const FOLDS_FOR_A_THREAD: usize = 4;
+
+type Stopped<P> = Result<Option<Stop<P>>>;
 
 impl<D, S> PathExecutor<'_, D, S>
 where
@@ -27,20 +34,22 @@ where
         let problems = self.problems()?;
         let mut state = self.begin(&problems)?;
         state.use_folds(&deal.fold_of);
+        self.breadth = self.path.breadth(Breadth::Chosen);
 
-        let mut stop = None;
-        for (track, problem) in problems.iter().enumerate() {
-            if stop.is_none() && state.tracks[track].least_error.is_none() {
-                stop = self.validate(problem, &mut state, track, &deal)?;
+        let mut stop = self.validate(&problems, &mut state, &deal)?;
+        if stop.is_some() {
+            self.save_last(&state)?;
+            if problems.len() > 1 {
+                self.settle_for_the_scored(&mut state, &deal)?;
             }
         }
         let penalty_scores: Vec<f64> = state.tracks.iter().map_while(|track| track.least_error).collect();
         let best = (0..penalty_scores.len()).min_by(|&j, &k| penalty_scores[j].total_cmp(&penalty_scores[k]));
-        let (penalty, problem) = (best.unwrap_or(0), &problems[best.unwrap_or(0)]);
+        let penalty = best.unwrap_or(0);
         if stop.is_none() {
-            stop = self.restart(problem, &mut state, penalty, &deal)?;
+            stop = self.restart(&problems, &mut state, penalty, &deal, validation.one_standard_error)?;
+            self.save_last(&state)?;
         }
-        self.save_last(&state)?;
 
         let track = &mut state.tracks[penalty];
         let mut choice = None;
@@ -49,9 +58,11 @@ where
             // A path that was stopped is worth returning, even if the rule finds nothing in it.
             choice = if stop.is_some() { made.ok() } else { Some(made?) };
         }
-        let stop = stop.map(|stop| Stop { unfinished: stop.unfinished.filter(|_| best.is_none()), ..stop });
+        let is_kept = |stop: &Stop<D::Param>| best.is_none() && stop.track == penalty;
+        let stop = stop.map(|stop| if is_kept(&stop) { stop } else { Stop { unfinished: None, ..stop } });
         let (selection, held_out) = choice.unzip();
-        Ok(PathResult { selection, held_out, penalty_scores, ..self.result(problem, state, penalty, stop)? })
+        let result = self.result(&problems[penalty], state, penalty, stop)?;
+        Ok(PathResult { selection, held_out, penalty_scores, ..result })
     }
 
     /// The problem with each penalty.
@@ -63,104 +74,176 @@ where
         }
     }
 
-    /// Solves one track and its folds, stretch by stretch, until a smaller α has nothing to gain.
+    /// Solves the tracks and their folds until a smaller α has nothing to gain. With open ends the tracks go side by
+    /// side, so that a fold's rows are prepared once for a stretch of all.
     fn validate(
         &mut self,
-        problem: &Regularized<D>,
+        problems: &[Regularized<D>],
         state: &mut PathState<D::Param>,
-        track: usize,
         deal: &Deal,
-    ) -> Result<Option<Stop<D::Param>>> {
-        let mut carried = problem.clone();
-        loop {
-            let own = &mut state.tracks[track];
-            let scored = own.scored(deal.count);
-            let mut still_falls = false;
-            if self.path.has_open_ends() && scored > 0 && scored == own.walk.points.len() {
-                let ends = own.walk.ends(&carried);
-                let curve = Curve::of(problem.data(), deal, &own.folds, ends.descending)?;
-                if curve.has_turned_up(ends.is_running_out_of_rows()?) {
-                    own.walk.drop_planned();
-                    break;
-                }
-                still_falls = curve.still_falls();
-            }
-            if let Some(stop) = self.walk(&mut carried, state, track, Goal::Stretch { scored })? {
-                return Ok(Some(stop));
-            }
-            let walk = &mut state.tracks[track].walk;
-            if walk.points.len() == scored {
-                let ends = walk.ends(&carried);
-                if !still_falls || ends.is_past_cap(&self.path) || !ends.can_go_lower()? {
-                    break;
-                }
-                walk.extend_down(FURTHER_POINTS);
-                if let Some(stop) = self.walk(&mut carried, state, track, Goal::Stretch { scored })? {
-                    return Ok(Some(stop));
+    ) -> Stopped<D::Param> {
+        let mut carried = problems.to_vec();
+        while state.tracks.iter().any(|track| track.least_error.is_none()) {
+            let at_once = if self.path.has_open_ends() { problems.len() } else { 1 };
+            let open = (0..problems.len()).filter(|&track| state.tracks[track].least_error.is_none());
+            let mut stretches = Vec::new();
+            for track in Vec::from_iter(open.take(at_once)) {
+                match self.next_stretch(&mut carried[track], state, track, deal)? {
+                    Ok(Some(stretch)) => stretches.push(stretch),
+                    Ok(None) => self.conclude(&mut state.tracks[track], deal)?,
+                    Err(stop) => return Ok(Some(stop)),
                 }
             }
-            if let Some(stop) = self.score(problem, state, track, deal)? {
+            if let Some(stop) = self.advance(problems, &mut carried, state, &stretches, deal)? {
                 return Ok(Some(stop));
             }
         }
-        let own = &mut state.tracks[track];
-        let may_be_chosen = own.walk.points.iter().any(|point| self.path.allows(point.support));
-        let least = may_be_chosen.then(|| self.selection(own, deal, false)).transpose()?;
-        own.least_error = Some(least.map_or(f64::INFINITY, |least| least.scores[least.index]));
         Ok(None)
+    }
+
+    /// What the folds of a track are to score next, or `None` if it has gone far enough. Points whose α depend on those
+    /// before are solved here.
+    fn next_stretch(
+        &mut self,
+        problem: &mut Regularized<D>,
+        state: &mut PathState<D::Param>,
+        track: usize,
+        deal: &Deal,
+    ) -> Result<std::result::Result<Option<Stretch>, Stop<D::Param>>> {
+        let own = &mut state.tracks[track];
+        let scored = own.scored(deal.count);
+        let mut still_falls = false;
+        if self.path.has_open_ends() && scored > 0 && scored == own.walk.points.len() {
+            let ends = own.walk.ends(problem);
+            let curve = Curve::of(problem.data(), deal, &own.folds, ends.descending)?;
+            if curve.has_turned_up(ends.is_running_out_of_rows()?) {
+                own.walk.drop_planned();
+                return Ok(Ok(None));
+            }
+            still_falls = curve.still_falls();
+        }
+        let pauses = self.path.has_open_ends() && !self.path.upward;
+        let until = if pauses { own.walk.ends(problem).end_of_stretch(scored)? } else { usize::MAX };
+        let mut alphas = own.walk.alphas();
+        alphas.truncate(until.max(own.walk.points.len()));
+        if alphas.len() > own.walk.points.len() && (alphas.len() == until || !pauses) {
+            return Ok(Ok(Some(Stretch { track, alphas, until })));
+        }
+
+        if let Some(stop) = self.walk(problem, state, track, Goal::Stretch { until })? {
+            return Ok(Err(stop));
+        }
+        let walk = &mut state.tracks[track].walk;
+        if walk.points.len() == scored {
+            let ends = walk.ends(problem);
+            if !still_falls || ends.is_past_cap(&self.path) || !ends.can_go_lower()? {
+                return Ok(Ok(None));
+            }
+            walk.extend_down(FURTHER_POINTS);
+            return self.next_stretch(problem, state, track, deal);
+        }
+        Ok(Ok(Some(Stretch::solved(track, walk))))
+    }
+
+    /// Notes the least error of a track.
+    fn conclude(&self, track: &mut Track<D::Param>, deal: &Deal) -> Result<()> {
+        let may_be_chosen = track.walk.points.iter().any(|point| self.path.allows(point.support));
+        let least = may_be_chosen.then(|| self.selection(track, deal, false)).transpose()?;
+        track.least_error = Some(least.map_or(f64::INFINITY, |least| least.scores[least.index]));
+        Ok(())
+    }
+
+    /// After a stop, ends each track at the last point that the folds have scored.
+    fn settle_for_the_scored(&self, state: &mut PathState<D::Param>, deal: &Deal) -> Result<()> {
+        for track in state.tracks.iter_mut().filter(|track| track.least_error.is_none()) {
+            let scored = track.scored(deal.count);
+            if scored > 0 {
+                track.walk.points.truncate(scored);
+                self.conclude(track, deal)?;
+            }
+        }
+        Ok(())
     }
 
     /// Takes the restarts of one track, and scores any points that they add.
     fn restart(
         &mut self,
-        problem: &Regularized<D>,
+        problems: &[Regularized<D>],
         state: &mut PathState<D::Param>,
         track: usize,
         deal: &Deal,
-    ) -> Result<Option<Stop<D::Param>>> {
-        match self.walk(&mut problem.clone(), state, track, Goal::Restarts)? {
-            None => self.score(problem, state, track, deal),
-            stop => Ok(stop),
+        one_standard_error: bool,
+    ) -> Stopped<D::Param> {
+        let mut carried = problems.to_vec();
+        loop {
+            if let Some(stop) = self.walk(&mut carried[track], state, track, Goal::Restarts)? {
+                return Ok(Some(stop));
+            }
+            let stretch = [Stretch::solved(track, &state.tracks[track].walk)];
+            if let Some(stop) = self.advance(problems, &mut carried, state, &stretch, deal)? {
+                return Ok(Some(stop));
+            }
+            let own = &mut state.tracks[track];
+            if !own.walk.takes_restarts(&problems[track], &self.path)? {
+                return Ok(None);
+            }
+            let chosen = self.selection(own, deal, one_standard_error)?.index;
+            let chosen = own.walk.listing(&self.path)[chosen];
+            if !own.walk.restarts.plan_from_scratch(chosen) {
+                return Ok(None);
+            }
         }
     }
 
-    /// Brings every fold up to the track's points.
-    fn score(
+    /// Brings the tracks and every fold to the ends of these stretches. The first folds run beside the tracks.
+    fn advance(
         &mut self,
-        problem: &Regularized<D>,
+        problems: &[Regularized<D>],
+        carried: &mut [Regularized<D>],
         state: &mut PathState<D::Param>,
-        track: usize,
+        stretches: &[Stretch],
         deal: &Deal,
-    ) -> Result<Option<Stop<D::Param>>> {
-        let own = &state.tracks[track];
-        let alphas: Vec<f64> = own.walk.points.iter().map(|point| point.solution.alpha()).collect();
-        let behind: Vec<usize> = (0..deal.count).filter(|&fold| own.scored_by(fold) < alphas.len()).collect();
-        if behind.is_empty() {
-            return Ok(None);
-        }
-        let folds =
-            Folds { problem, deal, alphas: &alphas, upward: self.path.upward, max_iters: self.max_iters };
-        let is_split = problem.data().as_data().design().split().is_some();
-        let at_once = if is_split { 1 } else { rayon::current_num_threads() };
+    ) -> Stopped<D::Param> {
+        let lags = |fold: usize, it: &Stretch| state.tracks[it.track].scored_by(fold) < it.alphas.len();
+        let behind =
+            Vec::from_iter((0..deal.count).filter(|&fold| stretches.iter().any(|it| lags(fold, it))));
+        let (upward, max_iters, is_cancelled) = (self.path.upward, self.max_iters, &AtomicBool::new(false));
+        let folds = Folds { problems, deal, stretches, upward, max_iters, is_cancelled };
+        let solver = self.solver.clone();
+        let at_once = if folds.are_split() { 1 } else { FOLDS_FOR_A_THREAD * rayon::current_num_threads() };
         for (batches_done, batch) in behind.chunks(at_once).enumerate() {
             (self.report_folds)(deal.count - behind.len() + batches_done * at_once, deal.count);
-            let paths = &mut state.tracks[track].folds;
-            let added = match folds.extend(batch, paths, &self.solver)? {
+            let starts = folds.starts(batch, |track| &state.tracks[track].folds);
+            let (added, walked) = folds.extend_beside(&starts, &solver, || {
+                let mut walks =
+                    stretches.iter().filter(|it| it.until > 0).map(|&Stretch { track, until, .. }| {
+                        self.walk(&mut carried[track], state, track, Goal::Stretch { until })
+                    });
+                let ended = walks.find_map(Result::transpose).transpose();
+                is_cancelled.store(!matches!(ended, Ok(None)), Ordering::Relaxed);
+                ended
+            });
+            if let Some(stop) = walked? {
+                return Ok(Some(stop));
+            }
+            let added = match added? {
                 Ok(added) => added,
-                Err(status) => return Ok(Some(Stop { status, unfinished: None })),
+                Err(status) => return Ok(Some(Stop { status, track: 0, unfinished: None })),
             };
-            for (&fold, added) in batch.iter().zip(added) {
-                match paths.get_mut(fold) {
-                    Some(path) => {
-                        path.empty = added.empty;
-                        path.points.extend(added.points);
-                    }
-                    None => paths.push(added),
+            for (&fold, of_fold) in batch.iter().zip(added) {
+                for (stretch, added) in stretches.iter().zip(of_fold) {
+                    let Track { walk, folds, .. } = &mut state.tracks[stretch.track];
+                    // A cap on the nonzeros may have ended the track sooner, or led it to other α.
+                    let shared = walk.points.iter().zip(&stretch.alphas);
+                    let shared = shared.take_while(|(point, alpha)| point.solution.alpha() == **alpha);
+                    append(folds, fold, added, shared.count());
                 }
             }
             self.save_if_due(state)?;
         }
-        (self.report_folds)(deal.count, deal.count);
+        if !behind.is_empty() {
+            (self.report_folds)(deal.count, deal.count);
+        }
         Ok(None)
     }
 

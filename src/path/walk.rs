@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use super::AlphaPath;
 use super::criterion::{Appraisal, Criterion, Support};
 use super::ends::{Ends, Goal};
-use super::restarts::{LEAST_GAIN, Restart, Restarts, Source};
+use super::restarts::{Breadth, LEAST_GAIN, Restart, Restarts, Source};
 use crate::error::Result;
 use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
@@ -97,6 +97,7 @@ impl<P: Vector> Walk<P> {
         problem: &Regularized<D>,
         path: &AlphaPath,
         goal: Goal,
+        breadth: Breadth,
     ) -> Result<Option<Task<P>>>
     where
         D: DataTerm<Param = P>,
@@ -110,7 +111,7 @@ impl<P: Vector> Walk<P> {
             if let Some(restart) = self.current {
                 return Ok(Some(self.task_of(restart)));
             }
-            if is_full || !self.plan(problem, path, goal)? {
+            if is_full || !self.plan(problem, path, goal, breadth)? {
                 return Ok(None);
             }
         }
@@ -129,10 +130,21 @@ impl<P: Vector> Walk<P> {
         if ends.is_past_cap(path) && next.is_some_and(|alpha| alpha < ends.bottom().solution.alpha()) {
             self.drop_planned();
         }
-        match goal {
-            Goal::Stretch { scored } if !path.upward => self.ends(problem).fills_stretch(scored),
-            _ => Ok(false),
-        }
+        Ok(matches!(goal, Goal::Stretch { until } if self.points.len() >= until))
+    }
+
+    pub fn takes_restarts(
+        &self,
+        problem: &Regularized<impl DataTerm<Param = P>>,
+        path: &AlphaPath,
+    ) -> Result<bool> {
+        Ok(path.restarts
+            && !problem.model_of(self.points[0].solution.coefficients())?.penalty.phi.is_convex())
+    }
+
+    /// Those of the points, and then those that are planned.
+    pub fn alphas(&self) -> Vec<f64> {
+        self.points.iter().map(|point| point.solution.alpha()).chain(self.planned.iter().copied()).collect()
     }
 
     pub fn drop_planned(&mut self) {
@@ -141,7 +153,13 @@ impl<P: Vector> Walk<P> {
     }
 
     /// Plans more runs, or returns false.
-    fn plan<D>(&mut self, problem: &Regularized<D>, path: &AlphaPath, goal: Goal) -> Result<bool>
+    fn plan<D>(
+        &mut self,
+        problem: &Regularized<D>,
+        path: &AlphaPath,
+        goal: Goal,
+        breadth: Breadth,
+    ) -> Result<bool>
     where
         D: DataTerm<Param = P>,
     {
@@ -150,9 +168,8 @@ impl<P: Vector> Walk<P> {
             self.extend_down(1);
             return Ok(true);
         }
-        let is_convex = problem.model_of(self.points[0].solution.coefficients())?.penalty.phi.is_convex();
-        let restarts = path.restarts && !is_convex && !matches!(goal, Goal::Stretch { .. });
-        if restarts && self.restarts.plan(problem, &self.points, &self.order)? {
+        let restarts = !matches!(goal, Goal::Stretch { .. }) && self.takes_restarts(problem, path)?;
+        if restarts && self.restarts.plan(problem, &self.points, &self.order, breadth)? {
             return Ok(true);
         }
         if path.has_open_ends() && self.ends(problem).needs_larger_alpha()? {
@@ -183,7 +200,7 @@ impl<P: Vector> Walk<P> {
     }
 
     /// Takes the result of the last task, and the iterate that its run ended on.
-    pub fn record(&mut self, point: Point<P>, iterate: Option<P>) {
+    pub fn record(&mut self, point: Point<P>, iterate: Option<P>, breadth: Breadth) {
         let Some(restart) = self.current.take() else {
             self.planned.pop_front();
             self.start = iterate.filter(|_| !self.planned.is_empty());
@@ -195,7 +212,8 @@ impl<P: Vector> Walk<P> {
         let iterations = kept.solution.iterations() + point.solution.iterations();
         let goes_on = restart.from == Source::Itself;
         let is_better = goes_on || is_better(&point.solution, &kept.solution);
-        let is_another_minimum = is_better && !goes_on && !point.has_support_of(kept);
+        let is_telling = breadth.is_worth_a_run(point.solution.objective(), kept.solution.objective());
+        let is_another_minimum = is_better && !goes_on && is_telling && !point.has_support_of(kept);
         if is_better {
             *kept = point;
         }

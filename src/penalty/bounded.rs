@@ -26,6 +26,11 @@ impl Scad {
         Penalty::try_each(shapes.into_iter().map(|(theta, a)| Self::new(theta, a)))
     }
 
+    /// Whether the proximal point leaves zero without a jump.
+    pub(super) fn glides(self, lambda: f64) -> bool {
+        lambda < self.end - self.theta
+    }
+
     /// The same shape, with θ multiplied by `factor`.
     pub(super) fn stretched(self, factor: f64) -> Self {
         Self { theta: self.theta * factor, end: self.end * factor }

@@ -80,6 +80,14 @@ impl Phi {
         self.following().is_some()
     }
 
+    /// The shape, if this is SCAD or MCP in any form.
+    pub(super) fn bounded(&self) -> Option<Scad> {
+        let Self::Other { family, .. } = self else { return None };
+        let family = family.as_ref() as &dyn Any;
+        let fixed = || family.downcast_ref().copied().or(family.downcast_ref::<Mcp>().map(|mcp| mcp.0));
+        self.following().map(|family| family.current).or_else(fixed)
+    }
+
     fn following(&self) -> Option<FollowsAlpha> {
         let Self::Other { family, .. } = self else { return None };
         (family.as_ref() as &dyn Any).downcast_ref().copied()

@@ -85,6 +85,7 @@ impl Phi {
         match self {
             _ if lambda == 0.0 || lambda.is_infinite() => (lambda, 0.0),
             Self::Power(power) => power.threshold(lambda),
+            Self::Other { .. } if self.bounded().is_some_and(|scad| scad.glides(lambda)) => (lambda, 0.0),
             Self::Other { family, .. } => search::threshold(family.as_ref(), lambda),
         }
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::mixed::MixedNorm;
 use super::{Groups, Penalty, Phi, Thresholds};
-use crate::kernel::{dot, max_abs, pair_norms, stretch_norms, support};
+use crate::kernel::{dot, mapped, max_abs, max_of_pairs, pair_norms, stretch_norms, support};
 
 /// From this many reals in a stretch, a vector kernel repays its call.
 const WIDE: usize = 16;
@@ -139,6 +139,11 @@ impl Penalty {
         support(&self.magnitudes(z)).into_iter().map(move |index| self.term(index, alpha))
     }
 
+    /// Whether each coefficient is a term, and all are alike.
+    pub(crate) fn is_uniform(&self) -> bool {
+        self.sole_family().is_some() && self.weights.is_none()
+    }
+
     /// The one family of a separable penalty, if it has just one. Its zeros can be handled in bulk.
     pub(super) fn sole_family(&self) -> Option<&Phi> {
         self.rest.as_ref().filter(|_| self.listed.is_empty() && self.is_separable())
@@ -153,6 +158,20 @@ impl Penalty {
             };
         }
         let mut thresholds = Thresholds::new();
+        if let Some(phi) = self.sole_family().filter(|_| self.weights.is_none()) {
+            // Standardized columns share one threshold.
+            let longest = max_abs(curvatures);
+            let shortest = longest
+                - max_of_pairs(curvatures, curvatures, |it, _| if it > 0.0 { longest - it } else { 0.0 });
+            let [least, most] =
+                [longest, shortest].map(|curvature| thresholds.at_most(phi, alpha / curvature).0);
+            if least == most {
+                return mapped(
+                    curvatures,
+                    |curvature| if curvature > 0.0 { curvature * least } else { f64::INFINITY },
+                );
+            }
+        }
         let threshold = |term: Term<'_>| term.entry_threshold(term.largest(curvatures), &mut thresholds);
         self.terms(curvatures.len(), alpha).map(threshold).collect()
     }

@@ -3,7 +3,8 @@
 use super::LeastSquares;
 use crate::design::rows::{Rows, rows_of};
 use crate::error::Result;
-use crate::operator::{LinearMap, View};
+use crate::kernel::dot;
+use crate::operator::{AsView, LinearMap, View};
 use crate::vector::Vector;
 
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
@@ -32,6 +33,20 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
             _ => return None,
         }
         Some(sums)
+    }
+
+    /// The same for any matrix, and each pair of coefficients and intercepts.
+    pub(crate) fn squared_errors<'x>(
+        &self,
+        rows: Vec<usize>,
+        fits: impl Iterator<Item = (&'x [f64], &'x [f64])>,
+    ) -> Result<Vec<f64>> {
+        let y = rows_of(&self.y, self.matrix.prepared.options.width, &rows);
+        let sample = self.matrix.prepared.sample.on_rows(&rows);
+        let map = Rows::of(&self.matrix.map, rows);
+        let of_fit =
+            |(x, intercepts)| sample.errors(map.as_view(), &y, x, intercepts).map(|it| dot(&it, &it));
+        fits.map(of_fit).collect()
     }
 
     /// The term on these increasing rows, centred and standardized by them alone.

@@ -13,7 +13,6 @@ use crate::design::prepared::Options;
 use crate::design::sample::Sample;
 use crate::design::target::accept;
 use crate::error::{Error, Result};
-use crate::kernel::axpy;
 use crate::operator::{LinearMap, check_view};
 use crate::vector::Vector;
 
@@ -56,12 +55,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     ///
     /// A dense A is centred in a copy. A sparse or matrix-free one stays as it is.
     pub fn with_intercept(self) -> std::result::Result<Self, Error> {
-        Self::prepare(
-            self.matrix.map,
-            self.y,
-            Options { intercept: true, ..self.matrix.prepared.options },
-            self.matrix.prepared.sample,
-        )
+        self.centred_or_scaled(true, false)
     }
 
     /// Penalizes s_k x_k in place of x_k, where s_k is the root mean square of column k, or with an
@@ -69,12 +63,15 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     ///
     /// A is scaled in a copy, which is sparse if A is. A matrix-free A is applied once per column.
     pub fn with_standardization(self) -> std::result::Result<Self, Error> {
-        Self::prepare(
-            self.matrix.map,
-            self.y,
-            Options { standardize: true, ..self.matrix.prepared.options },
-            self.matrix.prepared.sample,
-        )
+        self.centred_or_scaled(false, true)
+    }
+
+    /// Adds either or both, in one pass over A.
+    pub(crate) fn centred_or_scaled(self, intercept: bool, standardize: bool) -> Result<Self> {
+        let mut options = self.matrix.prepared.options;
+        options.intercept |= intercept;
+        options.standardize |= standardize;
+        Self::prepare(self.matrix.map, self.y, options, self.matrix.prepared.sample)
     }
 
     /// Counts row i wᵢ ≥ 0 times: a weight of 2 is the row twice, and 0 removes it. That holds for
@@ -111,19 +108,6 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
 
     pub(super) fn prepare(map: A, y: Vec<f64>, options: Options, sample: Sample) -> Result<Self> {
         Ok(Self { matrix: OwnedDesign::new(map, &y, options, sample)?, y, param: PhantomData })
-    }
-
-    /// Ax + intercept + offset − y times the roots of the sample weights, in the user's units.
-    pub(crate) fn errors(&self, x: &[f64], intercepts: &[f64]) -> Result<Vec<f64>> {
-        let mut errors = self.matrix.map.as_view().apply_to_rows(x, intercepts.len())?;
-        axpy(-1.0, &self.y, &mut errors);
-        errors.iter_mut().zip(intercepts.iter().cycle()).for_each(|(error, intercept)| *error += intercept);
-        errors
-            .iter_mut()
-            .zip(self.matrix.prepared.sample.offset.iter().flatten())
-            .for_each(|(error, offset)| *error += offset);
-        self.matrix.prepared.sample.scale_rows(&mut errors, intercepts.len());
-        Ok(errors)
     }
 }
 

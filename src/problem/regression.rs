@@ -115,6 +115,10 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         Self::assemble(self.design.with_standardization()?, self.rows.terms)
     }
 
+    pub(crate) fn centred_or_scaled(self, intercept: bool, standardize: bool) -> Result<Self> {
+        Self::assemble(self.design.centred_or_scaled(intercept, standardize)?, self.rows.terms)
+    }
+
     /// As [`LeastSquares::with_sample_weights`]. Both classes must keep some weight.
     pub fn with_sample_weights(
         self,

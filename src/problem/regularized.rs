@@ -94,6 +94,7 @@ impl<D: DataTerm> Regularized<D> {
             scaled_bounds: Bounds::default(),
             has_sound_bounds: true,
             is_repeated: false,
+            only_ranks: false,
             guess: None,
             dimension,
             scale: None,
@@ -319,7 +320,18 @@ impl<D: DataTerm> Regularized<D> {
 
     /// The same on a share of the rows. The data term is a sum over them, so a ridge shrinks with it.
     pub(crate) fn on_share<E: DataTerm>(&self, data: E, share: f64) -> Regularized<E> {
-        self.on_data(data).under_ridge(self.setup.ridge.for_share(share))
+        let mut problem = self.on_data(data).under_ridge(self.setup.ridge.for_share(share));
+        problem.setup.only_ranks = true;
+        // Its clones then share the origin. An error comes back in their runs.
+        let _ = problem.model(None);
+        problem
+    }
+
+    /// The same problem under the penalty of another on the same coefficients.
+    pub(crate) fn under_that_of<E>(&self, other: &Regularized<E>) -> Self {
+        let mut problem = self.clone();
+        problem.setup.penalty = other.setup.penalty.clone();
+        problem.following_alpha()
     }
 
     /// The same problem under another penalty.
@@ -465,6 +477,8 @@ impl<D: DataTerm> Regularized<D> {
     fn model_from<'a>(&'a self, origin: &'a Origin) -> Model<'a> {
         let (data, setup) = (self.view(), &self.setup);
         let (design, is_single) = (data.design(), self.is_single());
+        // A convex quadratic problem gets its last digits from one more Newton step.
+        let is_loose = setup.only_ranks && !(data.is_quadratic() && setup.penalty.is_convex());
         let penalty = Regularizer {
             phi: &setup.penalty,
             own_phi: &setup.penalty,
@@ -492,7 +506,7 @@ impl<D: DataTerm> Regularized<D> {
             multipliers: self.session.multipliers.as_deref(),
             may_screen: false,
             guess: setup.guess.as_deref(),
-            tolerance: if is_single { 1e-5 } else { 1e-8 },
+            tolerance: if is_single || is_loose { 1e-5 } else { 1e-8 },
         }
     }
 }

@@ -21,6 +21,8 @@ pub(super) struct Setup {
     /// Whether the bounds go with each other and with the rest. `with_nonnegative` cannot say so itself.
     pub has_sound_bounds: bool,
     pub is_repeated: bool,
+    /// Whether its fits only rank the values of α, as those of a fold do.
+    pub only_ranks: bool,
     /// In the units of the solvers, and for this α.
     pub guess: Option<Arc<[f64]>>,
     /// The reals in x, and those in each coefficient.

@@ -110,9 +110,11 @@ impl Request {
         }
     }
 
-    /// Whether the start needs no relaxed rounds. A dense one, as a ridge fit is, says little about the support.
+    /// Whether the start needs no relaxed rounds. A dense one, as a ridge fit is, says little about the support,
+    /// unless it comes from the point before on a path.
     fn is_near(self, model: &Model<'_>, start: &[f64]) -> bool {
-        self.warm && (1..model.size().div_ceil(4)).contains(&count_nonzero(start))
+        let most = if model.plan.is_repeated { usize::MAX } else { model.size().div_ceil(4) };
+        self.warm && (1..most).contains(&count_nonzero(start))
     }
 }
 

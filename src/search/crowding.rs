@@ -85,3 +85,10 @@ pub(super) fn has_barriers_by_chance(model: &Model<'_>, x: &[f64]) -> bool {
     let nonzeros = support(&model.penalty.phi.magnitudes(x));
     leftover <= 0.0 || nonzeros.into_iter().map(|index| model.penalty.term(index)).any(jumps)
 }
+
+/// Whether a cusp holds a path on supports that others, which it never meets, are likely to beat.
+pub(crate) fn has_rivals(model: &Model<'_>, x: &[f64]) -> bool {
+    let has_cusp = model.penalty.phi.families().any(|phi| phi.slope(0.0).is_infinite());
+    let nonzeros = || count_nonzero(&model.penalty.phi.magnitudes(x));
+    model.plan.has_blocks() && has_cusp && Crowding::of(model, nonzeros()).information_per_row > LIGHT
+}

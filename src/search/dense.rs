@@ -1,6 +1,6 @@
 //! Exchanges where columns are dense: one patch holds the whole support, or as much as is affordable.
 
-use super::crowding::{has_barriers_by_chance, largest_overlap_by_chance, overlap_by_chance};
+use super::crowding::{has_barriers_by_chance, has_rivals, largest_overlap_by_chance, overlap_by_chance};
 use super::exchange::{Exchange, NEAR_MISS};
 use super::patch::Patch;
 use super::position::Position;
@@ -36,10 +36,14 @@ pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) 
     const NEAR_THRESHOLD: f64 = 0.6;
     /// With fewer nonzeros, one term at its threshold matters, and exchanges cost little.
     const MANY_NONZEROS: usize = 40;
-    if depth != Depth::Normal || is_tiny(model) {
+    let sizes = model.penalty.phi.magnitudes(&point.x);
+    if depth == Depth::Quick {
+        // Where terms glide in, a path follows its minimum without help.
+        let is_affordable = count_nonzero(&sizes) < MANY_NONZEROS || has_rivals(model, &point.x);
+        return Ok(is_affordable && has_barriers_by_chance(model, &point.x));
+    } else if depth == Depth::Thorough || is_tiny(model) {
         return Ok(true);
     }
-    let sizes = model.penalty.phi.magnitudes(&point.x);
     if candidates(model, &sizes, &gradient_norms(model, &point.gradient), NEAR_THRESHOLD, 1).is_empty() {
         return has_overlap(model, point, f64::INFINITY);
     }

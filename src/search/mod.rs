@@ -20,6 +20,7 @@ mod position;
 mod sparse;
 mod tabu;
 
+pub(crate) use crowding::has_rivals;
 use crowding::{Crowding, has_barriers_by_chance};
 pub(crate) use linearized::linearized;
 

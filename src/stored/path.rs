@@ -1,5 +1,5 @@
-//! A path between two of its runs. Version 2 is version 1 followed by [`Additions`]. These forms are frozen:
-//! a change needs a version 3.
+//! A path between two of its runs. Each version is the one before, followed by a further field. These forms are frozen:
+//! a change needs a version 4.
 
 use std::fmt;
 
@@ -21,19 +21,23 @@ pub(crate) struct Path {
     pub tracks: Vec<Track>,
     #[serde(default)]
     pub additions: Additions,
+    /// From version 3 on: for each track, the points whose run from scratch has been planned.
+    #[serde(default)]
+    pub from_scratch: Vec<Vec<usize>>,
 }
 
 impl Path {
-    /// Reads either version. bincode has no field names, so only the header tells where a path ends.
+    /// Reads any version. bincode has no field names, so only the header tells where a path ends.
     pub fn read<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const FIELDS: &[&str] = &["header", "sequence", "steps", "folds_key", "tracks", "additions"];
-        deserializer.deserialize_struct("Path", FIELDS, EitherVersion)
+        const FIELDS: &[&str] =
+            &["header", "sequence", "steps", "folds_key", "tracks", "additions", "from_scratch"];
+        deserializer.deserialize_struct("Path", FIELDS, AnyVersion)
     }
 }
 
-struct EitherVersion;
+struct AnyVersion;
 
-impl<'de> Visitor<'de> for EitherVersion {
+impl<'de> Visitor<'de> for AnyVersion {
     type Value = Path;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -51,6 +55,7 @@ impl<'de> Visitor<'de> for EitherVersion {
             folds_key: next(&mut fields)?,
             tracks: next(&mut fields)?,
             additions: if header.version == 1 { Additions::default() } else { next(&mut fields)? },
+            from_scratch: if header.version < 3 { Vec::new() } else { next(&mut fields)? },
             header,
         })
     }
@@ -67,7 +72,7 @@ pub(crate) struct Header {
 
 impl Header {
     const TAG: u32 = 'P' as u32;
-    pub const LATEST: Self = Self { version: 2 };
+    pub const LATEST: Self = Self { version: 3 };
 }
 
 impl Serialize for Header {

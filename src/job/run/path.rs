@@ -17,7 +17,10 @@ pub type Validated = crate::path::HeldOutFit;
 const DEFAULT_FOLDS: usize = 5;
 
 pub fn sequence(job: &Job) -> Result<AlphaPath> {
-    let mut sequence = AlphaPath::new().with_upward(job.upward).with_restarts(!job.no_restarts);
+    let mut sequence = AlphaPath::new()
+        .with_upward(job.upward)
+        .with_restarts(!job.no_restarts)
+        .with_thorough(job.solver.thorough);
     if let Some(count) = job.count {
         sequence = sequence.with_count(count as usize)?;
     }

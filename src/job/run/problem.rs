@@ -22,11 +22,8 @@ pub type Problem<P> = Regularized<AnyRows<P>>;
 macro_rules! prepared {
     ($data:expr, $plan:expr) => {
         $data.and_then(|mut data| {
-            if $plan.defaults.intercept {
-                data = data.with_intercept()?;
-            }
-            if $plan.defaults.standardize {
-                data = data.with_standardization()?;
+            if $plan.defaults.intercept || $plan.defaults.standardize {
+                data = data.centred_or_scaled($plan.defaults.intercept, $plan.defaults.standardize)?;
             }
             if let Some(weights) = &$plan.sample.weights {
                 data = data.with_sample_weights(weights.iter().copied())?;

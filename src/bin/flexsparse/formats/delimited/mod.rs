@@ -64,5 +64,9 @@ pub fn loose_name(name: &str) -> String {
     let bare = rows::comment(name).map(str::trim_start).filter(|text| !text.is_empty());
     let name = bare.unwrap_or(name);
     let unquoted = name.strip_prefix('\'').and_then(|name| name.strip_suffix('\''));
-    unquoted.unwrap_or(name).nfc().flat_map(char::to_lowercase).collect()
+    match unquoted.unwrap_or(name) {
+        // Every cell of the first rows is asked, and a wide table has many.
+        plain if plain.is_ascii() => plain.to_ascii_lowercase(),
+        name => name.nfc().flat_map(char::to_lowercase).collect(),
+    }
 }
