@@ -193,7 +193,8 @@ impl<'a> Lines<'a> {
 /// Jumps that are each seen to lower the objective. The design must have columns.
 pub(crate) fn jumps(loss: &LossSum<'_>, model: &Model<'_>, point: &Evaluation) -> Result<Vec<Move>> {
     let mut moves = Vec::new();
-    if model.penalty.is_nonconvex() {
+    // A fold does without those that the quadratic models miss.
+    if model.penalty.is_nonconvex() && !model.plan.only_ranks {
         let lines = Lines::new(model, loss, point);
         lines.entries(&mut moves)?;
         lines.exits(&mut moves)?;

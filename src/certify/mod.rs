@@ -70,6 +70,8 @@ fn certified_within(model: &Model<'_>, point: &Evaluation, residual: f64, most_s
     let by_gap = certified_by_gap(model, point, residual);
     if residual > model.tolerance || by_gap <= model.tolerance {
         return Ok(by_gap);
+    } else if separation::is_plainly_separated(model, &point.x)? {
+        return Ok(residual);
     }
     let scales = scales_at(model, point);
     let step = Newton::new(model, point, &scales)?.solve(Purpose::Certify, most_steps)?;

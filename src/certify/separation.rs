@@ -9,10 +9,11 @@
 use std::convert::identity;
 
 use crate::datafit::Evaluation;
+use crate::datafit::local::Local;
 use crate::datafit::loss_sum::LossSum;
 use crate::error::Result;
-use crate::kernel::{dot, max_abs, stepped};
-use crate::linear::{Stop, conjugate_gradients};
+use crate::kernel::{dot, mapped, max_abs, stepped};
+use crate::linear::{DenseFactor, Stop, conjugate_gradients};
 use crate::loss::{RowFit, Separate};
 use crate::model::Model;
 use crate::penalty::{Smoothing, Term};
@@ -29,6 +30,15 @@ const MOST_WORK: usize = 500_000_000;
 
 /// Whether the loss falls for ever from a point at which a descent has ended.
 pub(crate) fn is_separated(model: &Model<'_>, x: &[f64]) -> Result<bool> {
+    separation(model, x, true)
+}
+
+/// The same, if x itself shows it, which takes one product.
+pub(super) fn is_plainly_separated(model: &Model<'_>, x: &[f64]) -> Result<bool> {
+    separation(model, x, false)
+}
+
+fn separation(model: &Model<'_>, x: &[f64], is_thorough: bool) -> Result<bool> {
     let Some(loss) = model.data.loss().filter(|_| model.penalty.ridge == 0.0) else { return Ok(false) };
     let rows = loss.rows;
     let is_open =
@@ -50,10 +60,11 @@ pub(crate) fn is_separated(model: &Model<'_>, x: &[f64]) -> Result<bool> {
         return Ok(false);
     }
     let point = model.evaluate(x.to_vec())?;
-    match rows.separate() {
-        Some(separate) => FreeColumns::new(model, loss, free)?.separate(separate, loss.fit_at(&point)),
-        None => falls_along_a_ray(&loss, &point, &free),
-    }
+    let Some(sides) = rows.separate() else {
+        return Ok(is_thorough && falls_along_a_ray(&loss, &point, &free)?);
+    };
+    let columns = FreeColumns::new(model, loss, free)?;
+    Ok(columns.part_all_rows(sides, x)? || is_thorough && columns.separate(sides, loss.fit_at(&point))?)
 }
 
 /// The free directions of Λ are not known, but x itself is one if it separates all rows.
@@ -137,6 +148,20 @@ impl<'a> FreeColumns<'a> {
         Ok(self.loss.products(columns, rows))
     }
 
+    /// Whether their part of x moves every row towards its open side.
+    fn part_all_rows(&self, sides: &Separate, x: &[f64]) -> Result<bool> {
+        let rows = self.loss.rows;
+        let change = self.product(&Vec::from_iter(self.indices.iter().map(|&k| x[k])))?;
+        let [below, above] = [-1.0, 1.0].map(|side| {
+            let own = rows.counted().filter(|&row| sides.open_side(row) != -side);
+            let inwards =
+                |row: usize| if sides.open_side(row) == 0.0 { f64::MAX } else { -side * change[row] };
+            rows.ranks.max(own.map(inwards).fold(f64::MIN, f64::max))
+        });
+        let margin = FAINTEST * rows.ranks.max(max_abs(&change));
+        Ok(if rows.has_intercept { below + above < -margin } else { below.max(above) < -margin })
+    }
+
     fn separate(&self, sides: &Separate, mut fit: RowFit) -> Result<bool> {
         let rows = self.loss.rows;
         for _ in 0..MOST_STEPS {
@@ -177,10 +202,23 @@ impl<'a> FreeColumns<'a> {
                 centred(v)?.iter().zip(curvatures).map(|(change, curvature)| change * curvature).collect();
             self.products(&slopes)
         };
-        let diagonal: Vec<f64> = match &self.columns {
-            Some(columns) => self.loss.local(self.indices.clone(), columns, curvatures, slopes).norms,
+        let local =
+            self.columns.as_ref().map(|it| self.loss.local(self.indices.clone(), it, curvatures, slopes));
+        let diagonal: Vec<f64> = match &local {
+            Some(local) => local.norms.clone(),
             None => self.indices.iter().map(|&k| self.loss.design.norms[k]).collect(),
         };
+        let mut factor = DenseFactor::default();
+        let is_cheap =
+            |local: &Local<'_>| local.is_dense() && local.size().pow(2) * local.rows() <= MOST_WORK;
+        let is_factored =
+            local.filter(|local| rows.ranks.is_alone() && is_cheap(local)).is_some_and(|local| {
+                let block = local.dense_block(&Vec::from_iter(0..local.size()));
+                factor.factor_from(
+                    |entries| entries.clone_from(&block.entries),
+                    &mapped(&diagonal, |it| FAINTEST * it),
+                )
+            });
         let pass = self
             .columns
             .as_ref()
@@ -191,7 +229,14 @@ impl<'a> FreeColumns<'a> {
         let floor = 16.0 * f64::EPSILON * (squares * count / total).sqrt();
         let stop = Stop { diagonal: &diagonal, reduction: 1e-7, floor, max_steps };
         let gradient = self.products(&stepped(slopes, shift, curvatures))?;
-        let (step, _) = conjugate_gradients(apply, |r| stop.divide(r), gradient, &stop)?;
+        let precondition = |r: &mut [f64]| {
+            if !is_factored {
+                return stop.divide(r);
+            }
+            factor.solve(r);
+            Ok(())
+        };
+        let (step, _) = conjugate_gradients(apply, precondition, gradient, &stop)?;
         Ok(centred(&step)?.iter().map(|change| shift - change).collect())
     }
 }

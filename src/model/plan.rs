@@ -30,6 +30,8 @@ pub(crate) struct Plan {
     pub is_single: bool,
     /// Whether the run is one of many on these data, as on a path, so that preparing them pays.
     pub is_repeated: bool,
+    /// Whether its fits only rank the values of α, as those of a fold do.
+    pub only_ranks: bool,
     /// Whether gradients and curvatures come from the Gram matrix of all columns.
     pub has_whole_gram: bool,
     /// Whether the block engine's passes read a copy of A in 16 bits.
@@ -71,7 +73,7 @@ impl Plan {
             && penalty.given_ridge.at(1.0) == 0.0;
         let has_dense_columns = route == RouteKind::Blocks
             && (has_whole_gram && !gram.map.has_entries() || design.has_dense_columns());
-        Self { route, is_single, is_repeated, has_whole_gram, screens, has_dense_columns }
+        Self { route, is_single, is_repeated, only_ranks: false, has_whole_gram, screens, has_dense_columns }
     }
 
     /// Whether the block engine applies.

@@ -51,7 +51,7 @@ where
     pub fn choose(mut self, rule: &Rule) -> Result<PathResult<D::Param>, Error> {
         let (goal, noise_norm) = match *rule {
             Rule::CrossValidation(ref validation) => return self.cross_validate(validation),
-            Rule::ExtendedBic => (Goal::Noise, None),
+            Rule::ExtendedBic => (Goal::Criterion, None),
             Rule::Discrepancy(norm) => (Goal::Misfit(check_nonnegative("the noise norm", norm)?), Some(norm)),
         };
         self.breadth = self.path.breadth(Breadth::Contested);

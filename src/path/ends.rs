@@ -29,6 +29,8 @@ const ROWS_FOR_EACH_NONZERO: usize = 40;
 pub(super) enum Goal {
     /// A point beyond which only noise enters.
     Noise,
+    /// The same for the extended BIC, which needs no point below one that has no score.
+    Criterion,
     /// One point beyond the first whose misfit is at most this.
     Misfit(f64),
     /// The next stretch for cross-validation to score, up to this many points. It plans no restarts.
@@ -94,7 +96,9 @@ impl<D: DataTerm> Ends<'_, D> {
             Goal::Restarts | Goal::Points(_) => false,
             _ if remainder.is_exact() || remainder.criterion.is_saturated(self.bottom().support) => false,
             Goal::Stretch { .. } => remainder.holds_signal(),
-            Goal::Noise => remainder.holds_signal() || !self.has_passed_its_best(&remainder.criterion)?,
+            Goal::Noise | Goal::Criterion => {
+                remainder.holds_signal() || !self.has_passed_its_best(&remainder.criterion)?
+            }
         })
     }
 
@@ -109,6 +113,12 @@ impl<D: DataTerm> Ends<'_, D> {
     pub fn is_running_out_of_rows(&self) -> Result<bool> {
         let criterion = Criterion::of(&self.problem.model_of(self.bottom().solution.coefficients())?);
         Ok(criterion.is_some_and(|criterion| criterion.runs_out_of_rows(self.bottom().support)))
+    }
+
+    /// Whether the last fit has too many nonzeros for a score.
+    pub fn is_saturated(&self) -> Result<bool> {
+        let criterion = Criterion::of(&self.problem.model_of(self.bottom().solution.coefficients())?);
+        Ok(criterion.is_some_and(|criterion| criterion.is_saturated(self.bottom().support)))
     }
 
     /// Whether a smaller α is worth solving, given that held-out errors still fall. They show that the fit changes,

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::kernel::dot;
 use crate::penalty::{Penalty, Smoothing};
 use crate::problem::{DataTerm, Regularized};
-use crate::search::has_rivals;
+use crate::search::{has_rivals, repays_moves};
 use crate::vector::Vector;
 
 /// A bound on the restarts for each point, far above the three or so that they take.
@@ -30,7 +30,7 @@ const PROBED: usize = 6;
 pub(super) enum Breadth {
     /// Each is as low as a single solve, and as any other point's solution.
     Every,
-    /// The rule scores the points' own fits, so those are probed that are likely to be poor.
+    /// The rule scores the points' own fits, or the user has asked for these very points. So those are probed that are likely to be poor.
     Contested,
     /// Folds do the scoring, so only the chosen point counts.
     Chosen,
@@ -185,6 +185,9 @@ impl Restarts {
 
         for (place, &source) in descending.iter().enumerate().filter(|(_, source)| has_changed[**source]) {
             let (model, x) = problem.model_at(points[source].solution.coefficients())?;
+            if breadth != Breadth::Every && !repays_moves(&model, &x) {
+                continue;
+            }
             let z = model.penalty.lift(&x)?;
             let per_alpha = model.penalty.phi.total(&z, 1.0, Smoothing::None);
             let nonzeros = model.penalty.nonzero_terms(&z).map(|term| (term.index, term.norm(&z)));

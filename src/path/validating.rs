@@ -34,7 +34,8 @@ where
         let problems = self.problems()?;
         let mut state = self.begin(&problems)?;
         state.use_folds(&deal.fold_of);
-        self.breadth = self.path.breadth(Breadth::Chosen);
+        self.breadth =
+            self.path.breadth(if self.path.has_open_ends() { Breadth::Chosen } else { Breadth::Contested });
 
         let mut stop = self.validate(&problems, &mut state, &deal)?;
         if stop.is_some() {

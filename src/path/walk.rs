@@ -117,7 +117,7 @@ impl<P: Vector> Walk<P> {
         }
     }
 
-    /// Drops what is planned far below a cap. True if the goal is a stretch, and it is full.
+    /// Drops what is planned below what can be chosen. True if the goal is a stretch, and it is full.
     fn end_or_pause<D>(&mut self, problem: &Regularized<D>, path: &AlphaPath, goal: Goal) -> Result<bool>
     where
         D: DataTerm<Param = P>,
@@ -127,7 +127,9 @@ impl<P: Vector> Walk<P> {
         }
         let next = self.planned.front().copied();
         let ends = self.ends(problem);
-        if ends.is_past_cap(path) && next.is_some_and(|alpha| alpha < ends.bottom().solution.alpha()) {
+        let goes_down =
+            !ends.points.is_empty() && next.is_some_and(|alpha| alpha < ends.bottom().solution.alpha());
+        if goes_down && (ends.is_past_cap(path) || matches!(goal, Goal::Criterion) && ends.is_saturated()?) {
             self.drop_planned();
         }
         Ok(matches!(goal, Goal::Stretch { until } if self.points.len() >= until))

@@ -496,8 +496,9 @@ impl<D: DataTerm> Regularized<D> {
             design,
             data,
             penalty,
-            plan: *get_or_make(&self.scratch.plan, || {
-                Plan::decide(data, &penalty, is_single, setup.is_repeated)
+            plan: *get_or_make(&self.scratch.plan, || Plan {
+                only_ranks: setup.only_ranks,
+                ..Plan::decide(data, &penalty, is_single, setup.is_repeated)
             }),
             given_bounds: &setup.bounds,
             linear_solver: &*setup.linear_solver,

@@ -35,7 +35,7 @@ stored_as!(struct Blocks = auto2::Blocks { request, schedules, search, has_guess
 
 impl Blocks {
     pub fn new(model: &Model<'_>, request: Request) -> Self {
-        let depth = request.depth();
+        let depth = request.depth(model);
         let mut schedules = match depth {
             Depth::Thorough => vec![Schedule::Deep, Schedule::Gentle],
             Depth::Quick => Vec::new(),

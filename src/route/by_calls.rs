@@ -40,7 +40,7 @@ stored_as!(struct ByCalls = auto2::ByCalls { request, gradients, memory, search 
 
 impl ByCalls {
     pub fn new(model: &Model<'_>, request: Request) -> Self {
-        let search = Search::new(request.depth());
+        let search = Search::new(request.depth(model));
         Self { request, gradients: FirstOrder::new(model, request), memory: Vec::new(), search }
     }
 

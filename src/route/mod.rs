@@ -102,10 +102,11 @@ pub(crate) struct Request {
 stored_as!(struct Request = auto2::Request { thorough, warm });
 
 impl Request {
-    fn depth(self) -> Depth {
+    fn depth(self, model: &Model<'_>) -> Depth {
         match self {
             Self { thorough: true, .. } => Depth::Thorough,
             Self { warm: true, .. } => Depth::Quick,
+            Self { .. } if model.plan.only_ranks => Depth::Quick,
             Self { .. } => Depth::Normal,
         }
     }

@@ -18,6 +18,8 @@ const MANY_SUPPORTS: f64 = 1.4;
 const GROWTH: i32 = 6;
 const LEAST_FACTOR: f64 = 0.4;
 const MOST_FACTOR: f64 = 10.0;
+/// With fewer nonzeros, one term at its threshold matters, and exchanges cost little.
+pub(super) const MANY_NONZEROS: usize = 40;
 
 /// For k nonzeros among n terms, and m rows.
 #[derive(Clone, Copy)]
@@ -91,4 +93,9 @@ pub(crate) fn has_rivals(model: &Model<'_>, x: &[f64]) -> bool {
     let has_cusp = model.penalty.phi.families().any(|phi| phi.slope(0.0).is_infinite());
     let nonzeros = || count_nonzero(&model.penalty.phi.magnitudes(x));
     model.plan.has_blocks() && has_cusp && Crowding::of(model, nonzeros()).information_per_row > LIGHT
+}
+
+/// Whether other supports are worth a try at a point of a path.
+pub(crate) fn repays_moves(model: &Model<'_>, x: &[f64]) -> bool {
+    count_nonzero(&model.penalty.phi.magnitudes(x)) < MANY_NONZEROS || has_rivals(model, x)
 }

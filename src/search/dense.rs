@@ -1,6 +1,8 @@
 //! Exchanges where columns are dense: one patch holds the whole support, or as much as is affordable.
 
-use super::crowding::{has_barriers_by_chance, has_rivals, largest_overlap_by_chance, overlap_by_chance};
+use super::crowding::{
+    MANY_NONZEROS, has_barriers_by_chance, largest_overlap_by_chance, overlap_by_chance, repays_moves,
+};
 use super::exchange::{Exchange, NEAR_MISS};
 use super::patch::Patch;
 use super::position::Position;
@@ -34,13 +36,10 @@ pub(super) fn is_tiny(model: &Model<'_>) -> bool {
 pub(super) fn is_promising(model: &Model<'_>, point: &Evaluation, depth: Depth) -> Result<bool> {
     /// The share of its threshold from which a zero may enter once others are refitted or leave.
     const NEAR_THRESHOLD: f64 = 0.6;
-    /// With fewer nonzeros, one term at its threshold matters, and exchanges cost little.
-    const MANY_NONZEROS: usize = 40;
     let sizes = model.penalty.phi.magnitudes(&point.x);
     if depth == Depth::Quick {
         // Where terms glide in, a path follows its minimum without help.
-        let is_affordable = count_nonzero(&sizes) < MANY_NONZEROS || has_rivals(model, &point.x);
-        return Ok(is_affordable && has_barriers_by_chance(model, &point.x));
+        return Ok(repays_moves(model, &point.x) && has_barriers_by_chance(model, &point.x));
     } else if depth == Depth::Thorough || is_tiny(model) {
         return Ok(true);
     }

@@ -20,8 +20,8 @@ mod position;
 mod sparse;
 mod tabu;
 
-pub(crate) use crowding::has_rivals;
 use crowding::{Crowding, has_barriers_by_chance};
+pub(crate) use crowding::{has_rivals, repays_moves};
 pub(crate) use linearized::linearized;
 
 use crate::datafit::Evaluation;
