@@ -3,9 +3,10 @@
 use super::Analysis;
 use crate::datafit::Evaluation;
 use crate::error::Result;
-use crate::kernel::{axpy, dot, max_abs, max_difference, stepped, update, update_with};
+use crate::kernel::{axpy, dot, mapped, max_abs, max_difference, stepped, update, update_with};
 use crate::penalty::Penalty;
 use crate::random::Random;
+use crate::regularizer::pattern::Pattern;
 
 const STEPS_BETWEEN_LOOKS: usize = 25;
 
@@ -29,6 +30,27 @@ pub(crate) fn excess_with(
     Ok((excess, moved))
 }
 
+/// The violation of the first-order conditions at a point, with these multipliers.
+pub(super) fn first_order_residual(
+    model: &Analysis<'_>,
+    point: &Evaluation,
+    multipliers: &[f64],
+) -> Result<f64> {
+    /// With a penalty weaker than this, relative to the data, the residual is scaled up to match.
+    const WEAK_PENALTY: f64 = 1e-4;
+    let tangent = model.penalty.tangent(&model.penalty.lift(&point.x)?, |_| 0.0);
+    let (excess, u) = excess_with(model, point, &tangent, &multipliers[..model.penalty.penalized_size()])?;
+    // An offset in y swells the scale without changing the problem, so the penalty's slope counts too.
+    let penalty_slope = max_abs(&model.penalty.lower(u)?) / model.origin.scale;
+    let reachable = (model.tolerance / (100.0 * model.rounding())).max(1.0);
+    let strictness = if penalty_slope > 0.0 && model.penalty.alpha > 0.0 {
+        (WEAK_PENALTY / penalty_slope).clamp(1.0, reachable)
+    } else {
+        1.0
+    };
+    Ok(strictness * max_abs(&excess) / model.origin.scale)
+}
+
 /// ∇f + Λᵀu.
 pub(super) fn lagrangian_gradient(model: &Analysis<'_>, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
     let mut sum = model.lambda.adjoint(u)?;
@@ -37,7 +59,7 @@ pub(super) fn lagrangian_gradient(model: &Analysis<'_>, point: &Evaluation, u: &
 }
 
 /// ∇f + Λᵀu, less what the bounds hold.
-fn unbalanced(model: &Analysis<'_>, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
+pub(super) fn unbalanced(model: &Analysis<'_>, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
     let mut sum = lagrangian_gradient(model, point, u)?;
     if !model.penalty.bounds.is_empty() {
         let entries = sum.iter_mut().enumerate();
@@ -60,7 +82,12 @@ pub(super) fn within_limits(model: &Analysis<'_>, absolute: &Penalty, mut u: Vec
 }
 
 /// The proximal point of the penalty's conjugate, by Moreau's identity.
-fn project_multipliers(model: &Analysis<'_>, tangent: &Penalty, u: Vec<f64>, weight: f64) -> Vec<f64> {
+pub(super) fn project_multipliers(
+    model: &Analysis<'_>,
+    tangent: &Penalty,
+    u: Vec<f64>,
+    weight: f64,
+) -> Vec<f64> {
     if tangent.is_absolute() {
         return within_limits(model, tangent, u);
     }
@@ -84,7 +111,7 @@ pub(crate) fn least_excess(model: &Analysis<'_>, point: &Evaluation) -> Result<(
     let mut best = excess_with(model, point, &tangent, &u)?;
     // Accelerated projected gradients on the dual of a proximal gradient step at x.
     let weight = model.balance();
-    let step = 1.0 / analysis_norm_squared(model)?;
+    let step = 1.0 / squared_norm(model)?;
     let (mut ahead, mut age) = (u.clone(), 0.0);
     for round in 1..=most_dual_steps(model) {
         if max_abs(&best.0) <= model.tolerance * model.origin.scale {
@@ -119,13 +146,28 @@ fn most_dual_steps(model: &Analysis<'_>) -> usize {
     (MOST_WORK / step).clamp(STEPS_BETWEEN_LOOKS, 5000)
 }
 
-/// A little above ‖Λ‖², by power iteration.
-fn analysis_norm_squared(model: &Analysis<'_>) -> Result<f64> {
-    let (mut v, mut norm) = (Random::new(7).uniform(model.size()), 0.0);
-    for _ in 0..30 {
-        v = model.penalty.lower(model.penalty.lift(&v)?.into_owned())?;
+/// A little above ‖Λ‖².
+pub(super) fn squared_norm(model: &Analysis<'_>) -> Result<f64> {
+    match model.lambda.pattern {
+        Pattern::Chain => Ok(4.0),
+        Pattern::Grid { .. } | Pattern::Channels { .. } => Ok(8.0),
+        Pattern::Other => {
+            largest_eigenvalue(model.size(), 30, |v| model.lambda.adjoint(&model.lambda.apply(v)?))
+        }
+    }
+}
+
+/// A little above that of a symmetric map, by the power method. Its start is half constant, which blurs pass best.
+pub(super) fn largest_eigenvalue(
+    size: usize,
+    steps: usize,
+    map: impl Fn(&[f64]) -> Result<Vec<f64>>,
+) -> Result<f64> {
+    let (mut v, mut norm) = (mapped(&Random::new(7).uniform(size), |entry| entry + 0.5), 0.0);
+    for _ in 0..steps {
+        v = map(&v)?;
         norm = dot(&v, &v).sqrt().max(f64::MIN_POSITIVE);
-        v.iter_mut().for_each(|v| *v /= norm);
+        update(&mut v, move |v| v / norm);
     }
     Ok(1.1 * norm)
 }

@@ -35,6 +35,14 @@ const UNBALANCED: f64 = 1e-2;
 /// d, and the change that u takes with it.
 type Correction = (Vec<f64>, Vec<f64>);
 
+/// What may be spent on the correction.
+#[derive(Clone, Copy, PartialEq)]
+enum Sharpness {
+    Sharp,
+    /// Only products with A and Λ.
+    Unfactored,
+}
+
 /// The gap for `Optimality`, where it is a bound.
 pub(crate) fn reported_gap(model: &Analysis<'_>, point: &Evaluation) -> Result<Option<f64>> {
     if !model.penalty.phi.is_convex() || !model.data.is_quadratic() {
@@ -47,7 +55,15 @@ pub(crate) fn reported_gap(model: &Analysis<'_>, point: &Evaluation) -> Result<O
         Some(multipliers) => multipliers.to_vec(),
         None => least_excess(model, point)?.1,
     };
-    gap_at(model, model.penalty.phi, point, &model.penalty.lift_exactly(&point.x)?, &multipliers).map(Some)
+    gap_at(
+        model,
+        model.penalty.phi,
+        point,
+        &model.penalty.lift_exactly(&point.x)?,
+        &multipliers,
+        Sharpness::Sharp,
+    )
+    .map(Some)
 }
 
 /// The gap [relative to F](relative_to_cost), and at most 1, under a convex penalty of powers.
@@ -58,9 +74,28 @@ pub(crate) fn relative_gap(
     point: &Evaluation,
     multipliers: &[f64],
 ) -> Result<f64> {
+    gap_over_cost(model, convex, point, multipliers, Sharpness::Sharp)
+}
+
+/// What certifies the problem's own convex penalty without a factor: the part of the gap that the penalty leaves, and
+/// the square of the whole. That bound is of first order in the residual, and F's error of second.
+pub(super) fn unfactored_gap(model: &Analysis<'_>, point: &Evaluation, multipliers: &[f64]) -> Result<f64> {
+    let (convex, z) = (model.penalty.phi, model.penalty.lift_exactly(&point.x)?);
+    let penalty = convex.total(&z, model.penalty.alpha, Smoothing::None);
+    let of_penalty = relative_to_cost(model, fenchel_gap(model, convex, &z, multipliers), point, penalty);
+    Ok(of_penalty.max(gap_over_cost(model, convex, point, multipliers, Sharpness::Unfactored)?.powi(2)))
+}
+
+fn gap_over_cost(
+    model: &Analysis<'_>,
+    convex: &Penalty,
+    point: &Evaluation,
+    multipliers: &[f64],
+    sharpness: Sharpness,
+) -> Result<f64> {
     let z = model.penalty.lift_exactly(&point.x)?;
     let penalty = convex.total(&z, model.penalty.alpha, Smoothing::None);
-    Ok(relative_to_cost(model, gap_at(model, convex, point, &z, multipliers)?, point, penalty))
+    Ok(relative_to_cost(model, gap_at(model, convex, point, &z, multipliers, sharpness)?, point, penalty))
 }
 
 /// Infinite if the multipliers give no bound.
@@ -70,6 +105,7 @@ fn gap_at(
     point: &Evaluation,
     z: &[f64],
     multipliers: &[f64],
+    sharpness: Sharpness,
 ) -> Result<f64> {
     let mut u = feasible_multipliers(model, convex, &multipliers[..z.len()]);
     let mut imbalance = lagrangian_gradient(model, point, &u)?;
@@ -94,15 +130,19 @@ fn gap_at(
     let correct = |saddle: &mut Saddle| {
         Ok(saddle.is_quick().then(|| correct_exactly(model, saddle, convex, point, z, &u, &imbalance)))
     };
-    let exact = if convex.is_sum_of_norms() { with_saddle(model, correct)?.flatten() } else { None };
-    let correction = match exact {
-        Some(correction) => correction,
-        None => match correct_iteratively(model, convex, point, &u, imbalance.clone(), SPREAD)? {
-            // Even weights give a looser bound, but an easier system.
-            None => correct_iteratively(model, convex, point, &u, imbalance, 1.0)?,
-            solved => solved,
-        },
+    let is_sharp = sharpness == Sharpness::Sharp;
+    let mut correction = if is_sharp && convex.is_sum_of_norms() {
+        with_saddle(model, correct)?.flatten().flatten()
+    } else {
+        None
     };
+    // Even weights give a looser bound, but an easier system.
+    for spread in [SPREAD, 1.0].into_iter().skip(usize::from(!is_sharp)) {
+        if correction.is_none() {
+            correction =
+                correct_iteratively(model, convex, point, &u, imbalance.clone(), (spread, sharpness))?;
+        }
+    }
     let Some((d, change)) = correction else { return Ok(f64::INFINITY) };
     axpy(-1.0, &change, &mut u);
     gap_after_scaling(model, convex, point, z, u, &d)
@@ -205,10 +245,11 @@ fn correct_iteratively(
     point: &Evaluation,
     u: &[f64],
     imbalance: Vec<f64>,
-    spread: f64,
+    (spread, sharpness): (f64, Sharpness),
 ) -> Result<Option<Correction>> {
     let rows = model.penalty.penalized_size();
-    let weight = |has_room: bool| model.balance() * if has_room { spread } else { 1.0 / spread };
+    let balance = model.balance();
+    let weight = |has_room: bool| balance * if has_room { spread } else { 1.0 / spread };
     let mut weights = vec![0.0; rows];
     for term in convex.terms(rows, model.penalty.alpha).filter(|term| term.level > 0.0) {
         term.fill(&mut weights, weight(overreach(convex, &term, u) < 1.0 - 1e-6));
@@ -216,7 +257,8 @@ fn correct_iteratively(
     weights.extend(u[rows..].iter().map(|&held| if held != 0.0 { weight(true) } else { 0.0 }));
     let system = system(model);
     let diagonal = system.diagonal(&weights)?;
-    let mut factored = factored(model, weights.clone())?;
+    let mut factored =
+        (sharpness == Sharpness::Sharp).then(|| factored(model, weights.clone())).transpose()?;
     let change_for = |d: &[f64]| -> Result<Vec<f64>> {
         Ok(system.lift(d)?.iter().zip(&weights).map(|(z, weight)| z * weight).collect())
     };
@@ -227,7 +269,11 @@ fn correct_iteratively(
     if stop.norm(&imbalance) <= stop.floor {
         return Ok(Some((vec![0.0; model.size()], vec![0.0; u.len()])));
     }
-    let (d, is_solved) = conjugate_gradients(apply, |r| factored.precondition(r), imbalance, &stop)?;
+    let precondition = |r: &mut [f64]| match &mut factored {
+        Some(factored) => factored.precondition(r),
+        None => stop.divide(r),
+    };
+    let (d, is_solved) = conjugate_gradients(apply, precondition, imbalance, &stop)?;
     let change = change_for(&d)?;
     Ok(is_solved.then_some((d, change)))
 }
@@ -269,7 +315,7 @@ fn gap_after_scaling(
 }
 
 /// ψ(z) + ψ*(u) − uᵀz, for u within its limits.
-fn fenchel_gap(model: &Analysis<'_>, convex: &Penalty, z: &[f64], u: &[f64]) -> f64 {
+pub(super) fn fenchel_gap(model: &Analysis<'_>, convex: &Penalty, z: &[f64], u: &[f64]) -> f64 {
     let conjugate = |term: Term<'_>| match term.phi.exponent() {
         Some(p) if p > 1.0 && term.level > 0.0 => {
             let force = term.norm(u);

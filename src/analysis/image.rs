@@ -1,8 +1,9 @@
 //! Denoising an image by its gradient: rounds of primal-dual steps, each ended by a certificate.
 
 use super::Analysis;
+use super::accelerated::{Image, PrimalDual, Weights};
 use super::method::Solved;
-use super::primal_dual::{Image, PrimalDual, Weights};
+use super::projection::zeros_under;
 use crate::error::Result;
 use crate::regularizer::pattern::Pattern;
 use crate::stored::{auto2, stored_as};
@@ -26,8 +27,6 @@ const REJUVENATION: f64 = 0.25;
 const INTERIOR_STEPS: f64 = 100.0;
 /// Beyond this its factor is too large, and not worth analysing.
 const MOST_INTERIOR_PIXELS: usize = 300_000;
-/// A multiplier this far inside its limit, relatively, marks a flat place.
-const INSIDE: f64 = 1.0 - 1e-12;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ImageDenoising {
@@ -51,6 +50,11 @@ pub(super) fn applies(model: &Analysis<'_>) -> bool {
         && model.penalty.bounds.common().is_some()
         && model.diagonal_curvature().is_some_and(|masses| masses.iter().all(|&mass| mass == masses[0]))
         && (model.penalty.phi.is_separable() || model.penalty.phi.is_by_pairs())
+}
+
+/// Whether the interior-point method would cost less than so many primal-dual steps.
+pub(super) fn is_beyond_interior(steps: f64, pixels: usize) -> bool {
+    pixels <= MOST_INTERIOR_PIXELS && steps > INTERIOR_STEPS * (pixels as f64).sqrt()
 }
 
 fn weights_of(model: &Analysis<'_>, width: usize, mass: f64) -> Weights {
@@ -80,7 +84,7 @@ impl ImageDenoising {
     pub fn is_slow(&self, pixels: usize, goal: f64) -> bool {
         let (Some(iteration), Some(gap)) = (&self.iteration, self.gap) else { return false };
         let steps_left = iteration.age() * ((gap / goal).powf(1.0 / RATE) - 1.0);
-        pixels <= MOST_INTERIOR_PIXELS && steps_left > INTERIOR_STEPS * (pixels as f64).sqrt()
+        is_beyond_interior(steps_left, pixels)
     }
 
     /// A round towards the relative gap `goal`, under a weighted sum of norms.
@@ -103,11 +107,7 @@ impl ImageDenoising {
         let (x, mut multipliers) = iteration.iterate(width);
         multipliers.iter_mut().for_each(|u| *u *= mass);
         // The iterate ripples where the solution is flat. Levelling it there gains about threefold in the gap.
-        let mut edges = vec![0.0; multipliers.len()];
-        for (term, force) in model.penalty.terms().zip(model.penalty.phi.magnitudes(&multipliers).iter()) {
-            term.fill(&mut edges, f64::from(force.abs() >= INSIDE * term.level));
-        }
-        let x = model.lambda.fused(&x, &edges, model.penalty.bounds);
+        let x = model.lambda.fused(&x, &zeros_under(model, &x, &multipliers)?, model.penalty.bounds);
         let solved = Solved::certified(model, model.evaluate(model.storable(x))?, multipliers, false)?;
         self.gap = Some(solved.gap);
         Ok(solved)

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::conditions::excess_with;
+use super::conditions::{excess_with, first_order_residual};
 use super::gap::relative_gap;
 use super::image::ImageDenoising;
 use super::interior::Interior;
+use super::primal_dual::RelaxedPrimalDual;
 use super::splitting::Splitting;
-use super::{Analysis, chain, image, interior};
+use super::{Analysis, chain, image, interior, splitting, synthesis};
 use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::max_abs;
@@ -16,15 +17,22 @@ use crate::stored::{auto2, stored_as};
 /// The residual before there are multipliers: the gap to a dual value of 0.
 pub(crate) const UNCERTIFIED: f64 = 1.0;
 
+/// The reals of an image from which a factor costs more than primal-dual steps.
+const LARGE_IMAGE: usize = 2500;
+
 #[derive(Clone, Debug)]
 pub(crate) enum Method {
     Chain,
     Image(ImageDenoising),
     Interior(Interior),
     Splitting(Splitting),
+    PrimalDual(RelaxedPrimalDual),
+    Synthesis,
 }
 
-stored_as!(enum Method = auto2::Method { Chain, Image(inner), Interior(inner), Splitting(inner) });
+stored_as!(enum Method = auto2::Method {
+    Chain, Image(inner), Interior(inner), Splitting(inner), PrimalDual(inner), Synthesis
+});
 
 /// Where a convex method has come to.
 #[derive(Clone)]
@@ -53,32 +61,50 @@ impl Method {
     pub fn choose(model: &Analysis<'_>) -> Result<Self> {
         let is_concave =
             !model.penalty.phi.is_mixed_norm() && model.penalty.phi.families().all(|phi| phi.is_concave());
+        let is_image = model.lambda.pattern.image().is_some();
         Ok(if is_concave && chain::applies(model) {
             Self::Chain
         } else if is_concave && image::applies(model) {
             Self::Image(ImageDenoising::default())
+        } else if is_concave && synthesis::applies(model) {
+            Self::Synthesis
+        } else if is_image && model.size() >= LARGE_IMAGE {
+            Self::PrimalDual(RelaxedPrimalDual::default())
         } else if is_concave && interior::applies(model)? {
             Self::Interior(Interior::default())
-        } else {
+        } else if splitting::applies(model)? {
             Self::Splitting(Splitting::default())
+        } else {
+            Self::PrimalDual(RelaxedPrimalDual::default())
         })
     }
 
     /// Changes to a method that would now reach the tolerance of a convex problem sooner.
     pub fn reconsider(&mut self, model: &Analysis<'_>) -> Result<()> {
-        if let Self::Image(image) = self
-            && image.is_slow(model.size(), model.tolerance)
-            && interior::applies(model)?
-        {
+        let is_slow = match self {
+            Self::Image(image) => image.is_slow(model.size(), model.tolerance),
+            Self::PrimalDual(method) => {
+                model.penalty.phi.is_sum_of_norms()
+                    && image::is_beyond_interior(method.steps() as f64, model.size())
+            }
+            _ => false,
+        };
+        if is_slow && interior::applies(model)? {
             *self = Self::Interior(Interior::default());
         }
         Ok(())
     }
 
+    /// Whether the gap of [`advance`](Self::advance) is already the certificate of a convex problem.
+    pub fn certifies_its_rounds(&self) -> bool {
+        matches!(self, Self::Chain | Self::Image(_) | Self::Interior(_))
+    }
+
     /// Forgets its work, and prepares to go on from x.
     pub fn begin(&mut self, model: &Analysis<'_>, x: &[f64]) -> Result<()> {
         match self {
-            Self::Chain => {}
+            Self::Chain | Self::Synthesis => {}
+            Self::PrimalDual(method) => *method = RelaxedPrimalDual::new(model, x)?,
             Self::Image(image) => *image = ImageDenoising::default(),
             Self::Interior(interior) => *interior = Interior::default(),
             Self::Splitting(splitting) => *splitting = Splitting::new(model, x)?,
@@ -86,20 +112,24 @@ impl Method {
         Ok(())
     }
 
-    /// Some work on a convex problem, towards this relative gap. `near` is a point with its multipliers.
+    /// Some work on a convex problem, towards this relative gap. x comes with its multipliers, or with none.
     pub fn advance(
         &mut self,
         convex: &Analysis<'_>,
-        near: Option<(&[f64], &[f64])>,
+        (x, multipliers): (&[f64], &[f64]),
         goal: f64,
     ) -> Result<Solved> {
         Ok(match self {
             Self::Chain => chain::solve(convex)?,
             Self::Image(image) => image.advance(convex, goal)?,
-            Self::Interior(interior) => interior.advance(convex, near, goal)?,
+            Self::Interior(interior) => {
+                interior.advance(convex, (!multipliers.is_empty()).then_some((x, multipliers)), goal)?
+            }
+            Self::PrimalDual(method) => method.advance(convex)?,
+            Self::Synthesis => synthesis::advance(convex, x, goal)?,
             Self::Splitting(splitting) => {
                 let point = splitting.round(convex, convex.penalty.phi)?;
-                let gap = splitting.residual(convex, &point)?;
+                let gap = first_order_residual(convex, &point, splitting.multipliers())?;
                 Solved { point, multipliers: splitting.multipliers().to_vec(), gap, is_final: false }
             }
         })
@@ -109,7 +139,7 @@ impl Method {
     pub fn certify(&self, model: &Analysis<'_>, point: &Evaluation, multipliers: &[f64]) -> Result<f64> {
         match self {
             Self::Splitting(splitting) => {
-                let residual = splitting.residual(model, point)?;
+                let residual = first_order_residual(model, point, splitting.multipliers())?;
                 // The gap costs a solve, and without a penalty it has nothing to be relative to.
                 if residual > model.tolerance || !model.penalty.phi.is_convex() || model.penalty.alpha == 0.0
                 {
@@ -121,6 +151,11 @@ impl Method {
                 Ok(residual.max(if is_sharp { gap } else { gap * gap }))
             }
             _ if multipliers.is_empty() => Ok(UNCERTIFIED),
+            Self::Synthesis => synthesis::certify(model, point),
+            Self::PrimalDual(method) if model.penalty.phi.is_convex() => method.certify(model, point),
+            Self::PrimalDual(_) if model.diagonal_curvature().is_none() => {
+                first_order_residual(model, point, multipliers)
+            }
             _ if model.penalty.phi.is_convex() => relative_gap(model, model.penalty.phi, point, multipliers),
             _ => self.residual_of_tangent(model, point, multipliers),
         }
@@ -145,7 +180,7 @@ impl Method {
             }
         }
         let gap = relative_gap(model, &tangent, point, &multipliers)?;
-        if matches!(self, Self::Image(_)) {
+        if matches!(self, Self::Image(_) | Self::PrimalDual(_)) {
             return Ok(gap);
         }
         // The gap is of second order in the error of x. Exact methods can afford the first.

@@ -4,9 +4,12 @@
 //! | --- | --- |
 //! | denoising a signal by first differences | [`chain`]: direct, with a search over the jumps |
 //! | denoising an image by its gradient | [`image`]: accelerated primal-dual steps |
-//! | a quadratic data term whose system can be factored | [`interior`]: interior point, then active set |
+//! | first differences under a dense A that is wide, or has a loss | [`synthesis`]: the block engine on the jumps |
+//! | any other large image, or a system that cannot be factored | [`primal_dual`]: relaxed primal-dual steps |
+//! | a quadratic data term | [`interior`]: interior point, then active set |
 //! | any other, or a penalty that is not concave | [`splitting`] |
 
+pub(crate) mod accelerated;
 pub(crate) mod active_set;
 pub(crate) mod alpha_max;
 pub(crate) mod central_path;
@@ -23,6 +26,7 @@ pub(crate) mod primal_dual;
 pub(crate) mod projection;
 pub(crate) mod saddle;
 pub(crate) mod splitting;
+pub(crate) mod synthesis;
 pub(crate) mod taut_string;
 
 use std::ops::Deref;
@@ -38,6 +42,7 @@ use crate::operator::{Form, View};
 use crate::penalty::Penalty;
 use crate::random::Random;
 use crate::regularizer::lambda::Lambda;
+use crate::regularizer::pattern::Pattern;
 
 /// A problem that is known to have a Λ.
 #[derive(Clone, Copy)]
@@ -59,6 +64,7 @@ impl<'a> Deref for Analysis<'a> {
 pub(crate) struct Workspace {
     is_denoising: OnceLock<bool>,
     saddle: Slot<Option<Option<Saddle>>>,
+    steps: OnceLock<synthesis::Steps>,
 }
 
 impl<'a> Analysis<'a> {
@@ -75,12 +81,28 @@ impl<'a> Analysis<'a> {
         Analysis { model: self.model.under(phi, boost), lambda: self.lambda }
     }
 
-    /// Refuses a direction that neither A nor Λ sees, found by inverse iteration or, where nothing
-    /// is factored, among the constants.
+    /// Refuses a direction that neither A nor Λ sees.
     pub fn check_kernel(&self) -> Result<()> {
         if !self.data.is_quadratic() || self.penalty.ridge > 0.0 || self.diagonal_curvature().is_some() {
             return Ok(());
         }
+        let ones = vec![1.0; self.size()];
+        let is_shared = match self.lambda.pattern {
+            Pattern::Other => self.has_flat_direction()?,
+            // Differences miss only the constants.
+            _ => dot(&ones, &self.design.gram.apply(&ones)?) <= 2e-15 * dot(&ones, &self.origin.norms),
+        };
+        if is_shared {
+            return Err(Error::numerical(
+                "A and the analysis operator share a kernel, so the minimizer is not unique; \
+                 with differences, A (centred, if there is an intercept) must not map constants to zero",
+            ));
+        }
+        Ok(())
+    }
+
+    /// It is found by inverse iteration or, where nothing is factored, among the constants.
+    fn has_flat_direction(&self) -> Result<bool> {
         let (balance, rows) = (self.lambda.balance(&self.origin.norms), self.penalty.penalized_size());
         let weights = (0..system(self).weight_count()).map(|row| if row < rows { balance } else { 0.0 });
         let mut factored = factored(self, weights.collect())?;
@@ -94,13 +116,10 @@ impl<'a> Analysis<'a> {
         for v in [softest, vec![1.0; self.size()]] {
             let size: f64 = v.iter().zip(&factored.diagonal).map(|(v, d)| v * v * d).sum();
             if dot(&v, &factored.apply(&v)?) <= 1e-15 * size || factored.diagonal.contains(&0.0) {
-                return Err(Error::numerical(
-                    "A and the analysis operator share a kernel, so the minimizer is not unique; \
-                     with differences, A (centred, if there is an intercept) must not map constants to zero",
-                ));
+                return Ok(true);
             }
         }
-        Ok(())
+        Ok(false)
     }
 
     /// [`Lambda::balance`] for this data term, in a usual direction.

@@ -1,4 +1,4 @@
-//! Moving x to where chosen entries of Λx vanish, for rows that do more than tie two coefficients.
+//! Which entries of Λx should vanish, and moving x to where they do.
 
 use super::Analysis;
 use crate::error::Result;
@@ -11,6 +11,24 @@ const STIFFNESS: f64 = 1e12;
 /// What a pass's solve leaves of its residual.
 const REDUCTION: f64 = 1e-4;
 const MOST_PASSES: usize = 8;
+
+/// Marks that are 0 where the multipliers of a convex penalty say that Λx is.
+pub(super) fn zeros_under(model: &Analysis<'_>, x: &[f64], u: &[f64]) -> Result<Vec<f64>> {
+    /// A multiplier this far inside its limit, relatively, marks a flat place.
+    const INSIDE: f64 = 1.0 - 1e-12;
+    let phi = model.penalty.phi;
+    let mut marks = vec![0.0; u.len()];
+    if phi.is_sum_of_norms() {
+        for (term, force) in model.penalty.terms().zip(phi.magnitudes(u).iter()) {
+            term.fill(&mut marks, f64::from(force.abs() >= INSIDE * term.level));
+        }
+        return Ok(marks);
+    }
+    let (z, weight) = (model.penalty.lift(x)?, model.balance());
+    marks = stepped(&z, 1.0 / weight, u);
+    phi.prox(&mut marks, model.penalty.alpha, (weight, &vec![1.0; u.len()]), &z);
+    Ok(marks)
+}
 
 /// A storable point near x whose Λx is zero, [up to rounding](lift_exactly), wherever `marks` is.
 /// The marks may go on with a copy of x, which holds what is on a bound there.

@@ -1,4 +1,4 @@
-//! The analysis form, by the alternating direction method of multipliers on z = Λx.
+//! The alternating direction method of multipliers on z = Λx, whose factor bears a Λ too ill-conditioned for products alone.
 //!
 //! Smoothing approaches a zero of Λx only as its weight grows without bound. Here multipliers hold
 //! the zeros, so the weights stay moderate and the zeros of z are exact. Each term has the weight
@@ -7,7 +7,6 @@
 use std::sync::Arc;
 
 use super::Analysis;
-use super::conditions::excess_with;
 use super::projection::with_exact_zeros;
 use crate::datafit::Evaluation;
 use crate::error::Result;
@@ -15,9 +14,6 @@ use crate::kernel::{axpy, dot, is_zero, max_abs, max_difference, stepped};
 use crate::model::normal_equations::{factored, system};
 use crate::penalty::Penalty;
 use crate::stored::{format1, stored_as};
-
-/// With a penalty weaker than this, relative to the data, the residual is scaled up to match.
-const WEAK_PENALTY: f64 = 1e-4;
 
 /// Steps that share a factorization.
 const STEPS: usize = 20;
@@ -37,6 +33,11 @@ pub(crate) struct Splitting {
 }
 
 stored_as!(struct Splitting = format1::Splitting { x, z, u, rounds, stiffness, exact });
+
+/// Whether the problem's linear solver factors its systems.
+pub(super) fn applies(model: &Analysis<'_>) -> Result<bool> {
+    Ok(factored(model, vec![model.balance(); system(model).weight_count()])?.is_exact())
+}
 
 impl Splitting {
     pub fn new(model: &Analysis<'_>, x: &[f64]) -> Result<Self> {
@@ -122,21 +123,6 @@ impl Splitting {
             return Ok(exact);
         }
         model.evaluate(model.storable(analysis.fused(&self.x, &self.z, model.penalty.bounds)))
-    }
-
-    /// The violation of the first-order conditions at a point, with the present multipliers.
-    pub fn residual(&self, model: &Analysis<'_>, point: &Evaluation) -> Result<f64> {
-        let tangent = model.penalty.tangent(&model.penalty.lift(&point.x)?, |_| 0.0);
-        let (excess, u) = excess_with(model, point, &tangent, &self.u[..model.penalty.penalized_size()])?;
-        // An offset in y swells the scale without changing the problem, so the penalty's slope counts too.
-        let penalty_slope = max_abs(&model.penalty.lower(u)?) / model.origin.scale;
-        let reachable = (model.tolerance / (100.0 * model.rounding())).max(1.0);
-        let strictness = if penalty_slope > 0.0 && model.penalty.alpha > 0.0 {
-            (WEAK_PENALTY / penalty_slope).clamp(1.0, reachable)
-        } else {
-            1.0
-        };
-        Ok(strictness * max_abs(&excess) / model.origin.scale)
     }
 }
 

@@ -50,6 +50,7 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
     if let Some(other) = beside_wavelet.filter(|_| job.wavelet.is_some()) {
         return Some(format!("`wavelet` does not go with {other}"));
     }
+    let weighs_wavelets = job.approximation_weight.or(job.level_ratio).is_some();
     first([
         (
             job.q.is_some() && job.family().default_q().is_none(),
@@ -75,6 +76,19 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
         (job.isotropic && !job.differences, "`isotropic` applies only with `differences`"),
         (job.isotropic && job.groups.is_some(), "`isotropic` does not go with `groups`"),
         (job.levels.is_some() && job.wavelet.is_none(), "`levels` applies only with `wavelet`"),
+        (
+            weighs_wavelets && (job.wavelet.is_none() || job.weights.is_some() || job.groups.is_some()),
+            "`approximation_weight` and `level_ratio` apply only with `wavelet`, and without `weights` or `groups`",
+        ),
+        (
+            job.approximation_weight.is_some_and(|weight| weight.is_nan() || weight < 0.0),
+            "`approximation_weight` must be 0 or more",
+        ),
+        (
+            job.level_ratio.is_some_and(|ratio| !(ratio > 0.0 && ratio.is_finite())),
+            "`level_ratio` must be finite, and above 0",
+        ),
+        (job.boundary.is_some() && outline.kind != DataKind::Kernel, "`boundary` applies only with `kernel`"),
         (job.joint && !outline.kind.has_rows(), "`joint` applies only to a matrix or a table"),
         (job.save_model && !outline.kind.has_rows(), "`save_model` applies only to a matrix or a table"),
     ])
@@ -169,7 +183,10 @@ fn of_path(job: &Job, defaults: &Defaults) -> Option<String> {
             job.noise_norm.is_some() && !is_discrepancy,
             "`noise_norm` applies only with `select = discrepancy`",
         ),
-        (job.noise_norm.is_none() && is_discrepancy, "`select = discrepancy` needs `noise_norm`"),
+        (
+            job.max_nonzeros.is_some() && defaults.estimates,
+            "`max_nonzeros` does not go with `select = risk`, or with a discrepancy that has no `noise_norm`",
+        ),
         (deals_folds && !rule.validates(), "`folds` and `seed` apply only with `select = cv`"),
         (job.fold_labels.is_some() && !rule.validates(), "`fold_labels` applies only with `select = cv`"),
         (job.fold_labels.is_some() && deals_folds, "`fold_labels` does not go with `folds` or `seed`"),

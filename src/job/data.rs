@@ -19,7 +19,7 @@ pub struct Data {
     pub event: Option<Vec<f64>>,
     /// Whether each row counts. The other values are still given for all.
     pub mask: Option<Vec<bool>>,
-    /// That of x, if it is an image.
+    /// That of x, if it is an image. Unless A is a matrix, the columns of y are then its channels, which share each term.
     pub shape: Option<Shape>,
     /// A real matrix Λ. The penalty then acts on Λx.
     pub analysis: Option<Operator>,
@@ -100,6 +100,12 @@ impl Data {
     #[must_use]
     pub fn with_y(self, y: impl Into<Values>) -> Self {
         Self { y: Some(Target::Numbers(y.into())), ..self }
+    }
+
+    /// Whether y is an image with a column for each of several channels, such as colours.
+    pub(super) fn has_channels(&self) -> bool {
+        let has_columns = matches!(&self.y, Some(Target::Numbers(y)) if y.layout.columns > 1);
+        has_columns && self.shape.is_some() && !self.operator.kind().has_rows()
     }
 
     pub(super) fn outline(&self) -> Outline {

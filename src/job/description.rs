@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Data, Hooks, Outcome, Outline, Sizes};
 use crate::error::Error;
+use crate::operator::Boundary;
 use crate::solver::{SolverConfig, SolverKind};
 
 /// What to fit. Each field is the command's flag of that name, and each may be left out.
@@ -57,6 +58,12 @@ pub struct Job {
     pub wavelet: Option<String>,
     /// The levels of that basis.
     pub levels: Option<u32>,
+    /// The weight of its coarsest level, 0 by default.
+    pub approximation_weight: Option<f64>,
+    /// The weight of each level of details over that of the next finer one. By default 1, or for an image ½ under the rule `risk`.
+    pub level_ratio: Option<f64>,
+    /// What a kernel takes to lie beyond the ends. By default a mirror image where an image or wavelets are restored, and else zeros.
+    pub boundary: Option<Boundary>,
     /// Fits the columns of y as one problem, with φ of the norm of each row of x.
     pub joint: bool,
     /// Requires x ≥ 0.
@@ -79,9 +86,9 @@ pub struct Job {
     pub huber_threshold: Option<f64>,
 
     /// The rule for α. By default cross-validation for a fit that will predict or a penalty that
-    /// selects nothing, and else the extended BIC.
+    /// selects nothing, the estimated error where an image or wavelets are restored, and else the extended BIC.
     pub select: Option<RuleName>,
-    /// The largest misfit that the discrepancy rule accepts.
+    /// The largest misfit that the discrepancy rule accepts. By default it is estimated.
     pub noise_norm: Option<f64>,
     /// 5 by default.
     pub folds: Option<u32>,
@@ -226,6 +233,7 @@ named! {
         Cv "cv" "The lowest error in cross-validation",
         CvOneStandardError "cv-1se" "The largest alpha within one standard error of that",
         Discrepancy "discrepancy" "The largest alpha that fits within the norm of the noise",
+        Risk "risk" "The least estimated error of a restored signal or image",
     }
 }
 
@@ -237,6 +245,13 @@ impl Named for SolverKind {
         (Self::ActiveSet, "active-set", "Coordinate descent and Newton steps on working sets"),
         (Self::ProximalGradient, "proximal-gradient", "Monotone accelerated proximal gradients"),
         (Self::Lbfgs, "lbfgs", "L-BFGS on the smoothed problem, as epsilon falls"),
+    ];
+}
+
+impl Named for Boundary {
+    const ALL: &'static [(Self, &'static str, &'static str)] = &[
+        (Self::Zero, "zero", "Nothing lies beyond the ends"),
+        (Self::Reflect, "reflect", "The scene goes on as its mirror image"),
     ];
 }
 

@@ -16,12 +16,13 @@ const PER_STANDARDIZED_COLUMN: u128 = 2;
 /// The copies of each y and x of separate problems.
 const PER_SEPARATE_ENTRY: u128 = 2;
 const LEAST_DEFAULT_POINTS: u128 = 50;
+const LEAST_TRIALS: u128 = 5;
 
 /// Numbers kept for each column.
 fn per_column(job: &Job, data: &Data) -> u128 {
     let is_denoising = job.differences && matches!(data.operator, Operator::Identity);
     match job.solver.solver {
-        SolverKind::Auto if is_denoising && data.shape.is_some() => 40,
+        SolverKind::Auto if job.differences && data.shape.is_some() => 40,
         SolverKind::Auto if is_denoising => 12,
         _ if job.differences || data.analysis.is_some() => 70,
         SolverKind::Auto | SolverKind::ActiveSet | SolverKind::ProximalGradient => 14,
@@ -37,8 +38,8 @@ pub(super) fn numbers(job: &Job, defaults: &Defaults, data: &Data, y: &Values, c
     let mut per_column = per_column(job, data) + u128::from(defaults.standardize) * PER_STANDARDIZED_COLUMN;
     if job.alpha.is_none() {
         // Every point keeps its coefficients.
-        per_column +=
-            job.count.map_or(LEAST_DEFAULT_POINTS, u128::from) * defaults.exponents.len().max(1) as u128;
+        let points = if defaults.estimates { LEAST_TRIALS } else { LEAST_DEFAULT_POINTS };
+        per_column += job.count.map_or(points, u128::from) * defaults.exponents.len().max(1) as u128;
     }
     // A fold is a second run beside the first.
     let runs = 1 + u128::from(defaults.validates());

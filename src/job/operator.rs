@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use argmin::core::Operator as _;
 use ndarray::{Array1, Array2, Axis};
 use num_complex::Complex64;
 
 use super::{DataKind, Shape, Signal, Table};
 use crate::error::{Error, Result};
 use crate::operator::{
-    ComplexSparseMatrix, Composition, Convolution, Fourier, LinearMap, Mask, SparseMatrix,
+    Adjoint, Boundary, ComplexSparseMatrix, Composition, Convolution, Fourier, LinearMap, Mask, SparseMatrix,
 };
 
 /// A.
@@ -116,19 +115,18 @@ impl Operator {
         let shape = signal.shape.unwrap_or(Shape { height: 1, width: signal.samples });
         let measurement: AnyMap = match (self, &signal.mask, &signal.wavelet) {
             (Self::Dense(a), _, Some(basis)) => {
-                return Ok(Arc::new(with_rows_mapped(a, |row| basis.apply(row))?));
+                return Ok(Arc::new(with_rows_mapped(&a, &basis.inverse())?));
             }
             (Self::ComplexDense(a), _, Some(basis)) => {
-                let basis = basis.clone().complex();
-                return Ok(Arc::new(with_rows_mapped(a, |row| basis.apply(row))?));
+                return Ok(Arc::new(with_rows_mapped(&a, &basis.inverse().complex())?));
             }
             (Self::Identity, Some(mask), _) => Arc::new(selection(mask)?),
             (operator, Some(mask), _) => {
                 let mask = Mask::new(mask.iter().copied())?;
                 let mask: AnyMap = if is_complex { Arc::new(mask.complex()) } else { Arc::new(mask) };
-                composed(mask, operator.acting_on(shape)?, is_complex)?
+                composed(mask, operator.acting_on(shape, signal.boundary)?, is_complex)?
             }
-            (operator, None, _) => operator.acting_on(shape)?,
+            (operator, None, _) => operator.acting_on(shape, signal.boundary)?,
         };
         match &signal.wavelet {
             Some(basis) if is_complex => composed(measurement, Arc::new(basis.inverse().complex()), true),
@@ -146,13 +144,15 @@ impl Operator {
         }
     }
 
-    fn acting_on(self, shape: Shape) -> Result<AnyMap> {
+    fn acting_on(self, shape: Shape, boundary: Boundary) -> Result<AnyMap> {
         Ok(match self {
             Self::ComplexDense(a) => Arc::new(a),
             Self::ComplexSparse(a) => Arc::new(a),
             Self::Identity => Arc::new(SparseMatrix::identity(shape.pixels())?),
             Self::Fourier => Arc::new(Fourier::new_2d((shape.height, shape.width))?),
-            Self::Kernel(kernel) => Arc::new(Convolution::new_2d(&kernel, (shape.height, shape.width))?),
+            Self::Kernel(kernel) => {
+                Arc::new(Convolution::new_2d(&kernel, (shape.height, shape.width))?.with_boundary(boundary))
+            }
             matrix => matrix.into_real_matrix("operator")?,
         })
     }
@@ -165,15 +165,18 @@ fn composed(outer: AnyMap, inner: AnyMap, is_complex: bool) -> Result<AnyMap> {
     })
 }
 
-/// A Wᵀ, given W.
-fn with_rows_mapped<T: Clone>(
-    mut a: Array2<T>,
-    transform: impl Fn(&Array1<T>) -> std::result::Result<Array1<T>, argmin::core::Error>,
+/// A times a real synthesis.
+fn with_rows_mapped<T: Clone + Default>(
+    a: &Array2<T>,
+    synthesis: &impl Adjoint<Param = Array1<T>, Output = Array1<T>>,
 ) -> Result<Array2<T>> {
-    for mut row in a.rows_mut() {
-        row.assign(&transform(&row.to_owned()).map_err(|error| Error::callback("the wavelet", error))?);
+    let mut product = Array2::default((a.nrows(), synthesis.shape().1));
+    for (row, mut mapped) in a.rows().into_iter().zip(product.rows_mut()) {
+        mapped.assign(
+            &synthesis.adjoint(&row.to_owned()).map_err(|error| Error::callback("the wavelet", error))?,
+        );
     }
-    Ok(a)
+    Ok(product)
 }
 
 /// The rows of the identity that count. Unlike a `Mask` it has entries, so systems can be factored.

@@ -41,6 +41,8 @@ pub(super) struct Terms<'a> {
     weight_origins: Option<Vec<usize>>,
     /// The coefficients in each term, if its weight is to grow with them.
     sizes: Option<Vec<usize>>,
+    /// What stands for weights that the job does not give.
+    default_weights: Option<Vec<f64>>,
 }
 
 impl<'a> Terms<'a> {
@@ -65,12 +67,24 @@ impl<'a> Terms<'a> {
         let weighed = encoding.filter(|encoding| defaults.weighs_levels && encoding.has_categories());
         let sizes = weighed.map(|encoding| encoding.terms().iter().map(Range::len).collect());
         let is_standardized = defaults.standardize;
-        let mut terms =
-            Self { job, names, is_standardized, labels, term_origins: None, weight_origins: None, sizes };
+        let mut terms = Self {
+            job,
+            names,
+            is_standardized,
+            labels,
+            term_origins: None,
+            weight_origins: None,
+            sizes,
+            default_weights: None,
+        };
         if let Some(encoding) = encoding.filter(|encoding| encoding.is_widened()) {
             terms.follow(encoding);
         }
         Ok(terms)
+    }
+
+    pub fn with_default_weights(self, default_weights: Option<Vec<f64>>) -> Self {
+        Self { default_weights, ..self }
     }
 
     /// A category is one term. A number's indicator of missing cells is another, unless groups are given.
@@ -113,10 +127,11 @@ impl<'a> Terms<'a> {
             })?;
 
         let origins = self.weight_origins.as_deref();
-        let weights = job.weights.as_deref().map(|weights| match origins {
-            Some(origins) => origins.iter().map(|&origin| weights[origin]).collect(),
-            None => weights.to_vec(),
-        });
+        let weights =
+            job.weights.as_deref().or(self.default_weights.as_deref()).map(|weights| match origins {
+                Some(origins) => origins.iter().map(|&origin| weights[origin]).collect(),
+                None => weights.to_vec(),
+            });
         let weights = self.by_levels(weights, &p);
         let at_origin = |error: Error| match (error.argument(), origins) {
             (Some(bad), Some(origins)) if bad.name == "weights" => {

@@ -2,14 +2,16 @@
 
 use argmin::core::Operator;
 
+use super::defaults::Defaults;
 use super::session::Session;
 use super::wording::counted;
-use super::{Data, DataKind, Job, Shape, Values};
+use super::{Data, DataKind, Job, Names, Shape, Values};
 use crate::error::{Error, ErrorKind, Result};
-use crate::operator::Wavelet;
+use crate::operator::{Adjoint, Boundary, Wavelet};
 
-/// More levels than this seldom make an image sparser.
-const MOST_DEFAULT_LEVELS: u32 = 4;
+/// The levels that leave an approximation of one in 256 samples, whose noise no longer counts.
+const IMAGE_LEVELS: u32 = 4;
+const SIGNAL_LEVELS: u32 = 8;
 
 /// x as a signal or an image.
 #[derive(Clone, Debug, Default)]
@@ -25,19 +27,41 @@ pub struct Signal {
     pub mask: Option<Vec<bool>>,
     /// From x to the coefficients that are solved for.
     pub wavelet: Option<Wavelet>,
+    /// What a kernel takes to lie beyond the ends.
+    pub boundary: Boundary,
 }
 
 impl Signal {
-    pub(super) fn new(job: &Job, data: &Data, samples: usize, session: &Session) -> Result<Self> {
-        let basis = |name: &String| wavelet(name, job.levels, data.shape, samples, session);
-        let kind = data.operator.kind();
-        Ok(Self {
-            samples,
-            shape: data.shape,
-            data: kind,
-            mask: data.mask.clone().filter(|_| !kind.has_rows()),
-            wavelet: job.wavelet.as_ref().map(basis).transpose()?,
-        })
+    pub(super) fn new(
+        job: &Job,
+        data: &Data,
+        samples: usize,
+        defaults: &Defaults,
+        session: &Session,
+    ) -> Result<Self> {
+        let (kind, wavelet) = (data.operator.kind(), wavelet(job, data.shape, samples, session.names)?);
+        if let Some(levels) =
+            wavelet.as_ref().filter(|_| job.levels.is_none()).and_then(|basis| basis.levels().last())
+        {
+            let note =
+                format!("the wavelet basis has {}; `levels` sets another number", counted(levels, "level"));
+            session.notes.tell(session.names.say(&note));
+        }
+        let mask = data.mask.clone().filter(|_| !kind.has_rows());
+        Ok(Self { samples, shape: data.shape, data: kind, mask, wavelet, boundary: defaults.boundary })
+    }
+
+    /// The weight of each wavelet coefficient by its level, unless all are 1 or the job has its own terms.
+    pub(super) fn level_weights(&self, job: &Job, defaults: &Defaults) -> Option<Vec<f64>> {
+        let basis = self.wavelet.as_ref().filter(|_| job.groups.is_none())?;
+        let finest = basis.levels().last()?;
+        let mut weights =
+            Vec::from_iter((0..=finest).map(|level| defaults.level_ratio.powi((finest - level) as i32)));
+        weights[0] = job.approximation_weight.unwrap_or(0.0);
+        weights
+            .iter()
+            .any(|&weight| weight != 1.0)
+            .then(|| basis.levels().map(|level| weights[level]).collect())
     }
 
     /// x, from what the solver works on.
@@ -58,51 +82,39 @@ impl Signal {
 }
 
 /// Transforms each column, and of a complex one each part.
-fn on_each_lane(basis: &Wavelet, mut values: Values) -> Result<Values> {
-    let width = values.layout.width();
+fn on_each_lane(basis: &Wavelet, Values { reals, layout }: Values) -> Result<Values> {
+    let width = layout.width();
+    let mut out = vec![0.0; basis.shape().0 * width];
     for lane in 0..width {
-        let transformed = basis.apply(&values.reals.iter().skip(lane).step_by(width).copied().collect());
+        let transformed = basis.apply(&reals.iter().skip(lane).step_by(width).copied().collect());
         let transformed = transformed.map_err(|error| Error::callback("the wavelet", error))?;
-        let places = values.reals.iter_mut().skip(lane).step_by(width);
-        places.zip(transformed).for_each(|(place, value)| *place = value);
+        out.iter_mut().skip(lane).step_by(width).zip(transformed).for_each(|(place, value)| *place = value);
     }
-    Ok(values)
+    Ok(Values { reals: out, layout })
 }
 
-fn wavelet(
-    name: &str,
-    levels: Option<u32>,
+/// The job's transform of an x of this size, if it has one.
+pub(super) fn wavelet(
+    job: &Job,
     shape: Option<Shape>,
     samples: usize,
-    Session { names, notes, .. }: &Session,
-) -> Result<Wavelet> {
+    names: &Names,
+) -> Result<Option<Wavelet>> {
+    let Some(name) = &job.wavelet else { return Ok(None) };
     let unknown = |error| Error::new(ErrorKind::Settings, format!("{}: {error}", names.input("wavelet")));
     Wavelet::new(name, 1, 2).map_err(unknown)?;
-    let sides = shape.map_or(vec![samples], |shape| vec![shape.height, shape.width]);
-    let most = sides.iter().map(|side| side.trailing_zeros()).min().unwrap_or_default();
-    let count = levels.unwrap_or(most.clamp(1, MOST_DEFAULT_LEVELS));
-    if count > most {
-        let unit =
-            1_usize.checked_shl(count).ok_or_else(|| Error::invalid(names.say("`levels` is too large")))?;
-        let show = |size: &dyn Fn(usize) -> usize| {
-            sides.iter().map(|&side| size(side).to_string()).collect::<Vec<_>>().join("x")
-        };
-        let (smaller, larger) =
-            (show(&|side| (side / unit).max(1) * unit), show(&|side| side.div_ceil(unit) * unit));
-        let sizes = if smaller == larger { larger } else { format!("{smaller} or {larger}") };
-        let fewer = if most > 0 { format!(", or use `levels = {most}`") } else { String::new() };
-        return Err(Error::invalid(names.say(&format!(
-            "a wavelet basis of {} needs sides that {unit} divides, but x has the size {}; crop or pad it to {sizes}{fewer}",
-            counted(count, "level"),
-            show(&|side| side)
-        ))));
-    }
-    if levels.is_none() {
-        let count = counted(count, "level");
-        notes.tell(names.say(&format!("the wavelet basis has {count}; `levels` sets another number")));
-    }
-    match shape {
-        Some(shape) => Wavelet::new_2d(name, count as usize, (shape.height, shape.width)),
-        None => Wavelet::new(name, count as usize, samples),
-    }
+    let shortest = shape.map_or(samples, |shape| shape.height.min(shape.width));
+    let halvings = shortest.max(2).ilog2();
+    // A signal's further levels must leave it a few samples.
+    let deepest = if shape.is_some() {
+        IMAGE_LEVELS
+    } else {
+        halvings.saturating_sub(3).clamp(IMAGE_LEVELS, SIGNAL_LEVELS)
+    };
+    let levels = job.levels.unwrap_or(halvings.min(deepest)) as usize;
+    let basis = match shape {
+        Some(shape) => Wavelet::new_2d(name, levels, (shape.height, shape.width)),
+        None => Wavelet::new(name, levels, samples),
+    };
+    basis.map(Some).map_err(|error| error.within(format_args!("{}", names.input("wavelet"))))
 }

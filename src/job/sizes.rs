@@ -8,8 +8,9 @@ use super::sample::Sample;
 use super::session::Session;
 use super::table::Encoding;
 use super::wording::counted;
-use super::{Data, Hooks, Job, Layout, Names, PenaltyName, Values};
+use super::{Data, Hooks, Job, Layout, Names, PenaltyName, Values, signal};
 use crate::error::{Error, Result};
+use crate::operator::Adjoint;
 
 /// A length that an input must have, and the reason.
 #[derive(Clone, Debug)]
@@ -97,7 +98,11 @@ impl Sizes {
             }
             _ => coefficients.clone(),
         };
-        let entries = rows_of_analysis(job, data, &coefficients, names)?.unwrap_or_else(|| bounds.clone());
+        let basis = signal::wavelet(job, data.shape, coefficients.count, names)?;
+        let padded = basis.map(|basis| basis.shape().0).filter(|&count| count != coefficients.count);
+        let entries = rows_of_analysis(job, data, &coefficients, names)?
+            .or(padded.map(|count| Size::new(count, "the wavelet transform", "coefficient")))
+            .unwrap_or_else(|| bounds.clone());
         let terms = match &job.groups {
             Some(labels) => {
                 entries.check(&names.input("groups"), labels.len())?;

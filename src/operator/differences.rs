@@ -57,11 +57,16 @@ impl SparseMatrix {
             )
     }
 
-    /// The same for [`differences_2d`](Self::differences_2d).
-    pub(crate) fn is_differences_2d(&self, width: usize) -> bool {
-        let pixels = self.shape().1;
-        let mut places = (0..pixels).zip((0..width).cycle());
-        places.all(|(k, column)| self.column_entries(k).eq(pixel_entries(k, column, width, pixels)))
+    /// The same for [`differences_2d`](Self::differences_2d), on each of a pixel's channels.
+    pub(crate) fn is_differences_2d(&self, width: usize, channels: usize) -> bool {
+        let pixels = self.shape().1 / channels;
+        (0..pixels).zip((0..width).cycle()).all(|(k, column)| {
+            (0..channels).all(|channel| {
+                let expected = pixel_entries(k, column, width, pixels);
+                self.column_entries(k * channels + channel)
+                    .eq(expected.map(|(row, entry)| (row * channels + channel, entry)))
+            })
+        })
     }
 
     /// Whether this is square, and each column stores its diagonal entry and no other.

@@ -44,7 +44,7 @@ pub use columns::{Column, Columns};
 pub(crate) use complex::ComplexEntries;
 pub use complex::ComplexSparseMatrix;
 pub use composition::Composition;
-pub use convolution::Convolution;
+pub use convolution::{Boundary, Convolution};
 pub use cosine::Cosine;
 pub use diagonal::Diagonal;
 pub use fourier::Fourier;

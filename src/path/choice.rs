@@ -4,6 +4,7 @@ use argmin::core::Solver;
 
 use super::criterion::Support;
 use super::ends::Goal;
+use super::estimating::Aim;
 use super::restarts::Breadth;
 use super::{AlphaPath, CrossValidation, Fold, PathExecutor, PathResult, RowWise, Selection};
 use crate::error::{Error, check_nonnegative};
@@ -22,6 +23,11 @@ pub enum Rule {
     Discrepancy(f64),
     /// The least error on held-out rows, to predict. The folds get the path's solver, and no restarts.
     CrossValidation(CrossValidation),
+    /// The least estimated error, to restore a signal or an image. It is Stein's estimate in denoising, and else that
+    /// on a tenth of the rows. A few [loose](crate::solver::Status::Loose) solves find α, and only the chosen one converges.
+    Risk,
+    /// The discrepancy principle for the [noise](PathResult::noise_norm) that those solves show, found in the same way.
+    EstimatedDiscrepancy,
 }
 
 impl Rule {
@@ -29,6 +35,8 @@ impl Rule {
     pub(crate) fn checksum(&self, path: &AlphaPath, data: &impl RowWise) -> Result<u32, Error> {
         let mut words = match self {
             Self::ExtendedBic => vec![0],
+            Self::Risk => vec![3],
+            Self::EstimatedDiscrepancy => vec![4],
             Self::Discrepancy(noise_norm) => vec![1, noise_norm.to_bits()],
             Self::CrossValidation(validation) => {
                 let folds = validation.deal_singly(data)?.into_iter().map(|fold| fold as u64);
@@ -51,6 +59,8 @@ where
     pub fn choose(mut self, rule: &Rule) -> Result<PathResult<D::Param>, Error> {
         let (goal, noise_norm) = match *rule {
             Rule::CrossValidation(ref validation) => return self.cross_validate(validation),
+            Rule::Risk => return self.estimate(Aim::LeastError),
+            Rule::EstimatedDiscrepancy => return self.estimate(Aim::Discrepancy),
             Rule::ExtendedBic => (Goal::Criterion, None),
             Rule::Discrepancy(norm) => (Goal::Misfit(check_nonnegative("the noise norm", norm)?), Some(norm)),
         };

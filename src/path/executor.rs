@@ -288,6 +288,7 @@ where
             met_iteration_limit,
             penalty: track,
             penalty_scores: Vec::new(),
+            noise_norm: None,
         })
     }
 

@@ -19,9 +19,24 @@ pub struct PathResult<P = Array1<f64>> {
     pub(crate) met_iteration_limit: bool,
     pub(super) penalty: usize,
     pub(super) penalty_scores: Vec<f64>,
+    pub(super) noise_norm: Option<f64>,
 }
 
 impl<P: Vector> PathResult<P> {
+    pub(super) fn stopped_at(points: Vec<Solution<P>>, status: Status) -> Self {
+        Self {
+            points,
+            selection: None,
+            held_out: None,
+            stopped: Some(status),
+            ends_early: false,
+            met_iteration_limit: false,
+            penalty: 0,
+            penalty_scores: Vec::new(),
+            noise_norm: None,
+        }
+    }
+
     /// A solution for each α. Its iterations are those of all the runs at that α.
     pub fn points(&self) -> &[Solution<P>] {
         &self.points
@@ -60,6 +75,11 @@ impl<P: Vector> PathResult<P> {
     /// that a longer path might choose otherwise.
     pub fn ends_early(&self) -> bool {
         self.ends_early
+    }
+
+    /// The norm of the noise in y, if the rule has estimated it.
+    pub fn noise_norm(&self) -> Option<f64> {
+        self.noise_norm
     }
 
     /// Which of [`with_penalties`](super::PathExecutor::with_penalties) the points are for.

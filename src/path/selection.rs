@@ -125,7 +125,7 @@ impl Selection {
         Self::of((0..scores.len()).filter(|&k| allowed[k]).min_by(order).unwrap_or(0), scores)
     }
 
-    fn of(index: usize, scores: Vec<f64>) -> Self {
+    pub(super) fn of(index: usize, scores: Vec<f64>) -> Self {
         Self { index, scores, standard_errors: None, unconverged_fits: 0, skipped_folds: 0 }
     }
 }

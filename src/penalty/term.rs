@@ -134,6 +134,14 @@ impl Penalty {
         self.groups.as_ref().is_some_and(Groups::are_pairs)
     }
 
+    /// The entries in each term, if all terms are equally long stretches of z, one after another.
+    pub(crate) fn term_size(&self) -> Option<usize> {
+        let Some(groups) = &self.groups else { return Some(1) };
+        let size = groups.entries() / groups.count();
+        let are_even = groups.starts().iter().enumerate().all(|(group, &start)| start == size * group);
+        (groups.is_in_order() && are_even).then_some(size)
+    }
+
     /// The terms that are not zero in z.
     pub(crate) fn nonzero_terms(&self, z: &[f64], alpha: f64) -> impl Iterator<Item = Term<'_>> + use<'_> {
         support(&self.magnitudes(z)).into_iter().map(move |index| self.term(index, alpha))

@@ -72,7 +72,8 @@ impl<D: DataTerm> Regularized<D> {
             return Err(crate::design::split::not_distributed("the analysis form"));
         }
         let lambda = Widened::new(lambda, data.param_width(), D::Param::COMPLEX)?;
-        Self::build(data, Some(Arc::new(Lambda::new(lambda)?)), penalty, alpha)
+        let lambda = Lambda::new(lambda, data.param_width())?;
+        Self::build(data, Some(Arc::new(lambda)), penalty, alpha)
     }
 
     fn build(data: D, analysis: Option<Arc<Lambda>>, penalty: Penalty, alpha: f64) -> Result<Self, Error> {
@@ -95,6 +96,7 @@ impl<D: DataTerm> Regularized<D> {
             has_sound_bounds: true,
             is_repeated: false,
             only_ranks: false,
+            least_tolerance: 0.0,
             guess: None,
             dimension,
             scale: None,
@@ -327,6 +329,17 @@ impl<D: DataTerm> Regularized<D> {
         problem
     }
 
+    /// With every run's tolerance raised to this.
+    pub(crate) fn at_least(mut self, tolerance: f64) -> Self {
+        self.setup.least_tolerance = tolerance;
+        self
+    }
+
+    fn with_run_tolerance<'a>(&self, model: Model<'a>) -> Model<'a> {
+        let tolerance = self.session.tolerance.unwrap_or(model.tolerance);
+        Model { tolerance: tolerance.max(self.setup.least_tolerance), ..model }
+    }
+
     /// The same problem under the penalty of another on the same coefficients.
     pub(crate) fn under_that_of<E>(&self, other: &Regularized<E>) -> Self {
         let mut problem = self.clone();
@@ -417,7 +430,7 @@ impl<D: DataTerm> Regularized<D> {
     /// [`model_at`](Self::model_at), with the tolerance of the run.
     pub(crate) fn run_model_at(&self, x: &D::Param) -> Result<(Model<'_>, Shared), Error> {
         let (model, x) = self.model_at(x)?;
-        Ok((Model { tolerance: self.session.tolerance.unwrap_or(model.tolerance), ..model }, x))
+        Ok((self.with_run_tolerance(model), x))
     }
 
     fn origin_at_zero(&self, size: usize) -> Result<Origin, Error> {
@@ -477,8 +490,8 @@ impl<D: DataTerm> Regularized<D> {
     fn model_from<'a>(&'a self, origin: &'a Origin) -> Model<'a> {
         let (data, setup) = (self.view(), &self.setup);
         let (design, is_single) = (data.design(), self.is_single());
-        // A convex quadratic problem gets its last digits from one more Newton step.
-        let is_loose = setup.only_ranks && !(data.is_quadratic() && setup.penalty.is_convex());
+        // A convex problem gets its last digits from one more Newton step.
+        let is_loose = setup.only_ranks && !setup.penalty.is_convex();
         let penalty = Regularizer {
             phi: &setup.penalty,
             own_phi: &setup.penalty,
@@ -533,8 +546,7 @@ impl<D: DataTerm> Host for Regularized<D> {
     }
 
     fn run_model(&self) -> Result<Model<'_>, Error> {
-        let model = self.model(None)?;
-        Ok(Model { tolerance: self.session.tolerance.unwrap_or(model.tolerance), ..model })
+        Ok(self.with_run_tolerance(self.model(None)?))
     }
 
     fn smooth(&mut self, smoothing: Smoothing) {

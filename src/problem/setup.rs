@@ -23,6 +23,8 @@ pub(super) struct Setup {
     pub is_repeated: bool,
     /// Whether its fits only rank the values of α, as those of a fold do.
     pub only_ranks: bool,
+    /// No run on it aims below this, whatever its solver was given.
+    pub least_tolerance: f64,
     /// In the units of the solvers, and for this α.
     pub guess: Option<Arc<[f64]>>,
     /// The reals in x, and those in each coefficient.

@@ -26,7 +26,8 @@ pub(crate) struct Lambda {
 }
 
 impl Lambda {
-    pub fn new(map: impl LinearMap + Send + Sync + 'static) -> Result<Self> {
+    /// `channels` is the number of reals in a coefficient.
+    pub fn new(map: impl LinearMap + Send + Sync + 'static, channels: usize) -> Result<Self> {
         let view = map.as_view();
         let (rows, columns) = view.shape();
         if rows == 0 || columns == 0 {
@@ -45,7 +46,7 @@ impl Lambda {
             _ => Some(survey(copy.as_ref().map_or(view, AsView::as_view))?),
         };
         let entries = entries_of(view)?;
-        let pattern = entries.as_deref().map_or(Pattern::Other, Pattern::of);
+        let pattern = entries.as_deref().map_or(Pattern::Other, |entries| Pattern::of(entries, channels));
         let norms = match surveyed {
             Some((_, norms)) => OnceLock::from(norms),
             None if pattern == Pattern::Chain => OnceLock::new(),
@@ -87,7 +88,7 @@ impl Lambda {
         match self.pattern {
             Pattern::Chain => Ok(combined(&x[1..], x, |next, this| next - this)),
             Pattern::Grid { width } => Ok(pattern::image_gradient(x, width)),
-            Pattern::Other => self.view().apply(x),
+            Pattern::Channels { .. } | Pattern::Other => self.view().apply(x),
         }
     }
 
@@ -96,7 +97,7 @@ impl Lambda {
         match self.pattern {
             Pattern::Chain => Ok(pattern::chain_adjoint(u)),
             Pattern::Grid { width } => Ok(pattern::image_adjoint(u, width)),
-            Pattern::Other => self.view().adjoint(u),
+            Pattern::Channels { .. } | Pattern::Other => self.view().adjoint(u),
         }
     }
 
@@ -128,7 +129,7 @@ impl Lambda {
         let rooms: Vec<Interval> = (0..if bounds.is_empty() { 0 } else { x.len() }).map(room).collect();
         bounds.clamp(match self.pattern {
             Pattern::Grid { width } => zeros::fused(x, pattern::image_ties(z, width), &rooms),
-            Pattern::Chain | Pattern::Other => zeros::fused(x, self.zeros().ties(z), &rooms),
+            _ => zeros::fused(x, self.zeros().ties(z), &rooms),
         })
     }
 

@@ -12,11 +12,17 @@ pub(crate) enum Pattern {
     Grid {
         width: usize,
     },
+    /// The same for each of several reals in a pixel, as of colours.
+    Channels {
+        width: usize,
+        channels: usize,
+    },
     Other,
 }
 
 impl Pattern {
-    pub(super) fn of(matrix: &SparseMatrix) -> Self {
+    /// `channels` is the number of reals in a coefficient.
+    pub(super) fn of(matrix: &SparseMatrix, channels: usize) -> Self {
         let (rows, columns) = matrix.shape();
         if rows + 1 == columns && matrix.is_differences() {
             return Self::Chain;
@@ -24,13 +30,24 @@ impl Pattern {
         if rows != 2 * columns {
             return Self::Other;
         }
-        // Row 1 leads from the first pixel to the one below it.
-        let below_first = |&k: &usize| matrix.column_entries(k).any(|(row, _)| row == 1);
-        let width = (1..columns).find(below_first).unwrap_or(columns);
-        if columns.is_multiple_of(width) && matrix.is_differences_2d(width) {
-            return Self::Grid { width };
+        // These rows lead from the first pixel to the one below it.
+        let below_first = |&k: &usize| matrix.column_entries(k * channels).any(|(row, _)| row == channels);
+        let pixels = columns / channels;
+        let width = (1..pixels).find(below_first).unwrap_or(pixels);
+        match channels {
+            _ if !pixels.is_multiple_of(width) || !matrix.is_differences_2d(width, channels) => Self::Other,
+            1 => Self::Grid { width },
+            _ => Self::Channels { width, channels },
         }
-        Self::Other
+    }
+
+    /// The width and the channels, if this is the gradient of an image.
+    pub fn image(self) -> Option<(usize, usize)> {
+        match self {
+            Self::Grid { width } => Some((width, 1)),
+            Self::Channels { width, channels } => Some((width, channels)),
+            Self::Chain | Self::Other => None,
+        }
     }
 
     /// The squared column norms of a chain.

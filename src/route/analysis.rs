@@ -100,8 +100,7 @@ impl AnalysisRoute {
 
     /// Some work on a convex problem, towards this relative gap.
     fn advance(&mut self, convex: &Analysis<'_>, x: &[f64], goal: f64) -> Result<(Iterate, bool)> {
-        let near = (!self.multipliers.is_empty()).then_some((x, &self.multipliers[..]));
-        let solved = self.method.advance(convex, near, goal)?;
+        let solved = self.method.advance(convex, (x, &self.multipliers), goal)?;
         self.multipliers = solved.multipliers.into();
         Ok((Iterate { point: solved.point, residual: solved.gap }, solved.is_final))
     }
@@ -112,7 +111,7 @@ impl AnalysisRoute {
         }
         self.method.reconsider(model)?;
         let (mut iterate, is_final) = self.advance(model, &x, model.tolerance)?;
-        if matches!(self.method, Method::Splitting(_)) && iterate.residual <= model.tolerance {
+        if !self.method.certifies_its_rounds() && iterate.residual <= model.tolerance {
             iterate.residual = self.certify(model, &iterate.point)?;
         }
         self.final_gap = is_final.then_some(iterate.residual);
@@ -231,6 +230,7 @@ impl Route for AnalysisRoute {
     fn patience(&self) -> u64 {
         match self.method {
             Method::Chain => 5,
+            Method::Synthesis => super::blocks::PATIENCE,
             // These are not monotone, so a stall takes long to be sure of.
             _ => 50,
         }

@@ -32,11 +32,13 @@ pub enum Status {
     /// past the bend of SCAD or MCP, separate the classes or the counts of 0. Their signs hold, but
     /// their size is only where the run stopped.
     Separated,
+    /// A point of a path that was solved only far enough to rank its α, and perhaps without a tenth of the rows.
+    Loose,
 }
 
 stored_as!(enum Status = format1::Status {
     Converged, Stalled, IterationLimit, StageLimit, TimeLimit, Interrupted, TargetReached, LineSearchFailed,
-    Separated
+    Separated, Loose
 });
 
 impl Status {
@@ -64,6 +66,7 @@ impl Status {
             Self::TargetReached => "target-reached",
             Self::LineSearchFailed => "line-search-failed",
             Self::Separated => "separated",
+            Self::Loose => "loose",
         }
     }
 
@@ -74,7 +77,7 @@ impl Status {
             Self::TimeLimit => TerminationReason::Timeout,
             Self::Interrupted => TerminationReason::Interrupt,
             Self::TargetReached => TerminationReason::TargetCostReached,
-            Self::Stalled | Self::StageLimit | Self::LineSearchFailed | Self::Separated => {
+            Self::Stalled | Self::StageLimit | Self::LineSearchFailed | Self::Separated | Self::Loose => {
                 TerminationReason::SolverExit(self.name().into())
             }
         })

@@ -158,6 +158,19 @@ pub(crate) enum Method {
     Image(ImageDenoising),
     Interior(Interior),
     Splitting(format1::Splitting),
+    PrimalDual(RelaxedPrimalDual),
+    Synthesis,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RelaxedPrimalDual {
+    pub x: Vec<f64>,
+    pub average: Vec<f64>,
+    pub u: Vec<f64>,
+    pub primal_step: f64,
+    pub curvature: f64,
+    pub lambda_norm: f64,
+    pub steps: u64,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -19,6 +19,7 @@ pub(crate) enum Status {
     TargetReached,
     LineSearchFailed,
     Separated,
+    Loose,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

@@ -1,204 +1,259 @@
-//! Total variation of an image, by the accelerated primal-dual method.
+//! Relaxed primal-dual steps, which need only gradients of the data term and products with Λ.
 //!
-//! A. Chambolle and T. Pock, *A first-order primal-dual algorithm for convex problems with
-//! applications to imaging* (2011), Algorithm 2.
-//!
-//! A step at one row needs only the rows beside it. So several steps run down the image as one
-//! wave, which keeps their rows in the cache, and each thread takes a strip with a margin that it
-//! computes again. The bits are those of plain steps, whatever the number of threads.
+//! A. Chambolle and T. Pock, *On the ergodic convergence rates of a first-order primal-dual algorithm* (2016),
+//! with multipliers for the data term too. Those are kept as its gradient at a running average of x. For least
+//! squares that is the usual step, and any other data term needs no proximal point of its own.
 
-mod strip;
-mod wave;
+mod grid;
+mod step;
 
-use rayon::prelude::*;
-use strip::Strip;
+use std::sync::Arc;
 
-use crate::kernel::worth_threads;
-use crate::penalty::Interval;
+use step::Step;
+
+use super::Analysis;
+use super::conditions::{
+    first_order_residual, largest_eigenvalue, project_multipliers, squared_norm, unbalanced,
+};
+use super::gap::{curvature_times, fenchel_gap, relative_gap, relative_to_cost, unfactored_gap};
+use super::method::Solved;
+use super::projection::{with_exact_zeros, zeros_under};
+use crate::datafit::Evaluation;
+use crate::error::Result;
+use crate::kernel::{axpy, combined, copied, dot, max_abs, stepped, update_with};
+use crate::operator::{Form, Gram, View};
+use crate::penalty::Smoothing;
 use crate::stored::{auto2, stored_as};
 
-/// The steps in a wave, and the rows in a strip's margin. More save on waking threads, and cost margin.
-const WAVE: usize = 16;
-/// The share of the data term's strong convexity that shrinks the steps. Measured on photographs:
-/// 0.25 takes half as many steps again, and 1 loses the cubic rate.
-const ACCELERATION: f64 = 0.5;
-/// The product of the primal and the dual step. Its product with ‖∇‖², which is below 8, must stay
-/// below 4/3, or the finest ripples grow. The paper's limit of 1 takes an eighth more steps.
-const STEP_PRODUCT: f64 = 1.3 / 8.0;
-/// Room after each field of a row: a cache line, with the entry that the loops read beyond the end.
-const PADDING: usize = 8;
-/// Those of a [`Row`].
-const FIELDS: usize = 4;
-
-/// ½‖x − y‖² + Σ λ‖∇x‖, within bounds.
-pub(crate) struct Image<'a> {
-    pub y: &'a [f64],
-    pub width: usize,
-    pub bounds: Interval,
-    pub weights: Weights,
-}
-
-/// Each holds one row for all, or every row.
-pub(crate) enum Weights {
-    /// The inverse weight of the length of each pixel's gradient.
-    Isotropic(Vec<f64>),
-    /// Of the steps to the right and down.
-    Anisotropic(Vec<f64>, Vec<f64>),
-}
-
-impl Image<'_> {
-    fn row<'v>(&self, values: &'v [f64], row: usize) -> &'v [f64] {
-        values.get(row * self.width..(row + 1) * self.width).unwrap_or(values)
-    }
-}
+/// Any value below 2 converges, and one near it in about half the steps of 1.
+const RELAXATION: f64 = 1.9;
+/// The data term's share of the limit on the product of primal and dual steps. The rest is Λ's.
+const DATA_SHARE: f64 = 0.2;
+/// A round takes at least this many steps, or this share of all before it.
+const LEAST_STEPS: u64 = 24;
+const GROWTH: u64 = 6;
+/// The multiply-adds of a round: a fraction of a second.
+const MOST_WORK: usize = 2_000_000_000;
+/// Of the power method, for the curvature of the data term.
+const POWER_STEPS: usize = 6;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct PrimalDual {
-    /// For each row in turn, the fields of a [`Row`].
-    rows: Vec<f64>,
+pub(crate) struct RelaxedPrimalDual {
+    x: Vec<f64>,
+    /// Where the data term's gradient is taken.
+    average: Vec<f64>,
+    u: Vec<f64>,
     /// τ.
     primal_step: f64,
+    /// Bounds on the data term's curvature, and on ‖Λ‖².
+    curvature: f64,
+    lambda_norm: f64,
+    steps: u64,
 }
 
-stored_as!(struct PrimalDual = auto2::PrimalDual { rows, primal_step });
+stored_as!(struct RelaxedPrimalDual = auto2::RelaxedPrimalDual {
+    x, average, u, primal_step, curvature, lambda_norm, steps
+});
 
-struct Row<'a> {
-    x: &'a mut [f64],
-    /// x extrapolated, and its last entry again.
-    ahead: &'a mut [f64],
-    /// A zero, and then the multipliers of the steps to the right.
-    across: &'a mut [f64],
-    down: &'a mut [f64],
+/// What the last step of a round shows.
+struct LastStep {
+    /// The change of x, over τ.
+    force: Vec<f64>,
+    gradient: Vec<f64>,
 }
 
-fn stride(width: usize) -> usize {
-    FIELDS * (width + PADDING)
-}
-
-impl<'a> Row<'a> {
-    #[inline(always)]
-    fn new(fields: &'a mut [f64], width: usize) -> Self {
-        let span = fields.len() / FIELDS;
-        let (x, rest) = fields.split_at_mut(span);
-        let (ahead, rest) = rest.split_at_mut(span - 1);
-        let (across, down) = rest.split_at_mut(span + 1);
-        Self {
-            x: &mut x[..width],
-            ahead: &mut ahead[..=width],
-            across: &mut across[..=width],
-            down: &mut down[..width],
-        }
-    }
-
-    fn copy_from(&mut self, other: &Row<'_>) {
-        self.x.copy_from_slice(other.x);
-        self.ahead.copy_from_slice(other.ahead);
-        self.across.copy_from_slice(other.across);
-        self.down.copy_from_slice(other.down);
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Step {
-    dual: f64,
-    /// The share of the way to y − ∇ᵀu that x goes.
-    share: f64,
-    momentum: f64,
-}
-
-impl PrimalDual {
-    /// At the data, without multipliers.
-    pub fn new(image: &Image<'_>) -> Self {
-        let width = image.width;
-        let mut rows = vec![0.0; image.y.len() / width * stride(width)];
-        for (fields, y) in rows.chunks_exact_mut(stride(width)).zip(image.y.chunks_exact(width)) {
-            let row = Row::new(fields, width);
-            row.x.iter_mut().zip(y).for_each(|(x, y)| *x = image.bounds.clamp(*y));
-            row.ahead[..width].copy_from_slice(row.x);
-            row.ahead[width] = row.x[width - 1];
-        }
-        Self { rows, primal_step: 1.0 }
-    }
-
-    /// About the steps since the start that would have led to the present step lengths.
-    pub fn age(&self) -> f64 {
-        1.0 / (ACCELERATION * self.primal_step)
-    }
-
-    /// Lengthens the primal steps again, so that x can follow a change of the problem.
-    pub fn rejuvenate(&mut self, age: f64) {
-        self.primal_step = self.primal_step.max(1.0 / (ACCELERATION * age));
-    }
-
-    /// x, and the multipliers in the order of the gradient's entries.
-    pub fn iterate(&mut self, width: usize) -> (Vec<f64>, Vec<f64>) {
-        let pixels = self.rows.len() / stride(width) * width;
-        let mut x = Vec::with_capacity(pixels);
-        let mut u = Vec::with_capacity(pixels);
-        for fields in self.rows.chunks_exact_mut(stride(width)) {
-            let row = Row::new(fields, width);
-            x.extend_from_slice(row.x);
-            u.extend(row.across[1..].iter().zip(&*row.down).map(|(&across, &down)| [across, down]));
-        }
-        (x, u.into_flattened())
-    }
-
-    /// At least this many steps.
-    pub fn run(&mut self, image: &Image<'_>, steps: usize) {
-        let height = image.y.len() / image.width;
-        let strips = if worth_threads(4 * WAVE * image.y.len()) { rayon::current_num_threads() } else { 1 };
-        let strips = strips.min(height / (4 * WAVE)).max(1);
-        let mut run = || self.run_in_strips(image, steps.div_ceil(WAVE), strips);
-        // From within the pool, a wave need not wake a sleeping caller.
-        if strips > 1 { rayon::scope(|_| run()) } else { run() }
-    }
-
-    /// Each strip must have room for the margins of its neighbours.
-    fn run_in_strips(&mut self, image: &Image<'_>, waves: usize, count: usize) {
-        let height = image.y.len() / image.width;
-        let rows_of = |strip: usize| strip * height / count..(strip + 1) * height / count;
-        let mut strips: Vec<Strip> =
-            (0..count).map(|strip| Strip::new(&mut self.rows, image.width, rows_of(strip))).collect();
-        for _ in 0..waves {
-            let steps = self.next_steps();
-            match &mut strips[..] {
-                [whole] => whole.run(image, &steps),
-                strips => strips.par_iter_mut().for_each(|strip| strip.run(image, &steps)),
-            }
-            Strip::refresh_margins(&mut strips);
-        }
-        strips.iter_mut().for_each(|strip| strip.write(&mut self.rows));
-    }
-
-    fn next_steps(&mut self) -> [Step; WAVE] {
-        std::array::from_fn(|_| {
-            let tau = self.primal_step;
-            let momentum = 1.0 / (1.0 + 2.0 * ACCELERATION * tau).sqrt();
-            self.primal_step *= momentum;
-            Step { dual: STEP_PRODUCT / tau, share: tau / (1.0 + tau), momentum }
+impl RelaxedPrimalDual {
+    pub fn new(model: &Analysis<'_>, x: &[f64]) -> Result<Self> {
+        let curvature = curvature_at(model, &*model.evaluate(x.to_vec())?)?;
+        Ok(Self {
+            x: x.to_vec(),
+            average: x.to_vec(),
+            u: vec![0.0; model.penalty.penalized_size()],
+            primal_step: 2.0 / curvature,
+            curvature,
+            lambda_norm: squared_norm(model)?,
+            steps: 0,
         })
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::random::Random;
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
 
-    #[test]
-    fn strips_give_the_bits_of_the_whole() {
-        let y = Random::new(1).uniform(7 * 100);
-        for weights in
-            [Weights::Isotropic(vec![0.3; 7]), Weights::Anisotropic(vec![0.3; 700], vec![0.1; 700])]
-        {
-            let image = Image { y: &y, width: 7, bounds: Interval { lower: -0.5, upper: 0.9 }, weights };
-            let after_waves = |strips: usize| {
-                let mut method = PrimalDual::new(&image);
-                method.run_in_strips(&image, 3, strips);
-                method.iterate(7)
-            };
-            assert_eq!(after_waves(3), after_waves(1));
-            assert_eq!(after_waves(2), after_waves(1));
+    /// A round on a convex problem. Its gap is an estimate, which the certificate has to confirm.
+    pub fn advance(&mut self, model: &Analysis<'_>) -> Result<Solved> {
+        let last = self.round(model)?;
+        let phi = model.penalty.phi;
+        let point = model.evaluate(match model.penalty.own_phi.is_convex() {
+            true => self.x.clone(),
+            false => with_exact_zeros(model, &self.x, &zeros_under(model, &self.x, &self.u)?)?,
+        })?;
+        let z = model.penalty.lift_exactly(&point.x)?;
+        let penalty = phi.total(&z, model.penalty.alpha, Smoothing::None);
+        let relative = |gap: f64| relative_to_cost(model, gap, &point, penalty);
+        let of_penalty = relative(fenchel_gap(model, phi, &z, &self.u));
+        let size_of = |force: &[f64]| match model.diagonal_curvature() {
+            Some(masses) => relative(0.5 * dot(force, &combined(force, masses, |force, mass| force / mass))),
+            None => max_abs(force) / model.origin.scale,
+        };
+
+        // Long primal steps leave x rippling and the multipliers behind. Short ones leave x behind.
+        let of_duals = of_penalty.max(size_of(&stepped(&point.gradient, -1.0, &last.gradient)));
+        let imbalance = size_of(&last.force) / of_duals;
+        if !imbalance.is_nan() {
+            let step = self.primal_step * imbalance.sqrt().clamp(0.5, 2.0);
+            self.primal_step = step.clamp(1e-6 / self.curvature, 1e8 / self.curvature);
+        }
+        if !model.data.is_quadratic() {
+            self.curvature = curvature_at(model, &point)?.max(0.7 * self.curvature);
+        }
+        let gap = match model.diagonal_curvature() {
+            Some(_) => relative_gap(model, phi, &point, &self.u)?,
+            None => of_penalty.max(size_of(&unbalanced(model, &point, &self.u)?)),
+        };
+        let point = if gap <= model.tolerance || !model.keeps_units() {
+            self.levelled(model, &point)?
+        } else {
+            point
+        };
+        Ok(Solved { point, multipliers: self.u.clone(), gap, is_final: false })
+    }
+
+    /// The iterate ripples where the solution is flat. Levelling it there makes the zeros exact, and seldom raises F.
+    fn levelled(&self, model: &Analysis<'_>, point: &Evaluation) -> Result<Arc<Evaluation>> {
+        let zeros = zeros_under(model, &point.x, &self.u)?;
+        let level =
+            model.evaluate(model.storable(model.lambda.fused(&point.x, &zeros, model.penalty.bounds)))?;
+        if rise(model, point, &level)? <= model.tolerance {
+            Ok(level)
+        } else {
+            model.evaluate(model.storable(point.x.to_vec()))
         }
     }
+
+    /// The certificate of a convex problem. It is that of the method's own iterate, which the point must not lie above.
+    pub fn certify(&self, model: &Analysis<'_>, point: &Evaluation) -> Result<f64> {
+        let own = model.evaluate(self.x.clone())?;
+        let residual = match model.diagonal_curvature() {
+            Some(_) => relative_gap(model, model.penalty.phi, &own, &self.u)?,
+            None => match first_order_residual(model, &own, &self.u)? {
+                // The gap costs a solve, and without a penalty it has nothing to be relative to.
+                residual if residual > model.tolerance || model.penalty.alpha == 0.0 => residual,
+                residual => residual.max(unfactored_gap(model, &own, &self.u)?),
+            },
+        };
+        Ok(residual.max(rise(model, &own, point)?))
+    }
+
+    /// Takes a round again with shorter steps for as long as it meets more curvature than it allowed for.
+    fn round(&mut self, model: &Analysis<'_>) -> Result<LastStep> {
+        /// What the calls of a step cost, however small the problem.
+        const OVERHEAD: usize = 20_000;
+        let work = OVERHEAD + model.design.pass_work(model.size()) + 10 * self.u.len();
+        let count = (self.steps / GROWTH).max(LEAST_STEPS).min((MOST_WORK / work).max(4) as u64);
+        loop {
+            let before = (!model.data.is_quadratic()).then(|| self.clone());
+            if let Some(last) = self.take_steps(model, count)? {
+                self.steps += count;
+                return Ok(last);
+            }
+            let Some(before) = before.filter(|before| before.curvature < 1e100) else {
+                return Err(model.data.not_finite());
+            };
+            let (curvature, primal_step) = (4.0 * before.curvature, 0.25 * before.primal_step);
+            *self = Self { curvature, primal_step, average: before.x.clone(), ..before };
+        }
+    }
+
+    fn take_steps(&mut self, model: &Analysis<'_>, count: u64) -> Result<Option<LastStep>> {
+        let (grid, is_diagonal) = (grid::Grid::of(model), has_diagonal_curvature(model));
+        let (mut previous, mut last): (Option<(Vec<f64>, Vec<f64>)>, _) = (None, None);
+        for left in (0..count).rev() {
+            let Some(mut gradient) = self.gradient(model, is_diagonal)? else { return Ok(None) };
+            if !model.data.is_quadratic()
+                && let Some((x, slopes)) = previous.replace((self.average.clone(), gradient.clone()))
+                && self.is_too_curved(
+                    model,
+                    &stepped(&self.average, -1.0, &x),
+                    &stepped(&gradient, -1.0, &slopes),
+                )
+            {
+                return Ok(None);
+            }
+            // The last step is a plain one, which ends within the bounds and the limits.
+            let step = self.step(model, if left == 0 { 1.0 } else { RELAXATION });
+            if left == 0 {
+                last = Some(LastStep { force: self.x.clone(), gradient: gradient.clone() });
+            }
+            match &grid {
+                Some(grid) => grid.step(step, [&mut self.x, &mut self.average, &mut gradient], &mut self.u),
+                None => self.step_by_products(model, step, gradient)?,
+            }
+        }
+        let step = self.primal_step;
+        last.iter_mut()
+            .for_each(|last| update_with(&mut last.force, &self.x, move |old, new| (old - new) / step));
+        Ok(last.filter(|last| max_abs(&last.force).is_finite()))
+    }
+
+    /// That of the data term at the average, if it is finite.
+    fn gradient(&mut self, model: &Analysis<'_>, is_diagonal: bool) -> Result<Option<Vec<f64>>> {
+        if is_diagonal {
+            let mut gradient = copied(&self.average);
+            update_with(&mut gradient, &model.origin.norms, |x, curvature| curvature * x);
+            axpy(1.0, &model.origin.at_zero.gradient, &mut gradient);
+            return Ok(Some(gradient));
+        }
+        let Some(point) = model.data.evaluate(std::mem::take(&mut self.average).into())? else {
+            return Ok(None);
+        };
+        self.average = point.x.into_vec();
+        Ok(Some(point.gradient))
+    }
+
+    fn is_too_curved(&self, model: &Analysis<'_>, step: &[f64], change: &[f64]) -> bool {
+        let is_visible = max_abs(change) > 1e3 * model.rounding() * model.origin.scale;
+        is_visible && dot(change, change) > (2.0 * self.curvature).powi(2) * dot(step, step)
+    }
+
+    fn step(&self, model: &Analysis<'_>, relaxation: f64) -> Step {
+        let of_data = DATA_SHARE / (self.primal_step * self.curvature);
+        Step {
+            primal: self.primal_step,
+            dual: (1.0 - DATA_SHARE) / (self.primal_step * self.lambda_norm),
+            averaging: relaxation * of_data / (1.0 + of_data),
+            shrinkage: 1.0 / (1.0 + self.primal_step * model.penalty.ridge),
+            relaxation,
+        }
+    }
+
+    fn step_by_products(&mut self, model: &Analysis<'_>, step: Step, gradient: Vec<f64>) -> Result<()> {
+        let mut ahead = stepped(&gradient, 1.0, &model.lambda.adjoint(&self.u)?);
+        step.move_primal([&mut self.x, &mut self.average, &mut ahead], |k| model.penalty.bounds.at(k));
+        let pushed = stepped(&self.u, step.dual, &model.lambda.apply(&ahead)?);
+        let projected = project_multipliers(model, model.penalty.phi, pushed, step.dual);
+        update_with(&mut self.u, &projected, move |u, projected| step.relaxed(u, projected));
+        Ok(())
+    }
+}
+
+fn curvature_at(model: &Analysis<'_>, point: &Evaluation) -> Result<f64> {
+    let largest = largest_eigenvalue(model.size(), POWER_STEPS, |v| curvature_times(model, point, v))?;
+    let bound = largest.max(max_abs(&model.origin.norms));
+    Ok(if bound.is_normal() { bound } else { 1.0 })
+}
+
+/// Whether the data term is a parabola for each coefficient, or nothing, as under a mask.
+fn has_diagonal_curvature(model: &Analysis<'_>) -> bool {
+    let Gram { map: View::Sparse(matrix), form: Form::Normal, .. } = model.design.gram else { return false };
+    let mut is_taken = vec![false; matrix.shape().0];
+    model.data.is_quadratic()
+        && matrix.indices().iter().all(|&row| !std::mem::replace(&mut is_taken[row as usize], true))
+}
+
+/// How far F rises from one point to another, in the units of the tolerance.
+fn rise(model: &Analysis<'_>, from: &Evaluation, to: &Evaluation) -> Result<f64> {
+    let cost = model.cost_of(from, Smoothing::None)?;
+    let rise = model.cost_of(to, Smoothing::None)? - cost - model.slack(cost);
+    Ok(relative_to_cost(model, rise, from, cost - from.value))
 }

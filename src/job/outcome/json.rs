@@ -20,6 +20,8 @@ struct Object<'a> {
     suggested_alpha: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     ridge: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    jumps: Option<usize>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     held_out: &'a [HeldOut],
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -107,6 +109,8 @@ struct Path {
     p: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     p_list: Option<Vec<Exponent>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    noise_norm: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -137,6 +141,7 @@ impl Path {
             selected: path.selection.as_ref().map(|selection| selection.index()),
             path: path.points.iter().enumerate().map(point).collect(),
             p: path.exponent,
+            noise_norm: path.noise_norm,
             p_list: path.exponent.map(|_| exponents.collect()),
         }
     }
@@ -159,6 +164,7 @@ impl Serialize for Outcome {
             largest: self.largest(LARGEST).into_iter().map(coefficient).collect(),
             suggested_alpha: self.suggested_alpha,
             ridge: self.setting.ridge,
+            jumps: self.jumps,
             held_out: &self.held_out,
             effects: self.setting.predicts.then_some(&self.effects),
             mpi: self.traffic.map(|(ranks, sent)| Mpi {

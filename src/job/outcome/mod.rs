@@ -34,6 +34,8 @@ pub struct Outcome {
     pub solution: Solution,
     /// The coefficients, if they are complex or have several columns.
     pub values: Option<Values>,
+    /// Where the penalty acts on Λx: the terms that are not zero, which under total variation are the jumps.
+    pub jumps: Option<usize>,
     /// The figures of each column of y that was solved on its own, without its coefficients.
     pub separate: Vec<Solution>,
     /// The points that α was chosen among.
@@ -86,6 +88,8 @@ pub struct Setting {
     pub penalty: String,
     /// The R of a ridge term, at the solution's α.
     pub ridge: Option<f64>,
+    /// That of the weights of a wavelet's levels, unless it is 1.
+    pub level_ratio: Option<f64>,
     /// Whether there is an intercept.
     pub has_intercept: bool,
     /// Whether the penalty saw standardized columns.
@@ -109,12 +113,11 @@ impl Outcome {
             plan.sample.weights.as_ref().map_or(plan.rows as f64, |weights| ranks.sum(weights.iter().sum()));
         let setting = Setting {
             solver: job.solver.solver,
-            penalty: plan.terms.describe(
-                exponent.or(plan.defaults.exponents.first().copied()),
-                alpha,
-                weight,
-            ),
+            penalty: plan.terms.describe(exponent.or(plan.defaults.exponent), alpha, weight),
             ridge: job.ridge.or(job.ridge_ratio.map(|ratio| ratio * alpha)),
+            level_ratio: Some(plan.defaults.level_ratio).filter(|&ratio| {
+                ratio != 1.0 && job.wavelet.is_some() && job.weights.is_none() && job.groups.is_none()
+            }),
             has_intercept: plan.defaults.intercept,
             is_standardized: plan.defaults.standardize,
             weighs_levels: plan.terms.weighs_levels(),
@@ -139,6 +142,7 @@ impl Outcome {
             status: solved.status,
             solution: solved.solution,
             values: solved.values,
+            jumps: solved.jumps,
             separate: solved.separate,
             path: solved.path,
             held_out: held_out.unwrap_or_default(),

@@ -29,6 +29,8 @@ pub struct SolvedPath {
     pub exponent: Option<f64>,
     /// Each exponent that was validated, and its least error.
     pub exponent_scores: Vec<(f64, f64)>,
+    /// The norm of the noise, if the rule has estimated it.
+    pub noise_norm: Option<f64>,
 }
 
 impl SolvedPath {
@@ -54,6 +56,7 @@ impl SolvedPath {
             RuleName::Cv | RuleName::CvOneStandardError if self.has_loss => "CV deviance",
             RuleName::Cv | RuleName::CvOneStandardError => "CV error",
             RuleName::Discrepancy => "misfit",
+            RuleName::Risk => "estimated error",
         }
     }
 }

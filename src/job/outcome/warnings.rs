@@ -71,11 +71,18 @@ fn of_path(path: &SolvedPath) -> Vec<String> {
         return vec!["no alpha was chosen; the result is the last point of the path".to_owned()];
     };
     let count = path.points.len();
-    let unfinished = path.points.iter().filter(|point| point.status() != Status::Converged).count();
+    let unfinished = path
+        .points
+        .iter()
+        .filter(|point| ![Status::Converged, Status::Loose].contains(&point.status()))
+        .count();
     let separated = path.points.iter().filter(|point| point.status() == Status::Separated).count();
     let (skipped, in_folds) = (selection.skipped_folds(), selection.unconverged_fits());
     let warnings = [
-        path.stopped.map(|_| "the choice was made before all the restarts were done".to_owned()),
+        path.stopped.map(|_| {
+            let left = if path.noise_norm.is_some() { "solves" } else { "restarts" };
+            format!("the choice was made before all the {left} were done")
+        }),
         (unfinished > 0).then(|| format!("{unfinished} of {} did not converge", counted(count, "point"))),
         (in_folds > 0).then(|| format!("{} in the folds did not converge", counted(in_folds, "fit"))),
         (separated > 0).then(|| {
@@ -87,7 +94,9 @@ fn of_path(path: &SolvedPath) -> Vec<String> {
                 counted(skipped, "fold")
             )
         }),
-        about_the_ends(path).filter(|_| count > 1).map(str::to_owned),
+        about_the_ends(path)
+            .filter(|_| count > 1 && (path.stopped.is_none() || path.noise_norm.is_none()))
+            .map(str::to_owned),
     ];
     warnings.into_iter().flatten().collect()
 }

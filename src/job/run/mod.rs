@@ -23,7 +23,7 @@ use super::{Data, Hooks, Job, LossSetting, Operator, Signal, Sizes, Values, boun
 use crate::Solution;
 use crate::error::Result;
 use crate::observer::Record;
-use crate::solver::Status;
+use crate::solver::{SolverConfig, Status};
 
 /// A job with all that its data decide, but for A and y themselves.
 pub(super) struct Plan<'a> {
@@ -51,6 +51,8 @@ pub(super) struct Solved {
     pub time: Duration,
     /// Only if every coefficient is zero.
     pub alpha_max: Option<f64>,
+    /// In the analysis form, the terms that are not zero.
+    pub jumps: Option<usize>,
     pub path: Option<SolvedPath>,
     pub validated: Option<Validated>,
     /// For a report.
@@ -62,6 +64,8 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     let names = session.names;
     check::settings(job, data.outline(), names)?;
     let mut defaults = Defaults::of(job, data.outline());
+    let solver = SolverConfig { tolerance: defaults.tolerance, ..job.solver.clone() };
+    let job = &Job { joint: job.joint || data.has_channels(), solver, ..job.clone() };
 
     let y = data.y.take();
     let mut sample = Sample::new(job, &data, y, session)?;
@@ -74,9 +78,10 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
     let encode = |table| Encoding::new(table, &sample, defaults.predicts, session);
     let encoding = data.operator.table().map(encode).transpose()?;
     let sizes = Sizes::new(job, &data, sample.given, encoding.as_ref(), names)?;
-    let signal = Signal::new(job, &data, sizes.coefficients.count, session)?;
+    let signal = Signal::new(job, &data, sizes.coefficients.count, &defaults, session)?;
     let acts_on_x = !job.differences && data.analysis.is_none();
-    let terms = Terms::new(job, &sizes, encoding.as_ref().filter(|_| acts_on_x), &defaults, names)?;
+    let terms = Terms::new(job, &sizes, encoding.as_ref().filter(|_| acts_on_x), &defaults, names)?
+        .with_default_weights(signal.level_weights(job, &defaults));
     let bounds = bounds::of_coefficients(job, &sizes.bounds, encoding.as_ref(), names)?;
     let start = data.start.take().map(|start| signal.coefficients(sizes.fit_start(start, layout, names)?));
     if let Some(encoding) = encoding.as_ref().filter(|_| job.save_model) {

@@ -37,7 +37,10 @@ pub fn sequence(job: &Job) -> Result<AlphaPath> {
 pub fn rule(plan: &Plan) -> Result<Rule> {
     Ok(match plan.defaults.rule {
         None | Some(RuleName::Bic) => Rule::ExtendedBic,
-        Some(RuleName::Discrepancy) => Rule::Discrepancy(plan.job.noise_norm.unwrap_or_default()),
+        Some(RuleName::Discrepancy) => {
+            plan.job.noise_norm.map_or(Rule::EstimatedDiscrepancy, Rule::Discrepancy)
+        }
+        Some(RuleName::Risk) => Rule::Risk,
         Some(name) => {
             Rule::CrossValidation(folds(plan)?.with_one_standard_error(name == RuleName::CvOneStandardError))
         }
@@ -93,6 +96,7 @@ pub fn run<P: Param>(plan: &Plan, problem: &Problem<P>, start: Option<P>) -> Res
         has_loss: !plan.loss.is_squared(),
         selection: result.selection().cloned(),
         stopped: result.stopped(),
+        noise_norm: result.noise_norm(),
         ends_early: fixes_sequence && result.ends_early(),
         max_nonzeros: job.max_nonzeros,
         exponent: exponents.get(penalty).copied(),

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::fitted::FittedLoss;
 use crate::job::operator::AnyMap;
 use crate::job::{Layout, Operator, Values};
+use crate::kernel::count_nonzero;
 use crate::loss::{Binomial, Cox, Huber, Logistic, Loss, Multinomial, Poisson};
 use crate::operator::SparseMatrix;
 use crate::path::AnyRows;
@@ -123,7 +124,7 @@ fn regularized<D: DataTerm>(
     analysis: Option<Operator>,
 ) -> Result<Regularized<D>> {
     let Plan { job, signal, .. } = plan;
-    let penalty = plan.terms.build(plan.defaults.exponents.first().copied())?;
+    let penalty = plan.terms.build(plan.defaults.exponent)?;
     let data = data.map_err(|error| plan.sample.placed(error, job, plan.session))?;
     let differences = || match signal.shape {
         Some(shape) => SparseMatrix::differences_2d(shape.height, shape.width),
@@ -156,6 +157,7 @@ impl Solved {
             time,
             // It is for a suggestion, which is a courtesy and must not cost the result if it fails.
             alpha_max: (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten(),
+            jumps: jumps(problem, &solution)?,
             values: solution.coefficients().to_values(layout),
             solution: shown(solution, layout),
             separate: Vec::new(),
@@ -164,4 +166,14 @@ impl Solved {
             history: Vec::new(),
         })
     }
+}
+
+/// `None` unless the penalty acts on Λx, and the solution is that of this problem and not of a batch.
+fn jumps<D: DataTerm>(problem: &Regularized<D>, solution: &Solution<D::Param>) -> Result<Option<usize>> {
+    let model = problem.model(None)?;
+    if model.penalty.acts_on_x() || solution.coefficients().width() != problem.data().param_width() {
+        return Ok(None);
+    }
+    let (model, x) = problem.model_at(solution.coefficients())?;
+    Ok(Some(count_nonzero(&model.penalty.phi.magnitudes(&model.penalty.lift_exactly(&x)?))))
 }

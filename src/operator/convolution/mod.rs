@@ -1,11 +1,14 @@
 //! Convolution of signals and images.
 
+mod boundary;
 mod fourier;
 mod separable;
 
 use std::fmt;
 
 use argmin::core::{Error as ArgminError, Operator};
+pub use boundary::Boundary;
+use boundary::Frame;
 use fourier::Fourier;
 use ndarray::{Array1, Array2, ArrayView2, AsArray, Axis, Ix1, Ix2};
 use separable::Separable;
@@ -15,7 +18,8 @@ use super::{Adjoint, Column, Columns};
 use crate::error::Error;
 use crate::vector::Vector;
 
-/// Convolution with a kernel. The output has the size of the input, which is zero beyond its ends.
+/// Convolution with a kernel. The output has the size of the input, which is zero beyond its ends
+/// unless it has another [`Boundary`].
 ///
 /// Along an axis, entry (len − 1)/2 of the kernel is its centre, as in SciPy's `mode="same"`.
 /// Products are computed by FFT, except that a short kernel that is a column times a row, such as a
@@ -35,6 +39,8 @@ pub struct Convolution {
     shape: (usize, usize),
     /// With odd sides, in row-major order.
     kernel: Array2<f64>,
+    boundary: Boundary,
+    /// On the shape with any margins.
     method: Method,
 }
 
@@ -69,17 +75,49 @@ impl Convolution {
         let (rows, columns) = kernel.dim();
         let mut odd = Array2::zeros((rows | 1, columns | 1));
         odd.slice_mut(ndarray::s![1 - rows % 2.., 1 - columns % 2..]).assign(&kernel);
-        let method = Separable::new(&odd)
-            .map_or_else(|| Method::Fourier(Fourier::new(&odd, shape)), Method::Separable);
-        Ok(Self { shape, kernel: odd, method })
+        Ok(Self { shape, method: Method::new(&odd, shape), boundary: Boundary::Zero, kernel: odd })
     }
 
-    fn convolve(&self, x: &Array1<f64>, reversed: bool) -> Result<Array1<f64>, ArgminError> {
+    /// The same blur of an input that goes on beyond its ends.
+    #[must_use]
+    pub fn with_boundary(self, boundary: Boundary) -> Self {
+        let shape = if boundary == Boundary::Zero { self.shape } else { self.frame().outer() };
+        Self { method: Method::new(&self.kernel, shape), boundary, ..self }
+    }
+
+    fn frame(&self) -> Frame {
+        Frame { shape: self.shape, margins: (self.kernel.nrows() / 2, self.kernel.ncols() / 2) }
+    }
+
+    fn convolve(&self, x: &[f64], reversed: bool) -> Result<Vec<f64>, ArgminError> {
+        let frame = self.frame();
+        Ok(match self.boundary {
+            Boundary::Zero => self.method.convolve(x, self.shape, reversed)?,
+            Boundary::Reflect if reversed => {
+                frame.fold(&self.method.convolve(&frame.pad(x), frame.outer(), true)?)
+            }
+            Boundary::Reflect => {
+                frame.crop(&self.method.convolve(&frame.reflect(x), frame.outer(), false)?)
+            }
+        })
+    }
+
+    fn convolve_checked(&self, x: &Array1<f64>, reversed: bool) -> Result<Array1<f64>, ArgminError> {
         check_length(x, self.shape().1)?;
-        Ok(Array1::from(match &self.method {
-            Method::Separable(method) => method.convolve(&x.to_reals(), self.shape, reversed),
-            Method::Fourier(method) => method.convolve(&x.to_reals(), self.shape, reversed)?,
-        }))
+        self.convolve(&x.to_reals(), reversed).map(Array1::from)
+    }
+}
+
+impl Method {
+    fn new(kernel: &Array2<f64>, shape: (usize, usize)) -> Self {
+        Separable::new(kernel).map_or_else(|| Self::Fourier(Fourier::new(kernel, shape)), Self::Separable)
+    }
+
+    fn convolve(&self, x: &[f64], shape: (usize, usize), reversed: bool) -> Result<Vec<f64>, ArgminError> {
+        match self {
+            Self::Separable(method) => Ok(method.convolve(x, shape, reversed)),
+            Self::Fourier(method) => method.convolve(x, shape, reversed),
+        }
     }
 }
 
@@ -88,7 +126,7 @@ impl Operator for Convolution {
     type Output = Array1<f64>;
 
     fn apply(&self, x: &Array1<f64>) -> Result<Array1<f64>, ArgminError> {
-        self.convolve(x, false)
+        self.convolve_checked(x, false)
     }
 }
 
@@ -99,7 +137,12 @@ impl Adjoint for Convolution {
     }
 
     fn adjoint(&self, y: &Array1<f64>) -> Result<Array1<f64>, ArgminError> {
-        self.convolve(y, true)
+        self.convolve_checked(y, true)
+    }
+
+    fn on_reals(&self, values: &[f64], is_adjoint: bool) -> Option<Result<Vec<f64>, Error>> {
+        let convolved = (values.len() == self.shape().1).then(|| self.convolve(values, is_adjoint));
+        convolved.map(|result| result.map_err(|error| Error::callback("the convolution", error)))
     }
 
     fn as_columns(&self) -> Option<&dyn Columns> {
@@ -108,7 +151,7 @@ impl Adjoint for Convolution {
         const MOST_FOR_SIGNALS: usize = 1024;
         const MOST_FOR_IMAGES: usize = 25;
         let most = if self.kernel.nrows() == 1 { MOST_FOR_SIGNALS } else { MOST_FOR_IMAGES };
-        (self.kernel.len() <= most).then_some(self)
+        (self.kernel.len() <= most && self.boundary == Boundary::Zero).then_some(self)
     }
 }
 
@@ -117,6 +160,9 @@ impl Columns for Convolution {
         let (height, width) = self.shape;
         if k >= height * width {
             return Err(Error::invalid(format!("there is no column {k} among {}", height * width)).into());
+        }
+        if self.boundary != Boundary::Zero {
+            return Ok(Column::run(0, self.convolve(&super::unit(height * width, k), false)?));
         }
         // The samples that the taps reach from this one along an axis, and the first tap that meets one.
         let reach = |at: usize, taps: usize, len: usize| {
@@ -140,6 +186,9 @@ impl Columns for Convolution {
 
 impl fmt::Debug for Convolution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Convolution").field("shape", &self.shape).finish_non_exhaustive()
+        f.debug_struct("Convolution")
+            .field("shape", &self.shape)
+            .field("boundary", &self.boundary)
+            .finish_non_exhaustive()
     }
 }

@@ -1,8 +1,9 @@
 //! Direct convolution with a kernel of rank one, an axis at a time.
 
 use ndarray::Array2;
+use rayon::prelude::*;
 
-use crate::kernel::add_lines;
+use crate::kernel::{vectorized, worth_threads};
 
 /// Beyond this many taps in both directions together, the FFT does less work.
 const MOST_TAPS: usize = 96;
@@ -27,32 +28,54 @@ impl Separable {
     }
 
     pub fn convolve(&self, x: &[f64], (height, width): (usize, usize), reversed: bool) -> Vec<f64> {
-        let tap = |taps: &[f64], i: usize| taps[if reversed { i } else { taps.len() - 1 - i }];
-        let (reach_down, reach_across) = (self.down.len() / 2, self.across.len() / 2);
+        /// The rows of a task.
+        const BAND: usize = 16;
+        let [down, across] = [&self.down, &self.across].map(|taps| match reversed {
+            true => taps.clone(),
+            false => taps.iter().rev().copied().collect(),
+        });
+        let (reach_down, reach_across) = (down.len() / 2, across.len() / 2);
+        let fill = |(band, out): (usize, &mut [f64])| {
+            let mut padded = vec![0.0; width + 2 * reach_across];
+            for (row, out) in (band * BAND..).zip(out.chunks_exact_mut(width)) {
+                let rows = row.saturating_sub(reach_down)..height.min(row + reach_down + 1);
+                let taps = &down[rows.start + reach_down - row..][..rows.len()];
+                filter(taps, &x[rows.start * width..], width, &mut padded[reach_across..][..width]);
+                filter(&across, &padded, 1, out);
+            }
+        };
         let mut out = vec![0.0; x.len()];
-        let mut padded = vec![0.0; width + 2 * reach_across];
-        for (row, out) in out.chunks_exact_mut(width).enumerate() {
-            let middle = &mut padded[reach_across..][..width];
-            middle.fill(0.0);
-            let first = row.saturating_sub(reach_down);
-            let rows = height.min(row + reach_down + 1) - first;
-            accumulate(
-                rows,
-                |i| (tap(&self.down, first + i + reach_down - row), &x[(first + i) * width..]),
-                middle,
-            );
-            accumulate(self.across.len(), |i| (tap(&self.across, i), &padded[i..]), out);
+        match worth_threads(x.len() * (down.len() + across.len())) {
+            true => out.par_chunks_mut(BAND * width).enumerate().for_each(fill),
+            false => out.chunks_mut(BAND * width).enumerate().for_each(fill),
         }
         out
     }
 }
 
-/// Adds `count` scaled lines to `out`, several to a pass.
-fn accumulate<'a>(count: usize, line: impl Fn(usize) -> (f64, &'a [f64]), out: &mut [f64]) {
-    const TOGETHER: usize = 8;
-    for block in 0..count / TOGETHER {
-        let lines: [_; TOGETHER] = std::array::from_fn(|i| line(block * TOGETHER + i));
-        add_lines(lines.map(|line| line.0), lines.map(|line| line.1), out);
+/// Sets `out` to the sum of lines that start `stride` apart, each times its tap.
+fn filter(taps: &[f64], lines: &[f64], stride: usize, out: &mut [f64]) {
+    /// The sums that stay in registers.
+    const BLOCK: usize = 32;
+    #[inline(always)]
+    fn sums<const N: usize>(taps: &[f64], lines: &[f64], stride: usize) -> [f64; N] {
+        let mut sums = [0.0; N];
+        for (i, tap) in taps.iter().enumerate() {
+            let line = &lines[i * stride..][..N];
+            (0..N).for_each(|k| sums[k] += tap * line[k]);
+        }
+        sums
     }
-    (count - count % TOGETHER..count).map(line).for_each(|(scale, line)| add_lines([scale], [line], out));
+    let Some(last) = out.len().checked_sub(BLOCK) else {
+        return out.iter_mut().enumerate().for_each(|(k, out)| [*out] = sums(taps, &lines[k..], stride));
+    };
+    vectorized(
+        #[inline(always)]
+        || {
+            for block in 0..out.len().div_ceil(BLOCK) {
+                let start = last.min(block * BLOCK);
+                out[start..][..BLOCK].copy_from_slice(&sums::<BLOCK>(taps, &lines[start..], stride));
+            }
+        },
+    );
 }

@@ -2,9 +2,10 @@
 
 use clap::{ArgGroup, Args};
 use flexsparse::job::{DataKind, Shape};
+use flexsparse::operator::Boundary;
 
 use super::Files;
-use super::values::shape;
+use super::values::{choice, shape};
 use crate::formats::Source;
 
 #[derive(Args)]
@@ -14,7 +15,7 @@ pub struct InputFlags {
     /// The matrix A: dense or sparse, real or complex
     #[arg(long, value_name = "FILE", requires = "data")]
     pub matrix: Option<Source>,
-    /// The vector y, or a column for each of several; with --kernel, --identity or --fourier it may be an image
+    /// The vector y, or a column for each of several; with --kernel, --identity or --fourier it may be an image, grey or in colour
     #[arg(long, value_name = "FILE")]
     pub data: Option<Source>,
     /// A and y in one table with a header
@@ -35,6 +36,9 @@ pub struct InputFlags {
     /// A is the convolution with this kernel
     #[arg(long, value_name = "FILE", requires = "data")]
     pub kernel: Option<Source>,
+    /// What the kernel takes to lie beyond the frame [default: reflect for an image under --differences or --analysis, and for --wavelet; else zero]
+    #[arg(long, value_name = "KIND", value_parser = choice::<Boundary>())]
+    pub boundary: Option<Boundary>,
     /// A is the identity, as for denoising
     #[arg(long, requires = "data")]
     pub identity: bool,

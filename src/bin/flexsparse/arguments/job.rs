@@ -57,6 +57,9 @@ impl Fit {
         job.isotropic = model.isotropic;
         job.wavelet.clone_from(&model.wavelet);
         job.levels = model.levels;
+        job.approximation_weight = model.approximation_weight;
+        job.level_ratio = model.level_ratio;
+        job.boundary = input.boundary;
         job.joint = model.joint;
         job.nonnegative = model.nonnegative;
         job.lower = model.lower.as_ref().map(parameter);

@@ -3,7 +3,7 @@
 use clap::Args;
 use flexsparse::job::PenaltyName;
 
-use super::values::{choice, nonnegative};
+use super::values::{choice, nonnegative, positive};
 use super::{Common, Files, NumberOrFile, UsageError};
 use crate::formats::{Source, is_image_name};
 
@@ -13,7 +13,7 @@ pub struct ModelFlags {
     /// The family phi [default: power]
     #[arg(long, value_name = "NAME", value_parser = choice::<PenaltyName>())]
     pub penalty: Option<PenaltyName>,
-    /// The exponent, or one for each coefficient or group [default: 0.5; a path that will predict tries 1, 0.75 and 0.5]
+    /// The exponent, or one for each coefficient or group [default: 0.5; a path that will predict tries 1, 0.75 and 0.5, and one that restores takes 1]
     ///
     /// For scad and mcp it is theta, by default alpha, or with --standardize alpha / rows.
     #[arg(long, value_name = "NUMBER|FILE")]
@@ -45,9 +45,15 @@ pub struct ModelFlags {
     /// Penalize x's wavelet coefficients: haar, db1 to db20, or sym2 to sym20
     #[arg(long, value_name = "NAME")]
     pub wavelet: Option<String>,
-    /// The levels of the wavelet basis [default: up to 4, as the size allows]
+    /// The levels of the wavelet basis [default: 4 for an image, and up to 8 for a signal]
     #[arg(long, value_name = "L", value_parser = clap::value_parser!(u32).range(1..32))]
     pub levels: Option<u32>,
+    /// The weight of the wavelet's coarsest level [default: 0]
+    #[arg(long, value_name = "W", value_parser = nonnegative)]
+    pub approximation_weight: Option<f64>,
+    /// The weight of each level of details over that of the next finer one [default: 1, or for an image 0.5 under --select risk]
+    #[arg(long, value_name = "R", value_parser = positive)]
+    pub level_ratio: Option<f64>,
     /// Require x >= 0
     #[arg(long)]
     pub nonnegative: bool,

@@ -16,16 +16,17 @@ use crate::formats::Source;
 #[command(after_help = help_text!(
 "  flexsparse path --matrix A.npy --data y.npy --output x.npy
   flexsparse path --matrix A.mtx --data y.csv --select discrepancy --noise-norm 0.3
+  flexsparse path --identity --data noisy.png --differences --isotropic --output clean.png
   flexsparse path --table data.csv --target price --save-model model.json --report fit.html
   flexsparse path --table trial.csv --target cured --loss logistic --max-nonzeros 5"))]
 pub struct Path {
-    /// The rule that chooses alpha [default: cv for --table, --loss or --save-model, and else bic]
+    /// The rule that chooses alpha [default: cv for --table, --loss or --save-model; risk for an image under --differences or --analysis, and for --wavelet; else bic]
     #[arg(long, value_name = "RULE", value_parser = choice::<RuleName>())]
     pub select: Option<RuleName>,
     /// Choose among fits with at most this many penalized terms; a category or a group is one
     #[arg(long, value_name = "K")]
     pub max_nonzeros: Option<usize>,
-    /// For discrepancy: the largest misfit |Ax - y| to accept
+    /// For discrepancy: the largest misfit |Ax - y| to accept [default: estimated]
     #[arg(long, value_name = "DELTA", value_parser = nonnegative)]
     pub noise_norm: Option<f64>,
     /// For cv: the number of folds [default: 5]

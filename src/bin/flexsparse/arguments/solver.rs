@@ -22,13 +22,13 @@ pub struct SolverFlags {
     /// For irls: extrapolate where that lowers the objective
     #[arg(long)]
     pub accelerate: bool,
-    /// For auto: search longer for a lower minimum
+    /// For auto: search longer for a lower minimum, and on a path restart every point
     #[arg(long)]
     pub thorough: bool,
     /// Start from these coefficients
     #[arg(long, value_name = "FILE")]
     pub init: Option<Source>,
-    /// The relative residual at which a run has converged [default: 1e-8]
+    /// The relative residual at which a run has converged [default: 1e-8, or 1e-6 for a restoration whose alpha is estimated]
     #[arg(long, value_name = "T", value_parser = nonnegative)]
     pub tol: Option<f64>,
     /// Stop after this many iterations, for each alpha [default: 100000]

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use ndarray::ArrayView2;
+use ndarray::ArrayView3;
 
 use super::destination::Destination;
 use super::{detect, image, market, npy};
@@ -54,14 +54,14 @@ impl CoefficientFile {
         matches!(self.format, Format::Png | Format::Tiff)
     }
 
-    /// Writes a file that [is an image](Self::is_image). Returns what the format could not hold.
+    /// Writes a file that [is an image](Self::is_image). A pixel has one value, or three. Returns what the format could not hold.
     pub fn write_image(
         &self,
         pixels: &[f64],
-        shape: (usize, usize),
+        (height, width): (usize, usize),
         integer_peak: Option<f64>,
     ) -> Result<Option<String>> {
-        let picture = ArrayView2::from_shape(shape, pixels)?;
+        let picture = ArrayView3::from_shape((height, width, pixels.len() / (height * width)), pixels)?;
         if matches!(self.format, Format::Tiff) {
             return self
                 .destination

@@ -4,14 +4,15 @@ use std::fs::File;
 use std::io::Seek;
 
 use anyhow::Result;
-use flexsparse::job::Values;
+use flexsparse::job::{Shape, Values};
+use ndarray::Axis;
 use num_complex::Complex64;
 
 use super::delimited::Wanted;
 use super::detect::Format;
 use super::matrix::{Allowed, Matrix, NamedMatrix};
 use super::scalar::NotReal;
-use super::{Source, image, read_any, read_array, signal_in, with_file};
+use super::{Source, image, read_any, read_array, read_image, signal_in, with_file};
 
 /// A file's matrix, complex if its header says so.
 #[derive(Debug)]
@@ -89,24 +90,39 @@ pub(super) fn columns_in(
     vector
 }
 
-/// As [`read_signal`](super::read_signal), but it may be complex. An integer image comes with its peak.
-pub fn read_any_signal(
-    source: &Source,
-    expected: Option<usize>,
-    notes: &mut Vec<String>,
-) -> Result<(Values, Option<f64>)> {
+/// A signal or an image.
+pub struct Signal {
+    /// A row for each sample, and a column for each channel.
+    pub values: Values,
+    /// A signal has one row.
+    pub shape: Shape,
+    /// The brightest pixel, if it is an image of integers.
+    pub integer_peak: Option<f64>,
+}
+
+/// As [`read_signal`](super::read_signal), but it may be complex, or in colour.
+pub fn read_any_signal(source: &Source, expected: Option<usize>, notes: &mut Vec<String>) -> Result<Signal> {
+    let of_rows = |mut values: Values, (height, width), channels, integer_peak| {
+        values.layout.columns = channels;
+        let shape = if width == 1 { Shape { height: 1, width: height } } else { Shape { height, width } };
+        Signal { values, shape, integer_peak }
+    };
     with_file(source, notes, |file, format, notes| {
+        if matches!(format, Format::Png | Format::Tiff) {
+            let image = read_image(file, format, source)?;
+            let (is_scaled, pixels) = (image.is_scaled(), image.into_pixels());
+            let ((height, width, channels), peak) = (pixels.dim(), image::peak(&pixels));
+            Matrix::Dense(pixels.sum_axis(Axis(2))).check_values(Allowed::Finite)?;
+            let values = Values::plain(pixels.into_raw_vec_and_offset().0);
+            return Ok(of_rows(values, (height, width), channels, is_scaled.then_some(peak)));
+        }
         let real = |notes: &mut _| signal_in(file, format, source, expected, notes);
-        Ok(match or_complex(file, format, source, notes, real)? {
-            Ok((signal, is_integer_image)) => {
-                let peak = is_integer_image.then(|| image::peak(&signal));
-                (Values::from(signal), peak)
-            }
-            Err(complex) => {
-                let signal = complex.into_dense()?;
-                (Values::from(if signal.ncols() == 1 { signal.reversed_axes() } else { signal }), None)
-            }
-        })
+        let values = match or_complex(file, format, source, notes, real)? {
+            Ok(signal) => Values::from(signal),
+            Err(complex) => Values::from(complex.into_dense()?),
+        };
+        let shape = (values.rows(), values.layout.columns);
+        Ok(of_rows(values, shape, 1, None))
     })
 }
 

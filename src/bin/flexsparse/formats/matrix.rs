@@ -32,13 +32,11 @@ pub struct NamedMatrix {
     pub column_names: Option<Vec<String>>,
     /// Their cells are places among their levels.
     pub categories: Vec<Category>,
-    /// Whether the file was an image of integers, which now run from 0 to 1.
-    pub is_integer_image: bool,
 }
 
 impl From<Matrix> for NamedMatrix {
     fn from(matrix: Matrix) -> Self {
-        Self { matrix, column_names: None, categories: Vec::new(), is_integer_image: false }
+        Self { matrix, column_names: None, categories: Vec::new() }
     }
 }
 

@@ -41,7 +41,7 @@ use flexsparse::job::Target;
 use ndarray::Array2;
 
 pub use coefficients::{CoefficientFile, is_image_name, label_cell};
-pub use complex::{RealOrComplex, read_any_signal, read_columns, read_real_or_complex};
+pub use complex::{RealOrComplex, Signal, read_any_signal, read_columns, read_real_or_complex};
 pub use destination::Destination;
 pub use image::write_png;
 pub use matrix::{Matrix, NamedMatrix};
@@ -70,27 +70,26 @@ pub fn read_matrix(source: &Source, notes: &mut Vec<String>) -> Result<NamedMatr
 
 /// Reads an image, or a vector as a single row. `expected` is the vector's length, if that is known.
 pub fn read_signal(source: &Source, expected: Option<usize>, notes: &mut Vec<String>) -> Result<Array2<f64>> {
-    with_file(source, notes, |file, format, notes| Ok(signal_in(file, format, source, expected, notes)?.0))
+    with_file(source, notes, |file, format, notes| signal_in(file, format, source, expected, notes))
 }
 
-/// With whether it is an integer image.
 fn signal_in(
     mut file: &File,
     format: Format,
     source: &Source,
     expected: Option<usize>,
     notes: &mut Vec<String>,
-) -> Result<(Array2<f64>, bool)> {
+) -> Result<Array2<f64>> {
     let mut read = |wanted, notes: &mut Vec<String>| {
         file.rewind()?;
         let read = read_any(file, format, source, wanted, Allowed::Finite, notes)?;
         let signal = read.matrix.into_dense()?;
-        anyhow::Ok((if signal.ncols() == 1 { signal.reversed_axes() } else { signal }, read.is_integer_image))
+        anyhow::Ok(if signal.ncols() == 1 { signal.reversed_axes() } else { signal })
     };
     // Text of two columns is a vector with row names or decimal commas, unless it is neither.
     let mut image_notes = Vec::new();
     if let Ok(image) = read(Wanted::Image, &mut image_notes)
-        && (format != Format::Delimited || image.0.nrows() > 1 && image.0.ncols() > 2)
+        && (format != Format::Delimited || image.nrows() > 1 && image.ncols() > 2)
     {
         notes.append(&mut image_notes);
         return Ok(image);
@@ -255,11 +254,14 @@ fn read_any(
     if !matches!(format, Format::Png | Format::Tiff) {
         return Ok(read_array(file, format, source, allowed, notes)?.into());
     }
-    let image = if format == Format::Png { image::read_png(file) } else { image::read_tiff(file) }?;
-    let image = if source.holds_counts() { image.into_counts() } else { image };
-    let (is_integer_image, matrix) = (image.is_scaled(), image.into_matrix());
+    let matrix = read_image(file, format, source)?.into_matrix()?;
     matrix.check_values(allowed)?;
-    Ok(NamedMatrix { is_integer_image, ..matrix.into() })
+    Ok(matrix.into())
+}
+
+fn read_image(file: &File, format: Format, source: &Source) -> Result<image::Image> {
+    let image = if format == Format::Png { image::read_png(file) } else { image::read_tiff(file) }?;
+    Ok(if source.holds_counts() { image.into_counts() } else { image })
 }
 
 /// Reads a format whose header says what its values are.

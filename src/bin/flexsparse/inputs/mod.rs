@@ -86,7 +86,10 @@ impl Inputs {
         if let Some(output) = flags.output.output.as_ref().filter(|path| formats::is_image_name(path)) {
             let output = output.display();
             ensure!(data.shape.is_some(), "cannot write {output}: x is not an image; give its --shape");
-            ensure!(layout.columns == 1, "cannot write {output}: x has several columns; use .npy");
+            ensure!(
+                layout.columns == 1 || !flags.input.kind().has_rows(),
+                "cannot write {output}: x has several columns; use .npy"
+            );
         }
         Ok(Self { job, data, share, converting, integer_peak })
     }

@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use flexsparse::job::{Data, Layout, Operator, Shape, Target, Values};
+use flexsparse::job::{Data, Operator, Shape, Target};
 use ndarray::{Array2, Axis};
 
 use crate::arguments::{InputFlags, LossFlags};
-use crate::formats::{self, ReadTable, RealOrComplex, Source, TableOptions};
+use crate::formats::{self, ReadTable, RealOrComplex, Signal, Source, TableOptions};
 
 /// A and y, as the input flags give them.
 pub struct System {
@@ -64,13 +64,13 @@ pub fn read(flags: &InputFlags, loss: &LossFlags, notes: &mut Vec<String>) -> Re
 /// For `--kernel`, `--identity` and `--fourier`, where x has the size and the shape of y.
 fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<System> {
     let data = flags.data.as_ref().context("--data is missing")?;
-    let (signal, integer_peak) = formats::read_any_signal(data, flags.shape.map(Shape::pixels), notes)?;
-    let found = Shape { height: signal.rows(), width: signal.layout.columns };
+    let Signal { values: y, shape: found, integer_peak } =
+        formats::read_any_signal(data, flags.shape.map(Shape::pixels), notes)?;
     let image = match flags.shape {
         Some(given) if found.height > 1 && given != found => {
             bail!("--data {data} is an image of {found}, but --shape is {given}")
         }
-        given => given.or((found.height > 1).then_some(found)),
+        given => given.or((found.height > 1 || y.layout.columns > 1).then_some(found)),
     };
     let operator = match (&flags.kernel, image) {
         (None, _) if flags.fourier => Operator::Fourier,
@@ -85,7 +85,6 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
             Operator::Kernel(kernel)
         }
     };
-    let y = Values { layout: Layout { columns: 1, ..signal.layout }, ..signal };
     Ok(System { integer_peak, ..System::new(operator, Some(Target::Numbers(y)), image) })
 }
 

@@ -9,7 +9,12 @@ use crate::terminal;
 
 /// A real image as it is, and the modulus of a complex one.
 pub fn shades(image: Values) -> Vec<f64> {
-    if image.layout.is_complex { image.row_norms() } else { image.reals }
+    let Values { reals, layout } = image;
+    if layout.is_complex {
+        Values { reals, layout: Layout { columns: 1, ..layout } }.row_norms()
+    } else {
+        reals
+    }
 }
 
 pub fn write(file: &CoefficientFile, outcome: &Outcome, integer_peak: Option<f64>) -> Result<()> {

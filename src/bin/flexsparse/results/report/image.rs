@@ -6,7 +6,7 @@ use flexsparse::Vector;
 use flexsparse::argmin::core::Operator;
 use flexsparse::job::{DataKind, Layout, Outcome, Shape, Values};
 use flexsparse::operator::Fourier;
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::{Array3, ArrayView3, Axis};
 
 use super::markup::{element, escaped, figure};
 use crate::formats;
@@ -20,7 +20,8 @@ const DECADES: f64 = 5.0;
 
 pub fn section(outcome: &Outcome) -> Result<String> {
     let layout = outcome.layout();
-    let Some(shape) = outcome.signal.shape.filter(|_| layout.columns == 1) else { return Ok(String::new()) };
+    let is_image = layout.columns == 1 || layout.columns == 3 && !outcome.signal.data.has_rows();
+    let Some(shape) = outcome.signal.shape.filter(|_| is_image) else { return Ok(String::new()) };
     let result = shades(outcome.x()?);
     let range = range_of(&result);
     let modulus = if layout.is_complex { ", in modulus" } else { "" };
@@ -37,7 +38,7 @@ pub fn section(outcome: &Outcome) -> Result<String> {
             let black = if layout.is_complex { 0.0 } else { -reach };
             figures.push(picture(&format!("Data − fit{modulus}"), &left, shape, (black, reach))?);
         }
-        DataKind::Fourier => {
+        DataKind::Fourier if layout.columns == 1 => {
             let data = whole(&outcome.y);
             let (decades, reach) = centred_logarithms(&data, shape);
             let caption = "The data as log₁₀ of their modulus, with frequency 0 in the middle";
@@ -55,9 +56,9 @@ pub fn section(outcome: &Outcome) -> Result<String> {
 /// The data that count, with zeros in the place of the others.
 fn zero_filled(measured: &[f64], layout: Layout, mask: Option<&[bool]>) -> Values {
     let Some(mask) = mask else { return Values { reals: measured.to_vec(), layout } };
-    let mut reals = vec![0.0; mask.len() * layout.cell()];
-    let places = reals.chunks_exact_mut(layout.cell()).zip(mask).filter(|(_, counts)| **counts);
-    for ((place, _), value) in places.zip(measured.chunks_exact(layout.cell())) {
+    let mut reals = vec![0.0; mask.len() * layout.width()];
+    let places = reals.chunks_exact_mut(layout.width()).zip(mask).filter(|(_, counts)| **counts);
+    for ((place, _), value) in places.zip(measured.chunks_exact(layout.width())) {
         place.copy_from_slice(value);
     }
     Values { reals, layout }
@@ -83,19 +84,22 @@ fn range_of(values: &[f64]) -> (f64, f64) {
 }
 
 fn picture(caption: &str, values: &[f64], shape: Shape, (black, white): (f64, f64)) -> Result<String> {
-    let image = ArrayView2::from_shape((shape.height, shape.width), values)?;
-    let block = shape.height.max(shape.width).div_ceil(LONGEST_SIDE);
-    let shade = |(i, k): (usize, usize)| {
+    let channels = values.len() / shape.pixels();
+    let image = ArrayView3::from_shape((shape.height, shape.width, channels), values)?;
+    let block = shape.height.max(shape.width).div_ceil(LONGEST_SIDE / channels.div_ceil(2));
+    let shade = |(i, k, channel): (usize, usize, usize)| {
         let rows = i * block..shape.height.min((i + 1) * block);
         let columns = k * block..shape.width.min((k + 1) * block);
         let mean = image
+            .index_axis(Axis(2), channel)
             .slice_axis(Axis(0), rows.into())
             .slice_axis(Axis(1), columns.into())
             .mean()
             .unwrap_or_default();
         if white > black { (mean - black) / (white - black) } else { 0.5 }
     };
-    let shades = Array2::from_shape_fn((shape.height.div_ceil(block), shape.width.div_ceil(block)), shade);
+    let shades =
+        Array3::from_shape_fn((shape.height.div_ceil(block), shape.width.div_ceil(block), channels), shade);
     let mut bytes = Vec::new();
     formats::write_png(&mut bytes, shades.view(), png::BitDepth::Eight)?;
     let source = BASE64_STANDARD.encode(bytes);

@@ -7,7 +7,7 @@ pub mod prediction;
 
 use flexsparse::Solution;
 use flexsparse::job::wording::listing;
-use flexsparse::job::{Named, Outcome};
+use flexsparse::job::{DataKind, Named, Outcome};
 
 pub use path::{EXPONENT_HEADER, exponent_rows, path_header, path_row};
 
@@ -53,6 +53,12 @@ pub fn facts(outcome: &Outcome) -> Vec<(&'static str, String)> {
         lack_of_fit(solution, !outcome.loss.is_squared()),
         ("nonzeros", format!("{} of {}", solution.nonzeros(), count)),
     ]);
+    facts.extend(outcome.jumps.map(|jumps| ("jumps", jumps.to_string())));
+    let noise_norm = outcome.path.as_ref().and_then(|path| path.noise_norm);
+    facts.extend(noise_norm.map(|norm| ("noise", format!("estimated at a norm of {}", rounded(norm, 3)))));
+    let is_blurred = outcome.signal.data == DataKind::Kernel;
+    facts.extend(is_blurred.then(|| ("boundary", outcome.signal.boundary.name().to_owned())));
+    facts.extend(setting.level_ratio.map(|ratio| ("level ratio", rounded(ratio, 4))));
     facts.extend(setting.has_intercept.then(|| ("intercept", wide::intercepts_in_words(outcome))));
     facts.extend(setting.is_standardized.then(|| ("columns", "standardized for the penalty".to_owned())));
     facts.extend(setting.weighs_levels.then(|| ("categories", "weighed by their levels".to_owned())));

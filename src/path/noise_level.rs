@@ -1,0 +1,78 @@
+//! The deviation of the noise in a denoising problem, from the data alone.
+
+use crate::error::Result;
+use crate::kernel::{axpy, dot};
+use crate::model::Model;
+use crate::random::Random;
+
+/// The median magnitude of a standard normal variable.
+const NORMAL_MEDIAN: f64 = 0.674_489_750_196_081_7;
+/// A stretch has at least this many details, whose median is then within about 4 %.
+const LEAST_STRETCH: usize = 1000;
+const MOST_STRETCHES: usize = 16;
+
+/// `None` unless the data are x itself, in some orthogonal coordinates, and show any noise.
+pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
+    let Some(gain) = gain_if_orthogonal(model)? else { return Ok(None) };
+    let seen = model.data.quadric().map_or(&[][..], |quadric| quadric.linear);
+    let found = details(model, seen)?;
+    let of_white = match model.penalty.lambda {
+        Some(_) => median(&mut details(model, &Random::new(11).normal(seen.len().min(model.size())))?),
+        None => NORMAL_MEDIAN,
+    };
+    // Texture only adds to the noise, so the quieter stretches tell most.
+    let length = found.len().div_ceil((found.len() / LEAST_STRETCH).clamp(1, MOST_STRETCHES)).max(1);
+    let mut levels: Vec<f64> = found.chunks(length).map(|stretch| median(&mut stretch.to_vec())).collect();
+    levels.sort_by(f64::total_cmp);
+    Ok(levels
+        .get(levels.len() / 4)
+        .map(|level| level / (of_white * gain.sqrt()))
+        .filter(|level| level.is_normal()))
+}
+
+/// The c for which AAᵀ = cI, if there is one and nearly every unknown has a row.
+fn gain_if_orthogonal(model: &Model<'_>) -> Result<Option<f64>> {
+    /// What the padding of a wavelet basis may add.
+    const MOST_UNKNOWNS: f64 = 1.25;
+    let design = model.design;
+    let rows = design.counted_rows();
+    let is_plain = model.data.is_least_squares() && design.weights.is_none() && design.split().is_none();
+    if !is_plain || rows > model.size() || model.size() as f64 > MOST_UNKNOWNS * rows as f64 {
+        return Ok(None);
+    }
+    if model.penalty.lambda.is_some() && rows < model.size() {
+        return Ok(None);
+    }
+    let probe = Random::new(12).uniform(rows);
+    let mut back = design.gram.product(&design.gram.adjoint(&probe)?)?;
+    let (gain, size) = (dot(&probe, &back) / dot(&probe, &probe), dot(&back, &back));
+    axpy(-gain, &probe, &mut back);
+    Ok((size.is_normal() && dot(&back, &back) <= model.rounding() * size).then_some(gain))
+}
+
+/// The magnitudes of what is mostly noise in x. Exact zeros, as where a picture is saturated, are left out.
+fn details(model: &Model<'_>, x: &[f64]) -> Result<Vec<f64>> {
+    let second_differences = |values: &[f64], step: usize| -> Vec<f64> {
+        let neighbours = values.iter().skip(step).zip(values.iter().skip(2 * step));
+        values.iter().zip(neighbours).map(|(before, (here, after))| before - 2.0 * here + after).collect()
+    };
+    let details = match model.penalty.lambda.map(|lambda| (lambda, lambda.pattern.image())) {
+        // Differences along both axes miss every edge that follows one of them.
+        Some((_, Some((width, channels)))) if x.len() > 2 * (width + 1) * channels => {
+            second_differences(&second_differences(x, channels), width * channels)
+        }
+        Some((lambda, _)) => lambda.adjoint(&lambda.apply(x)?)?,
+        None => {
+            let penalized = model.penalty.terms().filter(|term| term.level > 0.0);
+            penalized.flat_map(|term| Vec::from_iter(term.members().iter().map(|&k| x[k]))).collect()
+        }
+    };
+    let rounding = 64.0 * model.rounding() * crate::kernel::max_abs(x);
+    let noisy: Vec<f64> = details.iter().map(|detail| detail.abs()).filter(|&size| size > rounding).collect();
+    // If most are exact zeros, the others are edges.
+    Ok(if 4 * noisy.len() < details.len() { Vec::new() } else { noisy })
+}
+
+fn median(values: &mut [f64]) -> f64 {
+    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(values.len() / 2, f64::total_cmp).1 }
+}

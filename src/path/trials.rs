@@ -1,0 +1,210 @@
+//! Loose solves, each of which estimates the error of the fit at one α.
+//!
+//! In denoising that is Stein's unbiased estimate, whose degrees of freedom come from a second solve on data with
+//! a little more noise. Any other problem is scored on a tenth of its rows, which it is not fitted to.
+
+use argmin::core::{Executor, IterState, Solver};
+
+use super::noise_level::noise_level;
+use super::{Fold, RowWise};
+use crate::datafit::quadric::Quadric;
+use crate::datafit::{AsData, Data};
+use crate::error::{Error, Result};
+use crate::kernel::{dot, stepped};
+use crate::model::Model;
+use crate::problem::Regularized;
+use crate::random::Random;
+use crate::regularizer::Regularizer;
+use crate::solution::Solution;
+use crate::solver::{SolverState, Status};
+use crate::vector::Vector;
+
+/// The tolerance at which a solve ranks its α.
+const LOOSE: f64 = 1e-4;
+/// The added noise, in deviations of the noise. Less would drown in the errors of loose solves.
+const NUDGE: f64 = 0.2;
+const PARTS: usize = 10;
+/// Further tenths are held out in turn until so many rows have been.
+const ENOUGH_ROWS: usize = 1000;
+
+pub(super) struct Trial<P> {
+    /// A fit for each of the problems. The first stands for that of the whole.
+    pub fits: Vec<Solution<P>>,
+    pub alpha: f64,
+    /// The mean square, for each real of y, of the estimated error and of the residual.
+    pub error: f64,
+    pub residual: f64,
+}
+
+/// A problem that stands in for the whole.
+struct Part<'a, P> {
+    problem: Regularized<Fold<'a, P>>,
+    held_out: Vec<usize>,
+    /// Its share of the rows, by weight.
+    share: f64,
+}
+
+pub(super) struct Trials<'a, D: RowWise> {
+    whole: &'a Regularized<D>,
+    parts: Vec<Part<'a, D::Param>>,
+    /// For Stein's estimate: the deviation of the noise, and the signs that the second part's data have more of.
+    stein: Option<(f64, Vec<f64>)>,
+}
+
+/// Least squares with another y.
+struct Retargeted<'a> {
+    whole: Quadric<'a>,
+    target: Vec<f64>,
+    linear: Vec<f64>,
+}
+
+impl AsData for Retargeted<'_> {
+    fn as_data(&self) -> Data<'_> {
+        Data::Quadric(Quadric { target: &self.target, linear: &self.linear, ..self.whole })
+    }
+
+    fn param_width(&self) -> usize {
+        self.whole.design.width
+    }
+}
+
+impl<'a, D: RowWise> Trials<'a, D> {
+    pub fn new(whole: &'a Regularized<D>) -> Result<Self> {
+        let (data, model) = (whole.data(), whole.model(None)?);
+        if model.design.split().is_some() {
+            return Err(crate::design::split::not_distributed("an estimate of the error or the noise"));
+        }
+        let part = |term: Fold<'a, D::Param>, held_out: Vec<usize>, share: f64| Part {
+            problem: whole.on_share(term, share).at_least(LOOSE),
+            held_out,
+            share,
+        };
+        if let (Some(level), Some(quadric)) = (noise_level(&model)?, data.as_data().quadric()) {
+            let signs = Random::new(13).signs(quadric.target.len());
+            let nudged = |nudge: f64| {
+                let target = stepped(quadric.target, nudge * level, &signs);
+                let linear = quadric.design.gram.adjoint(&target)?;
+                Ok(part(Fold::new(Retargeted { whole: quadric, target, linear }), Vec::new(), 1.0))
+            };
+            // The lasso's degrees of freedom are its nonzeros.
+            let Regularizer { phi, given_ridge, bounds, .. } = model.penalty;
+            let is_lasso = model.penalty.acts_on_x()
+                && phi.is_absolute()
+                && bounds.is_empty()
+                && given_ridge.at(1.0) == 0.0;
+            let parts = [0.0, NUDGE]
+                .into_iter()
+                .take(if is_lasso { 1 } else { 2 })
+                .map(nudged)
+                .collect::<Result<_>>()?;
+            return Ok(Self { whole, parts, stein: Some((level, signs)) });
+        }
+
+        let counted: Vec<usize> = (0..data.row_count()).filter(|&row| data.weight_of(&[row]) > 0.0).collect();
+        let is_needed = needed_rows(&model, data.row_count())?;
+        let mut spare: Vec<usize> = counted.iter().copied().filter(|&row| !is_needed[row]).collect();
+        Random::new(14).shuffle(&mut spare);
+        let (tenth, mut parts) = (spare.len().div_ceil(PARTS).max(1), Vec::new());
+        for held_out in spare.chunks_mut(tenth).take(ENOUGH_ROWS.div_ceil(tenth)) {
+            held_out.sort_unstable();
+            let training: Vec<usize> =
+                counted.iter().copied().filter(|row| held_out.binary_search(row).is_err()).collect();
+            if !training.is_empty() && data.check_fold(&training).is_ok() {
+                let share = data.weight_of(&training) / data.weight_of(&counted);
+                parts.push(part(data.fold(training)?, held_out.to_vec(), share));
+            }
+        }
+        if parts.is_empty() {
+            return Err(Error::invalid("there are too few rows to estimate the error from; give alpha"));
+        }
+        Ok(Self { whole, parts, stein: None })
+    }
+
+    /// The variance of the noise, given the trial with the least error.
+    pub fn variance(&self, best: &Trial<D::Param>) -> f64 {
+        match self.stein {
+            Some((level, _)) => level * level,
+            // A fit falls as many times short of the noise on its own rows as it exceeds it on others.
+            None => (best.error * best.residual).sqrt(),
+        }
+    }
+
+    /// The reals of y, each counted by its weight.
+    pub fn weight(&self) -> f64 {
+        let data = self.whole.data();
+        data.weight_of(&Vec::from_iter(0..data.row_count())) * data.param_width() as f64
+    }
+
+    /// The trial at this α, or else the fit at which the solver was stopped.
+    pub fn run<S>(
+        &self,
+        alpha: f64,
+        near: Option<&Trial<D::Param>>,
+        solver: &S,
+        max_iters: u64,
+    ) -> Result<std::result::Result<Trial<D::Param>, Solution<D::Param>>>
+    where
+        S: Solver<Regularized<Fold<'a, D::Param>>, SolverState<D::Param>> + Clone,
+    {
+        let mut fits = Vec::new();
+        for (place, part) in self.parts.iter().enumerate() {
+            let start = near.map(|near| near.fits[place].coefficients().clone());
+            let problem = part.problem.clone().with_alpha(alpha * part.share)?;
+            let executor = Executor::new(problem, solver.clone()).ctrlc(false);
+            let result = executor.configure(|state| IterState { param: start, max_iters, ..state }).run();
+            let fit = Solution::from_run(&result.map_err(|error| Error::callback("the run", error))?)?;
+            if matches!(fit.status(), Status::Interrupted | Status::TimeLimit) {
+                return Ok(Err(fit));
+            }
+            fits.push(fit);
+        }
+        let (weight, deviance) = (self.weight(), fits[0].deviance().unwrap_or(f64::INFINITY));
+        let error = match &self.stein {
+            Some((level, signs)) => {
+                let freedom = match &fits[..] {
+                    [plain, nudged] => {
+                        let (model, plain) = self.whole.model_at(plain.coefficients())?;
+                        let nudged = model.import(nudged.coefficients().to_reals().into_owned());
+                        dot(signs, &model.design.gram.product(&stepped(&nudged, -1.0, &plain))?)
+                            / (NUDGE * level)
+                    }
+                    _ => fits[0].nonzeros() as f64,
+                };
+                deviance / weight + level * level * (2.0 * freedom / weight - 1.0)
+            }
+            None => {
+                let (mut sum, mut shares) = (0.0, 0.0);
+                for (part, fit) in self.parts.iter().zip(&fits) {
+                    sum += self
+                        .whole
+                        .data()
+                        .held_out_errors(part.held_out.clone(), std::slice::from_ref(fit))?[0];
+                    shares += 1.0 - part.share;
+                }
+                sum / (shares * weight)
+            }
+        };
+        Ok(Ok(Trial { fits, alpha, error, residual: deviance / (self.parts[0].share * weight) }))
+    }
+}
+
+/// The rows that nearly alone determine what the penalty leaves free, as the lowest frequencies of Fourier data do.
+fn needed_rows(model: &Model<'_>, rows: usize) -> Result<Vec<bool>> {
+    const PROBES: usize = 4;
+    /// Times the mean leverage.
+    const OUTSTANDING: f64 = 20.0;
+    let (mut random, mut leverages) = (Random::new(15), vec![0.0; rows]);
+    for _ in 0..if model.design.has_rows() { PROBES } else { 0 } {
+        let mut free = vec![1.0; model.size()];
+        if model.penalty.acts_on_x() {
+            free = random.signs(model.size());
+            model.penalty.terms().filter(|term| term.level > 0.0).for_each(|term| term.fill(&mut free, 0.0));
+        }
+        let product = model.design.gram.product(&free)?;
+        for (leverage, row) in leverages.iter_mut().zip(product.chunks_exact(model.design.gram.map.cell())) {
+            *leverage += dot(row, row);
+        }
+    }
+    let mean = leverages.iter().sum::<f64>() / rows as f64;
+    Ok(leverages.iter().map(|&leverage| leverage > OUTSTANDING * mean).collect())
+}
