@@ -32,6 +32,7 @@
 //! | choose a solver | [`solver`] |
 //! | run the solvers on a problem type of your own, or write a solver | [`capability`] |
 //! | solve for many right-hand sides | [`batch`] |
+//! | prove that a minimum is global | [`solver::BranchAndBound`] |
 //! | choose α | [`path`] |
 //! | learn weights and exponents from examples | [`learn`] |
 //! | split the rows over MPI ranks | [`distributed`] |
@@ -78,6 +79,7 @@ pub mod operator;
 pub mod path;
 pub mod penalty;
 pub mod problem;
+mod proof;
 mod random;
 mod regularizer;
 mod route;
@@ -98,7 +100,7 @@ pub use nalgebra;
 pub use ndarray;
 pub use num_complex;
 pub use slog;
-pub use solution::Solution;
+pub use solution::{Proof, Solution};
 pub use vector::{Float, Vector};
 
 /// What most programs need, with argmin's `Executor`, `State` and `ObserverMode`.
@@ -122,8 +124,8 @@ pub mod prelude {
         LeastSquares, NonlinearLeastSquares, Quadratic, Regression, Regularized, WithHessian,
     };
     pub use crate::solver::{
-        ActiveSet, AnySolver, Auto, BoxedSolver, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1,
-        SolverConfig, SolverKind, SolverState, Status,
+        ActiveSet, AnySolver, Auto, BoxedSolver, BranchAndBound, Continuation, MonotoneIrls,
+        ProximalGradient, ReweightedL1, SolverConfig, SolverKind, SolverState, Status,
     };
 }
 

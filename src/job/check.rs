@@ -144,7 +144,7 @@ fn of_loss(job: &Job, outline: Outline) -> Option<String> {
     ])
 }
 
-fn of_solver(Job { solver: config, timeout, .. }: &Job) -> Option<String> {
+fn of_solver(Job { solver: config, timeout, prove, gap, .. }: &Job) -> Option<String> {
     let smooths = matches!(config.solver, SolverKind::Irls | SolverKind::ReweightedL1 | SolverKind::Lbfgs);
     first([
         (
@@ -155,6 +155,12 @@ fn of_solver(Job { solver: config, timeout, .. }: &Job) -> Option<String> {
             config.max_iters.is_some() || config.timeout.or(config.target_cost).is_some(),
             "a job has `max_iters` and `timeout` of its own, so its `solver` takes no limits",
         ),
+        (
+            *prove && config.solver != SolverKind::Auto,
+            "`prove` begins with `solver = auto`, and takes no other",
+        ),
+        (gap.is_some() && !prove, "`gap` applies only with `prove`"),
+        (gap.is_some_and(|gap| !(gap > 0.0 && gap < 1.0)), "`gap` must lie between 0 and 1"),
         (config.thorough && config.solver != SolverKind::Auto, "`thorough` applies only to `solver = auto`"),
         (
             config.eps_start.or(config.eps_end).is_some() && !smooths,
@@ -204,6 +210,7 @@ fn of_ranks(job: &Job, outline: Outline) -> Option<String> {
         (outline.has_analysis, "`analysis`"),
         (job.differences, "`differences`"),
         (job.joint, "`joint`"),
+        (job.prove, "`prove`"),
     ]);
     refused.filter(|_| outline.is_split).map(|other| format!("`ranks` does not go with {other}"))
 }
@@ -214,6 +221,7 @@ pub(super) fn layout(job: &Job, data: &Data, layout: Layout, names: &Names) -> R
     let loss = format!("`loss = {}` takes one real column of data", job.loss.name());
     let for_one = first([
         (data.start.is_some(), "`start`"),
+        (job.prove, "`prove`"),
         (job.output_path, "`output_path`"),
         (!job.p_list.is_empty(), "`p_list`"),
     ]);

@@ -114,6 +114,10 @@ pub struct Job {
 
     /// The solver and its settings.
     pub solver: SolverConfig,
+    /// Goes on to prove the result a global minimum, by branch and bound. On a path that is the chosen point.
+    pub prove: bool,
+    /// The relative gap that counts as a proof, by default 1e-4.
+    pub gap: Option<f64>,
     /// The limit for each α.
     pub max_iters: Option<u64>,
     /// The limit on the whole job, in seconds.

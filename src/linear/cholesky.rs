@@ -52,6 +52,16 @@ impl DenseFactor {
         let b = MatMut::from_column_major_slice_mut(b, size, 1);
         llt::solve::solve_in_place(factor, b, Par::Seq, MemStack::new(&mut []));
     }
+
+    /// The inverse of the matrix of this order that was factored.
+    pub fn inverse(&self, size: usize) -> GramBlock {
+        let mut entries = vec![0.0; size * size];
+        entries.iter_mut().step_by(size + 1).for_each(|entry| *entry = 1.0);
+        let factor = MatRef::from_column_major_slice(&self.factor, size, size);
+        let identity = MatMut::from_column_major_slice_mut(&mut entries, size, size);
+        llt::solve::solve_in_place(factor, identity, threads_for(size * size * size), MemStack::new(&mut []));
+        GramBlock { size, entries }
+    }
 }
 
 impl DenseBackEnd for DenseFactor {

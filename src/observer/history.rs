@@ -1,6 +1,5 @@
 //! Every iteration, kept for after the run.
 
-use std::fmt::Write;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -37,21 +36,28 @@ impl History {
         self.lock().clone()
     }
 
-    /// The records as CSV, with a column for each field. Numbers read back exactly.
+    /// The records as CSV, with a column for each field, but for those of a proof if there is none. Numbers read back exactly.
     pub fn to_csv(&self) -> String {
         let float = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:e}"));
         let count = |value: Option<u64>| value.map_or(String::new(), |value| value.to_string());
-        let mut csv = String::from("iteration,cost,epsilon,residual,nonzeros,stage\n");
-        for Record { iteration, cost, epsilon, residual, nonzeros, stage } in self.records() {
-            // Writing to a string cannot fail.
-            let _ = writeln!(
-                csv,
-                "{iteration},{cost:e},{},{},{},{}",
+        let records = self.records();
+        let has_proof = records.iter().any(|record| record.gap.is_some());
+        let mut csv = String::from("iteration,cost,epsilon,residual,nonzeros,stage");
+        csv += if has_proof { ",lower_bound,gap,nodes\n" } else { "\n" };
+        for Record { iteration, cost, epsilon, residual, nonzeros, stage, lower_bound, gap, nodes } in records
+        {
+            let mut cells = vec![
+                iteration.to_string(),
+                float(Some(cost)),
                 float(epsilon),
                 float(residual),
                 count(nonzeros),
-                count(stage)
+                count(stage),
+            ];
+            cells.extend(
+                has_proof.then(|| [float(lower_bound), float(gap), count(nodes)]).into_iter().flatten(),
             );
+            csv += &(cells.join(",") + "\n");
         }
         csv
     }

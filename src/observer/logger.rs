@@ -21,6 +21,11 @@ impl LogObserver {
 }
 
 fn log(logger: &Logger, message: &str, record: Record) {
+    let of_proof = |gap: f64| {
+        logger.new(slog::o!("lower_bound" => record.lower_bound, "gap" => gap, "nodes" => record.nodes))
+    };
+    let extended = record.gap.map(of_proof);
+    let logger = extended.as_ref().unwrap_or(logger);
     info!(logger, "{message}";
         "iteration" => record.iteration,
         "cost" => record.cost,

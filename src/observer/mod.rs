@@ -13,7 +13,7 @@ pub use stop::{StopHandle, Stoppable};
 
 use crate::solver::keys;
 
-/// One iteration, as observers see it. What a solver does not report is `None`; ours report all.
+/// One iteration, as observers see it. What a solver does not report is `None`. Ours report all but the last three, which are a proof's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Record {
@@ -29,6 +29,12 @@ pub struct Record {
     pub nonzeros: Option<u64>,
     /// [`keys::STAGE`].
     pub stage: Option<u64>,
+    /// [`keys::LOWER_BOUND`].
+    pub lower_bound: Option<f64>,
+    /// [`keys::GAP`].
+    pub gap: Option<f64>,
+    /// [`keys::NODES`].
+    pub nodes: Option<u64>,
 }
 
 impl Record {
@@ -41,6 +47,9 @@ impl Record {
             residual: kv.get(keys::RESIDUAL).and_then(|value| value.get_float()),
             nonzeros: kv.get(keys::NONZEROS).and_then(|value| value.get_uint()),
             stage: kv.get(keys::STAGE).and_then(|value| value.get_uint()),
+            lower_bound: kv.get(keys::LOWER_BOUND).and_then(|value| value.get_float()),
+            gap: kv.get(keys::GAP).and_then(|value| value.get_float()),
+            nodes: kv.get(keys::NODES).and_then(|value| value.get_uint()),
         }
     }
 

@@ -57,6 +57,11 @@ impl Phi {
         }
     }
 
+    /// Whether this is ℓ⁰.
+    pub fn is_count(&self) -> bool {
+        matches!(self, Self::Other { family, .. } if (family.as_ref() as &dyn Any).is::<super::L0>())
+    }
+
     #[inline]
     pub fn is_concave(&self) -> bool {
         match self {

@@ -1,9 +1,11 @@
 //! The short way in, and the result of any run.
 
 mod intercepts;
+mod proof;
 
 use argmin::core::{Executor, IterState, OptimizationResult};
 use ndarray::Array1;
+pub use proof::Proof;
 
 use crate::capability::Objective;
 use crate::certify;

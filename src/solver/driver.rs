@@ -1,6 +1,6 @@
 //! Makes argmin solvers of the methods that work on a `Regularized` from within.
 
-use argmin::core::Problem;
+use argmin::core::{KV, Problem};
 
 pub(super) use super::run::{Progress, Report, Run, Stepped};
 use super::run::{check_step, iterate_of, problem_of, promote};
@@ -28,6 +28,9 @@ pub(super) trait Method {
     fn multipliers(&self) -> Shared {
         Shared::default()
     }
+
+    /// Adds keys of its own for observers.
+    fn add_keys(&self, _kv: &mut KV) {}
 }
 
 pub(super) struct Step {
@@ -117,7 +120,9 @@ fn publish<M: Method, D: DataTerm>(
     state: SolverState<D::Param>,
 ) -> Stepped<SolverState<D::Param>> {
     problem_of(problem)?.session.multipliers = Some(method.multipliers()).filter(|known| !known.is_empty());
-    method.run().publish(problem, state)
+    let (state, mut kv) = method.run().publish(problem, state)?;
+    kv.iter_mut().for_each(|kv| method.add_keys(kv));
+    Ok((state, kv))
 }
 
 /// Implements `with_tolerance` and argmin's `Solver` for a [`Method`] with a field `run`.

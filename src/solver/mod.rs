@@ -8,6 +8,7 @@
 //! | [`ProximalGradient`] | monotone accelerated proximal gradient | F |
 //! | [`MonotoneIrls`] | the paper's Algorithm 1, at one ε | F with φ_ε |
 //! | [`ReweightedL1`] | the paper's section 6, at one ε | F with φ(t + ε) |
+//! | [`BranchAndBound`] | `Auto`, then a proof that the minimum is global | F |
 //! | [`Continuation`] | any solver of a smoothed problem, as ε falls | |
 //! | [`AnySolver`] | one of these, chosen at run time | |
 //! | [`BoxedSolver`] | any solver, yours too, behind one type | |
@@ -23,6 +24,7 @@ mod active_set;
 mod any;
 mod auto;
 mod boxed;
+mod branch_and_bound;
 mod config;
 mod continuation;
 mod driver;
@@ -41,6 +43,7 @@ pub use any::AnySolver;
 use argmin::core::IterState;
 pub use auto::Auto;
 pub use boxed::BoxedSolver;
+pub use branch_and_bound::{Bound, BranchAndBound};
 pub use config::{SolverConfig, SolverKind};
 pub use continuation::Continuation;
 pub use irls::MonotoneIrls;
@@ -63,4 +66,10 @@ pub mod keys {
     pub const NONZEROS: &str = "nonzeros";
     /// An unsigned integer that counts from 0. The cost does not rise within a stage.
     pub const STAGE: &str = "stage";
+    /// A float, from [`BranchAndBound`](super::BranchAndBound) alone: no x has a lower F.
+    pub const LOWER_BOUND: &str = "lower_bound";
+    /// A float, likewise: how far the cost is above that, relative to the cost.
+    pub const GAP: &str = "gap";
+    /// An unsigned integer, likewise: the nodes so far.
+    pub const NODES: &str = "nodes";
 }

@@ -34,15 +34,17 @@ pub enum Status {
     Separated,
     /// A point of a path that was solved only far enough to rank its α, and perhaps without a tenth of the rows.
     Loose,
+    /// A proof has ended without closing its gap, since it has no useful bound or rounding spoils it. A ridge gives one.
+    Unproved,
 }
 
 stored_as!(enum Status = format1::Status {
     Converged, Stalled, IterationLimit, StageLimit, TimeLimit, Interrupted, TargetReached, LineSearchFailed,
-    Separated, Loose
+    Separated, Loose, Unproved
 });
 
 impl Status {
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::Converged,
         Self::Stalled,
         Self::IterationLimit,
@@ -52,6 +54,7 @@ impl Status {
         Self::TargetReached,
         Self::LineSearchFailed,
         Self::Separated,
+        Self::Unproved,
     ];
 
     /// The name in JSON and on the command line, such as `"converged"` or `"iteration-limit"`.
@@ -67,6 +70,7 @@ impl Status {
             Self::LineSearchFailed => "line-search-failed",
             Self::Separated => "separated",
             Self::Loose => "loose",
+            Self::Unproved => "unproved",
         }
     }
 
@@ -77,9 +81,12 @@ impl Status {
             Self::TimeLimit => TerminationReason::Timeout,
             Self::Interrupted => TerminationReason::Interrupt,
             Self::TargetReached => TerminationReason::TargetCostReached,
-            Self::Stalled | Self::StageLimit | Self::LineSearchFailed | Self::Separated | Self::Loose => {
-                TerminationReason::SolverExit(self.name().into())
-            }
+            Self::Stalled
+            | Self::StageLimit
+            | Self::LineSearchFailed
+            | Self::Separated
+            | Self::Loose
+            | Self::Unproved => TerminationReason::SolverExit(self.name().into()),
         })
     }
 
@@ -94,6 +101,7 @@ impl Status {
             TerminationReason::TargetCostReached => Self::TargetReached,
             TerminationReason::SolverExit(text) if text == Self::StageLimit.name() => Self::StageLimit,
             TerminationReason::SolverExit(text) if text == Self::Separated.name() => Self::Separated,
+            TerminationReason::SolverExit(text) if text == Self::Unproved.name() => Self::Unproved,
             // The second is how argmin's L-BFGS words it.
             TerminationReason::SolverExit(text)
                 if text == Self::LineSearchFailed.name() || text.starts_with("Line search") =>

@@ -20,6 +20,7 @@ pub(crate) enum Status {
     LineSearchFailed,
     Separated,
     Loose,
+    Unproved,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

@@ -15,6 +15,7 @@ pub(crate) mod batch;
 pub(crate) mod format1;
 pub(crate) mod learn;
 pub(crate) mod path;
+pub(crate) mod proof;
 mod storable;
 mod versions;
 
@@ -22,4 +23,4 @@ pub(crate) use storable::{Storable, stored_as};
 pub(crate) use versions::{Stored, Tag, Version};
 
 /// The letter of each solver.
-pub(crate) const TAGS: [char; 9] = ['A', 'S', 'P', 'I', 'R', 'C', 'N', 'E', 'L'];
+pub(crate) const TAGS: [char; 10] = ['A', 'B', 'S', 'P', 'I', 'R', 'C', 'N', 'E', 'L'];

@@ -5,6 +5,7 @@ use serde::{Serialize, Serializer};
 use super::{Effect, HeldOut, Outcome, SolvedPath};
 use crate::Solution;
 use crate::job::Named;
+use crate::solver::Bound;
 
 const LARGEST: usize = 10;
 
@@ -22,6 +23,8 @@ struct Object<'a> {
     ridge: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     jumps: Option<usize>,
+    #[serde(flatten)]
+    bound: Option<Bound>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     held_out: &'a [HeldOut],
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -165,6 +168,7 @@ impl Serialize for Outcome {
             suggested_alpha: self.suggested_alpha,
             ridge: self.setting.ridge,
             jumps: self.jumps,
+            bound: self.bound,
             held_out: &self.held_out,
             effects: self.setting.predicts.then_some(&self.effects),
             mpi: self.traffic.map(|(ranks, sent)| Mpi {

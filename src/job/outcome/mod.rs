@@ -22,7 +22,7 @@ use crate::fitted::{FittedModel, FittedModels, Variable};
 use crate::loss::{Logistic, Loss};
 use crate::observer::Record;
 use crate::operator::AsView;
-use crate::solver::{SolverKind, Status};
+use crate::solver::{Bound, SolverKind, Status};
 
 /// The result of a [`Job`](super::Job). It serializes to the object of the command's `--json`.
 #[derive(Debug)]
@@ -36,6 +36,8 @@ pub struct Outcome {
     pub values: Option<Values>,
     /// Where the penalty acts on Λx: the terms that are not zero, which under total variation are the jumps.
     pub jumps: Option<usize>,
+    /// How far above the global minimum the solution can be, if the job has tried to prove it.
+    pub bound: Option<Bound>,
     /// The figures of each column of y that was solved on its own, without its coefficients.
     pub separate: Vec<Solution>,
     /// The points that α was chosen among.
@@ -143,6 +145,7 @@ impl Outcome {
             solution: solved.solution,
             values: solved.values,
             jumps: solved.jumps,
+            bound: solved.bound,
             separate: solved.separate,
             path: solved.path,
             held_out: held_out.unwrap_or_default(),

@@ -9,7 +9,12 @@ use crate::solver::Status;
 
 pub fn all(outcome: &Outcome) -> Vec<String> {
     let of_path = outcome.path.iter().flat_map(of_path);
-    of_status(outcome.status).into_iter().chain(of_separate_columns(outcome)).chain(of_path).collect()
+    of_status(outcome.status)
+        .into_iter()
+        .chain(of_proof(outcome))
+        .chain(of_separate_columns(outcome))
+        .chain(of_path)
+        .collect()
 }
 
 /// A joint fit adds up the squared errors of all responses, so one in small units is all but ignored.
@@ -37,7 +42,7 @@ pub fn all_zeros(outcome: &Outcome) -> Option<String> {
 
 fn of_status(status: Status) -> Option<String> {
     let (cause, advice) = match status {
-        Status::Converged => return None,
+        Status::Converged | Status::Unproved => return None,
         Status::IterationLimit => ("the run reached its iteration limit", "; `max_iters` raises it"),
         Status::TimeLimit => ("the run reached its time limit", "; `timeout` raises it"),
         Status::Interrupted => ("the run was interrupted", ""),
@@ -49,6 +54,20 @@ fn of_status(status: Status) -> Option<String> {
         _ => ("the run did not reach its tolerance", "; try a larger `tolerance` or another `solver`"),
     };
     Some(format!("{cause}, so the result is its last iterate{advice}"))
+}
+
+fn of_proof(outcome: &Outcome) -> Option<String> {
+    let gap = rounded(100.0 * outcome.bound.filter(|bound| !bound.proved)?.gap, 3);
+    let cause = match outcome.status {
+        Status::Unproved if outcome.setting.ridge.is_some_and(|ridge| ridge > 0.0) => {
+            "; rounding limits the bound, so try a larger `ridge` or `gap`"
+        }
+        Status::Unproved => {
+            "; there is no useful bound where columns outnumber the rows or are nearly dependent, so add a `ridge`"
+        }
+        _ => "",
+    };
+    Some(format!("the minimum is not proved: the global one may lie up to {gap} % lower{cause}"))
 }
 
 fn of_separate_columns(outcome: &Outcome) -> Vec<String> {

@@ -40,10 +40,15 @@ pub struct CheckpointFile {
 
 impl CheckpointFile {
     pub(in crate::job) fn new(path: Option<&Path>, session: &Session) -> Self {
-        let own_name = || path.map(|path| path.display().to_string()).unwrap_or_default();
+        let file = Self::at(path, session);
+        Self { name: session.names.source("checkpoint").map_or(file.name, str::to_owned), ..file }
+    }
+
+    /// One that messages call by its path.
+    pub(in crate::job) fn at(path: Option<&Path>, session: &Session) -> Self {
         Self {
             file: path.map(|path| AtomicCheckpoint::new(path).with_ranks(&session.ranks)),
-            name: session.names.source("checkpoint").map_or_else(own_name, str::to_owned),
+            name: path.map(|path| path.display().to_string()).unwrap_or_default(),
             notes: session.notes.clone(),
             failed_at: Cell::new(None),
         }

@@ -23,7 +23,7 @@ use super::{Data, Hooks, Job, LossSetting, Operator, Signal, Sizes, Values, boun
 use crate::Solution;
 use crate::error::Result;
 use crate::observer::Record;
-use crate::solver::{SolverConfig, Status};
+use crate::solver::{Bound, SolverConfig, Status};
 
 /// A job with all that its data decide, but for A and y themselves.
 pub(super) struct Plan<'a> {
@@ -53,6 +53,7 @@ pub(super) struct Solved {
     pub alpha_max: Option<f64>,
     /// In the analysis form, the terms that are not zero.
     pub jumps: Option<usize>,
+    pub bound: Option<Bound>,
     pub path: Option<SolvedPath>,
     pub validated: Option<Validated>,
     /// For a report.

@@ -4,7 +4,7 @@ use super::checkpoint::PathCheckpoint;
 use super::observers::Observers;
 use super::param::{Param, shown};
 use super::problem::Problem;
-use super::{CheckpointFile, Plan, Solved};
+use super::{CheckpointFile, Plan, Solved, solve};
 use crate::Solution;
 use crate::error::{Error, Result};
 use crate::job::wording::counted;
@@ -74,6 +74,13 @@ fn folds(&Plan { job, session, ref sample, rows, .. }: &Plan) -> Result<CrossVal
 
 pub fn run<P: Param>(plan: &Plan, problem: &Problem<P>, start: Option<P>) -> Result<Solved> {
     let (job, exponents) = (plan.job, &plan.defaults.exponents);
+    let under = |penalty: usize| match exponents.get(penalty) {
+        Some(&p) => problem.under(plan.terms.build(Some(p))?),
+        None => Ok(problem.clone()),
+    };
+    for penalty in (0..exponents.len().max(1)).filter(|_| job.prove) {
+        crate::proof::check(&under(penalty)?.model(None)?)?;
+    }
     let mut observers = Observers::new(plan);
     let result = choose(plan, problem, start, &mut observers)?;
 
@@ -81,7 +88,11 @@ pub fn run<P: Param>(plan: &Plan, problem: &Problem<P>, start: Option<P>) -> Res
     let solution = result.chosen().unwrap_or(last).clone();
     let (alpha, penalty, is_wide) =
         (solution.alpha(), result.penalty_index(), solution.coefficients().width() > 1);
-    let mut solved = Solved::of(plan, problem, solution)?;
+    let is_proved = job.prove && result.stopped().is_none();
+    let mut solved = match is_proved {
+        true => solve::prove_chosen(plan, &under(penalty)?.with_alpha(alpha)?, solution.into_coefficients())?,
+        false => Solved::of(plan, problem, solution)?,
+    };
     if penalty > 0 {
         // The problem has another exponent than the answer, and so another scale of α.
         solved.alpha_max = solved.alpha_max.map(|_| alpha);
@@ -90,7 +101,7 @@ pub fn run<P: Param>(plan: &Plan, problem: &Problem<P>, start: Option<P>) -> Res
         (is_wide && job.output_path).then(|| Solution::<P>::side_by_side(result.points())).transpose()?;
     let fixes_sequence = job.count.is_some() || job.alpha_ratio.or(job.alpha_min).is_some();
     let validated = result.held_out().cloned();
-    let path = SolvedPath {
+    let mut path = SolvedPath {
         values: all.and_then(|all| all.coefficients().to_values(plan.sample.y.layout)),
         rule: plan.defaults.rule.unwrap_or(RuleName::Bic),
         has_loss: !plan.loss.is_squared(),
@@ -103,15 +114,14 @@ pub fn run<P: Param>(plan: &Plan, problem: &Problem<P>, start: Option<P>) -> Res
         exponent_scores: exponents.iter().copied().zip(result.penalty_scores().iter().copied()).collect(),
         points: result.into_points().into_iter().map(|point| shown(point, plan.sample.y.layout)).collect(),
     };
-    let history = observers
-        .history(|point| point.is_some_and(|it| (it.visit.alpha, it.visit.penalty) == (alpha, penalty)));
-    Ok(Solved {
-        status: path.stopped.unwrap_or(solved.status),
-        history,
-        path: Some(path),
-        validated,
-        ..solved
-    })
+    if is_proved {
+        let index = path.index();
+        path.points[index] = Solution { status: path.points[index].status(), ..solved.solution.clone() };
+    } else {
+        solved.history = observers
+            .history(|point| point.is_some_and(|it| (it.visit.alpha, it.visit.penalty) == (alpha, penalty)));
+    }
+    Ok(Solved { status: path.stopped.unwrap_or(solved.status), path: Some(path), validated, ..solved })
 }
 
 fn choose<P: Param>(

@@ -160,6 +160,7 @@ impl Solved {
             jumps: jumps(problem, &solution)?,
             values: solution.coefficients().to_values(layout),
             solution: shown(solution, layout),
+            bound: None,
             separate: Vec::new(),
             path: None,
             validated: None,

@@ -2,7 +2,7 @@
 
 mod incumbent;
 mod migration;
-mod phases;
+pub(super) mod phases;
 
 use phases::Phases;
 

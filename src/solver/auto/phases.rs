@@ -13,15 +13,15 @@ use crate::solver::driver::{Progress, Step};
 use crate::stored::{auto2, stored_as};
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Phases {
+pub(in crate::solver) struct Phases {
     pub request: Request,
     /// Chosen when the problem is first seen.
-    pub route: Option<AnyRoute>,
-    pub phase: Phase,
+    pub(super) route: Option<AnyRoute>,
+    pub(super) phase: Phase,
     /// The stage that observers see.
-    pub stage: u64,
-    pub current: Current,
-    pub incumbent: Incumbent,
+    pub(super) stage: u64,
+    pub(super) current: Current,
+    pub(super) incumbent: Incumbent,
 }
 
 stored_as!(struct Phases = auto2::Phases { request, route, phase, stage, current, incumbent });

@@ -71,6 +71,8 @@ impl Fit {
         job.loss = loss.name;
         job.huber_threshold = loss.huber_threshold;
         job.solver = solver.config();
+        job.prove = solver.prove;
+        job.gap = solver.gap;
         job.max_iters = solver.max_iters;
         job.timeout = solver.timeout;
         job.save_model = output.save_model.is_some();

@@ -25,6 +25,12 @@ pub struct SolverFlags {
     /// For auto: search longer for a lower minimum, and on a path restart every point
     #[arg(long)]
     pub thorough: bool,
+    /// Prove the result a global minimum, by branch and bound; for least squares
+    #[arg(long)]
+    pub prove: bool,
+    /// For --prove: the relative gap that counts as a proof [default: 1e-4]
+    #[arg(long, value_name = "G", value_parser = positive)]
+    pub gap: Option<f64>,
     /// Start from these coefficients
     #[arg(long, value_name = "FILE")]
     pub init: Option<Source>,

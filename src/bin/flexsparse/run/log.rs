@@ -26,6 +26,12 @@ struct Line {
     residual: Option<f64>,
     nonzeros: Option<u64>,
     stage: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lower_bound: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gap: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    nodes: Option<u64>,
     seconds: f64,
 }
 
@@ -65,7 +71,9 @@ impl Log {
     fn add(&mut self, record: &Record, point: Option<PathPoint>) {
         // A finished run that is resumed shows its last iteration again.
         if record.iteration > self.resumed_after {
-            let Record { iteration, cost, epsilon, residual, nonzeros, stage, .. } = *record;
+            let Record {
+                iteration, cost, epsilon, residual, nonzeros, stage, lower_bound, gap, nodes, ..
+            } = *record;
             let seconds = self.started.elapsed().as_secs_f64();
             let visit = point.map(|point| point.visit);
             let line = Line {
@@ -78,6 +86,9 @@ impl Log {
                 residual,
                 nonzeros,
                 stage,
+                lower_bound,
+                gap,
+                nodes,
                 seconds,
             };
             // One unbuffered write, so that `tail -f` keeps up and a kill leaves whole lines.

@@ -13,6 +13,8 @@ use crate::numbers::{decibels, rounded};
 const REDRAW: Duration = Duration::from_millis(100);
 const STEPS: u64 = 100;
 const DEFAULT_TOLERANCE: f64 = 1e-8;
+/// Where the bar of a proof is full.
+const USUAL_GAP: f64 = 1e-4;
 
 pub struct Progress {
     bar: ProgressBar,
@@ -36,6 +38,7 @@ impl Progress {
         match progress {
             job::Progress::Folds(done, folds) => self.show_folds(done, folds),
             _ if self.drawn.elapsed() < REDRAW => return,
+            job::Progress::Iteration(record, _) if record.nodes > Some(0) => self.show_proof(record),
             job::Progress::Iteration(record, point) => self.show(record, point),
             job::Progress::Learning { record, training_error, done } => {
                 self.show_learning(record, training_error, done)
@@ -58,6 +61,18 @@ impl Progress {
             rounded(record.cost, 6),
         ));
         self.bar.set_position((done.clamp(0.0, 1.0) * STEPS as f64) as u64);
+    }
+
+    fn show_proof(&self, record: &Record) {
+        let gap = record.gap.unwrap_or(1.0);
+        self.bar.set_message(format!(
+            "proving: gap {} %  objective {}  bound {}  {} nodes",
+            rounded(100.0 * gap, 3),
+            rounded(record.cost, 6),
+            rounded(record.lower_bound.unwrap_or_default(), 6),
+            record.nodes.unwrap_or_default(),
+        ));
+        self.bar.set_position(((gap.ln() / USUAL_GAP.ln()).clamp(0.0, 1.0) * STEPS as f64) as u64);
     }
 
     fn show_folds(&self, done: usize, folds: usize) {

@@ -38,7 +38,7 @@ pub fn page(outcome: &Outcome, files: &str) -> anyhow::Result<String> {
         ]);
     }
     body.extend(outcome.path.as_ref().map(|solved| path::section(outcome, solved)));
-    body.push(solution::convergence(outcome));
+    body.extend([solution::convergence(outcome), solution::proof(outcome)]);
     Ok(document(files, &body, outcome.signal.shape.is_some()))
 }
 

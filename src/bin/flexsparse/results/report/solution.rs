@@ -109,6 +109,34 @@ pub fn convergence(outcome: &Outcome) -> String {
         + &figure("The optimality residual of each stage, which is compared with the tolerance.", &residuals)
 }
 
+/// Nothing unless a proof has had nodes.
+pub fn proof(outcome: &Outcome) -> String {
+    let records = || {
+        outcome
+            .history
+            .iter()
+            .filter_map(|record| Some((record.nodes.filter(|&nodes| nodes > 0)? as f64, record)))
+    };
+    if records().next().is_none() {
+        return String::new();
+    }
+    let costs = || records().map(|(nodes, record)| (nodes, record.cost));
+    let bounds = || records().map(|(nodes, record)| (nodes, record.lower_bound.unwrap_or_default()));
+    let mut chart = Chart::new(
+        Axis::new("nodes", Scale::Logarithmic, costs().map(|(nodes, _)| nodes)),
+        Axis::new("objective", Scale::Linear, costs().chain(bounds()).map(|(_, value)| value)),
+    );
+    chart.line("c0", "best point", costs());
+    chart.line("c1", "lower bound", bounds());
+    chart.dots("c1", "lower bound", bounds().last());
+    let key = legend(
+        [("c0", "best point"), ("c1", "lower bound")]
+            .map(|(class, name)| (class.to_owned(), name.to_owned())),
+    );
+    element("h2", "Proof")
+        + &figure("The gap as it closes. The global minimum lies between the lines.", &(chart.svg() + &key))
+}
+
 fn by_iteration(history: &[Record], title: &'static str, scale: Scale, value: fn(&Record) -> f64) -> String {
     let points = || history.iter().map(|record| (record.iteration as f64, value(record)));
     let mut chart = Chart::new(

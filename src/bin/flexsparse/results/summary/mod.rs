@@ -8,6 +8,7 @@ pub mod prediction;
 use flexsparse::Solution;
 use flexsparse::job::wording::listing;
 use flexsparse::job::{DataKind, Named, Outcome};
+use flexsparse::solver::Bound;
 
 pub use path::{EXPONENT_HEADER, exponent_rows, path_header, path_row};
 
@@ -53,6 +54,7 @@ pub fn facts(outcome: &Outcome) -> Vec<(&'static str, String)> {
         lack_of_fit(solution, !outcome.loss.is_squared()),
         ("nonzeros", format!("{} of {}", solution.nonzeros(), count)),
     ]);
+    facts.extend(outcome.bound.map(|bound| ("global", bound_in_words(bound))));
     facts.extend(outcome.jumps.map(|jumps| ("jumps", jumps.to_string())));
     let noise_norm = outcome.path.as_ref().and_then(|path| path.noise_norm);
     facts.extend(noise_norm.map(|norm| ("noise", format!("estimated at a norm of {}", rounded(norm, 3)))));
@@ -79,6 +81,16 @@ fn penalty_in_words(Outcome { setting, path, .. }: &Outcome) -> String {
         }
         _ => printable(&setting.penalty),
     }
+}
+
+fn bound_in_words(Bound { lower_bound, gap, proved, nodes, .. }: Bound) -> String {
+    let verdict = if proved { "proved" } else { "not proved" };
+    format!(
+        "{verdict}: no objective is below {}, a gap of {} %, after {}",
+        rounded(lower_bound, 9),
+        rounded(100.0 * gap, 2),
+        counted(nodes, "node")
+    )
 }
 
 /// Nothing for the squared loss.
