@@ -9,6 +9,8 @@ use crate::distributed::Ranks;
 pub struct Data {
     /// A.
     pub operator: Operator,
+    /// Whether the rows of a matrix are observations. It then gets the defaults of a table, as a sparse one may need.
+    pub has_observations: bool,
     /// Left out where the job names columns of a table as its target.
     pub y: Option<Target>,
     /// How many times each row counts, unless the job names a column for it.
@@ -84,6 +86,7 @@ impl Data {
     pub fn new(operator: impl Into<Operator>) -> Self {
         Self {
             operator: operator.into(),
+            has_observations: false,
             y: None,
             sample_weights: None,
             offset: None,
@@ -110,7 +113,11 @@ impl Data {
 
     pub(super) fn outline(&self) -> Outline {
         Outline {
-            kind: self.operator.kind(),
+            kind: if self.has_observations && self.operator.kind().has_rows() {
+                DataKind::Table
+            } else {
+                self.operator.kind()
+            },
             has_mask: self.mask.is_some(),
             has_analysis: self.analysis.is_some(),
             is_image: self.shape.is_some(),

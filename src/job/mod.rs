@@ -50,7 +50,7 @@ pub use hooks::{Hooks, Note, PathPoint, Progress};
 pub use learning::{Examples, Learn, Lesson};
 pub use loss::LossSetting;
 pub use names::Names;
-pub use operator::Operator;
+pub use operator::{Operator, SharedMap};
 pub use outcome::{Effect, HeldOut, Outcome, Setting, SolvedPath, largest_positions};
 pub use predict::{Predict, Predictions};
 pub use score::Score;

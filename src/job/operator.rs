@@ -1,5 +1,6 @@
 //! A as a user gives it, and as the one type that the solvers are compiled for.
 
+use std::fmt;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, Axis};
@@ -8,7 +9,8 @@ use num_complex::Complex64;
 use super::{DataKind, Shape, Signal, Table};
 use crate::error::{Error, Result};
 use crate::operator::{
-    Adjoint, Boundary, ComplexSparseMatrix, Composition, Convolution, Fourier, LinearMap, Mask, SparseMatrix,
+    Adjoint, AsView, Boundary, ComplexSparseMatrix, Composition, Convolution, Fourier, LinearMap, Mask,
+    SparseMatrix,
 };
 
 /// A.
@@ -33,6 +35,18 @@ pub enum Operator {
     Kernel(Array2<f64>),
     /// The unitary Fourier transform, with frequency 0 first.
     Fourier,
+    /// Any other matrix or operator, from [`of_map`](Self::of_map).
+    Map(SharedMap),
+}
+
+/// A [`LinearMap`] whose type is hidden.
+#[derive(Clone)]
+pub struct SharedMap(AnyMap);
+
+impl fmt::Debug for SharedMap {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SharedMap").field("shape", &self.0.as_view().shape_in_cells()).finish_non_exhaustive()
+    }
 }
 
 macro_rules! from_matrices {
@@ -56,6 +70,11 @@ from_matrices!(
 pub(super) type AnyMap = Arc<dyn LinearMap + Send + Sync>;
 
 impl Operator {
+    /// Your own operator, or a matrix that is shared and not handed over.
+    pub fn of_map(map: impl LinearMap + Send + Sync + 'static) -> Self {
+        Self::Map(SharedMap(Arc::new(map)))
+    }
+
     /// The rows and columns of a matrix or a table. Any other operator takes its size from y.
     pub fn shape(&self) -> Option<(usize, usize)> {
         match self {
@@ -64,13 +83,17 @@ impl Operator {
             Self::Sparse(a) => Some(a.shape()),
             Self::ComplexDense(a) => Some(a.dim()),
             Self::ComplexSparse(a) => Some(a.shape()),
+            Self::Map(SharedMap(a)) => Some(a.as_view().shape_in_cells()),
             Self::Identity | Self::Kernel(_) | Self::Fourier => None,
         }
     }
 
     /// Whether it makes x and y complex.
     pub fn is_complex(&self) -> bool {
-        matches!(self, Self::ComplexDense(_) | Self::ComplexSparse(_) | Self::Fourier)
+        match self {
+            Self::Map(SharedMap(a)) => a.as_view().is_complex(),
+            _ => matches!(self, Self::ComplexDense(_) | Self::ComplexSparse(_) | Self::Fourier),
+        }
     }
 
     pub(super) fn kind(&self) -> DataKind {
@@ -99,14 +122,23 @@ impl Operator {
     }
 
     /// A matrix without its other rows. Any other operator stays as it is, and needs a mask.
-    pub(super) fn on_rows(self, rows: &[usize]) -> Self {
-        match self {
+    pub(super) fn on_rows(self, rows: &[usize]) -> Result<Self> {
+        Ok(match self {
             Self::Dense(a) => a.select(Axis(0), rows).into(),
             Self::Sparse(a) => a.select_rows(rows).into(),
             Self::ComplexDense(a) => a.select(Axis(0), rows).into(),
             Self::ComplexSparse(a) => a.on_rows(rows).into(),
+            Self::Map(SharedMap(a)) => match a.as_view().select_rows(rows) {
+                Some(copy) => Self::of_map(copy),
+                None => {
+                    let mask = Vec::from_iter(
+                        (0..a.as_view().shape_in_cells().0).map(|row| rows.binary_search(&row).is_ok()),
+                    );
+                    Self::Map(SharedMap(masked(a, &mask)?))
+                }
+            },
             other => other,
-        }
+        })
     }
 
     /// From what the solver works on to the data that count. It keeps entries where that costs nothing.
@@ -115,22 +147,22 @@ impl Operator {
         let shape = signal.shape.unwrap_or(Shape { height: 1, width: signal.samples });
         let measurement: AnyMap = match (self, &signal.mask, &signal.wavelet) {
             (Self::Dense(a), _, Some(basis)) => {
-                return Ok(Arc::new(with_rows_mapped(&a, &basis.inverse())?));
+                return Ok(Arc::new(with_rows_mapped(&a, &basis.synthesis())?));
             }
             (Self::ComplexDense(a), _, Some(basis)) => {
-                return Ok(Arc::new(with_rows_mapped(&a, &basis.inverse().complex())?));
+                return Ok(Arc::new(with_rows_mapped(&a, &basis.synthesis().complex())?));
             }
             (Self::Identity, Some(mask), _) => Arc::new(selection(mask)?),
-            (operator, Some(mask), _) => {
-                let mask = Mask::new(mask.iter().copied())?;
-                let mask: AnyMap = if is_complex { Arc::new(mask.complex()) } else { Arc::new(mask) };
-                composed(mask, operator.acting_on(shape, signal.boundary)?, is_complex)?
+            (Self::Map(SharedMap(a)), _, Some(_)) if a.as_view().is_dense() => {
+                let (rows, columns) = a.as_view().shape();
+                return Self::Dense(a.as_view().block(0..rows, 0..columns)?).into_map(signal);
             }
+            (operator, Some(mask), _) => masked(operator.acting_on(shape, signal.boundary)?, mask)?,
             (operator, None, _) => operator.acting_on(shape, signal.boundary)?,
         };
         match &signal.wavelet {
-            Some(basis) if is_complex => composed(measurement, Arc::new(basis.inverse().complex()), true),
-            Some(basis) => composed(measurement, Arc::new(basis.inverse()), false),
+            Some(basis) if is_complex => composed(measurement, Arc::new(basis.synthesis().complex()), true),
+            Some(basis) => composed(measurement, Arc::new(basis.synthesis()), false),
             None => Ok(measurement),
         }
     }
@@ -140,6 +172,7 @@ impl Operator {
         match self {
             Self::Dense(a) => Ok(Arc::new(a)),
             Self::Sparse(a) => Ok(Arc::new(a)),
+            Self::Map(SharedMap(a)) if !a.as_view().is_complex() => Ok(a),
             _ => Err(Error::bad_argument(name, None, "must be a real matrix, dense or sparse")),
         }
     }
@@ -148,6 +181,7 @@ impl Operator {
         Ok(match self {
             Self::ComplexDense(a) => Arc::new(a),
             Self::ComplexSparse(a) => Arc::new(a),
+            Self::Map(SharedMap(a)) => a,
             Self::Identity => Arc::new(SparseMatrix::identity(shape.pixels())?),
             Self::Fourier => Arc::new(Fourier::new_2d((shape.height, shape.width))?),
             Self::Kernel(kernel) => {
@@ -156,6 +190,11 @@ impl Operator {
             matrix => matrix.into_real_matrix("operator")?,
         })
     }
+}
+
+fn masked(map: AnyMap, mask: &[bool]) -> Result<AnyMap> {
+    let (mask, is_complex) = (Mask::new(mask.iter().copied())?, map.as_view().is_complex());
+    composed(if is_complex { Arc::new(mask.complex()) } else { Arc::new(mask) }, map, is_complex)
 }
 
 fn composed(outer: AnyMap, inner: AnyMap, is_complex: bool) -> Result<AnyMap> {

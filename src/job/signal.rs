@@ -67,7 +67,7 @@ impl Signal {
     /// x, from what the solver works on.
     pub fn x(&self, coefficients: Values) -> Result<Values> {
         match &self.wavelet {
-            Some(wavelet) => on_each_lane(&wavelet.inverse(), coefficients),
+            Some(wavelet) => on_each_lane(&wavelet.synthesis(), coefficients),
             None => Ok(coefficients),
         }
     }

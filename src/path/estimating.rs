@@ -70,9 +70,11 @@ where
                     trials.iter().map(|trial| trial.error).fold(f64::INFINITY, f64::min)
                 };
                 let (outer, inner) = inwards.split_at(PATIENCE.min(inwards.len()));
+                let best = &self.done[self.best()];
+                let negligible = (NEGLIGIBLE_GAIN * best.error.abs()).max(self.trials.margin(best));
                 // Far above its best α, the fit is empty and the error flat.
                 let is_empty = is_down && end.residual >= (1.0 - NEGLIGIBLE_GAIN) * self.done[0].residual;
-                if least(outer) >= least(inner) - NEGLIGIBLE_GAIN * least(inner).abs() && !is_empty {
+                if least(outer) >= least(inner) - negligible && !is_empty {
                     break;
                 }
                 self.visit(if is_down { end.alpha / STEP } else { end.alpha * STEP })?;
@@ -89,7 +91,25 @@ where
             return Ok(());
         };
         let shift = 0.5 * (below.error - above.error) / (above.error + below.error - 2.0 * best.error);
-        if shift.abs() > 0.05 { self.visit(best.alpha * STEP.powf(shift)) } else { Ok(()) }
+        let is_flat = above.error <= best.error + self.trials.margin(best);
+        if shift.abs() > 0.05 && !is_flat { self.visit(best.alpha * STEP.powf(shift)) } else { Ok(()) }
+    }
+
+    /// The place of the largest α whose error is within the margin of the least.
+    fn smoothest(&mut self, is_open: bool) -> Result<usize> {
+        let Some(best) = self.done.get(self.best()) else { return Ok(0) };
+        let limit = best.error + self.trials.margin(best);
+        let within = |done: &[Trial<_>]| done.iter().position(|trial| trial.error <= limit).unwrap_or(0);
+        if let Some([above, last]) =
+            self.done.get(within(&self.done).wrapping_sub(1)..).and_then(<[_]>::first_chunk)
+        {
+            // The error is convex, so its chord crosses the limit first.
+            let share = (limit - last.error) / (above.error - last.error);
+            if is_open && share > 0.15 {
+                self.visit(last.alpha * (above.alpha / last.alpha).powf(share))?;
+            }
+        }
+        Ok(within(&self.done))
     }
 
     /// The place of the largest α whose mean squared residual is within this variance.
@@ -128,7 +148,7 @@ where
         let (problem, solver, is_open) = (self.problem, self.solver.clone(), self.path.has_open_ends());
         let max_iters = self.max_iters.unwrap_or(u64::MAX);
         let mut search = Search {
-            trials: Trials::new(problem)?,
+            trials: Trials::new(problem, self.path.has_gaps)?,
             solver: &solver,
             max_iters,
             done: Vec::new(),
@@ -141,11 +161,12 @@ where
         } else {
             self.path.alphas(problem)?.into_iter().try_for_each(|alpha| search.visit(alpha))?;
         }
-        let (mut index, weight) = (search.best(), search.trials.weight());
-        let variance = search.done.get(index).map(|best| search.trials.variance(best));
-        if let Some(variance) = variance.filter(|_| aim == Aim::Discrepancy) {
-            index = search.largest_within(variance, is_open)?;
-        }
+        let weight = search.trials.weight();
+        let variance = search.done.get(search.best()).map(|best| search.trials.variance(best));
+        let index = match variance.filter(|_| aim == Aim::Discrepancy) {
+            Some(variance) => search.largest_within(variance, is_open)?,
+            None => search.smoothest(is_open)?,
+        };
 
         let Search { done, stopped, .. } = search;
         let score = |trial: &Trial<_>| {

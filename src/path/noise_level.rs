@@ -30,24 +30,25 @@ pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
         .filter(|level| level.is_normal()))
 }
 
-/// The c for which AAᵀ = cI, if there is one and nearly every unknown has a row.
+/// The c for which AAᵀ = cI, if that holds but at the edges of a padded wavelet basis, and every other unknown has a row.
 fn gain_if_orthogonal(model: &Model<'_>) -> Result<Option<f64>> {
-    /// What the padding of a wavelet basis may add.
-    const MOST_UNKNOWNS: f64 = 1.25;
     let design = model.design;
     let rows = design.counted_rows();
     let is_plain = model.data.is_least_squares() && design.weights.is_none() && design.split().is_none();
-    if !is_plain || rows > model.size() || model.size() as f64 > MOST_UNKNOWNS * rows as f64 {
-        return Ok(None);
-    }
-    if model.penalty.lambda.is_some() && rows < model.size() {
+    let edge_share = if model.penalty.acts_on_x() && rows < model.size() {
+        (5.0 / (rows as f64).sqrt()).min(0.25)
+    } else {
+        0.0
+    };
+    if !is_plain || rows > model.size() || (model.size() - rows) as f64 > edge_share * rows as f64 {
         return Ok(None);
     }
     let probe = Random::new(12).uniform(rows);
     let mut back = design.gram.product(&design.gram.adjoint(&probe)?)?;
     let (gain, size) = (dot(&probe, &back) / dot(&probe, &probe), dot(&back, &back));
     axpy(-gain, &probe, &mut back);
-    Ok((size.is_normal() && dot(&back, &back) <= model.rounding() * size).then_some(gain))
+    Ok((size.is_normal() && dot(&back, &back) <= model.rounding().max(0.25 * edge_share) * size)
+        .then_some(gain))
 }
 
 /// The magnitudes of what is mostly noise in x. Exact zeros, as where a picture is saturated, are left out.

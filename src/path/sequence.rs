@@ -28,6 +28,8 @@ pub struct AlphaPath {
     pub(super) restarts: bool,
     thorough: bool,
     pub(crate) max_nonzeros: Option<usize>,
+    /// Whether the data are known to lack samples. A few gaps look like the padding of a wavelet basis.
+    pub(crate) has_gaps: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +48,7 @@ impl Default for AlphaPath {
             restarts: true,
             thorough: false,
             max_nonzeros: None,
+            has_gaps: false,
         }
     }
 }

@@ -69,7 +69,8 @@ impl AsData for Retargeted<'_> {
 }
 
 impl<'a, D: RowWise> Trials<'a, D> {
-    pub fn new(whole: &'a Regularized<D>) -> Result<Self> {
+    /// `has_gaps` rules out denoising.
+    pub fn new(whole: &'a Regularized<D>, has_gaps: bool) -> Result<Self> {
         let (data, model) = (whole.data(), whole.model(None)?);
         if model.design.split().is_some() {
             return Err(crate::design::split::not_distributed("an estimate of the error or the noise"));
@@ -79,7 +80,9 @@ impl<'a, D: RowWise> Trials<'a, D> {
             held_out,
             share,
         };
-        if let (Some(level), Some(quadric)) = (noise_level(&model)?, data.as_data().quadric()) {
+        if let (Some(level), Some(quadric)) =
+            (noise_level(&model)?, data.as_data().quadric().filter(|_| !has_gaps))
+        {
             let signs = Random::new(13).signs(quadric.target.len());
             let nudged = |nudge: f64| {
                 let target = stepped(quadric.target, nudge * level, &signs);
@@ -127,6 +130,14 @@ impl<'a, D: RowWise> Trials<'a, D> {
             // A fit falls as many times short of the noise on its own rows as it exceeds it on others.
             None => (best.error * best.residual).sqrt(),
         }
+    }
+
+    /// How far above this least error a larger α is to be preferred. Rows that are held out do not show what their own noise
+    /// would do to their fit. So where the error is flat, as under a mask, the better picture is the smoother.
+    pub fn margin(&self, best: &Trial<D::Param>) -> f64 {
+        /// Of the error beyond the noise.
+        const SHARE: f64 = 0.03;
+        if self.stein.is_some() { 0.0 } else { SHARE * (best.error - self.variance(best)).max(0.0) }
     }
 
     /// The reals of y, each counted by its weight.

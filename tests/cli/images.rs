@@ -140,7 +140,6 @@ fn images_that_cannot_be_taken_are_refused_with_the_reason() {
     let folder = Folder::new();
     let whole = png_file((2, 3), Grayscale, Eight, &[1, 2, 3, 4, 5, 6]);
     for (file, reason) in [
-        (png_file((1, 2), Rgb, Eight, &[9, 9, 9, 9, 0, 9]), "colour, first at row 1, column 2"),
         (png_file((1, 2), GrayscaleAlpha, Eight, &[9, 255, 9, 0]), "transparent"),
         (png_file((100_000, 100_000), Grayscale, Eight, &[]), "100000 × 100000 pixels, but at most"),
         (whole[..45].to_vec(), "cannot be decoded"),
@@ -151,6 +150,29 @@ fn images_that_cannot_be_taken_are_refused_with_the_reason() {
     ] {
         folder.write("image", file);
         folder.run(&format!("{COPY} image")).exits(1).says(reason);
+    }
+    folder.write("grey.png", png_file((1, 2), Grayscale, Eight, &[9, 9]));
+    folder.write("colour.png", png_file((1, 2), Rgb, Eight, &[9, 9, 9, 9, 0, 9]));
+    folder
+        .run(&format!("{COPY} grey.png --mask colour.png"))
+        .exits(1)
+        .says("colour, first at row 1, column 2");
+}
+
+#[test]
+fn a_colour_image_is_read_and_written_with_its_channels() {
+    let (folder, bytes) = (Folder::new(), Vec::from_iter((0..18).map(|k| 15 * k)));
+    folder.write("y.png", png_file((2, 3), png::ColorType::Rgb, png::BitDepth::Eight, &bytes));
+    folder.write("y.tif", tiff_file::<colortype::RGB8>(1, &bytes));
+    for (from, to) in [("y.png", "x.tif"), ("y.tif", "x.png")] {
+        folder.run(&format!("{COPY} {from} --output {to} --report r.html")).exits(0);
+        assert_eq!(folder.text("r.html").matches("<img ").count(), 3);
+        folder.run(&format!("{COPY} {to} --output x.npy")).exits(0);
+        assert_close(
+            &parts(&folder.bytes("x.npy")),
+            &Vec::from_iter(bytes.iter().map(|&byte| f64::from(byte) / 255.0)),
+            1e-9,
+        );
     }
 }
 
@@ -178,14 +200,16 @@ fn a_wavelet_penalty_shrinks_the_coefficients_and_gives_the_samples() {
     folder.write_vector("y.csv", &[7.0, 5.0, 3.0, 1.0]);
     folder.write("a.csv", identity(4));
     for operator in ["--identity", "--matrix a.csv"] {
-        let problem = format!("{operator} --data y.csv --wavelet haar --levels 2 --p 1 --alpha 2");
+        let problem = format!(
+            "{operator} --data y.csv --wavelet haar --levels 2 --approximation-weight 1 --p 1 --alpha 2"
+        );
         let (x, json) = folder.converge(&format!("solve {problem}"));
         assert_close(&x, &[4.0, 4.0, 2.0, 2.0], 1e-7);
         assert_close(&[number(&json, "objective"), number(&json, "nonzeros")], &[22.0, 2.0], 1e-7);
         folder.write_vector("start.csv", &x);
         let (_, again) = folder.converge(&format!("solve {problem} --init start.csv"));
         assert!(number(&again, "iterations") <= 1.0);
-        folder.run(&format!("path {problem} --count 2 --output-path p.csv")).exits(0);
+        folder.run(&format!("path {problem} --select bic --count 2 --output-path p.csv")).exits(0);
         let last = |line: &str| line.rsplit(',').next().unwrap().parse().unwrap();
         assert_close(&folder.text("p.csv").lines().skip(1).map(last).collect::<Vec<f64>>(), &x, 1e-7);
     }
@@ -214,7 +238,8 @@ fn some_frequencies_give_an_image_that_is_sparse_in_wavelets() {
     let entries = "1 1 0 1\n2 3 99 99\n";
     folder.write("k.mtx", format!("%%MatrixMarket matrix coordinate complex general\n4 4 2\n{entries}"));
     folder.write("m.csv", "1,1,1,1\n1,1,0,1\n1,0,1,0\n1,1,0,1\n");
-    let problem = "solve --fourier --data k.mtx --mask m.csv --wavelet haar --levels 2 --p 1 --alpha 0.2";
+    let problem =
+        "solve --fourier --data k.mtx --mask m.csv --wavelet haar --approximation-weight 1 --p 1 --alpha 0.2";
     let json = folder.run(&format!("{problem} --output x.npy --report r.html --json")).exits(0).json();
     assert_close(&parts(&folder.bytes("x.npy")), [[0.0, 0.2]; 16].as_flattened(), 1e-7);
     assert_eq!(json["nonzeros"], 1);
@@ -224,12 +249,13 @@ fn some_frequencies_give_an_image_that_is_sparse_in_wavelets() {
 }
 
 #[test]
-fn a_size_that_the_levels_do_not_divide_gets_the_sizes_that_they_do() {
+fn wavelets_take_any_size_at_the_depth_that_it_allows() {
     let folder = Folder::new();
     folder.write_vector("y.csv", &[1.0; 240]);
     let run = |flags: &str| folder.run(&format!("{COPY} y.csv --shape 12x20 {flags}"));
-    run("--wavelet db2 --levels 3").exits(1).says("to 8x16 or 16x24, or use --levels 2");
-    run("--wavelet db2").exits(0).says("2 levels");
+    run("--wavelet db2 --levels 5").exits(1).says("a side of 12 allows at most 4");
+    run("--wavelet db2 --output x.csv").exits(0).says("3 levels");
+    assert_close(&folder.vector("x.csv"), &[1.0; 240], 1e-6);
     run("--wavelet mexican").exits(2).says("sym2 to sym20");
 }
 

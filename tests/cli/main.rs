@@ -19,6 +19,7 @@ mod mpi;
 mod output;
 mod paths;
 mod predicting;
+mod proofs;
 mod released;
 mod report;
 mod resuming;

@@ -46,6 +46,42 @@ fn no_point_is_above_another_points_solution_at_its_alpha() {
 }
 
 #[test]
+fn the_chosen_point_is_as_low_as_a_single_solve_and_under_thorough_every_point_is() {
+    let rules = [Rule::ExtendedBic, Rule::CrossValidation(CrossValidation::new(3).unwrap())];
+    each(pairs(0..3, 0..rules.len()), |(seed, rule)| {
+        let problem = rugged(seed, power(0.5)).dense();
+        let assert_as_low = |point: &Solution| {
+            let single = problem.clone().with_alpha(point.alpha()).unwrap().solve().unwrap();
+            assert_at_most(point.objective(), single.objective(), 1e-9);
+        };
+        assert_as_low(AlphaPath::new().choose(&problem, &rules[rule]).unwrap().chosen().unwrap());
+        twenty()
+            .with_thorough(true)
+            .choose(&problem, &rules[rule])
+            .unwrap()
+            .points()
+            .iter()
+            .for_each(assert_as_low);
+    });
+}
+
+#[test]
+fn cross_validation_among_exponents_gives_the_same_bits_on_any_number_of_threads() {
+    let problem = rugged(4, power(1.0)).dense();
+    let on = |threads: usize| {
+        let choose = || {
+            let executor =
+                AlphaPath::new().executor(&problem, warm()).with_penalties([1.0, 0.75, 0.5].map(power));
+            let path = executor.choose(&Rule::CrossValidation(CrossValidation::new(5).unwrap())).unwrap();
+            (trace(&path), path.penalty_scores().to_vec())
+        };
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(choose)
+    };
+    let alone = on(1);
+    assert_eq!([on(2), on(5)], [alone.clone(), alone]);
+}
+
+#[test]
 fn a_path_is_as_low_as_single_solves_on_average() {
     each(0..3, |seed| {
         let problem = rugged(seed, power(0.3)).dense();
@@ -212,7 +248,7 @@ fn a_stored_path_of_a_later_version_or_at_odds_with_itself_is_refused() {
     twenty().executor(&problem, warm()).checkpointing(Saves { all: &all, loaded: None }).run().unwrap();
     let saved: serde_json::Value = serde_json::from_str(&all.borrow()[21]).unwrap();
     let changes = [
-        ("/header/1", 3, "version 3"),
+        ("/header/1", 4, "version 4"),
         ("/tracks/0/pending/0/0", 20, "contradicts itself"),
         ("/tracks/0/points/9/coefficients/len", 0, "contradicts itself"),
     ];

@@ -80,7 +80,9 @@ fn json_has_the_released_names() {
         Vec::from_iter(released.difference(&names)),
         ["folds.errors", "folds.unconverged", "folds.weight"]
     );
-    assert!(
-        names.difference(&released).all(|name| name.contains("additions") || name.starts_with("validations"))
-    );
+    // Version 3 adds the points that were solved from scratch.
+    let is_added = |name: &String| {
+        name.contains("additions") || name.starts_with("validations") || name == ".from_scratch"
+    };
+    assert!(names.difference(&released).all(is_added));
 }

@@ -31,6 +31,7 @@ def models(rng: np.random.Generator) -> dict[str, Words]:
     lasso: Words = ["--p", 1, "--count", 30, "--alpha-ratio", 0.1]
     mask = rng.random(image.shape) < 0.4
     fourier: Words = ["--data", np.fft.fft2(image, norm="ortho"), "--fourier", "--mask", mask]
+    variation: Words = ["--differences", "--isotropic"]
     return {
         "search": ["solve", *table, *search],
         "irls": ["solve", *table, "--alpha", 10, "--solver", "irls", "--max-iters", 200],
@@ -48,6 +49,11 @@ def models(rng: np.random.Generator) -> dict[str, Words]:
         "columns": ["solve", "--matrix", a, "--data", several, "--p", 1, "--alpha", 10],
         "image": ["solve", "--identity", "--data", image, "--differences", "--alpha", 0.1, "--max-iters", 200],
         "wavelet": ["solve", *fourier, "--wavelet", "db2", "--levels", 3, "--alpha", 0.01, "--max-iters", 600],
+        "deblur": ["solve", "--kernel", np.full((5, 5), 0.04), "--data", image, *variation, "--p", 1, "--alpha", 0.01],
+        "restore": ["path", "--identity", "--data", image, "--mask", mask, *variation],
+        "fourier": ["solve", "--fourier", "--data", np.fft.fft2(image), *variation, "--alpha", 10, "--max-iters", 40],
+        "steps": ["solve", "--matrix", a[:100], "--data", y[:100], "--differences", "--p", 1, "--alpha", 1],
+        "proof": ["solve", "--matrix", a[:80, :50], "--data", y[:80], "--alpha", 20, "--prove", "--max-iters", 90],
         "learn": ["learn", "--matrix", a[:8, :16], "--examples", rng.laplace(size=(16, 100)) ** 3, "--noise", 0.1],
     }
 

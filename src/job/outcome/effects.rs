@@ -116,8 +116,12 @@ fn for_each_entry(a: View<'_>, k: usize, mut visit: impl FnMut(usize, f64)) {
             let (first, step) = if matrix.by_rows { (k, matrix.columns) } else { (k * matrix.rows, 1) };
             (0..matrix.rows).for_each(|row| visit(row, matrix.entries[first + row * step]));
         }
-        View::Strided(array) => (0..array.size().0).for_each(|row| visit(row, array.at(row, k))),
-        // A fit that predicts has a real matrix of `f64`.
-        View::Single(_) | View::Free(_) => {}
+        // The solve has taken these products already, and would have met their errors.
+        _ => a
+            .block(0..a.shape().0, k..k + 1)
+            .iter()
+            .flatten()
+            .enumerate()
+            .for_each(|(row, &value)| visit(row, value)),
     }
 }

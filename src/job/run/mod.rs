@@ -93,7 +93,7 @@ pub(super) fn fit(job: &Job, mut data: Data, hooks: &Hooks) -> Result<Outcome> {
         (Operator::Table(table) | Operator::Named(table), Some(encoding), _) => {
             table::into_matrix(table, encoding, &Vec::from_iter(sample.given_rows()))?
         }
-        (operator, _, Some(rows)) => operator.on_rows(rows),
+        (operator, _, Some(rows)) => operator.on_rows(rows)?,
         (operator, _, None) => operator,
     };
     let (rows, columns) = (sample.y.rows(), sizes.coefficients.count);

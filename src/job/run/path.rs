@@ -8,7 +8,7 @@ use super::{CheckpointFile, Plan, Solved, solve};
 use crate::Solution;
 use crate::error::{Error, Result};
 use crate::job::wording::counted;
-use crate::job::{Job, PathPoint, Progress, RuleName, SolvedPath};
+use crate::job::{PathPoint, Progress, RuleName, SolvedPath};
 use crate::path::{AlphaPath, CrossValidation, PathResult, PathState, Rule};
 use crate::solver::AnySolver;
 
@@ -16,11 +16,12 @@ pub type Validated = crate::path::HeldOutFit;
 
 const DEFAULT_FOLDS: usize = 5;
 
-pub fn sequence(job: &Job) -> Result<AlphaPath> {
+pub fn sequence(Plan { job, sample, .. }: &Plan) -> Result<AlphaPath> {
     let mut sequence = AlphaPath::new()
         .with_upward(job.upward)
         .with_restarts(!job.no_restarts)
         .with_thorough(job.solver.thorough);
+    sequence.has_gaps = sample.kept.is_some();
     if let Some(count) = job.count {
         sequence = sequence.with_count(count as usize)?;
     }
@@ -133,7 +134,7 @@ fn choose<P: Param>(
     let Plan { job, session, .. } = *plan;
     let (rule, exponents) = (rule(plan)?, &plan.defaults.exponents);
     let solver = session.stop.attach(job.solver.build::<P>()?.with_warm_start(true));
-    let mut executor = sequence(job)?.executor(problem, solver.clone());
+    let mut executor = sequence(plan)?.executor(problem, solver.clone());
     if let Some(max_iters) = job.max_iters {
         executor = executor.with_max_iters(max_iters);
     }

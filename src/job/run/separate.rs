@@ -24,7 +24,7 @@ pub fn solve<P: Param>(
     let mut batch = Batch::new(first, columns).map_err(|error| session.names.in_data(error))?;
     let mut solver = job.solver.build()?;
     if job.alpha.is_none() {
-        batch = batch.with_path(path::sequence(job)?, path::rule(plan)?);
+        batch = batch.with_path(path::sequence(plan)?, path::rule(plan)?);
         solver = solver.with_warm_start(true);
     }
     let batch = batch.with_max_iters(job.max_iters.unwrap_or(u64::MAX));

@@ -3,6 +3,7 @@
 mod bank;
 mod filters;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -45,6 +46,8 @@ pub struct Wavelet<T = f64> {
     shapes: Vec<(usize, usize)>,
     is_image: bool,
     is_inverse: bool,
+    /// Whether the way back averages the last sample of an odd line with its padding, in place of dropping that.
+    averages: bool,
     entry: PhantomData<fn() -> T>,
 }
 
@@ -74,8 +77,8 @@ impl Wavelet {
 
     /// The same transform of complex data.
     pub fn complex(self) -> Wavelet<Complex64> {
-        let Self { bank, shapes, is_image, is_inverse, .. } = self;
-        Wavelet { bank, shapes, is_image, is_inverse, entry: PhantomData }
+        let Self { bank, shapes, is_image, is_inverse, averages, .. } = self;
+        Wavelet { bank, shapes, is_image, is_inverse, averages, entry: PhantomData }
     }
 
     fn build(name: &str, levels: usize, shape: (usize, usize), is_image: bool) -> Result<Self> {
@@ -90,7 +93,7 @@ impl Wavelet {
         }
         let halved = |&(height, width): &(usize, usize)| Some((height.div_ceil(2), width.div_ceil(2)));
         let shapes = std::iter::successors(Some(shape), halved).take(levels + 1).collect();
-        Ok(Self { bank, shapes, is_image, is_inverse: false, entry: PhantomData })
+        Ok(Self { bank, shapes, is_image, is_inverse: false, averages: false, entry: PhantomData })
     }
 }
 
@@ -99,7 +102,27 @@ impl<T> Wavelet<T> {
     #[must_use]
     pub fn inverse(&self) -> Self {
         let (bank, shapes) = (self.bank.clone(), self.shapes.clone());
-        Self { bank, shapes, is_inverse: !self.is_inverse, ..*self }
+        Self { bank, shapes, is_inverse: !self.is_inverse, averages: false, ..*self }
+    }
+
+    /// The map from coefficients to samples that suits A at any size. It is the [`inverse`](Self::inverse) where the transform is
+    /// orthogonal. Elsewhere it undoes the transform too, but leaves no coefficient nearly unseen, which would slow a solver.
+    #[must_use]
+    pub fn synthesis(&self) -> Self {
+        Self { is_inverse: true, averages: true, ..self.inverse() }
+    }
+
+    /// Halves the samples that stand for themselves and their padding.
+    fn halve_ends(&self, samples: &mut [f64], cell: usize, (height, width): (usize, usize)) {
+        if self.averages && width % 2 == 1 {
+            samples
+                .chunks_exact_mut(cell * width)
+                .flat_map(|row| &mut row[cell * (width - 1)..])
+                .for_each(|end| *end *= 0.5);
+        }
+        if self.averages && self.is_image && height % 2 == 1 {
+            samples[cell * width * (height - 1)..].iter_mut().for_each(|end| *end *= 0.5);
+        }
     }
 
     /// Each coefficient's level: 0 for the approximation, and from 1 for the coarsest details to the
@@ -119,15 +142,18 @@ impl<T> Wavelet<T> {
     }
 
     fn padding(&self) -> Padding {
-        if self.is_inverse { Padding::Zero } else { Padding::Repeat }
+        if self.is_inverse && !self.averages { Padding::Zero } else { Padding::Repeat }
     }
 
     fn analyse(&self, samples: &[f64], cell: usize) -> Vec<f64> {
         let mut coefficients = vec![0.0; cell * self.level_sizes().sum::<usize>()];
         let mut end = coefficients.len();
-        let mut approximation = Vec::new();
-        for (level, shapes) in self.shapes.windows(2).enumerate() {
-            let source = if level == 0 { samples } else { &approximation };
+        let mut approximation = Cow::from(samples);
+        for shapes in self.shapes.windows(2) {
+            if self.averages && (shapes[0].0 | shapes[0].1) % 2 == 1 {
+                self.halve_ends(approximation.to_mut(), cell, shapes[0]);
+            }
+            let source = &approximation[..];
             let mut coarse = vec![0.0; cell * shapes[1].0 * shapes[1].1];
             let start = end - self.detail_bands() * coarse.len();
             let details = &mut coefficients[start..end];
@@ -141,7 +167,7 @@ impl<T> Wavelet<T> {
                     &mut Vec::new(),
                 ),
             }
-            approximation = coarse;
+            approximation = coarse.into();
             end = start;
         }
         coefficients[..end].copy_from_slice(&approximation);
@@ -187,6 +213,7 @@ impl<T> Wavelet<T> {
                     &mut Vec::new(),
                 ),
             }
+            self.halve_ends(&mut fine, cell, (height, width));
             approximation = fine;
         }
         approximation
