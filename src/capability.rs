@@ -10,6 +10,76 @@
 //!
 //! Throughout, F(x) = f(x) + α Σ w_k φ_k(|z_k|). Usually z is x. In a `Regularized` it is x
 //! standardized, if the data term is, and Λ times that in the analysis form.
+//!
+//! A step need not solve its subproblem: any descent from x keeps the method monotone. Add the observer
+//! `DescentCheck` while you write one, since a step that rises otherwise only ends the run as stalled. If a
+//! trait is missing, the compiler names it and its methods.
+//!
+//! A `Family`, such as `Power`, has the formulas. With t = |x_k|, and each times α:
+//!
+//! | smoothing | set by | a term of `cost` | its weight | its violation in `residual` |
+//! | --- | --- | --- | --- | --- |
+//! | `Quadratic(ε)` | `MonotoneIrls` | `smoothed(t, ε)` | W_k = `smoothed_weight(t, ε)` | \|∇f_k + W_k x_k\| |
+//! | `Shifted(ε)` | `ReweightedL1` | `value(t + ε)` | s_k = `slope(t + ε)` | \|∇f_k + s_k sign x_k\|, or at a zero what \|∇f_k\| exceeds s_k by |
+//! | `None` | | `value(t)` | s_k = `slope(t)` | The same |
+//!
+//! This problem is ½‖x − y‖² + Σ √|x_k|:
+//!
+//! ```
+//! use flexsparse::argmin::core::{CostFunction, Error};
+//! use flexsparse::capability::{Objective, ProximalPoint};
+//! use flexsparse::ndarray::{Array1, array};
+//! use flexsparse::prelude::*;
+//!
+//! struct Denoise(Array1<f64>, Power);
+//!
+//! impl CostFunction for Denoise {
+//!     type Param = Array1<f64>;
+//!     type Output = f64;
+//!
+//!     fn cost(&self, x: &Array1<f64>) -> Result<f64, Error> {
+//!         Ok(self.data_term(x)?.0 + x.mapv(|x| self.1.value(x.abs())).sum())
+//!     }
+//! }
+//!
+//! impl Objective for Denoise {
+//!     fn zero(&self) -> Result<Array1<f64>, Error> {
+//!         Ok(Array1::zeros(self.0.len()))
+//!     }
+//!
+//!     fn residual(&self, x: &Array1<f64>) -> Result<f64, Error> {
+//!         // The slope at zero is infinite, so only nonzeros can be out of balance.
+//!         let excess = |(x, y): (&f64, &f64)| (x - y + self.1.slope(x.abs()).copysign(*x)).abs();
+//!         Ok(x.iter().zip(&self.0).filter(|(x, _)| **x != 0.0).map(excess).fold(0.0, f64::max))
+//!     }
+//! }
+//!
+//! impl ProximalPoint for Denoise {
+//!     fn data_term(&self, x: &Array1<f64>) -> Result<(f64, Array1<f64>), Error> {
+//!         let error = x - &self.0;
+//!         Ok((0.5 * error.dot(&error), error))
+//!     }
+//!
+//!     fn proximal_point(&self, v: &Array1<f64>, step: f64) -> Result<Array1<f64>, Error> {
+//!         Ok(v.mapv(|v| self.1.prox(v, step)))
+//!     }
+//! }
+//!
+//! fn main() -> Result<(), Error> {
+//!     let result = Executor::new(Denoise(array![4.25, 0.5], Power::new(0.5)?), ProximalGradient::new()).run()?;
+//!     let x = result.state().get_best_param().unwrap();
+//!     assert!((x[0] - 4.0).abs() < 1e-8 && x[1] == 0.0);
+//!     Ok(())
+//! }
+//! ```
+//!
+//! The default range of ε is 0.1 to 1e-6, which suits coefficients near 1: give yours in `epsilon_range` or
+//! `with_epsilon`. argmin counts the steps as `ridge_count`, `l1_count` and `proximal_count`, in
+//! `result.problem.counts`.
+//!
+//! argmin's solvers drop their problem when a line search fails. Return a copy from `Smoothable::spare`, and a
+//! `Continuation` goes on to its next stage. L-BFGS also reports an error of your cost as a failed line
+//! search; the state's termination reason has its text if there is no spare.
 
 use argmin::core::{CostFunction, Error, Gradient};
 

@@ -44,6 +44,42 @@ const HEADER: usize = 20;
 ///     .run()?;
 /// # Ok::<(), flexsparse::argmin::core::Error>(())
 /// ```
+///
+/// A resumed run keeps its stored limits. To raise one:
+///
+/// ```
+/// use flexsparse::argmin::core::Error;
+/// use flexsparse::argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+/// use flexsparse::gallery;
+/// use flexsparse::prelude::*;
+///
+/// fn main() -> Result<(), Error> {
+///     let (a, y) = gallery::heat_control();
+///     let problem = Regularized::new(LeastSquares::new(a, y)?, Power::new(0.5)?, 0.01)?;
+///     let solver = Continuation::new(MonotoneIrls::new());
+///     let folder = tempfile::tempdir()?;
+///     let checkpoint =
+///         AtomicCheckpoint::new(folder.path().join("run.ckpt")).with_frequency(CheckpointingFrequency::Always);
+///
+///     let short = Executor::new(problem.clone(), solver.clone())
+///         .configure(|state| state.max_iters(3))
+///         .checkpointing(checkpoint.clone())
+///         .run()?;
+///     assert_eq!(Solution::from_run(&short)?.status(), Status::IterationLimit);
+///
+///     let stored: Option<(Continuation<MonotoneIrls>, SolverState)> = checkpoint.load()?;
+///     if let Some((solver, state)) = stored {
+///         checkpoint.save(&solver, &state.max_iters(10_000))?;
+///     }
+///     let long = Executor::new(problem, solver).checkpointing(checkpoint).run()?;
+///     assert_eq!(Solution::from_run(&long)?.status(), Status::Converged);
+///     Ok(())
+/// }
+/// ```
+///
+/// argmin returns a state that has ended without showing the solver its problem. So where one of our solvers
+/// was saved after its run, as the command does, `AtomicCheckpoint` loads the state as not ended. The problem
+/// is then checked, and a run with nothing left to do ends again at once.
 #[derive(Clone, Debug)]
 pub struct AtomicCheckpoint {
     path: PathBuf,

@@ -282,14 +282,15 @@ def complex_half(rng: Rng) -> Job:
     return single(["--matrix", a, "--data", y, "--alpha", 0.02], peer, objective)
 
 
-def tv_signal(rng: Rng) -> Job:
+def tv_signal(rng: Rng, by_condat: bool = False) -> Job:
     from copt.tv_prox import prox_tv1d
+    from TVDCondat2013 import tvd_2013
 
     y = np.repeat(rng.standard_normal(about(5000, rng)), 200)
     y += 0.3 * rng.standard_normal(len(y))
 
     def peer() -> Array:
-        return np.asarray(prox_tv1d(y, 2.0))
+        return np.asarray((tvd_2013 if by_condat else prox_tv1d)(y, 2.0))
 
     def objective(x: Array) -> float:
         return float(squares(x - y) + 2 * np.abs(np.diff(x)).sum())
@@ -320,6 +321,34 @@ def tv_image(rng: Rng) -> Job:
     return single(
         ["--identity", "--data", y, "--differences", "--isotropic", "--p", 1, "--alpha", 0.1], peer, objective
     )
+
+
+def gaussian_kernel(rng: Rng) -> Array:
+    """9 × 9, with a sum of 1."""
+    taps = np.exp(-0.5 * np.square(np.arange(-4, 5) / rng.uniform(1.2, 1.8)))
+    return np.asarray(np.outer(taps, taps) / taps.sum() ** 2)
+
+
+def tv_deblur(rng: Rng) -> Job:
+    import pylops
+    from pyproximal import L2, L21, Box, VStack
+    from pyproximal.optimization.primaldual import PrimalDual
+
+    kernel, clean, alpha = gaussian_kernel(rng), photograph(rng), 1e-3
+    blur = pylops.signalprocessing.Convolve2D(clean.shape, kernel, offset=(4, 4))
+    differences = pylops.Gradient(clean.shape, kind="forward")
+    y = blur @ clean.ravel() + 0.01 * rng.standard_normal(clean.size)
+
+    def peer() -> Array:
+        # The steps are tuned to this problem.
+        terms = VStack([L2(b=y), L21(2, alpha)], nn=[y.size, 2 * y.size])
+        return np.asarray(PrimalDual(Box(), terms, pylops.VStack([blur, differences]), y, 5.0, 1 / 45, niter=500))
+
+    def objective(x: Array) -> float:
+        return squares(blur @ x - y) + alpha * float(np.linalg.norm((differences @ x).reshape(2, -1), axis=0).sum())
+
+    flags = ["--boundary", "zero", "--differences", "--isotropic", "--p", 1, "--alpha", alpha, "--tol", 1e-6]
+    return single(["--kernel", kernel, "--data", y.reshape(clean.shape), *flags], peer, objective)
 
 
 def fourier_wavelet(rng: Rng) -> Job:
@@ -359,7 +388,7 @@ def fourier_wavelet(rng: Rng) -> Job:
         return float(misfit(x) + 0.005 * np.abs(analyse(x)[0]).sum())
 
     flags = ["--fourier", "--mask", mask, "--wavelet", "db4", "--levels", 3, "--p", 1, "--alpha", 0.005, "--tol", 1e-6]
-    return single(["--data", k, *flags], peer, objective)
+    return single(["--data", k, *flags, "--approximation-weight", 1], peer, objective)
 
 
 # Each job, and the speed-up that it must reach.
@@ -380,7 +409,9 @@ JOBS: Jobs = {
     "many-signals": (many_signals, 1),
     "complex-half": (complex_half, 10),
     "tv-signal": (tv_signal, 1),
+    "tv-condat": (lambda rng: tv_signal(rng, by_condat=True), 0),
     "tv-image": (tv_image, 8),
+    "tv-deblur": (tv_deblur, 10),
     "fourier-wavelet": (fourier_wavelet, 5),
 }
 

@@ -48,6 +48,8 @@ def fourier_wavelet(shape: Shape, rng: Rng) -> list[object]:
         y,
         "--mask",
         mask,
+        "--approximation-weight",
+        1,
         "--wavelet",
         "db4",
         "--levels",

@@ -48,6 +48,22 @@ use crate::solver::{Auto, Status};
 use crate::vector::Vector;
 
 /// A problem for each of several y. They share A, its centring and scaling, and its Gram matrix.
+///
+/// ```
+/// use flexsparse::batch::Batch;
+/// use flexsparse::ndarray::{Array2, array};
+/// use flexsparse::prelude::*;
+///
+/// fn main() -> Result<(), flexsparse::Error> {
+///     let signals = [array![3.0, 0.5], array![0.0, -2.0]];
+///     let data = LeastSquares::new(Array2::<f64>::eye(2), signals[0].clone())?;
+///     let problem = Regularized::new(data, Power::new(1.0)?, 1.0)?;
+///     let solutions = Batch::new(&problem, signals)?.solve()?;
+///     let all: Solution<Array2<f64>> = Solution::side_by_side(&solutions)?;
+///     assert_eq!(all.coefficients(), array![[2.0, 0.0], [0.0, -1.0]]);
+///     Ok(())
+/// }
+/// ```
 pub struct Batch<A, P = Array1<f64>> {
     pattern: Regularized<LeastSquares<A, P>>,
     /// The reals of each y.

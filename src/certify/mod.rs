@@ -11,6 +11,8 @@
 //!
 //! Descents aim at the first, which settles nearly every problem. The second is also the way to the
 //! minimum where they cannot get on.
+//!
+//! A gradient entry is also measured against its own column's length, so short columns count.
 
 mod alpha_max;
 mod audit;

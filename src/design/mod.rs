@@ -1,4 +1,14 @@
 //! A as the solvers see it: weighted, centred and scaled, on some of its rows, or split over ranks.
+//!
+//! **Dense, sparse and a user's operator meet at a column**, which is a run of consecutive rows or a list of
+//! scattered ones. Row-major matrices are never transposed in full precision: exact passes go by rows, and
+//! only the columns in use are copied. `SparseMatrix::identity` and `differences` write out their entries only
+//! if something reads them, which denoising does not.
+//!
+//! **A coefficient may be several reals wide.** A complex number or a row of a joint solution is a group of
+//! the penalty. A real A serves each real of a row as a *lane*, with one Gram block for all. A complex A is an
+//! operator on interleaved reals, whose columns A_k and i·A_k are formed only for a working set. Folds by Gram
+//! matrix and 16-bit columns are for one real vector, and a complex A has no whole Gram matrix.
 
 pub(crate) mod complex;
 pub(crate) mod owned;

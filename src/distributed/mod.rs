@@ -22,6 +22,17 @@
 //! ```
 //!
 //! `docs/distributed.md` has the command, the limits, and what is sent.
+//!
+//! # How it works
+//!
+//! Gradients, Gram blocks, column statistics and loss sums are sums over ranks. A working set is always solved
+//! on its summed Gram block, which every rank does for itself, so sweeps, Newton steps and the search send
+//! nothing.
+//!
+//! Each sum goes up a binomial tree and comes back down, in an order that depends only on the number of ranks.
+//! So all ranks get the same bits, and take the same decisions. Each message names its purpose, and each
+//! evaluation carries a checksum of x. Ranks that differ in their settings therefore end with an error, not
+//! with a hang or a wrong answer.
 
 mod exchange;
 #[cfg(feature = "mpi")]

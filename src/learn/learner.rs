@@ -44,6 +44,19 @@ pub type LearnState = IterState<(), (), (), (), (), f64>;
 /// assert!(result.solver.learned()?.error() < history.records()[0].cost);
 /// # Ok::<(), flexsparse::argmin::core::Error>(())
 /// ```
+///
+/// | an observer sees | as |
+/// | --- | --- |
+/// | The lowest held-out error so far | The cost. It starts at 1, and `target_cost` applies to it |
+/// | 0 while a single α and p are chosen, then the number of the start | `stage` |
+/// | The error of the last batch, under the smoothed penalty | `training_error` |
+/// | How far the run is, from 0 to 1 | `progress` |
+///
+/// An iteration is one gradient step, or one trial of a penalty on held-out examples.
+/// `Training::with_stop_handle` ends a run within an iteration. `Training` is also an argmin `CostFunction`
+/// and `Gradient`, over all training examples and solved to full accuracy, for optimizers of your own. A
+/// checkpoint holds the last solution of each example, so it is about as large as the examples. Both it and a
+/// stored `Learned` carry a version.
 #[derive(Clone)]
 pub struct Learner {
     /// From each start.

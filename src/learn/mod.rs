@@ -1,7 +1,7 @@
 //! Learns a weight and an exponent for each coefficient from example signals.
 //!
 //! The penalty Σ w_k |x_k|^(p_k), at α = 1, is chosen so that the solutions for the examples' data
-//! are near the examples. `docs/learning.md` has the method and the results.
+//! are near the examples. `docs/learning.md` has the results.
 //!
 //! ```
 //! use flexsparse::learn::Training;
@@ -24,6 +24,25 @@
 //! | learn | [`Training::learn`] |
 //! | have observers, limits or a checkpoint | an `Executor` with [`Learner`] |
 //! | use another optimizer | [`Training`] as argmin's `CostFunction` and `Gradient` |
+//!
+//! # Method
+//!
+//! A fifth of the examples, and at most 500, are held out. Every choice is made on them, by what the default
+//! solver gives.
+//!
+//! 1. **The best single α and p.** A grid of both, and then its winner's neighbours, race by successive halving: all are
+//!    tried on a few examples, and the better ones on more.
+//! 2. **A descent from each of three starts.** One has the p of a generalized Gaussian fit to each coefficient, which suits
+//!    sparse ones. One has p = 1.2, for values that are far from symmetric. The last holds p at ½ and learns only the
+//!    weights, as `--p 0.5` does, since rare spikes say little about their exponents. Adam steps on batches of 48 move p within
+//!    0.2 to 2, and ln w with each coefficient in units of its root mean square.
+//! 3. **The final race**, among the starts and the descents' ends, each also with a fifth of its weights. The winner must
+//!    halve the uniform penalty's error, or beat it by two standard errors in a paired test. Else the uniform one is returned.
+//!
+//! The gradient comes from implicit differentiation. At a minimizer x̂ of the problem smoothed at ε = 0.1
+//! units, with Hessian H, solve Hv = x̂ − x. The derivative of ½‖x̂ − x‖² in θ is then −Σ v_k ∂(w_k
+//! φ_k′(x̂_k))/∂θ. Each x̂ takes a few IRLS steps from that example's last solution. Near a jump between
+//! minima a gradient is huge, so each is clipped at its batch's 90th percentile.
 
 mod descent;
 mod examples;

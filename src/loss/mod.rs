@@ -14,6 +14,14 @@
 //!
 //! [`Regression`](crate::problem::Regression) makes a data term of either. For ½(η − y)², use
 //! [`LeastSquares`](crate::problem::LeastSquares).
+//!
+//! | solver | under a loss |
+//! | --- | --- |
+//! | `Auto`, `ActiveSet` | Proximal Newton steps on the working set: each solves a weighted least-squares model, and is kept only if the true objective falls |
+//! | `MonotoneIrls` | Each step is one damped Newton step on the loss plus the weighted ridge. It lowers J_ε, but not by the paper's bound |
+//! | `ReweightedL1` | Solves each weighted ℓ¹ problem by proximal Newton steps |
+//!
+//! An operator without columns gets proximal gradients and Newton-CG.
 
 mod builtin;
 mod bulk;

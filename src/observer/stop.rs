@@ -15,29 +15,35 @@ use crate::solver::Status;
 /// Clones share one switch, so an observer, another thread or a signal handler can hold one.
 /// [`attach`](Self::attach) it to any argmin solver, and to the run's checkpoint if there is one.
 ///
+/// This one stops once few coefficients are left:
+///
 /// ```
 /// use flexsparse::argmin::core::observers::Observe;
 /// use flexsparse::argmin::core::{Error, KV};
+/// use flexsparse::gallery;
 /// use flexsparse::prelude::*;
 ///
-/// struct Impatient(StopHandle);
+/// struct SparseEnough(StopHandle);
 ///
-/// impl Observe<SolverState> for Impatient {
-///     fn observe_iter(&mut self, _: &SolverState, _: &KV) -> Result<(), Error> {
-///         self.0.stop();
+/// impl Observe<SolverState> for SparseEnough {
+///     fn observe_iter(&mut self, state: &SolverState, kv: &KV) -> Result<(), Error> {
+///         if Record::new(state, kv).nonzeros <= Some(5) {
+///             self.0.stop();
+///         }
 ///         Ok(())
 ///     }
 /// }
 ///
-/// let (a, y) = flexsparse::gallery::heat_control();
-/// let problem = Regularized::new(LeastSquares::new(a, y)?, Power::new(0.5)?, 0.01)?;
-/// let handle = StopHandle::new();
-/// let result = Executor::new(problem, handle.attach(Continuation::new(MonotoneIrls::new())))
-///     .add_observer(Impatient(handle), ObserverMode::Always)
-///     .run()?;
-/// let solution = Solution::from_run(&result)?;
-/// assert_eq!((solution.status(), solution.iterations()), (Status::Interrupted, 1));
-/// # Ok::<(), Error>(())
+/// fn main() -> Result<(), Error> {
+///     let (a, y) = gallery::heat_control();
+///     let problem = Regularized::new(LeastSquares::new(a, y)?, Power::new(0.5)?, 0.01)?;
+///     let handle = StopHandle::new();
+///     let result = Executor::new(problem, handle.attach(Continuation::new(MonotoneIrls::new())))
+///         .add_observer(SparseEnough(handle), ObserverMode::Always)
+///         .run()?;
+///     assert_eq!(Solution::from_run(&result)?.status(), Status::Interrupted);
+///     Ok(())
+/// }
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct StopHandle {

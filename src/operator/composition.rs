@@ -9,6 +9,27 @@ use super::{LinearMap, View};
 use crate::error::{Error, Result};
 
 /// The product of two maps, applied one after the other and never formed.
+///
+/// ```
+/// use flexsparse::argmin::core::{Error, Operator};
+/// use flexsparse::ndarray::Array1;
+/// use flexsparse::prelude::*;
+///
+/// fn main() -> Result<(), Error> {
+///     let blur = Convolution::new(&[0.2, 0.6, 1.0, 0.6, 0.2], 40)?;
+///     let every_other = FnOperator::new(
+///         (20, 40),
+///         |x| x.iter().step_by(2).copied().collect(),
+///         |y| y.iter().flat_map(|&y| [y, 0.0]).collect(),
+///     );
+///     let a = Composition::new(every_other, blur)?;
+///
+///     let y = a.apply(&Array1::from_shape_fn(40, |k| f64::from(k == 10 || k == 27)))?;
+///     let solution = Regularized::new(LeastSquares::new(a, y)?, Power::new(0.5)?, 0.01)?.solve()?;
+///     assert_eq!(solution.nonzeros(), 2);
+///     Ok(())
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Composition<A, B, T = f64> {
     outer: A,

@@ -63,6 +63,33 @@ pub struct Visit {
 /// assert_eq!(path.points().len(), 10);
 /// # Ok::<(), flexsparse::argmin::core::Error>(())
 /// ```
+///
+/// To choose among penalties too:
+///
+/// ```
+/// use flexsparse::ndarray::{Array1, Array2};
+/// use flexsparse::prelude::*;
+///
+/// fn main() -> Result<(), flexsparse::argmin::core::Error> {
+///     let a = Array2::from_shape_fn((40, 60), |(i, k)| ((i * 61 + k).pow(2) as f64).sin());
+///     let y = 2.0 * &a.column(5) + Array1::from_shape_fn(40, |i| 0.05 * (i.pow(3) as f64).cos());
+///     let problem = Regularized::new(LeastSquares::new(a, y)?, Power::new(0.5)?, 1.0)?;
+///     let folder = tempfile::tempdir()?;
+///
+///     let exponents = [0.5, 1.0];
+///     let path = AlphaPath::new()
+///         .executor(&problem, Auto::new().with_warm_start(true).with_tolerance(1e-6)?)
+///         .with_penalties([Power::new(exponents[0])?, Power::new(exponents[1])?])
+///         .prepare(|executor, visit| {
+///             println!("point {} of {}", visit.point + 1, visit.points);
+///             executor
+///         })
+///         .checkpointing(AtomicCheckpoint::new(folder.path().join("path.ckpt")))
+///         .choose(&Rule::CrossValidation(CrossValidation::new(5)?))?;
+///     println!("p = {}, {:?}", exponents[path.penalty_index()], path.chosen());
+///     Ok(())
+/// }
+/// ```
 #[must_use]
 pub struct PathExecutor<'a, D: DataTerm, S> {
     pub(super) path: AlphaPath,

@@ -42,7 +42,16 @@ impl Selection {
     ///
     /// The data term must be a `LeastSquares` or a `Regression`. Sample weights add up to m if they are whole
     /// numbers. Under a loss the deviance stands for ‖Ax − y‖², or for the whole first term if it is a
-    /// likelihood's, whose dispersion then multiplies the price. `docs/losses.md` has the details.
+    /// likelihood's, whose dispersion then multiplies the price.
+    ///
+    /// The first real of a complex or joint coefficient costs ln m, and each further one 2, as by AIC. At ln m
+    /// each, a row of 50 responses could never pay for itself.
+    ///
+    /// | under | the score |
+    /// | --- | --- |
+    /// | Classes | The deviance replaces m·ln(‖Ax − y‖²/m) |
+    /// | Counts and shares | The deviance too, with the price times the dispersion, since they often vary more than their law allows. That is the variance of the rows' slopes over what the law gives, at the fit that is best if nothing is assumed of it. For true counts it is at least 1 |
+    /// | Huber | The deviance replaces ‖Ax − y‖², with each row's clipped at five times the mean of the clipped ones. So the size of an outlier moves neither the fit nor the choice. Cross-validation's standard error leaves that excess out too |
     pub fn extended_bic<D: DataTerm>(
         problem: &Regularized<D>,
         path: &[Solution<D::Param>],

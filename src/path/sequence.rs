@@ -19,6 +19,16 @@ const LARGEST_COUNT: usize = 100_000;
 /// [`alpha_max`](Regularized::alpha_max) down to a thousandth of it. Its ends are open: it goes
 /// further up until the solution is zero, and further down while the choice of α could still
 /// change. Cross-validation ends it early once the error has turned up. Giving a count, an end or the values fixes the sequence.
+///
+/// | it adds a value | while |
+/// | --- | --- |
+/// | above | The first solution is not zero. Under a nonconvex penalty, columns can gain together where none does alone |
+/// | below | The residual follows some column more than noise would, or fewer than three terms have entered since the lowest BIC. A fit with more nonzeros than half the rows ends this |
+/// | below, for `Discrepancy` | No earlier point fits. If no α does, the error gives the least misfit |
+/// | below, for `CrossValidation` | Also while the error still falls at the last points. It then adds a decade |
+/// | between, with `with_max_nonzeros` | The path steps from fewer terms than the cap to more. It ends half a decade past the cap |
+///
+/// No path goes lower once the fit is exact or that of least squares, or a run has met its iteration limit.
 #[derive(Clone, Debug)]
 pub struct AlphaPath {
     pub(super) count: Option<usize>,

@@ -107,6 +107,23 @@ impl Penalty {
 
     /// The mixed norm Σ_g (Σ_{j in g} w_j |x_j|^(p_g))^(1/p_g), with an exponent in (0, 2] for each
     /// group and a positive weight for each coefficient.
+    ///
+    /// ```
+    /// use flexsparse::ndarray::{Array2, array};
+    /// use flexsparse::prelude::*;
+    ///
+    /// fn main() -> Result<(), flexsparse::Error> {
+    ///     let groups = Groups::from_labels(["left", "left", "right", "right"]);
+    ///     let grouped = Penalty::new(Power::new(0.5)?).with_groups(groups.clone());
+    ///     let mixed = Penalty::mixed_norm(groups, [2.0, 1.5], [1.0; 4])?;
+    ///     for penalty in [grouped, mixed] {
+    ///         let data = LeastSquares::new(Array2::<f64>::eye(4), array![3.0, 0.2, 0.2, 0.2])?;
+    ///         // The second coefficient stays, since its group does.
+    ///         assert_eq!(Regularized::new(data, penalty, 1.0)?.solve()?.nonzeros(), 2);
+    ///     }
+    ///     Ok(())
+    /// }
+    /// ```
     pub fn mixed_norm(
         groups: Groups,
         exponents: impl IntoIterator<Item = impl Into<f64>>,

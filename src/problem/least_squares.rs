@@ -54,6 +54,20 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// Adds an unpenalized constant to Ax, which `Solution::intercept` reports.
     ///
     /// A dense A is centred in a copy. A sparse or matrix-free one stays as it is.
+    ///
+    /// ```
+    /// use flexsparse::ndarray::array;
+    /// use flexsparse::prelude::*;
+    ///
+    /// fn main() -> Result<(), flexsparse::Error> {
+    ///     let a = array![[100.0, 0.3], [200.0, 0.1], [300.0, 0.4], [400.0, 0.2]];
+    ///     let data = LeastSquares::new(a, array![6.0, 7.0, 8.0, 9.0])?.with_intercept()?.with_standardization()?;
+    ///     let solution = Regularized::new(data, Power::new(0.5)?, 0.01)?.with_nonnegative().solve()?;
+    ///     assert_eq!(solution.nonzeros(), 1);
+    ///     assert!((solution.intercept() - 5.0).abs() < 0.01);
+    ///     Ok(())
+    /// }
+    /// ```
     pub fn with_intercept(self) -> std::result::Result<Self, Error> {
         self.centred_or_scaled(true, false)
     }

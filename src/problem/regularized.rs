@@ -225,6 +225,17 @@ impl<D: DataTerm> Regularized<D> {
     ///
     /// By default it is the largest entry of the data term's gradient at zero. For a data term of your
     /// own that is not finite, has a pole or is flat there, it is taken at the start instead.
+    ///
+    /// | at x = 0 your cost | with a start vector | without one |
+    /// | --- | --- | --- |
+    /// | Is regular | Zero sets the scale | The same |
+    /// | Is flat, as (x² − 4)² is | The start sets the scale | The scale is 1, and zero is stationary |
+    /// | Is not finite or has a pole, as Σ μ − y ln μ does, also with a floor under μ | The start sets the scale | An error that asks for one |
+    ///
+    /// The start's scale is the larger of the gradients at it and halfway to it. Zero counts as a pole if its
+    /// gradient is over 10 times those at 1, 50 and 100 % of the start, or of a vector of ones if there is no
+    /// start. A pole that is floored higher than that goes unnoticed, and the tolerance is looser by that
+    /// factor.
     pub fn with_scale(mut self, scale: f64) -> Result<Self, Error> {
         self.setup.scale = Some(check_positive("the scale", scale)?);
         self.origin = OnceLock::new();
@@ -273,6 +284,10 @@ impl<D: DataTerm> Regularized<D> {
     ///
     /// Where φ′(0) = 0 there is none, and this is the α that shrinks each a hundredfold. In the
     /// analysis form with p = 1 it is the least α at which Λx = 0; `docs/signals.md` has the limits.
+    ///
+    /// Under a loss it is found on the loss itself along each column, with the intercept refitted. For a
+    /// nonconvex φ that is done for the 48 likeliest terms; without columns, and for SCAD and MCP that follow
+    /// α, it is estimated from a quadratic model.
     pub fn alpha_max(&self) -> Result<f64, Error> {
         let model = self.model(None)?;
         if !is_zero(&model.origin.at_zero.x) {

@@ -1,5 +1,7 @@
 //! The route for a user's code, whose calls are the expensive part: damped Newton steps on a quadratic model, and for
 //! a nonlinear model a search on its linearization. Where those do not get on, gradient steps take their turn.
+//!
+//! Up to 256 coefficients, an estimated curvature starts from one probe along each.
 
 use std::sync::Arc;
 

@@ -3,6 +3,26 @@
 //! Rating a move needs the inverse of the nonzeros' Gram matrix, so the search works on patches of
 //! related blocks. Exchanges follow every descent. After the last attempt, a problem that has
 //! proved hard is explored more widely.
+//!
+//! It works on patches, in which each block is one number along a direction. Terms with p > 1 are never zero.
+//! Where one dense patch holds all nonzeros they are refitted with each move, and elsewhere they stand still
+//! during the search.
+//!
+//! | move | where |
+//! | --- | --- |
+//! | Drop, add or swap, rated with the other nonzeros refitted, and a few forced drops | Patches of up to 200 nonzeros (dense) or 12 (sparse). Skipped where no columns are alike, if no zero is near its threshold or a large support is nearly orthogonal to the zeros |
+//! | Drop a whole cluster of nonzeros that shares no rows with the rest | Sparse columns |
+//! | Beam searches and tabu walks in turn, on two threads | Dense columns and up to 200 nonzeros, after the last attempt |
+//!
+//! The last gets work in proportion to the evidence that it will pay: k·ln n near or above the number of rows,
+//! where some supports fit well by chance; a gain from the exchanges; columns that are nearly equal; or a tiny
+//! problem. It gets up to ten times as much where k·ln(n/k) is well above the rows too, and under half where
+//! it is not. The lowest supports then share little with any that a descent finds, and only wide beams reach
+//! them. Up to 160 rows, a beam grows many supports by one matrix product.
+//!
+//! Under SCAD or MCP a coefficient leaves zero without a jump, until the support takes most of the rows. A
+//! large support is then poor evidence, so the default searches it only if the columns have more in common
+//! than chance explains. A thorough search may still end some per cent lower there.
 
 mod basis;
 mod beam;

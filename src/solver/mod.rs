@@ -19,6 +19,18 @@
 //! term's gradient at zero. The default tolerance is 1e-8, or 1e-5 for `f32`.
 //!
 //! Every step reports the [`keys`] to observers.
+//!
+//! # A solver of your own
+//!
+//! | where | what your solver should do |
+//! | --- | --- |
+//! | Anywhere | Take a start from the state, or `zero()` if it has none, as at the first point of a path |
+//! | Into a `Solution` | Keep `best_param` current: argmin updates it only when the cost falls, and rounding hides the last gains |
+//! | With `proximal_point` | Step to v_k = x_k − step·∇f_k/d_k, for d = `metric()`. A `Regularized` has the squared column norms there, not ones |
+//! | With `ridge_weights` or `l1_weights` | Set the matching smoothing first, or a zero has an infinite weight and stays |
+//! | With a checkpoint | Derive serde's `Serialize` and `Deserialize` |
+//! | In `PathExecutor::choose` | Be `Clone + Sync`, and take every `Regularized<D>`, since a fold is a data term of its own |
+//! | In a `Continuation` | Descend on the smoothed cost. To prefer another kind of smoothing, call `set_smoothing` in `init` |
 
 mod active_set;
 mod any;

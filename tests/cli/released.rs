@@ -159,6 +159,8 @@ fn checkpoints_of_the_second_release_resume_for_every_model_and_end_no_higher() 
     let runs: Value = serde_json::from_str(&folder.text("runs.json")).unwrap();
     for (name, stored) in runs.as_object().unwrap() {
         let flags = stored["flags"].as_str().unwrap();
+        // The changelog's step, where a default has changed the problem.
+        let flags = flags.replace("--wavelet", "--approximation-weight 1 --wavelet");
         let run = folder.run(&format!("solve {flags} --checkpoint {name}.ckpt --log {name}.jsonl --json"));
         let json = run.exits(0).says("resuming").json();
         let first = &folder.json_lines(&format!("{name}.jsonl"))[0];

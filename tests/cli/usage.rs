@@ -34,7 +34,6 @@ fn a_missing_flag_is_named() {
         ("solve --matrix A.csv --alpha 1", "--data"),
         ("solve --data y.csv --alpha 1", "--matrix"),
         ("solve --table t.csv --alpha 1", "--target"),
-        ("path --matrix A.csv --data y.csv --select discrepancy", "--noise-norm"),
         ("solve --matrix A.csv --data y.csv --alpha -1", "0 or more"),
         ("solve --matrix A.csv --data y.csv --alpha nan", "finite"),
         ("solve --matrix A.csv --data y.csv --alpha 0,5", "decimal point"),

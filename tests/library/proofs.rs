@@ -181,10 +181,10 @@ fn the_tree_finds_the_best_subset_where_a_poor_start_does_not() {
     let mut a = Random::new(3).matrix(60, 14);
     let y = a.column(13).to_owned();
     (&a.column(0) + 0.01 * &y).assign_to(a.column_mut(13));
-    let proof = Regularized::new(LeastSquares::new(a, y).unwrap(), L0, 1.0).unwrap().prove().unwrap();
+    let proof = Regularized::new(LeastSquares::new(a, y).unwrap(), L0, 0.1).unwrap().prove().unwrap();
     assert!(proof.bound.proved);
     assert_eq!(support_of(proof.solution.coefficients()), [0, 13]);
-    assert_close(proof.solution.objective(), 2.0, 1e-6);
+    assert_close(proof.solution.objective(), 0.2, 1e-6);
 }
 
 #[test]

@@ -1,4 +1,9 @@
 //! Size limits, checked before anything is allocated for what a header claims.
+//!
+//! | Matrix | Must fit in memory | Peak while reading |
+//! | --- | --- | --- |
+//! | Dense | 8 bytes an entry | The matrix, a byte for each column, about 56 for each column's name and 100 for each distinct text. Text is read a cell at a time, so the length of its lines does not count. With categories or missing cells, also the table before it is widened |
+//! | Sparse, with at most 2³² − 1 rows and columns | 32 bytes an entry, and 128 bytes for each row and column | Up to twice the matrix, which takes 16 bytes an entry and 8 a column |
 
 use std::fs;
 use std::path::Path;
