@@ -150,6 +150,7 @@ mod manual {
         method: "../docs/method.md",
         models: "../docs/models.md",
         observers: "../docs/observers.md",
+        proofs: "../docs/proofs.md",
         signals: "../docs/signals.md",
         tables: "../docs/tables.md"
     );

@@ -9,6 +9,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from sklearn import datasets
 from sklearn.preprocessing import PolynomialFeatures
 from timing import Command, fastest
 from workloads import Array, at_fraction, chain
+
+Json = dict[str, Any]
 
 GAP = 1e-4
 PEER_LIMIT = 60
@@ -35,10 +38,10 @@ def drawn(rng: Rng, rows: int, columns: int, correlation: float) -> tuple[Array,
     count = 5 if rows <= 100 else 10
     x[rng.choice(columns, count, replace=False)] = rng.uniform(0.5, 1.5, count) * rng.choice([-1, 1], count)
     y = a @ x + rng.normal(0, (a @ x).std() / 10**0.5, rows)
-    return a, y / np.linalg.norm(y)
+    return a / np.linalg.norm(a, axis=0), y / np.linalg.norm(y)
 
 
-def prove(command: Command, name: str, data: tuple[Array, Array], p: float, fraction: float, ridge: float = 0) -> Any:
+def prove(command: Command, name: str, data: tuple[Array, Array], p: float, fraction: float, ridge: float = 0) -> Json:
     """Prints the run, and returns its JSON."""
     alpha = at_fraction(*data, p, fraction).alpha
     words = ["solve", "--matrix", data[0], "--data", data[1], "--alpha", alpha, *["--ridge", ridge] * (ridge > 0)]
@@ -53,7 +56,7 @@ def prove(command: Command, name: str, data: tuple[Array, Array], p: float, frac
     return report | {"solve_seconds": seconds, "was_global": excess <= GAP}
 
 
-def summarize(reports: list[Any]) -> None:
+def summarize(reports: list[Json]) -> None:
     proved = [report for report in reports if report["proved"]]
     known = sum(report["was_global"] for report in proved)
     print(f"{len(proved)} of {len(reports)} are proved; the default had the minimum of {known} of those")
@@ -116,21 +119,21 @@ def scip(command: Command, rng: Rng) -> None:
 def l0bnb(command: Command, rng: Rng) -> None:
     from l0bnb import BNBTree
 
+    def solve(a: Array, y: Array, problem: tuple[float, ...], start: Array) -> tuple[float, float]:
+        found = BNBTree(a, y).solve(*problem, gap_tol=GAP, warm_start=start, time_limit=PEER_LIMIT)
+        return found.gap, found.cost
+
     for rows, columns, correlation, ridge in [(200, 50, 0.7, 0.1), (500, 100, 0.9, 0.1), *WIDE]:
         a, y = drawn(rng, rows, columns, correlation)
         ours = prove(command, f"{rows} x {columns}, {correlation}, ridge {ridge}", (a, y), 0, 0.02, ridge)
         # It starts from our minimum, and is told that no coefficient is over 1.5 times our largest.
         start = np.load(command.folder / "x.npy")
         problem = ours["alpha"], ridge / 2, 1.5 * np.abs(start).max()
-
-        def peer(a: Array = a, y: Array = y, start: Array = start, problem: Any = problem) -> Any:
-            return BNBTree(a, y).solve(*problem, gap_tol=GAP, warm_start=start, time_limit=PEER_LIMIT)
-
-        seconds, theirs = fastest(peer)
-        compare("L0BnB", seconds, theirs.gap, theirs.cost, ours)
+        seconds, (gap, objective) = fastest(partial(solve, a, y, problem, start))
+        compare("L0BnB", seconds, gap, objective, ours)
 
 
-def compare(peer: str, seconds: float, gap: float, objective: float, ours: Any) -> None:
+def compare(peer: str, seconds: float, gap: float, objective: float, ours: Json) -> None:
     speed_up, excess = seconds / ours["solve_seconds"], objective / ours["objective"] - 1
     print(f"    {peer}: {seconds:.3f} s, {speed_up:.0f} times ours; gap {gap:.2%}; objective {excess:+.1e}", flush=True)
 

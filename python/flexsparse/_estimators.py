@@ -147,7 +147,11 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
         X = validate_data(self, X, reset=reset, ensure_min_samples=least, **CELLS)
         if scipy.sparse.issparse(X) or not (reset or self._features):
             return operator_of("X", X)
-        return {"kind": "cells", "names": unnamed(X.shape[1]) if reset else self._features, "entries": np.require(X, requirements="CA")}
+        return {
+            "kind": "cells",
+            "names": unnamed(X.shape[1]) if reset else self._features,
+            "entries": np.require(X, requirements="CA"),
+        }
 
     def _predictions(self, X: Any, offset: ArrayLike | None = None) -> NDArray[np.float64]:
         check_is_fitted(self)
@@ -209,7 +213,7 @@ class SparseClassifier(ClassifierMixin, SparseModel):  # type: ignore[misc]
     __doc__ = (
         """A sparse logistic or multinomial model, with the command's defaults for tables.
 
-    X may be a data frame with categories and missing cells. With more than two classes, a column enters for all at once."""
+    X may be a data frame with categories and missing cells. A column enters for all classes at once."""
         + SHARED_DOCS
     )
 
@@ -221,7 +225,11 @@ class SparseClassifier(ClassifierMixin, SparseModel):  # type: ignore[misc]
         classes = np.unique(labels)
         if len(classes) < 2:
             raise ValueError("`y` has only one class, but two or more are needed")
-        target = labels.astype(np.float64) if labels.dtype.kind in "biuf" else np.array([label_of(label) for label in labels], dtype=object)
+        target = (
+            labels.astype(np.float64)
+            if labels.dtype.kind in "biuf"
+            else np.array([label_of(label) for label in labels], dtype=object)
+        )
         loss = "logistic" if len(classes) == 2 else "multinomial"
         self._show(self._fit(X, named_like(y, target), sample_weight, {"loss": loss}))
         self.classes_: NDArray[Any] = classes

@@ -55,7 +55,9 @@ def label_of(value: object) -> str:
 
 def labels_of(column: Any) -> list[str]:
     """Of a pandas column. A missing cell is empty."""
-    return ["" if is_missing else label_of(cell) for cell, is_missing in zip(column.tolist(), column.isna(), strict=True)]
+    return [
+        "" if is_missing else label_of(cell) for cell, is_missing in zip(column.tolist(), column.isna(), strict=True)
+    ]
 
 
 def table_of(name: str, frame: Any, categories: Collection[str] = ()) -> Parts:
@@ -80,7 +82,10 @@ def sparse_of(name: str, matrix: Any) -> Parts:
     used = matrix.indptr[-1]
     entries = numbers(name, matrix.data[:used])
     parts = {"shape": matrix.shape, "by_rows": matrix.format == "csr", "real": np.ascontiguousarray(entries.real)}
-    parts |= {"indptr": np.require(matrix.indptr, np.int64, "CA"), "indices": np.require(matrix.indices[:used], np.int64, "CA")}
+    parts |= {
+        "indptr": np.require(matrix.indptr, np.int64, "CA"),
+        "indices": np.require(matrix.indices[:used], np.int64, "CA"),
+    }
     if entries.dtype.kind == "c":
         return parts | {"kind": "complex sparse", "imaginary": np.ascontiguousarray(entries.imag)}
     return parts | {"kind": "sparse"}

@@ -12,7 +12,11 @@ use crate::errors::{Failure, bad_value};
 use crate::operator::LinearOperator;
 
 /// Runs a job on the data. Its result must not hold them, since a real dense A stays NumPy's.
-pub fn with_data<T>(inputs: &Bound<'_, PyDict>, failure: &Failure, job: impl FnOnce(Data) -> PyResult<T>) -> PyResult<T> {
+pub fn with_data<T>(
+    inputs: &Bound<'_, PyDict>,
+    failure: &Failure,
+    job: impl FnOnce(Data) -> PyResult<T>,
+) -> PyResult<T> {
     let mut reader = Reader { failure, borrowed: Vec::new() };
     let mut data = Data::new(reader.operator("A", &inputs.as_any().get_item("A")?)?);
     let given = |name: &str| -> PyResult<_> { Ok(inputs.get_item(name)?.filter(|value| !value.is_none())) };
@@ -21,9 +25,12 @@ pub fn with_data<T>(inputs: &Bound<'_, PyDict>, failure: &Failure, job: impl FnO
         (Some(y), _) => Some(Target::Numbers(values(&y)?)),
         (_, labels) => labels.map(|labels| labels.extract().map(Target::Labels)).transpose()?,
     };
-    (data.sample_weights, data.offset, data.event) = (numbers("sample_weights")?, numbers("offset")?, numbers("event")?);
+    (data.sample_weights, data.offset, data.event) =
+        (numbers("sample_weights")?, numbers("offset")?, numbers("event")?);
     data.mask = given("mask")?.map(|mask| vector(&mask)).transpose()?;
-    data.shape = given("shape")?.map(|shape| shape.extract().map(|(height, width)| Shape { height, width })).transpose()?;
+    data.shape = given("shape")?
+        .map(|shape| shape.extract().map(|(height, width)| Shape { height, width }))
+        .transpose()?;
     data.start = given("x0")?.map(|start| values(&start)).transpose()?;
     data.analysis = given("analysis")?.map(|lambda| reader.operator("analysis", &lambda)).transpose()?;
     data.has_observations = given("has_observations")?.is_some();
@@ -60,20 +67,32 @@ impl<'py> Reader<'_, 'py> {
         let sparse = |key: &str| {
             let shape = part("shape")?.extract()?;
             let (starts, indices) = (part("indptr")?, part("indices")?);
-            let (starts, indices): (PyReadonlyArray1<i64>, PyReadonlyArray1<i64>) = (starts.extract()?, indices.extract()?);
-            let build = if part("by_rows")?.extract()? { SparseMatrix::from_csr } else { SparseMatrix::from_csc };
-            build(shape, starts.as_slice()?, indices.as_slice()?, vector::<f64>(&part(key)?)?).map_err(refused)
+            let (starts, indices): (PyReadonlyArray1<i64>, PyReadonlyArray1<i64>) =
+                (starts.extract()?, indices.extract()?);
+            let build =
+                if part("by_rows")?.extract()? { SparseMatrix::from_csr } else { SparseMatrix::from_csc };
+            build(shape, starts.as_slice()?, indices.as_slice()?, vector::<f64>(&part(key)?)?)
+                .map_err(refused)
         };
-        let products = || PyResult::Ok([part("matvec")?.unbind(), part("rmatvec")?.unbind()]);
         Ok(match part("kind")?.extract::<String>()?.as_str() {
             "dense" => self.borrow(part("entries")?.extract()?)?,
             "complex dense" => copied::<Complex64>(&part("entries")?)?.into(),
             "sparse" => sparse("real")?.into(),
-            "complex sparse" => ComplexSparseMatrix::from_parts(&sparse("real")?, &sparse("imaginary")?).map_err(refused)?.into(),
-            "operator" => Operator::of_map(LinearOperator::<f64>::new(products()?, part("shape")?.extract()?, self.failure)),
-            "complex operator" => Operator::of_map(LinearOperator::<Complex64>::new(products()?, part("shape")?.extract()?, self.failure)),
-            "cells" => Table::from_cells(part("names")?.extract()?, copied(&part("entries")?)?).map_err(refused)?.into(),
-            "columns" => Table::new(part("columns")?.try_iter()?.map(|it| column(&it?)).collect::<PyResult<Vec<_>>>()?).map_err(refused)?.into(),
+            "complex sparse" => ComplexSparseMatrix::from_parts(&sparse("real")?, &sparse("imaginary")?)
+                .map_err(refused)?
+                .into(),
+            "operator" => Operator::of_map(LinearOperator::<f64>::new(name, parts, self.failure)?),
+            "complex operator" => {
+                Operator::of_map(LinearOperator::<Complex64>::new(name, parts, self.failure)?)
+            }
+            "cells" => Table::from_cells(part("names")?.extract()?, copied(&part("entries")?)?)
+                .map_err(refused)?
+                .into(),
+            "columns" => {
+                Table::new(part("columns")?.try_iter()?.map(|it| column(&it?)).collect::<PyResult<Vec<_>>>()?)
+                    .map_err(refused)?
+                    .into()
+            }
             "kernel" => Operator::Kernel(copied(&part("entries")?)?),
             "fourier" => Operator::Fourier,
             _ => Operator::Identity,

@@ -14,7 +14,8 @@ pub fn bad_value(complaint: impl Display) -> PyErr {
 
 pub fn names() -> Names {
     Names::new(|setting| {
-        let (field, value) = setting.split_once(" = ").map_or((setting, None), |(field, value)| (field, Some(value)));
+        let (field, value) =
+            setting.split_once(" = ").map_or((setting, None), |(field, value)| (field, Some(value)));
         let argument = match field {
             "operator" => "A",
             "start" => "x0",
@@ -22,6 +23,20 @@ pub fn names() -> Names {
             same => same,
         };
         value.map_or(format!("`{argument}`"), |value| format!("`{argument}={value}`"))
+    })
+}
+
+/// The package's argument for a value that the library calls otherwise.
+fn keyword_of(value: &str) -> Option<&'static str> {
+    Some(match value {
+        "x" => "x0",
+        "the Huber threshold" => "huber_threshold",
+        "the first epsilon" => "eps_start",
+        "the last epsilon" => "eps_end",
+        "the ratio" => "alpha_ratio",
+        "the smallest alpha" => "alpha_min",
+        "the noise norm" => "noise_norm",
+        _ => return None,
     })
 }
 
@@ -41,7 +56,10 @@ impl Failure {
     pub fn explain(&self, error: Error) -> PyErr {
         self.take().unwrap_or_else(|| match error.kind() {
             ErrorKind::Io => PyOSError::new_err(error.to_string()),
-            _ => bad_value(error),
+            _ => match error.argument().and_then(|bad| keyword_of(&bad.name)) {
+                Some(keyword) => bad_value(format!("`{keyword}`: {error}")),
+                None => bad_value(error),
+            },
         })
     }
 }

@@ -33,7 +33,12 @@ fn job_of(settings: &Bound<'_, PyDict>) -> PyResult<Job> {
     })
 }
 
-fn result_of<'py>(py: Python<'py>, mut outcome: Outcome, job: &Job, target: Option<String>) -> PyResult<Bound<'py, PyDict>> {
+fn result_of<'py>(
+    py: Python<'py>,
+    mut outcome: Outcome,
+    job: &Job,
+    target: Option<String>,
+) -> PyResult<Bound<'py, PyDict>> {
     let failure = Failure::default();
     let result = PyDict::new(py);
     result.set_item("report", pythonize(py, &outcome)?)?;
@@ -41,7 +46,8 @@ fn result_of<'py>(py: Python<'py>, mut outcome: Outcome, job: &Job, target: Opti
     result.set_item("intercepts", outcome.solution.intercepts())?;
     result.set_item("names", &outcome.names)?;
     result.set_item("notes", Vec::from_iter(outcome.notes.iter().map(|note| &note.text)))?;
-    result.set_item("warnings", &outcome.warnings)?;
+    let of_notes = outcome.notes.iter().filter(|note| note.is_warning).map(|note| &note.text);
+    result.set_item("warnings", Vec::from_iter(of_notes.chain(&outcome.warnings)))?;
     if let Some(path) = &outcome.path {
         let points = path.points.iter().flat_map(|point| point.coefficients().iter().copied());
         result.set_item("points", PyArray1::from_iter(py, points))?;
@@ -65,7 +71,8 @@ fn run<'py>(
     target: Option<String>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (py, job, failure) = (settings.py(), job_of(settings)?, Failure::default());
-    let outcome = data::with_data(inputs, &failure, |data| running::run(py, &job, data, callback, threads, &failure))?;
+    let outcome =
+        data::with_data(inputs, &failure, |data| running::run(py, &job, data, callback, threads, &failure))?;
     result_of(py, outcome, &job, target)
 }
 

@@ -21,7 +21,10 @@ pub fn describe<'py>(py: Python<'py>, model: &str) -> PyResult<Bound<'py, PyDict
     parts.set_item("features", Vec::from_iter(variables.iter().map(|variable| variable.name())))?;
     parts.set_item("categories", Vec::from_iter(categories.map(|variable| variable.name())))?;
     parts.set_item("names", Vec::from_iter(variables.iter().flat_map(|variable| variable.column_names())))?;
-    parts.set_item("coefficients", Vec::from_iter(models.each().iter().map(|model| model.coefficients().to_vec())))?;
+    parts.set_item(
+        "coefficients",
+        Vec::from_iter(models.each().iter().map(|model| model.coefficients().to_vec())),
+    )?;
     parts.set_item("intercepts", Vec::from_iter(models.each().iter().map(|model| model.intercept())))?;
     parts.set_item("classes", FittedLoss::labels(models.first().loss()))?;
     Ok(parts)
@@ -32,7 +35,8 @@ pub fn describe<'py>(py: Python<'py>, model: &str) -> PyResult<Bound<'py, PyDict
 pub fn predict<'py>(model: &str, inputs: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyAny>> {
     let (py, models, failure) = (inputs.py(), read(model)?, Failure::default());
     let predictions = with_data(inputs, &failure, |data| {
-        let predictions = py.detach(|| Predict::default().run_with(&models, data, &Hooks::new().with_names(names())));
+        let predictions =
+            py.detach(|| Predict::default().run_with(&models, data, &Hooks::new().with_names(names())));
         predictions.map_err(|error| failure.explain(error))
     })?;
     crate::array(py, predictions.values)

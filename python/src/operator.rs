@@ -2,13 +2,14 @@
 
 use std::marker::PhantomData;
 
+use flexsparse::Vector;
 use flexsparse::argmin::core::{Error, Operator};
 use flexsparse::ndarray::Array1;
-use flexsparse::operator::Adjoint;
+use flexsparse::operator::{Adjoint, check_adjoint};
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::errors::Failure;
+use crate::errors::{Failure, bad_value};
 
 pub struct LinearOperator<T> {
     /// Each gives a contiguous vector of `T`.
@@ -19,13 +20,23 @@ pub struct LinearOperator<T> {
 }
 
 impl<T: Element + Copy> LinearOperator<T> {
-    pub fn new(products: [Py<PyAny>; 2], shape: (usize, usize), failure: &Failure) -> Self {
-        Self { products, shape, failure: failure.clone(), entry: PhantomData }
+    /// From the parts of the argument `name`, if `rmatvec` is the adjoint of `matvec`.
+    pub fn new(name: &str, parts: &Bound<'_, PyAny>, failure: &Failure) -> PyResult<Self>
+    where
+        Array1<T>: Vector,
+    {
+        let products = [parts.get_item("matvec")?.unbind(), parts.get_item("rmatvec")?.unbind()];
+        let shape = parts.get_item("shape")?.extract()?;
+        let operator = Self { products, shape, failure: failure.clone(), entry: PhantomData };
+        let refused = |error| failure.take().unwrap_or_else(|| bad_value(format!("`{name}`: {error}")));
+        check_adjoint(&operator).map_err(refused)?;
+        Ok(operator)
     }
 
     fn product(&self, which: usize, v: &Array1<T>) -> Result<Array1<T>, Error> {
         let product = Python::attach(|py| -> PyResult<Vec<T>> {
-            let product = self.products[which].bind(py).call1((PyArray1::from_iter(py, v.iter().copied()),))?;
+            let product =
+                self.products[which].bind(py).call1((PyArray1::from_iter(py, v.iter().copied()),))?;
             Ok(product.extract::<PyReadonlyArray1<T>>()?.as_slice()?.to_vec())
         });
         product.map(Array1::from).map_err(|error| {

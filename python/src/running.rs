@@ -24,13 +24,23 @@ static IDLE_POOLS: Mutex<Vec<(PoolKey, ThreadPool)>> = Mutex::new(Vec::new());
 /// An iteration. The job goes on once the sender is dropped.
 type Iteration = (Record, Option<PathPoint>, Sender<()>);
 
-pub fn run(py: Python<'_>, job: &Job, data: Data, callback: Option<Py<PyAny>>, threads: Option<usize>, failure: &Failure) -> PyResult<Outcome> {
+pub fn run(
+    py: Python<'_>,
+    job: &Job,
+    data: Data,
+    callback: Option<Py<PyAny>>,
+    threads: Option<usize>,
+    failure: &Failure,
+) -> PyResult<Outcome> {
     let idle = || IDLE_POOLS.lock().unwrap_or_else(PoisonError::into_inner);
     let key = (std::process::id(), threads);
     let known = idle().extract_if(.., |(own, _)| *own == key).next();
     let pool = match known {
         Some((_, pool)) => pool,
-        None => ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build().map_err(|error| PyRuntimeError::new_err(error.to_string()))?,
+        None => ThreadPoolBuilder::new()
+            .num_threads(threads.unwrap_or(0))
+            .build()
+            .map_err(|error| PyRuntimeError::new_err(error.to_string()))?,
     };
     let (stop, mut outcome) = (StopHandle::new(), None);
     py.detach(|| {
@@ -42,12 +52,15 @@ pub fn run(py: Python<'_>, job: &Job, data: Data, callback: Option<Py<PyAny>>, t
             });
             let mut checked = Instant::now();
             loop {
-                let iteration = match iterations.recv_timeout(SIGNAL_CHECKS.saturating_sub(checked.elapsed())) {
+                let iteration = match iterations.recv_timeout(SIGNAL_CHECKS.saturating_sub(checked.elapsed()))
+                {
                     Err(RecvTimeoutError::Disconnected) => break,
                     received => received.ok(),
                 };
                 checked = Instant::now();
-                match Python::attach(|py| attend(py, callback.as_ref().filter(|_| stop.status().is_none()), iteration.as_ref())) {
+                match Python::attach(|py| {
+                    attend(py, callback.as_ref().filter(|_| stop.status().is_none()), iteration.as_ref())
+                }) {
                     Ok(false) => {}
                     Ok(true) => stop.stop(),
                     Err(error) => {
@@ -87,7 +100,9 @@ fn attend(py: Python<'_>, callback: Option<&Py<PyAny>>, iteration: Option<&Itera
     fields.set_item("iteration", record.iteration)?;
     fields.set_item("objective", record.cost)?;
     fields.set_item("alpha", point.map(|point| point.visit.alpha))?;
-    for (name, value) in [("residual", record.residual), ("lower_bound", record.lower_bound), ("gap", record.gap)] {
+    for (name, value) in
+        [("residual", record.residual), ("lower_bound", record.lower_bound), ("gap", record.gap)]
+    {
         fields.set_item(name, value)?;
     }
     fields.set_item("nonzeros", record.nonzeros)?;

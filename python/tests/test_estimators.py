@@ -59,7 +59,9 @@ def test_models_pass_between_the_estimator_and_the_command(command, houses, tmp_
         SparseClassifier.load_model(tmp_path / "a.json")
 
 
-@pytest.mark.parametrize("names", [["b", "a", "C"], [10, 9, -1], ["10", "9", "x"], ["10", "9", "1"], [True, False, True]])
+@pytest.mark.parametrize(
+    "names", [["b", "a", "C"], [10, 9, -1], ["10", "9", "x"], ["10", "9", "1"], [True, False, True]]
+)
 def test_probabilities_follow_the_order_of_the_classes(names, tmp_path):
     a, kinds = load_iris(return_X_y=True)
     kept = kinds < len(set(names))

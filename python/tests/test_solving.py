@@ -132,6 +132,11 @@ def test_a_checkpoint_resumes(problem, tmp_path):
     assert np.array_equal(resumed.x, flexsparse.solve(*problem, 1, solver="irls").x)
 
 
+def test_a_checkpoint_that_cannot_be_written_is_warned_of(problem, tmp_path):
+    with pytest.warns(UserWarning, match="checkpoint"):
+        flexsparse.solve(*problem, 1, checkpoint=tmp_path / "no such folder" / "run.ckpt")
+
+
 EYE, ONES = np.eye(3), np.ones(3)
 BAD = [
     ("A", {"A": ONES}),
@@ -162,6 +167,8 @@ BAD = [
     ("timeout", {"timeout": -1}),
     ("threads", {"threads": 0}),
     ("x0", {"x0": [1, 1]}),
+    ("x0", {"x0": [1, np.nan, 1]}),
+    ("huber_threshold", {"loss": "huber", "huber_threshold": -1}),
     ("shape", {"shape": (2, 2), "differences": True}),
     ("callback", {"callback": 1}),
     ("lambda_", {"lambda_": 1}),
@@ -170,7 +177,7 @@ BAD = [
 
 @pytest.mark.parametrize(("name", "arguments"), BAD)
 def test_bad_input_names_its_argument(name, arguments):
-    with pytest.raises(ValueError, match=f"`{name}[`=]"):
+    with pytest.raises(ValueError, match=f"`{name}[`=]|(^|: ){name}[ \\[]"):
         flexsparse.solve(**({"A": EYE, "y": ONES, "alpha": 0.1} | arguments))
 
 

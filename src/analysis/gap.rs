@@ -173,6 +173,13 @@ pub(crate) fn relative_to_cost(model: &Analysis<'_>, gap: f64, point: &Evaluatio
     if gap <= 0.0 { 0.0 } else { (gap / (size + penalty + rounding)).min(1.0) }
 }
 
+/// How far F rises from one point to another, in the units of the tolerance.
+pub(super) fn rise(model: &Analysis<'_>, from: &Evaluation, to: &Evaluation) -> Result<f64> {
+    let cost = model.cost_of(from, Smoothing::None)?;
+    let rise = model.cost_of(to, Smoothing::None)? - cost - model.slack(cost);
+    Ok(relative_to_cost(model, rise, from, cost - from.value))
+}
+
 /// The part of F from the data term and the ridge. Unless it is a sum of squares, only its changes mean anything. One heavy
 /// row can make a loss's change as large as it likes, so that counts for no more than what is left to gain.
 pub(crate) fn data_size(model: &Analysis<'_>, point: &Evaluation) -> f64 {

@@ -4,12 +4,12 @@
 use super::Analysis;
 use super::active_set::ActiveSet;
 use super::central_path::CentralPath;
-use super::gap::{data_size, relative_to_cost};
+use super::gap::{data_size, relative_to_cost, rise};
 use super::limit::Limit;
 use super::method::Solved;
 use super::saddle::{Saddle, with_saddle};
 use crate::error::Result;
-use crate::kernel::max_abs;
+use crate::kernel::{mapped, max_abs};
 use crate::stored::{auto2, stored_as};
 
 /// The entries of factors that one call may compute.
@@ -53,6 +53,22 @@ pub(super) fn on_saddle<T>(model: &Analysis<'_>, job: impl FnOnce(&mut Saddle) -
     with_saddle(model, job)?.ok_or_else(missing)
 }
 
+/// Where the minimizer is not unique, as under a mask, Newton's steps may not settle. This ties what is nearly equal
+/// instead, as far as the goal allows.
+fn levelled(model: &Analysis<'_>, solved: &Solved, goal: f64) -> Result<Option<Solved>> {
+    let (x, z) = (&solved.point.x, model.penalty.lift(&solved.point.x)?);
+    for share in [1e-5, 1e-6, 1e-7, 1e-8, 1e-9] {
+        let least = share * max_abs(&z);
+        let marks = mapped(&z, move |z| f64::from(z.abs() > least));
+        let point = model.evaluate(model.storable(model.lambda.fused(x, &marks, model.penalty.bounds)))?;
+        let gap = solved.gap + rise(model, &solved.point, &point)?;
+        if gap <= goal {
+            return Ok(Some(Solved { point, gap, ..solved.clone() }));
+        }
+    }
+    Ok(None)
+}
+
 impl Interior {
     /// Some steps towards the relative gap `goal`, under a weighted sum of norms. A point with
     /// multipliers may be given whose zeros are likely to be right.
@@ -87,6 +103,9 @@ impl Interior {
             return Ok(exact);
         }
         let interior = Solved::certified(model, point, multipliers, true)?;
+        if let Some(level) = levelled(model, &interior, goal)? {
+            return Ok(level);
+        }
         Ok(exact.filter(|exact| exact.gap <= interior.gap).unwrap_or(interior))
     }
 

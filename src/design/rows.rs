@@ -46,8 +46,14 @@ impl<A: LinearMap> MatrixFree for Rows<'_, A> {
     fn backward(&self, y: &[f64]) -> Result<Vec<f64>> {
         let mut spread = vec![0.0; self.whole.as_view().shape().0];
         let cell = self.whole.as_view().cell();
-        for (y, &i) in y.chunks_exact(cell).zip(&self.rows) {
-            spread[i * cell..][..cell].copy_from_slice(y);
+        match cell {
+            // A copy of a length that is not known calls `memcpy` for each row.
+            1 => y.iter().zip(&self.rows).for_each(|(&y, &i)| spread[i] = y),
+            _ => {
+                for (y, &i) in y.chunks_exact(cell).zip(&self.rows) {
+                    spread[i * cell..][..cell].copy_from_slice(y);
+                }
+            }
         }
         self.whole.as_view().adjoint(&spread)
     }
@@ -72,5 +78,8 @@ impl<A: LinearMap> MatrixFree for Rows<'_, A> {
 
 /// Some rows of a row-major matrix.
 pub(crate) fn rows_of(values: &[f64], width: usize, rows: &[usize]) -> Vec<f64> {
-    rows.iter().flat_map(|&i| &values[i * width..][..width]).copied().collect()
+    match width {
+        1 => rows.iter().map(|&i| values[i]).collect(),
+        _ => rows.iter().flat_map(|&i| &values[i * width..][..width]).copied().collect(),
+    }
 }

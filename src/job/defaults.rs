@@ -59,11 +59,9 @@ impl Defaults {
         Self {
             exponent: exponents.first().copied().or((restores && estimates && is_p_open).then_some(1.0)),
             boundary: job.boundary.unwrap_or(if restores { Boundary::Reflect } else { Boundary::Zero }),
-            level_ratio: job.level_ratio.unwrap_or(if rule == Some(RuleName::Risk) && outline.is_image {
-                LEVEL_RATIO
-            } else {
-                1.0
-            }),
+            level_ratio: job.level_ratio.unwrap_or(
+                if outline.is_image && job.approximation_weight.is_none() { LEVEL_RATIO } else { 1.0 },
+            ),
             tolerance: job.solver.tolerance.or((restores && estimates).then_some(RESTORING_TOLERANCE)),
             estimates,
             predicts,

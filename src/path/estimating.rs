@@ -16,6 +16,8 @@ const STEP: f64 = 2.0;
 /// The search goes on in a direction until so many trials in a row have gained less than this share.
 const PATIENCE: usize = 2;
 const NEGLIGIBLE_GAIN: f64 = 1e-3;
+/// It ends at once where the error has risen by so many negligible gains.
+const CLEAR_RISE: f64 = 5.0;
 const MOST_STEPS: usize = 20;
 
 /// Which α is wanted.
@@ -74,7 +76,8 @@ where
                 let negligible = (NEGLIGIBLE_GAIN * best.error.abs()).max(self.trials.margin(best));
                 // Far above its best α, the fit is empty and the error flat.
                 let is_empty = is_down && end.residual >= (1.0 - NEGLIGIBLE_GAIN) * self.done[0].residual;
-                if least(outer) >= least(inner) - negligible && !is_empty {
+                let has_risen = end.error > best.error + CLEAR_RISE * negligible;
+                if (has_risen || least(outer) >= least(inner) - negligible) && !is_empty {
                     break;
                 }
                 self.visit(if is_down { end.alpha / STEP } else { end.alpha * STEP })?;
@@ -155,7 +158,9 @@ where
             stopped: None,
         };
         if is_open {
-            search.visit(first_alpha(&problem.clone().with_alpha(1.0)?.model(None)?)?)?;
+            // Outside denoising, most of the gradient at zero is the picture itself and not its noise.
+            let share = if search.trials.is_denoising() { 1.0 } else { STEP.powi(-2) };
+            search.visit(share * first_alpha(&problem.clone().with_alpha(1.0)?.model(None)?)?)?;
             search.bracket()?;
             search.refine()?;
         } else {

@@ -10,6 +10,8 @@ const NORMAL_MEDIAN: f64 = 0.674_489_750_196_081_7;
 /// A stretch has at least this many details, whose median is then within about 4 %.
 const LEAST_STRETCH: usize = 1000;
 const MOST_STRETCHES: usize = 16;
+/// How far the medians of two stretches of noise alone may differ.
+const BY_CHANCE: f64 = 1.15;
 
 /// `None` unless the data are x itself, in some orthogonal coordinates, and show any noise.
 pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
@@ -17,17 +19,31 @@ pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
     let seen = model.data.quadric().map_or(&[][..], |quadric| quadric.linear);
     let found = details(model, seen)?;
     let of_white = match model.penalty.lambda {
-        Some(_) => median(&mut details(model, &Random::new(11).normal(seen.len().min(model.size())))?),
+        // The length of the stencil (1, −2, 1) along both axes.
+        Some(_) if grid(model).is_some() => 6.0 * NORMAL_MEDIAN,
+        Some(_) => {
+            let (mut random, mut white) = (Random::new(11), Vec::new());
+            for _ in 0..(MOST_STRETCHES * LEAST_STRETCH).div_ceil(model.size().max(100)) {
+                white.extend(details(model, &random.normal(model.size()))?);
+            }
+            median(&mut white)
+        }
         None => NORMAL_MEDIAN,
     };
     // Texture only adds to the noise, so the quieter stretches tell most.
     let length = found.len().div_ceil((found.len() / LEAST_STRETCH).clamp(1, MOST_STRETCHES)).max(1);
     let mut levels: Vec<f64> = found.chunks(length).map(|stretch| median(&mut stretch.to_vec())).collect();
     levels.sort_by(f64::total_cmp);
-    Ok(levels
-        .get(levels.len() / 4)
-        .map(|level| level / (of_white * gain.sqrt()))
-        .filter(|level| level.is_normal()))
+    let Some(&quartile) = levels.get(levels.len() / 4) else { return Ok(None) };
+    levels.retain(|&level| level <= BY_CHANCE * quartile);
+    let level = levels.iter().sum::<f64>() / levels.len() as f64;
+    Ok(Some(level / (of_white * gain.sqrt())).filter(|level| level.is_normal()))
+}
+
+/// The strides along and across the rows of an image that has second differences in both directions.
+fn grid(model: &Model<'_>) -> Option<[usize; 2]> {
+    let (width, channels) = model.penalty.lambda?.pattern.image()?;
+    (width > 2 && model.size() > 2 * (width + 1) * channels).then_some([channels, width * channels])
 }
 
 /// The c for which AAᵀ = cI, if that holds but at the edges of a padded wavelet basis, and every other unknown has a row.
@@ -57,13 +73,11 @@ fn details(model: &Model<'_>, x: &[f64]) -> Result<Vec<f64>> {
         let neighbours = values.iter().skip(step).zip(values.iter().skip(2 * step));
         values.iter().zip(neighbours).map(|(before, (here, after))| before - 2.0 * here + after).collect()
     };
-    let details = match model.penalty.lambda.map(|lambda| (lambda, lambda.pattern.image())) {
+    let details = match (model.penalty.lambda, grid(model)) {
         // Differences along both axes miss every edge that follows one of them.
-        Some((_, Some((width, channels)))) if x.len() > 2 * (width + 1) * channels => {
-            second_differences(&second_differences(x, channels), width * channels)
-        }
-        Some((lambda, _)) => lambda.adjoint(&lambda.apply(x)?)?,
-        None => {
+        (_, Some([along, across])) => second_differences(&second_differences(x, along), across),
+        (Some(lambda), None) => lambda.adjoint(&lambda.apply(x)?)?,
+        (None, None) => {
             let penalized = model.penalty.terms().filter(|term| term.level > 0.0);
             penalized.flat_map(|term| Vec::from_iter(term.members().iter().map(|&k| x[k]))).collect()
         }

@@ -76,7 +76,7 @@ impl<'a, D: RowWise> Trials<'a, D> {
             return Err(crate::design::split::not_distributed("an estimate of the error or the noise"));
         }
         let part = |term: Fold<'a, D::Param>, held_out: Vec<usize>, share: f64| Part {
-            problem: whole.on_share(term, share).at_least(LOOSE),
+            problem: whole.on_share(term, share).into_trial(LOOSE),
             held_out,
             share,
         };
@@ -121,6 +121,10 @@ impl<'a, D: RowWise> Trials<'a, D> {
             return Err(Error::invalid("there are too few rows to estimate the error from; give alpha"));
         }
         Ok(Self { whole, parts, stein: None })
+    }
+
+    pub fn is_denoising(&self) -> bool {
+        self.stein.is_some()
     }
 
     /// The variance of the noise, given the trial with the least error.

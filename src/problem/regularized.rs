@@ -283,11 +283,19 @@ impl<D: DataTerm> Regularized<D> {
     /// unpenalized ones are fitted.
     ///
     /// Where φ′(0) = 0 there is none, and this is the α that shrinks each a hundredfold. In the
-    /// analysis form with p = 1 it is the least α at which Λx = 0; `docs/signals.md` has the limits.
+    /// analysis form with p = 1 it is the least α at which Λx = 0.
     ///
     /// Under a loss it is found on the loss itself along each column, with the intercept refitted. For a
     /// nonconvex φ that is done for the 48 likeliest terms; without columns, and for SCAD and MCP that follow
     /// α, it is estimated from a quadratic model.
+    ///
+    /// Three cases of the analysis form are not exact:
+    ///
+    /// - Beyond about 512 × 512 pixels, or with a large matrix-free Λ, it comes from the multipliers of least
+    ///   squares, and is too high for an image.
+    /// - It leaves out the bound x ≥ 0.
+    /// - For p < 1 it is the α at which neither a step nor a pulse pays in denoising a signal, and
+    ///   else an estimate.
     pub fn alpha_max(&self) -> Result<f64, Error> {
         let model = self.model(None)?;
         if !is_zero(&model.origin.at_zero.x) {
@@ -344,15 +352,16 @@ impl<D: DataTerm> Regularized<D> {
         problem
     }
 
-    /// With every run's tolerance raised to this.
-    pub(crate) fn at_least(mut self, tolerance: f64) -> Self {
+    /// As a trial that only ranks its α, with every run's tolerance raised to this.
+    pub(crate) fn into_trial(mut self, tolerance: f64) -> Self {
         self.setup.least_tolerance = tolerance;
         self
     }
 
     fn with_run_tolerance<'a>(&self, model: Model<'a>) -> Model<'a> {
         let tolerance = self.session.tolerance.unwrap_or(model.tolerance);
-        Model { tolerance: tolerance.max(self.setup.least_tolerance), ..model }
+        let least = self.setup.least_tolerance;
+        Model { tolerance: tolerance.max(least), is_trial: least > 0.0, ..model }
     }
 
     /// The same problem under the penalty of another on the same coefficients.
@@ -533,6 +542,7 @@ impl<D: DataTerm> Regularized<D> {
             origin,
             scratch: &self.scratch,
             multipliers: self.session.multipliers.as_deref(),
+            is_trial: false,
             may_screen: false,
             guess: setup.guess.as_deref(),
             tolerance: if is_single || is_loose { 1e-5 } else { 1e-8 },

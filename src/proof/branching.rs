@@ -8,7 +8,7 @@ use crate::penalty::Interval;
 pub(super) fn choose(relaxation: &Relaxation<'_, '_>) -> Option<(usize, Vec<Interval>)> {
     let Relaxation { members, envelopes, x, gaps, .. } = relaxation;
     // A coefficient that is nearly zero has a wide gap, but holding it there changes little.
-    let merit = |i: usize| gaps[i] * envelopes[i].share_of_knee(x[i]).powf(share_power()).max(1e-3);
+    let merit = |i: usize| gaps[i] * envelopes[i].share_of_knee(x[i]).max(1e-3);
     let mut order: Vec<usize> =
         (0..x.len()).filter(|&i| gaps[i] > 0.0 && !envelopes[i].coefficient.phi.is_convex()).collect();
     order.retain(|&i| envelopes[i].coefficient.level > 0.0);
@@ -16,11 +16,6 @@ pub(super) fn choose(relaxation: &Relaxation<'_, '_>) -> Option<(usize, Vec<Inte
     order
         .into_iter()
         .find_map(|i| Some((members[i], parts(&envelopes[i].coefficient, envelopes[i].domain, x[i])?)))
-}
-
-fn share_power() -> f64 {
-    static P: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-    *P.get_or_init(|| std::env::var("SP").map_or(1.0, |it| it.parse().unwrap()))
 }
 
 /// Zero and each sign, or else the two sides of about x. `None` if the domain is too narrow to cut.

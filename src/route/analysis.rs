@@ -90,6 +90,7 @@ impl AnalysisRoute {
                 self.anchor = model.penalty.lift_exactly(x)?.into_owned();
                 match method {
                     Method::Image(image) => image.reweight(),
+                    Method::PrimalDual(method) => method.reweight(),
                     Method::Interior(interior) => *interior = Interior::default(),
                     _ => {}
                 }

@@ -168,3 +168,26 @@ fn checkpoints_of_the_second_release_resume_for_every_model_and_end_no_higher() 
         assert!(number(&json, "objective") <= number(stored, "objective") * (1.0 + 1e-12), "{name}");
     }
 }
+
+#[test]
+fn the_changelogs_flags_state_the_old_problems_of_signals_and_images() {
+    let folder = Folder::copy_of(SECOND_RELEASE);
+    // With one level, the approximations are the pairs' sums over √2, and shrink by α as the details do.
+    folder.write_vector("pairs.csv", &[3.0, 3.0, 1.0, -1.0, 0.0, 0.0]);
+    let haar = "solve --identity --data pairs.csv --wavelet haar --levels 1 --approximation-weight 1 --p 1";
+    let (x, _) = folder.converge(&format!("{haar} --alpha {}", 0.5_f64.sqrt()));
+    assert_close(&x, &[2.5, 2.5, 0.5, -0.5, 0.0, 0.0], 1e-7);
+
+    // Beside a black frame, this is the blur of a flat picture.
+    folder.write("blurred.csv", "2,3,2\n".repeat(3));
+    folder.write("kernel.csv", "0,0,0\n1,1,1\n0,0,0\n");
+    let deblur = "solve --kernel kernel.csv --data blurred.csv --differences --p 1 --alpha 0.1";
+    assert_close(&folder.converge(&format!("{deblur} --boundary zero")).0, &[1.0; 9], 1e-6);
+
+    for model in ["--data image.csv --differences", "--data signal.csv --wavelet haar"] {
+        let path =
+            |flags: &str| folder.run(&format!("path --identity {model} --count 3 --json {flags}")).json();
+        let old = path("--select bic");
+        assert_eq!((&old["select"], &old["path"]), (&"bic".into(), &path("--select bic --p 0.5")["path"]));
+    }
+}

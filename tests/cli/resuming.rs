@@ -6,10 +6,20 @@ use crate::harness::{Folder, Run, assert_close};
 
 /// `commands.json` has each file's command, and figures from the JSON of the release when it resumed.
 const RELEASE: &str = "tests/fixtures/checkpoints/release-0.1.1";
+/// What the next release added, for the same data.
+const LATER_RELEASE: &str = "tests/fixtures/checkpoints/release-0.2.0";
 
 #[test]
 fn checkpoints_of_every_command_resume_to_what_the_release_found() {
-    let folder = Folder::copy_of(RELEASE);
+    let (folder, later) = (Folder::copy_of(RELEASE), Folder::copy_of(LATER_RELEASE));
+    resume_every_command(&folder);
+    for name in ["A.csv", "y.csv"] {
+        later.write(name, folder.bytes(name));
+    }
+    resume_every_command(&later);
+}
+
+fn resume_every_command(folder: &Folder) {
     let commands: Value = serde_json::from_str(&folder.text("commands.json")).unwrap();
     for (name, stored) in commands.as_object().unwrap() {
         let command = stored["command"].as_str().unwrap();

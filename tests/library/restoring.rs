@@ -73,7 +73,7 @@ fn the_default_alpha_is_near_the_best_for_noise_masks_blurs_and_fourier_data() {
     let frequencies = mask().into_iter().enumerate().map(|(k, is_drawn)| is_drawn || is_low(k)).collect();
     let cases = [
         (VARIATION, data(Measurement::Identity, noisy(&clean, 0.1))),
-        (r#""wavelet": "db2", "level_ratio": 0.5"#, data(Measurement::Identity, noisy(&clean, 0.1))),
+        (r#""wavelet": "db2""#, data(Measurement::Identity, noisy(&clean, 0.1))),
         (VARIATION, masked(data(Measurement::Identity, noisy(&clean, 0.05)), mask())),
         (VARIATION, data(Measurement::Kernel(bell()), noisy(&blurred(), 0.01))),
         (VARIATION, masked(data(Measurement::Fourier, clean.clone()).with_y(spectrum), frequencies)),
@@ -113,6 +113,20 @@ fn a_blurred_scene_that_goes_on_beyond_the_frame_gets_sharper_unless_that_is_tak
         error(&job.run(data(Measurement::Kernel(bell()), y.clone())).unwrap())
     };
     assert!(solved("") < 0.8 * spoiled && solved(r#", "boundary": "zero""#) > spoiled);
+}
+
+#[test]
+fn a_square_root_under_a_blur_converges_below_the_answer_of_total_variation() {
+    let solved = |p: f64| {
+        let job =
+            job(&format!(r#"{VARIATION}, "p": [{p}], "alpha": 0.001, "solver": {{"tolerance": 1e-6}}"#));
+        job.run(data(Measurement::Kernel(bell()), noisy(&blurred(), 0.01))).unwrap()
+    };
+    let (convex, concave) = (solved(1.0), solved(0.5));
+    let steps = gradient().apply(&Vector::from(convex.x().unwrap().reals)).unwrap();
+    let roots: f64 = steps.exact_chunks(2).into_iter().map(|step| step[0].hypot(step[1]).sqrt()).sum();
+    assert_eq!(concave.status, Status::Converged);
+    assert!(concave.solution.objective() < 0.5 * convex.solution.deviance().unwrap() + 0.001 * roots);
 }
 
 #[test]
@@ -169,6 +183,15 @@ fn wavelets_of_any_size_have_four_levels_keep_the_mean_and_undo_their_transform(
         assert_near(&wavelet.synthesis().apply(&wavelet.apply(&y).unwrap()).unwrap(), &y, 1e-10);
         check_adjoint(&wavelet.synthesis()).unwrap();
     }
+}
+
+#[test]
+fn wavelet_shrinkage_more_than_halves_the_noise_of_a_smooth_picture_at_full_depth() {
+    let clean = picture(|i, k| 0.5 + 0.3 * (0.08 * i + 0.07 * k).sin());
+    let outcome = job(r#""wavelet": "db2", "p": [1], "alpha": 0.25"#)
+        .run(data(Measurement::Identity, noisy(&clean, 0.1)));
+    let error = Vector::from(outcome.unwrap().x().unwrap().reals) - clean;
+    assert_at_most(oracle::norm(&error), 0.05 * (PIXELS as f64).sqrt(), 0.0);
 }
 
 fn gradient() -> SparseMatrix {

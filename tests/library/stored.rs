@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use flexsparse::argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
-use flexsparse::argmin::core::{Error, Solver};
+use flexsparse::argmin::core::{CostFunction, Error, Gradient, Operator, Solver};
 use flexsparse::ndarray::{Array1, Array2};
 use flexsparse::prelude::*;
 use flexsparse::problem::DataTerm;
@@ -100,6 +100,27 @@ fn free() -> Regularized<LeastSquares<impl Adjoint<Param = Array1<f64>, Output =
     Regularized::new(data, Power::new(0.5).unwrap(), ALPHA).unwrap()
 }
 
+/// The misfit of [`bidiagonal`], as a user's cost.
+struct Misfit((SparseMatrix, Array1<f64>));
+
+impl CostFunction for Misfit {
+    type Param = Array1<f64>;
+    type Output = f64;
+
+    fn cost(&self, x: &Array1<f64>) -> Result<f64, Error> {
+        Ok(0.5 * (self.0.0.apply(x)? - &self.0.1).pow2().sum())
+    }
+}
+
+impl Gradient for Misfit {
+    type Param = Array1<f64>;
+    type Gradient = Array1<f64>;
+
+    fn gradient(&self, x: &Array1<f64>) -> Result<Array1<f64>, Error> {
+        self.0.0.adjoint(&(self.0.0.apply(x)? - &self.0.1))
+    }
+}
+
 fn wide() -> Regularized<LeastSquares<Array2<f64>>> {
     let scattered = |n: usize| (n * n * n % 1009 % 33) as f64 / 16.0 - 1.0;
     let a = Array2::from_shape_fn((12, 20), |(i, k)| scattered(20 * i + k + 50) + scattered(i + 400));
@@ -159,6 +180,8 @@ impl Task {
         let smoothed = || sparse(shape).with_smoothing(Smoothing::Quadratic(1e-7)).unwrap();
         let accelerated = MonotoneIrls::new().with_acceleration(true);
         self.on("bare-auto-thorough", shape, 3, sparse(shape), Auto::new().with_thorough(true));
+        let by_calls = Regularized::new(Misfit(bidiagonal()), Power::new(0.5).unwrap(), ALPHA).unwrap();
+        self.on("bare-auto-by-calls", shape, 2, by_calls.with_dimension(SIZE).unwrap(), Auto::new());
         self.on("bare-active-set", shape, 1, sparse(shape), ActiveSet::new());
         self.on("bare-proximal-gradient", shape, 3, sparse(shape), ProximalGradient::new());
         self.on("bare-irls-accelerated", shape, 3, smoothed(), accelerated);

@@ -15,7 +15,7 @@ use super::Analysis;
 use super::conditions::{
     first_order_residual, largest_eigenvalue, project_multipliers, squared_norm, unbalanced,
 };
-use super::gap::{curvature_times, fenchel_gap, relative_gap, relative_to_cost, unfactored_gap};
+use super::gap::{curvature_times, fenchel_gap, relative_gap, relative_to_cost, rise, unfactored_gap};
 use super::method::Solved;
 use super::projection::{with_exact_zeros, zeros_under};
 use crate::datafit::Evaluation;
@@ -80,6 +80,11 @@ impl RelaxedPrimalDual {
         self.steps
     }
 
+    /// New weights are soon outdated too, so their rounds begin short again.
+    pub fn reweight(&mut self) {
+        self.steps = 0;
+    }
+
     /// A round on a convex problem. Its gap is an estimate, which the certificate has to confirm.
     pub fn advance(&mut self, model: &Analysis<'_>) -> Result<Solved> {
         let last = self.round(model)?;
@@ -139,6 +144,7 @@ impl RelaxedPrimalDual {
             None => match first_order_residual(model, &own, &self.u)? {
                 // The gap costs a solve, and without a penalty it has nothing to be relative to.
                 residual if residual > model.tolerance || model.penalty.alpha == 0.0 => residual,
+                residual if model.is_trial => residual,
                 residual => residual.max(unfactored_gap(model, &own, &self.u)?),
             },
         };
@@ -249,11 +255,4 @@ fn has_diagonal_curvature(model: &Analysis<'_>) -> bool {
     let mut is_taken = vec![false; matrix.shape().0];
     model.data.is_quadratic()
         && matrix.indices().iter().all(|&row| !std::mem::replace(&mut is_taken[row as usize], true))
-}
-
-/// How far F rises from one point to another, in the units of the tolerance.
-fn rise(model: &Analysis<'_>, from: &Evaluation, to: &Evaluation) -> Result<f64> {
-    let cost = model.cost_of(from, Smoothing::None)?;
-    let rise = model.cost_of(to, Smoothing::None)? - cost - model.slack(cost);
-    Ok(relative_to_cost(model, rise, from, cost - from.value))
 }

@@ -1,5 +1,6 @@
 //! What lies beyond the ends of a signal, or the frame of an image.
 
+use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use crate::kernel::axpy;
@@ -25,12 +26,17 @@ pub(super) struct Frame {
 }
 
 /// The sample that a place on a line with this margin shows.
-fn mirrored(place: usize, margin: usize, len: usize) -> usize {
+pub(super) fn mirrored(place: usize, margin: usize, len: usize) -> usize {
     let phase = (place + 2 * len - margin % (2 * len)) % (2 * len);
     phase.min(2 * len - 1 - phase)
 }
 
 impl Frame {
+    /// With room for a kernel whose sides are odd.
+    pub fn around(shape: (usize, usize), kernel: &Array2<f64>) -> Self {
+        Self { shape, margins: (kernel.nrows() / 2, kernel.ncols() / 2) }
+    }
+
     pub fn outer(self) -> (usize, usize) {
         (self.shape.0 + 2 * self.margins.0, self.shape.1 + 2 * self.margins.1)
     }

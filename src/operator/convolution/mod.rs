@@ -40,13 +40,13 @@ pub struct Convolution {
     /// With odd sides, in row-major order.
     kernel: Array2<f64>,
     boundary: Boundary,
-    /// On the shape with any margins.
     method: Method,
 }
 
 #[derive(Clone)]
 enum Method {
     Separable(Separable),
+    /// On the shape with any margins.
     Fourier(Fourier),
 }
 
@@ -75,30 +75,31 @@ impl Convolution {
         let (rows, columns) = kernel.dim();
         let mut odd = Array2::zeros((rows | 1, columns | 1));
         odd.slice_mut(ndarray::s![1 - rows % 2.., 1 - columns % 2..]).assign(&kernel);
-        Ok(Self { shape, method: Method::new(&odd, shape), boundary: Boundary::Zero, kernel: odd })
+        Ok(Self {
+            shape,
+            method: Method::new(&odd, shape, Boundary::Zero),
+            boundary: Boundary::Zero,
+            kernel: odd,
+        })
     }
 
     /// The same blur of an input that goes on beyond its ends.
     #[must_use]
     pub fn with_boundary(self, boundary: Boundary) -> Self {
-        let shape = if boundary == Boundary::Zero { self.shape } else { self.frame().outer() };
-        Self { method: Method::new(&self.kernel, shape), boundary, ..self }
-    }
-
-    fn frame(&self) -> Frame {
-        Frame { shape: self.shape, margins: (self.kernel.nrows() / 2, self.kernel.ncols() / 2) }
+        Self { method: Method::new(&self.kernel, self.shape, boundary), boundary, ..self }
     }
 
     fn convolve(&self, x: &[f64], reversed: bool) -> Result<Vec<f64>, ArgminError> {
-        let frame = self.frame();
-        Ok(match self.boundary {
-            Boundary::Zero => self.method.convolve(x, self.shape, reversed)?,
-            Boundary::Reflect if reversed => {
-                frame.fold(&self.method.convolve(&frame.pad(x), frame.outer(), true)?)
-            }
-            Boundary::Reflect => {
-                frame.crop(&self.method.convolve(&frame.reflect(x), frame.outer(), false)?)
-            }
+        let frame = Frame::around(self.shape, &self.kernel);
+        Ok(match &self.method {
+            Method::Separable(method) => method.convolve(x, self.shape.1, reversed),
+            Method::Fourier(method) => match self.boundary {
+                Boundary::Zero => method.convolve(x, self.shape, reversed)?,
+                Boundary::Reflect if reversed => {
+                    frame.fold(&method.convolve(&frame.pad(x), frame.outer(), true)?)
+                }
+                Boundary::Reflect => frame.crop(&method.convolve(&frame.reflect(x), frame.outer(), false)?),
+            },
         })
     }
 
@@ -109,15 +110,10 @@ impl Convolution {
 }
 
 impl Method {
-    fn new(kernel: &Array2<f64>, shape: (usize, usize)) -> Self {
-        Separable::new(kernel).map_or_else(|| Self::Fourier(Fourier::new(kernel, shape)), Self::Separable)
-    }
-
-    fn convolve(&self, x: &[f64], shape: (usize, usize), reversed: bool) -> Result<Vec<f64>, ArgminError> {
-        match self {
-            Self::Separable(method) => Ok(method.convolve(x, shape, reversed)),
-            Self::Fourier(method) => method.convolve(x, shape, reversed),
-        }
+    fn new(kernel: &Array2<f64>, shape: (usize, usize), boundary: Boundary) -> Self {
+        let framed = if boundary == Boundary::Zero { shape } else { Frame::around(shape, kernel).outer() };
+        Separable::new(kernel, shape, boundary)
+            .map_or_else(|| Self::Fourier(Fourier::new(kernel, framed)), Self::Separable)
     }
 }
 

@@ -3,6 +3,7 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
+use super::boundary::{Boundary, mirrored};
 use crate::kernel::{vectorized, worth_threads};
 
 /// Beyond this many taps in both directions together, the FFT does less work.
@@ -10,44 +11,87 @@ const MOST_TAPS: usize = 96;
 
 #[derive(Clone)]
 pub(super) struct Separable {
-    down: Vec<f64>,
-    across: Vec<f64>,
+    /// Down and across, of the convolution and then of its adjoint.
+    bands: [[Band; 2]; 2],
+}
+
+/// The band matrix of one axis.
+#[derive(Clone)]
+struct Band {
+    taps: Vec<f64>,
+    /// For each place whose taps reach past an end, in order: its entries from the first sample within reach.
+    ends: Vec<(usize, Vec<f64>)>,
+}
+
+impl Band {
+    fn new(kernel: &[f64], len: usize, boundary: Boundary, is_adjoint: bool) -> Self {
+        let reach = kernel.len() / 2;
+        let entry = |row: usize, column: usize| -> f64 {
+            let shows = |&(framed, _): &(usize, &f64)| match boundary {
+                Boundary::Zero => framed == column + reach,
+                Boundary::Reflect => mirrored(framed, reach, len) == column,
+            };
+            (row..).zip(kernel.iter().rev()).filter(shows).map(|(_, tap)| tap).sum()
+        };
+        let entries = |place: usize| {
+            let within = place.saturating_sub(reach)..len.min(place + reach + 1);
+            within.map(|k| if is_adjoint { entry(k, place) } else { entry(place, k) }).collect()
+        };
+        let ends = (0..reach.min(len)).chain(len.saturating_sub(reach).max(reach)..len);
+        let taps = if is_adjoint { kernel.to_vec() } else { kernel.iter().rev().copied().collect() };
+        Self { taps, ends: ends.map(|place| (place, entries(place))).collect() }
+    }
+
+    /// The first sample that a place depends on, and the entries from there.
+    fn row(&self, place: usize) -> (usize, &[f64]) {
+        let end = self.ends.binary_search_by_key(&place, |end| end.0);
+        (place.saturating_sub(self.taps.len() / 2), end.map_or(&self.taps, |end| &self.ends[end].1))
+    }
+
+    fn apply(&self, line: &[f64], out: &mut [f64]) {
+        let reach = self.taps.len() / 2;
+        if let Some(inner) = out.get_mut(reach..line.len().saturating_sub(reach)) {
+            filter(&self.taps, line, 1, inner);
+        }
+        for (place, entries) in &self.ends {
+            let samples = &line[place.saturating_sub(reach)..];
+            out[*place] = entries.iter().zip(samples).fold(0.0, |sum, (entry, x)| sum + entry * x);
+        }
+    }
 }
 
 impl Separable {
     /// `None` unless the kernel, whose sides are odd, is short and of rank one up to rounding.
-    pub fn new(kernel: &Array2<f64>) -> Option<Self> {
+    pub fn new(kernel: &Array2<f64>, (height, width): (usize, usize), boundary: Boundary) -> Option<Self> {
         let ((row, column), &peak) = kernel.indexed_iter().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))?;
         let down: Vec<f64> = kernel.column(column).iter().map(|entry| entry / peak).collect();
         let across = kernel.row(row).to_vec();
         let matches = |((i, k), entry): ((usize, usize), &f64)| {
             (entry - down[i] * across[k]).abs() <= 1e-15 * peak.abs()
         };
+        let bands = |is_adjoint| {
+            [Band::new(&down, height, boundary, is_adjoint), Band::new(&across, width, boundary, is_adjoint)]
+        };
         (down.len() + across.len() <= MOST_TAPS && kernel.indexed_iter().all(matches))
-            .then_some(Self { down, across })
+            .then(|| Self { bands: [false, true].map(bands) })
     }
 
-    pub fn convolve(&self, x: &[f64], (height, width): (usize, usize), reversed: bool) -> Vec<f64> {
+    pub fn convolve(&self, x: &[f64], width: usize, reversed: bool) -> Vec<f64> {
         /// The rows of a task.
-        const BAND: usize = 16;
-        let [down, across] = [&self.down, &self.across].map(|taps| match reversed {
-            true => taps.clone(),
-            false => taps.iter().rev().copied().collect(),
-        });
-        let (reach_down, reach_across) = (down.len() / 2, across.len() / 2);
-        let fill = |(band, out): (usize, &mut [f64])| {
-            let mut padded = vec![0.0; width + 2 * reach_across];
-            for (row, out) in (band * BAND..).zip(out.chunks_exact_mut(width)) {
-                let rows = row.saturating_sub(reach_down)..height.min(row + reach_down + 1);
-                let taps = &down[rows.start + reach_down - row..][..rows.len()];
-                filter(taps, &x[rows.start * width..], width, &mut padded[reach_across..][..width]);
-                filter(&across, &padded, 1, out);
+        const ROWS: usize = 16;
+        let [down, across] = &self.bands[usize::from(reversed)];
+        let fill = |(task, out): (usize, &mut [f64])| {
+            let mut line = vec![0.0; width];
+            for (row, out) in (task * ROWS..).zip(out.chunks_exact_mut(width)) {
+                let (first, entries) = down.row(row);
+                filter(entries, &x[first * width..], width, &mut line);
+                across.apply(&line, out);
             }
         };
         let mut out = vec![0.0; x.len()];
-        match worth_threads(x.len() * (down.len() + across.len())) {
-            true => out.par_chunks_mut(BAND * width).enumerate().for_each(fill),
-            false => out.chunks_mut(BAND * width).enumerate().for_each(fill),
+        match worth_threads(x.len() * (down.taps.len() + across.taps.len())) {
+            true => out.par_chunks_mut(ROWS * width).enumerate().for_each(fill),
+            false => out.chunks_mut(ROWS * width).enumerate().for_each(fill),
         }
         out
     }

@@ -51,7 +51,7 @@ pub struct ModelFlags {
     /// The weight of the wavelet's coarsest level [default: 0]
     #[arg(long, value_name = "W", value_parser = nonnegative)]
     pub approximation_weight: Option<f64>,
-    /// The weight of each level of details over that of the next finer one [default: 1, or for an image 0.5 under --select risk]
+    /// The weight of each level of details over that of the next finer one [default: 0.5 for an image without --approximation-weight, else 1]
     #[arg(long, value_name = "R", value_parser = positive)]
     pub level_ratio: Option<f64>,
     /// Require x >= 0
