@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pycasso
 from models import POINTS, Rng, about
+from numpy.typing import NDArray
 from options import add_common_options
 from skglm.datafits import Quadratic
 from skglm.penalties import L0_5
@@ -71,7 +72,7 @@ def mean_objectives(table: Table, penalty: str, lambdas: Array, xs: Array, inter
     return np.asarray(losses.mean(axis=1) + terms.sum(axis=1))
 
 
-def peer_path(table: Table, rows: slice | Array, penalty: str, lambdas: Array) -> tuple[Array, Array]:
+def peer_path(table: Table, rows: slice | NDArray[np.intp], penalty: str, lambdas: Array) -> tuple[Array, Array]:
     """The coefficients and the intercept of each point."""
     a, y = table.a[rows], table.y[rows]
     if penalty != "power":

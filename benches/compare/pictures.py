@@ -15,7 +15,7 @@ from markdown_table import print_header, print_row
 from models import Rng, gaussian_kernel
 from options import add_common_options
 from scipy.ndimage import convolve
-from skimage import color, data, img_as_float, metrics, restoration
+from skimage import color, data, metrics, restoration
 from timing import Command, fastest
 from workloads import Array
 
@@ -26,7 +26,7 @@ MARGIN = 24  # keeps the wrap-around of the peer's transform out of the picture
 
 
 def crops(rng: Rng) -> list[Array]:
-    photographs = [img_as_float(data.camera()), color.rgb2gray(data.astronaut()), img_as_float(data.coins())]
+    photographs = [data.camera() / 255, color.rgb2gray(data.astronaut()), data.coins() / 255]
     found = []
     for photograph in photographs:
         height, width = sides = rng.integers(100, 160, 2)
@@ -40,7 +40,7 @@ def task_of(name: str, clean: Array, rng: Rng) -> Task:
     if name == "inpaint":
         lost = rng.random(clean.shape) < 0.5
         torn = np.where(lost, 0, clean + 0.05 * noise)
-        flags = ["--identity", "--mask", ~lost, *TOTAL_VARIATION]
+        flags: list[object] = ["--identity", "--mask", ~lost, *TOTAL_VARIATION]
         return torn, flags, lambda: restoration.inpaint_biharmonic(torn, lost)
     if name == "deblur":
         kernel, inside = gaussian_kernel(rng), (slice(MARGIN, -MARGIN),) * 2

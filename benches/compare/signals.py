@@ -38,33 +38,25 @@ def tv_image(shape: Shape, rng: Rng, is_enlarged: bool = False) -> list[object]:
     return ["--identity", "--data", y, "--differences", "--isotropic", "--alpha", 0.1]
 
 
+def tv_deblur(shape: Shape, rng: Rng) -> list[object]:
+    kernel = gaussian_kernel(rng)
+    y = convolve(scene(shape, rng, False), kernel) + 0.01 * rng.standard_normal(shape)
+    return ["--kernel", kernel, "--data", y, "--differences", "--isotropic", "--alpha", 1e-3, "--tol", 1e-6]
+
+
 def fourier_wavelet(shape: Shape, rng: Rng) -> list[object]:
     radius = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.fftfreq(shape[1]))
     mask = rng.random(shape) < 1 / (1 + (radius / 0.15) ** 2)
     y = np.fft.fft2(scene(shape, rng, False), norm="ortho") + 0.01 * rng.standard_normal(shape)
-    return [
-        "--fourier",
-        "--data",
-        y,
-        "--mask",
-        mask,
-        "--approximation-weight",
-        1,
-        "--wavelet",
-        "db4",
-        "--levels",
-        3,
-        "--alpha",
-        0.005,
-        "--tol",
-        1e-6,
-    ]
+    basis = ["--wavelet", "db4", "--levels", 3, "--approximation-weight", 1]
+    return ["--fourier", "--data", y, "--mask", mask, *basis, "--alpha", 0.005, "--tol", 1e-6]
 
 
 JOBS: dict[str, Callable[[Shape, Rng], list[object]]] = {
     "tv-signal": tv_signal,
     "tv-image": tv_image,
     "tv-image-enlarged": lambda shape, rng: tv_image(shape, rng, True),
+    "tv-deblur": tv_deblur,
     "fourier-wavelet": fourier_wavelet,
 }
 

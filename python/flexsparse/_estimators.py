@@ -150,7 +150,7 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
         return {
             "kind": "cells",
             "names": unnamed(X.shape[1]) if reset else self._features,
-            "entries": np.require(X, requirements="CA"),
+            "entries": np.require(X, requirements=["C", "A"]),
         }
 
     def _predictions(self, X: Any, offset: ArrayLike | None = None) -> NDArray[np.float64]:

@@ -83,8 +83,8 @@ def sparse_of(name: str, matrix: Any) -> Parts:
     entries = numbers(name, matrix.data[:used])
     parts = {"shape": matrix.shape, "by_rows": matrix.format == "csr", "real": np.ascontiguousarray(entries.real)}
     parts |= {
-        "indptr": np.require(matrix.indptr, np.int64, "CA"),
-        "indices": np.require(matrix.indices[:used], np.int64, "CA"),
+        "indptr": np.require(matrix.indptr, np.int64, ["C", "A"]),
+        "indices": np.require(matrix.indices[:used], np.int64, ["C", "A"]),
     }
     if entries.dtype.kind == "c":
         return parts | {"kind": "complex sparse", "imaginary": np.ascontiguousarray(entries.imag)}

@@ -77,7 +77,13 @@ def run(operator: Parts, y: Any, given: dict[str, Any], inputs: Parts | None = N
         raise ValueError(f"`threads` is {threads!r}, but must be a whole number from 1 to {MOST_THREADS}")
     callback = None if listener is None else lambda **fields: listener(Iteration(**fields))
     name = getattr(y, "name", None)
-    found = _core.run(job_of(settings), inputs, callback, threads, name if isinstance(name, str) else None)
+    found = _core.run(
+        job_of(settings),
+        inputs,
+        callback,
+        None if threads is None else int(threads),
+        name if isinstance(name, str) else None,
+    )
     if found["report"]["status"] != "converged":
         warnings.warn("; ".join(found["warnings"]) or found["report"]["status"], ConvergenceWarning, stacklevel=3)
     else:

@@ -1,6 +1,7 @@
 """`solve` and `path` on every kind of A, against closed forms, scikit-learn and the command."""
 
 import re
+import shutil
 from pathlib import Path
 
 import flexsparse
@@ -133,8 +134,12 @@ def test_a_checkpoint_resumes(problem, tmp_path):
 
 
 def test_a_checkpoint_that_cannot_be_written_is_warned_of(problem, tmp_path):
+    def block(_):
+        shutil.rmtree(tmp_path / "folder", ignore_errors=True)
+        (tmp_path / "folder").touch()
+
     with pytest.warns(UserWarning, match="checkpoint"):
-        flexsparse.solve(*problem, 1, checkpoint=tmp_path / "no such folder" / "run.ckpt")
+        flexsparse.solve(*problem, 1, checkpoint=tmp_path / "folder" / "run.ckpt", callback=block)
 
 
 EYE, ONES = np.eye(3), np.ones(3)

@@ -33,6 +33,40 @@
 //! So all ranks get the same bits, and take the same decisions. Each message names its purpose, and each
 //! evaluation carries a checksum of x. Ranks that differ in their settings therefore end with an error, not
 //! with a hang or a wrong answer.
+//!
+//! # With a checkpoint and a time limit
+//!
+//! ```
+//! use flexsparse::distributed::Ranks;
+//! use flexsparse::ndarray::{Array1, Array2};
+//! use flexsparse::prelude::*;
+//!
+//! /// Reading may fail on one rank alone.
+//! fn read_rows(ranks: &Ranks) -> Result<(Array2<f64>, Array1<f64>), flexsparse::Error> {
+//!     let own = ranks.share(1000);
+//!     let a = Array2::from_shape_fn((own.len(), 5), |(i, k)| (((own.start + i) * (k + 1)) as f64).sin());
+//!     let y = 2.0 * &a.column(3);
+//!     Ok((a, y))
+//! }
+//!
+//! fn main() -> Result<(), flexsparse::argmin::core::Error> {
+//!     // Under mpirun:
+//!     // let (universe, _) = flexsparse::mpi::initialize_with_threading(flexsparse::mpi::Threading::Funneled).unwrap();
+//!     // let ranks = Ranks::mpi(&universe.world())?;
+//!     let ranks = Ranks::default();
+//!     let (a, y) = ranks.agree(read_rows(&ranks))?;
+//!     let data = LeastSquares::distributed(a, y, &ranks)?.with_intercept()?;
+//!     let problem = Regularized::new(data, Power::new(0.5)?, 1.0)?;
+//!
+//!     let folder = tempfile::tempdir()?;
+//!     let checkpoint = AtomicCheckpoint::new(folder.path().join("run.ckpt")).with_ranks(&ranks);
+//!     let stop = StopHandle::new().with_time_limit(std::time::Duration::from_secs(3600)).with_ranks(&ranks);
+//!     let executor = Executor::new(problem, stop.attach(Auto::new())).ctrlc(false);
+//!     let result = executor.checkpointing(stop.attach(checkpoint)).run()?;
+//!     assert_eq!(Solution::from_run(&result)?.nonzeros(), 1);
+//!     Ok(())
+//! }
+//! ```
 
 mod exchange;
 #[cfg(feature = "mpi")]

@@ -43,6 +43,40 @@
 //! units, with Hessian H, solve Hv = x̂ − x. The derivative of ½‖x̂ − x‖² in θ is then −Σ v_k ∂(w_k
 //! φ_k′(x̂_k))/∂θ. Each x̂ takes a few IRLS steps from that example's last solution. Near a jump between
 //! minima a gradient is huge, so each is clipped at its batch's 90th percentile.
+//!
+//! # Under an executor
+//!
+//! ```
+//! use flexsparse::argmin::core::{Error, Operator};
+//! use flexsparse::learn::{Learned, Learner, Training};
+//! use flexsparse::ndarray::{Array1, Array2};
+//! use flexsparse::operator::Wavelet;
+//! use flexsparse::prelude::*;
+//!
+//! fn main() -> Result<(), Error> {
+//!     // Denoising in a wavelet basis: the unknowns, and so the examples, are wavelet coefficients.
+//!     let wavelet = Wavelet::new("db2", 3, 32)?;
+//!     let mut examples = Array2::zeros((32, 60));
+//!     for (i, mut example) in examples.columns_mut().into_iter().enumerate() {
+//!         let signal = Array1::from_shape_fn(32, |k| (0.2 * k as f64 + i as f64).sin());
+//!         example.assign(&wavelet.apply(&signal)?);
+//!     }
+//!     let training = Training::simulated(wavelet.inverse(), examples.view(), 0.3, 0)?.with_labels(wavelet.levels())?;
+//!
+//!     let folder = tempfile::tempdir()?;
+//!     let result = Executor::new(training, Learner::new().with_steps(20)?)
+//!         .checkpointing(AtomicCheckpoint::new(folder.path().join("learn.ckpt")))
+//!         .run()?;
+//!     let stored = serde_json::to_string(&result.solver.learned()?)?;
+//!
+//!     let learned: Learned = serde_json::from_str(&stored)?;
+//!     assert!(learned.has_gained());
+//!     let y = Array1::from_shape_fn(32, |k| (0.2 * k as f64).cos());
+//!     let solution = Regularized::new(LeastSquares::new(wavelet.inverse(), y)?, learned.penalty()?, 1.0)?.solve()?;
+//!     println!("x = {:.2}", wavelet.inverse().apply(solution.coefficients())?);
+//!     Ok(())
+//! }
+//! ```
 
 mod descent;
 mod examples;

@@ -32,6 +32,21 @@ pub struct LeastSquares<A, P = Array1<f64>> {
 
 impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
     /// Checks the sizes, that every entry is finite, and a matrix-free operator's adjoint.
+    ///
+    /// With an `Array2` as y, the columns are fitted jointly:
+    ///
+    /// ```
+    /// use flexsparse::ndarray::{Array2, array};
+    /// use flexsparse::prelude::*;
+    ///
+    /// fn main() -> Result<(), flexsparse::Error> {
+    ///     let data = LeastSquares::new(Array2::<f64>::eye(2), array![[3.0, 0.1], [0.5, 0.5]])?;
+    ///     let x = Regularized::new(data, Power::new(0.5)?, 1.0)?.solve()?.into_coefficients();
+    ///     // The 0.1 stays, since its row does.
+    ///     assert!(x[[0, 1]] > 0.0 && x.row(1).sum() == 0.0);
+    ///     Ok(())
+    /// }
+    /// ```
     pub fn new(a: A, y: P) -> std::result::Result<Self, Error> {
         Self::in_field(a, y, P::COMPLEX)
     }

@@ -139,6 +139,22 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
     }
 
     /// Adds a known number to each row's η, such as the logarithm of its exposure.
+    ///
+    /// ```
+    /// use flexsparse::loss::{Loss, Poisson};
+    /// use flexsparse::ndarray::array;
+    /// use flexsparse::prelude::*;
+    ///
+    /// fn main() -> Result<(), flexsparse::Error> {
+    ///     // 2 events a year where the column is 0, and 6 where it is 1.
+    ///     let (a, events, years) = (array![[0.0], [0.0], [1.0]], array![0.0, 8.0, 12.0], [1.0, 3.0, 2.0]);
+    ///     let data = Regression::new(a, events, Poisson)?.with_intercept()?.with_offset(years.map(f64::ln))?;
+    ///     let solution = Regularized::new(data, Power::new(0.5)?, 0.01)?.solve()?;
+    ///     assert!((Poisson.mean(solution.intercept()) - 2.0).abs() < 0.01);
+    ///     assert!((solution.coefficients()[0] - 3.0_f64.ln()).abs() < 0.01);
+    ///     Ok(())
+    /// }
+    /// ```
     pub fn with_offset(mut self, offset: impl IntoIterator<Item = f64>) -> std::result::Result<Self, Error> {
         if self.rows.lanes() > 1 {
             return Err(Error::bad_argument("offset", None, "needs η to have one column"));

@@ -137,6 +137,19 @@ impl<D: DataTerm> Regularized<D> {
 
     /// Adds ½R‖x‖² for an R ≥ 0. Under standardization x is in the units that φ sees. Every coefficient
     /// has it, whatever its weight, and an intercept does not. Beside the lasso it gives the elastic net.
+    ///
+    /// ```
+    /// use flexsparse::ndarray::{Array2, array};
+    /// use flexsparse::prelude::*;
+    ///
+    /// fn main() -> Result<(), flexsparse::Error> {
+    ///     let data = LeastSquares::new(Array2::<f64>::eye(3), array![9.0, 3.0, -4.0])?;
+    ///     let problem = Regularized::new(data, Power::new(1.0)?, 1.0)?.with_ridge(1.0)?.with_bounds([0.0], [2.0])?;
+    ///     let error = problem.solve()?.into_coefficients() - array![2.0, 1.0, 0.0];
+    ///     assert!(error.dot(&error) < 1e-16);
+    ///     Ok(())
+    /// }
+    /// ```
     pub fn with_ridge(self, ridge: f64) -> Result<Self, Error> {
         Ok(self.under_ridge(Ridge::Fixed(check_nonnegative("ridge", ridge)?)))
     }

@@ -43,6 +43,21 @@ stored_as!(enum SolverKind = format1::SolverKind {
 /// let solver: AnySolver = config.build()?;
 /// # Ok::<(), flexsparse::argmin::core::Error>(())
 /// ```
+///
+/// ```
+/// use flexsparse::argmin::core::Error;
+/// use flexsparse::gallery;
+/// use flexsparse::prelude::*;
+///
+/// fn main() -> Result<(), Error> {
+///     let config: SolverConfig = serde_json::from_str(r#"{"solver": "irls", "eps_end": 1e-6}"#)?;
+///     let (a, y) = gallery::heat_control();
+///     let problem = Regularized::new(LeastSquares::new(a, y)?, Power::new(0.5)?, 0.01)?;
+///     let result = Executor::new(problem, config.build()?).run()?;
+///     assert_eq!(Solution::from_run(&result)?.status(), Status::Converged);
+///     Ok(())
+/// }
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

@@ -148,7 +148,7 @@ fn run(problem: &Problem, solver: BranchAndBound, max_iters: u64) -> (Solution, 
 
 #[test]
 fn no_bound_at_any_iteration_is_above_any_point_and_a_proved_answer_is_the_minimum() {
-    let (count, mut proved) = (std::env::var("PROOF_DRAWS").map_or(300, |count| count.parse().unwrap()), 0);
+    let (count, mut proved) = (300, 0);
     each(0..count, |seed| {
         let (plain, problem) = drawn(seed);
         let cap = if seed % 4 == 0 { 0 } else { usize::MAX };

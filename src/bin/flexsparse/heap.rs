@@ -1,7 +1,14 @@
 //! Keeps the heap in huge pages, and keeps what is freed there for the next step.
 //!
 //! A run on long vectors otherwise spends up to half its time on a page fault for every 4 kB that it
-//! touches. docs/performance.md has the measured gain. Only glibc on Linux has these settings.
+//! touches. Only glibc on Linux has these settings.
+//!
+//! On an EPYC of the Zen 5 generation with small pages, the benchmark tv-signal takes about twice as long,
+//! joint-half 1.7 times and the random problems 1.2 times.
+//!
+//! There is a loss too. A virtual machine that hands idle memory back to its host within seconds must fetch it
+//! again. A first run of tv-signal after such a pause takes 0.4 to 0.8 s, against 0.25 to 0.6 s with small
+//! pages.
 
 /// Call it before any thread starts. Where the system refuses a step, the heap stays in small pages.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
