@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from measure import LAUNCHER, output_of
+from models import gaussian_kernel
+from scipy.ndimage import convolve
 from workloads import Array
 
 Rng = np.random.Generator

@@ -30,7 +30,8 @@ SHARED_DOCS = """
         options: Any other settings of `flexsparse.solve` or `flexsparse.path`.
 
     Attributes:
-        coef_, intercept_: In the units of X. A category has a coefficient for each level.
+        coef_, intercept_: In the units of X. A category has a coefficient for each level, and a column with
+            missing cells a second one for their indicator.
         coef_names_: The name of each coefficient.
         alpha_, p_: Those of the fit. `p_` is None unless it was chosen.
         report_: The keys of the command's `--json`, such as `held_out` and `effects`.
@@ -115,6 +116,7 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, settings: dict[str, Any]) -> dict[str, Any]:
         operator = self._rows(X, reset=True)
+        self._titles = list(X.columns) if is_frame(X) else []  # scikit-learn keeps only those that are text
         settings = self.get_params(deep=False) | settings
         cv, options = settings.pop("cv"), settings.pop("options")
         if self.alpha is None and cv is not None:
@@ -138,8 +140,9 @@ class SparseModel(BaseEstimator):  # type: ignore[misc]
     def _rows(self, X: Any, reset: bool) -> Parts:
         """X as a table, or as a matrix where it is sparse or the model has no names."""
         if is_frame(X) and (reset or self._features):
-            if not reset and hasattr(self, "feature_names_in_") and set(self._features) <= set(X.columns):
-                X = X[self._features]
+            titles = list(getattr(self, "feature_names_in_", getattr(self, "_titles", [])))
+            if not reset and titles and set(titles) <= set(X.columns):
+                X = X[titles]
             validate_data(self, X, reset=reset, skip_check_array=True)
             names = getattr(self, "feature_names_in_", unnamed(X.shape[1]))
             return table_of("X", X.set_axis(names, axis=1), () if reset else self._categories)

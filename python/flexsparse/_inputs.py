@@ -9,6 +9,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 Parts = dict[str, Any]
+MOST_CHANNELS = 4  # of a photograph
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,15 @@ def labels_of(column: Any) -> list[str]:
     return [
         "" if is_missing else label_of(cell) for cell, is_missing in zip(column.tolist(), column.isna(), strict=True)
     ]
+
+
+def columns_named(name: str, frame: Any, given: Any) -> list[Any]:
+    """The columns of A that a setting names: one, or a list."""
+    titles = [] if given is None else [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    for title in titles:
+        if not is_frame(frame) or title not in frame.columns:
+            raise ValueError(f"`{name}` names {title!r}, but `A` has no such column")
+    return titles
 
 
 def table_of(name: str, frame: Any, categories: Collection[str] = ()) -> Parts:
@@ -145,6 +155,8 @@ def target_of(y: Any, is_signal: bool) -> Parts:
     array = numbers("y", y)
     if not array.size or not 1 <= array.ndim <= 2 + is_signal:
         raise ValueError(f"`y` has the shape {array.shape}, but must be a vector or a matrix, and not empty")
+    if array.ndim == 3 and array.shape[0] <= MOST_CHANNELS < array.shape[2]:
+        raise ValueError(f"`y` has the shape {array.shape}, but an image has its channels last")
     if is_signal and array.ndim > 1:
         return {"y": columns_of(array, array.shape[2] if array.ndim == 3 else 1), "shape": array.shape[:2]}
     return {"y": columns_of(array, array.shape[1] if array.ndim == 2 else 1)}

@@ -1,5 +1,6 @@
 """The keyword arguments of `solve` and `path`. Each is the command's flag of that name, and has its default."""
 
+import difflib
 import os
 from collections.abc import Callable
 from typing import Any, Literal, TypedDict
@@ -41,6 +42,8 @@ class Settings(TypedDict, total=False):
     sample_weights: ArrayLike | str
     offset: ArrayLike | str
     event: ArrayLike | str
+    drop: str | list[str]
+    categorical: str | list[str]
     skip_missing: bool
     mask: ArrayLike
     shape: tuple[int, int]
@@ -78,6 +81,7 @@ class PathSettings(Settings, total=False):
 
 
 OF_SOLVER = {"tol": "tolerance"} | {name: name for name in ("solver", "eps_start", "eps_end", "accelerate", "thorough")}
+KNOWN = {*PathSettings.__annotations__, "alpha", "target", "save_model"}
 LISTS = ("p", "q", "weights", "lower", "upper", "p_list")
 LABELS = ("groups", "fold_labels")
 
@@ -88,6 +92,9 @@ def job_of(settings: dict[str, Any]) -> dict[str, Any]:
     solver: dict[str, Any] = {}
     for name, given in settings.items():
         value = given.item() if isinstance(given, np.generic) else given
+        if name not in KNOWN:
+            guesses = difflib.get_close_matches(name, PathSettings.__annotations__, 1)
+            raise ValueError(f"`{name}` is no setting" + "".join(f"; did you mean `{guess}`?" for guess in guesses))
         if name in OF_SOLVER:
             solver[OF_SOLVER[name]] = checked_for_solver(name, value)
         elif name in LISTS:

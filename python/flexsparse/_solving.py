@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from . import _core
-from ._inputs import Parts, columns_of, numbers, operator_of, real_vector, target_of
+from ._inputs import Parts, columns_named, columns_of, is_frame, numbers, operator_of, real_vector, table_of, target_of
 from ._results import Iteration, PathResult, Result
 from ._settings import PathSettings, Settings, job_of
 
@@ -36,7 +36,7 @@ def solve(A: Any, y: Any, alpha: float, **settings: Unpack[Settings]) -> Result:
     """
     if not isinstance(alpha, abstract.Real):
         raise ValueError(f"`alpha` is {alpha!r}, but must be a number; `path` chooses one")
-    return Result(**fields_of(run(operator_of("A", A), y, {"alpha": float(alpha), **settings})))
+    return Result(**fields_of(run_on(A, y, {"alpha": float(alpha), **settings})))
 
 
 def path(A: Any, y: Any, **settings: Unpack[PathSettings]) -> PathResult:
@@ -47,7 +47,7 @@ def path(A: Any, y: Any, **settings: Unpack[PathSettings]) -> PathResult:
     """
     if "alpha" in settings:
         raise ValueError("`alpha` is what `path` chooses; give it to `solve`, or give `alpha_min`")
-    found = run(operator_of("A", A), y, dict(settings))
+    found = run_on(A, y, dict(settings))
     report = found["report"]
     points = report.get("path", [])
     return PathResult(
@@ -59,6 +59,22 @@ def path(A: Any, y: Any, **settings: Unpack[PathSettings]) -> PathResult:
         selected=report.get("selected"),
         p=report.get("p"),
     )
+
+
+def run_on(A: Any, y: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    """Takes the shapes that a PyLops operator knows, and the columns that a data frame is to have."""
+    if hasattr(A, "matvec") and hasattr(A, "dimsd") and getattr(y, "shape", None) == tuple(A.dimsd):
+        y = np.ravel(y)
+    if (
+        hasattr(A, "matvec")
+        and len(getattr(A, "dims", ())) == 2
+        and (settings.get("differences") or settings.get("wavelet"))
+    ):
+        settings.setdefault("shape", A.dims)
+    dropped, categories = (columns_named(name, A, settings.pop(name, None)) for name in ("drop", "categorical"))
+    if is_frame(A):
+        return run(table_of("A", A.drop(columns=dropped), list(map(str, categories))), y, settings)
+    return run(operator_of("A", A), y, settings)
 
 
 def run(operator: Parts, y: Any, given: dict[str, Any], inputs: Parts | None = None) -> dict[str, Any]:
@@ -85,20 +101,21 @@ def run(operator: Parts, y: Any, given: dict[str, Any], inputs: Parts | None = N
         name if isinstance(name, str) else None,
     )
     if found["report"]["status"] != "converged":
-        warnings.warn("; ".join(found["warnings"]) or found["report"]["status"], ConvergenceWarning, stacklevel=3)
+        warnings.warn("; ".join(found["warnings"]) or found["report"]["status"], ConvergenceWarning, stacklevel=4)
     else:
         for warning in found["warnings"]:
-            warnings.warn(warning, UserWarning, stacklevel=3)
+            warnings.warn(warning, UserWarning, stacklevel=4)
     return found | {"shape": inputs.get("shape"), "has_columns": np.ndim(y) == (3 if "shape" in inputs else 2)}
 
 
 def move_data(settings: dict[str, Any], inputs: Parts) -> None:
     """Moves the settings that hold a value for each row or coefficient to the inputs."""
-    for name in ("sample_weights", "offset", "event"):
-        if name in settings and not isinstance(settings[name], str):
-            inputs[name] = real_vector(name, settings.pop(name))
-    if "mask" in settings:
-        inputs["mask"] = real_vector("mask", settings.pop("mask")) != 0
+    for name in ("sample_weights", "offset", "event", "mask"):
+        if name in settings and (name == "mask" or not isinstance(settings[name], str)):
+            values = numbers(name, settings.pop(name))
+            if values.ndim == 2 and inputs.get("shape", values.shape) != values.shape:
+                raise ValueError(f"`{name}` has the shape {values.shape}, but `y` is an image of {inputs['shape']}")
+            inputs[name] = real_vector(name, values) != 0 if name == "mask" else real_vector(name, values)
     if "analysis" in settings:
         inputs["analysis"] = operator_of("analysis", settings.pop("analysis"))
     if "shape" in settings:

@@ -79,6 +79,12 @@ def test_a_category_of_numbers_is_a_category_and_a_new_level_gets_the_average():
     assert_allclose(model.predict(pd.DataFrame({"zone": [2, 1, 7]})), [-4, 5, 1], atol=1e-4)
 
 
+@pytest.mark.parametrize("prefix", ["v", None])
+def test_columns_are_matched_by_their_names(problem, prefix):
+    frame = pd.DataFrame(problem[0]).add_prefix(prefix) if prefix else pd.DataFrame(problem[0])
+    assert SparseRegressor(1).fit(frame, problem[1]).score(frame.iloc[:, ::-1], problem[1]) > 0.99
+
+
 def test_a_grid_search_over_a_pipeline_finds_the_support(problem):
     pipeline = make_pipeline(StandardScaler(), SparseRegressor())
     search = GridSearchCV(pipeline, {"sparseregressor__alpha": [1, 1000]}, n_jobs=2).fit(*problem)

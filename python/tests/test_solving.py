@@ -96,6 +96,18 @@ def test_a_frame_is_the_commands_table(command, houses):
     assert (result.p, result.selected) == (report["p"], report["selected"])
 
 
+def test_columns_of_a_frame_are_dropped_or_made_categories(command, houses):
+    flags = ["--target", "price", "--alpha", 5, "--drop", "door,number", "--categorical", "floor"]
+    result = flexsparse.solve(pd.read_csv(houses), "price", 5, drop=["door", "number"], categorical="floor")
+    assert_allclose(result.x, command("solve", "--table", houses, *flags)[0], rtol=1e-9)
+
+
+def test_an_image_operator_of_pylops_brings_its_shapes():
+    image, settings = np.kron(np.eye(2), np.ones((4, 5))), {"p": 1, "differences": True}
+    result = flexsparse.solve(pylops.Identity(image.shape), image, 0.1, **settings)
+    assert_allclose(result.x, flexsparse.solve("identity", image, 0.1, **settings).x, atol=1e-4)
+
+
 def test_a_proof_under_the_identity_finds_hard_thresholding():
     result = flexsparse.solve(np.eye(3), [3, 1, -2], 1, penalty="l0", prove=True)
     assert_allclose(result.x, [3, 0, -2])
@@ -175,6 +187,10 @@ BAD = [
     ("x0", {"x0": [1, np.nan, 1]}),
     ("huber_threshold", {"loss": "huber", "huber_threshold": -1}),
     ("shape", {"shape": (2, 2), "differences": True}),
+    ("mask", {"A": "identity", "y": np.ones((2, 3)), "mask": np.ones((3, 2))}),
+    ("y", {"A": "identity", "y": np.ones((3, 8, 8))}),
+    ("drop", {"drop": "age"}),
+    ("max_iters", {"max_iter": 1}),
     ("callback", {"callback": 1}),
     ("lambda_", {"lambda_": 1}),
 ]

@@ -47,7 +47,7 @@ pub(crate) fn obstacle(model: &Model<'_>) -> Option<&'static str> {
         (design.split().is_some(), "rows that are split over ranks"),
         (design.width > 1, "complex or joint coefficients"),
         (!design.has_columns() || design.gram.map.is_single_precision(), "a matrix-free operator"),
-        (!phi.is_separable(), "groups, such as the levels of a category"),
+        (!phi.is_separable(), "groups, such as the levels of a category; leave those out"),
         (!phi.families().all(|phi| phi.is_concave() || phi.is_convex()), "a family that is not concave"),
     ];
     obstacles.into_iter().find(|(applies, _)| *applies).map(|(_, words)| words)

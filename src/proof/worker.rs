@@ -89,7 +89,7 @@ impl<'w, 'a> Worker<'w, 'a> {
                     (Diagonal::Dependent(columns), _) if self.can_drop_one_of(&columns) => {
                         return Ok(self.without_one_of(node, &columns));
                     }
-                    (missing, _) => (self.split_of(&missing, Some(&node)), true),
+                    (missing, _) => (self.split_of(&missing, Some(&node)), !self.are_boxed(&alive)),
                 }
             }
         };
@@ -122,6 +122,12 @@ impl<'w, 'a> Worker<'w, 'a> {
             .collect();
         let is_needed = |domain: &Interval| *domain != Interval::point(0.0) || !node.kept.contains(&k);
         Ok(domains.into_iter().filter(is_needed).map(|domain| node.with(k, domain)).collect())
+    }
+
+    /// Between two bounds, chords alone close in on a penalty as its domain is cut.
+    fn are_boxed(&self, columns: &[usize]) -> bool {
+        let mut bounds = columns.iter().map(|&k| self.squares.model.penalty.bounds.at(k));
+        bounds.all(|Interval { lower, upper }| (upper - lower).is_finite())
     }
 
     /// Along a null direction a concave penalty is least where some coefficient is zero, unless a bound comes first.

@@ -205,6 +205,16 @@ fn a_category_beside_an_intercept_is_proved_at_the_best_subset_of_its_levels() {
 }
 
 #[test]
+fn equal_columns_between_bounds_are_proved_to_share_their_work() {
+    // Each of the first two can give 1 of the 2 that y asks for.
+    let (a, y) = (array![[1.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 0.0, 0.0]], array![2.0, 0.1, 1.0]);
+    let problem = Regularized::new(LeastSquares::new(a, y).unwrap(), L0, 0.1).unwrap();
+    let proof = problem.with_bounds([-0.5], [1.0]).unwrap().prove().unwrap();
+    assert!(proof.bound.proved);
+    assert_close(proof.solution.objective(), 0.2 + 0.505, 1e-9);
+}
+
+#[test]
 fn sample_weights_prove_what_repeated_rows_do() {
     let (a, y) = planted(2, 20, 8);
     let rows = Vec::from_iter((0..20).flat_map(|row| std::iter::repeat_n(row, row % 3)));

@@ -123,7 +123,8 @@ fn a_square_root_under_a_blur_converges_below_the_answer_of_total_variation() {
         job.run(data(Measurement::Kernel(bell()), noisy(&blurred(), 0.01))).unwrap()
     };
     let (convex, concave) = (solved(1.0), solved(0.5));
-    let steps = gradient().apply(&Vector::from(convex.x().unwrap().reals)).unwrap();
+    let (x, mut steps) = (convex.x().unwrap().reals, Vector::zeros(2 * PIXELS));
+    gradient().entries().for_each(|(row, k, entry)| steps[row] += entry * x[k]);
     let roots: f64 = steps.exact_chunks(2).into_iter().map(|step| step[0].hypot(step[1]).sqrt()).sum();
     assert_eq!(concave.status, Status::Converged);
     assert!(concave.solution.objective() < 0.5 * convex.solution.deviance().unwrap() + 0.001 * roots);

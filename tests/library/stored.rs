@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use flexsparse::argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
-use flexsparse::argmin::core::{CostFunction, Error, Gradient, Operator, Solver};
+use flexsparse::argmin::core::{CostFunction, Error, Gradient, Solver};
 use flexsparse::ndarray::{Array1, Array2};
 use flexsparse::prelude::*;
 use flexsparse::problem::DataTerm;
@@ -101,14 +101,14 @@ fn free() -> Regularized<LeastSquares<impl Adjoint<Param = Array1<f64>, Output =
 }
 
 /// The misfit of [`bidiagonal`], as a user's cost.
-struct Misfit((SparseMatrix, Array1<f64>));
+struct Misfit(Array2<f64>, Array1<f64>);
 
 impl CostFunction for Misfit {
     type Param = Array1<f64>;
     type Output = f64;
 
     fn cost(&self, x: &Array1<f64>) -> Result<f64, Error> {
-        Ok(0.5 * (self.0.0.apply(x)? - &self.0.1).pow2().sum())
+        Ok(0.5 * (self.0.dot(x) - &self.1).iter().map(|error| error * error).sum::<f64>())
     }
 }
 
@@ -117,8 +117,14 @@ impl Gradient for Misfit {
     type Gradient = Array1<f64>;
 
     fn gradient(&self, x: &Array1<f64>) -> Result<Array1<f64>, Error> {
-        self.0.0.adjoint(&(self.0.0.apply(x)? - &self.0.1))
+        Ok((self.0.dot(x) - &self.1).dot(&self.0))
     }
+}
+
+fn by_calls() -> Regularized<Misfit> {
+    let a = Array2::from_shape_fn((SIZE, SIZE), |(i, k)| f64::from(i == k) + 0.25 * f64::from(i == k + 1));
+    let problem = Regularized::new(Misfit(a, bidiagonal().1), Power::new(0.5).unwrap(), ALPHA).unwrap();
+    problem.with_dimension(SIZE).unwrap()
 }
 
 fn wide() -> Regularized<LeastSquares<Array2<f64>>> {
@@ -180,8 +186,7 @@ impl Task {
         let smoothed = || sparse(shape).with_smoothing(Smoothing::Quadratic(1e-7)).unwrap();
         let accelerated = MonotoneIrls::new().with_acceleration(true);
         self.on("bare-auto-thorough", shape, 3, sparse(shape), Auto::new().with_thorough(true));
-        let by_calls = Regularized::new(Misfit(bidiagonal()), Power::new(0.5).unwrap(), ALPHA).unwrap();
-        self.on("bare-auto-by-calls", shape, 2, by_calls.with_dimension(SIZE).unwrap(), Auto::new());
+        self.on("bare-auto-by-calls", shape, 2, by_calls(), Auto::new());
         self.on("bare-active-set", shape, 1, sparse(shape), ActiveSet::new());
         self.on("bare-proximal-gradient", shape, 3, sparse(shape), ProximalGradient::new());
         self.on("bare-irls-accelerated", shape, 3, smoothed(), accelerated);

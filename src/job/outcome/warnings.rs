@@ -136,6 +136,9 @@ fn about_the_ends(path: &SolvedPath) -> Option<&'static str> {
         _ if is_smallest => {
             "the smallest alpha was chosen, so a smaller one may score better; see `alpha_ratio`"
         }
+        RuleName::Risk if is_largest => {
+            "the largest alpha was chosen: no smaller one has clearly less error, so any fine detail was taken for noise"
+        }
         _ if is_largest && path.ends_early => {
             "the largest alpha was chosen, but the path ends before all that stands out from the noise has entered; see `alpha_ratio`"
         }
