@@ -266,11 +266,20 @@ fn correct_iteratively(
     let diagonal = system.diagonal(&weights)?;
     let mut factored =
         (sharpness == Sharpness::Sharp).then(|| factored(model, weights.clone())).transpose()?;
+    // Without bounds the system's map is Λ, which has quicker products for an image.
+    let is_plain = !model.penalty.is_stacked();
     let change_for = |d: &[f64]| -> Result<Vec<f64>> {
-        Ok(system.lift(d)?.iter().zip(&weights).map(|(z, weight)| z * weight).collect())
+        let mut z = if is_plain { model.lambda.apply(d)? } else { system.lift(d)?.into_owned() };
+        update_with(&mut z, &weights, |z, weight| z * weight);
+        Ok(z)
     };
-    let apply =
-        |d: &[f64]| Ok(stepped(&curvature_times(model, point, d)?, 1.0, &system.lower(&change_for(d)?)?));
+    let apply = |d: &[f64]| {
+        let change = change_for(d)?;
+        let mut sum =
+            if is_plain { model.lambda.adjoint(&change)? } else { system.lower(&change)?.into_owned() };
+        axpy(1.0, &curvature_times(model, point, d)?, &mut sum);
+        Ok(sum)
+    };
     let mut stop = Stop { diagonal: &diagonal, reduction: 1e-3, floor: 0.0, max_steps: 1000 };
     stop.floor = 1e-3 * model.rounding() * stop.norm(&model.origin.at_zero.gradient);
     if stop.norm(&imbalance) <= stop.floor {

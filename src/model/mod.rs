@@ -42,8 +42,6 @@ pub(crate) struct Model<'a> {
     pub scratch: &'a Scratch,
     pub multipliers: Option<&'a [f64]>,
     pub tolerance: f64,
-    /// Whether the solve only ranks its α, and so will not be reported as converged.
-    pub is_trial: bool,
     /// Whether the gradients of zeros that are far from moving may be [estimates](Self::screened).
     pub may_screen: bool,
     /// A point that may be nearer the answer than the start is, as one extrapolated along a path.

@@ -34,7 +34,7 @@ pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
     let length = found.len().div_ceil((found.len() / LEAST_STRETCH).clamp(1, MOST_STRETCHES)).max(1);
     let mut levels: Vec<f64> = found.chunks(length).map(|stretch| median(&mut stretch.to_vec())).collect();
     levels.sort_by(f64::total_cmp);
-    let Some(&quartile) = levels.get(levels.len() / 4) else { return Ok(None) };
+    let Some(&quartile) = levels.get((levels.len() + 2) / 4) else { return Ok(None) };
     levels.retain(|&level| level <= BY_CHANCE * quartile);
     let level = levels.iter().sum::<f64>() / levels.len() as f64;
     Ok(Some(level / (of_white * gain.sqrt())).filter(|level| level.is_normal()))

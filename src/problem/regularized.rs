@@ -373,8 +373,7 @@ impl<D: DataTerm> Regularized<D> {
 
     fn with_run_tolerance<'a>(&self, model: Model<'a>) -> Model<'a> {
         let tolerance = self.session.tolerance.unwrap_or(model.tolerance);
-        let least = self.setup.least_tolerance;
-        Model { tolerance: tolerance.max(least), is_trial: least > 0.0, ..model }
+        Model { tolerance: tolerance.max(self.setup.least_tolerance), ..model }
     }
 
     /// The same problem under the penalty of another on the same coefficients.
@@ -555,7 +554,6 @@ impl<D: DataTerm> Regularized<D> {
             origin,
             scratch: &self.scratch,
             multipliers: self.session.multipliers.as_deref(),
-            is_trial: false,
             may_screen: false,
             guess: setup.guess.as_deref(),
             tolerance: if is_single || is_loose { 1e-5 } else { 1e-8 },

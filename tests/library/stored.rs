@@ -186,7 +186,7 @@ impl Task {
         let smoothed = || sparse(shape).with_smoothing(Smoothing::Quadratic(1e-7)).unwrap();
         let accelerated = MonotoneIrls::new().with_acceleration(true);
         self.on("bare-auto-thorough", shape, 3, sparse(shape), Auto::new().with_thorough(true));
-        self.on("bare-auto-by-calls", shape, 2, by_calls(), Auto::new());
+        self.on("../release-0.2.0/auto-by-calls", shape, 2, by_calls(), Auto::new());
         self.on("bare-active-set", shape, 1, sparse(shape), ActiveSet::new());
         self.on("bare-proximal-gradient", shape, 3, sparse(shape), ProximalGradient::new());
         self.on("bare-irls-accelerated", shape, 3, smoothed(), accelerated);

@@ -144,7 +144,6 @@ impl RelaxedPrimalDual {
             None => match first_order_residual(model, &own, &self.u)? {
                 // The gap costs a solve, and without a penalty it has nothing to be relative to.
                 residual if residual > model.tolerance || model.penalty.alpha == 0.0 => residual,
-                residual if model.is_trial => residual,
                 residual => residual.max(unfactored_gap(model, &own, &self.u)?),
             },
         };
