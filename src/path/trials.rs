@@ -36,6 +36,9 @@ pub(super) struct Trial<P> {
     pub residual: f64,
 }
 
+/// A trial, or else the fit at which the solver was stopped.
+type Ending<P> = std::result::Result<Trial<P>, Solution<P>>;
+
 /// A problem that stands in for the whole.
 struct Part<'a, P> {
     problem: Regularized<Fold<'a, P>>,
@@ -150,14 +153,14 @@ impl<'a, D: RowWise> Trials<'a, D> {
         data.weight_of(&Vec::from_iter(0..data.row_count())) * data.param_width() as f64
     }
 
-    /// The trial at this α, or else the fit at which the solver was stopped.
+    /// Solves at this α, from a trial that is near it.
     pub fn run<S>(
         &self,
         alpha: f64,
         near: Option<&Trial<D::Param>>,
         solver: &S,
         max_iters: u64,
-    ) -> Result<std::result::Result<Trial<D::Param>, Solution<D::Param>>>
+    ) -> Result<Ending<D::Param>>
     where
         S: Solver<Regularized<Fold<'a, D::Param>>, SolverState<D::Param>> + Clone,
     {

@@ -128,7 +128,7 @@ pub fn proof(outcome: &Outcome) -> String {
     );
     chart.line("c0", "best point", costs());
     chart.line("c1", "lower bound", bounds());
-    chart.dots("c1", "lower bound", bounds().last());
+    chart.dots("c1", "lower bound", bounds().next_back());
     let key = legend(
         [("c0", "best point"), ("c1", "lower bound")]
             .map(|(class, name)| (class.to_owned(), name.to_owned())),
