@@ -23,7 +23,7 @@ pub(super) const LEAST_GAIN: f64 = 1e-10;
 const TELLING_GAIN: f64 = 5e-3;
 const NEAR: usize = 8;
 /// Where supports compete, one point in this many is solved from scratch. A gain spreads to the rest.
-const PROBED: usize = 6;
+const PROBED: usize = 5;
 
 /// Which points must be low.
 #[derive(Clone, Copy, Debug, PartialEq)]

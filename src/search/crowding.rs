@@ -88,11 +88,13 @@ pub(super) fn has_barriers_by_chance(model: &Model<'_>, x: &[f64]) -> bool {
     leftover <= 0.0 || nonzeros.into_iter().map(|index| model.penalty.term(index)).any(jumps)
 }
 
-/// Whether a cusp holds a path on supports that others, which it never meets, are likely to beat.
+/// Whether a cusp may hold a path on supports that others, which it never meets, would beat. Few nonzeros are no
+/// safeguard among columns that are nearly equal, and are cheap to find again.
 pub(crate) fn has_rivals(model: &Model<'_>, x: &[f64]) -> bool {
     let has_cusp = model.penalty.phi.families().any(|phi| phi.slope(0.0).is_infinite());
-    let nonzeros = || count_nonzero(&model.penalty.phi.magnitudes(x));
-    model.plan.has_blocks() && has_cusp && Crowding::of(model, nonzeros()).information_per_row > LIGHT
+    let nonzeros = count_nonzero(&model.penalty.phi.magnitudes(x));
+    let is_crowded = || Crowding::of(model, nonzeros).information_per_row > LIGHT;
+    model.plan.has_blocks() && has_cusp && (nonzeros < MANY_NONZEROS || is_crowded())
 }
 
 /// Whether other supports are worth a try at a point of a path.

@@ -231,3 +231,18 @@ fn alpha_max_of_ridge_regression_shrinks_a_hundredfold() {
     let alpha = Case::new((array![[2.0]], array![3.0]), power(2.0), 1.0).dense().largest_alpha();
     assert_close(6.0 / (4.0 + 2.0 * alpha), 1.5 / 100.0, 1e-9);
 }
+
+#[test]
+fn a_path_with_few_nonzeros_among_nearly_equal_columns_stays_near_single_solves() {
+    let mut random = Random::new(4);
+    // As in spectra, y lies along small differences between the columns.
+    let a = random.correlated(60, 200, 0.9995);
+    let y = &a.column(20) - &a.column(70) * 1.8 + a.column(150) + 0.002 * random.vector(60);
+    let problem = Regularized::new(LeastSquares::new(a, y).unwrap(), power(0.2), 1.0).unwrap();
+    let path = AlphaPath::new().with_count(30).unwrap().solve(&problem).unwrap();
+    let excess = |point: &Solution| {
+        point.objective() / problem.clone().with_alpha(point.alpha()).unwrap().solve().unwrap().objective()
+            - 1.0
+    };
+    assert_at_most(path.iter().map(excess).sum::<f64>() / 30.0, 0.015, 0.0);
+}
