@@ -2,7 +2,7 @@
 
     proofs.py [--binary FILE] [--seed N] [reach | tables | scip | l0bnb ...]
 
-A proof is cut off at 20 s, and a peer at 60 s. `default` is how far `solve` alone ends above the best point.
+A run is cut off at 20 s, and SCIP at 60 s. `default` is how far `solve` alone ends above the best point.
 """
 
 import argparse
@@ -18,13 +18,13 @@ from models import Rng
 from options import add_common_options
 from sklearn import datasets
 from sklearn.preprocessing import PolynomialFeatures
-from timing import Command, fastest
+from timing import TIMEOUT, Command, fastest
 from workloads import Array, at_fraction, chain
 
 Json = dict[str, Any]
 
 GAP = 1e-4
-PEER_LIMIT = 60
+SCIP_LIMIT = 60
 # Rows, columns, the correlation of neighbours, and the ridge.
 TALL = [(100, 20, 0.7), (200, 50, 0.7), (500, 100, 0.5), (500, 100, 0.9), (2000, 500, 0.5), (300, 150, 0.5)]
 WIDE = [(100, 1000, 0.3, 0.1), (500, 10_000, 0.3, 0.1), (100, 1000, 0.3, 0.03)]
@@ -101,7 +101,7 @@ def scip(command: Command, rng: Rng) -> None:
         radii = np.abs(centre) + np.sqrt(2 * (ours["objective"] - least) * np.diag(np.linalg.inv(a.T @ a)))
         model = Model()
         model.hideOutput()
-        model.setParams({"limits/time": PEER_LIMIT, "limits/gap": GAP})
+        model.setParams({"limits/time": SCIP_LIMIT, "limits/gap": GAP})
         x, terms = [model.addVar(lb=-radius, ub=radius) for radius in radii], []
         for k, row in enumerate(triangle):
             size, error = model.addVar(ub=radii[k]), model.addVar(lb=None)
@@ -117,10 +117,11 @@ def scip(command: Command, rng: Rng) -> None:
 
 
 def l0bnb(command: Command, rng: Rng) -> None:
+    vars(np).setdefault("Inf", np.inf)  # L0BnB was written for NumPy 1
     from l0bnb import BNBTree
 
     def solve(a: Array, y: Array, problem: tuple[float, ...], start: Array) -> tuple[float, float]:
-        found = BNBTree(a, y).solve(*problem, gap_tol=GAP, warm_start=start, time_limit=PEER_LIMIT)
+        found = BNBTree(a, y).solve(*problem, gap_tol=GAP, warm_start=start, time_limit=TIMEOUT)
         return found.gap, found.cost
 
     for rows, columns, correlation, ridge in [(200, 50, 0.7, 0.1), (500, 100, 0.9, 0.1), *WIDE]:

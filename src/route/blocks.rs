@@ -106,6 +106,10 @@ impl Route for Blocks {
         !self.search.is_done()
     }
 
+    fn is_about_to_explore(&self) -> bool {
+        self.search.is_about_to_explore()
+    }
+
     fn search(&mut self, model: &Model<'_>, x: Shared) -> Result<Option<Iterate>> {
         let Some(lower) = self.search.step(model, &*model.evaluate(x)?)? else { return Ok(None) };
         let point = model.evaluate(lower)?;

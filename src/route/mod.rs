@@ -54,6 +54,11 @@ pub(crate) trait Route {
         false
     }
 
+    /// Whether the next call of [`search`](Self::search) begins the wide one, which costs more than all before it.
+    fn is_about_to_explore(&self) -> bool {
+        false
+    }
+
     /// A point below the local minimizer x, if this part of the search finds one.
     fn search(&mut self, _model: &Model<'_>, _x: Shared) -> Result<Option<Iterate>> {
         Ok(None)

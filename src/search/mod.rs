@@ -138,6 +138,10 @@ impl Search {
         self.stage == Stage::Done
     }
 
+    pub fn is_about_to_explore(&self) -> bool {
+        matches!(self.stage, Stage::Explore { round: 0, .. })
+    }
+
     /// Plans to explore from x, and says whether that is worth its work.
     pub fn plan_exploring(&mut self, model: &Model<'_>, x: &Shared) -> Result<bool> {
         let nonzeros = count_nonzero(&model.penalty.phi.magnitudes(x));

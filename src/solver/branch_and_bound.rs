@@ -137,6 +137,24 @@ impl BranchAndBound {
         Ok(Step { outcome: self.outcome(), ..step })
     }
 
+    /// A small tree that proves this point spares the wide search for a lower one.
+    fn short_proof(&self, model: &Model<'_>, x: &Shared) -> Result<Option<Tree>> {
+        /// Each doubles the nodes.
+        const CALLS: usize = 5;
+        let mut incumbent = Incumbent { x: x.clone(), cost: self.cost };
+        let mut tree = Tree::new(model, &incumbent);
+        for _ in 0..CALLS {
+            tree.advance(model, &mut incumbent, self.gap, self.memory_cap)?;
+            if incumbent.cost < self.cost {
+                break;
+            }
+            if self.cost - tree.lower_bound() <= self.gap * self.cost {
+                return Ok(Some(tree));
+            }
+        }
+        Ok(None)
+    }
+
     fn outcome(&self) -> Option<Status> {
         match self.tree.as_ref()? {
             _ if self.bound().proved => Some(Status::Converged),
@@ -158,6 +176,9 @@ impl Method for BranchAndBound {
     }
 
     fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step> {
+        if self.tree.is_none() && self.descent.is_about_to_explore() && proof::obstacle(model).is_none() {
+            self.tree = self.short_proof(model, &x)?;
+        }
         let Some(tree) = &mut self.tree else {
             let step = self.descent.step(&model.screened(), x, self.run.report.epsilon > 0.0)?;
             return self.descended(model, step);

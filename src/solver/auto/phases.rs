@@ -100,6 +100,11 @@ impl Phases {
         self.report(model, epsilon)
     }
 
+    pub fn is_about_to_explore(&self) -> bool {
+        matches!(self.phase, Phase::Search)
+            && self.route.as_ref().is_some_and(|route| route.as_route().is_about_to_explore())
+    }
+
     pub fn multipliers(&self) -> Shared {
         match (&self.incumbent.verdict, &self.route) {
             (Some(verdict), _) => verdict.multipliers.clone(),
