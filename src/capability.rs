@@ -84,7 +84,7 @@
 use argmin::core::{CostFunction, Error, Gradient};
 
 use crate::error::accept_output;
-use crate::model::session::Internals;
+use crate::model::instance::Internals;
 use crate::penalty::Smoothing;
 use crate::vector::Vector;
 

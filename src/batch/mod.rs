@@ -89,7 +89,7 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
         }
         let mut pattern = problem.clone();
         if COLUMNS_FOR_EACH_SOLVE * data.len() >= problem.data().shape().1 {
-            pattern = pattern.repeated();
+            pattern.instance.repeat();
         }
         Ok(Self { pattern, data: Arc::new(data), choice: None, max_iters: u64::MAX, stop: StopHandle::new() })
     }

@@ -41,11 +41,7 @@ impl<A: LinearMap + Send + Sync, P: Vector + Send + Sync> Batch<A, P> {
         S: Solver<Regularized<RightHandSide<A, P>>, SolverState<P>> + Clone + Sync,
         S: for<'f> Solver<Regularized<Fold<'f, P>>, SolverState<P>>,
     {
-        let mut executor = path.executor(problem, solver);
-        if self.max_iters < u64::MAX {
-            executor = executor.with_max_iters(self.max_iters);
-        }
-        let result = executor.choose(rule)?;
+        let result = path.executor(problem, solver).with_max_iters(self.max_iters).choose(rule)?;
         let point = result.chosen().or(result.points().last());
         let point = point.ok_or_else(|| Error::invalid("the path has no points"))?.clone();
         // The choice rests on all the fits, so a resumed batch must know if any of them met the limit.

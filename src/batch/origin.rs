@@ -3,8 +3,10 @@
 use super::Batch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::fingerprint::Fingerprint;
+use crate::model::flat::retyped;
 use crate::operator::LinearMap;
-use crate::solution::Solution;
+use crate::path::HasRows;
+use crate::solution::{Solution, check_intercepts};
 use crate::stored::batch::Origin;
 use crate::vector::Vector;
 
@@ -18,7 +20,7 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
             checksum.update(&bytes);
         }
         let choice = match &self.choice {
-            Some((path, rule)) => Some((path.settings(), rule.checksum(path, self.pattern.data())?)),
+            Some((path, rule)) => Some((path.settings(), rule.checksum(path, &*self.pattern.data().rows())?)),
             None => None,
         };
         Ok(Origin {
@@ -40,8 +42,9 @@ impl<A: LinearMap, P: Vector> Batch<A, P> {
             stored.pattern.check(&model)?;
             let has_intercept = model.design.means.is_some();
             let mut with_intercepts = solved.iter().enumerate().filter(|_| has_intercept);
-            return with_intercepts
-                .try_for_each(|(index, solution)| self.problem(index)?.check_intercepts(solution));
+            return with_intercepts.try_for_each(|(index, solution)| {
+                check_intercepts(self.problem(index)?.any(), &solution.clone().map(retyped))
+            });
         };
         let complaint = format!("the checkpoint belongs to a different problem: {difference}");
         Err(Error::new(ErrorKind::Checkpoint, complaint))

@@ -4,6 +4,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::ForEach;
+use crate::model::flat::retyped;
 use crate::path::{load_coefficients, store_coefficients};
 use crate::solution::Solution;
 use crate::stored::{Storable, Tag, Version, batch as stored};
@@ -50,7 +51,7 @@ fn load<P: Vector>(solution: stored::Solution) -> Option<Solution<P>> {
     let stored::Solution { alpha, objective, misfit, nonzeros, stationarity, status, iterations, .. } =
         solution;
     Some(Solution {
-        coefficients,
+        coefficients: retyped(coefficients),
         intercepts,
         alpha,
         objective,

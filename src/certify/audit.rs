@@ -1,14 +1,14 @@
 //! Further looks at a user's code, where a run has ended or goes on for long. A certificate is only as good as the gradient.
 
 use crate::datafit::Evaluation;
+use crate::datafit::calls::Calls;
 use crate::datafit::differences::check_slope;
 use crate::error::Result;
 use crate::kernel::{is_zero, max_abs};
 use crate::model::Model;
 
 /// Refuses an end that a wrong derivative, a kink or NaN has brought about.
-pub(crate) fn audit(model: &Model<'_>, x: &[f64]) -> Result<()> {
-    let Some(calls) = model.data.calls() else { return Ok(()) };
+pub(crate) fn audit(model: &Model<'_>, calls: &Calls, x: &[f64]) -> Result<()> {
     if let Some(failed) = calls.take_nan() {
         let value = model.data.value_and_residual(x)?.0;
         if value.is_nan() || (is_zero(x) && falls_into_nan(model, &failed)?) {

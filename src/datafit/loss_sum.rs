@@ -112,6 +112,10 @@ impl Fit for LossSum<'_> {
         Ok(Survey { at_zero, norms, typical_gradient, hessian: None })
     }
 
+    fn has_scale_at_zero(&self) -> bool {
+        true
+    }
+
     fn floor(&self) -> Option<f64> {
         Some(self.rows.least_value)
     }

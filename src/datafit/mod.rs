@@ -38,6 +38,19 @@ pub trait AsData {
     }
 }
 
+/// A data term behind a pointer.
+pub(crate) struct Behind<T>(pub T);
+
+impl<T: Deref<Target: AsData>> AsData for Behind<T> {
+    fn as_data(&self) -> Data<'_> {
+        self.0.as_data()
+    }
+
+    fn param_width(&self) -> usize {
+        self.0.param_width()
+    }
+}
+
 /// The data term at one point. It depends on nothing else, so it can be cached without a trace.
 pub struct Evaluation {
     pub x: Shared,
@@ -101,6 +114,11 @@ pub trait Fit {
 
     /// Whether the gradient is affine.
     fn is_quadratic(&self) -> bool {
+        false
+    }
+
+    /// Whether the gradient at zero is sure to set the scale. A user's code may be flat there, or have a pole.
+    fn has_scale_at_zero(&self) -> bool {
         false
     }
 

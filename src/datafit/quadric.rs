@@ -76,6 +76,10 @@ impl Fit for Quadric<'_> {
         true
     }
 
+    fn has_scale_at_zero(&self) -> bool {
+        true
+    }
+
     fn floor(&self) -> Option<f64> {
         self.design.has_rows().then_some(0.0)
     }

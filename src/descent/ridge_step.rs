@@ -158,7 +158,7 @@ fn solve(
     };
     let zeros = vec![0.0; curvatures.len() * options.width];
     let sample = Sample { weights: Some(curvatures), offset: None, ranks: loss.rows.ranks.clone() };
-    let squares = OwnedDesign::new(loss.design.gram.map, &zeros, options, sample)?;
+    let squares = OwnedDesign::new(loss.design.gram.map, zeros, options, sample)?;
     let data = Data::Quadric(Quadric::of(&squares));
     let origin = Origin::new(data, model.size(), None, None)?;
     model.scratch.count(Work::Factorization);

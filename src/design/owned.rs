@@ -4,17 +4,61 @@ use super::Design;
 use super::complex::ComplexDesign;
 use super::prepared::{Options, Prepared};
 use super::sample::Sample;
+use super::split::check_own_rows;
+use super::target::check_target;
+use crate::distributed::Ranks;
 use crate::error::{Error, Result};
-use crate::operator::{AsView, Centring, Column, Form, Gram, LinearMap, MatrixFree, View};
+use crate::operator::{AsView, Centring, Column, Form, Gram, LinearMap, MatrixFree, View, check_view};
 
 pub(crate) struct OwnedDesign<A> {
     pub map: A,
+    /// The reals of y, as they were given.
+    pub y: Vec<f64>,
     pub prepared: Prepared,
 }
 
 impl<A: LinearMap> OwnedDesign<A> {
-    pub fn new(map: A, y: &[f64], options: Options, sample: Sample) -> Result<Self> {
-        Ok(Self { prepared: Prepared::new(map.as_view(), y, options, sample)?, map })
+    pub fn new(map: A, y: Vec<f64>, options: Options, sample: Sample) -> Result<Self> {
+        Ok(Self { prepared: Prepared::new(map.as_view(), &y, options, sample)?, map, y })
+    }
+
+    /// A user's A and y, whose rows are `width` reals wide, after all checks.
+    pub fn checked(map: A, y: Vec<f64>, width: usize, is_complex: bool) -> Result<Self> {
+        let (rows, columns) = map.as_view().shape();
+        if rows == 0 || columns == 0 {
+            return Err(Error::invalid(format!("A has no {}", if rows == 0 { "rows" } else { "columns" })));
+        }
+        check_target(map.as_view(), &y, width, is_complex)?;
+        if !map.as_view().has_entries() {
+            check_view(map.as_view())?;
+        }
+        Self::new(map, y, Options { width, is_complex, ..Options::PLAIN }, Sample::default())
+    }
+
+    /// The same for the rank's own rows. Bad input on any rank is an error on all.
+    pub fn distributed(map: A, y: Vec<f64>, width: usize, ranks: &Ranks) -> Result<Self> {
+        ranks.agreed(check_own_rows(map.as_view(), &y, width))?;
+        if ranks.is_alone() {
+            return Self::checked(map, y, 1, false);
+        }
+        Self::new(map, y, Options::PLAIN, Sample { ranks: ranks.clone(), ..Sample::default() })
+    }
+
+    /// Adds an intercept, standardization or both, in one pass over A.
+    pub fn centred_or_scaled(self, intercept: bool, standardize: bool) -> Result<Self> {
+        let mut options = self.prepared.options;
+        options.intercept |= intercept;
+        options.standardize |= standardize;
+        Self::new(self.map, self.y, options, self.prepared.sample)
+    }
+
+    pub fn with_weights(self, weights: Vec<f64>) -> Result<Self> {
+        let rows = self.shape().0;
+        Self::new(self.map, self.y, self.prepared.options, self.prepared.sample.with_weights(weights, rows)?)
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        self.map.as_view().shape_in_cells()
     }
 
     pub fn design(&self) -> Design<'_> {

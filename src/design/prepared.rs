@@ -19,6 +19,12 @@ pub(crate) struct Options {
     pub keeps_rows: bool,
 }
 
+impl Options {
+    /// One real y, and the columns as they are.
+    pub const PLAIN: Self =
+        Self { width: 1, is_complex: false, intercept: false, standardize: false, keeps_rows: false };
+}
+
 /// The problem as solvers see it. The intercept is eliminated by centring y and the columns.
 pub(crate) struct Prepared {
     pub options: Options,

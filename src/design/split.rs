@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::prepared::{Options, Prepared, check_range};
 use super::sample::Sample;
 use super::standardizer::{Moments, Standardizer};
+use super::target::check_target;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::{count_nonzero, dot, max_abs};
 use crate::operator::{AsView, ColumnStore, ColumnView, OwnedMatrix, SparseMatrix, Split, View};
@@ -12,6 +13,14 @@ use crate::operator::{AsView, ColumnStore, ColumnView, OwnedMatrix, SparseMatrix
 /// The refusal of something that needs all rows in one process.
 pub(crate) fn not_distributed(feature: &str) -> Error {
     Error::new(ErrorKind::Unsupported, format!("rows that are split over ranks do not go with {feature}"))
+}
+
+pub(super) fn check_own_rows(map: View<'_>, y: &[f64], width: usize) -> Result<()> {
+    match map {
+        _ if map.is_complex() || width != 1 => Err(not_distributed("complex data, or several columns of y")),
+        View::Free(_) => Err(not_distributed("a matrix-free operator")),
+        _ => check_target(map, y, 1, false),
+    }
 }
 
 /// What each rank tells the others of its rows.

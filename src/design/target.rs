@@ -24,15 +24,8 @@ pub(super) fn centre(values: &mut [f64], cell: usize) -> Vec<f64> {
     levels
 }
 
-/// Checks that y suits A in kind and in length, and is finite. Returns its reals.
-pub(crate) fn accept<P: Vector>(map: View<'_>, y: P, is_complex: bool) -> Result<Vec<f64>> {
-    let width = y.width();
-    let reals = y.into_reals();
-    check(map, &reals, width, is_complex)?;
-    Ok(reals)
-}
-
-fn check(map: View<'_>, y: &[f64], width: usize, is_complex: bool) -> Result<()> {
+/// Checks that y suits A in kind and in length, and is finite.
+pub(crate) fn check_target(map: View<'_>, y: &[f64], width: usize, is_complex: bool) -> Result<()> {
     let (rows, columns) = map.shape_in_cells();
     let cell = 1 + usize::from(is_complex);
     map.check_field("A", is_complex)?;

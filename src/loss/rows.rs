@@ -102,6 +102,11 @@ impl RowLosses {
         self.terms.separate()
     }
 
+    /// Whether the loss is no sum over rows.
+    pub(crate) fn couples_rows(&self) -> bool {
+        self.separate().is_none()
+    }
+
     /// The same if it is one that resists outliers.
     pub(crate) fn robust(&self) -> Option<&Separate> {
         self.separate().filter(|separate| separate.loss.resists_outliers())

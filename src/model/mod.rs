@@ -1,13 +1,17 @@
 //! The four parts of a problem side by side, as solvers see them: in `f64`, in standardized units, and free of type
 //! parameters. It evaluates the objective, and keeps the caches for that.
 
+pub(crate) mod context;
 pub(crate) mod fingerprint;
+pub(crate) mod flat;
+pub(crate) mod instance;
 pub(crate) mod natural_scales;
 pub(crate) mod normal_equations;
 pub(crate) mod plan;
 pub(crate) mod scratch;
 pub(crate) mod screening;
 pub(crate) mod session;
+pub(crate) mod setup;
 pub(crate) mod whole_gram;
 
 use std::borrow::Cow;

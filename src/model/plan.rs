@@ -26,6 +26,8 @@ pub(crate) enum RouteKind {
 #[derive(Clone, Copy)]
 pub(crate) struct Plan {
     pub route: RouteKind,
+    /// Whether the data term is a user's code, whose calls are the cost of a run, and may be wrong.
+    pub counts_calls: bool,
     /// Whether iterates pass through `f32`.
     pub is_single: bool,
     /// Whether the run is one of many on these data, as on a path, so that preparing them pays.
@@ -73,7 +75,16 @@ impl Plan {
             && penalty.given_ridge.at(1.0) == 0.0;
         let has_dense_columns = route == RouteKind::Blocks
             && (has_whole_gram && !gram.map.has_entries() || design.has_dense_columns());
-        Self { route, is_single, is_repeated, only_ranks: false, has_whole_gram, screens, has_dense_columns }
+        Self {
+            route,
+            counts_calls: data.calls().is_some(),
+            is_single,
+            is_repeated,
+            only_ranks: false,
+            has_whole_gram,
+            screens,
+            has_dense_columns,
+        }
     }
 
     /// Whether the block engine applies.

@@ -2,13 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Model;
-use super::fingerprint::Fingerprint;
-use super::scratch::Scratch;
-use crate::datafit::calls::Calls;
-use crate::error::Result;
 use crate::kernel::{Shared, Slot};
-use crate::penalty::Smoothing;
 
 /// What the solvers of one run leave for each other, and for its `Solution`.
 #[derive(Default)]
@@ -53,32 +47,4 @@ pub(crate) struct Memory {
     pub pause: u64,
     /// The curvature that proximal steps on an ℓ¹ subproblem last measured.
     pub stiffness: f64,
-}
-
-/// Not part of the API: it is public only to appear in a hidden method.
-#[doc(hidden)]
-pub struct Internals<'a>(pub(crate) &'a mut dyn Host);
-
-/// A `Regularized` without its type parameter, for the bookkeeping around a step.
-pub(crate) trait Host {
-    fn session(&mut self) -> &mut Session;
-
-    fn scratch(&self) -> &Scratch;
-
-    /// `Some` if the data term is a user's code.
-    fn calls(&self) -> Option<&Calls>;
-
-    /// Checks the reals in a row of a parameter. A user's code gets the shape of the first that is seen.
-    fn adopt_width(&self, width: usize) -> Result<()>;
-
-    /// The model with the run's tolerance.
-    fn run_model(&self) -> Result<Model<'_>>;
-
-    fn smooth(&mut self, smoothing: Smoothing);
-
-    /// Fixes the scale of the tolerances, for a run from this start.
-    fn prepare_for(&mut self, start: Option<&[f64]>) -> Result<()>;
-
-    /// Takes the scale of a stored run, and refuses one that was on another problem.
-    fn recognize(&mut self, fingerprint: &Fingerprint, size: usize) -> Result<()>;
 }

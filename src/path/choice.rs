@@ -2,15 +2,18 @@
 
 use argmin::core::Solver;
 
+use super::course::Course;
 use super::criterion::Support;
 use super::ends::Goal;
-use super::estimating::Aim;
+use super::estimating::{Aim, estimate};
+use super::folds::Parts;
 use super::restarts::Breadth;
-use super::{AlphaPath, CrossValidation, Fold, PathExecutor, PathResult, RowWise, Selection};
+use super::rows::Rows;
+use super::validating::cross_validate;
+use super::{AlphaPath, CrossValidation, PathResult, RowWise, Selection};
 use crate::error::{Error, check_nonnegative};
-use crate::problem::Regularized;
+use crate::model::flat::Flat;
 use crate::solution::Solution;
-use crate::solver::SolverState;
 
 /// How α is chosen.
 #[derive(Clone, Debug, Default)]
@@ -32,7 +35,7 @@ pub enum Rule {
 
 impl Rule {
     /// What tells this rule, under the path's cap and on these rows, from another. The recipe is part of a batch's stored form.
-    pub(crate) fn checksum(&self, path: &AlphaPath, data: &impl RowWise) -> Result<u32, Error> {
+    pub(crate) fn checksum(&self, path: &AlphaPath, data: &dyn Rows) -> Result<u32, Error> {
         let mut words = match self {
             Self::ExtendedBic => vec![0],
             Self::Risk => vec![3],
@@ -49,64 +52,68 @@ impl Rule {
     }
 }
 
-impl<D, S> PathExecutor<'_, D, S>
-where
-    D: RowWise + Send + Sync,
-    S: Solver<Regularized<D>, SolverState<D::Param>> + Clone + Sync,
-    S: for<'f> Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>>,
-{
-    /// Solves the path, and chooses a point. Open ends go as far as the rule needs.
-    pub fn choose(mut self, rule: &Rule) -> Result<PathResult<D::Param>, Error> {
-        let (goal, noise_norm) = match *rule {
-            Rule::CrossValidation(ref validation) => return self.cross_validate(validation),
-            Rule::Risk => return self.estimate(Aim::LeastError),
-            Rule::EstimatedDiscrepancy => return self.estimate(Aim::Discrepancy),
-            Rule::ExtendedBic => (Goal::Criterion, None),
-            Rule::Discrepancy(norm) => (Goal::Misfit(check_nonnegative("the noise norm", norm)?), Some(norm)),
-        };
-        self.breadth = self.path.breadth(Breadth::Contested);
-        let (mut state, mut problem) = (self.begin_alone()?, self.problem.clone());
-        let stop = loop {
-            let stop = self.walk(&mut problem, &mut state, 0, goal)?;
-            let walk = &mut state.tracks[0].walk;
-            if stop.is_some() || !walk.takes_restarts(&problem, &self.path)? {
-                break stop;
-            }
-            // A lower point may move the choice, which then needs its own run from scratch.
-            let listing = walk.listing(&self.path);
-            let points = Vec::from_iter(listing.iter().map(|&point| &walk.points[point].solution));
-            let chosen = self.select(&points, noise_norm).map(|selection| listing[selection.index]);
-            if !chosen.is_ok_and(|point| walk.restarts.plan_from_scratch(point)) {
-                break None;
-            }
-        };
-        self.save_last(&state)?;
-        let mut result = self.result(&problem, state, 0, stop)?;
-        let is_whole = result.points.last().is_some_and(|last| Some(last.status()) != result.stopped);
-        if !is_whole {
-            return Ok(result);
+/// Solves the path, and chooses a point. Open ends go as far as the rule needs.
+pub(super) fn choose(
+    mut course: Course<'_>,
+    rule: &Rule,
+    parts: Parts<'_>,
+    report_folds: &mut dyn FnMut(usize, usize),
+) -> Result<PathResult<Flat>, Error> {
+    let (goal, noise_norm) = match *rule {
+        Rule::CrossValidation(ref validation) => {
+            return cross_validate(course, validation, parts, report_folds);
         }
-        let selection = self.select(&Vec::from_iter(&result.points), noise_norm);
-        // A path that was stopped is worth returning, even if the rule finds nothing in it.
-        result.selection = if result.stopped.is_some() { selection.ok() } else { Some(selection?) };
-        Ok(result)
+        Rule::Risk => return estimate(course, parts, Aim::LeastError),
+        Rule::EstimatedDiscrepancy => return estimate(course, parts, Aim::Discrepancy),
+        Rule::ExtendedBic => (Goal::Criterion, None),
+        Rule::Discrepancy(norm) => (Goal::Misfit(check_nonnegative("the noise norm", norm)?), Some(norm)),
+    };
+    course.breadth = course.path.breadth(Breadth::Contested);
+    let (mut state, mut problem) = course.begin_alone()?;
+    let stop = loop {
+        let stop = course.walk(&mut problem, &mut state, 0, goal)?;
+        let walk = &mut state.tracks[0].walk;
+        if stop.is_some() || !walk.takes_restarts(&problem, &course.path)? {
+            break stop;
+        }
+        // A lower point may move the choice, which then needs its own run from scratch.
+        let listing = walk.listing(&course.path);
+        let points = Vec::from_iter(listing.iter().map(|&point| &walk.points[point].solution));
+        let chosen = select(&course, &points, noise_norm).map(|selection| listing[selection.index]);
+        if !chosen.is_ok_and(|point| walk.restarts.plan_from_scratch(point)) {
+            break None;
+        }
+    };
+    course.save_last(&mut state)?;
+    let mut result = course.result(&problem, state, 0, stop)?;
+    let is_whole = result.points.last().is_some_and(|last| Some(last.status()) != result.stopped);
+    if !is_whole {
+        return Ok(result);
     }
+    let selection = select(&course, &Vec::from_iter(&result.points), noise_norm);
+    // A path that was stopped is worth returning, even if the rule finds nothing in it.
+    result.selection = if result.stopped.is_some() { selection.ok() } else { Some(selection?) };
+    Ok(result)
+}
 
-    /// By the discrepancy if there is a noise norm, and else by the criterion.
-    fn select(&self, points: &[&Solution<D::Param>], noise_norm: Option<f64>) -> Result<Selection, Error> {
-        let mut allowed = vec![true; points.len()];
-        if self.path.max_nonzeros.is_some() {
-            let supports = points.iter().map(|point| Support::of(self.problem, point));
-            allowed = self.path.allowed(&supports.collect::<Result<Vec<_>, _>>()?)?;
-        }
-        let Some(noise_norm) = noise_norm else {
-            return Selection::by_criterion(self.problem, points, &allowed);
-        };
-        let advice = match self.path.has_open_ends() {
-            _ if allowed.contains(&false) => "allow more nonzeros",
-            true => "no smaller alpha was found to lower it",
-            false => "extend the path to a smaller alpha",
-        };
-        Selection::by_discrepancy(points, &allowed, noise_norm, advice)
+/// By the discrepancy if there is a noise norm, and else by the criterion.
+fn select(
+    course: &Course<'_>,
+    points: &[&Solution<Flat>],
+    noise_norm: Option<f64>,
+) -> Result<Selection, Error> {
+    let mut allowed = vec![true; points.len()];
+    if course.path.max_nonzeros.is_some() {
+        let supports = points.iter().map(|point| Support::of(course.problem, point));
+        allowed = course.path.allowed(&supports.collect::<Result<Vec<_>, _>>()?)?;
     }
+    let Some(noise_norm) = noise_norm else {
+        return Selection::by_criterion(course.problem, points, &allowed);
+    };
+    let advice = match course.path.has_open_ends() {
+        _ if allowed.contains(&false) => "allow more nonzeros",
+        true => "no smaller alpha was found to lower it",
+        false => "extend the path to a smaller alpha",
+    };
+    Selection::by_discrepancy(points, &allowed, noise_norm, advice)
 }

@@ -7,7 +7,8 @@ use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::max_abs;
 use crate::model::Model;
-use crate::problem::{DataTerm, Regularized};
+use crate::model::flat::Flat;
+use crate::model::instance::AnyProblem;
 use crate::solution::Solution;
 
 /// An entry of Λx counts as zero below this share of the largest entry,
@@ -24,7 +25,7 @@ pub(super) struct Support {
 }
 
 impl Support {
-    pub fn of<D: DataTerm>(problem: &Regularized<D>, solution: &Solution<D::Param>) -> Result<Self> {
+    pub fn of(problem: &AnyProblem<'_>, solution: &Solution<Flat>) -> Result<Self> {
         let model = problem.model_of(solution.coefficients())?;
         if model.penalty.acts_on_x()
             && model.penalty.phi.is_separable()
@@ -109,14 +110,14 @@ impl Criterion {
     }
 
     /// `problem` may have any α.
-    pub fn appraise<D: DataTerm>(
+    pub fn appraise(
         &self,
-        problem: &Regularized<D>,
-        solution: &Solution<D::Param>,
+        problem: &AnyProblem<'_>,
+        solution: &Solution<Flat>,
         support: Support,
     ) -> Result<Appraisal> {
         let mut deviance = solution.deviance().unwrap_or_default();
-        if let Some(loss) = problem.data().as_data().loss().filter(|loss| loss.rows.robust().is_some()) {
+        if let Some(loss) = problem.data().loss().filter(|loss| loss.rows.robust().is_some()) {
             let (_, x) = problem.model_at(solution.coefficients())?;
             deviance = Clipped::of(loss.rows, &loss.fit(&x)?.eta).deviance;
         }
@@ -138,10 +139,10 @@ impl Criterion {
     }
 
     /// −2 log-likelihood up to a constant, plus the price. Both are times the dispersion that is returned with them.
-    pub fn scores<D: DataTerm>(
+    pub fn scores(
         &self,
-        problem: &Regularized<D>,
-        fits: &[(&Solution<D::Param>, Appraisal)],
+        problem: &AnyProblem<'_>,
+        fits: &[(&Solution<Flat>, Appraisal)],
     ) -> Result<(Vec<f64>, f64)> {
         let of_unknown_noise =
             |fit: &Appraisal, rows: f64| rows * (fit.deviance / rows).max(f64::MIN_POSITIVE).ln() + fit.price;

@@ -4,9 +4,12 @@ use std::sync::atomic::AtomicBool;
 
 use super::Selection;
 use super::curve::Curve;
-use super::folds::{Folds, Stretch};
+use super::executor::solve_part;
+use super::folds::{Folds, Parts, Stretch};
 use super::sequence::default_solver;
 use crate::error::Error;
+use crate::model::context::Context;
+use crate::model::instance::AnyProblem;
 use crate::operator::LinearMap;
 use crate::penalty::Groups;
 use crate::problem::{LeastSquares, Regularized};
@@ -85,20 +88,31 @@ impl CrossValidation {
         if alphas.is_empty() {
             return Err(Error::invalid("the path is empty"));
         }
-        let deal = self.deal(problem.data())?;
-        let upward = alphas.first() < alphas.last();
+        let solve = |part: &mut AnyProblem<'_>, start| solve_part::<P, _>(part, &default_solver(), start);
+        self.select_among(alphas, &problem.instance, Parts { data: problem.data(), solve: &solve })
+    }
+
+    fn select_among(
+        &self,
+        alphas: Vec<f64>,
+        problem: &Context,
+        parts: Parts<'_>,
+    ) -> Result<Selection, Error> {
+        let rows = &*parts.data.rows();
+        let deal = self.deal(rows)?;
         let folds = Folds {
+            parts,
             problems: std::slice::from_ref(problem),
             deal: &deal,
             stretches: &[Stretch { track: 0, alphas: alphas.clone(), until: 0 }],
-            upward,
-            max_iters: None,
-            is_cancelled: &AtomicBool::new(false),
+            upward: alphas.first() < alphas.last(),
+            max_iters: u64::MAX,
+            is_cancelled: AtomicBool::new(false),
         };
-        let starts = folds.starts(&Vec::from_iter(0..self.folds), |_| &[]);
-        let solved = folds.extend_beside(&starts, &default_solver(), || ()).0?;
+        let solved =
+            folds.extend_beside(&folds.begun(&Vec::from_iter(0..self.folds), |_| &[]), &mut || ())?;
         let solved = solved.map_err(|status| Error::invalid(format!("a fold ended as {status}")))?.concat();
-        let curve = Curve::of(problem.data(), &deal, &solved, &Vec::from_iter(0..alphas.len()))?;
+        let curve = Curve::of(rows, &deal, &solved, &Vec::from_iter(0..alphas.len()))?;
         Ok(curve.selection(&alphas, vec![true; alphas.len()], self.one_standard_error))
     }
 }

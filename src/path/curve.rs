@@ -1,9 +1,10 @@
 //! The cross-validation error along a path: where it is least, and whether a smaller α could lower it.
 
+use super::Selection;
 use super::dealing::Deal;
 use super::held_out::predictions;
 use super::outliers::Clipped;
-use super::{RowWise, Selection};
+use super::rows::Rows;
 use crate::error::Result;
 use crate::stored::format1::Status;
 use crate::stored::path::FoldPath;
@@ -35,7 +36,7 @@ pub(super) struct Curve {
 
 impl Curve {
     /// Of these points, which are counted in the order of solving, and which all folds have scored.
-    pub fn of(data: &impl RowWise, deal: &Deal, folds: &[FoldPath], points: &[usize]) -> Result<Self> {
+    pub fn of(data: &dyn Rows, deal: &Deal, folds: &[FoldPath], points: &[usize]) -> Result<Self> {
         let scored = || folds.iter().enumerate().filter(|(_, fold)| fold.weight > 0.0);
         let total: f64 = scored().map(|(_, fold)| fold.weight).sum();
         let mean = |point: usize| scored().map(|(_, fold)| fold.points[point].error).sum::<f64>() / total;
@@ -121,19 +122,14 @@ fn least_of(means: &[f64]) -> usize {
 }
 
 /// What gross outliers add to each fold's error at this point, and so at the others. Only a loss that resists them has any.
-fn excesses_of_outliers(
-    data: &impl RowWise,
-    deal: &Deal,
-    folds: &[FoldPath],
-    point: usize,
-) -> Result<Vec<f64>> {
-    let Some(loss) = data.as_data().loss().filter(|loss| loss.rows.robust().is_some()) else {
+fn excesses_of_outliers(data: &dyn Rows, deal: &Deal, folds: &[FoldPath], point: usize) -> Result<Vec<f64>> {
+    let Some(losses) = data.robust_losses() else {
         return Ok(vec![0.0; folds.len()]);
     };
     let eta = predictions(data, deal, folds.iter().map(|fold| Some(&fold.points.get(point)?.fit)))?;
-    let of_rows = Clipped::of(loss.rows, &eta).excesses;
+    let of_rows = Clipped::of(losses, &eta).excesses;
     let of_fold = |fold: usize| deal.split(data, fold).0.into_iter().map(|row| of_rows[row]).sum();
     let mut excesses: Vec<f64> = (0..folds.len()).map(of_fold).collect();
-    loss.rows.ranks.sum_each(&mut excesses);
+    losses.ranks.sum_each(&mut excesses);
     Ok(excesses)
 }

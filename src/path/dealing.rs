@@ -9,7 +9,8 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap, HashSet};
 
-use super::{CrossValidation, RowWise};
+use super::CrossValidation;
+use super::rows::Rows;
 use crate::error::{Error, Result};
 use crate::random::Random;
 
@@ -27,15 +28,15 @@ pub(super) struct Deal {
 
 impl Deal {
     /// The rank's own rows with weight that a fold holds out, and the others.
-    pub fn split(&self, data: &impl RowWise, fold: usize) -> (Vec<usize>, Vec<usize>) {
-        let fold_of = &self.fold_of[data.as_data().design().split().map_or(0, |split| split.first_row)..];
-        let counted = (0..data.row_count()).filter(|&row| data.weight_of(&[row]) > 0.0);
+    pub fn split(&self, data: &dyn Rows, fold: usize) -> (Vec<usize>, Vec<usize>) {
+        let fold_of = &self.fold_of[data.design().first_row()..];
+        let counted = (0..data.count()).filter(|&row| data.weight(row) > 0.0);
         counted.partition(|&row| fold_of[row] == fold)
     }
 
     /// The same, or `None` if the fold cannot give a score.
-    pub fn scorable_split(&self, data: &impl RowWise, fold: usize) -> Option<(Vec<usize>, Vec<usize>)> {
-        let (ranks, (held_out, training)) = (data.as_data().design().ranks(), self.split(data, fold));
+    pub fn scorable_split(&self, data: &dyn Rows, fold: usize) -> Option<(Vec<usize>, Vec<usize>)> {
+        let (ranks, (held_out, training)) = (data.design().ranks(), self.split(data, fold));
         (ranks.any(!held_out.is_empty())
             && ranks.any(!training.is_empty())
             && data.check_fold(&training).is_ok())
@@ -51,19 +52,15 @@ struct Row {
 }
 
 impl CrossValidation {
-    pub(super) fn deal(&self, data: &impl RowWise) -> Result<Deal> {
-        let (ranks, rows) = (data.as_data().design().ranks(), rows_of_all_ranks(data)?);
-        let keys = if self.labelled.is_some() {
-            Vec::new()
-        } else {
-            ranks.joined(ranks.agreed(data.row_keys())?)?
-        };
+    pub(super) fn deal(&self, data: &dyn Rows) -> Result<Deal> {
+        let (ranks, rows) = (data.design().ranks(), rows_of_all_ranks(data)?);
+        let keys =
+            if self.labelled.is_some() { Vec::new() } else { ranks.joined(ranks.agreed(data.keys())?)? };
         let fold_of = self.assign(&rows, &leaders(&rows, &keys, self.folds))?;
         let mut deal = Deal { count: self.folds, fold_of, misses_a_class: false };
         let skipped: Vec<usize> =
             (0..self.folds).filter(|&fold| deal.scorable_split(data, fold).is_none()).collect();
-        if data.as_data().loss().is_some_and(|loss| loss.rows.separate().is_none()) {
-            // Two classes have an answer without the rare one, which is no term. Other fits have none.
+        if data.needs_every_fold() {
             let too_rare = |error: Error| {
                 let cause =
                     error.argument().map_or(error.to_string(), |bad| format!("one fold {}", bad.complaint));
@@ -85,7 +82,7 @@ impl CrossValidation {
     }
 
     /// The fold of each row, were no rows kept together.
-    pub(super) fn deal_singly(&self, data: &impl RowWise) -> Result<Vec<usize>> {
+    pub(super) fn deal_singly(&self, data: &dyn Rows) -> Result<Vec<usize>> {
         let rows = rows_of_all_ranks(data)?;
         self.assign(&rows, &Vec::from_iter(0..rows.len()))
     }
@@ -135,9 +132,9 @@ impl CrossValidation {
 }
 
 /// Every rank deals all rows, so the folds are those of a single process.
-fn rows_of_all_ranks(data: &impl RowWise) -> Result<Vec<Row>> {
-    let row = |row: usize| Row { weight: data.weight_of(&[row]), class: data.class_of(row) };
-    data.as_data().design().ranks().joined((0..data.row_count()).map(row).collect())
+fn rows_of_all_ranks(data: &dyn Rows) -> Result<Vec<Row>> {
+    let row = |row: usize| Row { weight: data.weight(row), class: data.class_of(row) };
+    data.design().ranks().joined((0..data.count()).map(row).collect())
 }
 
 /// For each row, the first of those that it stays with. `keys` has the hashes of each row of A and of y, or none.

@@ -1,9 +1,10 @@
 //! Whether a path with open ends needs another point, above or below.
 
+use super::AlphaPath;
 use super::criterion::Criterion;
 use super::walk::Point;
 use crate::error::Result;
-use crate::problem::{DataTerm, Regularized};
+use crate::model::instance::AnyProblem;
 use crate::solver::Status;
 
 /// An open end goes no further from the other end than this factor.
@@ -23,6 +24,10 @@ const STRETCH: usize = 8;
 /// A fit with more rows than this for each nonzero can hardly overfit, and costs less than setting up
 /// the folds again. So the stretch after it is longer.
 const ROWS_FOR_EACH_NONZERO: usize = 40;
+/// Terms can leave again, so a path ends only after this many points in a row exceed the cap. That is half a decade.
+const POINTS_PAST_CAP: usize = 8;
+/// Terms that enter within this ratio of α are taken to enter together.
+const FINEST_STEP: f64 = 1.001;
 
 /// What a path must reach before it may end.
 #[derive(Clone, Copy, Debug)]
@@ -42,9 +47,9 @@ pub(super) enum Goal {
 }
 
 /// The points of a path, and their positions from the largest α to the smallest.
-pub(super) struct Ends<'a, D: DataTerm> {
-    pub problem: &'a Regularized<D>,
-    pub points: &'a [Point<D::Param>],
+pub(super) struct Ends<'a> {
+    pub problem: &'a AnyProblem<'a>,
+    pub points: &'a [Point],
     pub descending: &'a [usize],
 }
 
@@ -58,12 +63,12 @@ struct Remainder {
     gain: f64,
 }
 
-impl<D: DataTerm> Ends<'_, D> {
-    fn top(&self) -> &Point<D::Param> {
+impl Ends<'_> {
+    fn top(&self) -> &Point {
         &self.points[self.descending[0]]
     }
 
-    pub fn bottom(&self) -> &Point<D::Param> {
+    pub fn bottom(&self) -> &Point {
         &self.points[self.descending[self.descending.len() - 1]]
     }
 
@@ -135,6 +140,25 @@ impl<D: DataTerm> Ends<'_, D> {
         }))
     }
 
+    /// The place, from the top, of the smallest α that the cap allows.
+    fn last_within_cap(&self, path: &AlphaPath) -> Option<usize> {
+        self.descending.iter().rposition(|&point| path.allows(self.points[point].support))
+    }
+
+    pub fn is_past_cap(&self, path: &AlphaPath) -> bool {
+        let within = self.last_within_cap(path).map_or(0, |place| place + 1);
+        self.descending.len() >= within + POINTS_PAST_CAP
+    }
+
+    /// Where the path steps over the cap: the point before the step, and the α halfway along it.
+    pub fn step_over_cap(&self, path: &AlphaPath) -> Option<(usize, f64)> {
+        let cap = path.max_nonzeros.filter(|_| path.given.is_none())?;
+        let &[upper, lower] = self.descending[self.last_within_cap(path)?..].first_chunk()?;
+        let [high, low] = [upper, lower].map(|point| self.points[point].solution.alpha());
+        (self.points[upper].support.terms < cap && high > FINEST_STEP * low)
+            .then(|| (upper, high.sqrt() * low.sqrt()))
+    }
+
     fn has_room_below(&self) -> bool {
         has_settled(self.bottom())
             && self.bottom().solution.alpha() * WIDEST_RANGE > self.top().solution.alpha()
@@ -196,6 +220,6 @@ impl Remainder {
 }
 
 /// A run that a limit cut short says nothing of what lies beyond it.
-fn has_settled<P: crate::Vector>(point: &Point<P>) -> bool {
+fn has_settled(point: &Point) -> bool {
     matches!(point.solution.status(), Status::Converged | Status::Stalled | Status::LineSearchFailed)
 }

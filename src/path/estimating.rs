@@ -1,15 +1,16 @@
 //! Finds α by a few loose [trials](super::trials), and solves only the chosen one to the tolerance.
 
-use argmin::core::Solver;
-
+use super::course::{Course, SolvePart};
+use super::folds::Parts;
 use super::trials::{Trial, Trials};
-use super::{AlphaPath, Fold, PathExecutor, PathResult, RowWise, Selection};
+use super::{AlphaPath, PathResult, Selection};
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::model::flat::Flat;
+use crate::model::instance::AnyProblem;
 use crate::penalty::Smoothing;
-use crate::problem::Regularized;
 use crate::solution::Solution;
-use crate::solver::{SolverState, Status};
+use crate::solver::Status;
 
 /// The ratio of neighbouring trials. The error is flat enough about its least for a parabola to do the rest.
 const STEP: f64 = 2.0;
@@ -28,26 +29,23 @@ pub(super) enum Aim {
     Discrepancy,
 }
 
-struct Search<'a, 's, D: RowWise, S> {
-    trials: Trials<'a, D>,
-    solver: &'s S,
+struct Search<'a> {
+    trials: Trials<'a>,
+    solve: &'a SolvePart<'a>,
     max_iters: u64,
     /// From the largest α down.
-    done: Vec<Trial<D::Param>>,
+    done: Vec<Trial>,
     /// The fit that a limit or the user cut short, and its α. No trial follows it.
-    stopped: Option<(Solution<D::Param>, f64)>,
+    stopped: Option<(Solution<Flat>, f64)>,
 }
 
-impl<'a, D: RowWise, S> Search<'a, '_, D, S>
-where
-    S: Solver<Regularized<Fold<'a, D::Param>>, SolverState<D::Param>> + Clone,
-{
+impl Search<'_> {
     fn visit(&mut self, alpha: f64) -> Result<()> {
         if self.stopped.is_some() || self.done.iter().any(|trial| trial.alpha == alpha) {
             return Ok(());
         }
         let place = self.done.partition_point(|trial| trial.alpha > alpha);
-        match self.trials.run(alpha, self.done.get(place.saturating_sub(1)), self.solver, self.max_iters)? {
+        match self.trials.run(alpha, self.done.get(place.saturating_sub(1)), self.solve, self.max_iters)? {
             Ok(trial) => self.done.insert(place, trial),
             Err(fit) => self.stopped = Some((fit, alpha)),
         }
@@ -63,14 +61,13 @@ where
     fn bracket(&mut self) -> Result<()> {
         for is_down in [true, false] {
             for _ in 0..MOST_STEPS {
-                let mut inwards: Vec<&Trial<_>> = self.done.iter().collect();
+                let mut inwards: Vec<&Trial> = self.done.iter().collect();
                 if is_down {
                     inwards.reverse();
                 }
                 let Some(end) = inwards.first().filter(|_| self.stopped.is_none()) else { return Ok(()) };
-                let least = |trials: &[&Trial<_>]| {
-                    trials.iter().map(|trial| trial.error).fold(f64::INFINITY, f64::min)
-                };
+                let least =
+                    |trials: &[&Trial]| trials.iter().map(|trial| trial.error).fold(f64::INFINITY, f64::min);
                 let (outer, inner) = inwards.split_at(PATIENCE.min(inwards.len()));
                 let best = &self.done[self.best()];
                 let negligible = (NEGLIGIBLE_GAIN * best.error.abs()).max(self.trials.margin(best));
@@ -102,7 +99,7 @@ where
     fn smoothest(&mut self, is_open: bool) -> Result<usize> {
         let Some(best) = self.done.get(self.best()) else { return Ok(0) };
         let limit = best.error + self.trials.margin(best);
-        let within = |done: &[Trial<_>]| done.iter().position(|trial| trial.error <= limit).unwrap_or(0);
+        let within = |done: &[Trial]| done.iter().position(|trial| trial.error <= limit).unwrap_or(0);
         if let Some([above, last]) =
             self.done.get(within(&self.done).wrapping_sub(1)..).and_then(<[_]>::first_chunk)
         {
@@ -119,7 +116,7 @@ where
     fn largest_within(&mut self, variance: f64, is_open: bool) -> Result<usize> {
         /// Of the bracket about the crossing, which leave it 9 % wide.
         const HALVINGS: usize = 3;
-        let crossing = |done: &[Trial<_>]| done.iter().position(|trial| trial.residual <= variance);
+        let crossing = |done: &[Trial]| done.iter().position(|trial| trial.residual <= variance);
         for _ in 0..if is_open { MOST_STEPS } else { 0 } {
             match (crossing(&self.done), self.done.last()) {
                 (Some(0), _) => self.visit(self.done[0].alpha * STEP)?,
@@ -136,76 +133,67 @@ where
     }
 }
 
-impl<D, S> PathExecutor<'_, D, S>
-where
-    D: RowWise,
-    S: Solver<Regularized<D>, SolverState<D::Param>> + Clone,
-    S: for<'f> Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>>,
-{
-    pub(super) fn estimate(mut self, aim: Aim) -> Result<PathResult<D::Param>> {
-        if self.penalties.is_some() || self.path.max_nonzeros.is_some() {
-            return Err(Error::invalid(
-                "a rule that estimates the error or the noise takes one penalty, and no cap on the nonzeros",
-            ));
-        }
-        let (problem, solver, is_open) = (self.problem, self.solver.clone(), self.path.has_open_ends());
-        let max_iters = self.max_iters.unwrap_or(u64::MAX);
-        let mut search = Search {
-            trials: Trials::new(problem, self.path.has_gaps)?,
-            solver: &solver,
-            max_iters,
-            done: Vec::new(),
-            stopped: None,
-        };
-        if is_open {
-            // Outside denoising, most of the gradient at zero is the picture itself and not its noise.
-            let share = if search.trials.is_denoising() { 1.0 } else { STEP.powi(-2) };
-            search.visit(share * first_alpha(&problem.clone().with_alpha(1.0)?.model(None)?)?)?;
-            search.bracket()?;
-            search.refine()?;
-        } else {
-            self.path.alphas(problem)?.into_iter().try_for_each(|alpha| search.visit(alpha))?;
-        }
-        let weight = search.trials.weight();
-        let variance = search.done.get(search.best()).map(|best| search.trials.variance(best));
-        let index = match variance.filter(|_| aim == Aim::Discrepancy) {
-            Some(variance) => search.largest_within(variance, is_open)?,
-            None => search.smoothest(is_open)?,
-        };
-
-        let Search { done, stopped, .. } = search;
-        let score = |trial: &Trial<_>| {
-            if aim == Aim::Discrepancy { (weight * trial.residual).sqrt() } else { trial.error }
-        };
-        let scores: Vec<f64> = done.iter().map(score).collect();
-        let loose =
-            |mut trial: Trial<_>| on_whole(problem, trial.fits.swap_remove(0), trial.alpha, Status::Loose);
-        let mut points = done.into_iter().map(loose).collect::<Result<Vec<_>>>()?;
-        let noise_norm = variance.map(|variance| (weight * variance).sqrt());
-        let selection = (!points.is_empty()).then(|| Selection::of(index, scores));
-        if let Some((fit, alpha)) = stopped {
-            let status = fit.status();
-            if points.is_empty() {
-                points.push(on_whole(problem, fit, alpha, status)?);
-            }
-            return Ok(PathResult { selection, noise_norm, ..PathResult::stopped_at(points, status) });
-        }
-        self.path = AlphaPath::from_alphas([points[index].alpha()])?.with_restarts(self.path.restarts);
-        self.start.get_or_insert_with(|| points[index].coefficients().clone());
-        let mut result = self.run()?;
-        points.splice(index..=index, result.points.drain(..));
-        Ok(PathResult { points, selection, noise_norm, ends_early: false, ..result })
+pub(super) fn estimate(mut course: Course<'_>, parts: Parts<'_>, aim: Aim) -> Result<PathResult<Flat>> {
+    if course.penalties.is_some() || course.path.max_nonzeros.is_some() {
+        return Err(Error::invalid(
+            "a rule that estimates the error or the noise takes one penalty, and no cap on the nonzeros",
+        ));
     }
+    let (problem, rows, is_open) = (course.problem, &*parts.data.rows(), course.path.has_open_ends());
+    let mut search = Search {
+        trials: Trials::new(problem, rows, course.path.has_gaps)?,
+        solve: parts.solve,
+        max_iters: course.max_iters,
+        done: Vec::new(),
+        stopped: None,
+    };
+    if is_open {
+        // Outside denoising, most of the gradient at zero is the picture itself and not its noise.
+        let share = if search.trials.is_denoising() { 1.0 } else { STEP.powi(-2) };
+        search.visit(share * first_alpha(&problem.at_alpha(1.0)?.model(None)?)?)?;
+        search.bracket()?;
+        search.refine()?;
+    } else {
+        course.path.alphas_for(problem)?.into_iter().try_for_each(|alpha| search.visit(alpha))?;
+    }
+    let weight = search.trials.weight();
+    let variance = search.done.get(search.best()).map(|best| search.trials.variance(best));
+    let index = match variance.filter(|_| aim == Aim::Discrepancy) {
+        Some(variance) => search.largest_within(variance, is_open)?,
+        None => search.smoothest(is_open)?,
+    };
+
+    let Search { done, stopped, .. } = search;
+    let score = |trial: &Trial| {
+        if aim == Aim::Discrepancy { (weight * trial.residual).sqrt() } else { trial.error }
+    };
+    let scores: Vec<f64> = done.iter().map(score).collect();
+    let loose = |mut trial: Trial| on_whole(problem, trial.fits.swap_remove(0), trial.alpha, Status::Loose);
+    let mut points = done.into_iter().map(loose).collect::<Result<Vec<_>>>()?;
+    let noise_norm = variance.map(|variance| (weight * variance).sqrt());
+    let selection = (!points.is_empty()).then(|| Selection::of(index, scores));
+    if let Some((fit, alpha)) = stopped {
+        let status = fit.status();
+        if points.is_empty() {
+            points.push(on_whole(problem, fit, alpha, status)?);
+        }
+        return Ok(PathResult { selection, noise_norm, ..PathResult::of(points, Some(status)) });
+    }
+    course.path = AlphaPath::from_alphas([points[index].alpha()])?.with_restarts(course.path.restarts);
+    course.start.get_or_insert_with(|| points[index].coefficients().clone());
+    let mut result = course.run()?;
+    points.splice(index..=index, result.points.drain(..));
+    Ok(PathResult { points, selection, noise_norm, ends_early: false, ..result })
 }
 
 /// A trial's fit, with the figures that it has on all rows.
-fn on_whole<D: RowWise>(
-    problem: &Regularized<D>,
-    fit: Solution<D::Param>,
+fn on_whole(
+    problem: &AnyProblem<'_>,
+    fit: Solution<Flat>,
     alpha: f64,
     status: Status,
-) -> Result<Solution<D::Param>> {
-    let problem = problem.clone().with_alpha(alpha)?;
+) -> Result<Solution<Flat>> {
+    let problem = problem.at_alpha(alpha)?;
     let (model, x) = problem.model_at(fit.coefficients())?;
     let value = model.data.value_and_residual(&x)?.0;
     let objective = value + model.penalty.value(&x, Smoothing::None)?;

@@ -1,28 +1,35 @@
 //! Runs a solver for each task of a path.
 
 use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
 
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
-use argmin::core::{Executor, Solver};
+use argmin::core::{Error as ArgminError, Executor, IterState, Solver};
 
-use super::criterion::Support;
-use super::ends::Goal;
-use super::restarts::Breadth;
-use super::state::{PathState, Track};
-use super::walk::{Point, Task};
-use super::{AlphaPath, PathResult};
-use crate::error::{Error, ErrorKind};
-use crate::model::session::Host;
+use super::choice::choose;
+use super::course::{Course, Occasion, Run, Start};
+use super::folds::Parts;
+use super::state::{PathState, State};
+use super::{AlphaPath, Fold, PathResult, RowWise, Rule, scoring};
+use crate::error::{Error, check_positive};
+
+use crate::datafit::Behind;
+use crate::model::context::Context;
+use crate::model::flat::{Flat, retyped};
+use crate::model::instance::AnyProblem;
 use crate::penalty::Penalty;
 use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
-use crate::solver::{SolverState, Status};
+use crate::solver::SolverState;
 use crate::vector::Vector;
 
 /// The executor of one point on a path.
 pub type PointExecutor<D, S> = Executor<Regularized<D>, S, SolverState<<D as DataTerm>::Param>>;
 
 type Prepare<'a, D, S> = Box<dyn FnMut(PointExecutor<D, S>, Visit) -> PointExecutor<D, S> + 'a>;
+
+type Follow<'a, S> = dyn FnMut(Course<'_>, &S) -> Result<PathResult<Flat>, Error> + 'a;
 
 /// Where on a path a run of the solver is.
 #[derive(Clone, Copy, Debug)]
@@ -92,30 +99,15 @@ pub struct Visit {
 /// ```
 #[must_use]
 pub struct PathExecutor<'a, D: DataTerm, S> {
-    pub(super) path: AlphaPath,
-    pub(super) problem: &'a Regularized<D>,
-    pub(super) solver: S,
-    pub(super) penalties: Option<Vec<Penalty>>,
-    pub(super) max_iters: Option<u64>,
-    pub(super) report_folds: Box<dyn FnMut(usize, usize) + 'a>,
-    pub(super) start: Option<D::Param>,
-    pub(super) breadth: Breadth,
+    path: AlphaPath,
+    problem: &'a Regularized<D>,
+    solver: S,
+    penalties: Option<Vec<Penalty>>,
+    max_iters: u64,
+    report_folds: Box<dyn FnMut(usize, usize) + 'a>,
+    start: Option<D::Param>,
     prepare: Prepare<'a, D, S>,
     checkpoint: Option<Box<dyn Checkpoint<S, PathState<D::Param>> + 'a>>,
-}
-
-struct Run<P> {
-    solution: Solution<P>,
-    /// The last one, in which no small entry has been set to zero.
-    iterate: Option<P>,
-}
-
-/// A path that was interrupted or ran out of time.
-pub(super) struct Stop<P> {
-    pub status: Status,
-    pub track: usize,
-    /// The point that was being solved for the first time. A checkpoint does not hold it.
-    pub unfinished: Option<Solution<P>>,
 }
 
 impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
@@ -125,10 +117,9 @@ impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
             problem,
             solver,
             penalties: None,
-            max_iters: None,
+            max_iters: u64::MAX,
             report_folds: Box::new(|_, _| ()),
             start: None,
-            breadth: Breadth::Every,
             prepare: Box::new(|executor, _| executor),
             checkpoint: None,
         }
@@ -158,7 +149,7 @@ impl<'a, D: DataTerm, S> PathExecutor<'a, D, S> {
 
     /// The limit on the iterations at each α, restarts included. It holds in the folds too.
     pub fn with_max_iters(mut self, max_iters: u64) -> Self {
-        self.max_iters = Some(max_iters);
+        self.max_iters = max_iters;
         self
     }
 
@@ -186,153 +177,112 @@ where
     S: Solver<Regularized<D>, SolverState<D::Param>> + Clone,
 {
     /// Solves the path, and chooses nothing.
-    pub fn run(mut self) -> Result<PathResult<D::Param>, Error> {
-        let mut state = self.begin_alone()?;
-        let mut problem = self.problem.clone();
-        let stop = self.walk(&mut problem, &mut state, 0, Goal::Noise)?;
-        self.save_last(&state)?;
-        self.result(&problem, state, 0, stop)
+    pub fn run(self) -> Result<PathResult<D::Param>, Error> {
+        self.on_course(&mut |course, _| course.run())
     }
 
-    /// For a rule that takes one penalty.
-    pub(super) fn begin_alone(&mut self) -> Result<PathState<D::Param>, Error> {
-        if self.penalties.is_some() {
-            return Err(Error::invalid("only cross-validation can choose among several penalties"));
-        }
-        self.begin(std::slice::from_ref(self.problem))
-    }
-
-    /// The saved state, or else a new one with a track for each problem.
-    pub(super) fn begin(&mut self, problems: &[Regularized<D>]) -> Result<PathState<D::Param>, Error> {
-        if let Some(start) = self.start.as_ref().filter(|_| self.problem.calls().is_some()) {
-            self.problem.adopt_width(start.width())?;
-            // The start sets the size or the scale where nothing else does.
-            self.problem.model(None).or_else(|_| self.problem.model_at(start).map(|found| found.0))?;
-        }
-        let fresh = || PathState::new(&self.path, problems, self.start.as_ref());
-        let mut state = match self.checkpoint.as_ref().map(|checkpoint| checkpoint.load()) {
-            None => fresh()?,
-            Some(loaded) => match loaded.map_err(checkpoint_failed)? {
-                None => fresh()?.with_fingerprints(problems)?,
-                Some((solver, state)) => {
-                    state.check(&self.path, problems)?;
-                    self.solver = solver;
-                    state
-                }
-            },
-        };
-        state.use_limit(self.max_iters.unwrap_or(u64::MAX));
-        Ok(state)
-    }
-
-    /// Runs the tasks of one track. `problem` goes from run to run, with its workspaces.
-    pub(super) fn walk(
-        &mut self,
-        problem: &mut Regularized<D>,
-        state: &mut PathState<D::Param>,
-        track: usize,
-        goal: Goal,
-    ) -> Result<Option<Stop<D::Param>>, Error> {
-        while let Some(task) = state.tracks[track].walk.next_task(problem, &self.path, goal, self.breadth)? {
-            let walk = &mut state.tracks[track].walk;
-            let visit = Visit {
-                alpha: task.alpha,
-                point: task.restarted.unwrap_or(walk.points.len()),
-                points: walk.points.len() + walk.planned.len(),
-                is_restart: task.restarted.is_some(),
-                iterations: task.restarted.map_or(0, |point| walk.points[point].solution.iterations()),
-                penalty: track,
-            };
-            let before = if visit.is_restart { &[] } else { &walk.points[..] };
-            let Run { solution, iterate } = self.solve(problem, task, before, visit)?;
-            let status = solution.status();
-            if matches!(status, Status::Interrupted | Status::TimeLimit) {
-                return Ok(Some(Stop { status, track, unfinished: (!visit.is_restart).then_some(solution) }));
-            }
-            let support = Support::of(problem, &solution)?;
-            walk.record(Point::new(solution, support), iterate, self.breadth);
-            self.save_if_due(state)?;
-        }
-        Ok(None)
-    }
-
-    fn solve(
-        &mut self,
-        problem: &mut Regularized<D>,
-        task: Task<D::Param>,
-        before: &[Point<D::Param>],
-        visit: Visit,
-    ) -> Result<Run<D::Param>, Error> {
-        let stand_in = problem.clone();
-        let moved = std::mem::replace(problem, stand_in);
-        let mut moved = moved.repeated().with_alpha(task.alpha)?.with_smoothing(self.problem.smoothing())?;
-        if let [.., earlier, last] = before {
-            moved.extrapolate(
-                [earlier, last].map(|point| (point.solution.alpha(), point.solution.coefficients())),
-            )?;
-        }
-        let executor = Executor::new(moved, self.solver.clone()).ctrlc(false).configure(|mut state| {
-            state.param = task.start;
-            state.max_iters = self.max_iters.map_or(u64::MAX, |most| most.saturating_sub(visit.iterations));
-            state
-        });
-        let result = (self.prepare)(executor, visit).run();
-        let result = result.map_err(|error| match Error::callback("the run", error) {
-            error if error.kind() == ErrorKind::Callback => {
-                error.within(format_args!("at alpha = {:e}", visit.alpha))
-            }
-            error => error,
-        })?;
-        let solution = Solution::from_run(&result)?;
-        if let Some(finished) = result.problem.problem {
-            *problem = finished;
-        }
-        Ok(Run { solution, iterate: result.state.best_param })
-    }
-
-    pub(super) fn result(
-        &self,
-        problem: &Regularized<D>,
-        mut state: PathState<D::Param>,
-        track: usize,
-        stop: Option<Stop<D::Param>>,
-    ) -> Result<PathResult<D::Param>, Error> {
-        let met_iteration_limit = state.tracks.iter().any(Track::met_iteration_limit);
-        let mut walk = state.tracks.swap_remove(track).walk;
-        let ends = walk.ends(problem);
-        let ends_early = stop.is_none() && !ends.is_past_cap(&self.path) && ends.leaves_signal()?;
-        let listing = walk.listing(&self.path);
-        let mut solutions: Vec<_> = walk.points.into_iter().map(|point| Some(point.solution)).collect();
-        let mut points: Vec<_> = listing.into_iter().filter_map(|point| solutions[point].take()).collect();
-        let stopped = stop.as_ref().map(|stop| stop.status);
-        points.extend(stop.and_then(|stop| stop.unfinished));
-        Ok(PathResult {
-            points,
-            selection: None,
-            held_out: None,
-            stopped,
-            ends_early,
-            met_iteration_limit,
-            penalty: track,
-            penalty_scores: Vec::new(),
-            noise_norm: None,
+    /// Solves the path, and chooses a point. Open ends go as far as the rule needs.
+    pub fn choose(mut self, rule: &Rule) -> Result<PathResult<D::Param>, Error>
+    where
+        D: RowWise + Send + Sync,
+        S: for<'f> Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Sync,
+    {
+        let (data, mut report) =
+            (self.problem.data(), std::mem::replace(&mut self.report_folds, Box::new(|_, _| ())));
+        self.on_course(&mut |course, solver| {
+            let solve = |part: &mut AnyProblem<'_>, start| solve_part::<D::Param, S>(part, solver, start);
+            choose(course, rule, Parts { data, solve: &solve }, &mut report)
         })
     }
 
-    pub(super) fn save_if_due(&self, state: &mut PathState<D::Param>) -> Result<(), Error> {
-        state.steps += 1;
-        let Some(checkpoint) = &self.checkpoint else { return Ok(()) };
-        checkpoint.save_cond(&self.solver, state, state.steps).map_err(checkpoint_failed)
+    /// Solves the path, and chooses the point with the least score, such as a cost on held-out data. Among equals that is
+    /// the largest α. Infinity rules a point out. An open end goes on while the score still falls there.
+    pub fn choose_by(
+        self,
+        mut score: impl FnMut(&Solution<D::Param>) -> Result<f64, ArgminError>,
+    ) -> Result<PathResult<D::Param>, Error> {
+        self.on_course(&mut |course, _| {
+            scoring::choose(course, &mut |point| score(&point.clone().map(retyped)))
+        })
     }
 
-    pub(super) fn save_last(&self, state: &PathState<D::Param>) -> Result<(), Error> {
-        match &self.checkpoint {
-            Some(checkpoint) if checkpoint.frequency() != CheckpointingFrequency::Never => {
-                checkpoint.save(&self.solver, state).map_err(checkpoint_failed)
-            }
-            _ => Ok(()),
-        }
+    /// The same by the [extended BIC](Selection::extended_bic), for a data term that is the negative log-likelihood of this
+    /// many observations: their sum, not their mean. Twice that term takes the place of m·ln(‖Ax − y‖²/m).
+    pub fn choose_by_likelihood(self, observations: usize) -> Result<PathResult<D::Param>, Error> {
+        let observations = check_positive("the number of observations", observations as f64)?;
+        self.on_course(&mut |course, _| scoring::choose_by_likelihood(course, observations))
     }
+
+    /// Loads any checkpoint, and has `follow` take the path, which has lost its types, with the solver that then holds.
+    fn on_course(self, follow: &mut Follow<'_, S>) -> Result<PathResult<D::Param>, Error> {
+        let Self { problem, mut prepare, checkpoint, .. } = self;
+        let loaded = checkpoint.as_ref().map(|checkpoint| checkpoint.load()).transpose();
+        let (solver, saved) = loaded.map_err(checkpoint_failed)?.flatten().unzip();
+        let solver = &solver.unwrap_or(self.solver);
+        let solve = |point: &mut AnyProblem<'_>, start, visit| {
+            solve(problem.shared_data(), point, solver.clone(), start, &mut |executor| {
+                prepare(executor, visit)
+            })
+        };
+        let mut course = Course::new(self.path, problem.any(), Box::new(solve));
+        course.penalties = self.penalties;
+        course.max_iters = self.max_iters;
+        course.start = self.start.map(retyped);
+        course.saved = saved.map(|state| state.0);
+        if let Some(checkpoint) = &checkpoint {
+            course.save = Some(Box::new(|state, occasion| save(&**checkpoint, solver, state, occasion)));
+        }
+        Ok(follow(course, solver)?.retyped())
+    }
+}
+
+/// One run on these data, in a context that gets the run's workspaces.
+fn solve<D: DataTerm, S: Solver<Regularized<D>, SolverState<D::Param>>>(
+    data: Arc<D>,
+    context: &mut Context,
+    solver: S,
+    Start { x, max_iters }: Start,
+    prepare: &mut dyn FnMut(PointExecutor<D, S>) -> PointExecutor<D, S>,
+) -> Result<Run, Error> {
+    let stand_in = context.clone();
+    let problem = Regularized::of(data, std::mem::replace(context, stand_in));
+    let executor = Executor::new(problem, solver).ctrlc(false);
+    let executor = executor.configure(|state| IterState { param: x.map(retyped), max_iters, ..state });
+    let result = prepare(executor).run().map_err(|error| Error::callback("the run", error))?;
+    let solution = Solution::from_run(&result)?.map(retyped);
+    if let Some(finished) = result.problem.problem {
+        *context = finished.instance.context;
+    }
+    Ok(Run { solution, iterate: result.state.best_param.map(retyped) })
+}
+
+/// A run on a fold or a trial.
+pub(super) fn solve_part<P: Vector, S>(
+    part: &mut AnyProblem<'_>,
+    solver: &S,
+    start: Start,
+) -> Result<Run, Error>
+where
+    S: for<'f> Solver<Regularized<Fold<'f, P>>, SolverState<P>> + Clone,
+{
+    let data = Arc::new(Fold::<P>::new(Behind(&part.term)));
+    solve(data, &mut part.context, solver.clone(), start, &mut |executor| executor)
+}
+
+fn save<S, P>(
+    checkpoint: &dyn Checkpoint<S, PathState<P>>,
+    solver: &S,
+    state: &mut State,
+    occasion: Occasion,
+) -> Result<(), Error> {
+    let typed = PathState(std::mem::take(state), PhantomData);
+    let saved = match occasion {
+        Occasion::Step => checkpoint.save_cond(solver, &typed, typed.0.steps),
+        Occasion::End if checkpoint.frequency() == CheckpointingFrequency::Never => Ok(()),
+        Occasion::End => checkpoint.save(solver, &typed),
+    };
+    *state = typed.0;
+    saved.map_err(checkpoint_failed)
 }
 
 fn checkpoint_failed(error: argmin::core::Error) -> Error {

@@ -1,21 +1,22 @@
 //! Solves a path's α again on each fold's training rows. Folds only rank α, so they take no restarts.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
-use argmin::core::Solver;
-
+use super::AlphaPath;
+use super::course::{Course, SolvePart};
 use super::dealing::Deal;
+use super::rows::HasRows;
 use super::storing::{load_fit, store_fit};
 use super::walk::Walk;
-use super::{AlphaPath, Fold, RowWise};
-use crate::error::Result;
-use crate::problem::Regularized;
+use crate::error::{Error, Result};
+use crate::model::context::Context;
+use crate::model::flat::Flat;
+use crate::model::instance::AnyProblem;
+use crate::problem::optimality::alpha_max;
 use crate::solution::Solution;
-use crate::solver::{SolverState, Status};
+use crate::solver::Status;
 use crate::stored::Storable;
 use crate::stored::path::{Fit, FoldPath, FoldPoint};
-use crate::vector::Vector;
 
 /// At this many times α_max, a penalty that only shrinks has left next to nothing either.
 const FAR_ABOVE: f64 = 1e6;
@@ -33,15 +34,15 @@ pub(super) struct Stretch {
 }
 
 impl Stretch {
-    pub fn solved<P: Vector>(track: usize, walk: &Walk<P>) -> Self {
+    pub fn solved(track: usize, walk: &Walk) -> Self {
         Self { track, alphas: walk.points.iter().map(|point| point.solution.alpha()).collect(), until: 0 }
     }
 }
 
 /// A fold, and what it has of each stretch so far.
-pub(super) struct Start {
+pub(super) struct Begun {
     fold: usize,
-    begun: Vec<Option<FoldPath>>,
+    paths: Vec<Option<FoldPath>>,
 }
 
 /// Adds to a fold's path, up to this many points in all. Folds begin in their order.
@@ -56,82 +57,92 @@ pub(super) fn append(paths: &mut Vec<FoldPath>, fold: usize, added: FoldPath, mo
     paths[fold].points.truncate(most);
 }
 
-/// The paths of the folds of some problems on the same data, but for their solver.
-pub(super) struct Folds<'a, D> {
-    pub problems: &'a [Regularized<D>],
+/// The data that folds and trials are parts of, and how a part is solved.
+#[derive(Clone, Copy)]
+pub(super) struct Parts<'a> {
+    pub data: &'a (dyn HasRows + Sync),
+    pub solve: &'a SolvePart<'a>,
+}
+
+/// The paths of the folds of some problems on the same data.
+pub(super) struct Folds<'a> {
+    pub parts: Parts<'a>,
+    pub problems: &'a [Context],
     pub deal: &'a Deal,
     pub stretches: &'a [Stretch],
     pub upward: bool,
-    pub max_iters: Option<u64>,
-    pub is_cancelled: &'a AtomicBool,
+    pub max_iters: u64,
+    pub is_cancelled: AtomicBool,
 }
 
-impl<D: RowWise + Send + Sync> Folds<'_, D> {
-    pub fn are_split(&self) -> bool {
-        self.problems[0].data().as_data().design().split().is_some()
+impl Folds<'_> {
+    /// Ranks must make their exchanges in one order, on one thread.
+    pub fn take_turns(&self) -> bool {
+        !self.parts.data.as_data().design().ranks().is_alone()
     }
 
-    /// `begun` gives the folds' paths of a track.
-    pub fn starts<'p>(&self, folds: &[usize], begun: impl Fn(usize) -> &'p [FoldPath]) -> Vec<Start> {
+    /// `paths` gives the folds' paths of a track.
+    pub fn begun<'p>(&self, folds: &[usize], paths: impl Fn(usize) -> &'p [FoldPath]) -> Vec<Begun> {
         let of_fold =
-            |fold: usize| self.stretches.iter().map(|it| begun(it.track).get(fold).cloned()).collect();
-        folds.iter().map(|&fold| Start { fold, begun: of_fold(fold) }).collect()
+            |fold: usize| self.stretches.iter().map(|it| paths(it.track).get(fold).cloned()).collect();
+        folds.iter().map(|&fold| Begun { fold, paths: of_fold(fold) }).collect()
     }
 
     /// What each fold adds to each of its paths, to cover every α. Meanwhile this thread runs `job`.
-    pub fn extend_beside<S, T>(
+    pub fn extend_beside(
         &self,
-        starts: &[Start],
-        solver: &S,
-        job: impl FnOnce() -> T,
-    ) -> (Result<Finished<Vec<Vec<FoldPath>>>>, T)
-    where
-        S: for<'f> Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone + Sync,
-    {
-        // Ranks must make their exchanges in one order, on one thread.
-        if self.are_split() {
-            let done = job();
-            return (starts.iter().map(|start| self.extend_fold(start, solver)).collect(), done);
+        begun: &[Begun],
+        job: &mut dyn FnMut(),
+    ) -> Result<Finished<Vec<Vec<FoldPath>>>> {
+        if self.take_turns() {
+            job();
+            return begun.iter().map(|begun| self.extend_fold(begun)).collect();
         }
         // Each fold would otherwise make what all of them share, such as the Gram matrix.
-        let _ = self.problems[0].clone().repeated().model(None);
-        let mut added = Vec::from_iter(starts.iter().map(|_| None));
-        let done = rayon::in_place_scope(|scope| {
-            for (start, added) in starts.iter().zip(&mut added) {
-                scope.spawn(move |_| *added = Some(self.extend_fold(start, solver)));
+        let mut whole = AnyProblem::on(self.parts.data, self.problems[0].clone());
+        whole.repeat();
+        let _ = whole.model(None);
+        let mut added = Vec::from_iter(begun.iter().map(|_| None));
+        rayon::in_place_scope(|scope| {
+            for (begun, added) in begun.iter().zip(&mut added) {
+                scope.spawn(move |_| *added = Some(self.extend_fold(begun)));
             }
-            job()
+            job();
         });
-        (added.into_iter().flatten().collect(), done)
+        added.into_iter().flatten().collect()
     }
 
-    fn extend_fold<S>(&self, Start { fold, begun }: &Start, solver: &S) -> Result<Finished<Vec<FoldPath>>>
-    where
-        S: for<'f> Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone,
-    {
-        if self.is_cancelled.load(Ordering::Relaxed) {
-            return Ok(Err(Status::Interrupted));
+    /// Nobody reads the result of a fold that is cancelled.
+    fn check_cancelled(&self) -> Result<()> {
+        match self.is_cancelled.load(Ordering::Relaxed) {
+            true => Err(Error::invalid("the fold was cancelled")),
+            false => Ok(()),
         }
-        let data = self.problems[0].data();
+    }
+
+    fn extend_fold(&self, Begun { fold, paths }: &Begun) -> Result<Finished<Vec<FoldPath>>> {
+        self.check_cancelled()?;
+        let data = &*self.parts.data.rows();
         let Some((held_out, training)) = self.deal.scorable_split(data, *fold) else {
-            return Ok(Ok(vec![FoldPath { weight: 0.0, empty: None, points: Vec::new() }; begun.len()]));
+            return Ok(Ok(vec![FoldPath { weight: 0.0, empty: None, points: Vec::new() }; paths.len()]));
         };
         let [weight, kept] =
-            data.as_data().design().ranks().sums([data.weight_of(&held_out), data.weight_of(&training)]);
+            data.design().ranks().sums([data.weight_of(&held_out), data.weight_of(&training)]);
         let share = kept / (kept + weight);
-        let on_fold = self.problems[0].on_share(data.fold(training)?, share);
+        let on_fold = AnyProblem::on_share(data.fold(training)?, &self.problems[0], share);
 
         let (mut fits, mut ends) = (Vec::new(), Vec::new());
-        for (stretch, begun) in self.stretches.iter().zip(begun) {
-            let problem = on_fold.under_that_of(&self.problems[stretch.track]);
+        for (stretch, begun) in self.stretches.iter().zip(paths) {
+            let penalty = self.problems[stretch.track].setup.penalty.clone();
+            let problem = AnyProblem::on(&on_fold.term, on_fold.under_fitted(penalty));
             let earlier = begun.as_ref().map_or(&[][..], |begun| &begun.points);
-            match self.fits(&problem, &stretch.alphas, earlier, share, solver)? {
+            match self.fits(&problem, &stretch.alphas, earlier, share)? {
                 Ok(added) => fits.extend(added),
                 Err(status) => return Ok(Err(status)),
             }
             match begun.as_ref().and_then(|begun| begun.empty.clone()).filter(|_| !earlier.is_empty()) {
                 Some(known) => ends.push((fits.len(), known)),
-                None => match self.empty_model(&problem, solver)? {
+                None => match self.empty_model(&problem)? {
                     Ok(empty) => ends.push((fits.len(), empty)),
                     Err(status) => return Ok(Err(status)),
                 },
@@ -153,18 +164,14 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
     }
 
     /// A fit for each of the α that `earlier` lacks. Each run of them starts from the nearest fit above.
-    fn fits<'f, S>(
+    fn fits(
         &self,
-        problem: &Regularized<Fold<'f, D::Param>>,
+        problem: &AnyProblem<'_>,
         alphas: &[f64],
         earlier: &[FoldPoint],
         share: f64,
-        solver: &S,
-    ) -> Result<Finished<Vec<Solution<D::Param>>>>
-    where
-        S: Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone,
-    {
-        let mut fits: Vec<Solution<D::Param>> = Vec::new();
+    ) -> Result<Finished<Vec<Solution<Flat>>>> {
+        let mut fits: Vec<Solution<Flat>> = Vec::new();
         let missing = alphas.get(earlier.len()..).unwrap_or_default();
         for run in missing.chunk_by(|before, alpha| (alpha < before) != self.upward) {
             let above = (0..earlier.len() + fits.len()).filter(|&point| alphas[point] >= run[0]);
@@ -172,7 +179,7 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
                 Some(point) if point < earlier.len() => Some(load_fit(&earlier[point].fit)?.0),
                 nearest => nearest.map(|point| fits[point - earlier.len()].coefficients().clone()),
             };
-            match self.solve(problem, run.iter().map(|alpha| alpha * share).collect(), start, solver)? {
+            match self.solve(problem, run.iter().map(|alpha| alpha * share).collect(), start)? {
                 Ok(added) => fits.extend(added),
                 Err(status) => return Ok(Err(status)),
             }
@@ -181,41 +188,31 @@ impl<D: RowWise + Send + Sync> Folds<'_, D> {
     }
 
     /// The fit whose penalized terms are all zero.
-    fn empty_model<'f, S>(
-        &self,
-        problem: &Regularized<Fold<'f, D::Param>>,
-        solver: &S,
-    ) -> Result<Finished<Fit>>
-    where
-        S: Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone,
-    {
+    fn empty_model(&self, problem: &AnyProblem<'_>) -> Result<Finished<Fit>> {
         let model = problem.model(None)?;
         if model.penalty.acts_on_x() && !model.penalty.phi.weights().contains(&0.0) {
             let zero = problem.param(model.given_bounds.clamp(vec![0.0; model.size()]));
             return Ok(Ok(store_fit(&zero, &problem.intercepts_at(&zero)?)));
         }
-        let fits = self.solve(problem, vec![FAR_ABOVE * problem.alpha_max()?], None, solver)?;
+        let fits = self.solve(problem, vec![FAR_ABOVE * alpha_max(problem)?], None)?;
         Ok(fits.map(|fits| store_fit(fits[0].coefficients(), fits[0].intercepts())))
     }
 
-    fn solve<'f, S>(
+    fn solve(
         &self,
-        problem: &Regularized<Fold<'f, D::Param>>,
+        problem: &AnyProblem<'_>,
         alphas: Vec<f64>,
-        start: Option<D::Param>,
-        solver: &S,
-    ) -> Result<Finished<Vec<Solution<D::Param>>>>
-    where
-        S: Solver<Regularized<Fold<'f, D::Param>>, SolverState<D::Param>> + Clone,
-    {
-        let executor = AlphaPath::from_alphas(alphas)?.with_restarts(false).executor(problem, solver.clone());
-        let mut executor = executor.prepare(|run, _| match self.is_cancelled.load(Ordering::Relaxed) {
-            true => run.timeout(Duration::ZERO),
-            false => run,
-        });
-        executor.max_iters = self.max_iters;
-        executor.start = start;
-        let result = executor.run()?;
+        start: Option<Flat>,
+    ) -> Result<Finished<Vec<Solution<Flat>>>> {
+        let solve = |point: &mut AnyProblem<'_>, start, _| {
+            self.check_cancelled()?;
+            (self.parts.solve)(point, start)
+        };
+        let mut course =
+            Course::new(AlphaPath::from_alphas(alphas)?.with_restarts(false), problem, Box::new(solve));
+        course.max_iters = self.max_iters;
+        course.start = start;
+        let result = course.run()?;
         Ok(result.stopped.map_or(Ok(result.points), Err))
     }
 }

@@ -1,7 +1,7 @@
 //! What the folds predict for the rows that they held out.
 
-use super::RowWise;
 use super::dealing::Deal;
+use super::rows::Rows;
 use super::storing::load_fit;
 use crate::error::Result;
 use crate::stored::path::{Fit, FoldPath};
@@ -22,23 +22,18 @@ pub struct HeldOutFit {
 
 impl HeldOutFit {
     /// At this point, counted in the order of solving, or without one for the empty model.
-    pub(super) fn of<D: RowWise>(
-        data: &D,
-        deal: &Deal,
-        folds: &[FoldPath],
-        point: Option<usize>,
-    ) -> Result<Self> {
+    pub(super) fn of(data: &dyn Rows, deal: &Deal, folds: &[FoldPath], point: Option<usize>) -> Result<Self> {
         let chosen = || {
             folds
                 .iter()
                 .map(|fold| point.map_or(fold.empty.as_ref(), |point| Some(&fold.points.get(point)?.fit)))
         };
-        let width = data.param_width();
+        let width = data.design().width;
         let (mut counts, mut scored) = (Vec::new(), 0);
         for fit in chosen().flatten() {
-            let (x, _): (D::Param, _) = load_fit(fit)?;
-            counts.resize(x.to_reals().len() / width, 0.0);
-            for (count, coefficient) in counts.iter_mut().zip(x.to_reals().chunks_exact(width)) {
+            let x = load_fit(fit)?.0.reals;
+            counts.resize(x.len() / width, 0.0);
+            for (count, coefficient) in counts.iter_mut().zip(x.chunks_exact(width)) {
                 *count += f64::from(coefficient.iter().any(|&real| real != 0.0));
             }
             scored += 1;
@@ -73,17 +68,17 @@ impl HeldOutFit {
 }
 
 /// η of each row under the fit of its fold, if that has one.
-pub(super) fn predictions<'a, D: RowWise>(
-    data: &D,
+pub(super) fn predictions<'a>(
+    data: &dyn Rows,
     deal: &Deal,
     fits: impl Iterator<Item = Option<&'a Fit>>,
 ) -> Result<Vec<f64>> {
-    let width = data.param_width();
-    let mut all = vec![f64::NAN; data.row_count() * width];
+    let width = data.design().width;
+    let mut all = vec![f64::NAN; data.count() * width];
     for (fold, fit) in fits.enumerate() {
         let Some(fit) = fit else { continue };
-        let ((x, intercepts), rows): ((D::Param, _), _) = (load_fit(fit)?, deal.split(data, fold).0);
-        let found = data.as_data().design().ranks().agreed(data.predictors(&rows, &x, &intercepts))?;
+        let ((x, intercepts), rows) = (load_fit(fit)?, deal.split(data, fold).0);
+        let found = data.design().ranks().agreed(data.predictors(&rows, &x, &intercepts))?;
         for (row, found) in rows.into_iter().zip(found.chunks_exact(width)) {
             all[row * width..][..width].copy_from_slice(found);
         }

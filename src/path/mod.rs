@@ -20,8 +20,8 @@
 //! | choose from a path that is solved | [`Selection`], [`CrossValidation`] |
 //! | use another solver, observers, a checkpoint or several penalties | [`PathExecutor`] |
 
-mod cap;
 mod choice;
+mod course;
 mod criterion;
 mod cross_validation;
 mod curve;
@@ -52,9 +52,11 @@ pub use cross_validation::CrossValidation;
 pub use executor::{PathExecutor, PointExecutor, Visit};
 pub use held_out::HeldOutFit;
 pub use result::PathResult;
-pub(crate) use rows::AnyRows;
-pub use rows::{Fold, RowWise};
+pub use rows::RowWise;
+pub(crate) use rows::{AnyRows, HasRows};
 pub use selection::Selection;
 pub use sequence::AlphaPath;
 pub use state::PathState;
 pub(crate) use storing::{load_coefficients, store_coefficients};
+
+pub use crate::problem::fold::Fold;

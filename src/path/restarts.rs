@@ -7,10 +7,9 @@
 use super::walk::Point;
 use crate::error::Result;
 use crate::kernel::dot;
+use crate::model::instance::AnyProblem;
 use crate::penalty::{Penalty, Smoothing};
-use crate::problem::{DataTerm, Regularized};
 use crate::search::{has_rivals, repays_moves};
-use crate::vector::Vector;
 
 /// A bound on the restarts for each point, far above the three or so that they take.
 const MOST_RESTARTS: usize = 30;
@@ -76,7 +75,7 @@ pub(super) struct Restarts {
 
 impl Restarts {
     /// The next of those that are planned.
-    pub fn next<P: Vector>(&mut self, points: &[Point<P>]) -> Option<Restart> {
+    pub fn next(&mut self, points: &[Point]) -> Option<Restart> {
         if self.taken >= MOST_RESTARTS * points.len() {
             self.pending.clear();
         }
@@ -93,10 +92,10 @@ impl Restarts {
 
     /// Plans the first restarts of new points, or else one for each point that another beats.
     /// False if there is nothing left to plan.
-    pub fn plan<D: DataTerm>(
+    pub fn plan(
         &mut self,
-        problem: &Regularized<D>,
-        points: &[Point<D::Param>],
+        problem: &AnyProblem<'_>,
+        points: &[Point],
         descending: &[usize],
         breadth: Breadth,
     ) -> Result<bool> {
@@ -132,10 +131,10 @@ impl Restarts {
         is_due
     }
 
-    fn plan_new_points<D: DataTerm>(
+    fn plan_new_points(
         &mut self,
-        problem: &Regularized<D>,
-        points: &[Point<D::Param>],
+        problem: &AnyProblem<'_>,
+        points: &[Point],
         descending: &[usize],
         breadth: Breadth,
     ) -> Result<()> {
@@ -164,10 +163,10 @@ impl Restarts {
         Ok(())
     }
 
-    fn plan_beaten_points<D: DataTerm>(
+    fn plan_beaten_points(
         &mut self,
-        problem: &Regularized<D>,
-        points: &[Point<D::Param>],
+        problem: &AnyProblem<'_>,
+        points: &[Point],
         descending: &[usize],
         breadth: Breadth,
     ) -> Result<()> {
@@ -177,7 +176,7 @@ impl Restarts {
         let alpha = |point: usize| points[point].solution.alpha();
         let following: Vec<Option<Penalty>> =
             (0..points.len()).map(|k| problem.penalty_at(alpha(k))).collect();
-        let to_beat = |point: &Point<D::Param>| {
+        let to_beat = |point: &Point| {
             let objective = point.solution.objective();
             (objective - LEAST_GAIN * objective.abs(), None)
         };

@@ -3,6 +3,7 @@
 use ndarray::Array1;
 
 use super::{HeldOutFit, Selection};
+use crate::model::flat::retyped;
 use crate::solution::Solution;
 use crate::solver::Status;
 use crate::vector::Vector;
@@ -23,12 +24,39 @@ pub struct PathResult<P = Array1<f64>> {
 }
 
 impl<P: Vector> PathResult<P> {
-    pub(super) fn stopped_at(points: Vec<Solution<P>>, status: Status) -> Self {
+    pub(super) fn retyped<Q: Vector>(self) -> PathResult<Q> {
+        let Self {
+            selection,
+            held_out,
+            stopped,
+            ends_early,
+            met_iteration_limit,
+            penalty,
+            penalty_scores,
+            noise_norm,
+            ..
+        } = self;
+        let points = self.points.into_iter().map(|point| point.map(retyped)).collect();
+        PathResult {
+            points,
+            selection,
+            held_out,
+            stopped,
+            ends_early,
+            met_iteration_limit,
+            penalty,
+            penalty_scores,
+            noise_norm,
+        }
+    }
+
+    /// Without a choice.
+    pub(super) fn of(points: Vec<Solution<P>>, stopped: Option<Status>) -> Self {
         Self {
             points,
             selection: None,
             held_out: None,
-            stopped: Some(status),
+            stopped,
             ends_early: false,
             met_iteration_limit: false,
             penalty: 0,

@@ -2,6 +2,8 @@
 
 use super::criterion::{Criterion, Support};
 use crate::error::{Error, check_nonnegative};
+use crate::model::flat::{Flat, retyped};
+use crate::model::instance::AnyProblem;
 use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
 use crate::vector::Vector;
@@ -56,7 +58,8 @@ impl Selection {
         problem: &Regularized<D>,
         path: &[Solution<D::Param>],
     ) -> Result<Self, Error> {
-        Self::by_criterion(problem, &Vec::from_iter(path), &vec![true; path.len()])
+        let path: Vec<Solution<Flat>> = path.iter().map(|point| point.clone().map(retyped)).collect();
+        Self::by_criterion(problem.any(), &Vec::from_iter(&path), &vec![true; path.len()])
     }
 
     /// The position of the chosen point on the path.
@@ -103,9 +106,9 @@ impl Selection {
         }
     }
 
-    pub(super) fn by_criterion<D: DataTerm>(
-        problem: &Regularized<D>,
-        path: &[&Solution<D::Param>],
+    pub(super) fn by_criterion(
+        problem: &AnyProblem<'_>,
+        path: &[&Solution<Flat>],
         allowed: &[bool],
     ) -> Result<Self, Error> {
         misfits(path)?;

@@ -2,12 +2,16 @@
 
 use argmin::core::Solver;
 
+use super::criterion::Support;
 use super::restarts::Breadth;
 use super::{PathExecutor, PathResult, PointExecutor, RowWise, Rule};
 use crate::error::{Error, check_nonnegative, check_positive};
+use crate::model::instance::AnyProblem;
+use crate::problem::optimality::alpha_max;
 use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
 use crate::solver::{Auto, SolverState};
+use crate::stored::path::Sequence;
 
 const DEFAULT_COUNT: usize = 50;
 const DEFAULT_RATIO: f64 = 1e-3;
@@ -138,9 +142,13 @@ impl AlphaPath {
     /// The values of α for this problem, in the order that they are solved in. A path with open
     /// ends may add more as it is solved.
     pub fn alphas<D: DataTerm>(&self, problem: &Regularized<D>) -> Result<Vec<f64>, Error> {
+        self.alphas_for(problem.any())
+    }
+
+    pub(super) fn alphas_for(&self, problem: &AnyProblem<'_>) -> Result<Vec<f64>, Error> {
         let mut alphas = match &self.given {
             Some(given) => given.clone(),
-            None => self.grid(problem.alpha_max()?),
+            None => self.grid(alpha_max(problem)?),
         };
         if self.upward {
             alphas.sort_by(f64::total_cmp);
@@ -204,6 +212,33 @@ impl AlphaPath {
         let plain = Self::from_alphas(self.alphas(problem)?)?.with_restarts(false);
         let executor = plain.executor(problem, solver).prepare(|run, visit| prepare(run, visit.alpha));
         Ok(executor.run()?.into_points())
+    }
+
+    pub(super) fn allows(&self, support: Support) -> bool {
+        self.max_nonzeros.is_none_or(|cap| support.terms <= cap)
+    }
+
+    /// Which of the points with these supports may be chosen. An error if none may.
+    pub(super) fn allowed(&self, supports: &[Support]) -> Result<Vec<bool>, Error> {
+        let fewest = supports.iter().map(|support| support.terms).min().unwrap_or_default();
+        match self.max_nonzeros {
+            Some(cap) if fewest > cap => Err(Error::invalid(format!(
+                "no point of the path has at most {cap} nonzero terms: the fewest are {fewest}; allow more, or \
+                 use a larger alpha and a penalty that gives zeros, such as a power with p ≤ 1"
+            ))),
+            _ => Ok(supports.iter().map(|&support| self.allows(support)).collect()),
+        }
+    }
+
+    /// The sequence as it is stored.
+    pub(crate) fn settings(&self) -> Sequence {
+        let (ratio, smallest) = match self.end {
+            Some(End::Ratio(ratio)) => (Some(ratio), None),
+            Some(End::Alpha(alpha)) => (None, Some(alpha)),
+            None => (None, None),
+        };
+        let Self { count, upward, restarts, .. } = *self;
+        Sequence { count, ratio, smallest, given: self.given.clone(), upward, restarts }
     }
 
     pub(super) fn breadth(&self, of_rule: Breadth) -> Breadth {

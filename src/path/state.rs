@@ -1,23 +1,32 @@
 //! All that a path has found so far, which is what its checkpoint holds.
 
 use std::fmt;
+use std::marker::PhantomData;
 
 use ndarray::Array1;
 
 use super::AlphaPath;
-use super::sequence::End;
 use super::walk::Walk;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::fingerprint::Fingerprint;
-use crate::problem::{DataTerm, Regularized};
+use crate::model::flat::Flat;
+use crate::model::instance::AnyProblem;
+use crate::solution::check_intercepts;
 use crate::stored::Storable;
 use crate::stored::format1::Status;
 use crate::stored::path::{FoldPath, FoldPoint, Sequence};
 use crate::vector::Vector;
 
+/// The α that a problem is built with is no part of its path. At this one, which nobody would give
+/// as θ, a penalty that follows α differs from one that does not. It is part of the stored form.
+const MARKED_ALPHA: f64 = 0.718_281_828;
+
 /// The state of a path between two runs, for argmin's `Checkpoint`. Its stored form has a version.
 #[derive(Clone)]
-pub struct PathState<P = Array1<f64>> {
+pub struct PathState<P = Array1<f64>>(pub(super) State, pub(super) PhantomData<fn() -> P>);
+
+#[derive(Clone, Default)]
+pub(super) struct State {
     pub(super) sequence: Sequence,
     pub(super) max_nonzeros: Option<usize>,
     /// The limit on iterations that the points were solved under. Version 1 did not store it.
@@ -26,22 +35,22 @@ pub struct PathState<P = Array1<f64>> {
     pub(super) steps: u64,
     /// A checksum of the fold of each row, for which the tracks' folds were solved.
     pub(super) folds_key: u32,
-    pub(super) tracks: Vec<Track<P>>,
+    pub(super) tracks: Vec<Track>,
 }
 
 /// The path of one penalty.
 #[derive(Clone)]
-pub(super) struct Track<P> {
+pub(super) struct Track {
     /// Empty unless there is a checkpoint.
     pub fingerprint: Fingerprint,
-    pub walk: Walk<P>,
+    pub walk: Walk,
     /// The folds that have begun, from the first.
     pub folds: Vec<FoldPath>,
     /// The least cross-validation error, once the path has gone far enough. Restarts come after that.
     pub least_error: Option<f64>,
 }
 
-impl<P: Vector> Track<P> {
+impl Track {
     /// How many of the points, in the order of solving, this fold has scored.
     pub fn scored_by(&self, fold: usize) -> usize {
         match self.folds.get(fold) {
@@ -67,21 +76,20 @@ impl<P: Vector> Track<P> {
 impl<P: Vector> PathState<P> {
     /// The number of points that are solved.
     pub fn points(&self) -> usize {
-        self.tracks.iter().map(|track| track.walk.points.len()).sum()
+        self.0.tracks.iter().map(|track| track.walk.points.len()).sum()
     }
 
     /// The iterations of all the runs at those points.
     pub fn iterations(&self) -> u64 {
-        let points = self.tracks.iter().flat_map(|track| &track.walk.points);
+        let points = self.0.tracks.iter().flat_map(|track| &track.walk.points);
         points.map(|point| point.solution.iterations()).sum()
     }
+}
 
-    pub(super) fn new<D>(path: &AlphaPath, problems: &[Regularized<D>], start: Option<&P>) -> Result<Self>
-    where
-        D: DataTerm<Param = P>,
-    {
-        let track = |problem| {
-            let walk = Walk::new(path.alphas(problem)?, start.cloned());
+impl State {
+    pub(super) fn new(path: &AlphaPath, problems: &[&AnyProblem<'_>], start: Option<&Flat>) -> Result<Self> {
+        let track = |problem: &&AnyProblem<'_>| {
+            let walk = Walk::new(path.alphas_for(problem)?, start.cloned());
             Ok(Track { fingerprint: Fingerprint::default(), walk, folds: Vec::new(), least_error: None })
         };
         let tracks = problems.iter().map(track).collect::<Result<_>>()?;
@@ -89,20 +97,16 @@ impl<P: Vector> PathState<P> {
         Ok(Self { sequence: path.settings(), max_nonzeros, max_iters: None, steps: 0, folds_key: 0, tracks })
     }
 
-    pub(super) fn with_fingerprints<D: DataTerm>(mut self, problems: &[Regularized<D>]) -> Result<Self> {
+    pub(super) fn with_fingerprints(mut self, problems: &[&AnyProblem<'_>]) -> Result<Self> {
         for (track, problem) in self.tracks.iter_mut().zip(problems) {
             let size = track.walk.size();
-            track.fingerprint = Fingerprint::of(&at_marked_alpha(problem)?.model(size)?)?;
+            track.fingerprint = Fingerprint::of(&problem.at_alpha(MARKED_ALPHA)?.model(size)?)?;
         }
         Ok(self)
     }
 
     /// Refuses a saved state that belongs to another path.
-    pub(super) fn check<D: DataTerm<Param = P>>(
-        &self,
-        path: &AlphaPath,
-        problems: &[Regularized<D>],
-    ) -> Result<()> {
+    pub(super) fn check(&self, path: &AlphaPath, problems: &[&AnyProblem<'_>]) -> Result<()> {
         let refuse = |difference: &str| {
             let complaint = format!("the checkpoint belongs to a different path: {difference}");
             Err(Error::new(ErrorKind::Checkpoint, complaint))
@@ -111,8 +115,8 @@ impl<P: Vector> PathState<P> {
             return refuse("it has another number of penalties");
         }
         for (track, problem) in self.tracks.iter().zip(problems) {
-            track.fingerprint.check(&at_marked_alpha(problem)?.model(track.walk.size())?)?;
-            track.walk.points.iter().try_for_each(|point| problem.check_intercepts(&point.solution))?;
+            track.fingerprint.check(&problem.at_alpha(MARKED_ALPHA)?.model(track.walk.size())?)?;
+            track.walk.points.iter().try_for_each(|point| check_intercepts(problem, &point.solution))?;
         }
         if self.max_nonzeros != path.max_nonzeros {
             return refuse("its cap on the nonzeros differs");
@@ -159,25 +163,6 @@ impl<P: Vector> PathState<P> {
                 track.least_error = None;
             }
         }
-    }
-}
-
-/// The α that a problem is built with is no part of its path. At this one, which nobody would give
-/// as θ, a penalty that follows α differs from one that does not. It is part of the stored form.
-fn at_marked_alpha<D: DataTerm>(problem: &Regularized<D>) -> Result<Regularized<D>> {
-    problem.clone().with_alpha(0.718_281_828)
-}
-
-impl AlphaPath {
-    /// The sequence as it is stored.
-    pub(crate) fn settings(&self) -> Sequence {
-        let (ratio, smallest) = match self.end {
-            Some(End::Ratio(ratio)) => (Some(ratio), None),
-            Some(End::Alpha(alpha)) => (None, Some(alpha)),
-            None => (None, None),
-        };
-        let Self { count, upward, restarts, .. } = *self;
-        Sequence { count, ratio, smallest, given: self.given.clone(), upward, restarts }
     }
 }
 

@@ -1,13 +1,16 @@
 //! Between a path's state and its stored form.
 
+use std::marker::PhantomData;
+
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::PathState;
 use super::criterion::Support;
 use super::restarts::{Restart, Restarts, Source};
-use super::state::Track;
+use super::state::{State, Track};
 use super::walk::{Point, Walk};
+use crate::model::flat::Flat;
 use crate::solution::Solution;
 use crate::stored::{Storable, path as stored};
 use crate::vector::Vector;
@@ -16,10 +19,20 @@ const CONTRADICTION: &str = "the stored path contradicts itself";
 
 impl<P: Vector> Serialize for PathState<P> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let validation = |track: &Track<P>| stored::Validation {
-            folds: track.folds.clone(),
-            least_error: track.least_error,
-        };
+        self.0.serialize(serializer)
+    }
+}
+
+impl<'de, P: Vector> Deserialize<'de> for PathState<P> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self(State::deserialize(deserializer)?, PhantomData))
+    }
+}
+
+impl Serialize for State {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let validation =
+            |track: &Track| stored::Validation { folds: track.folds.clone(), least_error: track.least_error };
         let path = stored::Path {
             header: stored::Header::LATEST,
             sequence: self.sequence.clone(),
@@ -37,7 +50,7 @@ impl<P: Vector> Serialize for PathState<P> {
     }
 }
 
-impl<'de, P: Vector> Deserialize<'de> for PathState<P> {
+impl<'de> Deserialize<'de> for State {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let stored::Path { sequence, steps, folds_key, tracks, additions, from_scratch, .. } =
             stored::Path::read(deserializer)?;
@@ -45,7 +58,7 @@ impl<'de, P: Vector> Deserialize<'de> for PathState<P> {
         // Version 1 kept only the errors of its folds, so they are solved again.
         let validations = validations.into_iter().chain(std::iter::repeat_with(Default::default));
         let tracks = tracks.into_iter().zip(validations).map(load_track).collect::<Option<_>>();
-        let mut tracks: Vec<Track<P>> = tracks.ok_or_else(|| Error::custom(CONTRADICTION))?;
+        let mut tracks: Vec<Track> = tracks.ok_or_else(|| Error::custom(CONTRADICTION))?;
         tracks
             .iter_mut()
             .zip(from_scratch)
@@ -54,7 +67,7 @@ impl<'de, P: Vector> Deserialize<'de> for PathState<P> {
     }
 }
 
-fn store_track<P: Vector>(Track { fingerprint, walk, .. }: &Track<P>) -> stored::Track {
+fn store_track(Track { fingerprint, walk, .. }: &Track) -> stored::Track {
     let restart = |restart: &Restart| {
         let source = match restart.from {
             Source::Scratch => stored::Source::Scratch,
@@ -79,7 +92,7 @@ fn store_track<P: Vector>(Track { fingerprint, walk, .. }: &Track<P>) -> stored:
 }
 
 /// `None` if it names a point or an entry that is not there.
-fn load_track<P: Vector>((track, validation): (stored::Track, stored::Validation)) -> Option<Track<P>> {
+fn load_track((track, validation): (stored::Track, stored::Validation)) -> Option<Track> {
     let count = track.points.len();
     if count + track.planned.len() == 0 || !suits(&validation, &track.points) {
         return None;
@@ -128,7 +141,7 @@ fn suits(validation: &stored::Validation, points: &[stored::Point]) -> bool {
     })
 }
 
-fn store_point<P: Vector>(Point { solution, support, .. }: &Point<P>) -> stored::Point {
+fn store_point(Point { solution, support, .. }: &Point) -> stored::Point {
     stored::Point {
         coefficients: store_coefficients(solution),
         intercept: solution.intercept(),
@@ -144,7 +157,7 @@ fn store_point<P: Vector>(Point { solution, support, .. }: &Point<P>) -> stored:
     }
 }
 
-fn load_point<P: Vector>(point: stored::Point) -> Option<Point<P>> {
+fn load_point(point: stored::Point) -> Option<Point> {
     let (coefficients, intercepts) = load_coefficients(point.coefficients, point.intercept)?;
     let solution = Solution {
         coefficients,
@@ -161,12 +174,12 @@ fn load_point<P: Vector>(point: stored::Point) -> Option<Point<P>> {
     (support.terms <= support.entries).then(|| Point::new(solution, support))
 }
 
-pub(crate) fn store_coefficients<P: Vector>(solution: &Solution<P>) -> stored::Coefficients {
+pub(crate) fn store_coefficients(solution: &Solution<impl Vector>) -> stored::Coefficients {
     store_fit(solution.coefficients(), solution.intercepts()).coefficients
 }
 
 /// Coefficients that are several reals wide have their intercepts as a last row.
-pub(super) fn store_fit<P: Vector>(x: &P, intercepts: &[f64]) -> stored::Fit {
+pub(super) fn store_fit(x: &impl Vector, intercepts: &[f64]) -> stored::Fit {
     let coefficients = match x.width() {
         1 => store_vector(x),
         width => store_reals(&[&x.to_reals(), intercepts].concat(), width),
@@ -175,25 +188,22 @@ pub(super) fn store_fit<P: Vector>(x: &P, intercepts: &[f64]) -> stored::Fit {
 }
 
 /// The coefficients and the intercepts.
-pub(super) fn load_fit<P: Vector>(fit: &stored::Fit) -> crate::error::Result<(P, Vec<f64>)> {
+pub(super) fn load_fit(fit: &stored::Fit) -> crate::error::Result<(Flat, Vec<f64>)> {
     load_coefficients(fit.coefficients.clone(), fit.intercept)
         .ok_or_else(|| crate::Error::new(crate::ErrorKind::Checkpoint, CONTRADICTION))
 }
 
-pub(crate) fn load_coefficients<P: Vector>(
-    stored: stored::Coefficients,
-    intercept: f64,
-) -> Option<(P, Vec<f64>)> {
+pub(crate) fn load_coefficients(stored: stored::Coefficients, intercept: f64) -> Option<(Flat, Vec<f64>)> {
     let width = stored.width;
     let mut values = load_reals(stored)?;
     let intercepts = match width {
         0 | 1 => vec![intercept],
         _ => values.split_off(values.len().checked_sub(width)?),
     };
-    Some((P::from_blocks(values, width), intercepts))
+    Some((Flat::from_blocks(values, width), intercepts))
 }
 
-fn store_vector<P: Vector>(vector: &P) -> stored::Coefficients {
+fn store_vector(vector: &impl Vector) -> stored::Coefficients {
     store_reals(&vector.to_reals(), vector.width())
 }
 
@@ -203,9 +213,9 @@ fn store_reals(values: &[f64], width: usize) -> stored::Coefficients {
     stored::Coefficients { len: values.len(), width, entries }
 }
 
-fn load_vector<P: Vector>(vector: stored::Coefficients) -> Option<P> {
+fn load_vector(vector: stored::Coefficients) -> Option<Flat> {
     let width = vector.width;
-    Some(P::from_blocks(load_reals(vector)?, width))
+    Some(Flat::from_blocks(load_reals(vector)?, width))
 }
 
 fn load_reals(vector: stored::Coefficients) -> Option<Vec<f64>> {

@@ -3,20 +3,20 @@
 //! In denoising that is Stein's unbiased estimate, whose degrees of freedom come from a second solve on data with
 //! a little more noise. Any other problem is scored on a tenth of its rows, which it is not fitted to.
 
-use argmin::core::{Executor, IterState, Solver};
-
+use super::course::{SolvePart, Start};
 use super::noise_level::noise_level;
-use super::{Fold, RowWise};
+use super::rows::Rows;
 use crate::datafit::quadric::Quadric;
 use crate::datafit::{AsData, Data};
 use crate::error::{Error, Result};
 use crate::kernel::{dot, stepped};
 use crate::model::Model;
-use crate::problem::Regularized;
+use crate::model::flat::Flat;
+use crate::model::instance::AnyProblem;
 use crate::random::Random;
 use crate::regularizer::Regularizer;
 use crate::solution::Solution;
-use crate::solver::{SolverState, Status};
+use crate::solver::Status;
 use crate::vector::Vector;
 
 /// The tolerance at which a solve ranks its α.
@@ -27,9 +27,9 @@ const PARTS: usize = 10;
 /// Further tenths are held out in turn until so many rows have been.
 const ENOUGH_ROWS: usize = 1000;
 
-pub(super) struct Trial<P> {
+pub(super) struct Trial {
     /// A fit for each of the problems. The first stands for that of the whole.
-    pub fits: Vec<Solution<P>>,
+    pub fits: Vec<Solution<Flat>>,
     pub alpha: f64,
     /// The mean square, for each real of y, of the estimated error and of the residual.
     pub error: f64,
@@ -37,19 +37,20 @@ pub(super) struct Trial<P> {
 }
 
 /// A trial, or else the fit at which the solver was stopped.
-type Ending<P> = std::result::Result<Trial<P>, Solution<P>>;
+type Ending = std::result::Result<Trial, Solution<Flat>>;
 
 /// A problem that stands in for the whole.
-struct Part<'a, P> {
-    problem: Regularized<Fold<'a, P>>,
+struct Part<'a> {
+    problem: Box<AnyProblem<'a>>,
     held_out: Vec<usize>,
     /// Its share of the rows, by weight.
     share: f64,
 }
 
-pub(super) struct Trials<'a, D: RowWise> {
-    whole: &'a Regularized<D>,
-    parts: Vec<Part<'a, D::Param>>,
+pub(super) struct Trials<'a> {
+    whole: &'a AnyProblem<'a>,
+    rows: &'a dyn Rows,
+    parts: Vec<Part<'a>>,
     /// For Stein's estimate: the deviation of the noise, and the signs that the second part's data have more of.
     stein: Option<(f64, Vec<f64>)>,
 }
@@ -71,26 +72,26 @@ impl AsData for Retargeted<'_> {
     }
 }
 
-impl<'a, D: RowWise> Trials<'a, D> {
+impl<'a> Trials<'a> {
     /// `has_gaps` rules out denoising.
-    pub fn new(whole: &'a Regularized<D>, has_gaps: bool) -> Result<Self> {
-        let (data, model) = (whole.data(), whole.model(None)?);
+    pub fn new(whole: &'a AnyProblem<'a>, rows: &'a dyn Rows, has_gaps: bool) -> Result<Self> {
+        let model = whole.model(None)?;
         if model.design.split().is_some() {
             return Err(crate::design::split::not_distributed("an estimate of the error or the noise"));
         }
-        let part = |term: Fold<'a, D::Param>, held_out: Vec<usize>, share: f64| Part {
-            problem: whole.on_share(term, share).into_trial(LOOSE),
-            held_out,
-            share,
+        let part = |term: Box<dyn AsData + 'a>, held_out: Vec<usize>, share: f64| {
+            let mut problem = AnyProblem::on_share(term, whole, share);
+            problem.setup.least_tolerance = LOOSE;
+            Part { problem, held_out, share }
         };
         if let (Some(level), Some(quadric)) =
-            (noise_level(&model)?, data.as_data().quadric().filter(|_| !has_gaps))
+            (noise_level(&model)?, whole.data().quadric().filter(|_| !has_gaps))
         {
             let signs = Random::new(13).signs(quadric.target.len());
             let nudged = |nudge: f64| {
                 let target = stepped(quadric.target, nudge * level, &signs);
                 let linear = quadric.design.gram.adjoint(&target)?;
-                Ok(part(Fold::new(Retargeted { whole: quadric, target, linear }), Vec::new(), 1.0))
+                Ok(part(Box::new(Retargeted { whole: quadric, target, linear }), Vec::new(), 1.0))
             };
             // The lasso's degrees of freedom are its nonzeros.
             let Regularizer { phi, given_ridge, bounds, .. } = model.penalty;
@@ -103,11 +104,11 @@ impl<'a, D: RowWise> Trials<'a, D> {
                 .take(if is_lasso { 1 } else { 2 })
                 .map(nudged)
                 .collect::<Result<_>>()?;
-            return Ok(Self { whole, parts, stein: Some((level, signs)) });
+            return Ok(Self { whole, rows, parts, stein: Some((level, signs)) });
         }
 
-        let counted: Vec<usize> = (0..data.row_count()).filter(|&row| data.weight_of(&[row]) > 0.0).collect();
-        let is_needed = needed_rows(&model, data.row_count())?;
+        let counted: Vec<usize> = (0..rows.count()).filter(|&row| rows.weight(row) > 0.0).collect();
+        let is_needed = needed_rows(&model, rows.count())?;
         let mut spare: Vec<usize> = counted.iter().copied().filter(|&row| !is_needed[row]).collect();
         Random::new(14).shuffle(&mut spare);
         let (tenth, mut parts) = (spare.len().div_ceil(PARTS).max(1), Vec::new());
@@ -115,15 +116,15 @@ impl<'a, D: RowWise> Trials<'a, D> {
             held_out.sort_unstable();
             let training: Vec<usize> =
                 counted.iter().copied().filter(|row| held_out.binary_search(row).is_err()).collect();
-            if !training.is_empty() && data.check_fold(&training).is_ok() {
-                let share = data.weight_of(&training) / data.weight_of(&counted);
-                parts.push(part(data.fold(training)?, held_out.to_vec(), share));
+            if !training.is_empty() && rows.check_fold(&training).is_ok() {
+                let share = rows.weight_of(&training) / rows.weight_of(&counted);
+                parts.push(part(rows.fold(training)?, held_out.to_vec(), share));
             }
         }
         if parts.is_empty() {
             return Err(Error::invalid("there are too few rows to estimate the error from; give alpha"));
         }
-        Ok(Self { whole, parts, stein: None })
+        Ok(Self { whole, rows, parts, stein: None })
     }
 
     pub fn is_denoising(&self) -> bool {
@@ -131,7 +132,7 @@ impl<'a, D: RowWise> Trials<'a, D> {
     }
 
     /// The variance of the noise, given the trial with the least error.
-    pub fn variance(&self, best: &Trial<D::Param>) -> f64 {
+    pub fn variance(&self, best: &Trial) -> f64 {
         match self.stein {
             Some((level, _)) => level * level,
             // A fit falls as many times short of the noise on its own rows as it exceeds it on others.
@@ -141,7 +142,7 @@ impl<'a, D: RowWise> Trials<'a, D> {
 
     /// How far above this least error a larger α is to be preferred. Rows that are held out do not show what their own noise
     /// would do to their fit. So where the error is flat, as under a mask, the better picture is the smoother.
-    pub fn margin(&self, best: &Trial<D::Param>) -> f64 {
+    pub fn margin(&self, best: &Trial) -> f64 {
         /// Of the error beyond the noise.
         const SHARE: f64 = 0.03;
         if self.stein.is_some() { 0.0 } else { SHARE * (best.error - self.variance(best)).max(0.0) }
@@ -149,28 +150,22 @@ impl<'a, D: RowWise> Trials<'a, D> {
 
     /// The reals of y, each counted by its weight.
     pub fn weight(&self) -> f64 {
-        let data = self.whole.data();
-        data.weight_of(&Vec::from_iter(0..data.row_count())) * data.param_width() as f64
+        self.rows.weight_of(&Vec::from_iter(0..self.rows.count())) * self.whole.setup.width as f64
     }
 
     /// Solves at this α, from a trial that is near it.
-    pub fn run<S>(
+    pub fn run(
         &self,
         alpha: f64,
-        near: Option<&Trial<D::Param>>,
-        solver: &S,
+        near: Option<&Trial>,
+        solve: &SolvePart<'_>,
         max_iters: u64,
-    ) -> Result<Ending<D::Param>>
-    where
-        S: Solver<Regularized<Fold<'a, D::Param>>, SolverState<D::Param>> + Clone,
-    {
+    ) -> Result<Ending> {
         let mut fits = Vec::new();
         for (place, part) in self.parts.iter().enumerate() {
-            let start = near.map(|near| near.fits[place].coefficients().clone());
-            let problem = part.problem.clone().with_alpha(alpha * part.share)?;
-            let executor = Executor::new(problem, solver.clone()).ctrlc(false);
-            let result = executor.configure(|state| IterState { param: start, max_iters, ..state }).run();
-            let fit = Solution::from_run(&result.map_err(|error| Error::callback("the run", error))?)?;
+            let x = near.map(|near| near.fits[place].coefficients().clone());
+            let fit =
+                solve(&mut *part.problem.at_alpha(alpha * part.share)?, Start { x, max_iters })?.solution;
             if matches!(fit.status(), Status::Interrupted | Status::TimeLimit) {
                 return Ok(Err(fit));
             }
@@ -182,7 +177,7 @@ impl<'a, D: RowWise> Trials<'a, D> {
                 let freedom = match &fits[..] {
                     [plain, nudged] => {
                         let (model, plain) = self.whole.model_at(plain.coefficients())?;
-                        let nudged = model.import(nudged.coefficients().to_reals().into_owned());
+                        let nudged = model.import(nudged.coefficients.reals.clone());
                         dot(signs, &model.design.gram.product(&stepped(&nudged, -1.0, &plain))?)
                             / (NUDGE * level)
                     }
@@ -193,10 +188,7 @@ impl<'a, D: RowWise> Trials<'a, D> {
             None => {
                 let (mut sum, mut shares) = (0.0, 0.0);
                 for (part, fit) in self.parts.iter().zip(&fits) {
-                    sum += self
-                        .whole
-                        .data()
-                        .held_out_errors(part.held_out.clone(), std::slice::from_ref(fit))?[0];
+                    sum += self.rows.held_out_errors(part.held_out.clone(), std::slice::from_ref(fit))?[0];
                     shares += 1.0 - part.share;
                 }
                 sum / (shares * weight)

@@ -8,29 +8,25 @@ use super::criterion::{Appraisal, Criterion, Support};
 use super::ends::{Ends, Goal};
 use super::restarts::{Breadth, LEAST_GAIN, Restart, Restarts, Source};
 use crate::error::Result;
-use crate::problem::{DataTerm, Regularized};
+use crate::model::flat::Flat;
+use crate::model::instance::AnyProblem;
 use crate::solution::Solution;
 use crate::solver::Status;
-use crate::vector::Vector;
 
 #[derive(Clone, Debug)]
-pub(super) struct Point<P> {
-    pub solution: Solution<P>,
+pub(super) struct Point {
+    pub solution: Solution<Flat>,
     pub support: Support,
     /// Kept, since an open end asks for it again after every run.
     appraisal: OnceLock<Appraisal>,
 }
 
-impl<P: Vector> Point<P> {
-    pub fn new(solution: Solution<P>, support: Support) -> Self {
+impl Point {
+    pub fn new(solution: Solution<Flat>, support: Support) -> Self {
         Self { solution, support, appraisal: OnceLock::new() }
     }
 
-    pub fn appraisal(
-        &self,
-        criterion: &Criterion,
-        problem: &Regularized<impl DataTerm<Param = P>>,
-    ) -> Result<Appraisal> {
+    pub fn appraisal(&self, criterion: &Criterion, problem: &AnyProblem<'_>) -> Result<Appraisal> {
         if let Some(&known) = self.appraisal.get() {
             return Ok(known);
         }
@@ -39,9 +35,8 @@ impl<P: Vector> Point<P> {
     }
 
     pub fn has_support_of(&self, other: &Self) -> bool {
-        let (x, other_x) =
-            (self.solution.coefficients().to_reals(), other.solution.coefficients().to_reals());
-        self.support == other.support && x.iter().zip(&*other_x).all(|(a, b)| (*a == 0.0) == (*b == 0.0))
+        let [x, other_x] = [self, other].map(|point| &point.solution.coefficients.reals);
+        self.support == other.support && x.iter().zip(other_x).all(|(a, b)| (*a == 0.0) == (*b == 0.0))
     }
 
     /// Whether its run met a limit or a target of the user's, which a restart must not get around.
@@ -52,20 +47,20 @@ impl<P: Vector> Point<P> {
 
 /// A run of the solver that the path needs.
 #[derive(Clone, Debug)]
-pub(super) struct Task<P> {
+pub(super) struct Task {
     pub alpha: f64,
-    pub start: Option<P>,
+    pub start: Option<Flat>,
     /// The point that is solved again, or `None` for a new one.
     pub restarted: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Walk<P> {
+pub(super) struct Walk {
     /// The α still to come, and where the first of them starts.
     pub planned: VecDeque<f64>,
-    pub start: Option<P>,
+    pub start: Option<Flat>,
     /// In the order in which they were first solved.
-    pub points: Vec<Point<P>>,
+    pub points: Vec<Point>,
     pub restarts: Restarts,
     /// The run that was last handed out, until its result is recorded.
     pub current: Option<Restart>,
@@ -73,8 +68,8 @@ pub(super) struct Walk<P> {
     pub order: Vec<usize>,
 }
 
-impl<P: Vector> Walk<P> {
-    pub fn new(alphas: Vec<f64>, start: Option<P>) -> Self {
+impl Walk {
+    pub fn new(alphas: Vec<f64>, start: Option<Flat>) -> Self {
         Self {
             planned: alphas.into(),
             start,
@@ -88,20 +83,17 @@ impl<P: Vector> Walk<P> {
     /// The number of coefficients, for a problem that does not know its own.
     pub fn size(&self) -> Option<usize> {
         let known = self.points.first().map(|point| point.solution.coefficients()).or(self.start.as_ref());
-        known.map(|x| x.to_reals().len())
+        known.map(|x| x.reals.len())
     }
 
     /// `None` once the path is finished. `problem` may have any α.
-    pub fn next_task<D>(
+    pub fn next_task(
         &mut self,
-        problem: &Regularized<D>,
+        problem: &AnyProblem<'_>,
         path: &AlphaPath,
         goal: Goal,
         breadth: Breadth,
-    ) -> Result<Option<Task<P>>>
-    where
-        D: DataTerm<Param = P>,
-    {
+    ) -> Result<Option<Task>> {
         loop {
             let is_full = self.end_or_pause(problem, path, goal)?;
             if let Some(&alpha) = self.planned.front().filter(|_| !is_full) {
@@ -118,10 +110,7 @@ impl<P: Vector> Walk<P> {
     }
 
     /// Drops what is planned below what can be chosen. True if the goal is a stretch, and it is full.
-    fn end_or_pause<D>(&mut self, problem: &Regularized<D>, path: &AlphaPath, goal: Goal) -> Result<bool>
-    where
-        D: DataTerm<Param = P>,
-    {
+    fn end_or_pause(&mut self, problem: &AnyProblem<'_>, path: &AlphaPath, goal: Goal) -> Result<bool> {
         if !path.has_open_ends() {
             return Ok(false);
         }
@@ -135,11 +124,7 @@ impl<P: Vector> Walk<P> {
         Ok(matches!(goal, Goal::Stretch { until } if self.points.len() >= until))
     }
 
-    pub fn takes_restarts(
-        &self,
-        problem: &Regularized<impl DataTerm<Param = P>>,
-        path: &AlphaPath,
-    ) -> Result<bool> {
+    pub fn takes_restarts(&self, problem: &AnyProblem<'_>, path: &AlphaPath) -> Result<bool> {
         Ok(path.restarts
             && !problem.model_of(self.points[0].solution.coefficients())?.penalty.phi.is_convex())
     }
@@ -155,16 +140,13 @@ impl<P: Vector> Walk<P> {
     }
 
     /// Plans more runs, or returns false.
-    fn plan<D>(
+    fn plan(
         &mut self,
-        problem: &Regularized<D>,
+        problem: &AnyProblem<'_>,
         path: &AlphaPath,
         goal: Goal,
         breadth: Breadth,
-    ) -> Result<bool>
-    where
-        D: DataTerm<Param = P>,
-    {
+    ) -> Result<bool> {
         let ends = self.ends(problem);
         if path.has_open_ends() && !ends.is_past_cap(path) && ends.needs_smaller_alpha(goal)? {
             self.extend_down(1);
@@ -202,7 +184,7 @@ impl<P: Vector> Walk<P> {
     }
 
     /// Takes the result of the last task, and the iterate that its run ended on.
-    pub fn record(&mut self, point: Point<P>, iterate: Option<P>, breadth: Breadth) {
+    pub fn record(&mut self, point: Point, iterate: Option<Flat>, breadth: Breadth) {
         let Some(restart) = self.current.take() else {
             self.planned.pop_front();
             self.start = iterate.filter(|_| !self.planned.is_empty());
@@ -240,7 +222,7 @@ impl<P: Vector> Walk<P> {
         self.start = Some(end.coefficients().clone());
     }
 
-    pub fn ends<'a, D: DataTerm<Param = P>>(&'a mut self, problem: &'a Regularized<D>) -> Ends<'a, D> {
+    pub fn ends<'a>(&'a mut self, problem: &'a AnyProblem<'a>) -> Ends<'a> {
         self.sort();
         Ends { problem, points: &self.points, descending: &self.order }
     }
@@ -263,7 +245,7 @@ impl<P: Vector> Walk<P> {
         }
     }
 
-    fn task_of(&self, restart: Restart) -> Task<P> {
+    fn task_of(&self, restart: Restart) -> Task {
         let start = match restart.from {
             Source::Scratch => None,
             Source::Itself => Some(self.points[restart.point].solution.coefficients().clone()),
@@ -276,7 +258,7 @@ impl<P: Vector> Walk<P> {
 }
 
 /// A lower point is not worth the loss of a certificate.
-fn is_better<P: Vector>(new: &Solution<P>, old: &Solution<P>) -> bool {
+fn is_better(new: &Solution<Flat>, old: &Solution<Flat>) -> bool {
     let keeps_status = new.status() == Status::Converged || old.status() != Status::Converged;
     keeps_status && new.objective() < old.objective() - 0.5 * LEAST_GAIN * old.objective().abs()
 }

@@ -17,11 +17,11 @@ impl<D: DataTerm> Regularized<D> {
         x: &D::Param,
         f: impl FnOnce(Model<'_>, Shared) -> Result<T>,
     ) -> std::result::Result<T, ArgminError> {
-        self.scratch.products.store(0, std::sync::atomic::Ordering::Relaxed);
-        let deferred = self.scratch.deferred_error.get().take();
-        let result = deferred.map_or_else(|| self.model_at(x).and_then(|(model, x)| f(model, x)), Err);
+        self.instance.scratch.products.store(0, std::sync::atomic::Ordering::Relaxed);
+        let deferred = self.instance.scratch.deferred_error.get().take();
+        let result = deferred.map_or_else(|| self.any().model_at(x).and_then(|(model, x)| f(model, x)), Err);
         handing_back(|| {
-            Ok(result.map_err(|error| match self.scratch.last_error.get().as_mut() {
+            Ok(result.map_err(|error| match self.instance.scratch.last_error.get().as_mut() {
                 Some(noted) => noted.insert(error).duplicate(),
                 None => error,
             })?)
@@ -92,7 +92,7 @@ impl<D: DataTerm> Gradient for Regularized<D> {
         self.for_argmin(x, |model, x| {
             let epsilon = differentiable_at(&model, &x)?;
             let (gradient, _) = model.smoothed_gradient(&*model.evaluate(x)?, epsilon)?;
-            Ok(self.param(squarable(model.import(gradient))?))
+            Ok(self.any().param(squarable(model.import(gradient))?))
         })
     }
 }
@@ -116,7 +116,7 @@ impl<A: LinearMap, P: Vector> Operator for Regularized<LeastSquares<A, P>> {
     type Output = P;
 
     fn apply(&self, x: &P) -> std::result::Result<P, ArgminError> {
-        apply(self.data.matrix.map.as_view(), x)
+        apply(self.data().matrix.map.as_view(), x)
     }
 }
 
@@ -126,7 +126,7 @@ impl<A: LinearMap, P: Vector> Operator for Regularized<Regression<A, P>> {
     type Output = P;
 
     fn apply(&self, x: &P) -> std::result::Result<P, ArgminError> {
-        apply(self.data.design.matrix.map.as_view(), x)
+        apply(self.data().matrix.map.as_view(), x)
     }
 }
 
@@ -136,6 +136,6 @@ impl<Q: LinearMap, P: Vector> Operator for Regularized<Quadratic<Q, P>> {
     type Output = P;
 
     fn apply(&self, x: &P) -> std::result::Result<P, ArgminError> {
-        apply(self.data.map.as_view(), x)
+        apply(self.data().map.as_view(), x)
     }
 }

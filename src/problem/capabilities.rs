@@ -11,16 +11,20 @@ use crate::datafit::Evaluation;
 use crate::error::{Result, check_nonnegative, check_positive, handing_back};
 use crate::kernel::Shared;
 use crate::model::Model;
+use crate::model::instance::Internals;
 use crate::model::natural_scales::natural_range;
-use crate::model::session::{Host, Internals};
+use crate::model::session::Session;
 use crate::penalty::Smoothing;
 use crate::regularizer::Regularizer;
 
 /// The default last ε, as a share of the least threshold of the proximal points.
 const LAST_EPSILON: f64 = 1e-6;
 
-/// The certified residual under the model's smoothing, unless that is quadratic.
-fn kinked_residual(model: &Model<'_>, x: Shared) -> Result<f64> {
+/// The certified residual under the model's smoothing.
+pub(crate) fn residual(model: &Model<'_>, session: &Session, x: Shared) -> Result<f64> {
+    if let Smoothing::Quadratic(_) = model.penalty.smoothing {
+        return Ok(smoothed_at(model, session, x)?.residual);
+    }
     let point = model.evaluate(x)?;
     if !model.penalty.acts_on_x() {
         return stationarity(model, &point);
@@ -45,38 +49,35 @@ pub(crate) fn subproblem_residual(model: &Model<'_>, point: &Evaluation) -> f64 
 impl<D: DataTerm> Objective for Regularized<D> {
     fn zero(&self) -> std::result::Result<D::Param, ArgminError> {
         let model = self.model(None)?;
-        Ok(self.param(model.given_bounds.clamp(vec![0.0; model.size()])))
+        Ok(self.any().param(model.given_bounds.clamp(vec![0.0; model.size()])))
     }
 
     fn residual(&self, x: &D::Param) -> std::result::Result<f64, ArgminError> {
         handing_back(|| {
-            let (model, x) = self.run_model_at(x)?;
-            Ok(match model.penalty.smoothing {
-                Smoothing::Quadratic(_) => smoothed_at(&model, &self.session, x)?.residual,
-                _ => kinked_residual(&model, x)?,
-            })
+            let (model, x) = self.any().run_model_at(x)?;
+            Ok(residual(&model, &self.instance.session, x)?)
         })
     }
 
     fn feasible(&self, x: D::Param) -> std::result::Result<D::Param, ArgminError> {
-        let (model, _) = self.model_at(&x)?;
+        let (model, _) = self.any().model_at(&x)?;
         // In the user's units, the other entries keep their bits.
         let users = Regularizer { bounds: model.given_bounds, ..model.penalty };
-        Ok(self.param(users.feasible(crate::Vector::into_reals(x))))
+        Ok(self.any().param(users.feasible(crate::Vector::into_reals(x))))
     }
 
     fn internals(&mut self) -> Option<Internals<'_>> {
-        Some(Internals(self))
+        Some(Internals(&mut self.instance))
     }
 }
 
 impl<D: DataTerm> Smoothable for Regularized<D> {
     fn smoothing(&self) -> Smoothing {
-        self.setup.smoothing
+        self.instance.setup.smoothing
     }
 
     fn set_smoothing(&mut self, smoothing: Smoothing) -> std::result::Result<(), ArgminError> {
-        Host::smooth(self, checked(smoothing)?);
+        self.instance.smooth(checked(smoothing)?);
         Ok(())
     }
 
@@ -88,7 +89,7 @@ impl<D: DataTerm> Smoothable for Regularized<D> {
     }
 
     fn spare(&self) -> Option<Self> {
-        Some(self.deputy())
+        Some(self.within(self.instance.deputy()))
     }
 }
 

@@ -66,11 +66,11 @@ impl<D: DataTerm> Hessian for Regularized<D> {
                 differentiable_at(&model, &x)?,
             );
             let linearization = Linearization {
-                problem: self.deputy(),
+                problem: self.within(self.instance.deputy()),
                 point: model.evaluate(x)?,
                 penalty,
-                error: Arc::clone(&self.scratch.deferred_error),
-                products: Arc::clone(&self.scratch.products),
+                error: Arc::clone(&self.instance.scratch.deferred_error),
+                products: Arc::clone(&self.instance.scratch.products),
                 product,
             };
             Ok(HessianOperator::of(model.size(), Term::At(Box::new(linearization))))
@@ -84,7 +84,7 @@ fn product<D: DataTerm>(at: &Linearization<D>, v: &[f64]) -> Result<Vec<f64>> {
     if at.products.fetch_add(1, Ordering::Relaxed) > MOST_PRODUCTS * v.len().max(10) {
         return Ok(vec![0.0; v.len()]);
     }
-    let (model, v) = at.problem.model_of_reals(squarable(v)?)?;
+    let (model, v) = at.problem.any().model_of_reals(squarable(v)?)?;
     let mut product = model.hessian_product(&at.point, &at.penalty, &v)?;
     model.penalty.pin(&mut product);
     squarable(model.import(product))

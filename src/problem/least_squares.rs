@@ -9,11 +9,10 @@ use super::DataTerm;
 use crate::datafit::quadric::Quadric;
 use crate::datafit::{AsData, Data};
 use crate::design::owned::OwnedDesign;
-use crate::design::prepared::Options;
-use crate::design::sample::Sample;
-use crate::design::target::accept;
+
+use crate::distributed::Ranks;
 use crate::error::{Error, Result};
-use crate::operator::{LinearMap, check_view};
+use crate::operator::LinearMap;
 use crate::vector::Vector;
 
 /// The data term ½‖Ax − y‖². The coefficient vector has the type of y.
@@ -25,8 +24,7 @@ use crate::vector::Vector;
 /// - If y is an `Array2`, its columns are fitted jointly: x has a column for each, and φ takes the
 ///   norm of each row. The penalty's families, weights and groups count those rows.
 pub struct LeastSquares<A, P = Array1<f64>> {
-    pub(super) matrix: OwnedDesign<A>,
-    pub(super) y: Vec<f64>,
+    pub(crate) matrix: OwnedDesign<A>,
     param: PhantomData<fn() -> P>,
 }
 
@@ -53,17 +51,17 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
 
     /// The same, where the reals of y may be the parts of complex numbers though its type does not say so.
     pub(crate) fn in_field(a: A, y: P, is_complex: bool) -> Result<Self> {
-        let (rows, columns) = a.as_view().shape();
-        if rows == 0 || columns == 0 {
-            return Err(Error::invalid(format!("A has no {}", if rows == 0 { "rows" } else { "columns" })));
-        }
-        let options =
-            Options { width: y.width(), is_complex, intercept: false, standardize: false, keeps_rows: false };
-        let y = accept(a.as_view(), y, is_complex)?;
-        if !a.as_view().has_entries() {
-            check_view(a.as_view())?;
-        }
-        Self::prepare(a, y, options, Sample::default())
+        let width = y.width();
+        OwnedDesign::checked(a, y.into_reals(), width, is_complex).map(Self::on)
+    }
+
+    /// The term whose rows are those of all the [ranks](crate::distributed), in their order. Each passes
+    /// its own, which may be none, and later its own sample weights and offsets.
+    ///
+    /// A is a real matrix, dense or sparse, and y one real vector. Bad input on any rank is an error on all.
+    pub fn distributed(a: A, y: P, ranks: &Ranks) -> std::result::Result<Self, Error> {
+        let width = y.width();
+        OwnedDesign::distributed(a, y.into_reals(), width, ranks).map(Self::on)
     }
 
     /// Adds an unpenalized constant to Ax, which `Solution::intercept` reports.
@@ -97,10 +95,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
 
     /// Adds either or both, in one pass over A.
     pub(crate) fn centred_or_scaled(self, intercept: bool, standardize: bool) -> Result<Self> {
-        let mut options = self.matrix.prepared.options;
-        options.intercept |= intercept;
-        options.standardize |= standardize;
-        Self::prepare(self.matrix.map, self.y, options, self.matrix.prepared.sample)
+        self.matrix.centred_or_scaled(intercept, standardize).map(Self::on)
     }
 
     /// Counts row i wᵢ ≥ 0 times: a weight of 2 is the row twice, and 0 removes it. That holds for
@@ -111,9 +106,7 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         self,
         weights: impl IntoIterator<Item = f64>,
     ) -> std::result::Result<Self, Error> {
-        let rows = self.shape().0;
-        let sample = self.matrix.prepared.sample.with_weights(weights.into_iter().collect(), rows)?;
-        Self::prepare(self.matrix.map, self.y, self.matrix.prepared.options, sample)
+        self.matrix.with_weights(weights.into_iter().collect()).map(Self::on)
     }
 
     /// Adds a known number to each row of Ax. y must be one real vector.
@@ -127,16 +120,16 @@ impl<A: LinearMap, P: Vector> LeastSquares<A, P> {
         }
         let rows = self.shape().0;
         let sample = self.matrix.prepared.sample.with_offset(offset.into_iter().collect(), rows)?;
-        Self::prepare(self.matrix.map, self.y, self.matrix.prepared.options, sample)
+        OwnedDesign::new(self.matrix.map, self.matrix.y, self.matrix.prepared.options, sample).map(Self::on)
     }
 
     /// The numbers of rows and columns. Of rows that are split over ranks, it counts this rank's.
     pub fn shape(&self) -> (usize, usize) {
-        self.matrix.map.as_view().shape_in_cells()
+        self.matrix.shape()
     }
 
-    pub(super) fn prepare(map: A, y: Vec<f64>, options: Options, sample: Sample) -> Result<Self> {
-        Ok(Self { matrix: OwnedDesign::new(map, &y, options, sample)?, y, param: PhantomData })
+    pub(crate) fn on(matrix: OwnedDesign<A>) -> Self {
+        Self { matrix, param: PhantomData }
     }
 }
 
@@ -158,7 +151,7 @@ impl<A: LinearMap, P: Vector> AsData for LeastSquares<A, P> {
 impl<A: LinearMap, P> fmt::Debug for LeastSquares<A, P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("LeastSquares")
-            .field("shape", &self.matrix.map.as_view().shape_in_cells())
+            .field("shape", &self.matrix.shape())
             .field("options", &self.matrix.prepared.options)
             .finish_non_exhaustive()
     }

@@ -7,8 +7,8 @@
 mod argmin_traits;
 pub(crate) mod capabilities;
 mod data_term;
-mod distributed;
-mod fold;
+pub(crate) mod fold;
+
 mod hessian;
 mod least_squares;
 mod nonlinear;
@@ -18,11 +18,11 @@ mod regression;
 mod regularized;
 pub(crate) mod ridge;
 mod right_hand_side;
-mod rows;
-mod setup;
+
 mod with_hessian;
 
 pub use data_term::DataTerm;
+
 pub use hessian::HessianOperator;
 pub use least_squares::LeastSquares;
 pub use nonlinear::{JacobianMatrix, NonlinearLeastSquares};

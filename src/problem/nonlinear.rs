@@ -132,13 +132,6 @@ where
         &self.model
     }
 
-    /// G(x), outside any run.
-    pub(crate) fn output(&self, x: &P) -> Result<Vec<f64>, Error> {
-        let calls = Calls::default();
-        calls.adopt(x.width())?;
-        Residuals { calls: &calls, ..self.residuals() }.output(&x.to_reals())
-    }
-
     pub(crate) fn residuals(&self) -> Residuals<'_> {
         Residuals { model: &self.model, y: &self.y, weights: &self.weights, calls: Calls::none() }
     }

@@ -1,13 +1,17 @@
 //! The public report on how near a point is to a minimizer.
 
 use crate::analysis::Analysis;
+use crate::analysis::alpha_max::analysis_alpha_max;
 use crate::analysis::conditions::least_excess;
 use crate::analysis::gap::reported_gap;
 use crate::certify;
 use crate::datafit::Evaluation;
-use crate::error::Result;
-use crate::kernel::max_abs;
+use crate::error::{Error, Result};
+use crate::kernel::{is_zero, max_abs};
 use crate::model::Model;
+use crate::model::instance::AnyProblem;
+use crate::penalty::Ridge;
+use crate::regularizer::Regularizer;
 
 /// How near a point is to a minimizer of the unsmoothed problem. From `Regularized::optimality`.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,4 +60,24 @@ pub(crate) fn optimality(model: &Model<'_>, point: &Evaluation) -> Result<Optima
             None => certify::duality_gap(model, point),
         },
     })
+}
+
+/// [`Regularized::alpha_max`](super::Regularized::alpha_max).
+pub(crate) fn alpha_max(problem: &AnyProblem<'_>) -> Result<f64> {
+    if !is_zero(&problem.model(None)?.origin.at_zero.x) {
+        return Err(Error::invalid(
+            "no alpha gives x = 0, where the data term has a pole; give the values of alpha",
+        ));
+    }
+    let unit = problem.at_alpha(1.0)?;
+    let unit = unit.model(None)?;
+    let threshold = |alpha: f64| {
+        let model = Model { penalty: Regularizer { alpha: 1.0, ..unit.penalty.at_alpha(alpha) }, ..unit };
+        Analysis::of(&model)
+            .map_or_else(|| certify::alpha_max(&model), |problem| analysis_alpha_max(&problem))
+    };
+    match unit.penalty.given_ridge {
+        Ridge::Ratio(_) => certify::least_sufficient(threshold),
+        Ridge::Fixed(_) => threshold(1.0),
+    }
 }

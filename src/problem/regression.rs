@@ -1,6 +1,7 @@
 //! The data term Σ wᵢ loss(ηᵢ, yᵢ), for η = Ax + intercept + offset.
 
 use std::fmt;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2};
@@ -8,13 +9,12 @@ use ndarray::{Array1, Array2};
 use super::{DataTerm, LeastSquares};
 use crate::datafit::loss_sum::{LastFit, LossSum};
 use crate::datafit::{AsData, Data};
-use crate::design::prepared::Options;
-use crate::design::rows::Rows;
-use crate::design::sample::Sample;
+
+use crate::design::owned::OwnedDesign;
 use crate::distributed::Ranks;
 use crate::error::{Error, Result, accept_output};
 use crate::loss::{Coupled, DataFit, Loss, RowLosses, Separate, Terms};
-use crate::operator::{AsView, LinearMap, transposed};
+use crate::operator::{AsView, LinearMap};
 use crate::vector::Vector;
 
 /// The data term Σ wᵢ loss(ηᵢ, yᵢ) with η = Ax + intercept + offset, for any [`Loss`]. The coefficient
@@ -37,10 +37,10 @@ use crate::vector::Vector;
 /// # Ok::<(), flexsparse::Error>(())
 /// ```
 pub struct Regression<A, P = Array1<f64>> {
-    /// Holds A, y and the sample, and centres and scales the columns.
-    pub(crate) design: LeastSquares<A, P>,
+    pub(crate) matrix: OwnedDesign<A>,
     pub(crate) rows: RowLosses,
     last_fit: LastFit,
+    param: PhantomData<fn() -> P>,
 }
 
 impl<A: LinearMap, P: Vector> Regression<A, P> {
@@ -53,26 +53,26 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
                 "must be one real vector for a loss other than the squared one",
             ));
         }
-        let given = y.to_reals().into_owned();
+        let given = y.into_reals();
         crate::error::check_finite("y", &given)?;
         let targets = accept_output("the loss's `targets`", loss.targets(given.clone())?, given.len())?;
-        Self::on_targets(LeastSquares::new(a, y)?, targets, loss)
+        Self::on_targets(OwnedDesign::checked(a, given, 1, P::COMPLEX)?, targets, loss)
     }
 
     /// As [`LeastSquares::distributed`]. The loss's [`targets`](Loss::targets) gets the y of all ranks.
     pub fn distributed(a: A, y: P, loss: impl Loss, ranks: &Ranks) -> std::result::Result<Self, Error> {
-        let design = LeastSquares::distributed(a, y, ranks)?;
-        let given = ranks.gather(&design.y)?;
+        let matrix = LeastSquares::distributed(a, y, ranks)?.matrix;
+        let given = ranks.gather(&matrix.y)?;
         let rows = given.len();
         let targets = accept_output("the loss's `targets`", loss.targets(given)?, rows)?;
-        let first = design.as_data().design().split().map_or(0, |split| split.first_row);
-        let targets = targets[first..][..design.y.len()].to_vec();
-        Self::on_targets(design, targets, loss)
+        let first = matrix.design().first_row();
+        let targets = targets[first..][..matrix.y.len()].to_vec();
+        Self::on_targets(matrix, targets, loss)
     }
 
-    fn on_targets(mut design: LeastSquares<A, P>, targets: Vec<f64>, loss: impl Loss) -> Result<Self> {
-        design.y.clone_from(&targets);
-        Self::on_terms(design, Arc::new(Separate::new(Arc::new(loss), targets)))
+    fn on_targets(mut matrix: OwnedDesign<A>, targets: Vec<f64>, loss: impl Loss) -> Result<Self> {
+        matrix.y.clone_from(&targets);
+        Self::on_terms(matrix, Arc::new(Separate::new(Arc::new(loss), targets)))
     }
 
     /// The parameter must be able to hold the fit's columns.
@@ -91,32 +91,32 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
                 "the data fit has {width} columns; use `Regression::from_joint_fit`"
             )));
         }
-        let design = LeastSquares::new(a, classes)?;
+        let matrix = LeastSquares::new(a, classes)?.matrix;
         // Where the level of η does not count, the columns are centred as for an intercept, at no cost.
         let is_level = fit.ignores_shift() && width == 1;
-        let data = Self::on_terms(design, Arc::new(Coupled::new(fit)))?;
+        let data = Self::on_terms(matrix, Arc::new(Coupled::new(fit)))?;
         if is_level { data.with_intercept() } else { Ok(data) }
     }
 
-    fn on_terms(mut design: LeastSquares<A, P>, terms: Arc<dyn Terms>) -> Result<Self> {
-        design.matrix.prepared.options = Options { keeps_rows: true, ..design.matrix.prepared.options };
-        Self::assemble(design, terms)
+    fn on_terms(mut matrix: OwnedDesign<A>, terms: Arc<dyn Terms>) -> Result<Self> {
+        matrix.prepared.options.keeps_rows = true;
+        Self::assemble(matrix, terms)
     }
 
     /// Adds an unpenalized constant to η, which `Solution::intercept` reports.
     ///
     /// A stays as it is, unless it is dense and a column's mean is some 30 times its spread.
     pub fn with_intercept(self) -> std::result::Result<Self, Error> {
-        Self::assemble(self.design.with_intercept()?, self.rows.terms)
+        self.centred_or_scaled(true, false)
     }
 
     /// As [`LeastSquares::with_standardization`].
     pub fn with_standardization(self) -> std::result::Result<Self, Error> {
-        Self::assemble(self.design.with_standardization()?, self.rows.terms)
+        self.centred_or_scaled(false, true)
     }
 
     pub(crate) fn centred_or_scaled(self, intercept: bool, standardize: bool) -> Result<Self> {
-        Self::assemble(self.design.centred_or_scaled(intercept, standardize)?, self.rows.terms)
+        Self::assemble(self.matrix.centred_or_scaled(intercept, standardize)?, self.rows.terms)
     }
 
     /// As [`LeastSquares::with_sample_weights`]. Both classes must keep some weight.
@@ -124,9 +124,8 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         self,
         weights: impl IntoIterator<Item = f64>,
     ) -> std::result::Result<Self, Error> {
-        let design = self.design.with_sample_weights(weights)?;
-        let (rows, weights) =
-            (&self.rows, design.matrix.prepared.sample.weights.as_deref().unwrap_or_default());
+        let matrix = self.matrix.with_weights(weights.into_iter().collect())?;
+        let (rows, weights) = (&self.rows, matrix.prepared.sample.weights.as_deref().unwrap_or_default());
         let loses_a_class = |separate: &Separate| {
             separate.has_classes(rows)
                 && !separate.is_one_sided(&rows.weights, &rows.ranks)
@@ -135,7 +134,7 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         if rows.separate().is_some_and(loses_a_class) {
             return Err(Error::bad_argument("sample_weights", None, "leaves only one class with any weight"));
         }
-        Self::assemble(design, self.rows.terms)
+        Self::assemble(matrix, self.rows.terms)
     }
 
     /// Adds a known number to each row's η, such as the logarithm of its exposure.
@@ -160,67 +159,23 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
             return Err(Error::bad_argument("offset", None, "needs η to have one column"));
         }
         let rows = self.shape().0;
-        self.design.matrix.prepared.sample =
-            self.design.matrix.prepared.sample.with_offset(offset.into_iter().collect(), rows)?;
-        Self::assemble(self.design, self.rows.terms)
+        self.matrix.prepared.sample =
+            self.matrix.prepared.sample.with_offset(offset.into_iter().collect(), rows)?;
+        Self::assemble(self.matrix, self.rows.terms)
     }
 
     /// The numbers of rows and columns.
     pub fn shape(&self) -> (usize, usize) {
-        self.design.shape()
+        self.matrix.shape()
     }
 
-    fn assemble(design: LeastSquares<A, P>, terms: Arc<dyn Terms>) -> Result<Self> {
-        let rows = design
-            .matrix
+    pub(crate) fn assemble(matrix: OwnedDesign<A>, terms: Arc<dyn Terms>) -> Result<Self> {
+        let rows = matrix
             .prepared
             .sample
-            .losses(terms, design.shape().0)
-            .ready(design.matrix.prepared.options.intercept)?;
-        Ok(Self { design, rows, last_fit: LastFit::default() })
-    }
-
-    /// The term on these increasing rows, centred and standardized by them alone.
-    pub(crate) fn on_rows(&self, rows: Vec<usize>) -> Result<Regression<Rows<'_, A>, P>> {
-        let terms = self.rows.terms.on_rows(&rows);
-        Regression::assemble(self.design.on_rows(rows)?, terms)
-    }
-
-    /// The deviance of these increasing rows under each pair of coefficients and intercepts.
-    ///
-    /// Where rows are not separate, it is what they add to the deviance of the others: P. Verweij and
-    /// H. van Houwelingen, *Cross-validation in survival analysis* (1993).
-    pub(crate) fn deviances<'x>(
-        &self,
-        held_out: &[usize],
-        fits: impl Iterator<Item = (&'x P, &'x [f64])>,
-    ) -> Result<Vec<f64>>
-    where
-        P: 'x,
-    {
-        let (whole, lanes) = (&self.design.matrix.prepared.sample, self.rows.lanes());
-        let (map, losses, others) = if self.rows.separate().is_some() {
-            let losses = whole.on_rows(held_out).losses(self.rows.terms.on_rows(held_out), held_out.len());
-            (Some(Rows::of(&self.design.matrix.map, held_out.to_vec())), losses, None)
-        } else {
-            let mut weights = self.rows.weights.clone();
-            held_out.iter().for_each(|&row| weights[row] = 0.0);
-            let losses = |sample: &Sample| sample.losses(Arc::clone(&self.rows.terms), self.shape().0);
-            (None, losses(whole), Some(losses(&Sample { weights: Some(weights), ..whole.clone() })))
-        };
-        let map = map.as_ref().map_or(self.design.matrix.map.as_view(), AsView::as_view);
-        let deviance = |(x, intercepts): (&P, &[f64])| {
-            let mut product = map.apply_to_rows(&x.to_reals(), lanes)?;
-            product.iter_mut().zip(intercepts.iter().cycle()).for_each(|(eta, intercept)| *eta += intercept);
-            let of = |losses: &RowLosses| {
-                losses.deviance(losses.fit_product(transposed(&product, lanes, 1)).value)
-            };
-            Ok(Some(of(&losses) - others.as_ref().map_or(0.0, of))
-                .filter(|it| !it.is_nan())
-                .unwrap_or(f64::INFINITY))
-        };
-        let deviances = fits.map(deviance).collect();
-        whole.ranks.check().and(deviances)
+            .losses(terms, matrix.shape().0)
+            .ready(matrix.prepared.options.intercept)?;
+        Ok(Self { matrix, rows, last_fit: LastFit::default(), param: PhantomData })
     }
 }
 
@@ -245,20 +200,19 @@ impl<A: LinearMap, P: Vector> DataTerm for Regression<A, P> {
 
 impl<A: LinearMap, P: Vector> AsData for Regression<A, P> {
     fn as_data(&self) -> Data<'_> {
-        Data::Loss(LossSum {
-            design: self.design.matrix.design(),
-            rows: &self.rows,
-            last_fit: &self.last_fit,
-        })
+        Data::Loss(LossSum { design: self.matrix.design(), rows: &self.rows, last_fit: &self.last_fit })
     }
 
     fn param_width(&self) -> usize {
-        self.design.param_width()
+        self.matrix.prepared.options.width
     }
 }
 
 impl<A: LinearMap, P> fmt::Debug for Regression<A, P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Regression").field("design", &self.design).finish_non_exhaustive()
+        f.debug_struct("Regression")
+            .field("shape", &self.matrix.shape())
+            .field("options", &self.matrix.prepared.options)
+            .finish_non_exhaustive()
     }
 }

@@ -16,7 +16,7 @@ use crate::error::{Error, Feature, Result, handing_back};
 use crate::kernel::{Shared, are_equal, axpy, max_abs, stepped};
 use crate::model::Model;
 use crate::model::normal_equations::{factored, factored_near, system};
-use crate::model::session::{Host, Memory, Session, Smoothed};
+use crate::model::session::{Memory, Session, Smoothed};
 use crate::penalty::{Phi, Smoothing};
 
 /// From this many unknowns on, a factorization is kept for later steps.
@@ -161,9 +161,9 @@ fn corrected(model: &Model<'_>, x: &[f64], correction: &[f64]) -> Result<Vec<f64
 
 impl<D: DataTerm> WeightedRidge for Regularized<D> {
     fn ridge_weights(&self, x: &D::Param) -> std::result::Result<Vec<f64>, ArgminError> {
-        let (model, x) = self.run_model_at(x)?;
+        let (model, x) = self.any().run_model_at(x)?;
         Ok(match model.penalty.smoothing {
-            Smoothing::Quadratic(_) => smoothed_at(&model, &self.session, x)?.weights.clone(),
+            Smoothing::Quadratic(_) => smoothed_at(&model, &self.instance.session, x)?.weights.clone(),
             other => model.penalty.phi.parabola_weights(
                 &model.penalty.lift(&x)?,
                 model.penalty.alpha,
@@ -174,8 +174,8 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
 
     fn lower_ridge(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
         handing_back(|| {
-            let mut memory = std::mem::take(&mut self.session.memory);
-            let (model, x) = self.run_model_at(x)?;
+            let mut memory = std::mem::take(&mut self.instance.session.memory);
+            let (model, x) = self.any().run_model_at(x)?;
             check_ridge(&model)?;
             check_weights(weights, model.penalty.penalized_size())?;
             let point = model.evaluate(x)?;
@@ -185,15 +185,15 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
                 true => correction(&model, &mut memory, gradient, weights)?,
             };
             let next = corrected(&model, &point.x, &correction)?;
-            self.session.memory = memory;
-            Ok(self.param(next))
+            self.instance.session.memory = memory;
+            Ok(self.any().param(next))
         })
     }
 
     /// The paper's (AᵀA + 2αΛᵀΛ)⁻¹Aᵀy.
     fn ridge_start(&mut self) -> std::result::Result<D::Param, ArgminError> {
         handing_back(|| {
-            let model = self.run_model()?;
+            let model = self.any().run_model()?;
             check_ridge(&model)?;
             let mut weights = vec![0.0; model.penalty.penalized_size()];
             for term in model.penalty.terms() {
@@ -208,7 +208,7 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
                 false => damped_correction(&model, zero, (&gradient, &weights), &mut Vec::new())?,
                 true => factored(&model, weights)?.solve(gradient, 1e-10, 1e-10)?,
             };
-            Ok(self.param(corrected(&model, &zero.x, &correction)?))
+            Ok(self.any().param(corrected(&model, &zero.x, &correction)?))
         })
     }
 }

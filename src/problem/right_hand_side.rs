@@ -8,8 +8,9 @@ use ndarray::Array1;
 use super::{DataTerm, LeastSquares, Regularized};
 use crate::datafit::quadric::Quadric;
 use crate::datafit::{AsData, Data};
-use crate::design::target::{Target, accept};
+use crate::design::target::{Target, check_target};
 use crate::error::Result;
+use crate::model::instance::check_width;
 use crate::operator::LinearMap;
 use crate::vector::Vector;
 
@@ -23,17 +24,20 @@ pub struct RightHandSide<A, P = Array1<f64>> {
 impl<A: LinearMap, P: Vector> Regularized<LeastSquares<A, P>> {
     /// The reals of y, if it can take the place of the problem's own.
     pub(crate) fn accept_data(&self, y: P) -> Result<Vec<f64>> {
-        if self.data.as_data().design().split().is_some() {
+        if self.data().as_data().design().split().is_some() {
             return Err(crate::design::split::not_distributed("a batch of right-hand sides"));
         }
-        super::regularized::check_width("y", y.width(), self.data.param_width())?;
-        accept(self.data.matrix.map.as_view(), y, self.data.matrix.prepared.options.is_complex)
+        let (matrix, width, y) = (&self.data().matrix, y.width(), y.into_reals());
+        check_width("y", width, matrix.prepared.options.width)?;
+        check_target(matrix.map.as_view(), &y, width, matrix.prepared.options.is_complex).map(|()| y)
     }
 
     /// The same problem for another y, which has been accepted.
     pub(crate) fn for_data(&self, y: Vec<f64>) -> Result<Regularized<RightHandSide<A, P>>> {
-        let target = self.data.matrix.prepared.aim(self.data.matrix.map.as_view(), &y)?;
-        Ok(self.on_data(RightHandSide { design: Arc::clone(&self.data), y, target }))
+        let matrix = &self.data().matrix;
+        let target = matrix.prepared.aim(matrix.map.as_view(), &y)?;
+        let data = RightHandSide { design: self.shared_data(), y, target };
+        Ok(Regularized::of(Arc::new(data), self.instance.on_design(&matrix.design())))
     }
 }
 
@@ -42,10 +46,16 @@ impl<A: LinearMap, P: Vector> DataTerm for RightHandSide<A, P> {
     type Float = P::Float;
 }
 
+impl<A: LinearMap, P> RightHandSide<A, P> {
+    pub(crate) fn quadric(&self) -> Quadric<'_> {
+        let Target { values, linear, levels } = &self.target;
+        Quadric { design: self.design.matrix.design(), target: values, linear, levels }
+    }
+}
+
 impl<A: LinearMap, P: Vector> AsData for RightHandSide<A, P> {
     fn as_data(&self) -> Data<'_> {
-        let Target { values, linear, levels } = &self.target;
-        Data::Quadric(Quadric { design: self.design.matrix.design(), target: values, linear, levels })
+        Data::Quadric(self.quadric())
     }
 
     fn param_width(&self) -> usize {

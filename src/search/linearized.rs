@@ -35,7 +35,7 @@ pub(crate) fn linearized<T>(
     let options =
         Options { width: 1, is_complex: false, intercept: false, standardize: false, keeps_rows: false };
     let weights = residuals.weights.iter().any(|&weight| weight != 1.0).then(|| residuals.weights.to_vec());
-    let matrix = OwnedDesign::new(map, &target, options, Sample { weights, ..Sample::default() })?;
+    let matrix = OwnedDesign::new(map, target, options, Sample { weights, ..Sample::default() })?;
     let data = Data::Quadric(Quadric::of(&matrix));
     let origin = Origin::new(data, model.size(), None, None)?;
     let plan = Plan::decide(data, &model.penalty, model.plan.is_single, false);

@@ -1,21 +1,19 @@
 //! The short way in, and the result of any run.
 
+mod ending;
 mod intercepts;
 mod proof;
 
 use argmin::core::{Executor, IterState, OptimizationResult};
+use ending::Ending;
+pub(crate) use intercepts::check_intercepts;
 use ndarray::Array1;
 pub use proof::Proof;
 
 use crate::capability::Objective;
-use crate::certify;
-use crate::datafit::Evaluation;
 use crate::error::Error;
-use crate::kernel::{are_equal, mapped};
-use crate::model::session::Host;
-use crate::penalty::Smoothing;
-use crate::problem::optimality::stationarity;
-use crate::problem::ridge::snapped;
+
+use crate::model::flat::retyped;
 use crate::problem::{DataTerm, Regularized};
 use crate::solver::{Auto, Status};
 use crate::vector::Vector;
@@ -94,37 +92,11 @@ impl<P: Vector> Solution<P> {
         let Some(iterate) = iterate.filter(|_| claimed.is_some() || state.iter > 0) else {
             return Err(Error::invalid("the state is not that of a finished run"));
         };
-        let (model, x) = problem.model_at(iterate)?;
-        let model = model.screened();
-        let last = model.evaluate(x)?;
-        let status = match claimed {
-            Some(Status::Converged) | None if is_converged(problem, iterate, &last)? => Status::Converged,
-            Some(Status::Converged) => Status::Stalled,
-            Some(status) => status,
-            None if state.iter >= state.max_iters => Status::IterationLimit,
-            None => Status::Interrupted,
-        };
-        let point = match model.penalty.smoothing {
-            Smoothing::None if model.keeps_units() => last,
-            smoothing => model.evaluate(model.storable(snapped(&model, &last.x, smoothing)?))?,
-        };
-        let has_ended = matches!(status, Status::Converged | Status::Stalled | Status::LineSearchFailed);
-        let status =
-            if has_ended && certify::is_separated(&model, &point.x)? { Status::Separated } else { status };
-        // Adding zero turns a negative zero into a plain one.
-        let x = model.export(mapped(&point.x, |x| x + 0.0));
-        let solution = Self {
-            intercepts: model.data.intercepts(&x, &|| Ok(point.clone()))?,
-            alpha: model.penalty.alpha,
-            objective: model.cost_of(&point, Smoothing::None)?,
-            misfit: model.data.deviance(point.value).map(f64::sqrt),
-            nonzeros: model.design.count_nonzero(&x),
-            stationarity: stationarity(&model, &point)?,
-            status,
-            iterations: state.iter,
-            coefficients: problem.param(x),
-        };
-        model.design.ranks().check().map(|()| solution)
+        let unfinished =
+            if state.iter >= state.max_iters { Status::IterationLimit } else { Status::Interrupted };
+        problem.any().adopt_width(iterate.width())?;
+        let ending = Ending { iterate: &iterate.to_reals(), claimed, unfinished, iterations: state.iter };
+        Ok(ending.judge(problem.any())?.map(retyped))
     }
 
     /// The coefficients, in the units of your columns.
@@ -215,21 +187,4 @@ impl<P: Vector> Solution<P> {
     pub fn iterations(&self) -> u64 {
         self.iterations
     }
-}
-
-/// Whether the residual at x, under the problem's smoothing, is within the run's tolerance.
-fn is_converged<D: DataTerm>(
-    problem: &Regularized<D>,
-    x: &D::Param,
-    point: &Evaluation,
-) -> Result<bool, Error> {
-    let model = problem.run_model()?;
-    let certified = problem.session.certified.as_deref();
-    let residual = match model.penalty.smoothing {
-        _ if certified.is_some_and(|certified| are_equal(certified, &x.to_reals())) => 0.0,
-        Smoothing::None if !model.penalty.acts_on_x() => stationarity(&model, point)?,
-        Smoothing::None => certify::certified(&model.screened(), point, stationarity(&model, point)?)?,
-        _ => problem.residual(x).map_err(|error| Error::callback("the residual", error))?,
-    };
-    Ok(residual <= model.tolerance && certify::free_residual(&model, point)? <= model.tolerance)
 }

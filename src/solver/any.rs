@@ -10,10 +10,12 @@ use super::config::{SolverConfig, SolverKind};
 use super::lbfgs::Lbfgs;
 use super::run::Stepped;
 use super::succession::Succession;
+use super::untyped::{Untyped, figures_of, untyped};
 use super::{
     ActiveSet, Auto, Continuation, MonotoneIrls, ProximalGradient, ReweightedL1, SolverState, Status,
 };
 use crate::error::{Error, ErrorKind};
+use crate::model::flat::Flat;
 use crate::problem::{DataTerm, Regularized};
 use crate::stored::{Storable, Tag, Version, format1};
 use crate::vector::sealed::Scalar;
@@ -24,6 +26,7 @@ use crate::vector::{Float, Vector};
 pub struct AnySolver<P: Vector = ndarray::Array1<f64>> {
     config: SolverConfig,
     choice: Choice<P>,
+    name: String,
     succession: Succession,
     started: Option<Instant>,
 }
@@ -40,7 +43,11 @@ pub(super) enum Choice<P: Vector> {
 
 impl<P: Vector> AnySolver<P> {
     pub(super) fn new(config: SolverConfig, choice: Choice<P>) -> Self {
-        Self { succession: Succession::built(config.clone()), config, choice, started: None }
+        Self::of(Succession::built(config.clone()), config, choice)
+    }
+
+    fn of(succession: Succession, config: SolverConfig, mut choice: Choice<P>) -> Self {
+        Self { name: choice.solver().name().into(), succession, config, choice, started: None }
     }
 
     /// The configuration that the solver was built from, also after loading it from a checkpoint.
@@ -81,9 +88,9 @@ impl<P: Vector> AnySolver<P> {
         Ok(())
     }
 
-    fn or_limited(&self, own: TerminationStatus, state: &SolverState<P>) -> TerminationStatus {
+    fn or_limited(&self, own: TerminationStatus, iterations: u64) -> TerminationStatus {
         let Some(started) = self.started.filter(|_| !own.terminated()) else { return own };
-        if self.config.max_iters.is_some_and(|limit| state.iter >= limit) {
+        if self.config.max_iters.is_some_and(|limit| iterations >= limit) {
             Status::IterationLimit.termination()
         } else if self.config.timeout.is_some_and(|limit| started.elapsed().as_secs_f64() >= limit) {
             Status::TimeLimit.termination()
@@ -122,20 +129,16 @@ impl<'de, P: Vector + Deserialize<'de>> Deserialize<'de> for AnySolver<P> {
             format1::Choice::ProximalGradient(solver) => Choice::ProximalGradient(solver),
             format1::Choice::Lbfgs(solver) => Choice::Lbfgs(solver),
         };
-        Ok(Self {
-            config: SolverConfig {
-                solver,
-                tolerance,
-                eps_start,
-                eps_end,
-                accelerate,
-                thorough,
-                ..SolverConfig::default()
-            },
-            choice,
-            succession: Succession::loaded(),
-            started: None,
-        })
+        let config = SolverConfig {
+            solver,
+            tolerance,
+            eps_start,
+            eps_end,
+            accelerate,
+            thorough,
+            ..SolverConfig::default()
+        };
+        Ok(Self::of(Succession::loaded(), config, choice))
     }
 }
 
@@ -145,17 +148,17 @@ impl<P: Vector> fmt::Debug for AnySolver<P> {
     }
 }
 
-macro_rules! chosen {
-    ($choice:expr, $method:ident($($argument:expr),*)) => {
-        match $choice {
-            Choice::Auto(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
-            Choice::Irls(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
-            Choice::ReweightedL1(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
-            Choice::ActiveSet(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
-            Choice::ProximalGradient(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
-            Choice::Lbfgs(solver) => Solver::<Regularized<D>, SolverState<P>>::$method(solver, $($argument),*),
+impl<P: Vector> Choice<P> {
+    fn solver<'a>(&mut self) -> &mut dyn Solver<Untyped<'a, P::Float>, SolverState<Flat<P::Float>>> {
+        match self {
+            Self::Auto(solver) => solver,
+            Self::Irls(solver) => solver,
+            Self::ReweightedL1(solver) => solver,
+            Self::ActiveSet(solver) => solver,
+            Self::ProximalGradient(solver) => solver,
+            Self::Lbfgs(solver) => solver,
         }
-    };
+    }
 }
 
 impl<D, P, F> Solver<Regularized<D>, IterState<P, P, (), (), (), F>> for AnySolver<P>
@@ -165,7 +168,7 @@ where
     F: Float,
 {
     fn name(&self) -> &str {
-        chosen!(&self.choice, name())
+        &self.name
     }
 
     fn init(
@@ -174,7 +177,7 @@ where
         mut state: SolverState<P>,
     ) -> Stepped<SolverState<P>> {
         self.enter(&mut state)?;
-        chosen!(&mut self.choice, init(problem, state))
+        untyped(problem, state, |problem, state| self.choice.solver().init(problem, state))
     }
 
     fn next_iter(
@@ -188,17 +191,18 @@ where
         // A resumed run may be at its limit already. That is lent to the state, since a checkpoint would keep it.
         let given = state.max_iters;
         state.max_iters = given.min(self.config.max_iters.unwrap_or(given));
-        let (state, kv) = chosen!(&mut self.choice, next_iter(problem, state))?;
+        let (state, kv) =
+            untyped(problem, state, |problem, state| self.choice.solver().next_iter(problem, state))?;
         Ok((state.max_iters(given), kv))
     }
 
     fn terminate_internal(&mut self, state: &SolverState<P>) -> TerminationStatus {
-        let own = chosen!(&mut self.choice, terminate_internal(state));
-        self.or_limited(own, state)
+        let own = self.choice.solver().terminate_internal(&figures_of(state));
+        self.or_limited(own, state.iter)
     }
 
     fn terminate(&mut self, state: &SolverState<P>) -> TerminationStatus {
-        let own = chosen!(&mut self.choice, terminate(state));
-        self.or_limited(own, state)
+        let own = self.choice.solver().terminate(&figures_of(state));
+        self.or_limited(own, state.iter)
     }
 }

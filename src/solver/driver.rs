@@ -9,7 +9,6 @@ use crate::certify;
 use crate::error::Result;
 use crate::kernel::Shared;
 use crate::model::Model;
-use crate::model::session::Host;
 use crate::penalty::Smoothing;
 use crate::problem::{DataTerm, Regularized};
 use crate::vector::sealed::Scalar;
@@ -59,30 +58,30 @@ impl Step {
     }
 }
 
-pub(super) fn init<M: Method, D: DataTerm>(
-    method: &mut M,
+pub(super) fn init<D: DataTerm>(
+    method: &mut dyn Method,
     problem: &mut Problem<Regularized<D>>,
     state: SolverState<D::Param>,
 ) -> Stepped<SolverState<D::Param>> {
     let regularized = problem_of(problem)?;
     method.run().begin(regularized, &state)?;
     let (model, start) = match &state.param {
-        Some(x) => regularized.run_model_at(x).map(|(model, x)| (model, Some(x)))?,
-        None => (regularized.run_model()?, None),
+        Some(x) => regularized.any().run_model_at(x).map(|(model, x)| (model, Some(x)))?,
+        None => (regularized.any().run_model()?, None),
     };
     let step = method.start(&model, start)?;
     let state = record(method.run(), regularized, &model, step, state)?;
     publish(method, problem, state)
 }
 
-pub(super) fn next_iter<M: Method, D: DataTerm>(
-    method: &mut M,
+pub(super) fn next_iter<D: DataTerm>(
+    method: &mut dyn Method,
     problem: &mut Problem<Regularized<D>>,
     mut state: SolverState<D::Param>,
 ) -> Stepped<SolverState<D::Param>> {
     if !method.run().resume(problem, &mut state)? {
         let regularized = &*problem_of(problem)?;
-        let (model, x) = regularized.run_model_at(iterate_of(&state)?)?;
+        let (model, x) = regularized.any().run_model_at(iterate_of(&state)?)?;
         let step = method.step(&model, x)?;
         state = record(method.run(), regularized, &model, step, state)?;
     }
@@ -109,17 +108,18 @@ fn record<D: DataTerm>(
     state.prev_param = None;
     state.prev_best_param = None;
     let mut state =
-        state.param(problem.param(model.export(step.x.into_vec()))).cost(D::Float::narrow(step.cost));
+        state.param(problem.any().param(model.export(step.x.into_vec()))).cost(D::Float::narrow(step.cost));
     promote(&mut state);
     Ok(state)
 }
 
-fn publish<M: Method, D: DataTerm>(
-    method: &mut M,
+fn publish<D: DataTerm>(
+    method: &mut dyn Method,
     problem: &mut Problem<Regularized<D>>,
     state: SolverState<D::Param>,
 ) -> Stepped<SolverState<D::Param>> {
-    problem_of(problem)?.session.multipliers = Some(method.multipliers()).filter(|known| !known.is_empty());
+    problem_of(problem)?.instance.session.multipliers =
+        Some(method.multipliers()).filter(|known| !known.is_empty());
     let (state, mut kv) = method.run().publish(problem, state)?;
     kv.iter_mut().for_each(|kv| method.add_keys(kv));
     Ok((state, kv))

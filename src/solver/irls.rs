@@ -181,7 +181,7 @@ impl MonotoneIrls {
     }
 
     fn lend_memory(&self, problem: &mut impl WeightedRidge) {
-        let Some(session) = host_of(problem).map(|host| host.session()) else { return };
+        let Some(session) = host_of(problem).map(|host| &mut host.session) else { return };
         session.memory.anchor.clone_from(&self.anchor);
         session.memory.pause = self.pause;
         session.multipliers = (!self.multipliers.is_empty()).then(|| self.multipliers.clone());
@@ -189,7 +189,7 @@ impl MonotoneIrls {
 
     /// After the iterate has been judged.
     fn take_memory(&mut self, problem: &mut impl WeightedRidge) {
-        let Some(session) = host_of(problem).map(|host| host.session()) else { return };
+        let Some(session) = host_of(problem).map(|host| &mut host.session) else { return };
         self.anchor = std::mem::take(&mut session.memory.anchor);
         self.pause = session.memory.pause;
         session.multipliers = session.smoothed_multipliers();

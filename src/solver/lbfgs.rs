@@ -15,6 +15,7 @@ use super::SolverState;
 use super::run::Stepped;
 use crate::error::Error;
 use crate::kernel::dot;
+use crate::model::flat::retyped;
 use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
 
@@ -60,80 +61,81 @@ fn inner<P, F: Float>() -> Result<Inner<P, F>, ArgminError> {
 }
 
 /// Calls the solver with the problem and the state wrapped, and unwraps what is left of them.
-fn wrapped<O, P: Vector, F: Float>(
+fn wrapped<O, P: Vector, Q: Vector, F: Float>(
     problem: &mut Problem<O>,
-    mut state: SolverState<P>,
-    call: impl FnOnce(&mut Problem<OnReals<O, F>>, InnerState<P, F>) -> Stepped<InnerState<P, F>>,
-) -> Stepped<SolverState<P>> {
+    mut state: SolverState<Q>,
+    call: impl FnOnce(&mut Problem<OnReals<O, P, F>>, InnerState<P, F>) -> Stepped<InnerState<P, F>>,
+) -> Stepped<SolverState<Q>> {
     let counts = std::mem::take(&mut problem.counts);
     let mut lent = Problem { problem: problem.problem.take().map(|it| OnReals(it, PhantomData)), counts };
     let mut inner = InnerState::new();
-    inner.param = state.param.take().map(Reals);
-    inner.grad = state.grad.take().map(Reals);
+    inner.param = state.param.take().map(retyped).map(Reals);
+    inner.grad = state.grad.take().map(retyped).map(Reals);
     inner.cost = F::narrow(state.cost.into());
     inner.iter = state.iter;
 
     let stepped = call(&mut lent, inner);
     *problem = Problem { problem: lent.problem.map(|wrapper| wrapper.0), counts: lent.counts };
     let (inner, kv) = stepped?;
-    state.param = inner.param.map(|wrapper| wrapper.0);
-    state.grad = inner.grad.map(|wrapper| wrapper.0);
+    state.param = inner.param.map(|wrapper| retyped(wrapper.0));
+    state.grad = inner.grad.map(|wrapper| retyped(wrapper.0));
     state.cost = Scalar::narrow(inner.cost.into());
     state.termination_status = inner.termination_status;
     Ok((state, kv))
 }
 
-impl<O, P, F> Solver<O, IterState<P, P, (), (), (), F>> for Lbfgs<P>
+/// The constant guards spare the build the variant that cannot occur.
+macro_rules! in_own_precision {
+    ($lbfgs:expr, |$solver:ident| $step:expr) => {
+        match $lbfgs {
+            Lbfgs::Double($solver) if const { !F::SINGLE } => $step,
+            Lbfgs::Single($solver) if const { F::SINGLE } => $step,
+            _ => Err(Error::invalid("L-BFGS has another precision than its problem").into()),
+        }
+    };
+}
+
+/// The problem's parameter may have another type than the stored pairs.
+impl<O, P, Q, F> Solver<O, IterState<Q, Q, (), (), (), F>> for Lbfgs<P>
 where
-    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
+    O: CostFunction<Param = Q, Output = F> + Gradient<Param = Q, Gradient = Q>,
     P: Vector<Float = F>,
+    Q: Vector<Float = F>,
     F: Float,
 {
     fn name(&self) -> &str {
         "L-BFGS"
     }
 
-    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P>) -> Stepped<SolverState<P>> {
-        match self {
-            Self::Double(solver) => {
-                wrapped::<O, P, f64>(problem, state, |problem, state| solver.init(problem, state))
-            }
-            Self::Single(solver) => {
-                wrapped::<O, P, f32>(problem, state, |problem, state| solver.init(problem, state))
-            }
-        }
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<Q>) -> Stepped<SolverState<Q>> {
+        in_own_precision!(self, |solver| wrapped(problem, state, |problem, state| solver
+            .init(problem, state)))
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P>) -> Stepped<SolverState<P>> {
-        match self {
-            Self::Double(solver) => {
-                wrapped::<O, P, f64>(problem, state, |problem, state| solver.next_iter(problem, state))
-            }
-            Self::Single(solver) => {
-                wrapped::<O, P, f32>(problem, state, |problem, state| solver.next_iter(problem, state))
-            }
-        }
+    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<Q>) -> Stepped<SolverState<Q>> {
+        in_own_precision!(self, |solver| wrapped(problem, state, |problem, state| solver
+            .next_iter(problem, state)))
     }
 }
 
 /// A problem over [`Reals`], whose cost is an `F`.
-struct OnReals<O, F>(O, PhantomData<F>);
+struct OnReals<O, P, F>(O, PhantomData<(P, F)>);
 
-impl<O: CostFunction<Output: Float>, F: Float> CostFunction for OnReals<O, F> {
-    type Param = Reals<O::Param>;
+impl<O: CostFunction<Param: Vector, Output: Float>, P: Vector, F: Float> CostFunction for OnReals<O, P, F> {
+    type Param = Reals<P>;
     type Output = F;
 
     fn cost(&self, x: &Self::Param) -> Result<F, ArgminError> {
-        Ok(F::narrow(self.0.cost(&x.0)?.into()))
+        Ok(F::narrow(self.0.cost(&retyped(x.0.clone()))?.into()))
     }
 }
 
-impl<O: Gradient, F> Gradient for OnReals<O, F> {
-    type Param = Reals<O::Param>;
-    type Gradient = Reals<O::Gradient>;
+impl<O: Gradient<Param: Vector, Gradient: Vector>, P: Vector, F> Gradient for OnReals<O, P, F> {
+    type Param = Reals<P>;
+    type Gradient = Reals<P>;
 
     fn gradient(&self, x: &Self::Param) -> Result<Self::Gradient, ArgminError> {
-        self.0.gradient(&x.0).map(Reals)
+        self.0.gradient(&retyped(x.0.clone())).map(retyped).map(Reals)
     }
 }
 

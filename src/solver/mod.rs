@@ -49,6 +49,7 @@ mod run;
 mod status;
 mod subproblems;
 mod succession;
+mod untyped;
 
 pub use active_set::ActiveSet;
 pub use any::AnySolver;

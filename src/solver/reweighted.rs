@@ -138,13 +138,13 @@ impl ReweightedL1 {
 
     fn lend_memory(&self, problem: &mut impl WeightedL1) {
         if let Some(host) = host_of(problem) {
-            host.session().memory.clone_from(&self.inner);
+            host.session.memory.clone_from(&self.inner);
         }
     }
 
     fn take_memory(&mut self, problem: &mut impl WeightedL1) {
         if let Some(host) = host_of(problem) {
-            self.inner = std::mem::take(&mut host.session().memory);
+            self.inner = std::mem::take(&mut host.session.memory);
         }
     }
 }

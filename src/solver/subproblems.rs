@@ -83,7 +83,7 @@ fn descend(
 
 impl<D: DataTerm> WeightedL1 for Regularized<D> {
     fn l1_weights(&self, x: &D::Param) -> std::result::Result<Vec<f64>, ArgminError> {
-        let (model, x) = self.model_at(x)?;
+        let (model, x) = self.any().model_at(x)?;
         refuse_analysis(&model, "ReweightedL1")?;
         let tangent = model.penalty.tangent(&x, |_| model.penalty.smoothing.epsilon());
         Ok(model.under(&tangent, 1.0).penalty.terms().map(|term| term.level).collect())
@@ -91,8 +91,8 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
 
     fn lower_l1(&mut self, x: &D::Param, weights: &[f64]) -> std::result::Result<D::Param, ArgminError> {
         handing_back(|| {
-            let mut memory = std::mem::take(&mut self.session.memory.anchor);
-            let (model, x) = self.run_model_at(x)?;
+            let mut memory = std::mem::take(&mut self.instance.session.memory.anchor);
+            let (model, x) = self.any().run_model_at(x)?;
             refuse_analysis(&model, "ReweightedL1")?;
             check_weights(weights, model.penalty.terms().count())?;
             let tangent = model.penalty.phi.tangent(&x, |_| model.penalty.smoothing.epsilon());
@@ -102,12 +102,12 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
                 tolerance: 0.5 * model.tolerance,
                 ..model
             };
-            let mut steps = Accelerated::with_stiffness(self.session.memory.stiffness);
+            let mut steps = Accelerated::with_stiffness(self.instance.session.memory.stiffness);
             let next =
                 model.export(descend(&convex, model.evaluate(x)?, &mut steps, &mut memory)?.x.to_vec());
-            self.session.memory.stiffness = steps.stiffness();
-            self.session.memory.anchor = memory;
-            Ok(self.param(next))
+            self.instance.session.memory.stiffness = steps.stiffness();
+            self.instance.session.memory.anchor = memory;
+            Ok(self.any().param(next))
         })
     }
 }
@@ -115,12 +115,12 @@ impl<D: DataTerm> WeightedL1 for Regularized<D> {
 impl<D: DataTerm> ProximalPoint for Regularized<D> {
     fn data_term(&self, x: &D::Param) -> std::result::Result<(f64, D::Param), ArgminError> {
         handing_back(|| {
-            let (model, x) = self.model_at(x)?;
+            let (model, x) = self.any().model_at(x)?;
             let (value, gradient) = match model.try_evaluate(x)? {
                 Some(point) => (point.value, model.import(point.gradient.clone())),
                 None => (f64::INFINITY, vec![0.0; model.size()]),
             };
-            Ok((value, self.param(gradient)))
+            Ok((value, self.any().param(gradient)))
         })
     }
 
@@ -134,12 +134,16 @@ impl<D: DataTerm> ProximalPoint for Regularized<D> {
         step: f64,
         current: &D::Param,
     ) -> std::result::Result<D::Param, ArgminError> {
-        let (model, v) = self.model_at(v)?;
+        let (model, v) = self.any().model_at(v)?;
         refuse_analysis(&model, "ProximalGradient")?;
         let stiffness = check_positive("the step", step)?.recip();
-        let point =
-            model.proximal_point(v.into_vec(), stiffness, &model.metric(), &self.model_at(current)?.1)?;
-        Ok(self.param(model.export(point)))
+        let point = model.proximal_point(
+            v.into_vec(),
+            stiffness,
+            &model.metric(),
+            &self.any().model_at(current)?.1,
+        )?;
+        Ok(self.any().param(model.export(point)))
     }
 
     /// The squared norms of the columns. A group has that of its longest standardized column.
@@ -157,10 +161,10 @@ impl<D: DataTerm> ProximalPoint for Regularized<D> {
     /// Moves single terms to their own proximal points, with the step that suits each alone.
     fn escape(&self, x: &D::Param) -> std::result::Result<Option<D::Param>, ArgminError> {
         handing_back(|| {
-            let (model, x) = self.run_model_at(x)?;
+            let (model, x) = self.any().run_model_at(x)?;
             refuse_analysis(&model, "ProximalGradient")?;
             let lower = jump(&model, &*model.evaluate(x)?)?;
-            Ok(lower.map(|point| self.param(model.export(point.x.to_vec()))))
+            Ok(lower.map(|point| self.any().param(model.export(point.x.to_vec()))))
         })
     }
 }

@@ -137,7 +137,7 @@ pub(crate) struct Fit {
 }
 
 /// The settings of an `AlphaPath`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, Default)]
 pub(crate) struct Sequence {
     pub count: Option<usize>,
     pub ratio: Option<f64>,

@@ -10,6 +10,7 @@ use crate::job::operator::AnyMap;
 use crate::job::{Layout, Operator, Values};
 use crate::kernel::count_nonzero;
 use crate::loss::{Binomial, Cox, Huber, Logistic, Loss, Multinomial, Poisson};
+use crate::model::instance::AnyProblem;
 use crate::operator::SparseMatrix;
 use crate::path::AnyRows;
 use crate::problem::{DataTerm, LeastSquares, Regression, Regularized};
@@ -157,7 +158,7 @@ impl Solved {
             time,
             // It is for a suggestion, which is a courtesy and must not cost the result if it fails.
             alpha_max: (solution.nonzeros() == 0).then(|| problem.alpha_max().ok()).flatten(),
-            jumps: jumps(problem, &solution)?,
+            jumps: jumps(problem.any(), solution.coefficients())?,
             values: solution.coefficients().to_values(layout),
             solution: shown(solution, layout),
             bound: None,
@@ -169,12 +170,11 @@ impl Solved {
     }
 }
 
-/// `None` unless the penalty acts on Λx, and the solution is that of this problem and not of a batch.
-fn jumps<D: DataTerm>(problem: &Regularized<D>, solution: &Solution<D::Param>) -> Result<Option<usize>> {
-    let model = problem.model(None)?;
-    if model.penalty.acts_on_x() || solution.coefficients().width() != problem.data().param_width() {
+/// `None` unless the penalty acts on Λx, and x is that of this problem and not of a batch.
+fn jumps(problem: &AnyProblem<'_>, x: &impl Vector) -> Result<Option<usize>> {
+    if problem.setup.analysis.is_none() || x.width() != problem.setup.width {
         return Ok(None);
     }
-    let (model, x) = problem.model_at(solution.coefficients())?;
+    let (model, x) = problem.model_at(x)?;
     Ok(Some(count_nonzero(&model.penalty.phi.magnitudes(&model.penalty.lift_exactly(&x)?))))
 }

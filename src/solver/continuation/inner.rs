@@ -64,12 +64,13 @@ pub fn take_back<P: Vector, G, H>(outer: &mut AnyState<P, G, H>, inner: AnyState
 pub fn is_certified<P: Vector, G, H>(problem: &mut impl Target<P>, state: &AnyState<P, G, H>) -> bool {
     let x = state.param.as_ref().map(Vector::to_reals);
     Handover::answered(state) == Some(true)
-        && host_of(problem).is_none_or(|host| host.session().certified.as_deref() == x.as_deref())
+        && host_of(problem).is_none_or(|host| host.session.certified.as_deref() == x.as_deref())
 }
 
 /// Does some work without argmin's own count of it, if the problem counts the calls of a user's code itself.
 pub fn uncounted<O: Objective, T>(problem: &mut Problem<O>, work: impl FnOnce(&mut Problem<O>) -> T) -> T {
-    let counts_itself = problem.problem.as_mut().and_then(host_of).is_some_and(|host| host.calls().is_some());
+    let counts_itself =
+        problem.problem.as_mut().and_then(host_of).is_some_and(|host| host.data().calls().is_some());
     let before = Call::ALL.map(|(_, key)| (key, problem.counts.get(key).copied()));
     let result = work(problem);
     for (key, count) in before.into_iter().filter(|_| counts_itself) {
@@ -95,7 +96,7 @@ pub fn step<O: Target<P> + Smoothable, P: Vector, G, H>(
     let objective = problem_of(problem)?;
     let mut spare = if is_ours { None } else { objective.spare() };
     // A `Regularized` notes the errors that it gives, which L-BFGS would turn into a mere text.
-    let noted = host_of(objective).map(|host| host.scratch().last_error.clone());
+    let noted = host_of(objective).map(|host| host.scratch.last_error.clone());
     noted.iter().for_each(|slot| *slot.get() = Some(None));
     let stepped = uncounted(problem, |problem| solver.next_iter(problem, state));
     let was_dropped = problem.problem.is_none();

@@ -220,7 +220,7 @@ impl<S: Clone> Continuation<S> {
         const TELLING: f64 = 10.0;
         let has_settled = matches!(self.stage.outcome, Some(Status::Converged | Status::Stalled));
         let is_due = has_settled && self.last.is_none() && self.is_last_stage();
-        let Some(host) = host_of(problem).filter(|host| is_due && host.calls().is_some()) else {
+        let Some(host) = host_of(problem).filter(|host| is_due && host.data().calls().is_some()) else {
             return Ok(());
         };
         let factor = stiffening(&host.run_model()?, &x.to_reals())?;
@@ -356,8 +356,7 @@ impl<S: Clone> Continuation<S> {
         let outcome = match reported.filter(|_| self.stage.judges_itself && is_credible) {
             Some(residual) => {
                 self.run.describe(objective, x, residual)?;
-                self.stage.multipliers =
-                    host_of(objective).and_then(|host| host.session().multipliers.take());
+                self.stage.multipliers = host_of(objective).and_then(|host| host.session.multipliers.take());
                 ended
             }
             None => {
@@ -365,7 +364,7 @@ impl<S: Clone> Continuation<S> {
                 check_step(inner.cost.into(), residual)?;
                 self.run.describe(objective, x, residual)?;
                 self.stage.multipliers =
-                    host_of(objective).and_then(|host| host.session().smoothed_multipliers());
+                    host_of(objective).and_then(|host| host.session.smoothed_multipliers());
                 self.run.judge(objective, inner.cost, PATIENCE)?.or(ended.map(|_| Status::Stalled))
             }
         };
@@ -388,7 +387,7 @@ impl<S: Clone> Continuation<S> {
         let (state, kv) = match problem.problem.as_mut() {
             Some(objective) => {
                 if let Some(host) = host_of(objective) {
-                    host.session().multipliers.clone_from(&self.stage.multipliers);
+                    host.session.multipliers.clone_from(&self.stage.multipliers);
                 }
                 self.run.publish_smoothed(problem, state)?
             }

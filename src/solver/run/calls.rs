@@ -5,8 +5,8 @@ use argmin::core::{Error as ArgminError, Problem};
 use crate::capability::{Objective, Smoothable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernel::max_abs;
+use crate::model::instance::AnyProblem;
 use crate::model::natural_scales::natural_range;
-use crate::model::session::Host;
 use crate::vector::Vector;
 use crate::vector::sealed::Scalar;
 
@@ -27,7 +27,7 @@ pub(in crate::solver) fn problem_of<O>(problem: &mut Problem<O>) -> Result<&mut 
     problem.problem.as_mut().ok_or_else(|| Error::invalid("the run has lost its problem"))
 }
 
-pub(in crate::solver) fn host_of(problem: &mut impl Objective) -> Option<&mut dyn Host> {
+pub(in crate::solver) fn host_of(problem: &mut impl Objective) -> Option<&mut AnyProblem<'_>> {
     problem.internals().map(|internals| internals.0)
 }
 

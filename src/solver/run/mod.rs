@@ -1,6 +1,7 @@
 //! What every solver does around its own step: the state, the KV, the status, and resuming.
 
 mod calls;
+mod host;
 mod progress;
 
 use argmin::core::{Error as ArgminError, IterState, KV, Problem, State, TerminationStatus};
@@ -10,22 +11,17 @@ pub(crate) use progress::Progress;
 use super::handover::Handover;
 use super::{Status, keys};
 use crate::capability::Smoothable;
-use crate::certify;
-use crate::datafit::calls::{Call, Calls};
+use crate::datafit::calls::Call;
 use crate::error::{Error, Result};
 use crate::model::fingerprint::Fingerprint;
 use crate::model::scratch::Work;
 use crate::penalty::Smoothing;
-use crate::problem::ridge::snapped;
 use crate::stored::{format1, stored_as};
 use crate::vector::sealed::Scalar;
 use crate::vector::{Float, Vector};
 
 /// Where `max_iters` is left at argmin's default, which is no limit.
 const DEFAULT_MAX_ITERS: u64 = 100_000;
-
-/// From this iteration on, a user's derivative is checked again whenever the count has doubled.
-const LONG_RUN: u64 = 256;
 
 pub(super) type Stepped<I> = std::result::Result<(I, Option<KV>), ArgminError>;
 
@@ -95,22 +91,17 @@ impl Run {
         let handover = Handover::of(state);
         let imposed = handover.and_then(Handover::tolerance);
         *self = Self { tolerance: self.tolerance, verified: true, imposed, ..Self::default() };
-        let mut fingerprint = Fingerprint::default();
-        if let Some(host) = host_of(problem) {
-            // A stage keeps the scale of its continuation.
-            if handover.is_none() {
-                host.calls()
-                    .inspect(|calls| Call::ALL.iter().for_each(|(call, _)| _ = calls.take_count(*call)));
-                state.param.iter().try_for_each(|x| host.adopt_width(x.width()))?;
-                host.prepare_for(state.param.as_ref().map(Vector::to_reals).as_deref())?;
+        self.fingerprint = Some(match host_of(problem) {
+            Some(host) => {
+                // A stage keeps the scale of its continuation.
+                if handover.is_none() {
+                    let start = state.param.as_ref().map(|x| (x.to_reals(), x.width()));
+                    host::prepare(host, start.as_ref().map(|(x, width)| (&x[..], *width)))?;
+                }
+                host::begin(host, self.given_tolerance(), handover.is_some())?
             }
-            *host.session() = Default::default();
-            host.session().tolerance = self.given_tolerance();
-            fingerprint = Fingerprint::of(&host.run_model()?)?;
-            // A probe may have strayed where the run never will.
-            host.calls().filter(|_| handover.is_none()).map(Calls::take_nan);
-        }
-        self.fingerprint = Some(fingerprint);
+            None => Fingerprint::default(),
+        });
         Ok(())
     }
 
@@ -174,7 +165,7 @@ impl Run {
                     host.recognize(fingerprint, x.to_reals().len())?;
                 }
                 host.smooth(self.smoothing);
-                host.session().tolerance = self.given_tolerance();
+                host.session.tolerance = self.given_tolerance();
             }
             None if self.verified => {}
             None => recognize_by_cost(objective, x, state.cost.into())?,
@@ -270,11 +261,7 @@ impl Run {
         }
         let x = iterate_of(state)?;
         self.objective = Some(match host_of(problem) {
-            Some(host) => {
-                let model = host.run_model()?;
-                let x = snapped(&model, &model.import(x.to_reals().into_owned()), self.smoothing)?;
-                model.cost(&model.storable(x), Smoothing::None)?
-            }
+            Some(host) => host::objective(host, x.to_reals().into_owned(), self.smoothing)?,
             None => {
                 called("set_smoothing", problem.set_smoothing(Smoothing::None))?;
                 let objective = called("cost", problem.cost(x))?;
@@ -312,31 +299,11 @@ impl Run {
     ) -> Stepped<AnyState<P, G, H>> {
         let converged = self.outcome == Some(Status::Converged);
         if let Some(host) = problem.problem.as_mut().and_then(host_of) {
-            host.smooth(self.smoothing);
-            // A step in which another rank failed must not reach an observer or a checkpoint.
-            host.run_model()?.data.design().ranks().check()?;
-            let certified = state.param.as_ref().filter(|_| converged);
-            let model = host.run_model()?;
-            let certified = certified.map(|x| model.share(&x.to_reals()));
-            host.session().certified = certified;
-            host.session().tolerance = self.given_tolerance();
-            let is_stage = Handover::of(&state).is_some();
-            let has_ended = matches!(self.outcome, Some(Status::Converged | Status::Stalled));
-            if !is_stage && host.calls().is_some() {
-                let (model, x) = (host.run_model()?, iterate_of(&state)?.to_reals());
-                if has_ended {
-                    certify::audit(&model, &x)?;
-                } else if state.iter >= LONG_RUN && state.iter.is_power_of_two() {
-                    certify::check_derivative(&model, &x)?;
-                }
+            let (x, is_stage) = (iterate_of(&state)?.to_reals(), Handover::of(&state).is_some());
+            host::conclude(host, self, &x, state.iter, is_stage)?;
+            for (key, count) in host::take_counts(host, is_stage) {
+                *problem.counts.entry(key).or_default() += count;
             }
-            let work = Work::ALL.map(|(work, key)| (key, host.scratch().take_count(work)));
-            let counts = match host.calls() {
-                Some(_) if is_stage => Vec::new(),
-                Some(calls) => Call::ALL.map(|(call, key)| (key, calls.take_count(call))).to_vec(),
-                None => work.to_vec(),
-            };
-            counts.into_iter().for_each(|(key, count)| *problem.counts.entry(key).or_default() += count);
         }
         Handover::answer(&mut state, converged);
         let mut kv = KV::new();

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::error::Error;
-use crate::linear::LinearSolver;
+use crate::error::{Error, check_nonnegative};
+use crate::linear::{ByShape, LinearSolver};
 use crate::penalty::{Bounds, Penalty, Ridge, Smoothing, Term};
 use crate::regularizer::lambda::Lambda;
+use crate::vector::Vector;
+use crate::vector::sealed::Scalar;
 
 /// All that defines the problem, apart from its data term.
 #[derive(Clone)]
-pub(super) struct Setup {
+pub(crate) struct Setup {
     pub penalty: Penalty,
     pub alpha: f64,
     pub smoothing: Smoothing,
@@ -32,9 +34,48 @@ pub(super) struct Setup {
     pub width: usize,
     pub scale: Option<f64>,
     pub linear_solver: Arc<dyn LinearSolver>,
+    /// Whether the parameter is complex, and whether its reals are `f32`.
+    pub is_complex: bool,
+    pub has_single_param: bool,
 }
 
 impl Setup {
+    /// For a parameter of the type `P`, whose coefficients are `width` reals wide.
+    pub fn new<P: Vector>(penalty: Penalty, alpha: f64, analysis: Option<Lambda>, width: usize) -> Self {
+        Self {
+            penalty,
+            alpha,
+            smoothing: Smoothing::None,
+            analysis: analysis.map(Arc::new),
+            ridge: Ridge::NONE,
+            bounds: Bounds::default(),
+            scaled_bounds: Bounds::default(),
+            has_sound_bounds: true,
+            is_repeated: false,
+            only_ranks: false,
+            least_tolerance: 0.0,
+            guess: None,
+            dimension: None,
+            width,
+            scale: None,
+            linear_solver: Arc::new(ByShape),
+            is_complex: P::COMPLEX,
+            has_single_param: P::Float::SINGLE,
+        }
+    }
+
+    /// A new setup, for a data term of this size if it knows its own.
+    pub fn checked(mut self, size: Option<usize>) -> Result<Self, Error> {
+        if self.is_complex && self.width == 1 {
+            return Err(Error::invalid("a data term of your own must have a real parameter"));
+        }
+        check_nonnegative("alpha", self.alpha)?;
+        let implied =
+            self.analysis.as_ref().map_or(self.penalty.entries(), |lambda| Some(lambda.view().shape().1));
+        self.dimension = size.or(implied);
+        self.fit_penalty().map(|()| self)
+    }
+
     /// Takes the user's penalty, which counts coefficients, to the reals of x, and checks that it fits.
     pub fn fit_penalty(&mut self) -> Result<(), Error> {
         let Some(size) = self.dimension else { return Ok(()) };
@@ -43,9 +84,9 @@ impl Setup {
         self.check(size)
     }
 
-    pub fn check_bounds(&self, is_complex: bool) -> Result<(), Error> {
+    pub fn check_bounds(&self) -> Result<(), Error> {
         let Self { bounds, penalty, width, .. } = self;
-        if is_complex && !bounds.is_empty() {
+        if self.is_complex && !bounds.is_empty() {
             let subject = if bounds.is_nonnegative() { "x ≥ 0 has" } else { "bounds have" };
             return Err(Error::invalid(format!("{subject} no meaning for complex data")));
         }
@@ -77,4 +118,10 @@ impl Setup {
         }
         self.penalty.check(rows)
     }
+}
+
+pub(crate) fn check_analysis_weights(penalty: &Penalty) -> Result<(), Error> {
+    let complaint = "is infinite, which the analysis form does not take";
+    let infinite = penalty.weights().iter().position(|weight| weight.is_infinite());
+    infinite.map_or(Ok(()), |k| Err(Error::bad_argument("weights", Some(k), complaint)))
 }
