@@ -18,20 +18,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod loss;
 mod responses;
 mod stored;
 mod variable;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
+pub use loss::FittedLoss;
 use ndarray::Array1;
 pub use responses::FittedModels;
 use serde::{Deserialize, Serialize};
+pub(crate) use variable::check_variables;
 pub use variable::{Values, Variable};
 
 use crate::error::{Error, check_finite};
-use crate::loss::{Logistic, Loss, Multinomial, Poisson};
-use crate::operator::LinearMap;
+use crate::operator::{LinearMap, View};
 
 /// An intercept, and the coefficients of a table's columns.
 ///
@@ -49,88 +51,6 @@ pub struct FittedModel {
     target: Option<String>,
 }
 
-/// The loss that a model was fitted under, which says what it predicts from η = Ax + intercept + offset.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum FittedLoss {
-    /// It predicts η. Take this for a loss of your own too, and apply its `mean`.
-    Squared,
-    /// It predicts the probability of the second class.
-    Logistic {
-        /// The labels of y = 0 and of y = 1.
-        classes: [String; 2],
-    },
-    /// It predicts the expected count, e^η.
-    Poisson,
-    /// It predicts η.
-    Huber,
-    /// A model for each class predicts its η, and the [`FittedModels`] of all give their probabilities.
-    Multinomial {
-        /// The labels, in the order of the models.
-        classes: Vec<String>,
-    },
-    /// It predicts η, the logarithm of the relative hazard. A larger one means an earlier event.
-    Cox {
-        /// The column that said whether an event was seen, by which new rows can score it.
-        event: Option<String>,
-    },
-}
-
-impl FittedLoss {
-    /// The prediction for a row's η.
-    pub fn mean(&self, eta: f64) -> f64 {
-        match self {
-            Self::Squared | Self::Huber | Self::Multinomial { .. } | Self::Cox { .. } => eta,
-            Self::Logistic { .. } => Logistic.mean(eta),
-            Self::Poisson => Poisson.mean(eta),
-        }
-    }
-
-    /// Whether y can be this number, if it holds no labels.
-    pub(crate) fn takes(&self, y: f64) -> bool {
-        match self {
-            Self::Poisson => y >= 0.0,
-            Self::Squared
-            | Self::Huber
-            | Self::Logistic { .. }
-            | Self::Multinomial { .. }
-            | Self::Cox { .. } => true,
-        }
-    }
-
-    /// The predictions for one row, from the η of each of its responses.
-    pub fn means(&self, eta: &[f64]) -> Vec<f64> {
-        match self {
-            Self::Multinomial { .. } => Multinomial::probabilities(eta),
-            _ => eta.iter().map(|&eta| self.mean(eta)).collect(),
-        }
-    }
-
-    /// The columns of η that together predict one target.
-    pub fn width(&self) -> usize {
-        if let Self::Multinomial { classes } = self { classes.len() } else { 1 }
-    }
-
-    /// The labels of all classes, for the logistic and the multinomial loss.
-    pub fn labels(&self) -> Option<&[String]> {
-        match self {
-            Self::Logistic { classes } => Some(classes),
-            Self::Multinomial { classes } => Some(classes),
-            _ => None,
-        }
-    }
-
-    /// The column of events, for the Cox loss.
-    pub fn event(&self) -> Option<&str> {
-        if let Self::Cox { event } = self { event.as_deref() } else { None }
-    }
-
-    /// The labels of y = 0 and of y = 1, for the logistic loss.
-    pub fn classes(&self) -> Option<&[String; 2]> {
-        if let Self::Logistic { classes } = self { Some(classes) } else { None }
-    }
-}
-
 impl FittedModel {
     /// The coefficients follow the variables, whose names must differ and not be empty.
     pub fn new(
@@ -138,10 +58,7 @@ impl FittedModel {
         coefficients: impl IntoIterator<Item = impl Into<f64>>,
         intercept: f64,
     ) -> Result<Self, Error> {
-        let model =
-            Self { variables: variables.into_iter().collect(), ..Self::unnamed(coefficients, intercept)? };
-        model.check_variables()?;
-        Ok(model)
+        Self::unnamed(coefficients, intercept)?.with_variables(variables.into_iter().collect())
     }
 
     /// For a matrix whose columns have no names. Only [`predict_matrix`](Self::predict_matrix) applies it.
@@ -227,7 +144,7 @@ impl FittedModel {
     /// unseen level the average effect. For any cell or column that cannot be used, [`Error::argument`]
     /// gives the column's name and the row.
     pub fn predict(&self, columns: &[(&str, Values<'_>)]) -> Result<Array1<f64>, Error> {
-        self.finish(self.sums_by_name(columns)?, None)
+        self.means(self.etas_by_name(columns, None)?)
     }
 
     /// As [`predict`](Self::predict), with a number added to each row's η.
@@ -236,12 +153,12 @@ impl FittedModel {
         columns: &[(&str, Values<'_>)],
         offset: &[f64],
     ) -> Result<Array1<f64>, Error> {
-        self.finish(self.sums_by_name(columns)?, Some(offset))
+        self.means(self.etas_by_name(columns, Some(offset))?)
     }
 
     /// The prediction for each row of a matrix with the columns that were fitted, in their order.
     pub fn predict_matrix(&self, a: &impl LinearMap) -> Result<Array1<f64>, Error> {
-        self.finish(self.sums_in_order(a)?, None)
+        self.means(self.etas_in_order(a.as_view(), None)?)
     }
 
     /// As [`predict_matrix`](Self::predict_matrix), with a number added to each row's η.
@@ -250,10 +167,14 @@ impl FittedModel {
         a: &impl LinearMap,
         offset: &[f64],
     ) -> Result<Array1<f64>, Error> {
-        self.finish(self.sums_in_order(a)?, Some(offset))
+        self.means(self.etas_in_order(a.as_view(), Some(offset))?)
     }
 
-    pub(crate) fn sums_by_name(&self, columns: &[(&str, Values<'_>)]) -> Result<Vec<f64>, Error> {
+    pub(crate) fn etas_by_name(
+        &self,
+        columns: &[(&str, Values<'_>)],
+        offset: Option<&[f64]>,
+    ) -> Result<Vec<f64>, Error> {
         if self.variables.is_empty() {
             return Err(Error::invalid("the model's columns have no names; use `predict_matrix`"));
         }
@@ -264,38 +185,28 @@ impl FittedModel {
         let mut sums = vec![0.0; columns.first().map_or(0, |(_, values)| values.len())];
         for (variable, coefficients) in self.terms().filter(|(_, own)| own.iter().any(|&value| value != 0.0))
         {
-            let name = variable.name();
-            match by_name.get(name).map(Vec::as_slice) {
+            let refuse = |complaint| Err(Error::bad_argument(variable.name(), None, complaint));
+            match by_name.get(variable.name()).map(Vec::as_slice) {
                 Some(&[values]) => variable.add_to(&mut sums, coefficients, values)?,
-                Some(_) => return Err(Error::bad_argument(name, None, "is the name of several columns")),
-                None => {
-                    return Err(Error::bad_argument(
-                        name,
-                        None,
-                        "is a column that the model needs, but is missing",
-                    ));
-                }
+                Some(_) => return refuse("is the name of several columns"),
+                None => return refuse("is a column that the model needs, but is missing"),
             }
         }
-        Ok(sums)
+        self.etas(sums, offset)
     }
 
-    pub(crate) fn sums_in_order(&self, a: &impl LinearMap) -> Result<Vec<f64>, Error> {
-        let (given, needed) = (a.as_view().shape().1, self.coefficients.len());
+    pub(crate) fn etas_in_order(&self, a: View<'_>, offset: Option<&[f64]>) -> Result<Vec<f64>, Error> {
+        let (given, needed) = (a.shape().1, self.coefficients.len());
         if given != needed {
             return Err(Error::invalid(format!(
                 "the matrix has {given} columns, but the model has {needed} coefficients"
             )));
         }
-        a.as_view().apply(&self.coefficients)
+        self.etas(a.apply(&self.coefficients)?, offset)
     }
 
     /// η, from Ax.
-    pub(crate) fn linear_predictors(
-        &self,
-        mut sums: Vec<f64>,
-        offset: Option<&[f64]>,
-    ) -> Result<Vec<f64>, Error> {
+    fn etas(&self, mut sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Vec<f64>, Error> {
         let refuse = |complaint: String| Err(Error::bad_argument("offset", None, complaint));
         match offset {
             None if self.has_offset => {
@@ -314,9 +225,8 @@ impl FittedModel {
         Ok(sums)
     }
 
-    fn finish(&self, sums: Vec<f64>, offset: Option<&[f64]>) -> Result<Array1<f64>, Error> {
-        let predictions =
-            Array1::from(self.linear_predictors(sums, offset)?).mapv_into(|eta| self.loss.mean(eta));
+    fn means(&self, etas: Vec<f64>) -> Result<Array1<f64>, Error> {
+        let predictions = Array1::from(etas).mapv_into(|eta| self.loss.mean(eta));
         match predictions.iter().position(|value| !value.is_finite()) {
             Some(row) => {
                 Err(Error::numerical(format!("the prediction for row {row}, counting from 0, is not finite")))
@@ -325,30 +235,13 @@ impl FittedModel {
         }
     }
 
-    fn check_variables(&self) -> Result<(), Error> {
-        let mut names = HashSet::new();
-        for (k, variable) in self.variables.iter().enumerate() {
-            let Variable { name, levels, .. } = variable;
-            let mut seen = HashSet::new();
-            let complaint = if name.is_empty() {
-                "has no name".to_owned()
-            } else if !names.insert(name) {
-                format!("is named {name:?}, as an earlier one is")
-            } else if variable.width() == 0 {
-                format!("is the category {name:?}, which has no levels")
-            } else if let Some(level) = levels.iter().flatten().find(|&level| !seen.insert(level)) {
-                format!("is the category {name:?}, which has the level {level:?} twice")
-            } else {
-                continue;
-            };
-            return Err(Error::bad_argument("variables", Some(k), complaint));
-        }
-        let (given, needed) =
-            (self.coefficients.len(), self.variables.iter().map(Variable::width).sum::<usize>());
+    fn with_variables(self, variables: Vec<Variable>) -> Result<Self, Error> {
+        check_variables(&variables)?;
+        let (given, needed) = (self.coefficients.len(), variables.iter().map(Variable::width).sum::<usize>());
         if given != needed {
             let complaint = format!("has {given} entries, but the variables need {needed}");
             return Err(Error::bad_argument("coefficients", None, complaint));
         }
-        Ok(())
+        Ok(Self { variables, ..self })
     }
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::{FittedLoss, FittedModel, Values, stored};
+use super::{FittedModel, Values, stored};
 use crate::error::Error;
 use crate::operator::LinearMap;
 
@@ -19,12 +19,7 @@ impl FittedModels {
     pub fn new(models: impl IntoIterator<Item = FittedModel>) -> Result<Self, Error> {
         let models: Vec<FittedModel> = models.into_iter().collect();
         let first = models.first().ok_or_else(|| Error::bad_argument("responses", None, "is empty"))?;
-        let (count, classes) = (models.len(), first.loss.width());
-        if matches!(first.loss, FittedLoss::Multinomial { .. }) && (count != classes || count < 2) {
-            let complaint =
-                format!("has {count} models for {classes} classes, but needs one for each of two or more");
-            return Err(Error::bad_argument("responses", None, complaint));
-        }
+        first.loss.check_responses(models.len())?;
         let differs = |model: &FittedModel| {
             (&model.variables, model.coefficients.len(), &model.loss, model.has_offset)
                 != (&first.variables, first.coefficients.len(), &first.loss, first.has_offset)
@@ -51,17 +46,17 @@ impl FittedModels {
 
     /// As [`FittedModel::predict`], with a column for each response. Those of a multinomial model are probabilities.
     pub fn predict(&self, columns: &[(&str, Values<'_>)]) -> Result<Array2<f64>, Error> {
-        self.side_by_side(|model| model.predict(columns))
+        self.side_by_side(&|model| model.predict(columns))
     }
 
     /// As [`FittedModel::predict_matrix`], with a column for each response.
     pub fn predict_matrix(&self, a: &impl LinearMap) -> Result<Array2<f64>, Error> {
-        self.side_by_side(|model| model.predict_matrix(a))
+        self.side_by_side(&|model| model.predict_matrix(a))
     }
 
     fn side_by_side(
         &self,
-        predict: impl Fn(&FittedModel) -> Result<Array1<f64>, Error>,
+        predict: &dyn Fn(&FittedModel) -> Result<Array1<f64>, Error>,
     ) -> Result<Array2<f64>, Error> {
         let each = self.0.iter().map(predict).collect::<Result<Vec<_>, _>>()?;
         let mut all =

@@ -1,6 +1,6 @@
 //! A column of a table, and what stands in for a cell that a model cannot use.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use crate::error::Error;
 
@@ -161,4 +161,26 @@ impl Variable {
         }
         Ok(())
     }
+}
+
+/// Refuses variables, or levels, that their names cannot tell apart.
+pub(crate) fn check_variables(variables: &[Variable]) -> Result<(), Error> {
+    let mut names = HashSet::new();
+    for (k, variable) in variables.iter().enumerate() {
+        let Variable { name, levels, .. } = variable;
+        let mut seen = HashSet::new();
+        let complaint = if name.is_empty() {
+            "has no name".to_owned()
+        } else if !names.insert(name.as_str()) {
+            format!("is named {name:?}, as an earlier one is")
+        } else if variable.width() == 0 {
+            format!("is the category {name:?}, which has no levels")
+        } else if let Some(level) = levels.iter().flatten().find(|level| !seen.insert(level.as_str())) {
+            format!("is the category {name:?}, which has the level {level:?} twice")
+        } else {
+            continue;
+        };
+        return Err(Error::bad_argument("variables", Some(k), complaint));
+    }
+    Ok(())
 }

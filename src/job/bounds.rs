@@ -14,14 +14,10 @@ pub(super) fn of_coefficients(
     encoding: Option<&Encoding>,
     names: &Names,
 ) -> Result<[Vec<f64>; 2]> {
-    let sides = [("lower", &job.lower, f64::NEG_INFINITY), ("upper", &job.upper, f64::INFINITY)];
-    for (field, values, _) in sides {
-        values
-            .iter()
-            .filter(|values| values.len() != 1)
-            .try_for_each(|values| size.check(&names.input(field), values.len()))?;
-    }
-    let [lower, upper] = sides.map(|(_, values, none)| values.clone().unwrap_or_else(|| vec![none]));
+    size.check_unless_single(&names.input("lower"), job.lower.as_deref())?;
+    size.check_unless_single(&names.input("upper"), job.upper.as_deref())?;
+    let lower = job.lower.clone().unwrap_or_else(|| vec![f64::NEG_INFINITY]);
+    let upper = job.upper.clone().unwrap_or_else(|| vec![f64::INFINITY]);
     // A fault is named by its place among the job's own values.
     let signs = if job.nonnegative { Bounds::nonnegative() } else { Bounds::default() };
     Bounds::new(&lower, &upper, size.count, 1)?.within(&signs).check(1)?;

@@ -1,8 +1,8 @@
 //! Settings that do not go together. None is ever ignored.
 
 use super::defaults::Defaults;
-use super::{Data, DataKind, Job, Layout, LossName, Named, Names, Outline, PenaltyName, RuleName};
-use crate::error::{Error, ErrorKind, Result};
+use super::{Data, DataKind, Job, Layout, Names, Outline, PenaltyName, RuleName};
+use crate::error::{Error, Result};
 use crate::solver::SolverKind;
 
 /// Refuses what is wrong whatever the data hold.
@@ -15,16 +15,16 @@ pub(super) fn settings(job: &Job, outline: Outline, names: &Names) -> Result<()>
         .or_else(|| of_solver(job))
         .or_else(|| of_path(job, &defaults))
         .or_else(|| of_ranks(job, outline));
-    fault.map_or(Ok(()), |complaint| Err(Error::new(ErrorKind::Settings, names.say(&complaint))))
+    fault.map_or(Ok(()), |complaint| Err(names.bad_settings(&complaint)))
 }
 
-fn first<const N: usize>(faults: [(bool, &str); N]) -> Option<String> {
-    faults.into_iter().find(|(is_wrong, _)| *is_wrong).map(|(_, complaint)| complaint.to_owned())
+fn first(faults: &[(bool, &str)]) -> Option<String> {
+    faults.iter().find(|(is_wrong, _)| *is_wrong).map(|&(_, complaint)| complaint.to_owned())
 }
 
 fn of_table(job: &Job, outline: Outline) -> Option<String> {
     let is_table = outline.kind == DataKind::Table;
-    let misplaced = first([
+    let misplaced = first(&[
         (!job.target.is_empty(), "`target`"),
         (job.sample_weights.is_some(), "the name of a column as `sample_weights`"),
         (job.offset.is_some(), "the name of a column as `offset`"),
@@ -33,12 +33,12 @@ fn of_table(job: &Job, outline: Outline) -> Option<String> {
     ]);
     match misplaced {
         Some(setting) if !is_table => Some(format!("{setting} applies only to a table")),
-        _ => first([(is_table && outline.has_mask, "`mask` does not apply to a table")]),
+        _ => first(&[(is_table && outline.has_mask, "`mask` does not apply to a table")]),
     }
 }
 
 fn of_model(job: &Job, outline: Outline) -> Option<String> {
-    let beside_wavelet = first([
+    let beside_wavelet = first(&[
         (outline.kind == DataKind::Table, "a table"),
         (outline.has_analysis, "`analysis`"),
         (job.differences, "`differences`"),
@@ -51,7 +51,7 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
         return Some(format!("`wavelet` does not go with {other}"));
     }
     let weighs_wavelets = job.approximation_weight.or(job.level_ratio).is_some();
-    first([
+    first(&[
         (
             job.q.is_some() && job.family().default_q().is_none(),
             "`q` applies only to the penalties power-of-sum, scad and mcp",
@@ -77,7 +77,7 @@ fn of_model(job: &Job, outline: Outline) -> Option<String> {
         (job.isotropic && job.groups.is_some(), "`isotropic` does not go with `groups`"),
         (job.levels.is_some() && job.wavelet.is_none(), "`levels` applies only with `wavelet`"),
         (
-            weighs_wavelets && (job.wavelet.is_none() || job.weights.is_some() || job.groups.is_some()),
+            weighs_wavelets && !job.weighs_wavelet_levels(),
             "`approximation_weight` and `level_ratio` apply only with `wavelet`, and without `weights` or `groups`",
         ),
         (
@@ -100,7 +100,7 @@ fn of_ridge_and_bounds(job: &Job) -> Option<String> {
     };
     let (lower, upper) = (only(&job.lower), only(&job.upper));
     let is_bad = |value: f64| !(value >= 0.0 && value.is_finite());
-    first([
+    first(&[
         (job.ridge.and(job.ridge_ratio).is_some(), "`ridge` does not go with `ridge_ratio`"),
         (job.ridge.is_some_and(is_bad), "`ridge` must be finite, and 0 or more"),
         (job.ridge_ratio.is_some_and(is_bad), "`ridge_ratio` must be finite, and 0 or more"),
@@ -124,29 +124,29 @@ fn of_ridge_and_bounds(job: &Job) -> Option<String> {
 }
 
 fn of_loss(job: &Job, outline: Outline) -> Option<String> {
-    let loss = format!("`loss = {}`", job.loss.name());
-    first([
-        (job.joint && job.loss != LossName::Squared, "`joint` applies only with `loss = squared`"),
+    let (loss, profile) = (job.loss.setting(), job.loss.profile());
+    first(&[
+        (job.joint && !job.loss.is_squared(), "`joint` applies only with `loss = squared`"),
         (
-            job.huber_threshold.is_some() && job.loss != LossName::Huber,
+            job.huber_threshold.is_some() && !profile.takes_threshold,
             "`huber_threshold` applies only with `loss = huber`",
         ),
         (
-            job.loss == LossName::Cox && job.intercept == Some(true),
-            "`loss = cox` has no intercept, so it does not take `intercept`",
+            job.intercept == Some(true) && !profile.takes_intercept,
+            &format!("{loss} has no intercept, so it does not take `intercept`"),
         ),
         (
-            job.loss.is_coupled() && !outline.kind.has_rows(),
+            profile.is_coupled && !outline.kind.has_rows(),
             &format!("{loss} applies only to a matrix or a table"),
         ),
-        (job.loss.is_coupled() && job.wavelet.is_some(), &format!("`wavelet` does not go with {loss}")),
-        (job.loss.is_coupled() && outline.is_split, &format!("`ranks` does not go with {loss}")),
+        (profile.is_coupled && job.wavelet.is_some(), &format!("`wavelet` does not go with {loss}")),
+        (profile.is_coupled && outline.is_split, &format!("`ranks` does not go with {loss}")),
     ])
 }
 
 fn of_solver(Job { solver: config, timeout, prove, gap, .. }: &Job) -> Option<String> {
     let smooths = matches!(config.solver, SolverKind::Irls | SolverKind::ReweightedL1 | SolverKind::Lbfgs);
-    first([
+    first(&[
         (
             config.accelerate && config.solver != SolverKind::Irls,
             "`accelerate` applies only to `solver = irls`",
@@ -181,10 +181,10 @@ fn of_path(job: &Job, defaults: &Defaults) -> Option<String> {
         let of_folds = deals_folds || job.fold_labels.is_some() || !job.p_list.is_empty();
         let of_sequence = job.count.is_some() || job.alpha_ratio.or(job.alpha_min).is_some() || job.upward;
         let of_path = of_rule || of_folds || of_sequence || job.no_restarts || job.output_path;
-        return first([(of_path, "the settings of a path apply only without `alpha`")]);
+        return first(&[(of_path, "the settings of a path apply only without `alpha`")]);
     };
     let is_discrepancy = rule == RuleName::Discrepancy;
-    first([
+    first(&[
         (
             job.noise_norm.is_some() && !is_discrepancy,
             "`noise_norm` applies only with `select = discrepancy`",
@@ -203,7 +203,7 @@ fn of_path(job: &Job, defaults: &Defaults) -> Option<String> {
 }
 
 fn of_ranks(job: &Job, outline: Outline) -> Option<String> {
-    let refused = first([
+    let refused = first(&[
         (outline.kind == DataKind::Fourier, "`fourier`"),
         (outline.has_mask, "`mask`"),
         (!outline.kind.has_rows(), "`kernel` or `identity`"),
@@ -218,8 +218,8 @@ fn of_ranks(job: &Job, outline: Outline) -> Option<String> {
 /// Refuses what complex data, and data of several columns, do not go with.
 pub(super) fn layout(job: &Job, data: &Data, layout: Layout, names: &Names) -> Result<()> {
     let is_wide = layout != Layout::PLAIN;
-    let loss = format!("`loss = {}` takes one real column of data", job.loss.name());
-    let for_one = first([
+    let loss = format!("{} takes one real column of data", job.loss.setting());
+    let for_one = first(&[
         (data.start.is_some(), "`start`"),
         (job.prove, "`prove`"),
         (job.output_path, "`output_path`"),
@@ -231,11 +231,11 @@ pub(super) fn layout(job: &Job, data: &Data, layout: Layout, names: &Names) -> R
             "the data's {columns} columns are separate problems, but {setting} is for one; give one column, or `joint`"
         )
     };
-    let fault = first([
+    let fault = first(&[
         (layout.is_complex && job.nonnegative, "x is complex, so `nonnegative` has no meaning"),
         (layout.is_complex && job.has_bounds(), "x is complex, so `lower` and `upper` have no meaning"),
         (layout.is_complex && job.save_model, "`save_model` takes only real data"),
-        (is_wide && job.loss != LossName::Squared && (layout.is_complex || !job.is_joint()), &loss),
+        (is_wide && !job.loss.is_squared() && (layout.is_complex || !job.is_joint()), &loss),
         (is_wide && data.ranks.is_some(), "`ranks` takes one real column of data"),
     ]);
     let fault = fault.or(for_one.filter(|_| layout.columns > 1 && !job.is_joint()).map(separate));

@@ -1,6 +1,6 @@
 //! What a job does where its description is silent.
 
-use super::{DataKind, Job, LossName, Outline, RuleName, penalty};
+use super::{DataKind, Job, Outline, RuleName, penalty};
 use crate::operator::Boundary;
 
 /// The lasso predicts best where many small effects add up, and ½ where a few large ones do.
@@ -28,7 +28,8 @@ pub(super) struct Defaults {
     /// What stands for a p that is not given, unless that is ½.
     pub exponent: Option<f64>,
     pub boundary: Boundary,
-    pub level_ratio: f64,
+    /// `None` unless the terms are weighed by their wavelet levels.
+    pub level_ratio: Option<f64>,
     pub tolerance: Option<f64>,
 }
 
@@ -37,7 +38,7 @@ impl Defaults {
         let is_table = outline.kind == DataKind::Table;
         let restores_image = outline.is_image && (job.differences || outline.has_analysis);
         let has_new_rows = outline.kind.has_rows() && job.wavelet.is_none() && !restores_image;
-        let predicts = has_new_rows && (is_table || job.loss != LossName::Squared || job.save_model);
+        let predicts = has_new_rows && (is_table || !job.loss.is_squared() || job.save_model);
 
         // Under A = I, no other row says anything of one that is held out.
         let couples_rows = job.differences || job.wavelet.is_some() || outline.has_analysis;
@@ -56,16 +57,16 @@ impl Defaults {
         let exponents = if tries_exponents { EXPONENTS.to_vec() } else { job.p_list.clone() };
         let estimates =
             rule == Some(RuleName::Risk) || rule == Some(RuleName::Discrepancy) && job.noise_norm.is_none();
+        let level_ratio =
+            if outline.is_image && job.approximation_weight.is_none() { LEVEL_RATIO } else { 1.0 };
         Self {
             exponent: exponents.first().copied().or((restores && estimates && is_p_open).then_some(1.0)),
             boundary: job.boundary.unwrap_or(if restores { Boundary::Reflect } else { Boundary::Zero }),
-            level_ratio: job.level_ratio.unwrap_or(
-                if outline.is_image && job.approximation_weight.is_none() { LEVEL_RATIO } else { 1.0 },
-            ),
+            level_ratio: job.weighs_wavelet_levels().then(|| job.level_ratio.unwrap_or(level_ratio)),
             tolerance: job.solver.tolerance.or((restores && estimates).then_some(RESTORING_TOLERANCE)),
             estimates,
             predicts,
-            intercept: job.intercept.unwrap_or(is_table && job.loss != LossName::Cox),
+            intercept: job.intercept.unwrap_or(is_table && job.loss.profile().takes_intercept),
             standardize: job.standardize.unwrap_or(is_table),
             weighs_levels: job.weigh_levels
                 || tries_exponents && job.weights.is_none() && job.groups.is_none(),

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Data, Hooks, Outcome, Outline, Sizes};
+use super::loss::Response;
+use super::{Data, Hooks, LossName, Outcome, Outline, PenaltyName, Sizes};
 use crate::error::Error;
 use crate::operator::Boundary;
 use crate::solver::{SolverConfig, SolverKind};
@@ -166,7 +167,12 @@ impl Job {
 
     /// Whether the columns of x are one problem.
     pub(super) fn is_joint(&self) -> bool {
-        self.joint || self.loss == LossName::Multinomial
+        self.joint || self.loss.profile().response == Response::Classes
+    }
+
+    /// Whether it has a wavelet, and no terms or weights of its own.
+    pub(super) fn weighs_wavelet_levels(&self) -> bool {
+        self.wavelet.is_some() && self.weights.is_none() && self.groups.is_none()
     }
 
     pub(super) fn has_bounds(&self) -> bool {
@@ -188,7 +194,7 @@ pub trait Named: Copy + PartialEq + 'static {
 macro_rules! named {
     ($(#[$attribute:meta])* $type:ident { $($(#[$mark:meta])* $variant:ident $name:literal $meaning:literal,)* }) => {
         $(#[$attribute])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
         #[non_exhaustive]
         pub enum $type {
             $(#[doc = $meaning] #[serde(rename = $name)] $(#[$mark])* $variant,)*
@@ -200,35 +206,7 @@ macro_rules! named {
     };
 }
 
-named! {
-    /// The family φ.
-    PenaltyName {
-        Power "power" "t^p",
-        LogPower "log-power" "log(1 + t^p)",
-        LogPlusPower "log-plus-power" "log(1 + t) + t^p",
-        PowerOfSum "power-of-sum" "(t + t^p)^q",
-        PowerTimesLog "power-times-log" "t^p log(1 + t)",
-        LinearTimesLogPower "linear-times-log-power" "t log(1 + t)^p",
-        Scad "scad" "Slope 1 up to p, falling to 0 at p*q",
-        Mcp "mcp" "Slope falling from 1 at zero to 0 at p*q",
-        MixedNorm "mixed-norm" "(sum of w_j |x_j|^p)^(1/p) for each of the groups",
-        L0 "l0" "1 for a nonzero term: best subset selection",
-    }
-}
-
-named! {
-    /// What a row pays for its fit e.
-    #[derive(Default)]
-    LossName {
-        #[default]
-        Squared "squared" "(e - y)^2 / 2",
-        Logistic "logistic" "log(1 + exp(e)) - y e, for two classes, of which the larger label is y = 1, or for shares",
-        Poisson "poisson" "exp(e) - y e, for counts",
-        Huber "huber" "Squared up to a threshold and linear beyond, for outliers in y",
-        Multinomial "multinomial" "The negative log-likelihood of several classes, each with its own column of x",
-        Cox "cox" "The negative log partial likelihood of times to an event, some of them censored",
-    }
-}
+pub(super) use named;
 
 named! {
     /// The rule that chooses α.
@@ -257,35 +235,6 @@ impl Named for Boundary {
         (Self::Zero, "zero", "Nothing lies beyond the ends"),
         (Self::Reflect, "reflect", "The scene goes on as its mirror image"),
     ];
-}
-
-impl PenaltyName {
-    /// Whether p is the threshold θ, and not an exponent.
-    pub(super) fn has_threshold(self) -> bool {
-        matches!(self, Self::Scad | Self::Mcp)
-    }
-
-    /// `None` for a family without a second parameter.
-    pub(super) fn default_q(self) -> Option<f64> {
-        match self {
-            Self::PowerOfSum => Some(0.5),
-            Self::Scad => Some(3.7),
-            Self::Mcp => Some(3.0),
-            _ => None,
-        }
-    }
-}
-
-impl LossName {
-    /// Whether y holds labels, which may be words.
-    pub fn has_classes(self) -> bool {
-        matches!(self, Self::Logistic | Self::Multinomial)
-    }
-
-    /// Whether it sees the whole of η, and not one entry at a time.
-    pub(super) fn is_coupled(self) -> bool {
-        matches!(self, Self::Multinomial | Self::Cox)
-    }
 }
 
 impl RuleName {

@@ -13,7 +13,7 @@ use super::run::CheckpointFile;
 use super::session::Session;
 use super::{Hooks, Note, Operator, Progress};
 use crate::distributed::Ranks;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::learn::{LearnState, Learned, Learner, Training, keys};
 use crate::observer::Record;
 use crate::solver::Status;
@@ -131,12 +131,7 @@ impl Learn {
         let mut training = match (data, self.noise) {
             (Some(data), None) => Training::measured(a, signals.view(), data.view(), self.seed)?,
             (None, Some(noise)) => Training::simulated(a, signals.view(), noise, self.seed)?,
-            _ => {
-                return Err(Error::new(
-                    ErrorKind::Settings,
-                    session.names.say("give either `noise` or `data`"),
-                ));
-            }
+            _ => return Err(session.names.bad_settings("give either `noise` or `data`")),
         };
         if let Some(labels) = self.labels.clone() {
             training = training.with_labels(labels)?;

@@ -4,7 +4,7 @@
 //! 2,000,000 × 3, and on a signal and an image of as many samples.
 
 use super::defaults::Defaults;
-use super::{Data, Job, LossName, Operator, Values};
+use super::{Data, Job, Operator, Values};
 use crate::solver::SolverKind;
 
 /// Numbers kept for each row.
@@ -48,6 +48,6 @@ pub(super) fn numbers(job: &Job, defaults: &Defaults, data: &Data, y: &Values, c
         true => (width, 0),
         false => (y.layout.cell() as u128, PER_SEPARATE_ENTRY * width * (rows + columns)),
     };
-    let per_row = if job.loss == LossName::Squared { PER_ROW } else { PER_ROW_WITH_LOSS };
+    let per_row = if job.loss.is_squared() { PER_ROW } else { PER_ROW_WITH_LOSS };
     data.operator.stored() as u128 + kept + at_once * runs * (per_row * rows + per_column * columns)
 }

@@ -45,13 +45,14 @@ mod values;
 pub mod wording;
 
 pub use data::{Data, DataKind, Outline, Target};
-pub use description::{Job, LossName, Named, PenaltyName, RuleName};
+pub use description::{Job, Named, RuleName};
 pub use hooks::{Hooks, Note, PathPoint, Progress};
 pub use learning::{Examples, Learn, Lesson};
-pub use loss::LossSetting;
+pub use loss::{LossName, LossSetting};
 pub use names::Names;
 pub use operator::{Operator, SharedMap};
 pub use outcome::{Effect, HeldOut, Outcome, Setting, SolvedPath, largest_positions};
+pub use penalty::PenaltyName;
 pub use predict::{Predict, Predictions};
 pub use score::Score;
 pub use signal::Signal;

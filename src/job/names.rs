@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 
 /// The caller's words for settings and inputs, such as flags and file names.
 ///
@@ -41,6 +41,16 @@ impl Names {
         let spelled =
             |(k, part): (usize, &str)| if k % 2 == 1 { (self.spell)(part) } else { part.to_owned() };
         text.split('`').enumerate().map(spelled).collect()
+    }
+
+    /// The refusal of settings that do not go together, which it [says](Self::say).
+    pub(super) fn bad_settings(&self, complaint: &str) -> Error {
+        Error::new(ErrorKind::Settings, self.say(complaint))
+    }
+
+    /// The same for an input that does not suit the others.
+    pub(super) fn bad_input(&self, complaint: &str) -> Error {
+        Error::invalid(self.say(complaint))
     }
 
     /// A field with its source.

@@ -221,6 +221,6 @@ fn with_rows_mapped<T: Clone + Default>(
 /// The rows of the identity that count. Unlike a `Mask` it has entries, so systems can be factored.
 fn selection(mask: &[bool]) -> Result<SparseMatrix> {
     let kept = (0..mask.len()).filter(|&k| mask[k]);
-    let entries = kept.clone().enumerate().map(|(row, k)| (row, k, 1.0));
-    SparseMatrix::from_triplets((kept.count(), mask.len()), entries)
+    let entries = Vec::from_iter(kept.enumerate().map(|(row, k)| (row, k, 1.0)));
+    SparseMatrix::from_triplets((entries.len(), mask.len()), entries)
 }

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::defaults::Defaults;
+use super::description::named;
 use super::table::Encoding;
 use super::wording::rounded;
-use super::{Job, Named, Names, PenaltyName, Sizes};
+use super::{Job, Named, Names, Sizes};
 use crate::error::{Error, ErrorKind, Result};
 use crate::penalty::{
     Family, Groups, L0, LinearTimesLogPower, LogPlusPower, LogPower, Mcp, Penalty, Power, PowerOfSum,
@@ -13,6 +14,39 @@ use crate::penalty::{
 };
 
 const DEFAULT_EXPONENT: f64 = 0.5;
+
+named! {
+    /// The family φ.
+    PenaltyName {
+        Power "power" "t^p",
+        LogPower "log-power" "log(1 + t^p)",
+        LogPlusPower "log-plus-power" "log(1 + t) + t^p",
+        PowerOfSum "power-of-sum" "(t + t^p)^q",
+        PowerTimesLog "power-times-log" "t^p log(1 + t)",
+        LinearTimesLogPower "linear-times-log-power" "t log(1 + t)^p",
+        Scad "scad" "Slope 1 up to p, falling to 0 at p*q",
+        Mcp "mcp" "Slope falling from 1 at zero to 0 at p*q",
+        MixedNorm "mixed-norm" "(sum of w_j |x_j|^p)^(1/p) for each of the groups",
+        L0 "l0" "1 for a nonzero term: best subset selection",
+    }
+}
+
+impl PenaltyName {
+    /// Whether p is the threshold θ, and not an exponent.
+    pub(super) fn has_threshold(self) -> bool {
+        matches!(self, Self::Scad | Self::Mcp)
+    }
+
+    /// `None` for a family without a second parameter.
+    pub(super) fn default_q(self) -> Option<f64> {
+        match self {
+            Self::PowerOfSum => Some(0.5),
+            Self::Scad => Some(3.7),
+            Self::Mcp => Some(3.0),
+            _ => None,
+        }
+    }
+}
 
 /// Whether every term is flat at zero, and so is never zero.
 pub(super) fn selects_nothing(job: &Job) -> bool {
@@ -54,13 +88,11 @@ impl<'a> Terms<'a> {
         defaults: &Defaults,
         names: &'a Names,
     ) -> Result<Self> {
-        for (field, values) in [("p", &job.p), ("q", &job.q)] {
-            let each = values.iter().filter(|values| values.len() != 1);
-            each.into_iter().try_for_each(|values| sizes.terms.check(&names.input(field), values.len()))?;
+        sizes.terms.check_unless_single(&names.input("p"), job.p.as_deref())?;
+        sizes.terms.check_unless_single(&names.input("q"), job.q.as_deref())?;
+        if let Some(weights) = &job.weights {
+            sizes.weights.check(&names.input("weights"), weights.len())?;
         }
-        job.weights
-            .iter()
-            .try_for_each(|weights| sizes.weights.check(&names.input("weights"), weights.len()))?;
 
         let pixels = || (0..sizes.entries.count).map(|row| row / 2).collect();
         let labels = job.groups.clone().or_else(|| job.isotropic.then(pixels));
@@ -117,14 +149,12 @@ impl<'a> Terms<'a> {
         let q = job.q.clone().unwrap_or_else(|| vec![family.default_q().unwrap_or_default()]);
         let has_lists =
             p.len().max(q.len()) > 1 || self.names.source("p").or(self.names.source("q")).is_some();
-        let mut penalty =
-            families(family, &p, &q, follows, self.term_origins.as_deref()).map_err(|fault| {
-                let kind = if has_lists { ErrorKind::InvalidInput } else { ErrorKind::Settings };
-                Error::new(
-                    kind,
-                    format!("{} {}: {fault}", self.names.input("penalty"), self.in_words(exponent, p[0])),
-                )
-            })?;
+        let parameters = Parameters { p: &p, q: &q, origins: self.term_origins.as_deref() };
+        let mut penalty = parameters.penalty(family, follows).map_err(|fault| {
+            let kind = if has_lists { ErrorKind::InvalidInput } else { ErrorKind::Settings };
+            let (input, words) = (self.names.input("penalty"), self.in_words(exponent, p[0]));
+            Error::new(kind, format!("{input} {words}: {fault}"))
+        })?;
 
         let origins = self.weight_origins.as_deref();
         let weights =
@@ -206,29 +236,6 @@ impl<'a> Terms<'a> {
     }
 }
 
-fn families(
-    name: PenaltyName,
-    p: &[f64],
-    q: &[f64],
-    follows_alpha: bool,
-    origins: Option<&[usize]>,
-) -> Result<Penalty> {
-    let given = Parameters { p, q, origins };
-    match name {
-        PenaltyName::Scad if follows_alpha => given.each(|_, a| Scad::following_alpha(a)),
-        PenaltyName::Mcp if follows_alpha => given.each(|_, gamma| Mcp::following_alpha(gamma)),
-        PenaltyName::Power | PenaltyName::MixedNorm => given.each(|p, _| Power::new(p)),
-        PenaltyName::LogPower => given.each(|p, _| LogPower::new(p)),
-        PenaltyName::LogPlusPower => given.each(|p, _| LogPlusPower::new(p)),
-        PenaltyName::PowerOfSum => given.each(PowerOfSum::new),
-        PenaltyName::PowerTimesLog => given.each(|p, _| PowerTimesLog::new(p)),
-        PenaltyName::LinearTimesLogPower => given.each(|p, _| LinearTimesLogPower::new(p)),
-        PenaltyName::L0 => Ok(L0.into()),
-        PenaltyName::Scad => given.each(Scad::new),
-        PenaltyName::Mcp => given.each(Mcp::new),
-    }
-}
-
 /// A single value stands for every term.
 struct Parameters<'a> {
     p: &'a [f64],
@@ -237,6 +244,22 @@ struct Parameters<'a> {
 }
 
 impl Parameters<'_> {
+    fn penalty(&self, name: PenaltyName, follows_alpha: bool) -> Result<Penalty> {
+        match name {
+            PenaltyName::Scad if follows_alpha => self.each(|_, a| Scad::following_alpha(a)),
+            PenaltyName::Mcp if follows_alpha => self.each(|_, gamma| Mcp::following_alpha(gamma)),
+            PenaltyName::Power | PenaltyName::MixedNorm => self.each(|p, _| Power::new(p)),
+            PenaltyName::LogPower => self.each(|p, _| LogPower::new(p)),
+            PenaltyName::LogPlusPower => self.each(|p, _| LogPlusPower::new(p)),
+            PenaltyName::PowerOfSum => self.each(PowerOfSum::new),
+            PenaltyName::PowerTimesLog => self.each(|p, _| PowerTimesLog::new(p)),
+            PenaltyName::LinearTimesLogPower => self.each(|p, _| LinearTimesLogPower::new(p)),
+            PenaltyName::L0 => Ok(L0.into()),
+            PenaltyName::Scad => self.each(Scad::new),
+            PenaltyName::Mcp => self.each(Mcp::new),
+        }
+    }
+
     fn each<F: Family>(&self, family: fn(f64, f64) -> Result<F>) -> Result<Penalty> {
         let Self { p, q, origins } = *self;
         if let ([p], [q]) = (p, q) {

@@ -1,17 +1,18 @@
 //! Applying a saved model to new rows, and scoring it on those that have a target.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::score::{Scored, likeliest};
+use super::score::{Scored, ScoredRows, likeliest};
 use super::session::Session;
-use super::table::{Gaps, place};
+use super::table::{Gaps, levels_of, place};
 use super::wording::{counted, excerpt, listing};
-use super::{Data, Hooks, Layout, Note, Operator, Score, Size, Table, Values};
+use super::{Data, Hooks, Layout, Note, Operator, Score, Size, Table, Values, loss};
 use crate::distributed::Ranks;
 use crate::error::{Error, Result};
 use crate::fitted::{self, FittedLoss, FittedModel, FittedModels, Variable};
+use crate::operator::AsView;
 
 /// How to predict. Each field is the flag of that name of `flexsparse predict`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -64,35 +65,26 @@ impl Predict {
         let session = &Session::start(hooks, &Ranks::default(), None);
         let (names, loss) = (session.names, models.first().loss());
         let rows = data.operator.shape().map_or(0, |(rows, _)| rows);
-        let size = Size { count: rows, reason: format!("the data have {}", counted(rows, "row")) };
-        data.offset.iter().try_for_each(|offset| size.check(&names.input("offset"), offset.len()))?;
+        if let Some(offset) = &data.offset {
+            Size::of_data(rows).check(&names.input("offset"), offset.len())?;
+        }
         if models.first().has_offset() && self.offset.is_none() && data.offset.is_none() {
-            return Err(Error::invalid(
-                names.say("the model was fitted with an offset; give the new rows' with `offset`"),
-            ));
+            return Err(
+                names.bad_input("the model was fitted with an offset; give the new rows' with `offset`")
+            );
         }
 
         let (etas, table) = match data.operator {
             Operator::Table(table) | Operator::Named(table) => {
-                let etas = self.by_name(models, &table, data.offset, session);
-                (etas.map_err(|error| names.in_data(error))?, Some(table))
+                (self.by_name(models, &table, data.offset, session), Some(table))
             }
             matrix => {
                 let a = matrix.into_real_matrix("operator")?;
-                let eta = |model: &FittedModel| {
-                    model.linear_predictors(model.sums_in_order(&a)?, data.offset.as_deref())
-                };
-                (
-                    models
-                        .each()
-                        .iter()
-                        .map(eta)
-                        .collect::<Result<_>>()
-                        .map_err(|error| names.in_data(error))?,
-                    None,
-                )
+                let eta = |model: &FittedModel| model.etas_in_order(a.as_view(), data.offset.as_deref());
+                (models.each().iter().map(eta).collect(), None)
             }
         };
+        let etas = etas.map_err(|error| names.in_data(error))?;
         let columns = etas.len();
         let etas: Vec<f64> =
             (0..rows).flat_map(|row| etas.iter().map(move |eta: &Vec<f64>| eta[row])).collect();
@@ -136,7 +128,7 @@ impl Predict {
         let offset = offset_column.map(|column| table.column(column).to_vec()).or(offset);
 
         let used: Vec<usize> = columns.iter().copied().chain(offset_column).collect();
-        let gaps = Gaps::find(table, &used, |_| true, &session.ranks)?;
+        let gaps = Gaps::find(table, &used, &|_| true, &session.ranks)?;
         let is_kept =
             |&row: &usize| !self.skip_missing || gaps.as_ref().is_none_or(|gaps| gaps.is_complete[row]);
         let rows: Vec<usize> = (0..table.shape().0).filter(is_kept).collect();
@@ -151,29 +143,21 @@ impl Predict {
         let placed = |error: Error| match error.argument() {
             Some(bad @ crate::BadArgument { position: Some(row), .. }) => {
                 let is_missing = gaps.as_ref().is_some_and(|gaps| !gaps.is_complete[rows[*row]]);
-                let hint = if is_missing {
-                    session.names.say("; fill it in, or give `skip_missing`")
-                } else {
-                    String::new()
-                };
-                let place = place(table.lines(), rows[*row]);
-                Error::invalid(format!(
-                    "{place}: the cell in column {} {}{hint}",
-                    excerpt(&bad.name),
-                    bad.complaint
-                ))
+                let hint =
+                    session.names.say(if is_missing { "; fill it in, or give `skip_missing`" } else { "" });
+                let (place, name) = (place(table.lines(), rows[*row]), excerpt(&bad.name));
+                Error::invalid(format!("{place}: the cell in column {name} {}{hint}", bad.complaint))
             }
             _ => error,
         };
         let mut etas = Vec::new();
         for model in models.each() {
-            let kept =
-                model.sums_by_name(&named).and_then(|sums| model.linear_predictors(sums, offset.as_deref()));
+            let kept = model.etas_by_name(&named, offset.as_deref()).map_err(placed)?;
             let mut eta = vec![f64::NAN; table.shape().0];
-            // Infinities that cancel must not pass for a skipped row.
-            let kept =
-                kept.map_err(placed)?.into_iter().map(|eta| if eta.is_nan() { f64::INFINITY } else { eta });
-            rows.iter().zip(kept).for_each(|(&row, value)| eta[row] = value);
+            for (&row, value) in rows.iter().zip(kept) {
+                // Infinities that cancel must not pass for a skipped row.
+                eta[row] = if value.is_nan() { f64::INFINITY } else { value };
+            }
             etas.push(eta);
         }
 
@@ -214,13 +198,11 @@ impl<'a> Cells<'a> {
         let known: HashSet<&str> = levels.iter().map(String::as_str).chain([""]).collect();
         let new: Vec<&str> = labels.iter().copied().filter(|label| !known.contains(label)).collect();
         if !new.is_empty() {
-            let distinct: Vec<String> =
-                BTreeSet::from_iter(&new).into_iter().map(|&label| label.to_owned()).collect();
             session.tell_of_data(format!(
                 "in {}, column {} has a level that the model has not seen, which gets the average effect: {}",
                 counted(new.len(), "row"),
                 excerpt(variable.name()),
-                listing(&distinct)
+                listing(&levels_of(&new))
             ));
         }
     }
@@ -245,15 +227,14 @@ fn score(
         values.ok()
     };
     let y = read(target, loss)?;
-    let events = match loss {
-        FittedLoss::Cox { event } => {
-            read(event.as_ref()?, &FittedLoss::Multinomial { classes: vec!["0".into(), "1".into()] })?
-        }
-        _ => vec![0.0; y.len()],
+    let events = match loss.event() {
+        // These are read as two classes, which cannot be shares.
+        Some(event) => read(event, &FittedLoss::Multinomial { classes: vec!["0".into(), "1".into()] })?,
+        None => vec![0.0; y.len()],
     };
     let rows = y.into_iter().zip(events).zip(etas).filter(|((_, event), _)| !event.is_nan());
     let scored = rows.map(|((y, event), etas)| Scored { y, is_event: event == 1.0, etas, weight: 1.0 });
-    Some((target.to_owned(), Score::of(loss, scored.collect())?))
+    Some((target.to_owned(), loss::score(loss, ScoredRows::new(scored.collect())?)?))
 }
 
 /// y as the loss takes it, or the first row in which it is something else.

@@ -1,10 +1,11 @@
 //! The rows that are fitted: their y, weights and offsets, and where each came from.
 
+use super::loss::Response;
 use super::session::Session;
 use super::table::{self, classes, place};
 use super::wording::{counted, excerpt};
-use super::{Data, Job, Layout, LossName, Size, Table, Target, Values};
-use crate::error::{Error, ErrorKind, Result, check_finite};
+use super::{Data, Job, Layout, Size, Table, Target, Values};
+use crate::error::{Error, Result, check_finite};
 use crate::loss::Multinomial;
 
 pub(super) struct Sample {
@@ -27,24 +28,21 @@ impl Sample {
     /// `y` is that of the data.
     pub fn new(job: &Job, data: &Data, y: Option<Target>, session: &Session) -> Result<Self> {
         let table = data.operator.table();
-        let find = |name: &String| {
-            table.map(|table| table.find(name)).transpose().map_err(|e| session.names.in_data(e))
+        let find = |names: &[String]| -> Result<Vec<usize>> {
+            let Some(table) = table else { return Ok(Vec::new()) };
+            names.iter().map(|name| table.find(name).map_err(|error| session.names.in_data(error))).collect()
         };
-        let find_all = |names: &[String]| -> Result<Vec<usize>> {
-            names.iter().filter_map(|name| find(name).transpose()).collect()
-        };
-        let targets = find_all(&job.target)?;
-        let [weights, offset, event] =
-            [&job.sample_weights, &job.offset, &job.event].map(|name| find_all(name.as_slice()));
-        let (weights, offset, event) = (weights?.pop(), offset?.pop(), event?.pop());
+        let targets = find(&job.target)?;
+        let weights = find(job.sample_weights.as_slice())?.pop();
+        let offset = find(job.offset.as_slice())?.pop();
+        let event = find(job.event.as_slice())?.pop();
         let apart: Vec<usize> = weights.into_iter().chain(offset).collect();
         let outcomes: Vec<usize> = targets.iter().copied().chain(event).collect();
 
         let given = check_rows(data, y.as_ref(), !targets.is_empty(), session)?;
         let mut counts = data.mask.clone();
         if let Some(table) = table {
-            check_roles(job, table, &targets, &apart, session)?;
-            event.iter().try_for_each(|&column| check_events(table, column, &targets, session))?;
+            check_roles(job, table, &targets, &apart, event, session)?;
             counts = table::usable_rows(table, &outcomes, &apart, job.skip_missing, session)?.or(counts);
         }
         let mut sample = Self {
@@ -58,15 +56,11 @@ impl Sample {
             kept: counts.map(|counts| (0..given).filter(|&row| counts[row]).collect()),
             lines: table.map(|table| table.lines().to_vec()).unwrap_or_default(),
         };
-        let of_rows =
-            |field: &str, values: &Option<Vec<f64>>, column: Option<usize>| match (values, table.zip(column))
-            {
-                (Some(_), Some(_)) => {
-                    Err(Error::invalid(session.names.say(&format!("`{field}` is given twice"))))
-                }
-                (Some(values), None) => sample.only_kept(field, values, session).map(Some),
-                (None, named) => Ok(named.map(|(table, column)| sample.cells(table, &[column]))),
-            };
+        let of_rows = |field: &str, values: &Option<Vec<f64>>, column| match (values, table.zip(column)) {
+            (Some(_), Some(_)) => Err(session.names.bad_input(&format!("`{field}` is given twice"))),
+            (Some(values), None) => sample.only_kept(field, values, session).map(Some),
+            (None, named) => Ok(named.map(|(table, column)| sample.cells(table, &[column]))),
+        };
         let weights = of_rows("sample_weights", &data.sample_weights, weights)?;
         let events = of_rows("event", &data.event, event)?;
         (sample.weights, sample.offset) = (weights, of_rows("offset", &data.offset, offset)?);
@@ -85,37 +79,34 @@ impl Sample {
         Ok(sample)
     }
 
-    /// Takes the events of the Cox loss, and spreads the classes of the multinomial loss over columns.
+    /// Takes the events that go with times, and spreads several classes over columns.
     fn settle_outcomes(&mut self, events: Option<Vec<f64>>, job: &Job, session: &Session) -> Result<()> {
-        let refuse = |complaint: &str| Err(Error::new(ErrorKind::Settings, session.names.say(complaint)));
-        match (job.loss, events) {
-            (LossName::Cox, None) => refuse(
-                "`loss = cox` needs `event`: 1 where the event was seen, and 0 where the time is censored",
-            ),
-            (LossName::Cox, Some(events)) => {
-                match events.iter().position(|&event| event != 0.0 && event != 1.0) {
-                    Some(row) => Err(Error::out_of_range(
-                        "event",
-                        Some(row),
-                        events[row],
-                        "be 1 for an event, or 0 for a censored time",
-                    )),
-                    None => {
-                        self.events = Some(events.into_iter().map(|event| event == 1.0).collect());
-                        Ok(())
-                    }
-                }
-            }
+        let (loss, refuse) =
+            (job.loss.setting(), |complaint: &str| Err(session.names.bad_settings(complaint)));
+        match (job.loss.profile().response, events) {
+            (Response::Times, Some(events)) => self.take_events(&events),
+            (Response::Times, None) => refuse(&format!(
+                "{loss} needs `event`: 1 where the event was seen, and 0 where the time is censored"
+            )),
             (_, Some(_)) => refuse("`event` applies only with `loss = cox`"),
-            (LossName::Multinomial, None) if self.offset.is_some() => {
-                refuse("`offset` does not go with `loss = multinomial`")
+            (Response::Classes, None) if self.offset.is_some() => {
+                refuse(&format!("`offset` does not go with {loss}"))
             }
-            (LossName::Multinomial, None) if self.y.layout != Layout::PLAIN => {
-                refuse("`loss = multinomial` takes one column of labels")
+            (Response::Classes, None) if self.y.layout != Layout::PLAIN => {
+                refuse(&format!("{loss} takes one column of labels"))
             }
-            (LossName::Multinomial, None) => self.spread_classes(session),
-            _ => Ok(()),
+            (Response::Classes, None) => self.spread_classes(session),
+            (Response::Numbers | Response::TwoClasses, None) => Ok(()),
         }
+    }
+
+    fn take_events(&mut self, events: &[f64]) -> Result<()> {
+        if let Some(row) = events.iter().position(|&event| event != 0.0 && event != 1.0) {
+            let rule = "be 1 for an event, or 0 for a censored time";
+            return Err(Error::out_of_range("event", Some(row), events[row], rule));
+        }
+        self.events = Some(events.iter().map(|&event| event == 1.0).collect());
+        Ok(())
     }
 
     fn spread_classes(&mut self, session: &Session) -> Result<()> {
@@ -155,9 +146,7 @@ impl Sample {
 
     /// Of an input with a value for every row that was given.
     pub fn only_kept<T: Copy>(&self, field: &str, values: &[T], session: &Session) -> Result<Vec<T>> {
-        let size =
-            Size { count: self.given, reason: format!("the data have {}", counted(self.given, "row")) };
-        size.check(&session.names.input(field), values.len())?;
+        Size::of_data(self.given).check(&session.names.input(field), values.len())?;
         Ok(self.given_rows().map(|row| values[row]).collect())
     }
 
@@ -196,9 +185,9 @@ impl Sample {
                 self.y = Values { reals: self.given_rows().flat_map(row).copied().collect(), layout };
             }
             Target::Labels(_) if !job.loss.has_classes() => {
-                return Err(Error::invalid(
-                    session.names.say("`y` holds words, which need `loss = logistic` or multinomial"),
-                ));
+                return Err(session
+                    .names
+                    .bad_input("`y` holds words, which need `loss = logistic` or multinomial"));
             }
             Target::Labels(labels) => {
                 let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
@@ -281,12 +270,13 @@ fn check_rows(
     Ok(rows)
 }
 
-/// The targets, and the columns that are set `apart` as weights and offsets.
+/// The targets, the columns that are set `apart` as weights and offsets, and that of the events.
 fn check_roles(
     job: &Job,
     table: &Table,
     targets: &[usize],
     apart: &[usize],
+    event: Option<usize>,
     session: &Session,
 ) -> Result<()> {
     let refuse = |column: usize, complaint: &str| {
@@ -303,19 +293,21 @@ fn check_roles(
             );
         }
     }
-    match apart.iter().find(|&&column| targets.contains(&column) || table.levels(column).is_some()) {
-        Some(&column) => {
-            refuse(column, "cannot give sample weights or offsets, as it is the target or a category")
+    for &column in apart {
+        if targets.contains(&column) || table.levels(column).is_some() {
+            return refuse(
+                column,
+                "cannot give sample weights or offsets, as it is the target or a category",
+            );
         }
-        None => Ok(()),
     }
-}
-
-fn check_events(table: &Table, column: usize, targets: &[usize], session: &Session) -> Result<()> {
-    let complaint = match table.levels(column) {
-        _ if targets.contains(&column) => "is the time, and cannot give the events too",
-        Some(_) => "holds words, but must hold 1 for an event and 0 for a censored time",
-        None => return Ok(()),
-    };
-    Err(session.bad_data(format!("{} {complaint}", table.title(column))))
+    match event {
+        Some(column) if targets.contains(&column) => {
+            refuse(column, "is the time, and cannot give the events too")
+        }
+        Some(column) if table.levels(column).is_some() => {
+            refuse(column, "holds words, but must hold 1 for an event and 0 for a censored time")
+        }
+        _ => Ok(()),
+    }
 }

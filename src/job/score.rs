@@ -55,14 +55,27 @@ impl Scored<'_> {
         self.etas[0]
     }
 
-    /// −ln of the probability of its class, and the chance that the likeliest class is the right one.
-    fn log_loss_and_hit(&self) -> [f64; 2] {
+    fn error(&self, loss: &FittedLoss) -> f64 {
+        loss.mean(self.eta()) - self.y
+    }
+
+    /// −ln of the probability of its class.
+    fn log_loss(&self) -> f64 {
         if let [eta] = *self.etas {
-            return [Logistic.value(eta, self.y), if eta > 0.0 { self.y } else { 1.0 - self.y }];
+            return Logistic.value(eta, self.y);
         }
-        let (likeliest, own) = (likeliest(self.etas), self.y as usize);
-        let total: f64 = self.etas.iter().map(|eta| (eta - self.etas[likeliest]).exp()).sum();
-        [total.ln() + (self.etas[likeliest] - self.etas[own]), f64::from(likeliest == own)]
+        let peak = self.etas[likeliest(self.etas)];
+        let total: f64 = self.etas.iter().map(|eta| (eta - peak).exp()).sum();
+        total.ln() + (peak - self.etas[self.y as usize])
+    }
+
+    /// The chance that the likeliest class is the right one.
+    fn hit(&self) -> f64 {
+        match *self.etas {
+            [eta] if eta > 0.0 => self.y,
+            [_] => 1.0 - self.y,
+            _ => f64::from(likeliest(self.etas) == self.y as usize),
+        }
     }
 }
 
@@ -72,45 +85,6 @@ pub(super) fn likeliest(values: &[f64]) -> usize {
 }
 
 impl Score {
-    /// Rows with a NaN or without weight are left out. `None` if no other is left.
-    pub(super) fn of(loss: &FittedLoss, mut rows: Vec<Scored<'_>>) -> Option<Self> {
-        rows.retain(|row| !row.y.is_nan() && !row.eta().is_nan() && row.weight > 0.0);
-        let total: f64 = rows.iter().map(|row| row.weight).sum();
-        let mean =
-            |of: &dyn Fn(&Scored) -> f64| rows.iter().map(|row| row.weight * of(row)).sum::<f64>() / total;
-        let mut score = Self { rows: (!rows.is_empty()).then_some(rows.len())?, ..Self::default() };
-        if loss.labels().is_some() {
-            score.log_loss = Some(mean(&|row| row.log_loss_and_hit()[0]));
-            score.accuracy = Some(mean(&|row| row.log_loss_and_hit()[1]));
-            score.auc = loss.classes().and_then(|_| area_under_curve(rows));
-            return Some(score);
-        }
-        if matches!(loss, FittedLoss::Cox { .. }) {
-            return Some(Self { concordance: Some(concordance(rows)?), ..score });
-        }
-        let error = |row: &Scored| loss.mean(row.eta()) - row.y;
-        let (squared_error, centre) = (mean(&|row| error(row).powi(2)), mean(&|row| row.y));
-        let varies = rows.iter().any(|row| row.y != rows[0].y);
-        score.rmse = Some(squared_error.sqrt());
-        score.r_squared = varies.then(|| 1.0 - squared_error / mean(&|row| (row.y - centre).powi(2)));
-        match loss {
-            FittedLoss::Poisson => {
-                let log_ratio =
-                    |row: &Scored| if row.y > 0.0 { row.y * (row.y.ln() - row.eta()) } else { 0.0 };
-                score.deviance = Some(mean(&|row| 2.0 * (log_ratio(row) + error(row))));
-            }
-            FittedLoss::Huber => {
-                let errors = rows.iter().map(|row| (error(row).abs(), row.weight));
-                score.median_absolute_error = Some(weighted_median(errors.collect()));
-            }
-            FittedLoss::Squared
-            | FittedLoss::Logistic { .. }
-            | FittedLoss::Multinomial { .. }
-            | FittedLoss::Cox { .. } => {}
-        }
-        Some(score)
-    }
-
     /// Each figure with its usual name, the one that the loss minimizes first.
     pub fn figures(&self) -> Vec<(&'static str, f64)> {
         let all = [
@@ -127,18 +101,67 @@ impl Score {
     }
 }
 
-/// A tie counts half.
-fn area_under_curve(mut rows: Vec<Scored>) -> Option<f64> {
-    rows.sort_by(|a, b| a.eta().total_cmp(&b.eta()));
-    let (mut zeros_below, mut ones, mut area) = (0.0, 0.0, 0.0);
-    for tied in rows.chunk_by(|a, b| a.eta() == b.eta()) {
-        let tied_ones: f64 = tied.iter().map(|row| row.weight * row.y).sum();
-        let tied_zeros: f64 = tied.iter().map(|row| row.weight * (1.0 - row.y)).sum();
-        area += tied_ones * (zeros_below + 0.5 * tied_zeros);
-        zeros_below += tied_zeros;
-        ones += tied_ones;
+/// The rows that count in a score, of which there is at least one.
+pub(super) struct ScoredRows<'a> {
+    rows: Vec<Scored<'a>>,
+    weight: f64,
+}
+
+impl<'a> ScoredRows<'a> {
+    /// Rows with a NaN or without weight are left out. `None` if no other is left.
+    pub fn new(mut rows: Vec<Scored<'a>>) -> Option<Self> {
+        rows.retain(|row| !row.y.is_nan() && !row.eta().is_nan() && row.weight > 0.0);
+        let weight = rows.iter().map(|row| row.weight).sum();
+        (!rows.is_empty()).then_some(Self { rows, weight })
     }
-    (ones > 0.0 && zeros_below > 0.0).then(|| area / (ones * zeros_below))
+
+    fn mean(&self, of: impl Fn(&Scored) -> f64) -> f64 {
+        self.rows.iter().map(|row| row.weight * of(row)).sum::<f64>() / self.weight
+    }
+
+    pub fn of_numbers(&self, loss: &FittedLoss) -> Score {
+        let (squared_error, centre) = (self.mean(|row| row.error(loss).powi(2)), self.mean(|row| row.y));
+        let varies = self.rows.iter().any(|row| row.y != self.rows[0].y);
+        Score {
+            rows: self.rows.len(),
+            rmse: Some(squared_error.sqrt()),
+            r_squared: varies.then(|| 1.0 - squared_error / self.mean(|row| (row.y - centre).powi(2))),
+            ..Score::default()
+        }
+    }
+
+    pub fn of_classes(&self) -> Score {
+        let [log_loss, accuracy] = [self.mean(|row| row.log_loss()), self.mean(|row| row.hit())].map(Some);
+        Score { rows: self.rows.len(), log_loss, accuracy, ..Score::default() }
+    }
+
+    pub fn of_times(self) -> Option<Score> {
+        Some(Score { rows: self.rows.len(), concordance: Some(concordance(self.rows)?), ..Score::default() })
+    }
+
+    pub fn poisson_deviance(&self, loss: &FittedLoss) -> f64 {
+        let log_ratio = |row: &Scored| if row.y > 0.0 { row.y * (row.y.ln() - row.eta()) } else { 0.0 };
+        self.mean(|row| 2.0 * (log_ratio(row) + row.error(loss)))
+    }
+
+    pub fn median_error(&self, loss: &FittedLoss) -> f64 {
+        weighted_median(self.rows.iter().map(|row| (row.error(loss).abs(), row.weight)).collect())
+    }
+
+    /// A tie counts half.
+    pub fn area_under_curve(self) -> Option<f64> {
+        let mut rows = self.rows;
+        rows.sort_by(|a, b| a.eta().total_cmp(&b.eta()));
+        let (mut zeros_below, mut ones, mut area) = (0.0, 0.0, 0.0);
+        for tied in rows.chunk_by(|a, b| a.eta() == b.eta()) {
+            let tied_ones: f64 = tied.iter().map(|row| row.weight * row.y).sum();
+            let tied_zeros: f64 = tied.iter().map(|row| row.weight * (1.0 - row.y)).sum();
+            area += tied_ones * (zeros_below + 0.5 * tied_zeros);
+            zeros_below += tied_zeros;
+            ones += tied_ones;
+        }
+        (ones > 0.0 && zeros_below > 0.0).then(|| area / (ones * zeros_below))
+    }
 }
 
 /// `None` if the order of no pair is known. A tie in η counts half, and a row that is censored at the time of

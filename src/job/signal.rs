@@ -53,10 +53,9 @@ impl Signal {
 
     /// The weight of each wavelet coefficient by its level, unless all are 1 or the job has its own terms.
     pub(super) fn level_weights(&self, job: &Job, defaults: &Defaults) -> Option<Vec<f64>> {
-        let basis = self.wavelet.as_ref().filter(|_| job.groups.is_none())?;
+        let (basis, ratio) = (self.wavelet.as_ref()?, defaults.level_ratio?);
         let finest = basis.levels().last()?;
-        let mut weights =
-            Vec::from_iter((0..=finest).map(|level| defaults.level_ratio.powi((finest - level) as i32)));
+        let mut weights = Vec::from_iter((0..=finest).map(|level| ratio.powi((finest - level) as i32)));
         weights[0] = job.approximation_weight.unwrap_or(0.0);
         weights
             .iter()

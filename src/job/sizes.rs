@@ -1,6 +1,5 @@
 //! The lengths that the data set, and that the penalty's values and a start must have.
 
-use std::collections::HashSet;
 use std::fmt::Display;
 
 use super::defaults::Defaults;
@@ -11,6 +10,7 @@ use super::wording::counted;
 use super::{Data, Hooks, Job, Layout, Names, PenaltyName, Values, signal};
 use crate::error::{Error, Result};
 use crate::operator::Adjoint;
+use crate::penalty::Groups;
 
 /// A length that an input must have, and the reason.
 #[derive(Clone, Debug)]
@@ -27,20 +27,28 @@ impl Size {
         Self { count, reason: format!("{owner} has {}", counted(count, noun)) }
     }
 
+    pub(super) fn of_data(rows: usize) -> Self {
+        Self { count: rows, reason: format!("the data have {}", counted(rows, "row")) }
+    }
+
     /// Refuses an input of another length.
     pub fn check(&self, input: &str, length: usize) -> Result<()> {
         self.check_of(input, length, "value", "")
     }
 
-    fn check_of(&self, input: &str, count: usize, noun: &str, hint: &str) -> Result<()> {
-        match count == self.count {
-            true => Ok(()),
-            false => Err(Error::invalid(format!(
-                "{input} has {}, but {}{hint}",
-                counted(count, noun),
-                self.reason
-            ))),
+    /// The same where a single value stands for all.
+    pub(super) fn check_unless_single(&self, input: &str, values: Option<&[f64]>) -> Result<()> {
+        match values {
+            None | Some([_]) => Ok(()),
+            Some(values) => self.check(input, values.len()),
         }
+    }
+
+    fn check_of(&self, input: &str, count: usize, noun: &str, hint: &str) -> Result<()> {
+        if count == self.count {
+            return Ok(());
+        }
+        Err(Error::invalid(format!("{input} has {}, but {}{hint}", counted(count, noun), self.reason)))
     }
 }
 
@@ -106,7 +114,7 @@ impl Sizes {
         let terms = match &job.groups {
             Some(labels) => {
                 entries.check(&names.input("groups"), labels.len())?;
-                Size::new(labels.iter().collect::<HashSet<_>>().len(), names.input("groups"), "group")
+                Size::new(Groups::from_labels(labels).count(), names.input("groups"), "group")
             }
             None if job.isotropic => Size::new(entries.count / 2, "the image", "pixel"),
             None => entries.clone(),
@@ -143,17 +151,17 @@ fn rows_of_analysis(job: &Job, data: &Data, coefficients: &Size, names: &Names) 
         coefficients.check_of(&names.input("analysis"), columns, "column", hint)?;
         return Ok(Some(Size::new(rows, names.input("analysis"), "row")));
     }
-    let refuse = |complaint: String| Err(Error::invalid(complaint));
+    if !job.differences {
+        return Ok(None);
+    }
+    if coefficients.count < 2 {
+        let need = names.say("`differences` needs two coefficients or more");
+        return Err(Error::invalid(format!("{need}, but {}", coefficients.reason)));
+    }
     let rows = match data.shape {
-        _ if !job.differences => return Ok(None),
-        _ if coefficients.count < 2 => {
-            return refuse(
-                names.say("`differences` needs two coefficients or more, but ") + &coefficients.reason,
-            );
-        }
         Some(shape) => 2 * shape.pixels(),
         None if job.isotropic => {
-            return refuse(names.say("`isotropic` needs an image, but x is a vector; give its `shape`"));
+            return Err(names.bad_input("`isotropic` needs an image, but x is a vector; give its `shape`"));
         }
         None => coefficients.count - 1,
     };

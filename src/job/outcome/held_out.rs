@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use crate::error::Result;
-use crate::job::Score;
 use crate::job::run::{Plan, Validated};
-use crate::job::score::Scored;
+use crate::job::score::{Scored, ScoredRows};
 use crate::job::wording::excerpt;
+use crate::job::{Score, loss};
 
 /// The error of one response, with each row predicted by the fold that held it out.
 ///
@@ -44,7 +44,7 @@ pub fn scores(plan: &Plan, y: &[f64], validated: &Validated) -> Result<Vec<HeldO
                 etas: &fits[at..][..own],
                 weight: weights.as_ref().map_or(1.0, |weights| weights[row]),
             };
-            Score::of(loss, places.clone().enumerate().map(scored).collect())
+            loss::score(loss, ScoredRows::new(places.clone().enumerate().map(scored).collect())?)
         };
         let mut empty = score(&empty_fits)?;
         if let (Some(classes), None) = (loss.classes(), empty.auc) {

@@ -18,8 +18,7 @@ use super::{Layout, LossSetting, Names, Note, Signal, Values};
 use crate::Solution;
 use crate::distributed::Traffic;
 use crate::error::{Error, Result};
-use crate::fitted::{FittedModel, FittedModels, Variable};
-use crate::loss::{Logistic, Loss};
+use crate::fitted::{FittedModel, FittedModels, Variable, check_variables};
 use crate::observer::Record;
 use crate::operator::AsView;
 use crate::solver::{Bound, SolverKind, Status};
@@ -117,19 +116,14 @@ impl Outcome {
             solver: job.solver.solver,
             penalty: plan.terms.describe(exponent.or(plan.defaults.exponent), alpha, weight),
             ridge: job.ridge.or(job.ridge_ratio.map(|ratio| ratio * alpha)),
-            level_ratio: Some(plan.defaults.level_ratio).filter(|&ratio| {
-                ratio != 1.0 && job.wavelet.is_some() && job.weights.is_none() && job.groups.is_none()
-            }),
+            level_ratio: plan.defaults.level_ratio.filter(|&ratio| ratio != 1.0),
             has_intercept: plan.defaults.intercept,
             is_standardized: plan.defaults.standardize,
             weighs_levels: plan.terms.weighs_levels(),
             predicts: plan.defaults.predicts && !plan.sample.y.layout.is_complex,
             targets: job.target.clone(),
         };
-        let mut y = ranks.gather(&plan.sample.y.reals)?;
-        if plan.loss.kind.classes().is_some() && !plan.loss.has_shares {
-            y = Logistic.targets(y)?;
-        }
+        let y = plan.loss.targets(ranks.gather(&plan.sample.y.reals)?)?;
         let validated = solved.validated.as_ref().filter(|_| setting.predicts);
         let held_out = validated.map(|validated| held_out::scores(&plan, &y, validated)).transpose()?;
         let effects = match setting.predicts {
@@ -172,13 +166,11 @@ impl Outcome {
             sample_weights: sample_weights.unwrap_or_default(),
             history: solved.history,
         };
-        let is_joint_table = job.joint && !job.target.is_empty();
-        let of_units = is_joint_table.then(|| warnings::of_unlike_responses(&plan.sample.y)).flatten();
-        outcome.warnings = warnings::all(&outcome)
-            .iter()
-            .chain(&of_units)
-            .map(|warning| session.names.say(warning))
-            .collect();
+        let mut doubts = warnings::all(&outcome);
+        if job.joint && !job.target.is_empty() {
+            doubts.extend(warnings::of_unlike_responses(&plan.sample.y));
+        }
+        outcome.warnings = doubts.iter().map(|warning| session.names.say(warning)).collect();
         outcome.remark = warnings::all_zeros(&outcome).map(|remark| session.names.say(&remark));
         Ok(outcome)
     }
@@ -217,12 +209,8 @@ impl Outcome {
                 false => FittedModel::new(self.variables.clone(), x.column(response), intercept),
             };
             let model = model?.with_loss(self.loss.kind.clone()).with_offset(self.loss.has_offset);
-            Ok(self
-                .setting
-                .targets
-                .get(response / self.loss.kind.width())
-                .into_iter()
-                .fold(model, FittedModel::with_target))
+            let target = self.setting.targets.get(response / self.loss.kind.width());
+            Ok(target.into_iter().fold(model, FittedModel::with_target))
         };
         FittedModels::new((0..x.layout.columns).map(model).collect::<Result<Vec<_>>>()?)
     }
@@ -248,8 +236,7 @@ fn fitted(
 
 /// Names that no model can have are better found before the solving than after.
 pub(super) fn check_names(variables: &[Variable], names: &Names) -> Result<()> {
-    let zeros = variables.iter().flat_map(|variable| vec![0.0; variable.width()]);
-    FittedModel::new(variables.to_vec(), zeros, 0.0).map(drop).map_err(|error| match error.argument() {
+    check_variables(variables).map_err(|error| match error.argument() {
         Some(column) => Error::invalid(
             names.say("`save_model` needs a name of its own for each column, but one ") + &column.complaint,
         ),

@@ -8,13 +8,11 @@ use crate::job::{RuleName, Values};
 use crate::solver::Status;
 
 pub fn all(outcome: &Outcome) -> Vec<String> {
-    let of_path = outcome.path.iter().flat_map(of_path);
-    of_status(outcome.status)
-        .into_iter()
-        .chain(of_proof(outcome))
-        .chain(of_separate_columns(outcome))
-        .chain(of_path)
-        .collect()
+    let mut warnings = Vec::from_iter(of_status(outcome.status));
+    warnings.extend(of_proof(outcome));
+    warnings.extend(of_separate_columns(outcome));
+    warnings.extend(outcome.path.as_ref().map(of_path).unwrap_or_default());
+    warnings
 }
 
 /// A joint fit adds up the squared errors of all responses, so one in small units is all but ignored.

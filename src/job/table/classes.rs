@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use crate::distributed::Ranks;
 use crate::error::{Error, Result};
+use crate::job::loss::Response;
 use crate::job::wording::{excerpt, listing};
 use crate::job::{LossName, Named};
 
@@ -21,30 +22,26 @@ pub fn classes(
         own.entry(label).or_insert((0, row)).0 += 1;
     }
     let own = own.into_iter().map(|(label, (count, row))| (label.to_owned(), count, row, place(row)));
-    let mut found: BTreeMap<String, (usize, usize, String)> = BTreeMap::new();
-    for (label, count, row, place) in ranks.joined(own.collect())? {
-        found.entry(label).or_insert((0, row, place)).0 += count;
+    let all = ranks.joined(own.collect())?;
+    // The same over all ranks, with the first of `all` that has the label.
+    let mut found: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
+    for (k, (label, count, ..)) in all.iter().enumerate() {
+        found.entry(label).or_insert((0, k)).0 += count;
     }
     // Of two that are as rare, the later is the likelier slip.
-    let rarest = found.iter().min_by_key(|(_, (count, row, _))| (*count, Reverse(*row)));
-    let (rarest, (.., place)) = rarest.ok_or_else(|| Error::invalid("found no labels"))?;
-    let classes = Vec::from_iter(found.keys().cloned());
+    let rarest = found.values().min_by_key(|&&(count, k)| (count, Reverse(all[k].2)));
+    let (rarest, .., place) = &all[rarest.ok_or_else(|| Error::invalid("found no labels"))?.1];
+    let classes = Vec::from_iter(found.keys().map(|&label| label.to_owned()));
+    let (rarest, name) = (excerpt(rarest), loss.name());
     match classes.len() {
-        1 => Err(Error::invalid(format!(
-            "found only one class, {}, but the {} loss needs two",
-            excerpt(rarest),
-            loss.name()
-        ))),
-        count @ 3.. if loss == LossName::Logistic => Err(Error::invalid(format!(
-            "found {count} classes ({}), but the logistic loss takes two, and the multinomial more; the rarest, {}, is on {place}",
-            listing(&classes),
-            excerpt(rarest)
+        1 => Err(Error::invalid(format!("found only one class, {rarest}, but the {name} loss needs two"))),
+        count @ 3.. if loss.profile().response == Response::TwoClasses => Err(Error::invalid(format!(
+            "found {count} classes ({}), but the {name} loss takes two, and the multinomial more; the rarest, {rarest}, is on {place}",
+            listing(&classes)
         ))),
         _ => {
-            let y = labels
-                .iter()
-                .map(|&label| classes.partition_point(|class| **class < *label) as f64)
-                .collect();
+            let code = |&label: &&str| classes.partition_point(|class| **class < *label) as f64;
+            let y = labels.iter().map(code).collect();
             Ok((classes, y))
         }
     }

@@ -28,7 +28,7 @@ impl Encoding {
         }
         check_same_columns(table, session)?;
         let rows: Vec<usize> = sample.given_rows().collect();
-        let gaps = Gaps::find(table, &columns, |row| rows.binary_search(&row).is_ok(), &session.ranks)?;
+        let gaps = Gaps::find(table, &columns, &|row| rows.binary_search(&row).is_ok(), &session.ranks)?;
 
         let mut variables = Vec::with_capacity(columns.len());
         for &column in &columns {
@@ -130,7 +130,8 @@ fn check_same_columns(table: &Table, session: &Session) -> Result<()> {
     if session.ranks.is_alone() {
         return Ok(());
     }
-    let own = (table.names.clone(), Vec::from_iter(table.levels.keys().copied()));
+    let categories = (0..table.names.len()).filter(|&column| table.levels(column).is_some());
+    let own = (table.names.clone(), Vec::from_iter(categories));
     let all = session.ranks.joined(vec![own])?;
     match all.iter().position(|other| *other != all[0]) {
         Some(rank) => Err(session.bad_data(format!(

@@ -18,21 +18,17 @@ pub fn into_matrix(table: Table, encoding: &Encoding, rows: &[usize]) -> Result<
     if !encoding.is_widened() {
         return numbers(table, &encoding.columns, rows);
     }
-    let mut coders = Vec::new();
-    for (&column, variable) in encoding.columns.iter().zip(&encoding.variables) {
-        let start = coders.last().map_or(0, |last: &Coder| last.start + last.variable.width());
-        coders.push(Coder::new(&table, column, variable, start));
-    }
-    let (table, coders) = (&table, &coders);
-    let entries = rows.iter().enumerate().flat_map(|(i, &row)| {
-        let cells = coders.iter().flat_map(move |coder| coder.entries(table.cells[[row, coder.column]]));
-        cells.map(move |(k, value)| (i, k, value))
-    });
-    if shape.1 > MOST_WIDENING * coders.len() {
-        return Ok(SparseMatrix::from_triplets(shape, entries.filter(|entry| entry.2 != 0.0))?.into());
+    if shape.1 > MOST_WIDENING * encoding.columns.len() {
+        let mut entries = Vec::new();
+        for_each_entry(&table, encoding, rows, |i, k, value| {
+            if value != 0.0 {
+                entries.push((i, k, value));
+            }
+        });
+        return Ok(SparseMatrix::from_triplets(shape, entries)?.into());
     }
     let mut matrix = Array2::zeros(shape);
-    entries.for_each(|(i, k, value)| matrix[[i, k]] = value);
+    for_each_entry(&table, encoding, rows, |i, k, value| matrix[[i, k]] = value);
     Ok(matrix.into())
 }
 
@@ -47,34 +43,36 @@ fn numbers(table: Table, columns: &[usize], rows: &[usize]) -> Result<Operator> 
     Ok(matrix.map_err(|error| Error::invalid(error.to_string()))?.into())
 }
 
-/// Turns the cells of one column into entries of the matrix.
-struct Coder<'a> {
-    column: usize,
-    variable: &'a Variable,
-    /// Its first column of the matrix.
-    start: usize,
-    /// For a category, the place among the variable's levels of each of the table's.
-    places: Option<Vec<usize>>,
-}
-
-impl<'a> Coder<'a> {
-    fn new(table: &Table, column: usize, variable: &'a Variable, start: usize) -> Self {
-        let place =
-            |level: &String| variable.levels().unwrap_or_default().partition_point(|other| other < level);
-        Self {
-            column,
-            variable,
-            start,
-            places: table.levels(column).map(|own| own.iter().map(place).collect()),
+/// Visits the row, the column and the value of each entry that the cells set.
+fn for_each_entry(
+    table: &Table,
+    encoding: &Encoding,
+    rows: &[usize],
+    mut visit: impl FnMut(usize, usize, f64),
+) {
+    let variables = || encoding.columns.iter().zip(&encoding.variables);
+    let places = Vec::from_iter(variables().map(|(&column, variable)| places(table, column, variable)));
+    for (i, &row) in rows.iter().enumerate() {
+        let mut start = 0;
+        for ((&column, variable), places) in variables().zip(&places) {
+            let (cell, end) = (table.cells[[row, column]], start + variable.width());
+            if cell.is_nan() {
+                if let Some(median) = variable.median() {
+                    visit(i, start, median);
+                }
+                visit(i, end - 1, 1.0);
+            } else if let Some(places) = places {
+                visit(i, start + places[cell as usize], 1.0);
+            } else {
+                visit(i, start, cell);
+            }
+            start = end;
         }
     }
+}
 
-    fn entries(&self, cell: f64) -> impl Iterator<Item = (usize, f64)> {
-        let own = match &self.places {
-            Some(places) => (!cell.is_nan()).then(|| (self.start + places[cell as usize], 1.0)),
-            None if cell.is_nan() => self.variable.median().map(|median| (self.start, median)),
-            None => Some((self.start, cell)),
-        };
-        own.into_iter().chain(cell.is_nan().then(|| (self.start + self.variable.width() - 1, 1.0)))
-    }
+/// For a category, the place among the variable's levels of each of the table's.
+fn places(table: &Table, column: usize, variable: &Variable) -> Option<Vec<usize>> {
+    let (own, levels) = (table.levels(column)?, variable.levels()?);
+    Some(own.iter().map(|level| levels.partition_point(|other| other < level)).collect())
 }

@@ -1,10 +1,9 @@
 //! Rows with a missing cell, and which of them are left out.
 
-use std::cmp::Reverse;
-
 use super::{Table, place};
 use crate::distributed::Ranks;
 use crate::error::Result;
+use crate::job::largest_positions;
 use crate::job::session::Session;
 use crate::job::wording::counted;
 
@@ -28,7 +27,7 @@ impl Gaps {
     pub fn find(
         table: &Table,
         columns: &[usize],
-        counts: impl Fn(usize) -> bool,
+        counts: &dyn Fn(usize) -> bool,
         ranks: &Ranks,
     ) -> Result<Option<Self>> {
         let mut is_complete = vec![true; table.cells.nrows()];
@@ -48,11 +47,8 @@ impl Gaps {
         let incomplete = is_complete.iter().filter(|&&is_complete| !is_complete).count();
         let rows = ranks.sums([incomplete as f64, is_complete.len() as f64]).map(|rows| rows as usize);
 
-        let lacking = columns.iter().zip(missing).filter(|(_, count)| *count > 0.0);
-        let mut lacking: Vec<(usize, usize)> =
-            lacking.map(|(&column, count)| (column, count as usize)).collect();
-        lacking.sort_by_key(|&(_, count)| Reverse(count));
-        let cause = |&(column, count): &(usize, usize)| format!("{count} in {}", table.title(column));
+        let lacking = largest_positions(&missing, columns.len());
+        let cause = |&k: &usize| format!("{} in {}", missing[k], table.title(columns[k]));
         let mut causes: Vec<String> = lacking.iter().take(NAMED).map(cause).collect();
         if lacking.len() > NAMED {
             causes.push(format!("and others in {}", counted(lacking.len() - NAMED, "more column")));
@@ -76,7 +72,7 @@ pub fn usable_rows(
     session: &Session,
 ) -> Result<Option<Vec<bool>>> {
     let all: Vec<usize> = (0..table.names.len()).collect();
-    let gaps = Gaps::find(table, if skip_missing { &all } else { targets }, |_| true, &session.ranks)?;
+    let gaps = Gaps::find(table, if skip_missing { &all } else { targets }, &|_| true, &session.ranks)?;
     if let Some(gaps) = &gaps {
         let (every, some) = match skip_missing {
             true => ("every row has a missing cell", "for missing cells"),
@@ -89,7 +85,7 @@ pub fn usable_rows(
     }
     let usable = gaps.map(|gaps| gaps.is_complete);
     let is_usable = |row: usize| usable.as_ref().is_none_or(|usable| usable[row]);
-    match Gaps::find(table, required, is_usable, &session.ranks)? {
+    match Gaps::find(table, required, &is_usable, &session.ranks)? {
         Some(Gaps { first: (place, column), .. }) => Err(session.bad_data(format!(
             "{place}: the cell in {} is missing, and no other value can stand in for it; {}",
             table.title(column),

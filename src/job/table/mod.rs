@@ -5,7 +5,6 @@ mod encoding;
 mod matrix;
 mod missing;
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView1, Axis};
@@ -35,14 +34,14 @@ impl Column {
     /// A category, or classes as a target. An empty text is a missing cell.
     pub fn labels(name: impl Into<String>, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
         let cells: Vec<_> = cells.into_iter().collect();
-        let texts = || cells.iter().map(AsRef::as_ref);
-        let levels = Vec::from_iter(texts().filter(|text| !text.is_empty()).collect::<BTreeSet<&str>>());
-        let code = |text| levels.binary_search(&text).map_or(f64::NAN, |place| place as f64);
-        Self {
-            name: name.into(),
-            cells: texts().map(code).collect(),
-            levels: Some(levels.iter().map(|&level| level.to_owned()).collect()),
-        }
+        Self::of_labels(name.into(), &Vec::from_iter(cells.iter().map(AsRef::as_ref)))
+    }
+
+    fn of_labels(name: String, cells: &[&str]) -> Self {
+        let levels = levels_of(cells);
+        let code = |&cell: &&str| levels.binary_search_by(|level| level.as_str().cmp(cell));
+        let cells = cells.iter().map(|cell| code(cell).map_or(f64::NAN, |place| place as f64)).collect();
+        Self { name, cells, levels: Some(levels) }
     }
 }
 
@@ -52,7 +51,8 @@ pub struct Table {
     names: Vec<String>,
     /// Row by row. A label is its place among its column's levels, and NaN is missing.
     cells: Array2<f64>,
-    levels: BTreeMap<usize, Vec<String>>,
+    /// Of each column that is a category.
+    levels: Vec<Option<Vec<String>>>,
     /// Empty unless the rows came from a file.
     lines: Vec<usize>,
 }
@@ -67,9 +67,8 @@ impl Table {
             return Err(Error::bad_argument(name, None, complaint));
         }
         let cells = Array2::from_shape_fn((rows, columns.len()), |(row, column)| columns[column].cells[row]);
-        let (names, levels): (Vec<_>, Vec<_>) = columns.into_iter().map(|it| (it.name, it.levels)).unzip();
-        let levels = levels.into_iter().enumerate().filter_map(|(column, levels)| Some((column, levels?)));
-        Ok(Self { levels: levels.collect(), ..Self::from_cells(names, cells)? })
+        let (names, levels) = columns.into_iter().map(|column| (column.name, column.levels)).unzip();
+        Ok(Self { levels, ..Self::from_cells(names, cells)? })
     }
 
     /// A name for each column of numbers. A row-major array is taken over without a copy.
@@ -84,7 +83,7 @@ impl Table {
             let (row, column) = (at / names.len(), at % names.len());
             return Err(Error::out_of_range(&names[column], Some(row), cells[[row, column]], "be finite"));
         }
-        Ok(Self { names, cells, levels: BTreeMap::new(), lines: Vec::new() })
+        Ok(Self { levels: vec![None; names.len()], names, cells, lines: Vec::new() })
     }
 
     /// Makes a category of a column, whose numbers are places among these levels, counting from 0.
@@ -101,7 +100,7 @@ impl Table {
                 "be the place of a level",
             ));
         }
-        self.levels.insert(column, levels);
+        self.levels[column] = Some(levels);
         Ok(self)
     }
 
@@ -139,7 +138,7 @@ impl Table {
 
     /// `None` for a column of numbers.
     pub fn levels(&self, column: usize) -> Option<&[String]> {
-        self.levels.get(&column).map(Vec::as_slice)
+        self.levels.get(column)?.as_deref()
     }
 
     /// The one column of this name.
@@ -178,4 +177,12 @@ impl Table {
 /// A row as a message names it.
 pub(super) fn place(lines: &[usize], row: usize) -> String {
     lines.get(row).map_or_else(|| format!("row {} (counting from 1)", row + 1), |line| format!("line {line}"))
+}
+
+/// Each text that is not empty, once and in the order of their characters.
+pub(super) fn levels_of(cells: &[&str]) -> Vec<String> {
+    let mut levels = Vec::from_iter(cells.iter().copied().filter(|cell| !cell.is_empty()));
+    levels.sort_unstable();
+    levels.dedup();
+    levels.into_iter().map(str::to_owned).collect()
 }
