@@ -131,7 +131,7 @@ impl<'a> ScoredRows<'a> {
     }
 
     pub fn of_classes(&self) -> Score {
-        let [log_loss, accuracy] = [self.mean(|row| row.log_loss()), self.mean(|row| row.hit())].map(Some);
+        let (log_loss, accuracy) = (Some(self.mean(|row| row.log_loss())), Some(self.mean(|row| row.hit())));
         Score { rows: self.rows.len(), log_loss, accuracy, ..Score::default() }
     }
 

@@ -86,8 +86,13 @@ impl Race {
             candidate.errors.extend(errors.into_iter().flatten());
             return Ok(false);
         }
-        self.candidates.sort_by(|a, b| a.error().total_cmp(&b.error()));
-        self.candidates.truncate(round.survivors);
+        // The best go first. For so few, that is not worth compiling a sort.
+        let mut rest = std::mem::take(&mut self.candidates);
+        while self.candidates.len() < round.survivors
+            && let Some(best) = (0..rest.len()).min_by(|&a, &b| rest[a].error().total_cmp(&rest[b].error()))
+        {
+            self.candidates.push(rest.remove(best));
+        }
         self.round += 1;
         Ok(true)
     }

@@ -123,8 +123,15 @@ impl Training {
         Ok((Fingerprint::of(&self.examples.pattern.model(None)?)?, checksum.finalize()))
     }
 
-    fn exactly<'a>(&self, example: &'a Example, terms: &'a [Term]) -> Result<Reconstruction<'a>, Error> {
-        Reconstruction::new(&self.examples, example, terms, &[], EXACT)
+    /// What `measure` makes of each example's exact reconstruction.
+    fn exactly(
+        &self,
+        examples: &[Example],
+        terms: &[Term],
+        measure: &(dyn Fn(Reconstruction<'_>) -> Result<Vec<f64>, Error> + Sync),
+    ) -> Result<Vec<Vec<f64>>, Error> {
+        let reconstruct = |example| Reconstruction::new(&self.examples, example, terms, &[], EXACT);
+        examples.par_iter().map(|example| measure(reconstruct(example)?)).collect()
     }
 }
 
@@ -135,8 +142,8 @@ impl CostFunction for Training {
     fn cost(&self, theta: &Vec<f64>) -> Result<f64, ArgminError> {
         let terms = self.parameters.terms(theta)?;
         let examples = &self.examples.training;
-        let errors = examples.par_iter().map(|example| Ok(self.exactly(example, &terms)?.error()));
-        Ok(errors.collect::<Result<Vec<f64>, Error>>()?.iter().sum::<f64>() / energy(examples))
+        let errors = self.exactly(examples, &terms, &|found| Ok(vec![found.error()]))?;
+        Ok(errors.concat().iter().sum::<f64>() / energy(examples))
     }
 }
 
@@ -146,11 +153,11 @@ impl Gradient for Training {
 
     fn gradient(&self, theta: &Vec<f64>) -> Result<Vec<f64>, ArgminError> {
         let terms = self.parameters.terms(theta)?;
-        let gradient = |example| Ok(self.parameters.gathered(self.exactly(example, &terms)?.derivatives()?));
         let scale = energy(&self.examples.training).recip();
         let mut sum = vec![0.0; theta.len()];
         for examples in self.examples.training.chunks(SUMMED_AT_ONCE) {
-            let gradients: Vec<Vec<f64>> = examples.par_iter().map(gradient).collect::<Result<_, Error>>()?;
+            let gradients =
+                self.exactly(examples, &terms, &|found| Ok(self.parameters.gathered(found.derivatives()?)))?;
             gradients.iter().for_each(|gradient| axpy(scale, gradient, &mut sum));
         }
         Ok(sum)

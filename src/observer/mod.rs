@@ -40,20 +40,26 @@ pub struct Record {
 impl Record {
     /// From the arguments of `Observe::observe_iter`.
     pub fn new(state: &impl State<Float: Into<f64>>, kv: &KV) -> Self {
-        Self {
-            iteration: state.get_iter() + 1,
-            cost: state.get_cost().into(),
-            epsilon: kv.get(keys::EPSILON).and_then(|value| value.get_float()),
-            residual: kv.get(keys::RESIDUAL).and_then(|value| value.get_float()),
-            nonzeros: kv.get(keys::NONZEROS).and_then(|value| value.get_uint()),
-            stage: kv.get(keys::STAGE).and_then(|value| value.get_uint()),
-            lower_bound: kv.get(keys::LOWER_BOUND).and_then(|value| value.get_float()),
-            gap: kv.get(keys::GAP).and_then(|value| value.get_float()),
-            nodes: kv.get(keys::NODES).and_then(|value| value.get_uint()),
-        }
+        Self::of(state.get_iter() + 1, state.get_cost().into(), kv)
     }
 
     fn at_start(state: &impl State<Float: Into<f64>>, kv: &KV) -> Self {
-        Self { iteration: 0, ..Self::new(state, kv) }
+        Self::of(0, state.get_cost().into(), kv)
+    }
+
+    fn of(iteration: u64, cost: f64, kv: &KV) -> Self {
+        let float = |key| kv.get(key)?.get_float();
+        let count = |key| kv.get(key)?.get_uint();
+        Self {
+            iteration,
+            cost,
+            epsilon: float(keys::EPSILON),
+            residual: float(keys::RESIDUAL),
+            nonzeros: count(keys::NONZEROS),
+            stage: count(keys::STAGE),
+            lower_bound: float(keys::LOWER_BOUND),
+            gap: float(keys::GAP),
+            nodes: count(keys::NODES),
+        }
     }
 }
