@@ -1,6 +1,7 @@
 //! Vector kernels on slices, with the instruction set detected at run time.
 
 mod elementary;
+mod order;
 mod prefetch;
 mod rounded;
 mod shared;
@@ -8,13 +9,17 @@ mod slot;
 mod threads;
 
 pub(crate) use elementary::{exp, ln_1p};
+pub(crate) use order::{order_by, sort_entries};
 pub(crate) use prefetch::{prefetch, prefetch_entries};
 use pulp::{Arch, Simd, WithSimd};
 pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, each_rounded_dot, rounded_dots};
 pub(crate) use shared::Shared;
 pub(crate) use slot::Slot;
-pub(crate) use threads::{both, combined, copied, extend_combined, get_or_make, mapped, worth_threads};
-use threads::{in_halves, is_long};
+pub(crate) use threads::{
+    both, combined, copied, extend_combined, for_each_chunk, get_or_make, in_parts, map_tasks, mapped,
+    worth_threads,
+};
+use threads::{change_halves, in_halves, is_long};
 
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
     if is_long(values) {
@@ -155,11 +160,9 @@ pub(crate) fn max_difference(a: &[f64], b: &[f64]) -> f64 {
 
 /// Replaces each value by a function of it, on the widest instructions.
 #[inline]
-pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64 + Copy + Send) {
+pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64 + Copy + Sync) {
     if is_long(values) {
-        let (front, back) = values.split_at_mut(values.len() / 2);
-        rayon::join(move || update(front, function), move || update(back, function));
-        return;
+        return change_halves(values, &move |_, half| update(half, function));
     }
     vectorized(
         #[inline(always)]
@@ -176,16 +179,10 @@ pub(crate) fn update(values: &mut [f64], function: impl Fn(f64) -> f64 + Copy + 
 pub(crate) fn update_with(
     values: &mut [f64],
     partners: &[f64],
-    function: impl Fn(f64, f64) -> f64 + Copy + Send,
+    function: impl Fn(f64, f64) -> f64 + Copy + Sync,
 ) {
     if is_long(values) && values.len() <= partners.len() {
-        let (front, back) = values.split_at_mut(values.len() / 2);
-        let later = &partners[front.len()..];
-        rayon::join(
-            move || update_with(front, partners, function),
-            move || update_with(back, later, function),
-        );
-        return;
+        return change_halves(values, &move |first, half| update_with(half, &partners[first..], function));
     }
     vectorized(
         #[inline(always)]
@@ -219,6 +216,11 @@ fn tail_mask<S: Simd>(len: usize) -> S::f64s {
 #[inline(always)]
 fn short_dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
+}
+
+/// It is outside the kernel, so that all instruction sets share it.
+fn short_tile<const I: usize, const J: usize>(a: [&[f64]; I], b: [&[f64]; J]) -> [[f64; J]; I] {
+    a.map(|a| b.map(|b| short_dot(a, b)))
 }
 
 struct Dot<'a>(&'a [f64], &'a [f64]);
@@ -301,10 +303,7 @@ pub(crate) fn pair_norms(values: &[f64]) -> Vec<f64> {
 #[inline]
 pub(crate) fn axpy(scale: f64, line: &[f64], out: &mut [f64]) {
     if is_long(out) {
-        let (front, back) = out.split_at_mut(out.len() / 2);
-        let later = &line[front.len()..];
-        rayon::join(|| axpy(scale, line, front), || axpy(scale, later, back));
-        return;
+        return change_halves(out, &move |first, half| axpy(scale, &line[first..], half));
     }
     add_lines([scale], [line], out);
 }
@@ -387,7 +386,7 @@ pub(crate) fn dot_tile<const I: usize, const J: usize>(a: [&[f64]; I], b: [&[f64
         fn products<S: Simd>(self, simd: S) -> [[f64; J]; I] {
             let len = self.0[0].len();
             if len < S::F64_LANES {
-                return self.0.map(|a| self.1.map(|b| short_dot(a, b)));
+                return short_tile(self.0, self.1);
             }
             let (packs, mask) = (len / S::F64_LANES, tail_mask::<S>(len));
             let (mut a, mut b) = ([&[][..]; I], [&[][..]; J]);

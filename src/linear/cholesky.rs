@@ -29,8 +29,12 @@ pub(crate) struct DenseFactor {
 impl DenseFactor {
     /// Factors the lower triangle that `fill` writes, plus a diagonal. False if that is not positive definite.
     pub fn factor_from(&mut self, fill: impl FnOnce(&mut Vec<f64>), diagonal: &[f64]) -> bool {
-        let size = diagonal.len();
         fill(&mut self.factor);
+        self.factor_in_place(diagonal)
+    }
+
+    fn factor_in_place(&mut self, diagonal: &[f64]) -> bool {
+        let size = diagonal.len();
         self.factor.iter_mut().step_by(size + 1).zip(diagonal).for_each(|(entry, d)| *entry += d);
         let par = threads_for(size * size * size / 6);
         let mut buffer =

@@ -69,6 +69,17 @@ pub(crate) fn conjugate_gradients(
     b: Vec<f64>,
     stop: &Stop<'_>,
 ) -> Result<(Vec<f64>, bool)> {
+    iterate(&mut apply, &mut precondition, b, stop)
+}
+
+type Product<'a> = dyn FnMut(&[f64]) -> Result<Vec<f64>> + 'a;
+
+fn iterate(
+    apply: &mut Product<'_>,
+    precondition: &mut dyn FnMut(&mut [f64]) -> Result<()>,
+    b: Vec<f64>,
+    stop: &Stop<'_>,
+) -> Result<(Vec<f64>, bool)> {
     let goal = (stop.reduction * stop.norm(&b)).max(stop.floor);
     let (mut d, mut direction, mut z) = (vec![0.0; b.len()], vec![0.0; b.len()], Vec::new());
     let (mut r, mut last_rz) = (b, f64::INFINITY);

@@ -3,8 +3,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::dense::in_parts;
-use crate::kernel::{axpy, combine, dot, prefetch_entries};
+use crate::kernel::{axpy, combine, dot, in_parts, prefetch_entries};
 
 #[derive(Clone, Copy)]
 pub enum ColumnView<'a> {
@@ -125,7 +124,7 @@ impl<'a> ColumnView<'a> {
 pub(crate) fn combination(columns: &[ColumnView<'_>], scales: &[f64], rows: usize) -> Vec<f64> {
     let mut sum = vec![0.0; rows];
     if columns.iter().all(|column| column.values().len() == rows) {
-        in_parts(&mut sum, columns.len() * rows, 1, |first, part| {
+        in_parts(&mut sum, columns.len() * rows, 1, &|first, part| {
             let span = first..first + part.len();
             combine(scales, |k| &columns[k].values()[span.clone()], part);
         });

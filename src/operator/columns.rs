@@ -7,6 +7,7 @@ use num_complex::Complex64;
 
 use super::ColumnView;
 use crate::error::{Error, ErrorKind, Result};
+use crate::kernel::sort_entries;
 
 /// The columns of an operator, which give it the solvers and the speed of a stored matrix.
 ///
@@ -88,8 +89,11 @@ impl<'a> Column<'a> {
 
     /// Pairs of a row and a value, in any order. Repeats are summed.
     pub fn sparse(entries: impl IntoIterator<Item = (usize, f64)>) -> Self {
-        let mut entries: Vec<(usize, f64)> = entries.into_iter().collect();
-        entries.sort_by_key(|entry| entry.0);
+        Self::of_entries(entries.into_iter().collect())
+    }
+
+    fn of_entries(mut entries: Vec<(usize, f64)>) -> Self {
+        sort_entries(&mut entries);
         let summed = |repeats: &[(usize, f64)]| {
             let row = u32::try_from(repeats[0].0).unwrap_or(u32::MAX);
             (row, repeats.iter().map(|entry| entry.1).sum::<f64>())

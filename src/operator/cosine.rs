@@ -73,10 +73,12 @@ impl<T> Transform for Cosine<T> {
 
     fn run(&self, values: &[f64], cell: usize, is_adjoint: bool) -> Result<Vec<f64>> {
         let ([across, down], is_inverse) = (&self.plans, self.is_inverse != is_adjoint);
-        on_each_part(values, cell, |part| {
+        on_each_part(values, cell, &|part| {
             let mut part = part.to_vec();
             let on_rows = |rows: &mut [f64]| on_lines(&**across, rows, is_inverse);
-            along_both_axes(&mut part, self.shape, on_rows, |columns| on_lines(&**down, columns, is_inverse));
+            along_both_axes(&mut part, self.shape, &on_rows, &|columns| {
+                on_lines(&**down, columns, is_inverse)
+            });
             Ok(part)
         })
     }

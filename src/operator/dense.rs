@@ -5,9 +5,8 @@
 use std::borrow::Cow;
 
 use ndarray::{Array2, ArrayBase, Data, Ix2};
-use rayon::prelude::*;
 
-use crate::kernel::{add_lines, dot, dot_tile, support, vectorized, worth_threads};
+use crate::kernel::{add_lines, dot, dot_tile, for_each_chunk, in_parts, support, vectorized, worth_threads};
 use crate::vector::sealed::Scalar;
 
 #[derive(Clone, Copy)]
@@ -17,20 +16,6 @@ pub struct Dense<'a, T> {
     pub columns: usize,
     /// Whether the lines that lie together in memory are rows, and not columns.
     pub by_rows: bool,
-}
-
-/// Runs `job` on consecutive parts of `out`, with the offset of each.
-pub(super) fn in_parts<T: Send>(
-    out: &mut [T],
-    work: usize,
-    parts_per_thread: usize,
-    job: impl Fn(usize, &mut [T]) + Sync,
-) {
-    if !worth_threads(work) {
-        return job(0, out);
-    }
-    let len = out.len().div_ceil(parts_per_thread * rayon::current_num_threads()).next_multiple_of(8);
-    out.par_chunks_mut(len).enumerate().for_each(|(part, out)| job(part * len, out));
 }
 
 impl<'a, T> Dense<'a, T> {
@@ -84,7 +69,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
 
     fn add_product(&self, x: &[f64], out: &mut [f64]) {
         if self.by_rows {
-            return in_parts(out, self.entries.len(), 8, |first, out| {
+            return in_parts(out, self.entries.len(), 8, &|first, out| {
                 let (fours, rest) = out.as_chunks_mut::<4>();
                 for (block, out) in fours.iter_mut().enumerate() {
                     let rows = self.lines(first + 4 * block, 4);
@@ -97,7 +82,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
             });
         }
         let used = support(x);
-        in_parts(out, used.len() * out.len(), 1, |first, out| {
+        in_parts(out, used.len() * out.len(), 1, &|first, out| {
             let len = out.len();
             let (eights, rest) = used.as_chunks::<8>();
             for eight in eights {
@@ -111,7 +96,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
     /// Aᵀy and the squared column norms.
     pub fn survey(&self, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let mut pairs = vec![(0.0, 0.0); self.columns];
-        in_parts(&mut pairs, self.entries.len(), if self.by_rows { 1 } else { 8 }, |first, pairs| {
+        in_parts(&mut pairs, self.entries.len(), if self.by_rows { 1 } else { 8 }, &|first, pairs| {
             if !self.by_rows {
                 for (k, pair) in pairs.iter_mut().enumerate() {
                     let column = self.part(first + k, 0, y.len());
@@ -177,7 +162,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
         let mut slab = vec![0.0; indices.len() * self.rows].into_boxed_slice();
         // Eight rows at a time fill a cache line of each copy, and stay on a few pages of the matrix.
         // The last rows come first, since a pass over the matrix has just left them in the cache.
-        let copy = |(indices, slab): (&[usize], &mut [f64])| {
+        let copy = |indices: &[usize], slab: &mut [f64]| {
             for (block, rows) in self.entries.chunks(8 * self.columns).enumerate().rev() {
                 let columns = indices.iter().zip(slab.chunks_exact_mut(self.rows));
                 if rows.len() < 8 * self.columns {
@@ -199,9 +184,11 @@ impl<'a, T: Scalar> Dense<'a, T> {
         // Each entry is a cache miss, worth many multiply-adds.
         if worth_threads(16 * slab.len()) {
             let share = indices.len().div_ceil(3 * rayon::current_num_threads());
-            indices.par_chunks(share).zip(slab.par_chunks_mut(share * self.rows)).for_each(copy);
+            for_each_chunk(&mut slab, share * self.rows, true, &|part, slab| {
+                copy(&indices[part * share..], slab)
+            });
         } else {
-            copy((indices, &mut slab));
+            copy(indices, &mut slab);
         }
         slab
     }

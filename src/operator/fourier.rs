@@ -63,7 +63,9 @@ impl Transform for Fourier {
         let scale = 1.0 / (self.lengths().0 as f64).sqrt();
         let scaled = values.as_chunks().0.iter().map(|&[re, im]| scale * Complex64::new(re, im));
         let mut waves: Vec<Complex64> = scaled.collect();
-        along_both_axes(&mut waves, self.shape, |rows| across.process(rows), |columns| down.process(columns));
+        along_both_axes(&mut waves, self.shape, &|rows| across.process(rows), &|columns| {
+            down.process(columns)
+        });
         // This takes over the memory, and copies nothing.
         Ok(waves.into_iter().map(|wave| [wave.re, wave.im]).collect::<Vec<_>>().into_flattened())
     }

@@ -5,12 +5,11 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
-use rayon::prelude::*;
 
 use super::dense::Dense;
 use super::{AsView, LinearMap, MatrixFree, SparseMatrix, View};
 use crate::error::{Error, Result};
-use crate::kernel::worth_threads;
+use crate::kernel::{for_each_chunk, worth_threads};
 use crate::vector::sealed::Scalar;
 
 /// The transpose of a row-major matrix of cells that has this many columns.
@@ -108,18 +107,15 @@ impl<T: Scalar> Dense<'_, T> {
         const PANEL: usize = 256;
         let width = right.ncols();
         let mut out = vec![0.0; self.rows * width];
-        let fill = |(panel, out): (usize, &mut [f64])| {
+        let fill = |panel: usize, out: &mut [f64]| {
             let (first, height) = (panel * PANEL, out.len() / width);
             let mut copy = Vec::new();
             let left = self.some_rows(&(first..first + height).collect::<Vec<_>>(), &mut copy);
             let out = MatMut::from_row_major_slice_mut(out, height, width);
             matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
         };
-        if self.rows > PANEL && worth_threads(self.entries.len() * width.div_ceil(8)) {
-            out.par_chunks_mut(PANEL * width).enumerate().for_each(fill);
-        } else {
-            out.chunks_mut(PANEL * width).enumerate().for_each(fill);
-        }
+        let is_shared = self.rows > PANEL && worth_threads(self.entries.len() * width.div_ceil(8));
+        for_each_chunk(&mut out, PANEL * width, is_shared, &fill);
         out
     }
 }

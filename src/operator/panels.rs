@@ -4,11 +4,10 @@ use std::borrow::Cow;
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
-use rayon::prelude::*;
 
 use super::GramBlock;
 use super::dense::Dense;
-use crate::kernel::{add_lines, worth_threads};
+use crate::kernel::{add_lines, map_tasks, worth_threads};
 use crate::vector::sealed::Scalar;
 
 /// Rows taken at a time, so that no second matrix is held.
@@ -67,11 +66,9 @@ impl<T: Scalar> Dense<'_, T> {
             }
             lower
         };
-        let share = rows.len().div_ceil(parts).max(1);
-        let sums: Vec<Vec<f64>> = match parts > 1 && worth_threads(rows.len() * size * size / 16) {
-            true => rows.par_chunks(share).map(lower_triangle).collect(),
-            false => rows.chunks(share).map(lower_triangle).collect(),
-        };
+        let shares = Vec::from_iter(rows.chunks(rows.len().div_ceil(parts).max(1)));
+        let is_shared = parts > 1 && worth_threads(rows.len() * size * size / 16);
+        let sums = map_tasks(shares.len(), is_shared, &|part| lower_triangle(shares[part]));
         let total = sums.into_iter().reduce(|mut total, sum| {
             add_lines([1.0], [&sum], &mut total);
             total

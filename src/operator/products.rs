@@ -3,10 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use crate::distributed::Ranks;
-use crate::kernel::{dot_tile, worth_threads};
+use crate::kernel::{dot_tile, for_each_chunk, worth_threads};
 
 /// Rows taken at a time, so that the columns of a tile stay in the first-level cache.
 const PANEL: usize = 512;
@@ -22,6 +20,10 @@ pub(crate) fn product_rows(
     right: &[&[f64]],
     wanted: impl Fn(usize) -> usize,
 ) -> Vec<Vec<f64>> {
+    products_in_tasks(left, right, &wanted)
+}
+
+fn products_in_tasks(left: &[&[f64]], right: &[&[f64]], wanted: &dyn Fn(usize) -> usize) -> Vec<Vec<f64>> {
     // Among few columns, smaller tasks share the work more evenly, and overshoot a triangle by less.
     let height = if left.len() <= RIGHT { LEFT / 2 } else { LEFT };
     let block_end = |i: usize| (i + 1).next_multiple_of(height).min(left.len());
@@ -38,11 +40,11 @@ pub(crate) fn product_rows(
     let len = left.first().map_or(0, |column| column.len());
     let pairs: usize = tasks.iter().map(|(left, right, _)| left.len() * right.len()).sum();
     // Tiles run about eight times as fast as a product that is bound by memory.
-    if tasks.len() > 1 && worth_threads(pairs * len / 8) {
-        tasks.into_par_iter().for_each(|(left, right, mut out)| add_products(left, right, &mut out));
-    } else {
-        tasks.into_iter().for_each(|(left, right, mut out)| add_products(left, right, &mut out));
-    }
+    let is_shared = tasks.len() > 1 && worth_threads(pairs * len / 8);
+    for_each_chunk(&mut tasks, 1, is_shared, &|_, task| {
+        let (left, right, out) = &mut task[0];
+        add_products(left, right, out);
+    });
     rows
 }
 

@@ -1,11 +1,10 @@
 //! What the ready-made operators share: they work on reals, in cells of one or two.
 
 use ndarray::{ArrayViewMut2, Axis};
-use rayon::prelude::*;
 
 use super::View;
 use crate::error::{Error, Result};
-use crate::kernel::worth_threads;
+use crate::kernel::{for_each_chunk, worth_threads};
 
 /// A linear map of samples that are cells of `cell` reals. [`transform!`] makes an operator of it.
 pub(super) trait Transform {
@@ -79,11 +78,20 @@ pub(super) fn is_worth_threads(reals: usize) -> bool {
     worth_threads(WORK_PER_REAL * reals)
 }
 
+/// Runs a job on all the lines, or on a few shares of them for each thread.
+pub(super) fn in_shares<L: Send>(lines: &mut [L], is_shared: bool, job: &(dyn Fn(&mut [L]) + Sync)) {
+    if !is_shared {
+        return job(lines);
+    }
+    let share = lines.len().div_ceil(4 * rayon::current_num_threads());
+    for_each_chunk(lines, share, true, &|_, lines| job(lines));
+}
+
 /// A real map applied to each part of the cells.
 pub(super) fn on_each_part(
     values: &[f64],
     cell: usize,
-    map: impl Fn(&[f64]) -> Result<Vec<f64>>,
+    map: &dyn Fn(&[f64]) -> Result<Vec<f64>>,
 ) -> Result<Vec<f64>> {
     if cell == 1 {
         return map(values);
@@ -101,7 +109,7 @@ impl Transform for View<'_> {
 
     fn run(&self, values: &[f64], cell: usize, is_adjoint: bool) -> Result<Vec<f64>> {
         let map = |values: &[f64]| if is_adjoint { self.adjoint(values) } else { self.apply(values) };
-        on_each_part(values, if self.is_complex() { 1 } else { cell }, map)
+        on_each_part(values, if self.is_complex() { 1 } else { cell }, &map)
     }
 }
 
@@ -109,8 +117,8 @@ impl Transform for View<'_> {
 pub(super) fn along_both_axes<T: Copy + Default + Send + Sync>(
     values: &mut [T],
     (height, width): (usize, usize),
-    on_rows: impl Fn(&mut [T]) + Sync,
-    on_columns: impl Fn(&mut [T]) + Sync,
+    on_rows: &(dyn Fn(&mut [T]) + Sync),
+    on_columns: &(dyn Fn(&mut [T]) + Sync),
 ) {
     /// The lines that are taken together: as columns, a few cache lines wide.
     const BATCH: usize = 16;
@@ -118,10 +126,7 @@ pub(super) fn along_both_axes<T: Copy + Default + Send + Sync>(
     /// cache, so each visit should fill a whole cache line.
     const TILE: usize = 4;
     let is_shared = height > 1 && is_worth_threads(size_of_val(values) / size_of::<f64>());
-    match is_shared {
-        true => values.par_chunks_mut(BATCH * width).for_each(&on_rows),
-        false => values.chunks_mut(BATCH * width).for_each(&on_rows),
-    }
+    for_each_chunk(values, BATCH * width, is_shared, &|_, rows| on_rows(rows));
     let Ok(mut image) = ArrayViewMut2::from_shape((height, width), values) else { return };
     let run = |lines: &mut Vec<T>, strip: &mut ArrayViewMut2<'_, T>| {
         lines.resize(strip.len(), T::default());
@@ -148,10 +153,8 @@ pub(super) fn along_both_axes<T: Copy + Default + Send + Sync>(
         }
     };
     let mut strips: Vec<_> = image.axis_chunks_iter_mut(Axis(1), BATCH).take_while(|_| height > 1).collect();
-    if is_shared {
-        strips.par_iter_mut().for_each_init(Vec::new, run);
-    } else {
+    in_shares(&mut strips, is_shared, &|strips| {
         let mut lines = Vec::new();
         strips.iter_mut().for_each(|strip| run(&mut lines, strip));
-    }
+    });
 }

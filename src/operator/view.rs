@@ -144,10 +144,6 @@ pub enum View<'a> {
     Free(&'a dyn MatrixFree),
 }
 
-/// Up to this many columns, a matrix-free operator's norms are measured one by one.
-const MEASURED_COLUMNS: usize = 256;
-const NORM_PROBES: usize = 12;
-
 impl View<'_> {
     pub fn shape(&self) -> (usize, usize) {
         match self {
@@ -324,11 +320,25 @@ pub(crate) fn unit(len: usize, k: usize) -> Vec<f64> {
     x
 }
 
+/// Up to this many columns, a matrix-free operator's norms are measured one by one.
+const MEASURED_COLUMNS: usize = 256;
+const NORM_PROBES: usize = 12;
+
 /// The squared column norms of a matrix-free operator: exact for a few columns, else estimated.
 pub(crate) fn probe_norms(
-    (rows, columns): (usize, usize),
+    shape: (usize, usize),
     apply: impl Fn(&[f64]) -> Result<Vec<f64>>,
     adjoint: impl Fn(&[f64]) -> Result<Vec<f64>>,
+) -> Result<Vec<f64>> {
+    probed_norms(shape, &apply, &adjoint)
+}
+
+type Product<'a> = dyn Fn(&[f64]) -> Result<Vec<f64>> + 'a;
+
+fn probed_norms(
+    (rows, columns): (usize, usize),
+    apply: &Product<'_>,
+    adjoint: &Product<'_>,
 ) -> Result<Vec<f64>> {
     if columns <= MEASURED_COLUMNS {
         return (0..columns).map(|k| apply(&unit(columns, k)).map(|column| dot(&column, &column))).collect();

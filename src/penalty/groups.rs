@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::error::Error;
+use crate::kernel::order_by;
 
 /// A partition of the coefficients (in the analysis form, of the entries of Λx) into groups.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,12 +20,13 @@ pub struct Groups {
 impl Groups {
     /// A label for each coefficient. Groups are numbered in the sorted order of their labels.
     pub fn from_labels(labels: impl IntoIterator<Item = impl Ord>) -> Self {
-        let mut labelled: Vec<_> = labels.into_iter().zip(0..).collect();
-        labelled.sort_by(|a, b| a.0.cmp(&b.0));
-        let changes = (1..labelled.len()).filter(|&k| labelled[k - 1].0 != labelled[k].0);
-        let end = (!labelled.is_empty()).then_some(labelled.len());
+        let labels = Vec::from_iter(labels);
+        let members = order_by(labels.len(), &|j, k| labels[j].cmp(&labels[k]));
+        let changes =
+            (1..members.len()).filter(|&place| labels[members[place - 1]] != labels[members[place]]);
+        let end = (!members.is_empty()).then_some(members.len());
         let starts = std::iter::once(0).chain(changes).chain(end).collect();
-        Self::of(starts, labelled.iter().map(|entry| entry.1).collect())
+        Self::of(starts, members.into())
     }
 
     /// The indices of each group. Together they must hold every coefficient exactly once.

@@ -165,11 +165,16 @@ impl Penalty {
     /// The penalty with each concave φ(t + ε) replaced by its tangent at z, up to a constant.
     /// `epsilon` gives the shift of each term.
     pub(crate) fn tangent(&self, z: &[f64], epsilon: impl Fn(usize) -> f64) -> Self {
+        self.tangent_with_shifts(z, (0..self.term_count(z.len())).map(epsilon).collect())
+    }
+
+    /// Each shift is overwritten by its term's weight.
+    fn tangent_with_shifts(&self, z: &[f64], mut shifts: Vec<f64>) -> Self {
         let mut tangent = self.straightened();
         if let Some(entry_weights) = &mut tangent.entry_weights {
             let entry_weights = Arc::make_mut(entry_weights);
             for term in self.terms(z.len(), 1.0).filter(|term| term.phi.is_concave()) {
-                let sizes = term.gather(z, |t| t + epsilon(term.index));
+                let sizes = term.gather(z, |t| t + shifts[term.index]);
                 let slopes = self.mixed(&term).map(|norm| norm.slopes(&sizes)).unwrap_or_default();
                 // Finite, so that a zero entry adds 0 and not NaN.
                 for (reals, slope) in term.coefficients().zip(slopes) {
@@ -179,28 +184,29 @@ impl Penalty {
             return tangent;
         }
         if self.weights.is_none() && self.sole_family().is_some_and(|phi| phi.exponent() == Some(0.5)) {
-            let mut slopes: Vec<f64> = z.iter().enumerate().map(|(k, z)| z.abs() + epsilon(k)).collect();
             vectorized(
                 #[inline(always)]
-                || slopes.iter_mut().for_each(|t| *t = 0.5 / t.sqrt()),
+                || shifts.iter_mut().zip(z).for_each(|(shift, z)| *shift = 0.5 / (z.abs() + *shift).sqrt()),
             );
-            return Self { weights: Some(Arc::new(slopes)), ..tangent };
+            return Self { weights: Some(Arc::new(shifts)), ..tangent };
         }
         // Most terms are zeros of one family, which share a few slopes.
         let mut known = [((0, 0.0, 0.0), 0.0); 61];
-        let weights = self.terms(z.len(), 1.0).map(|term| {
+        let mut weight = |term: Term<'_>, shift: f64| {
             if term.level == 0.0 || term.is_pinned() || !term.phi.is_concave() {
                 return term.level;
             }
-            let place = (term.phi.identity(), term.norm(z), epsilon(term.index));
+            let place = (term.phi.identity(), term.norm(z), shift);
             let slot = &mut known[(place.1 + place.2).to_bits() as usize % 61];
             if place != slot.0 {
                 *slot = (place, term.phi.shifted_slope(place.1, place.2));
             }
             term.level * slot.1
-        });
-        tangent.weights = Some(Arc::new(weights.collect()));
-        tangent
+        };
+        for (term, shift) in self.terms(z.len(), 1.0).zip(&mut shifts) {
+            *shift = weight(term, *shift);
+        }
+        Self { weights: Some(Arc::new(shifts)), ..tangent }
     }
 
     /// Sets to zero the penalized terms below ε, which stand for zeros under quadratic smoothing.

@@ -9,8 +9,7 @@ use pulp::bytemuck::{Pod, cast_slice};
 
 use super::{ComplexEntries, real_column, times_i};
 use crate::error::Result;
-use crate::kernel::{add_lines, axpy, dot, dot_tile};
-use crate::operator::dense::in_parts;
+use crate::kernel::{add_lines, axpy, dot, dot_tile, in_parts};
 use crate::operator::{Column, MatrixFree, OwnedMatrix};
 use crate::vector::sealed::Scalar;
 
@@ -44,7 +43,7 @@ impl<'a, F: Scalar + Pod> Lines<'a, F> {
     fn products(&self, v: &[f64]) -> Vec<f64> {
         let turned = times_i(v);
         let mut out = vec![[0.0; 2]; self.count()];
-        in_parts(&mut out, self.reals.len(), 8, |first, out| {
+        in_parts(&mut out, self.reals.len(), 8, &|first, out| {
             for (tile, out) in out.chunks_mut(4).enumerate() {
                 // A last tile repeats a line.
                 let lines =
@@ -61,7 +60,7 @@ impl<'a, F: Scalar + Pod> Lines<'a, F> {
         let (factors, _) = factors.as_chunks::<2>();
         let used: Vec<usize> = (0..factors.len()).filter(|&line| factors[line] != [0.0; 2]).collect();
         let mut out = vec![0.0; self.len];
-        in_parts(&mut out, used.len() * self.len, 1, |first, out| {
+        in_parts(&mut out, used.len() * self.len, 1, &|first, out| {
             let len = out.len();
             let mut by_imaginary = vec![0.0; len];
             for four in used.chunks(4) {
@@ -91,7 +90,11 @@ fn copy_rows<F: Scalar>(
     array: &ArrayBase<impl Data<Elem = Complex<F>>, Ix2>,
     rows: &[usize],
 ) -> Array2<Complex<f64>> {
-    Array2::from_shape_fn((rows.len(), array.ncols()).f(), |(i, k)| widened(&array[[rows[i], k]]))
+    let mut entries = Vec::with_capacity(rows.len() * array.ncols());
+    for k in 0..array.ncols() {
+        entries.extend(rows.iter().map(|&i| widened(&array[[i, k]])));
+    }
+    Array2::from_shape_vec((rows.len(), array.ncols()).f(), entries).expect("the columns are whole")
 }
 
 /// Problems copy a strided array once, so only a lone product or a composition pays for this.
@@ -154,7 +157,7 @@ impl<F: Scalar + Pod, S: Data<Elem = Complex<F>>> ComplexEntries for ArrayBase<S
         let mut norms = vec![0.0; self.ncols()];
         match Lines::of(self) {
             Some(columns) if !columns.are_rows => {
-                in_parts(&mut norms, columns.reals.len(), 8, |first, norms| {
+                in_parts(&mut norms, columns.reals.len(), 8, &|first, norms| {
                     for (k, norm) in norms.iter_mut().enumerate() {
                         let column = columns.part(first + k, 0, columns.len);
                         *norm = dot(&column, &column);

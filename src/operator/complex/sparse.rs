@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::{ComplexEntries, real_column, times_i};
 use crate::error::{Error, Result};
-use crate::kernel::axpy;
+use crate::kernel::{axpy, sort_entries};
 use crate::operator::{Column, MatrixFree, OwnedMatrix, SparseMatrix};
 
 /// A sparse matrix of complex numbers. Repeated entries are summed, and it has fewer than 2³¹ rows.
@@ -61,12 +61,13 @@ impl ComplexSparseMatrix {
         let mut column = Vec::new();
         for k in 0..columns {
             column.clear();
-            column.extend(real.column_entries(k).map(|(i, re)| (i, Complex64::new(re, 0.0))));
-            column.extend(imaginary.column_entries(k).map(|(i, im)| (i, Complex64::new(0.0, im))));
-            column.sort_by_key(|entry| entry.0);
-            parts.push_column(column.chunk_by(|a, b| a.0 == b.0).flat_map(|same| {
-                let value: Complex64 = same.iter().map(|entry| entry.1).sum();
-                [(2 * same[0].0, value.re), (2 * same[0].0 + 1, value.im)]
+            column.extend(real.column_entries(k).map(|(i, re)| (2 * i, re)));
+            column.extend(imaginary.column_entries(k).map(|(i, im)| (2 * i + 1, im)));
+            sort_entries(&mut column);
+            parts.push_column(column.chunk_by(|a, b| a.0 / 2 == b.0 / 2).flat_map(|given| {
+                let mut number = [(given[0].0 & !1, 0.0), (given[0].0 | 1, 0.0)];
+                given.iter().for_each(|&(row, part)| number[row % 2].1 += part);
+                number
             }));
         }
         Ok(Self { parts })

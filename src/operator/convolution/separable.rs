@@ -1,10 +1,9 @@
 //! Direct convolution with a kernel of rank one, an axis at a time.
 
 use ndarray::Array2;
-use rayon::prelude::*;
 
 use super::boundary::{Boundary, mirrored};
-use crate::kernel::{vectorized, worth_threads};
+use crate::kernel::{for_each_chunk, vectorized, worth_threads};
 
 /// Beyond this many taps in both directions together, the FFT does less work.
 const MOST_TAPS: usize = 96;
@@ -80,7 +79,7 @@ impl Separable {
         /// The rows of a task.
         const ROWS: usize = 16;
         let [down, across] = &self.bands[usize::from(reversed)];
-        let fill = |(task, out): (usize, &mut [f64])| {
+        let fill = |task: usize, out: &mut [f64]| {
             let mut line = vec![0.0; width];
             for (row, out) in (task * ROWS..).zip(out.chunks_exact_mut(width)) {
                 let (first, entries) = down.row(row);
@@ -89,10 +88,8 @@ impl Separable {
             }
         };
         let mut out = vec![0.0; x.len()];
-        match worth_threads(x.len() * (down.taps.len() + across.taps.len())) {
-            true => out.par_chunks_mut(ROWS * width).enumerate().for_each(fill),
-            false => out.chunks_mut(ROWS * width).enumerate().for_each(fill),
-        }
+        let is_shared = worth_threads(x.len() * (down.taps.len() + across.taps.len()));
+        for_each_chunk(&mut out, ROWS * width, is_shared, &fill);
         out
     }
 }

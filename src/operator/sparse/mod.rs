@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use self::formula::Formula;
 use super::ColumnView;
 use crate::error::Error;
-use crate::kernel::{both, max_abs, prefetch_entries, support, worth_threads};
+use crate::kernel::{both, for_each_chunk, max_abs, prefetch_entries, support, worth_threads};
 use crate::vector::Float;
 
 /// A sparse matrix, built from the arrays that SciPy and sprs use.
@@ -89,16 +89,23 @@ impl SparseMatrix {
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<Self, Error> {
         check_shape(rows, columns)?;
-        let mut entries: Vec<_> = entries.into_iter().collect();
+        Self::of_triplets(rows, columns, entries.into_iter().collect())
+    }
+
+    fn of_triplets(rows: usize, columns: usize, entries: Vec<(usize, usize, f64)>) -> Result<Self, Error> {
         if let Some(at) = entries.iter().position(|&(i, k, _)| i >= rows || k >= columns) {
             let (i, k, _) = entries[at];
             return Err(Error::invalid(format!(
                 "entries[{at}] is at ({i}, {k}), outside the shape {rows} × {columns}"
             )));
         }
-        entries.sort_by_key(|&(i, k, _)| (k, i));
         let starts = starts_of(columns, entries.iter().map(|entry| entry.1));
-        let (indices, values) = entries.into_iter().map(|(i, _, value)| (i as u32, value)).unzip();
+        let mut next = starts.clone();
+        let (mut indices, mut values) = (vec![0; entries.len()], vec![0.0; entries.len()]);
+        for (i, k, value) in entries {
+            (indices[next[k]], values[next[k]]) = (i as u32, value);
+            next[k] += 1;
+        }
         let mut arrays = Arrays { starts, indices, values };
         arrays.sort_and_sum();
         Self::of_arrays(rows, arrays).checked()
@@ -289,7 +296,7 @@ impl SparseMatrix {
         const WORK_OF_A_COLUMN: usize = 16;
         let arrays = self.arrays();
         let is_large = arrays.values.len() >= CACHED_ENTRIES;
-        let fill = |(part, out): (usize, &mut [T])| {
+        let fill = |part: usize, out: &mut [T]| {
             for (out, ends) in out.iter_mut().zip(arrays.starts[part * PART..].windows(2)) {
                 if is_large {
                     arrays.prefetch(ends[0] + AHEAD);
@@ -299,11 +306,8 @@ impl SparseMatrix {
             }
         };
         let mut out = vec![T::default(); self.shape().1];
-        if worth_threads(WORK_OF_AN_ENTRY * arrays.values.len() + WORK_OF_A_COLUMN * out.len()) {
-            out.par_chunks_mut(PART).enumerate().for_each(fill);
-        } else {
-            out.chunks_mut(PART).enumerate().for_each(fill);
-        }
+        let is_shared = worth_threads(WORK_OF_AN_ENTRY * arrays.values.len() + WORK_OF_A_COLUMN * out.len());
+        for_each_chunk(&mut out, PART, is_shared, &fill);
         out
     }
 

@@ -1,15 +1,13 @@
 //! Checks the row indices of a user's arrays, and puts the entries of each column in order of them.
 
-use rayon::prelude::*;
-
 use super::Arrays;
-use crate::kernel::{vectorized, worth_threads};
+use crate::kernel::{for_each_chunk, sort_entries, vectorized, worth_threads};
 
 /// About the entries of a stretch, which stays in the cache for all that is done with it.
 const STRETCH: usize = 1 << 15;
 
 /// What is still wrong with some columns, the worst last.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Fault {
     Unordered,
     RowOutside,
@@ -26,12 +24,12 @@ impl Arrays {
     /// Sorts each column, and sums repeats. The error is the place of an index that is not below `rows`.
     pub(super) fn tidy(&mut self, rows: usize) -> Result<(), usize> {
         let has_threads = worth_threads(4 * self.values.len());
-        let stretches = self.stretches();
-        let worst = match has_threads {
-            true => stretches.into_par_iter().filter_map(|stretch| stretch.tidy(rows)).max(),
-            false => stretches.into_iter().filter_map(|stretch| stretch.tidy(rows)).max(),
-        };
-        match worst {
+        let mut tasks = Vec::from_iter(self.stretches().into_iter().map(|stretch| (stretch, None)));
+        for_each_chunk(&mut tasks, 1, has_threads, &|_, task| {
+            let (stretch, fault) = &mut task[0];
+            *fault = stretch.tidy(rows);
+        });
+        match tasks.iter().filter_map(|(_, fault)| *fault).max() {
             Some(Fault::RowOutside) => {
                 return Err(self.indices.iter().take_while(|&&i| (i as usize) < rows).count());
             }
@@ -64,11 +62,11 @@ impl Arrays {
         let last = starts.len() - 1;
         for k in 0..last {
             column.clear();
-            column.extend((starts[k]..starts[k + 1]).map(|place| (indices[place], values[place])));
-            column.sort_by_key(|entry| entry.0);
+            column.extend((starts[k]..starts[k + 1]).map(|place| (indices[place] as usize, values[place])));
+            sort_entries(&mut column);
             starts[k] = kept;
             for repeats in column.chunk_by(|a, b| a.0 == b.0) {
-                indices[kept] = repeats[0].0;
+                indices[kept] = repeats[0].0 as u32;
                 values[kept] = repeats.iter().map(|entry| entry.1).sum();
                 kept += 1;
             }
@@ -81,7 +79,7 @@ impl Arrays {
 
 impl Stretch<'_> {
     /// Does what is cheap. A stretch with a row outside stays as it is, so that its place can be told.
-    fn tidy(mut self, rows: usize) -> Option<Fault> {
+    fn tidy(&mut self, rows: usize) -> Option<Fault> {
         let indices = &*self.indices;
         let last_row = vectorized(
             #[inline(always)]
