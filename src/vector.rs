@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use argmin::core::ArgminFloat;
-use ndarray::{Array1, Array2};
+use ndarray::{Array, Array1, Array2, Dimension};
 use num_complex::Complex;
 
 pub(crate) mod sealed {
@@ -161,10 +161,7 @@ impl<F: Float> Vector for Array1<F> {
     type Float = F;
 
     fn to_reals(&self) -> Cow<'_, [f64]> {
-        match self.as_slice() {
-            Some(values) => F::widen(values),
-            None => self.iter().map(|&value| value.into()).collect(),
-        }
+        entries(self)
     }
 
     fn from_reals(reals: Vec<f64>) -> Self {
@@ -188,10 +185,7 @@ impl<F: Float> Vector for Array2<F> {
     type Float = F;
 
     fn to_reals(&self) -> Cow<'_, [f64]> {
-        match self.as_slice() {
-            Some(values) => F::widen(values),
-            None => self.iter().map(|&value| value.into()).collect(),
-        }
+        entries(self)
     }
 
     fn from_reals(reals: Vec<f64>) -> Self {
@@ -274,6 +268,14 @@ impl<F: Float> Vector for nalgebra::DVector<F> {
 
     fn from_reals(reals: Vec<f64>) -> Self {
         Self::from_vec(F::narrow_all(reals))
+    }
+}
+
+/// Row by row, and borrowed where they lie so.
+fn entries<F: Float>(array: &Array<F, impl Dimension>) -> Cow<'_, [f64]> {
+    match array.as_slice() {
+        Some(values) => F::widen(values),
+        None => array.iter().map(|&value| value.into()).collect(),
     }
 }
 

@@ -172,7 +172,7 @@ mod tests {
     #[test]
     fn each_chunk_and_task_is_run_once_with_its_own_number() {
         for (len, is_shared) in [(0, true), (1, true), (100, true), (100, false)] {
-            let mut values = vec![1; len];
+            let mut values = vec![1_usize; len];
             for_each_chunk(&mut values, 7, is_shared, &|index, chunk| {
                 chunk.iter_mut().for_each(|value| *value += index);
             });
@@ -184,7 +184,7 @@ mod tests {
     #[test]
     fn parts_know_their_offsets() {
         for work in [0, usize::MAX] {
-            let mut values = vec![0; 1001];
+            let mut values = vec![0_usize; 1001];
             in_parts(&mut values, work, 3, &|first, part| {
                 part.iter_mut().zip(first..).for_each(|(value, k)| *value += k);
             });

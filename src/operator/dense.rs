@@ -129,12 +129,7 @@ impl<'a, T: Scalar> Dense<'a, T> {
         pairs.into_iter().unzip()
     }
 
-    /// Fills a column-major `block` with the entries from this row and column on.
-    pub fn copy_block(&self, row: usize, column: usize, block: &mut Array2<f64>) {
-        self.copy_rows(&Vec::from_iter(row..row + block.nrows()), column, block);
-    }
-
-    /// The same with these rows.
+    /// Fills a column-major `block` with the entries of these rows, from this column on.
     pub fn copy_rows(&self, rows: &[usize], column: usize, block: &mut Array2<f64>) {
         /// Of a row-major matrix, so many rows stay in the cache while each column takes its entries from them.
         const TOGETHER: usize = 32;

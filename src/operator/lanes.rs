@@ -3,14 +3,10 @@
 //! Coefficients lie as the rows of a matrix do, with the lanes of each together. Images lie lane
 //! after lane, so that a column can be added to one. A *cell* is the reals of one number of the map.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::MatRef;
 
-use super::dense::Dense;
 use super::{AsView, LinearMap, MatrixFree, SparseMatrix, View};
-use crate::error::{Error, Result};
-use crate::kernel::{for_each_chunk, worth_threads};
-use crate::vector::sealed::Scalar;
+use crate::error::Result;
 
 /// The transpose of a row-major matrix of cells that has this many columns.
 pub(crate) fn transposed(values: &[f64], columns: usize, cell: usize) -> Vec<f64> {
@@ -29,30 +25,6 @@ pub(crate) fn transposed(values: &[f64], columns: usize, cell: usize) -> Vec<f64
 }
 
 impl View<'_> {
-    /// The reals in one of the map's numbers.
-    pub fn cell(&self) -> usize {
-        1 + usize::from(self.is_complex())
-    }
-
-    /// The numbers of rows and columns, where [`shape`](Self::shape) counts reals.
-    pub fn shape_in_cells(&self) -> (usize, usize) {
-        (self.shape().0 / self.cell(), self.shape().1 / self.cell())
-    }
-
-    /// Refuses a map that does not take coefficients of this kind to values of the same.
-    pub fn check_field(&self, name: &str, has_complex_data: bool) -> Result<()> {
-        let complaint = match self {
-            Self::Free(operator) if operator.changes_field() => {
-                "must have both its input and its output real, or both complex"
-            }
-            _ if self.is_complex() && !has_complex_data => {
-                "is complex, so y must be too: x has the type of y"
-            }
-            _ => return Ok(()),
-        };
-        Err(Error::invalid(format!("{name} {complaint}")))
-    }
-
     /// The image of each lane of x.
     pub fn apply_lanes(&self, x: &[f64], lanes: usize) -> Result<Vec<f64>> {
         let (rows, columns) = self.shape();
@@ -97,39 +69,6 @@ impl View<'_> {
                 transposed(&backs, columns / self.cell(), self.cell())
             }
         })
-    }
-}
-
-impl<T: Scalar> Dense<'_, T> {
-    /// The row-major product with another matrix.
-    pub(crate) fn times(&self, right: MatRef<'_, f64>) -> Vec<f64> {
-        /// The rows of a task. It is the same whatever the threads, and so are the bits.
-        const PANEL: usize = 256;
-        let width = right.ncols();
-        let mut out = vec![0.0; self.rows * width];
-        let fill = |panel: usize, out: &mut [f64]| {
-            let (first, height) = (panel * PANEL, out.len() / width);
-            let mut copy = Vec::new();
-            let left = self.some_rows(&(first..first + height).collect::<Vec<_>>(), &mut copy);
-            let out = MatMut::from_row_major_slice_mut(out, height, width);
-            matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
-        };
-        let is_shared = self.rows > PANEL && worth_threads(self.entries.len() * width.div_ceil(8));
-        for_each_chunk(&mut out, PANEL * width, is_shared, &fill);
-        out
-    }
-}
-
-impl SparseMatrix {
-    /// The Kronecker product with an identity, which acts on each lane and leaves them together.
-    pub(crate) fn for_lanes(&self, lanes: usize) -> Self {
-        let mut wide = Self::with_rows(self.rows * lanes);
-        for k in 0..self.shape().1 {
-            for lane in 0..lanes {
-                wide.push_column(self.column_entries(k).map(|(i, entry)| (i * lanes + lane, entry)));
-            }
-        }
-        wide
     }
 }
 

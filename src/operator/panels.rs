@@ -2,18 +2,37 @@
 
 use std::borrow::Cow;
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::GramBlock;
 use super::dense::Dense;
-use crate::kernel::{add_lines, map_tasks, worth_threads};
+use crate::kernel::{add_lines, for_each_chunk, map_tasks, worth_threads};
 use crate::vector::sealed::Scalar;
 
 /// Rows taken at a time, so that no second matrix is held.
 const PANEL: usize = 512;
 
 impl<T: Scalar> Dense<'_, T> {
+    /// The row-major product with another matrix.
+    pub(super) fn times(&self, right: MatRef<'_, f64>) -> Vec<f64> {
+        /// The rows of a task. It is the same whatever the threads, and so are the bits.
+        const TASK: usize = 256;
+        let width = right.ncols();
+        let mut out = vec![0.0; self.rows * width];
+        let fill = |task: usize, out: &mut [f64]| {
+            let (first, height) = (task * TASK, out.len() / width);
+            let mut copy = Vec::new();
+            let left = self.some_rows(&(first..first + height).collect::<Vec<_>>(), &mut copy);
+            let out = MatMut::from_row_major_slice_mut(out, height, width);
+            matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
+        };
+        let is_shared = self.rows > TASK && worth_threads(self.entries.len() * width.div_ceil(8));
+        for_each_chunk(&mut out, TASK * width, is_shared, &fill);
+        out
+    }
+
     /// Multiplies these increasing rows with each vector. `visit` gets the number of a vector, some
     /// of the rows, and their products with it.
     pub fn products_on_rows(
@@ -32,14 +51,7 @@ impl<T: Scalar> Dense<'_, T> {
             for rows in rows.chunks(PANEL) {
                 products.resize(rows.len() * vectors.len(), 0.0);
                 let out = MatMut::from_column_major_slice_mut(&mut products, rows.len(), vectors.len());
-                faer::linalg::matmul::matmul(
-                    out,
-                    Accum::Replace,
-                    self.some_rows(rows, &mut panel),
-                    right,
-                    1.0,
-                    Par::Seq,
-                );
+                matmul(out, Accum::Replace, self.some_rows(rows, &mut panel), right, 1.0, Par::Seq);
                 let columns = products.chunks_exact(rows.len()).enumerate();
                 columns.for_each(|(vector, products)| visit(batch * VECTORS + vector, rows, products));
             }
@@ -62,7 +74,17 @@ impl<T: Scalar> Dense<'_, T> {
                 let block = self.some_rows(rows, &mut panel);
                 let out = MatMut::from_column_major_slice_mut(&mut lower, size, size);
                 let (triangle, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-                matmul(out, triangle, Accum::Add, block.transpose(), whole, block, whole, 1.0, Par::Seq);
+                triangular::matmul(
+                    out,
+                    triangle,
+                    Accum::Add,
+                    block.transpose(),
+                    whole,
+                    block,
+                    whole,
+                    1.0,
+                    Par::Seq,
+                );
             }
             lower
         };
@@ -81,7 +103,7 @@ impl<T: Scalar> Dense<'_, T> {
     }
 
     /// Some increasing rows, in the order of memory that the matrix has: in place, or copied to `panel`.
-    pub(super) fn some_rows<'p>(&'p self, rows: &[usize], panel: &'p mut Vec<f64>) -> MatRef<'p, f64> {
+    fn some_rows<'p>(&'p self, rows: &[usize], panel: &'p mut Vec<f64>) -> MatRef<'p, f64> {
         if !T::SINGLE
             && rows[rows.len() - 1] - rows[0] + 1 == rows.len()
             && let Cow::Borrowed(entries) = T::widen(self.entries)

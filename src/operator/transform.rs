@@ -103,8 +103,7 @@ pub(super) fn on_each_part(
 /// Any map as a part of another. A real one acts on both parts of complex values.
 impl Transform for View<'_> {
     fn lengths(&self) -> (usize, usize) {
-        let (rows, columns) = self.shape();
-        if self.is_complex() { (rows / 2, columns / 2) } else { (rows, columns) }
+        self.shape_in_cells()
     }
 
     fn run(&self, values: &[f64], cell: usize, is_adjoint: bool) -> Result<Vec<f64>> {

@@ -167,6 +167,30 @@ impl View<'_> {
         matches!(self, Self::Free(operator) if operator.is_complex())
     }
 
+    /// The reals in one of the map's numbers.
+    pub fn cell(&self) -> usize {
+        1 + usize::from(self.is_complex())
+    }
+
+    /// The numbers of rows and columns, where [`shape`](Self::shape) counts reals.
+    pub fn shape_in_cells(&self) -> (usize, usize) {
+        (self.shape().0 / self.cell(), self.shape().1 / self.cell())
+    }
+
+    /// Refuses a map that does not take coefficients of this kind to values of the same.
+    pub fn check_field(&self, name: &str, has_complex_data: bool) -> Result<()> {
+        let complaint = match self {
+            Self::Free(operator) if operator.changes_field() => {
+                "must have both its input and its output real, or both complex"
+            }
+            _ if self.is_complex() && !has_complex_data => {
+                "is complex, so y must be too: x has the type of y"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::invalid(format!("{name} {complaint}")))
+    }
+
     /// `Some` for a complex matrix that is stored, which otherwise counts as an operator with columns.
     pub fn complex_entries(&self) -> Option<&dyn ComplexEntries> {
         if let Self::Free(operator) = self { operator.complex_entries() } else { None }
@@ -192,11 +216,9 @@ impl View<'_> {
 
     /// A copy, if the fast kernels cannot run on this layout.
     pub fn contiguous_copy(&self) -> Option<OwnedMatrix> {
-        if let Some(entries) = self.complex_entries().filter(|entries| entries.is_strided()) {
-            return Some(entries.select_rows(&(0..self.shape_in_cells().0).collect::<Vec<_>>()));
-        }
-        let Self::Strided(array) = self else { return None };
-        Some(OwnedMatrix::Dense(Array2::from_shape_fn(array.size().f(), |(i, k)| array.at(i, k))))
+        let is_strided =
+            matches!(self, Self::Strided(_)) || self.complex_entries().is_some_and(|it| it.is_strided());
+        is_strided.then(|| self.select_rows(&Vec::from_iter(0..self.shape_in_cells().0)))?
     }
 
     pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
@@ -257,28 +279,39 @@ impl View<'_> {
 
     /// A column-major copy of a block. A matrix-free operator is applied once for each column.
     pub fn block(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Array2<f64>> {
+        if self.is_dense() {
+            return Ok(self.dense_block(&Vec::from_iter(rows), columns));
+        }
         let mut block = Array2::zeros((rows.len(), columns.len()).f());
-        match self {
-            Self::Double(matrix) => matrix.copy_block(rows.start, columns.start, &mut block),
-            Self::Single(matrix) => matrix.copy_block(rows.start, columns.start, &mut block),
-            Self::Strided(array) => block
-                .indexed_iter_mut()
-                .for_each(|((i, k), out)| *out = array.at(rows.start + i, columns.start + k)),
-            Self::Sparse(matrix) => {
-                for (mut out, k) in block.columns_mut().into_iter().zip(columns) {
-                    let entries = matrix.column_entries(k).filter(|(row, _)| rows.contains(row));
-                    entries.for_each(|(row, entry)| out[row - rows.start] = entry);
+        for (mut out, k) in block.columns_mut().into_iter().zip(columns) {
+            let write = |(row, entry): (usize, f64)| {
+                if rows.contains(&row) {
+                    out[row - rows.start] = entry;
                 }
-            }
-            Self::Free(operator) => {
-                for (mut out, k) in block.columns_mut().into_iter().zip(columns) {
-                    let column = operator.column_at(k)?;
-                    let entries = column.view().entries().filter(|(row, _)| rows.contains(row));
-                    entries.for_each(|(row, entry)| out[row - rows.start] = entry);
-                }
+            };
+            match self {
+                Self::Sparse(matrix) => matrix.column_entries(k).for_each(write),
+                Self::Free(operator) => operator.column_at(k)?.view().entries().for_each(write),
+                Self::Double(_) | Self::Single(_) | Self::Strided(_) => {}
             }
         }
         Ok(block)
+    }
+
+    /// A column-major copy of these rows and columns, of a map that is dense.
+    fn dense_block(&self, rows: &[usize], columns: Range<usize>) -> Array2<f64> {
+        let mut block = Array2::zeros((rows.len(), columns.len()).f());
+        match self {
+            Self::Double(matrix) => matrix.copy_rows(rows, columns.start, &mut block),
+            Self::Single(matrix) => matrix.copy_rows(rows, columns.start, &mut block),
+            Self::Strided(array) => {
+                for (mut out, k) in block.columns_mut().into_iter().zip(columns) {
+                    out.iter_mut().zip(rows).for_each(|(out, &i)| *out = array.at(i, k));
+                }
+            }
+            Self::Sparse(_) | Self::Free(_) => {}
+        }
+        block
     }
 
     /// The entries as a sparse matrix.
@@ -297,16 +330,9 @@ impl View<'_> {
 
     /// A copy of some rows, in increasing order. `None` for a matrix-free operator.
     pub fn select_rows(&self, rows: &[usize]) -> Option<OwnedMatrix> {
-        let dense = |fill: &dyn Fn(&mut Array2<f64>)| {
-            let mut block = Array2::zeros((rows.len(), self.shape().1).f());
-            fill(&mut block);
-            OwnedMatrix::Dense(block)
-        };
         Some(match self {
-            Self::Double(matrix) => dense(&|block| matrix.copy_rows(rows, 0, block)),
-            Self::Single(matrix) => dense(&|block| matrix.copy_rows(rows, 0, block)),
-            Self::Strided(array) => {
-                dense(&|block| block.indexed_iter_mut().for_each(|((i, k), out)| *out = array.at(rows[i], k)))
+            Self::Double(_) | Self::Single(_) | Self::Strided(_) => {
+                OwnedMatrix::Dense(self.dense_block(rows, 0..self.shape().1))
             }
             Self::Sparse(matrix) => OwnedMatrix::Sparse(matrix.select_rows(rows)),
             Self::Free(operator) => operator.complex_entries()?.select_rows(rows),

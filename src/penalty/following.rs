@@ -1,6 +1,5 @@
 //! SCAD and MCP whose threshold θ follows α.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use super::{Family, Mcp, Penalty, Phi, Scad};
@@ -25,7 +24,7 @@ use crate::error::Error;
 pub struct FollowsAlpha {
     /// The family at θ = 1, and at its problem's θ.
     unit: Scad,
-    current: Scad,
+    pub(super) current: Scad,
 }
 
 impl Scad {
@@ -75,25 +74,6 @@ impl Family for FollowsAlpha {
     }
 }
 
-impl Phi {
-    pub(crate) fn follows_alpha(&self) -> bool {
-        self.following().is_some()
-    }
-
-    /// The shape, if this is SCAD or MCP in any form.
-    pub(super) fn bounded(&self) -> Option<Scad> {
-        let Self::Other { family, .. } = self else { return None };
-        let family = family.as_ref() as &dyn Any;
-        let fixed = || family.downcast_ref().copied().or(family.downcast_ref::<Mcp>().map(|mcp| mcp.0));
-        self.following().map(|family| family.current).or_else(fixed)
-    }
-
-    fn following(&self) -> Option<FollowsAlpha> {
-        let Self::Other { family, .. } = self else { return None };
-        (family.as_ref() as &dyn Any).downcast_ref().copied()
-    }
-}
-
 impl Penalty {
     /// The penalty with each θ that follows α in its place, or `None` if none does.
     /// `standardized_norm` is the squared length of a column, if the data term standardizes.
@@ -104,7 +84,9 @@ impl Penalty {
         // Neighbours with one family share it, and with it their thresholds.
         let mut last: Option<(FollowsAlpha, Phi)> = None;
         let mut moved = |phi: &Phi, theta: f64| {
-            let Some(family) = phi.following().map(|family| family.at(theta)) else { return phi.clone() };
+            let Some(family) = phi.as_family::<FollowsAlpha>().map(|family| family.at(theta)) else {
+                return phi.clone();
+            };
             last.take_if(|(earlier, _)| *earlier != family);
             last.get_or_insert_with(|| (family, Phi::new(family))).1.clone()
         };

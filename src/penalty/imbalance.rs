@@ -1,6 +1,7 @@
 //! The first-order conditions of the unsmoothed penalty against a gradient.
 
 use super::Penalty;
+use super::mixed::MixedNorm;
 use super::term::{Term, magnitude};
 use crate::kernel::{larger_magnitude, max_abs, vectorized};
 
@@ -113,7 +114,7 @@ impl Balance<'_> {
     }
 
     fn mixed(&mut self, penalty: &Penalty, term: &Term<'_>) {
-        let Some(norm) = penalty.mixed(term) else { return };
+        let Some(norm) = MixedNorm::of(penalty, term) else { return };
         let is_concave = term.phi.is_concave();
         if term.norm(self.z) == 0.0 && !is_concave {
             return self.hold(term.members(), term.level, norm.dual(&term.gather(self.gradient, |g| g)));

@@ -1,6 +1,6 @@
 //! The weighted norm N(z) = (Σ w_j |z_j|^p)^(1/p) of one group.
 
-use super::{Family, Power, search};
+use super::{Family, Penalty, Phi, Power, Term, search};
 
 pub(super) struct MixedNorm {
     pub power: Power,
@@ -8,6 +8,13 @@ pub(super) struct MixedNorm {
 }
 
 impl MixedNorm {
+    /// The term's norm, if the penalty is the mixed norm.
+    #[inline(always)]
+    pub fn of(penalty: &Penalty, term: &Term<'_>) -> Option<Self> {
+        let (Some(weights), Phi::Power(power)) = (&penalty.entry_weights, term.phi) else { return None };
+        Some(Self { power: *power, weights: term.coefficients().map(|reals| weights[reals[0]]).collect() })
+    }
+
     /// N at the magnitudes t.
     pub fn value(&self, t: &[f64]) -> f64 {
         let sum: f64 = t.iter().zip(&self.weights).map(|(&t, w)| w * self.power.value(t)).sum();

@@ -4,7 +4,8 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::jumping::{Jumping, lost_jump};
-use super::{Family, Power, search};
+use super::search::{self, crossing, local_minimizers};
+use super::{Family, FollowsAlpha, Interval, L0, Mcp, Power, Scad};
 use crate::error::{Error, Result};
 
 #[derive(Clone)]
@@ -50,6 +51,53 @@ impl Phi {
         prox(v, lambda)
     );
 
+    /// The global minimizer of ½(t − v)² + λφ(|t|) in an interval.
+    #[inline]
+    pub fn prox_in(&self, v: f64, lambda: f64, interval: Interval) -> f64 {
+        let free = self.prox(interval.cone().clamp(v), lambda);
+        if interval.contains(free) || self.is_convex() {
+            return interval.clamp(free);
+        }
+        let mut point = [v];
+        self.prox_on_bounds(&mut point, lambda, &|_| interval);
+        point[0]
+    }
+
+    /// Replaces v by the global minimizer of ½‖z − v‖² + λφ(‖z‖), with each entry in its interval.
+    #[inline]
+    pub fn group_prox_in(&self, v: &mut [f64], lambda: f64, interval: impl Fn(usize) -> Interval) {
+        // A cone keeps every multiple of its points, so the nearest of them shrinks as any point does.
+        v.iter_mut().enumerate().for_each(|(j, v)| *v = interval(j).cone().clamp(*v));
+        let length = v.iter().map(|v| v * v).sum::<f64>().sqrt();
+        let share = if length > 0.0 { self.prox(length, lambda) / length } else { 0.0 };
+        if v.iter().enumerate().all(|(j, v)| interval(j).contains(share * v)) {
+            v.iter_mut().for_each(|v| *v *= share);
+        } else {
+            self.prox_on_bounds(v, lambda, &interval);
+        }
+    }
+
+    /// The nearest point to v within the bounds and any ball is a clamped multiple s·v, so this searches for s.
+    fn prox_on_bounds(&self, v: &mut [f64], lambda: f64, interval: &dyn Fn(usize) -> Interval) {
+        let given = &*v;
+        let point = |share: f64| given.iter().enumerate().map(move |(j, v)| interval(j).clamp(share * v));
+        let length = |share: f64| point(share).map(|z| z * z).sum::<f64>().sqrt();
+        let cost = |share: f64| {
+            let of_distance: f64 = point(share).zip(given).map(|(z, v)| z * (0.5 * z - v)).sum();
+            of_distance + Some(length(share)).filter(|&t| t > 0.0).map_or(0.0, |t| lambda * self.value(t))
+        };
+        let derivative =
+            |share: f64| share - 1.0 + share * lambda * self.slope(length(share)) / length(share);
+        let inner = match lambda {
+            0.0 | f64::INFINITY => Vec::new(),
+            _ if self.is_convex() => vec![crossing(derivative, 0.0, 1.0)],
+            _ => local_minimizers(derivative, 1.0),
+        };
+        let rated = inner.into_iter().chain([1.0]).map(|share| (share, cost(share)));
+        let (share, _) = rated.fold((0.0, cost(0.0)), |best, next| if next.1 < best.1 { next } else { best });
+        v.iter_mut().enumerate().for_each(|(j, v)| *v = interval(j).clamp(share * *v));
+    }
+
     pub fn exponent(&self) -> Option<f64> {
         match self {
             Self::Power(power) => Some(power.exponent()),
@@ -59,7 +107,23 @@ impl Phi {
 
     /// Whether this is ℓ⁰.
     pub fn is_count(&self) -> bool {
-        matches!(self, Self::Other { family, .. } if (family.as_ref() as &dyn Any).is::<super::L0>())
+        self.as_family::<L0>().is_some()
+    }
+
+    pub fn follows_alpha(&self) -> bool {
+        self.as_family::<FollowsAlpha>().is_some()
+    }
+
+    /// The shape, if this is SCAD or MCP in any form.
+    fn bounded(&self) -> Option<Scad> {
+        let fixed = || self.as_family().copied().or(self.as_family::<Mcp>().map(|mcp| mcp.0));
+        self.as_family::<FollowsAlpha>().map(|family| family.current).or_else(fixed)
+    }
+
+    /// The family, if it is of this type and not a power.
+    pub(super) fn as_family<F: Family>(&self) -> Option<&F> {
+        let Self::Other { family, .. } = self else { return None };
+        (family.as_ref() as &dyn Any).downcast_ref()
     }
 
     #[inline]

@@ -1,58 +1,10 @@
 //! The unsmoothed penalty's proximal points, and the α at which a zero stays one.
 
-use super::search::{crossing, local_minimizers};
+use super::mixed::MixedNorm;
+use super::search::crossing;
 use super::term::{Term, magnitude};
-use super::{Bounds, Interval, Penalty, Phi, Thresholds};
+use super::{Bounds, Penalty, Thresholds};
 use crate::kernel::max_abs;
-
-impl Phi {
-    /// The global minimizer of ½(t − v)² + λφ(|t|) in an interval.
-    #[inline]
-    pub fn prox_in(&self, v: f64, lambda: f64, interval: Interval) -> f64 {
-        let free = self.prox(interval.cone().clamp(v), lambda);
-        if interval.contains(free) || self.is_convex() {
-            return interval.clamp(free);
-        }
-        let mut point = [v];
-        self.prox_on_bounds(&mut point, lambda, &|_| interval);
-        point[0]
-    }
-
-    /// Replaces v by the global minimizer of ½‖z − v‖² + λφ(‖z‖), with each entry in its interval.
-    #[inline]
-    pub fn group_prox_in(&self, v: &mut [f64], lambda: f64, interval: impl Fn(usize) -> Interval) {
-        // A cone keeps every multiple of its points, so the nearest of them shrinks as any point does.
-        v.iter_mut().enumerate().for_each(|(j, v)| *v = interval(j).cone().clamp(*v));
-        let length = v.iter().map(|v| v * v).sum::<f64>().sqrt();
-        let share = if length > 0.0 { self.prox(length, lambda) / length } else { 0.0 };
-        if v.iter().enumerate().all(|(j, v)| interval(j).contains(share * v)) {
-            v.iter_mut().for_each(|v| *v *= share);
-        } else {
-            self.prox_on_bounds(v, lambda, &interval);
-        }
-    }
-
-    /// The nearest point to v within the bounds and any ball is a clamped multiple s·v, so this searches for s.
-    fn prox_on_bounds(&self, v: &mut [f64], lambda: f64, interval: &dyn Fn(usize) -> Interval) {
-        let given = &*v;
-        let point = |share: f64| given.iter().enumerate().map(move |(j, v)| interval(j).clamp(share * v));
-        let length = |share: f64| point(share).map(|z| z * z).sum::<f64>().sqrt();
-        let cost = |share: f64| {
-            let of_distance: f64 = point(share).zip(given).map(|(z, v)| z * (0.5 * z - v)).sum();
-            of_distance + Some(length(share)).filter(|&t| t > 0.0).map_or(0.0, |t| lambda * self.value(t))
-        };
-        let derivative =
-            |share: f64| share - 1.0 + share * lambda * self.slope(length(share)) / length(share);
-        let inner = match lambda {
-            0.0 | f64::INFINITY => Vec::new(),
-            _ if self.is_convex() => vec![crossing(derivative, 0.0, 1.0)],
-            _ => local_minimizers(derivative, 1.0),
-        };
-        let rated = inner.into_iter().chain([1.0]).map(|share| (share, cost(share)));
-        let (share, _) = rated.fold((0.0, cost(0.0)), |best, next| if next.1 < best.1 { next } else { best });
-        v.iter_mut().enumerate().for_each(|(j, v)| *v = interval(j).clamp(share * *v));
-    }
-}
 
 impl Penalty {
     /// [`prox`](Self::prox) within bounds. Those of a mixed norm must be 0 or infinite.
@@ -111,7 +63,7 @@ impl Penalty {
             let lambda = term.level / (scale * curvatures[term.members()[0]]);
             if lambda.is_infinite() {
                 term.fill(v, 0.0);
-            } else if let Some(norm) = self.mixed(&term) {
+            } else if let Some(norm) = MixedNorm::of(self, &term) {
                 let sizes = norm.prox(&term.gather(v, |t| t), lambda, &term.gather(current, |t| t));
                 for (reals, size) in term.coefficients().zip(sizes) {
                     let t = magnitude(reals, v);
@@ -132,7 +84,7 @@ impl Penalty {
     /// The least α at which a step from zero on the term alone does not pay, given the gradient and
     /// the curvature there. Where every step pays, the α at which the step shrinks a hundredfold.
     pub(crate) fn entry_level(&self, term: &Term<'_>, gradient: &[f64], curvature: f64) -> f64 {
-        if let Some(norm) = self.mixed(term) {
+        if let Some(norm) = MixedNorm::of(self, term) {
             return norm.dual(&term.gather(gradient, |g| g)) / term.level;
         }
         let v = term.norm(gradient) / curvature;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::mixed::MixedNorm;
 use super::term::{Term, magnitude};
 use super::{Penalty, Phi};
 use crate::kernel::{sum_of, vectorized};
@@ -75,7 +76,7 @@ impl Penalty {
 
     #[inline]
     fn term_value(&self, term: &Term<'_>, z: &[f64], t: f64, smoothing: Smoothing) -> f64 {
-        match (self.mixed(term), smoothing) {
+        match (MixedNorm::of(self, term), smoothing) {
             (None, Smoothing::Quadratic(epsilon)) => term.phi.smoothed(t, epsilon),
             (None, Smoothing::Shifted(epsilon)) if term.phi.is_concave() => term.phi.shifted(t, epsilon),
             (None, _) => term.phi.value(t),
@@ -97,7 +98,7 @@ impl Penalty {
             let t = term.norm(z);
             if term.is_pinned() {
                 term.fill(&mut weights, f64::INFINITY);
-            } else if let Some(norm) = self.mixed(&term) {
+            } else if let Some(norm) = MixedNorm::of(self, &term) {
                 let sizes = term.gather(z, |t| t.hypot(epsilon));
                 for ((reals, slope), size) in term.coefficients().zip(norm.slopes(&sizes)).zip(sizes) {
                     let weight = if slope == 0.0 { 0.0 } else { term.level * slope / size };
@@ -119,7 +120,7 @@ impl Penalty {
         let mut directions = Vec::new();
         for term in self.nonzero_terms(z, alpha).filter(|term| term.level > 0.0 && !term.is_pinned()) {
             let (t, members) = (term.norm(z), term.members());
-            if let Some(norm) = self.mixed(&term) {
+            if let Some(norm) = MixedNorm::of(self, &term) {
                 let p = norm.power.exponent();
                 let value = term.level * norm.value(&term.gather(z, |t| t.hypot(epsilon)));
                 directions
@@ -175,7 +176,7 @@ impl Penalty {
             let entry_weights = Arc::make_mut(entry_weights);
             for term in self.terms(z.len(), 1.0).filter(|term| term.phi.is_concave()) {
                 let sizes = term.gather(z, |t| t + shifts[term.index]);
-                let slopes = self.mixed(&term).map(|norm| norm.slopes(&sizes)).unwrap_or_default();
+                let slopes = MixedNorm::of(self, &term).map(|norm| norm.slopes(&sizes)).unwrap_or_default();
                 // Finite, so that a zero entry adds 0 and not NaN.
                 for (reals, slope) in term.coefficients().zip(slopes) {
                     reals.iter().for_each(|&k| entry_weights[k] = slope.min(1e150));

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use super::mixed::MixedNorm;
 use super::{Groups, Penalty, Phi, Thresholds};
 use crate::kernel::{dot, mapped, max_abs, max_of_pairs, pair_norms, stretch_norms, support};
 
@@ -182,18 +181,6 @@ impl Penalty {
         }
         let threshold = |term: Term<'_>| term.entry_threshold(term.largest(curvatures), &mut thresholds);
         self.terms(curvatures.len(), alpha).map(threshold).collect()
-    }
-
-    /// The term's norm, if this is the mixed norm.
-    #[inline(always)]
-    pub(super) fn mixed(&self, term: &Term<'_>) -> Option<MixedNorm> {
-        match (&self.entry_weights, term.phi) {
-            (Some(weights), Phi::Power(power)) => Some(MixedNorm {
-                power: *power,
-                weights: term.coefficients().map(|reals| weights[reals[0]]).collect(),
-            }),
-            _ => None,
-        }
     }
 
     /// Sets to zero what an infinite weight holds there.

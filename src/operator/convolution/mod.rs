@@ -14,6 +14,7 @@ use ndarray::{Array1, Array2, ArrayView2, AsArray, Axis, Ix1, Ix2};
 use separable::Separable;
 
 use super::matrix_free::check_length;
+use super::transform::check_samples;
 use super::{Adjoint, Column, Columns};
 use crate::error::Error;
 use crate::vector::Vector;
@@ -62,12 +63,7 @@ impl Convolution {
         if kernel.is_empty() {
             return Err(Error::invalid("the kernel is empty"));
         }
-        if !(1..u32::MAX as usize).contains(&shape.0.saturating_mul(shape.1)) {
-            return Err(Error::invalid(format!(
-                "the shape {} × {} must hold from 1 to 2³² − 2 samples",
-                shape.0, shape.1
-            )));
-        }
+        check_samples(shape)?;
         if let Some(((i, k), value)) = kernel.indexed_iter().find(|(_, value)| !value.is_finite()) {
             return Err(Error::invalid(format!("kernel[{i}, {k}] is {value}, but must be finite")));
         }

@@ -343,6 +343,17 @@ impl SparseMatrix {
         selected
     }
 
+    /// The Kronecker product with an identity, which acts on each lane and leaves them together.
+    pub(crate) fn for_lanes(&self, lanes: usize) -> Self {
+        let mut wide = Self::with_rows(self.rows * lanes);
+        for k in 0..self.shape().1 {
+            for lane in 0..lanes {
+                wide.push_column(self.column_entries(k).map(|(i, entry)| (i * lanes + lane, entry)));
+            }
+        }
+        wide
+    }
+
     /// A copy with zeros stored in the narrow gaps of a band, so that vector instructions apply to its
     /// columns. `None` unless a column from the middle has such gaps.
     pub(crate) fn without_gaps(&self) -> Option<Self> {
