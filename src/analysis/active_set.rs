@@ -1,11 +1,11 @@
 //! The primal-dual active-set method: Newton steps with a guess of the zeros of Λx held, which makes them exact.
 
 use super::Analysis;
-use super::interior::{factorizations, length, on_saddle};
-use super::limit::Limit;
+use super::cone::length;
+use super::limit::{self, Limit};
 use super::method::Solved;
 use super::projection::with_exact_zeros;
-use super::saddle::Saddle;
+use super::saddle::{Saddle, on_saddle};
 use crate::error::Result;
 use crate::kernel::{axpy, dot, max_abs, stepped};
 
@@ -20,11 +20,23 @@ pub(super) struct ActiveSet {
 }
 
 impl ActiveSet {
+    /// With the zeros that x has.
+    pub fn at(model: &Analysis<'_>, x: &[f64], multipliers: &[f64]) -> Result<Self> {
+        let z = [&model.penalty.lift_exactly(x)?, x].concat();
+        on_saddle(model, |saddle| {
+            let z = saddle.gather(&z);
+            let zeros =
+                (0..saddle.block_count()).map(|block| length(&z[saddle.block(block)]) == 0.0).collect();
+            Ok(Self { x: x.to_vec(), u: saddle.gather(multipliers), zeros })
+        })
+    }
+
     /// `None` if a system is singular.
-    pub fn solve(mut self, model: &Analysis<'_>, limits: &[Limit]) -> Result<Option<Solved>> {
+    pub fn solve(mut self, model: &Analysis<'_>) -> Result<Option<Solved>> {
         let found = on_saddle(model, |saddle| {
+            let limits = &limit::all(model, saddle);
             // One pass to solve, and one to refine.
-            for _ in 0..factorizations(saddle).max(2) {
+            for _ in 0..saddle.factorizations_in_a_call().max(2) {
                 match self.pass(model, saddle, limits)? {
                     None => return Ok(None),
                     Some(true) => break,

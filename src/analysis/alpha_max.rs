@@ -4,17 +4,12 @@
 //! some u with Λᵀu = −g lies within its limits. If the rows of Λ are independent there is one such u.
 //! Otherwise the threshold is the largest −gᵀx / Σ w‖Λx‖, which is a convex problem of its own.
 
-use std::sync::Arc;
-
-use super::Analysis;
 use super::central_path::{CentralPath, Plane};
-use super::cone::length;
-use super::gap::curvature_times;
-use super::limit::Limit;
+use super::limit::{self, Limit};
 use super::saddle::{Saddle, with_saddle};
+use super::{Analysis, plan};
 use crate::certify;
 use crate::certify::shortened;
-use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::{axpy, dot, max_abs, stepped};
 use crate::linear::{Stop, conjugate_gradients};
@@ -32,18 +27,11 @@ const NEWTON_STEPS: usize = 12;
 
 /// `alpha_max` in the analysis form.
 pub(crate) fn analysis_alpha_max(model: &Analysis<'_>) -> Result<f64> {
-    // The bounds are left out, and the system for that is not the problem's.
-    let (scratch, bounds) = &Default::default();
-    let scratch = if model.penalty.bounds.is_empty() { model.scratch } else { scratch };
-    let unit = Analysis {
-        model: Model {
-            penalty: Regularizer { alpha: 1.0, bounds, ..model.model.penalty },
-            given_bounds: bounds,
-            scratch,
-            ..model.model
-        },
-        ..*model
-    };
+    // The bounds are left out.
+    let (spare, bounds) = &Default::default();
+    let scratch = plan::scratch_without_bounds(model, spare);
+    let penalty = Regularizer { alpha: 1.0, bounds, ..model.penalty };
+    let unit = Analysis { model: Model { penalty, given_bounds: bounds, scratch, ..model.model }, ..*model };
     unit.check_kernel()?;
     let is_chain = unit.lambda.pattern == Pattern::Chain;
     if is_chain && unit.penalty.terms().all(|term| term.level > 0.0) && unit.penalty.phi.is_separable() {
@@ -67,7 +55,7 @@ fn chain_multipliers(model: &Analysis<'_>) -> Result<Vec<f64>> {
     let ones = vec![1.0; model.size()];
     let mut point = model.origin.at_zero.clone();
     for _ in 0..NEWTON_STEPS {
-        let step = dot(&model.gradient(&point), &ones) / dot(&curvature_times(model, &point, &ones)?, &ones);
+        let step = dot(&model.gradient(&point), &ones) / dot(&model.curvature_times(&point, &ones)?, &ones);
         if !step.is_finite() || step.abs() <= model.rounding() * point.x[0].abs() {
             break;
         }
@@ -120,16 +108,11 @@ fn chain_threshold(model: &Analysis<'_>, u: &[f64]) -> f64 {
 }
 
 fn threshold_by_factoring(model: &Analysis<'_>, saddle: &mut Saddle) -> Result<Option<f64>> {
-    let limits = Limit::all(model, model.penalty.phi);
-    let mut compliance = saddle.uniform_compliance(0.0);
-    for block in (0..limits.len()).filter(|&block| limits[block] == Limit::Zero) {
-        compliance.along[block] = f64::INFINITY;
-        compliance.across[block] = f64::INFINITY;
-    }
-    if !saddle.factor(model, compliance) {
+    let limits = limit::all(model, saddle);
+    if !saddle.factor(model, limit::holding_compliance(&limits, saddle)) {
         return Ok(None);
     }
-    let mut point: Arc<Evaluation> = model.origin.at_zero.clone();
+    let mut point = model.origin.at_zero.clone();
     let mut u = vec![0.0; saddle.order.len()];
     for _ in 0..NEWTON_STEPS {
         let imbalance = saddle.lower_onto(&point.gradient, &u);
@@ -172,7 +155,7 @@ fn largest_ratio(
         if let Limit::Ball(weight) = limit { Limit::Ball(bound * weight) } else { *limit }
     };
     let scaled: Vec<Limit> = limits.iter().map(scale).collect();
-    let curved = |x: &[f64]| curvature_times(model, &model.origin.at_zero, x).ok();
+    let curved = |x: &[f64]| model.curvature_times(&model.origin.at_zero, x).ok();
     let mut direction = descent.to_vec();
     for _ in 0..3 {
         let step = SHORTFALL * dot(descent, &direction) / dot(&direction, &curved(&direction)?);
@@ -187,12 +170,7 @@ fn largest_ratio(
             }
             relative_gap = (path.complementarity() / plane.value).max(path.infeasibility);
         }
-        let z = saddle.lift(&path.x);
-        let term = |(block, limit): (usize, &Limit)| match limit {
-            Limit::Ball(weight) => weight * length(&z[saddle.block(block)]),
-            _ => 0.0,
-        };
-        let ratio = dot(descent, &path.x) / limits.iter().enumerate().map(term).sum::<f64>();
+        let ratio = dot(descent, &path.x) / limit::penalty(limits, saddle, &path.x);
         let solved_at = bound / path.on_plane.abs();
         if relative_gap <= 1e3 * GAP && solved_at >= (1.0 - MOST_SHORTFALL) * ratio {
             return Some((ratio * (1.0 + 2.0 * relative_gap)).min(bound));

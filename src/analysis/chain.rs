@@ -6,18 +6,10 @@ use super::method::Solved;
 use super::taut_string::{Segment, denoise};
 use crate::error::Result;
 use crate::kernel::copied;
-use crate::regularizer::pattern::Pattern;
 
 /// The samples that one search may sweep over, and the most sweeps.
 const SEARCH_SAMPLES: usize = 2_000_000;
 const MOST_SWEEPS: usize = 8;
-
-pub(super) fn applies(model: &Analysis<'_>) -> bool {
-    model.lambda.pattern == Pattern::Chain
-        && model.penalty.phi.is_separable()
-        && model.penalty.bounds.common().is_some()
-        && model.diagonal_curvature().is_some()
-}
 
 /// Each sample's mass, and its mass times its datum.
 fn samples<'a>(model: &Analysis<'a>) -> impl Fn(usize) -> (f64, f64) + Sync + 'a {
@@ -71,8 +63,7 @@ fn multipliers(model: &Analysis<'_>, segments: &[Segment], weight: impl Fn(usize
 
 /// A lower point with other jumps, if a few sweeps find one.
 pub(crate) fn search(model: &Analysis<'_>, x: &[f64]) -> Option<Vec<f64>> {
-    let term = |k: usize| model.penalty.term(k);
-    let signal = Signal::new((0..x.len()).map(samples(model)), term, model.penalty.bounds.at(0));
+    let signal = Signal::new((0..x.len()).map(samples(model)), model.penalty);
     let mut end = 0;
     let of_run = |run: &[f64]| {
         end += run.len();

@@ -1,6 +1,6 @@
 //! The first-order conditions of the analysis form.
 
-use super::Analysis;
+use super::{Analysis, conjugate};
 use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::{axpy, dot, mapped, max_abs, max_difference, stepped, update, update_with};
@@ -10,18 +10,18 @@ use crate::regularizer::pattern::Pattern;
 
 const STEPS_BETWEEN_LOOKS: usize = 25;
 
-/// The first-order conditions ∇f + Λᵀu = 0 and u ∈ ∂penalty(Λx), tested with multipliers u.
+/// The first-order conditions ∇f + Λᵀu = 0 and u ∈ ∂penalty(Λx) of a convex problem, tested with multipliers u.
 /// Returns the violation for each coefficient, and u moved into a subdifferential near Λx.
-pub(crate) fn excess_with(
+pub(super) fn excess_with(
     model: &Analysis<'_>,
     point: &Evaluation,
-    tangent: &Penalty,
     u: &[f64],
 ) -> Result<(Vec<f64>, Vec<f64>)> {
     let weight = model.balance();
-    let mut pushed = model.penalty.lift(&point.x)?.into_owned();
+    let mut pushed = model.lambda.apply(&point.x)?;
+    let u = &u[..pushed.len()];
     update_with(&mut pushed, u, move |z, u| u + weight * z);
-    let moved = project_multipliers(model, tangent, pushed, weight);
+    let moved = conjugate::prox(model, pushed, weight);
     let mut excess = unbalanced(model, point, &moved)?;
     // How far the multipliers moved is how far Λx is from where they hold.
     let reach = model.lambda.reach();
@@ -38,10 +38,10 @@ pub(super) fn first_order_residual(
 ) -> Result<f64> {
     /// With a penalty weaker than this, relative to the data, the residual is scaled up to match.
     const WEAK_PENALTY: f64 = 1e-4;
-    let tangent = model.penalty.tangent(&model.penalty.lift(&point.x)?, |_| 0.0);
-    let (excess, u) = excess_with(model, point, &tangent, &multipliers[..model.penalty.penalized_size()])?;
+    let tangent = model.tangent_at(&model.lambda.apply(&point.x)?);
+    let (excess, u) = excess_with(&model.under(&tangent, 1.0), point, multipliers)?;
     // An offset in y swells the scale without changing the problem, so the penalty's slope counts too.
-    let penalty_slope = max_abs(&model.penalty.lower(u)?) / model.origin.scale;
+    let penalty_slope = max_abs(&model.lambda.adjoint(&u)?) / model.origin.scale;
     let reachable = (model.tolerance / (100.0 * model.rounding())).max(1.0);
     let strictness = if penalty_slope > 0.0 && model.penalty.alpha > 0.0 {
         (WEAK_PENALTY / penalty_slope).clamp(1.0, reachable)
@@ -61,39 +61,32 @@ pub(super) fn lagrangian_gradient(model: &Analysis<'_>, point: &Evaluation, u: &
 /// ∇f + Λᵀu, less what the bounds hold.
 pub(super) fn unbalanced(model: &Analysis<'_>, point: &Evaluation, u: &[f64]) -> Result<Vec<f64>> {
     let mut sum = lagrangian_gradient(model, point, u)?;
-    if !model.penalty.bounds.is_empty() {
-        let entries = sum.iter_mut().enumerate();
-        entries
-            .filter(|(k, sum)| model.penalty.bounds.at(*k).holds(point.x[*k], **sum))
-            .for_each(|(_, sum)| *sum = 0.0);
+    for (k, interval) in model.intervals() {
+        if interval.holds(point.x[k], sum[k]) {
+            sum[k] = 0.0;
+        }
     }
     Ok(sum)
 }
 
-/// The nearest multipliers that a weighted ℓ¹ penalty allows.
-pub(super) fn within_limits(model: &Analysis<'_>, absolute: &Penalty, mut u: Vec<f64>) -> Vec<f64> {
-    let alpha = model.penalty.alpha;
-    let clipped = |u: f64, limit: f64| u.min(limit).max(-limit);
-    match absolute.weights() {
-        [] => update(&mut u, move |u| clipped(u, alpha)),
-        weights => update_with(&mut u, weights, move |u, weight| clipped(u, alpha * weight)),
-    }
-    u
-}
-
-/// The proximal point of the penalty's conjugate, by Moreau's identity.
-pub(super) fn project_multipliers(
+/// The penalty's tangent at a point, and these multipliers of an earlier tangent adapted to it.
+pub(super) fn tangent_with_multipliers(
     model: &Analysis<'_>,
-    tangent: &Penalty,
-    u: Vec<f64>,
-    weight: f64,
-) -> Vec<f64> {
-    if tangent.is_absolute() {
-        return within_limits(model, tangent, u);
+    point: &Evaluation,
+    multipliers: &[f64],
+) -> Result<(Penalty, Vec<f64>)> {
+    /// A multiplier this near its new limit was on the old one, and moves with it.
+    const NEAR_LIMIT: f64 = 0.9;
+    let z = model.penalty.lift_exactly(&point.x)?;
+    let tangent = model.tangent_at(&z);
+    let mut multipliers = multipliers.to_vec();
+    for term in tangent.nonzero_terms(&z, model.penalty.alpha) {
+        let force = term.norm(&multipliers);
+        if force > NEAR_LIMIT * term.level {
+            term.members().iter().for_each(|&k| multipliers[k] *= term.level / force);
+        }
     }
-    let mut z: Vec<f64> = u.iter().map(|u| u / weight).collect();
-    tangent.prox(&mut z, model.penalty.alpha, (weight, &vec![1.0; u.len()]), &u);
-    stepped(&u, -weight, &z)
+    Ok((tangent, multipliers))
 }
 
 /// The violation with the run's multipliers, or else with the best that a bounded search finds,
@@ -101,14 +94,15 @@ pub(super) fn project_multipliers(
 pub(crate) fn least_excess(model: &Analysis<'_>, point: &Evaluation) -> Result<(Vec<f64>, Vec<f64>)> {
     let tangent = match model.penalty.phi.is_convex() {
         true => model.penalty.phi.clone(),
-        false => model.penalty.tangent(&model.penalty.lift_exactly(&point.x)?, |_| 0.0),
+        false => model.tangent_at(&model.penalty.lift_exactly(&point.x)?),
     };
+    let model = &model.under(&tangent, 1.0);
     if let Some(multipliers) = model.multipliers {
-        return excess_with(model, point, &tangent, &multipliers[..model.penalty.penalized_size()]);
+        return excess_with(model, point, multipliers);
     }
     let z = model.penalty.lift_exactly(&point.x)?;
     let mut u = vec![0.0; z.len()];
-    let mut best = excess_with(model, point, &tangent, &u)?;
+    let mut best = excess_with(model, point, &u)?;
     // Accelerated projected gradients on the dual of a proximal gradient step at x.
     let weight = model.balance();
     let step = 1.0 / squared_norm(model)?;
@@ -117,18 +111,13 @@ pub(crate) fn least_excess(model: &Analysis<'_>, point: &Evaluation) -> Result<(
         if max_abs(&best.0) <= model.tolerance * model.origin.scale {
             break;
         }
-        let descent = model.penalty.lift(&unbalanced(model, point, &ahead)?)?.into_owned();
-        let next = project_multipliers(
-            model,
-            &tangent,
-            stepped(&stepped(&ahead, -step, &descent), weight, &z),
-            weight,
-        );
+        let descent = model.lambda.apply(&unbalanced(model, point, &ahead)?)?;
+        let next = conjugate::prox(model, stepped(&stepped(&ahead, -step, &descent), weight, &z), weight);
         let change = stepped(&next, -1.0, &u);
         age = if dot(&stepped(&ahead, -1.0, &next), &change) > 0.0 { 0.0 } else { age + 1.0 };
         (ahead, u) = (stepped(&next, age / (age + 3.0), &change), next);
         if round % STEPS_BETWEEN_LOOKS == 0 {
-            let excess = excess_with(model, point, &tangent, &u)?;
+            let excess = excess_with(model, point, &u)?;
             best = if max_abs(&excess.0) < max_abs(&best.0) { excess } else { best };
         }
     }
@@ -150,7 +139,7 @@ fn most_dual_steps(model: &Analysis<'_>) -> usize {
 pub(super) fn squared_norm(model: &Analysis<'_>) -> Result<f64> {
     match model.lambda.pattern {
         Pattern::Chain => Ok(4.0),
-        Pattern::Grid { .. } | Pattern::Channels { .. } => Ok(8.0),
+        Pattern::Image { .. } => Ok(8.0),
         Pattern::Other => {
             largest_eigenvalue(model.size(), 30, |v| model.lambda.adjoint(&model.lambda.apply(v)?))
         }

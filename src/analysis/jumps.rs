@@ -5,7 +5,8 @@
 //! it refitted, and is made only if it lowers F.
 
 use super::taut_string::Segment;
-use crate::penalty::{Interval, Term};
+use crate::penalty::Interval;
+use crate::regularizer::Regularizer;
 
 /// The segments that a move refits: up to four that it changes, and a neighbour on each side.
 const WINDOW: usize = 6;
@@ -17,14 +18,14 @@ const LEAST_GAIN: f64 = 1e-9;
 const MOST_MOVES: usize = 4;
 
 /// ½ Σ m_k (x_k − y_k)² + Σ λ_k φ_k(|x_{k+1} − x_k|).
-pub(super) struct Signal<T> {
+pub(super) struct Signal<'a> {
     /// The running sums of m and of m(y − base), from 0.
     masses: Vec<f64>,
     sums: Vec<f64>,
     base: f64,
     /// The bounds of the levels, from `base`.
     levels: Interval,
-    term: T,
+    penalty: Regularizer<'a>,
 }
 
 /// Consecutive segments from `start`, between the fixed levels of their neighbours.
@@ -42,9 +43,9 @@ impl Window {
     }
 }
 
-impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
-    /// From each (m_k, m_k y_k), and the term of each difference.
-    pub fn new(samples: impl Iterator<Item = (f64, f64)>, term: T, bounds: Interval) -> Self {
+impl<'a> Signal<'a> {
+    /// From each (m_k, m_k y_k), and a penalty with a term for each difference and the same bounds for all levels.
+    pub fn new(samples: impl Iterator<Item = (f64, f64)>, penalty: Regularizer<'a>) -> Self {
         let mut samples = samples.peekable();
         let base = samples.peek().map_or(0.0, |(mass, moment)| moment / mass);
         let (mut masses, mut sums) = (vec![0.0], vec![0.0]);
@@ -52,13 +53,8 @@ impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
             masses.push(masses[k] + mass);
             sums.push(sums[k] + (moment - mass * base));
         }
-        Self {
-            masses,
-            sums,
-            base,
-            levels: Interval { lower: bounds.lower - base, upper: bounds.upper - base },
-            term,
-        }
+        let Interval { lower, upper } = penalty.bounds.at(0);
+        Self { masses, sums, base, levels: Interval { lower: lower - base, upper: upper - base }, penalty }
     }
 
     /// One pass from left to right. Returns the segments, and whether any move was made.
@@ -148,7 +144,7 @@ impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
 
     /// The penalty of a jump before the sample `place`.
     fn price(&self, place: usize, height: f64) -> f64 {
-        let term = (self.term)(place - 1);
+        let term = self.penalty.term(place - 1);
         term.level * term.phi.value(height.abs())
     }
 
@@ -218,7 +214,7 @@ impl<'a, T: Fn(usize) -> Term<'a>> Signal<T> {
             let mut kinks = [(0.0, 0.0); 2];
             for (kink, (place, other)) in kinks.iter_mut().zip(neighbours(window, index)) {
                 if let Some(other) = other
-                    && let term = (self.term)(place - 1)
+                    && let term = self.penalty.term(place - 1)
                     && term.level > 0.0
                 {
                     *kink =

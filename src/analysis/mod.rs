@@ -1,45 +1,39 @@
 //! The analysis form, whose penalty acts on Λx: its convex methods, its certificates and its α_max.
-//!
-//! | problem | method |
-//! | --- | --- |
-//! | denoising a signal by first differences | [`chain`]: direct, with a search over the jumps |
-//! | denoising an image by its gradient | [`image`]: accelerated primal-dual steps |
-//! | first differences under a dense A that is wide, or has a loss | [`synthesis`]: the block engine on the jumps |
-//! | any other large image, or a system that cannot be factored | [`primal_dual`]: relaxed primal-dual steps |
-//! | a quadratic data term | [`interior`]: interior point, then active set |
-//! | any other, or a penalty that is not concave | [`splitting`] |
+//! [`plan`] says which apply.
 
-pub(crate) mod accelerated;
-pub(crate) mod active_set;
+mod accelerated;
+mod active_set;
 pub(crate) mod alpha_max;
-pub(crate) mod central_path;
+mod central_path;
 pub(crate) mod chain;
 pub(crate) mod conditions;
-pub(crate) mod cone;
+mod cone;
+mod conjugate;
 pub(crate) mod gap;
-pub(crate) mod image;
-pub(crate) mod interior;
-pub(crate) mod jumps;
-pub(crate) mod limit;
+mod image;
+mod interior;
+mod jumps;
+mod limit;
 pub(crate) mod method;
-pub(crate) mod primal_dual;
+pub(crate) mod plan;
+mod primal_dual;
 pub(crate) mod projection;
-pub(crate) mod saddle;
-pub(crate) mod splitting;
-pub(crate) mod synthesis;
-pub(crate) mod taut_string;
+mod saddle;
+mod splitting;
+mod synthesis;
+mod taut_string;
 
 use std::ops::Deref;
 use std::sync::OnceLock;
 
 use saddle::Saddle;
 
+use crate::datafit::{Evaluation, LEAST_DAMPING};
 use crate::error::{Error, Result};
 use crate::kernel::{Slot, dot, max_abs};
 use crate::model::Model;
 use crate::model::normal_equations::{factored, system};
-use crate::operator::{Form, View};
-use crate::penalty::Penalty;
+use crate::penalty::{Interval, Penalty};
 use crate::random::Random;
 use crate::regularizer::lambda::Lambda;
 use crate::regularizer::pattern::Pattern;
@@ -81,9 +75,24 @@ impl<'a> Analysis<'a> {
         Analysis { model: self.model.under(phi, boost), lambda: self.lambda }
     }
 
+    /// The convex penalty that touches this one at z.
+    pub fn tangent_at(&self, z: &[f64]) -> Penalty {
+        self.penalty.tangent(z, |_| 0.0)
+    }
+
+    /// The second derivative of the data term and the ridge at a point, times v.
+    fn curvature_times(&self, point: &Evaluation, v: &[f64]) -> Result<Vec<f64>> {
+        self.curvature(point, LEAST_DAMPING)(v)
+    }
+
+    /// Each real of x with its interval, or nothing if there are no bounds.
+    fn intervals(&self) -> impl Iterator<Item = (usize, Interval)> {
+        (0..self.size()).zip(self.penalty.bounds.intervals().iter().copied().cycle())
+    }
+
     /// Refuses a direction that neither A nor Λ sees.
     pub fn check_kernel(&self) -> Result<()> {
-        if !self.data.is_quadratic() || self.penalty.ridge > 0.0 || self.diagonal_curvature().is_some() {
+        if !plan::may_be_singular(self) {
             return Ok(());
         }
         let ones = vec![1.0; self.size()];
@@ -130,34 +139,13 @@ impl<'a> Analysis<'a> {
     /// The [usual share](Model::usual_share) of the data term's part in the linear systems, which is a
     /// diagonal unless that term is quadratic.
     pub fn system_share(&self) -> f64 {
-        let is_diagonal = !self.data.is_quadratic() || self.diagonal_curvature().is_some();
-        if is_diagonal { 1.0 } else { self.usual_share() }
+        if plan::couples_coefficients(self) { self.usual_share() } else { 1.0 }
     }
 
     /// The second derivative of the data term, if that is a positive diagonal, as in denoising.
     pub fn diagonal_curvature(&self) -> Option<&[f64]> {
         let is_denoising =
-            *self.scratch.workspace::<Workspace>().is_denoising.get_or_init(|| is_denoising(self));
+            *self.scratch.workspace::<Workspace>().is_denoising.get_or_init(|| plan::is_denoising(self));
         is_denoising.then_some(&self.origin.norms[..])
     }
-}
-
-/// Whether the data term is a positive multiple of a square for each coefficient.
-fn is_denoising(model: &Model<'_>) -> bool {
-    let size = model.size() / model.design.lanes();
-    let map = model.design.gram.map;
-    if !model.data.is_stored_quadratic()
-        || matches!(model.design.gram.form, Form::Centred(_))
-        || map.shape() != (size, size)
-    {
-        return false;
-    }
-    let is_diagonal = match map {
-        View::Sparse(matrix) => matrix.is_diagonal(),
-        _ => (0..size).all(|k| {
-            let column = map.block(0..size, k..k + 1);
-            column.is_ok_and(|column| column.iter().enumerate().all(|(i, &entry)| i == k || entry == 0.0))
-        }),
-    };
-    is_diagonal && model.origin.norms.iter().all(|&norm| norm > 0.0)
 }

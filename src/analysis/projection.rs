@@ -30,13 +30,16 @@ pub(super) fn zeros_under(model: &Analysis<'_>, x: &[f64], u: &[f64]) -> Result<
     Ok(marks)
 }
 
+/// A storable point near x in which the coefficients that the zeros of `marks` tie together are equal.
+pub(super) fn tied(model: &Analysis<'_>, x: &[f64], marks: &[f64]) -> Vec<f64> {
+    model.storable(model.lambda.fused(x, marks, model.penalty.bounds))
+}
+
 /// A storable point near x whose Λx is zero, [up to rounding](lift_exactly), wherever `marks` is.
 /// The marks may go on with a copy of x, which holds what is on a bound there.
 pub(crate) fn with_exact_zeros(model: &Analysis<'_>, x: &[f64], marks: &[f64]) -> Result<Vec<f64>> {
-    let analysis = model.lambda;
-    let tied = |x: &[f64]| model.storable(analysis.fused(x, marks, model.penalty.bounds));
-    let mut x = tied(x);
-    if analysis.has_only_ties() {
+    let mut x = tied(model, x, marks);
+    if model.lambda.has_only_ties() {
         return Ok(x);
     }
     let (system, start) = (system(model), max_abs(&x));
@@ -48,7 +51,7 @@ pub(crate) fn with_exact_zeros(model: &Analysis<'_>, x: &[f64], marks: &[f64]) -
     };
     let weight = |row: usize| {
         let hold = if is_held(row) { STIFFNESS } else { 1.0 };
-        hold * curvature / analysis.zeros().squared_length(row)
+        hold * curvature / model.lambda.zeros().squared_length(row)
     };
     let weights: Vec<f64> = (0..system.weight_count()).map(weight).collect();
     let mut before = f64::INFINITY;
@@ -67,7 +70,7 @@ pub(crate) fn with_exact_zeros(model: &Analysis<'_>, x: &[f64], marks: &[f64]) -
         }
         let gradient = system.lower(&pulls)?.into_owned();
         let step = factored(model, weights.clone())?.solve(gradient, REDUCTION, REDUCTION)?;
-        x = tied(&stepped(&x, -1.0, &step));
+        x = tied(model, &stepped(&x, -1.0, &step), marks);
         // Zeros that leave only x = 0 shrink it for ever, and never come down to its rounding.
         if max_abs(&x) <= model.rounding() * start {
             x.fill(0.0);

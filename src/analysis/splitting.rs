@@ -7,12 +7,14 @@
 use std::sync::Arc;
 
 use super::Analysis;
-use super::projection::with_exact_zeros;
+use super::conditions::first_order_residual;
+use super::gap::relative_gap;
+use super::method::Solved;
+use super::projection::{tied, with_exact_zeros};
 use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::{axpy, dot, is_zero, max_abs, max_difference, stepped};
 use crate::model::normal_equations::{factored, system};
-use crate::penalty::Penalty;
 use crate::stored::{format1, stored_as};
 
 /// Steps that share a factorization.
@@ -29,15 +31,11 @@ pub(crate) struct Splitting {
     rounds: u64,
     /// The curvature of a user's data term, relative to the diagonal that stands for it.
     stiffness: f64,
+    /// Whether its linear systems are factored, and not left to conjugate gradients.
     exact: bool,
 }
 
 stored_as!(struct Splitting = format1::Splitting { x, z, u, rounds, stiffness, exact });
-
-/// Whether the problem's linear solver factors its systems.
-pub(super) fn applies(model: &Analysis<'_>) -> Result<bool> {
-    Ok(factored(model, vec![model.balance(); system(model).weight_count()])?.is_exact())
-}
 
 impl Splitting {
     pub fn new(model: &Analysis<'_>, x: &[f64]) -> Result<Self> {
@@ -49,22 +47,32 @@ impl Splitting {
         &self.z[..model.penalty.penalized_size()]
     }
 
-    /// Whether its linear systems are factored, and not left to conjugate gradients.
-    pub fn is_exact(&self) -> bool {
-        self.exact
+    /// A round on a convex problem.
+    pub fn advance(&mut self, model: &Analysis<'_>) -> Result<Solved> {
+        let point = self.round(model)?;
+        let gap = first_order_residual(model, &point, &self.u)?;
+        Ok(Solved { point, multipliers: self.u.clone(), gap, is_final: false })
     }
 
-    /// The multipliers of Λx, followed by those of any bound.
-    pub fn multipliers(&self) -> &[f64] {
-        &self.u
+    pub fn certify(&self, model: &Analysis<'_>, point: &Evaluation) -> Result<f64> {
+        let residual = first_order_residual(model, point, &self.u)?;
+        // The gap costs a solve, and without a penalty it has nothing to be relative to.
+        if residual > model.tolerance || !model.penalty.phi.is_convex() || model.penalty.alpha == 0.0 {
+            return Ok(residual);
+        }
+        let gap = relative_gap(model, point, &self.u)?;
+        // Without a factor the bound is of first order in the residual, and F's error of second.
+        let is_sharp = self.exact || model.diagonal_curvature().is_some();
+        Ok(residual.max(if is_sharp { gap } else { gap * gap }))
     }
 
-    fn weights(&self, model: &Analysis<'_>, convex: &Penalty, balance: f64) -> Vec<f64> {
+    fn weights(&self, model: &Analysis<'_>) -> Vec<f64> {
+        let balance = model.balance();
         // Conjugate gradients pay for a wide range of weights; a factorization does not.
         let widest = if self.exact { 1e3 } else { 1e2 };
         let growth = 1.3_f64.powi(self.rounds.min(100) as i32).min(widest);
         let (rows, mut weights) = (model.penalty.penalized_size(), vec![0.0; self.z.len()]);
-        for term in convex.terms(rows, model.penalty.alpha) {
+        for term in model.penalty.terms() {
             let size = term.norm(&self.z);
             let secant = if size > 0.0 { term.norm(&self.u) / size } else { f64::INFINITY };
             term.fill(&mut weights, secant.clamp(balance / growth, balance * growth));
@@ -78,10 +86,9 @@ impl Splitting {
         weights
     }
 
-    /// Some steps on the problem with this convex penalty. Returns the iterate with its zeros made exact.
-    pub fn round(&mut self, model: &Analysis<'_>, convex: &Penalty) -> Result<Arc<Evaluation>> {
-        let analysis = model.lambda;
-        let (weights, rows) = (self.weights(model, convex, model.balance()), model.penalty.penalized_size());
+    /// Some steps. Returns the iterate with its zeros made exact.
+    fn round(&mut self, model: &Analysis<'_>) -> Result<Arc<Evaluation>> {
+        let (weights, rows) = (self.weights(model), model.penalty.penalized_size());
         let mut factored = factored(model, weights.iter().map(|weight| weight / self.stiffness).collect())?;
         (self.exact, self.rounds) = (factored.is_exact(), self.rounds + 1);
         let (system, mut point) = (system(model), model.evaluate(self.x.clone())?);
@@ -106,11 +113,8 @@ impl Splitting {
                 .map(|i| self.z[i] + OVERSHOOT * (lifted[i] - self.z[i]) + self.u[i] / weights[i])
                 .collect();
             let current = std::mem::replace(&mut self.z, target.clone());
-            convex.prox(&mut self.z[..rows], model.penalty.alpha, (1.0, &weights), &current);
-            self.z[rows..]
-                .iter_mut()
-                .enumerate()
-                .for_each(|(k, z)| *z = model.penalty.bounds.at(k).clamp(*z));
+            model.penalty.phi.prox(&mut self.z[..rows], model.penalty.alpha, (1.0, &weights), &current);
+            model.intervals().for_each(|(k, interval)| self.z[rows + k] = interval.clamp(self.z[rows + k]));
             self.u = (0..target.len()).map(|i| weights[i] * (target[i] - self.z[i])).collect();
         }
         point.x[..].clone_into(&mut self.x);
@@ -122,7 +126,7 @@ impl Splitting {
         {
             return Ok(exact);
         }
-        model.evaluate(model.storable(analysis.fused(&self.x, &self.z, model.penalty.bounds)))
+        model.evaluate(tied(model, &self.x, &self.z))
     }
 }
 

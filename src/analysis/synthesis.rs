@@ -21,10 +21,6 @@ use crate::model::scratch::Scratch;
 use crate::operator::{AsView, ColumnStore, Form, Gram};
 use crate::penalty::Penalty;
 use crate::regularizer::Regularizer;
-use crate::regularizer::pattern::Pattern;
-
-/// With this many columns for each row, AᵀA is too much larger than A for the interior-point method.
-const WIDE: usize = 4;
 
 /// A column for each jump, of a step with mean 0, and a last one for the mean of x.
 pub(super) struct Steps {
@@ -32,20 +28,9 @@ pub(super) struct Steps {
     norms: Shared,
 }
 
-pub(super) fn applies(model: &Analysis<'_>) -> bool {
-    let Design { gram, width, .. } = model.design;
-    let (rows, columns) = gram.map.shape();
-    model.lambda.pattern == Pattern::Chain
-        && model.penalty.phi.is_separable()
-        && !model.penalty.is_stacked()
-        && model.design.has_rows()
-        && gram.map.is_dense()
-        && width == 1
-        && (model.data.loss().is_some() || columns > WIDE * rows)
-}
-
 impl Steps {
-    fn new(model: &Analysis<'_>) -> Result<Self> {
+    /// `weights` are those that the rows do not hold already.
+    fn new(model: &Analysis<'_>, weights: Option<&[f64]>) -> Result<Self> {
         let (gram, (rows, size)) = (model.design.gram, model.design.gram.map.shape());
         let whole = Array1::from(gram.product(&vec![1.0; size])?);
         let mut columns = gram.map.block(0..rows, 0..size)?;
@@ -59,8 +44,6 @@ impl Steps {
             let share = (k + 1) as f64 / size as f64;
             column.assign(&if k + 1 < size { share * &whole - &before } else { whole.clone() });
         }
-        // The rows of least squares hold their weights already.
-        let weights = model.data.loss().and(model.design.weights);
         let norm = |column: ndarray::ArrayView1<'_, f64>| {
             column
                 .iter()
@@ -72,34 +55,39 @@ impl Steps {
     }
 }
 
-/// Runs a job on the lasso of the jumps, under this weighted ℓ¹ penalty of theirs.
-fn on_lasso<T>(
-    model: &Analysis<'_>,
-    absolute: &Penalty,
-    job: impl FnOnce(&Model<'_>) -> Result<T>,
-) -> Result<T> {
+/// Runs a job on the lasso of the jumps, under a weighted ℓ¹ penalty.
+fn on_lasso<T>(model: &Analysis<'_>, job: impl FnOnce(&Model<'_>) -> Result<T>) -> Result<T> {
     let workspace = model.scratch.workspace::<Workspace>();
-    let steps = match workspace.steps.get() {
-        Some(steps) => steps,
-        None => Steps::new(model).map(|steps| get_or_make(&workspace.steps, || steps))?,
-    };
     let (size, store, last_fit) = (model.size(), ColumnStore::default(), LastFit::default());
     let zeros = vec![0.0; size];
-    let gram = Gram { map: steps.columns.as_view(), form: Form::Normal, store: &store, lanes: 1 };
-    let means = model.design.means.map(|_| &zeros[..]);
-    let design = Design { gram, norms: &steps.norms, scales: None, means, ..model.design };
-    let linear =
-        model.data.quadric().map(|quadric| gram.adjoint(quadric.target)).transpose()?.unwrap_or_default();
+    let design_of_steps = |weights: Option<&[f64]>| -> Result<Design<'_>> {
+        let steps = match workspace.steps.get() {
+            Some(steps) => steps,
+            None => Steps::new(model, weights).map(|steps| get_or_make(&workspace.steps, || steps))?,
+        };
+        let gram = Gram { map: steps.columns.as_view(), form: Form::Normal, store: &store, lanes: 1 };
+        let means = model.design.means.map(|_| &zeros[..]);
+        Ok(Design { gram, norms: &steps.norms, scales: None, means, ..model.design })
+    };
+    let linear;
     let data = match model.data {
-        Data::Loss(loss) => Data::Loss(LossSum { design, last_fit: &last_fit, ..loss }),
-        Data::Quadric(quadric) => Data::Quadric(Quadric { design, linear: &linear, ..quadric }),
+        Data::Loss(loss) => Data::Loss(LossSum {
+            design: design_of_steps(model.design.weights)?,
+            last_fit: &last_fit,
+            ..loss
+        }),
+        Data::Quadric(quadric) => {
+            let design = design_of_steps(None)?;
+            linear = design.gram.adjoint(quadric.target)?;
+            Data::Quadric(Quadric { design, linear: &linear, ..quadric })
+        }
         other => other,
     };
-    let weights = (0..size - 1).map(|k| absolute.term(k, 1.0).level).chain([0.0]);
+    let weights = (0..size - 1).map(|k| model.penalty.phi.term(k, 1.0).level).chain([0.0]);
     let phi = &Penalty::new(crate::penalty::Power::ABSOLUTE).with_weights(weights)?;
     let penalty = Regularizer { phi, own_phi: phi, lambda: None, is_scaled: false, ..model.penalty };
     job(&Model {
-        design,
+        design: data.design(),
         data,
         penalty,
         plan: Plan::decide(data, &penalty, false, false),
@@ -125,7 +113,7 @@ fn running_sums(values: &[f64]) -> impl Iterator<Item = f64> {
 
 /// A round of the block engine from x, under a weighted ℓ¹ penalty.
 pub(super) fn advance(model: &Analysis<'_>, x: &[f64], goal: f64) -> Result<Solved> {
-    let next = on_lasso(model, model.penalty.phi, |lasso| {
+    let next = on_lasso(model, |lasso| {
         let lasso = &Model { tolerance: goal, ..*lasso };
         let start = lasso.evaluate(lasso.penalty.feasible(jumps_and_mean(model, x)?))?;
         let residual = rounds::residual_at(lasso, &start)?;
@@ -142,6 +130,8 @@ pub(super) fn advance(model: &Analysis<'_>, x: &[f64], goal: f64) -> Result<Solv
 /// The lasso's own certificate, for the penalty's tangent at the point.
 pub(super) fn certify(model: &Analysis<'_>, point: &Evaluation) -> Result<f64> {
     let jumps = jumps_and_mean(model, &point.x)?;
-    let tangent = model.penalty.tangent(&jumps[..jumps.len() - 1], |_| 0.0);
-    on_lasso(model, &tangent, |lasso| rounds::certificate(lasso, &*lasso.evaluate(jumps.clone())?))
+    let tangent = model.tangent_at(&jumps[..jumps.len() - 1]);
+    on_lasso(&model.under(&tangent, 1.0), |lasso| {
+        rounds::certificate(lasso, &*lasso.evaluate(jumps.clone())?)
+    })
 }

@@ -9,13 +9,19 @@ pub(super) fn choose(relaxation: &Relaxation<'_, '_>) -> Option<(usize, Vec<Inte
     let Relaxation { members, envelopes, x, gaps, .. } = relaxation;
     // A coefficient that is nearly zero has a wide gap, but holding it there changes little.
     let merit = |i: usize| gaps[i] * envelopes[i].share_of_knee(x[i]).max(1e-3);
-    let mut order: Vec<usize> =
-        (0..x.len()).filter(|&i| gaps[i] > 0.0 && !envelopes[i].coefficient.phi.is_convex()).collect();
-    order.retain(|&i| envelopes[i].coefficient.level > 0.0);
-    order.sort_by(|&i, &j| merit(j).total_cmp(&merit(i)));
-    order
-        .into_iter()
-        .find_map(|i| Some((members[i], parts(&envelopes[i].coefficient, envelopes[i].domain, x[i])?)))
+    let (mut best, mut choice) = (f64::NEG_INFINITY, None);
+    for (i, envelope) in envelopes.iter().enumerate() {
+        let coefficient = &envelope.coefficient;
+        if gaps[i] > 0.0
+            && coefficient.level > 0.0
+            && !coefficient.phi.is_convex()
+            && merit(i) > best
+            && let Some(parts) = parts(coefficient, envelope.domain, x[i])
+        {
+            (best, choice) = (merit(i), Some((members[i], parts)));
+        }
+    }
+    choice
 }
 
 /// Zero and each sign, or else the two sides of about x. `None` if the domain is too narrow to cut.

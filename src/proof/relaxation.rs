@@ -1,5 +1,7 @@
 //! The convex relaxation of a node, solved on a working set, and the bound that its iterate gives.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use super::coefficient::Coefficient;
@@ -20,8 +22,10 @@ const NEAR_ENOUGH: f64 = 0.05;
 
 /// One way to split the data term.
 pub(super) struct Split {
-    /// What is taken out of the diagonal of AᵀA. Each d_k is that and the ridge.
+    /// What is taken out of the diagonal of AᵀA.
     pub taken: Vec<f64>,
+    /// Each d_k, which is that and the ridge.
+    pub curvatures: Vec<f64>,
     /// A zero whose gradient is within this adds nothing to the bound.
     pub entry_slopes: Vec<f64>,
 }
@@ -101,8 +105,7 @@ impl<'r, 'a> Relaxation<'r, 'a> {
         for &(k, x) in joining {
             if !node.is_zero(k) && !self.members.contains(&k) {
                 let domain = node.domain(k, self.coefficients[k].range);
-                let curvature = self.split.taken[k] + self.squares.model.penalty.ridge;
-                self.envelopes.push(Envelope::new(self.coefficients[k], domain, curvature));
+                self.envelopes.push(Envelope::new(self.coefficients[k], domain, self.split.curvatures[k]));
                 self.columns.push(self.squares.column(k)?);
                 self.members.push(k);
                 self.x.push(domain.clamp(x));
@@ -118,7 +121,7 @@ impl<'r, 'a> Relaxation<'r, 'a> {
 
     /// f's gradient on the working set.
     fn slopes_at(&self, x: &[f64]) -> Vec<f64> {
-        let mut slopes: Vec<f64> = self.members.iter().map(|&k| -self.squares.linear[k]).collect();
+        let mut slopes: Vec<f64> = self.members.iter().map(|&k| self.squares.slopes[k]).collect();
         combine(x, |i| self.block.column(i), &mut slopes);
         slopes
     }
@@ -127,7 +130,7 @@ impl<'r, 'a> Relaxation<'r, 'a> {
     fn value_at(&self, x: &[f64], term: impl Fn(&Envelope<'a>, f64) -> f64) -> f64 {
         let slopes = self.slopes_at(x);
         let of_member = |i: usize| {
-            0.5 * x[i] * (slopes[i] - self.squares.linear[self.members[i]]) + term(&self.envelopes[i], x[i])
+            0.5 * x[i] * (slopes[i] + self.squares.slopes[self.members[i]]) + term(&self.envelopes[i], x[i])
         };
         self.squares.constant + (0..x.len()).filter(|&i| x[i] != 0.0).map(of_member).sum::<f64>()
     }
@@ -193,9 +196,9 @@ impl<'r, 'a> Relaxation<'r, 'a> {
 
     /// Sets the gradient, the bound and the gaps. Gives the zeros outside the working set that would move, the keenest first.
     fn measure(&mut self, node: &Node, goal: Goal) -> Vec<usize> {
-        let Squares { constant, linear, ref lengths, rounding, ref model, .. } = *self.squares;
+        let Squares { constant, slopes, ref lengths, rounding, .. } = *self.squares;
         let used: Vec<usize> = (0..self.x.len()).filter(|&i| self.x[i] != 0.0).collect();
-        let mut gradient = Vec::from_iter(linear.iter().map(|product| -product));
+        let mut gradient = slopes.to_vec();
         combine(
             &Vec::from_iter(used.iter().map(|&i| self.x[i])),
             |place| &self.columns[used[place]],
@@ -204,7 +207,7 @@ impl<'r, 'a> Relaxation<'r, 'a> {
         let (mut bound, mut size) = (constant, (2.0 * constant).sqrt());
         for (k, x) in used.iter().map(|&i| (self.members[i], self.x[i])) {
             gradient[k] -= self.split.taken[k] * x;
-            bound -= 0.5 * x * (gradient[k] + linear[k]);
+            bound -= 0.5 * x * (gradient[k] - slopes[k]);
             size += lengths[k] * x.abs();
         }
         // Each entry of the gradient is taken at its worst, within its rounding.
@@ -212,7 +215,7 @@ impl<'r, 'a> Relaxation<'r, 'a> {
         bound -= noise * size;
         let tolerance = goal.negligible / (used.len() + 1) as f64;
         let least = |k: usize, domain: crate::penalty::Interval| {
-            let (coefficient, curvature) = (&self.coefficients[k], self.split.taken[k] + model.penalty.ridge);
+            let (coefficient, curvature) = (&self.coefficients[k], self.split.curvatures[k]);
             let on_side = |sign: f64| {
                 let slope = sign * gradient[k] - noise * lengths[k];
                 let is_held = domain.contains(0.0) && -slope <= self.split.entry_slopes[k];
@@ -234,15 +237,16 @@ impl<'r, 'a> Relaxation<'r, 'a> {
         let keen =
             positions(&gradient, &self.split.entry_slopes, |slope, limit| slope.abs() + most_noise > limit);
         let outside = keen.into_iter().filter(|k| !node.is_zero(*k) && !self.members.contains(k));
-        let mut gains: Vec<(f64, usize)> =
-            outside.map(|k| (least(k, self.coefficients[k].range), k)).collect();
+        let gains: Vec<(f64, usize)> = outside.map(|k| (least(k, self.coefficients[k].range), k)).collect();
         bound += gains.iter().map(|(gain, _)| gain).sum::<f64>();
-        gains.retain(|(gain, _)| *gain < 0.0);
-        gains.sort_by(|a, b| a.0.total_cmp(&b.0));
-        self.work += gradient.len() * (used.len() + 8) + 2000 * gains.len();
+        // Of two negative numbers, the lower has the larger bits.
+        let movers =
+            gains.iter().filter(|(gain, _)| *gain < 0.0).map(|&(gain, k)| (Reverse(gain.to_bits()), k));
+        let movers = BinaryHeap::from_iter(movers).into_sorted_vec();
+        self.work += gradient.len() * (used.len() + 8) + 2000 * movers.len();
         self.bound = if bound.is_nan() { f64::NEG_INFINITY } else { bound };
         (self.gradient, self.noise) = (gradient, noise);
-        gains.into_iter().map(|(_, k)| k).collect()
+        movers.into_iter().map(|(_, k)| k).collect()
     }
 
     /// Where coordinate steps on F itself lead from the relaxed solution, as values of the members, and about F there.

@@ -18,9 +18,9 @@ struct Kept(Slot<HashMap<usize, Arc<[f64]>>>);
 
 pub(super) struct Squares<'a> {
     pub model: Model<'a>,
-    /// c and b.
+    /// c and −b: the value and the gradient at zero.
     pub constant: f64,
-    pub linear: &'a [f64],
+    pub slopes: &'a [f64],
     /// Of the columns before any centring, whose products are what gets rounded.
     pub lengths: Vec<f64>,
     /// A computed sum of products is within this share of the product of its vectors' lengths.
@@ -41,7 +41,7 @@ impl<'a> Squares<'a> {
         Self {
             model: *model,
             constant: model.origin.at_zero.value,
-            linear: model.data.quadric().map_or(&[], |quadric| quadric.linear),
+            slopes: &model.origin.at_zero.gradient,
             lengths: squared.into_iter().map(f64::sqrt).collect(),
             rounding: (rows + columns + 8) as f64 * f64::EPSILON,
             whole: is_whole.then(|| gram.store.whole_gram(gram.map)).flatten(),

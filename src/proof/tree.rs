@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::coefficient::Coefficient;
 use super::node::Node;
+use super::scope::is_worth_a_tree;
 use super::squares::Squares;
 use super::worker::Worker;
 use crate::error::Result;
@@ -13,8 +14,6 @@ use crate::stored::{Storable, proof};
 
 /// The multiply-adds of a call: some hundredths of a second.
 const WORK: usize = 100_000_000;
-/// Without a ridge, a wide matrix with more sets of independent columns than this is not attempted.
-const MOST_BASES: f64 = 1e5;
 
 /// The lowest point so far.
 pub(crate) struct Incumbent {
@@ -47,17 +46,9 @@ impl Storable for Tree {
     }
 
     fn load(proof::Tree { open, deep, floor, ceiling, made, solved }: proof::Tree) -> Self {
-        let open: BTreeMap<_, _> =
-            open.into_iter().map(|(age, node)| ((node.bound.to_bits(), age), Node::load(node))).collect();
-        Self {
-            bytes: open.values().map(Node::bytes).sum(),
-            open,
-            deep: Storable::load(deep),
-            floor,
-            ceiling,
-            made,
-            solved,
-        }
+        let mut tree = Self { deep: Storable::load(deep), floor, ceiling, made, solved, ..Self::default() };
+        open.into_iter().for_each(|(age, node)| tree.insert(Node::load(node), age));
+        tree
     }
 }
 
@@ -66,11 +57,8 @@ impl Tree {
     pub fn new(model: &Model<'_>, incumbent: &Incumbent) -> Self {
         let ceiling = incumbent.cost + model.slack(incumbent.cost);
         let root = Node::root(&Coefficient::all(model, ceiling), &incumbent.x);
-        let (columns, rank) =
-            (model.size() - root.zero_count(), model.design.counted_rows() - model.design.intercepts());
-        let bases: f64 = (rank..columns).map(|k| (k + 1) as f64 / (k + 1 - rank) as f64).product();
         let mut tree = Self { ceiling, ..Self::default() };
-        if model.penalty.ridge > 0.0 || bases <= MOST_BASES {
+        if is_worth_a_tree(model, model.size() - root.zero_count()) {
             tree.floor = f64::MAX;
             tree.push(root, usize::MAX);
         }
@@ -91,8 +79,12 @@ impl Tree {
         if self.bytes >= memory_cap {
             return self.deep.push(node);
         }
+        self.insert(node, self.made);
+    }
+
+    fn insert(&mut self, node: Node, age: u64) {
         self.bytes += node.bytes();
-        self.open.insert((node.bound.to_bits(), self.made), node);
+        self.open.insert((node.bound.to_bits(), age), node);
     }
 
     fn pop(&mut self) -> Option<Node> {

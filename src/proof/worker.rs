@@ -48,14 +48,16 @@ impl<'w, 'a> Worker<'w, 'a> {
         self.floor = self.floor.min(bound);
     }
 
-    fn split_of(&mut self, diagonal: &Diagonal, node: Option<&Node>) -> Rc<Split> {
+    fn split_of(&self, diagonal: &Diagonal, node: Option<&Node>) -> Rc<Split> {
         let size = self.coefficients.len();
         let taken = if let Diagonal::Found(taken) = diagonal { taken.clone() } else { vec![0.0; size] };
+        let curvatures: Vec<f64> =
+            taken.iter().map(|taken| taken + self.squares.model.penalty.ridge).collect();
         let slope = |k: usize| match node {
             Some(node) if node.is_zero(k) => f64::INFINITY,
-            _ => self.coefficients[k].entry_slope(taken[k] + self.squares.model.penalty.ridge),
+            _ => self.coefficients[k].entry_slope(curvatures[k]),
         };
-        Rc::new(Split { entry_slopes: (0..size).map(slope).collect(), taken })
+        Rc::new(Split { entry_slopes: (0..size).map(slope).collect(), taken, curvatures })
     }
 
     fn root_split(&mut self) -> Result<Option<Rc<Split>>> {
@@ -69,8 +71,8 @@ impl<'w, 'a> Worker<'w, 'a> {
                 |known| Ok(known.1),
             )?;
             *workspace.0.get() = Some((alive, Arc::clone(&diagonal)));
-            let is_useful = model.penalty.ridge > 0.0 || matches!(*diagonal, Diagonal::Found(_));
-            self.root = Some(is_useful.then(|| self.split_of(&diagonal, None)));
+            let split = self.split_of(&diagonal, None);
+            self.root = Some(split.curvatures.iter().any(|&curvature| curvature > 0.0).then_some(split));
         }
         Ok(self.root.clone().flatten())
     }
@@ -113,13 +115,8 @@ impl<'w, 'a> Worker<'w, 'a> {
             return Ok(Vec::new());
         };
         self.fix_zeros(&mut node, &relaxation, &split, goal);
-        node.start = relaxation
-            .members
-            .iter()
-            .copied()
-            .zip(relaxation.x.iter().copied())
-            .filter(|(_, x)| *x != 0.0)
-            .collect();
+        let values = relaxation.members.iter().copied().zip(relaxation.x.iter().copied());
+        node.start = values.filter(|(_, x)| *x != 0.0).collect();
         let is_needed = |domain: &Interval| *domain != Interval::point(0.0) || !node.kept.contains(&k);
         Ok(domains.into_iter().filter(is_needed).map(|domain| node.with(k, domain)).collect())
     }

@@ -87,8 +87,8 @@ impl Lambda {
     pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
         match self.pattern {
             Pattern::Chain => Ok(combined(&x[1..], x, |next, this| next - this)),
-            Pattern::Grid { width } => Ok(pattern::image_gradient(x, width)),
-            Pattern::Channels { .. } | Pattern::Other => self.view().apply(x),
+            Pattern::Image { width, channels: 1 } => Ok(pattern::image_gradient(x, width)),
+            Pattern::Image { .. } | Pattern::Other => self.view().apply(x),
         }
     }
 
@@ -96,8 +96,8 @@ impl Lambda {
     pub fn adjoint(&self, u: &[f64]) -> Result<Vec<f64>> {
         match self.pattern {
             Pattern::Chain => Ok(pattern::chain_adjoint(u)),
-            Pattern::Grid { width } => Ok(pattern::image_adjoint(u, width)),
-            Pattern::Channels { .. } | Pattern::Other => self.view().adjoint(u),
+            Pattern::Image { width, channels: 1 } => Ok(pattern::image_adjoint(u, width)),
+            Pattern::Image { .. } | Pattern::Other => self.view().adjoint(u),
         }
     }
 
@@ -122,13 +122,14 @@ impl Lambda {
     /// may go on with a copy of x, and what is on a bound there is so in the result.
     pub fn fused(&self, x: &[f64], z: &[f64], bounds: &Bounds) -> Vec<f64> {
         let (z, copy) = z.split_at(self.view().shape().0);
-        let room = |k: usize| match copy.get(k) {
-            Some(&end) if bounds.at(k).ends_at(end) => Interval::point(end),
-            _ => bounds.at(k),
+        let room = |(k, &interval): (usize, &Interval)| match copy.get(k) {
+            Some(&end) if interval.ends_at(end) => Interval::point(end),
+            _ => interval,
         };
-        let rooms: Vec<Interval> = (0..if bounds.is_empty() { 0 } else { x.len() }).map(room).collect();
+        let rooms: Vec<Interval> =
+            bounds.intervals().iter().cycle().take(x.len()).enumerate().map(room).collect();
         bounds.clamp(match self.pattern {
-            Pattern::Grid { width } => zeros::fused(x, pattern::image_ties(z, width), &rooms),
+            Pattern::Image { width, channels: 1 } => zeros::fused(x, pattern::image_ties(z, width), &rooms),
             _ => zeros::fused(x, self.zeros().ties(z), &rooms),
         })
     }

@@ -8,12 +8,8 @@ use crate::operator::SparseMatrix;
 pub(crate) enum Pattern {
     /// The entries of [`SparseMatrix::differences`].
     Chain,
-    /// The entries of [`SparseMatrix::differences_2d`].
-    Grid {
-        width: usize,
-    },
-    /// The same for each of several reals in a pixel, as of colours.
-    Channels {
+    /// The entries of [`SparseMatrix::differences_2d`], for each real in a pixel, as of colours.
+    Image {
         width: usize,
         channels: usize,
     },
@@ -34,18 +30,14 @@ impl Pattern {
         let below_first = |&k: &usize| matrix.column_entries(k * channels).any(|(row, _)| row == channels);
         let pixels = columns / channels;
         let width = (1..pixels).find(below_first).unwrap_or(pixels);
-        match channels {
-            _ if !pixels.is_multiple_of(width) || !matrix.is_differences_2d(width, channels) => Self::Other,
-            1 => Self::Grid { width },
-            _ => Self::Channels { width, channels },
-        }
+        let is_image = pixels.is_multiple_of(width) && matrix.is_differences_2d(width, channels);
+        if is_image { Self::Image { width, channels } } else { Self::Other }
     }
 
     /// The width and the channels, if this is the gradient of an image.
     pub fn image(self) -> Option<(usize, usize)> {
         match self {
-            Self::Grid { width } => Some((width, 1)),
-            Self::Channels { width, channels } => Some((width, channels)),
+            Self::Image { width, channels } => Some((width, channels)),
             Self::Chain | Self::Other => None,
         }
     }

@@ -2,9 +2,8 @@
 
 use super::schedule::{Relaxation, Schedule};
 use super::{Attempt, Request, Route};
-use crate::analysis::interior::Interior;
 use crate::analysis::method::{Method, UNCERTIFIED};
-use crate::analysis::{Analysis, chain};
+use crate::analysis::{Analysis, chain, plan};
 use crate::datafit::Evaluation;
 use crate::descent::rounds::Iterate;
 use crate::error::Result;
@@ -61,7 +60,7 @@ stored_as!(struct AnalysisRoute = auto2::AnalysisRoute {
 impl AnalysisRoute {
     pub fn new(model: &Analysis<'_>, request: Request) -> Result<Self> {
         model.check_kernel()?;
-        let method = Method::choose(model)?;
+        let method = plan::method(model)?;
         let mut starts = Vec::new();
         if model.penalty.is_nonconvex() {
             let is_cheap = matches!(method, Method::Chain) && model.size() <= SHORT_SIGNAL;
@@ -88,12 +87,7 @@ impl AnalysisRoute {
             _ if self.repeats > 0 => {}
             method => {
                 self.anchor = model.penalty.lift_exactly(x)?.into_owned();
-                match method {
-                    Method::Image(image) => image.reweight(),
-                    Method::PrimalDual(method) => method.reweight(),
-                    Method::Interior(interior) => *interior = Interior::default(),
-                    _ => {}
-                }
+                method.reweight();
             }
         }
         Ok(())
@@ -110,7 +104,7 @@ impl AnalysisRoute {
         if let Some(residual) = self.final_gap {
             return Ok(Iterate { point: model.evaluate(x)?, residual });
         }
-        self.method.reconsider(model)?;
+        plan::reconsider(&mut self.method, model)?;
         let (mut iterate, is_final) = self.advance(model, &x, model.tolerance)?;
         if !self.method.certifies_its_rounds() && iterate.residual <= model.tolerance {
             iterate.residual = self.certify(model, &iterate.point)?;
@@ -131,20 +125,12 @@ impl Route for AnalysisRoute {
         let model = &analysis_of(model)?;
         while let Some(start) = self.starts.pop() {
             if let Start::Schedule(schedule) = start {
-                return Ok(Some(schedule.attempt(
-                    model,
-                    &model.feasible_start(Some(model.origin.at_zero.x.clone())),
-                    1,
-                )));
+                let zero = model.feasible_start(Some(model.origin.at_zero.x.clone()));
+                return Ok(Some(schedule.attempt(model, &zero, 1)));
             }
             let Some(masses) = model.diagonal_curvature() else { continue };
-            let data = model
-                .origin
-                .at_zero
-                .gradient
-                .iter()
-                .zip(masses)
-                .map(|(gradient, mass)| -gradient / (mass + model.penalty.ridge));
+            let samples = model.origin.at_zero.gradient.iter().zip(masses);
+            let data = samples.map(|(gradient, mass)| -gradient / (mass + model.penalty.ridge));
             let data = model.storable(model.penalty.feasible(data.collect()));
             let is_lower = model.cost(&data, Smoothing::None)? < model.cost(lowest, Smoothing::None)?;
             if is_lower || matches!(start, Start::DataAnyway) {
@@ -191,7 +177,7 @@ impl Route for AnalysisRoute {
             return self.descend_convex(model, x);
         }
         self.reweight(model, &x)?;
-        let tangent = model.penalty.tangent(&self.anchor, |_| 0.0);
+        let tangent = model.tangent_at(&self.anchor);
         let goal = match self.method {
             // The zeros of an exact method are taken at their word.
             Method::Interior(_) => model.tolerance,
@@ -224,8 +210,7 @@ impl Route for AnalysisRoute {
     }
 
     fn certify(&self, model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-        let model = &analysis_of(model)?;
-        self.method.certify(model, point, &self.multipliers)
+        plan::certificate(&self.method, &analysis_of(model)?, point, &self.multipliers)
     }
 
     fn patience(&self) -> u64 {

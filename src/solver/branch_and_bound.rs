@@ -101,7 +101,11 @@ impl BranchAndBound {
 
     /// What the run has shown so far of the point in its state.
     pub fn bound(&self) -> Bound {
-        let lower_bound = self.lower_bound.min(self.cost);
+        self.bound_from(self.lower_bound)
+    }
+
+    fn bound_from(&self, lower_bound: f64) -> Bound {
+        let lower_bound = lower_bound.min(self.cost);
         let gap = if lower_bound == self.cost {
             0.0
         } else {
@@ -148,7 +152,7 @@ impl BranchAndBound {
             if incumbent.cost < self.cost {
                 break;
             }
-            if self.cost - tree.lower_bound() <= self.gap * self.cost {
+            if self.bound_from(tree.lower_bound()).proved {
                 return Ok(Some(tree));
             }
         }

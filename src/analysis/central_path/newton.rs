@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::{CentralPath, Plane, cones, tail, tails};
 use crate::analysis::cone::{Scaling, inner, length};
-use crate::analysis::limit::Limit;
-use crate::analysis::saddle::{Compliance, Saddle, Step};
+use crate::analysis::limit::{self, Limit};
+use crate::analysis::saddle::{Saddle, Step};
 use crate::analysis::{Analysis, cone};
 use crate::kernel::{axpy, dot, stepped};
 
@@ -43,11 +43,7 @@ impl<'a> Newton<'a> {
         plane: Option<Plane<'a>>,
     ) -> Option<Self> {
         let cones = cones(saddle, limits);
-        let mut compliance: Compliance = saddle.uniform_compliance(0.0);
-        for block in (0..limits.len()).filter(|&block| limits[block] == Limit::Zero) {
-            compliance.along[block] = f64::INFINITY;
-            compliance.across[block] = f64::INFINITY;
-        }
+        let mut compliance = limit::holding_compliance(limits, saddle);
         let mut factors = vec![0.0; limits.len()];
         let mut axes = vec![0.0; path.primal.len()];
         for (block, entries) in cones.iter().cloned() {

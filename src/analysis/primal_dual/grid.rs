@@ -41,41 +41,44 @@ impl Grid {
     }
 
     /// `primal` is x, its average, and the data term's gradient, which is overwritten.
-    pub fn step(&self, step: Step, primal: [&mut [f64]; 3], u: &mut [f64]) {
-        match self.channels {
-            1 => self.step_of::<1>(step, primal, u),
-            2 => self.step_of::<2>(step, primal, u),
-            _ => self.step_of::<3>(step, primal, u),
-        }
-    }
-
-    fn step_of<const C: usize>(&self, step: Step, [x, average, forces]: [&mut [f64]; 3], u: &mut [f64]) {
+    pub fn step(&self, step: Step, [x, average, forces]: [&mut [f64]; 3], u: &mut [f64]) {
         let (width, bounds) = (self.width, self.bounds);
-        let rows = BAND.div_ceil(C * width);
-        let (band, is_shared) = (rows * width * C, worth_threads(16 * x.len()));
-        let u = u.as_chunks_mut::<C>().0.as_chunks_mut::<2>().0;
+        let rows = BAND.div_ceil(self.channels * width);
+        let (band, is_shared) = (rows * width * self.channels, worth_threads(16 * x.len()));
 
         let bands = x.chunks_mut(band).zip(average.chunks_mut(band)).zip(forces.chunks_mut(band));
         for_each(bands.collect(), is_shared, |index, ((x, average), forces)| {
+            let first = index * rows * width;
             vectorized(
                 #[inline(always)]
                 || {
-                    add_adjoint(u, width, index * rows * width, forces.as_chunks_mut::<C>().0);
+                    match self.channels {
+                        1 => add_adjoint::<1>(u, width, first, forces),
+                        2 => add_adjoint::<2>(u, width, first, forces),
+                        _ => add_adjoint::<3>(u, width, first, forces),
+                    }
                     step.move_primal([x, average, forces], |_| bounds);
                 },
             );
         });
-        let ahead = forces.as_chunks::<C>().0;
-        for_each(u.chunks_mut(rows * width).collect(), is_shared, |index, band| {
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (row, pairs) in (index * rows..).zip(band.chunks_exact_mut(width)) {
-                        self.move_duals(step, row, pairs, ahead);
-                    }
-                },
-            );
+        for_each(u.chunks_mut(2 * band).collect(), is_shared, |index, band| match self.channels {
+            1 => self.move_band::<1>(step, index * rows, band, forces),
+            2 => self.move_band::<2>(step, index * rows, band, forces),
+            _ => self.move_band::<3>(step, index * rows, band, forces),
         });
+    }
+
+    /// The dual step on whole rows from `first`.
+    fn move_band<const C: usize>(&self, step: Step, first: usize, u: &mut [f64], ahead: &[f64]) {
+        let (u, ahead) = (u.as_chunks_mut::<C>().0.as_chunks_mut::<2>().0, ahead.as_chunks::<C>().0);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (row, pairs) in (first..).zip(u.chunks_exact_mut(self.width)) {
+                    self.move_duals(step, row, pairs, ahead);
+                }
+            },
+        );
     }
 
     #[inline(always)]
@@ -106,7 +109,8 @@ fn for_each<T: Send>(bands: Vec<T>, is_shared: bool, job: impl Fn(usize, T) + Sy
 
 /// Adds Λᵀu to whole rows from the pixel `first`. Steps that leave the image have multipliers of 0.
 #[inline(always)]
-fn add_adjoint<const C: usize>(u: &[Pair<C>], width: usize, first: usize, forces: &mut [[f64; C]]) {
+fn add_adjoint<const C: usize>(u: &[f64], width: usize, first: usize, forces: &mut [f64]) {
+    let (u, forces) = (u.as_chunks::<C>().0.as_chunks::<2>().0, forces.as_chunks_mut::<C>().0);
     let (top, rest) = forces.split_at_mut(if first == 0 { width } else { 0 });
     for (k, force) in top.iter_mut().enumerate() {
         for channel in 0..C {

@@ -11,18 +11,14 @@ use std::sync::Arc;
 
 use step::Step;
 
-use super::Analysis;
-use super::conditions::{
-    first_order_residual, largest_eigenvalue, project_multipliers, squared_norm, unbalanced,
-};
-use super::gap::{curvature_times, fenchel_gap, relative_gap, relative_to_cost, rise, unfactored_gap};
+use super::conditions::{first_order_residual, largest_eigenvalue, squared_norm, unbalanced};
+use super::gap::{Gap, relative_gap, rise};
 use super::method::Solved;
-use super::projection::{with_exact_zeros, zeros_under};
+use super::projection::{tied, with_exact_zeros, zeros_under};
+use super::{Analysis, conjugate, plan};
 use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::{axpy, combined, copied, dot, max_abs, stepped, update_with};
-use crate::operator::{Form, Gram, View};
-use crate::penalty::Smoothing;
 use crate::stored::{auto2, stored_as};
 
 /// Any value below 2 converges, and one near it in about half the steps of 1.
@@ -87,18 +83,33 @@ impl RelaxedPrimalDual {
 
     /// A round on a convex problem. Its gap is an estimate, which the certificate has to confirm.
     pub fn advance(&mut self, model: &Analysis<'_>) -> Result<Solved> {
-        let last = self.round(model)?;
-        let phi = model.penalty.phi;
+        let (mut point, gap) = if model.data.is_quadratic() {
+            let last = self.take_steps(model, &mut |_, _| false)?.ok_or_else(|| model.data.not_finite())?;
+            self.assess(model, &last)?
+        } else {
+            let last = self.take_steps_warily(model)?;
+            let (point, gap) = self.assess(model, &last)?;
+            self.curvature = curvature_at(model, &point)?.max(0.7 * self.curvature);
+            (point, gap)
+        };
+        if gap <= model.tolerance || !model.keeps_units() {
+            point = self.levelled(model, &point)?;
+        }
+        Ok(Solved { point, multipliers: self.u.clone(), gap, is_final: false })
+    }
+
+    /// The point that a round has reached, and its gap. It balances the steps of the next round.
+    fn assess(&mut self, model: &Analysis<'_>, last: &LastStep) -> Result<(Arc<Evaluation>, f64)> {
         let point = model.evaluate(match model.penalty.own_phi.is_convex() {
             true => self.x.clone(),
             false => with_exact_zeros(model, &self.x, &zeros_under(model, &self.x, &self.u)?)?,
         })?;
-        let z = model.penalty.lift_exactly(&point.x)?;
-        let penalty = phi.total(&z, model.penalty.alpha, Smoothing::None);
-        let relative = |gap: f64| relative_to_cost(model, gap, &point, penalty);
-        let of_penalty = relative(fenchel_gap(model, phi, &z, &self.u));
+        let gap = Gap::at(model, &point)?;
+        let of_penalty = gap.over_cost(gap.of_penalty(&self.u));
         let size_of = |force: &[f64]| match model.diagonal_curvature() {
-            Some(masses) => relative(0.5 * dot(force, &combined(force, masses, |force, mass| force / mass))),
+            Some(masses) => {
+                gap.over_cost(0.5 * dot(force, &combined(force, masses, |force, mass| force / mass)))
+            }
             None => max_abs(force) / model.origin.scale,
         };
 
@@ -109,26 +120,16 @@ impl RelaxedPrimalDual {
             let step = self.primal_step * imbalance.sqrt().clamp(0.5, 2.0);
             self.primal_step = step.clamp(1e-6 / self.curvature, 1e8 / self.curvature);
         }
-        if !model.data.is_quadratic() {
-            self.curvature = curvature_at(model, &point)?.max(0.7 * self.curvature);
-        }
-        let gap = match model.diagonal_curvature() {
-            Some(_) => relative_gap(model, phi, &point, &self.u)?,
+        let estimate = match model.diagonal_curvature() {
+            Some(_) => gap.relative(&self.u)?,
             None => of_penalty.max(size_of(&unbalanced(model, &point, &self.u)?)),
         };
-        let point = if gap <= model.tolerance || !model.keeps_units() {
-            self.levelled(model, &point)?
-        } else {
-            point
-        };
-        Ok(Solved { point, multipliers: self.u.clone(), gap, is_final: false })
+        Ok((point, estimate))
     }
 
     /// The iterate ripples where the solution is flat. Levelling it there makes the zeros exact, and seldom raises F.
     fn levelled(&self, model: &Analysis<'_>, point: &Evaluation) -> Result<Arc<Evaluation>> {
-        let zeros = zeros_under(model, &point.x, &self.u)?;
-        let level =
-            model.evaluate(model.storable(model.lambda.fused(&point.x, &zeros, model.penalty.bounds)))?;
+        let level = model.evaluate(tied(model, &point.x, &zeros_under(model, &point.x, &self.u)?))?;
         if rise(model, point, &level)? <= model.tolerance {
             Ok(level)
         } else {
@@ -140,49 +141,54 @@ impl RelaxedPrimalDual {
     pub fn certify(&self, model: &Analysis<'_>, point: &Evaluation) -> Result<f64> {
         let own = model.evaluate(self.x.clone())?;
         let residual = match model.diagonal_curvature() {
-            Some(_) => relative_gap(model, model.penalty.phi, &own, &self.u)?,
+            Some(_) => relative_gap(model, &own, &self.u)?,
             None => match first_order_residual(model, &own, &self.u)? {
                 // The gap costs a solve, and without a penalty it has nothing to be relative to.
                 residual if residual > model.tolerance || model.penalty.alpha == 0.0 => residual,
-                residual => residual.max(unfactored_gap(model, &own, &self.u)?),
+                residual => residual.max(Gap::at(model, &own)?.unfactored(&self.u)?),
             },
         };
         Ok(residual.max(rise(model, &own, point)?))
     }
 
     /// Takes a round again with shorter steps for as long as it meets more curvature than it allowed for.
-    fn round(&mut self, model: &Analysis<'_>) -> Result<LastStep> {
-        /// What the calls of a step cost, however small the problem.
-        const OVERHEAD: usize = 20_000;
-        let work = OVERHEAD + model.design.pass_work(model.size()) + 10 * self.u.len();
-        let count = (self.steps / GROWTH).max(LEAST_STEPS).min((MOST_WORK / work).max(4) as u64);
+    fn take_steps_warily(&mut self, model: &Analysis<'_>) -> Result<LastStep> {
         loop {
-            let before = (!model.data.is_quadratic()).then(|| self.clone());
-            if let Some(last) = self.take_steps(model, count)? {
-                self.steps += count;
+            let (before, mut previous) = (self.clone(), None);
+            let mut is_too_curved = |x: &[f64], gradient: &[f64]| {
+                let Some((from, slopes)) = previous.replace((x.to_vec(), gradient.to_vec())) else {
+                    return false;
+                };
+                let (step, change) = (stepped(x, -1.0, &from), stepped(gradient, -1.0, &slopes));
+                let is_visible = max_abs(&change) > 1e3 * model.rounding() * model.origin.scale;
+                is_visible && dot(&change, &change) > (2.0 * before.curvature).powi(2) * dot(&step, &step)
+            };
+            if let Some(last) = self.take_steps(model, &mut is_too_curved)? {
                 return Ok(last);
             }
-            let Some(before) = before.filter(|before| before.curvature < 1e100) else {
+            if before.curvature >= 1e100 {
                 return Err(model.data.not_finite());
-            };
+            }
             let (curvature, primal_step) = (4.0 * before.curvature, 0.25 * before.primal_step);
             *self = Self { curvature, primal_step, average: before.x.clone(), ..before };
         }
     }
 
-    fn take_steps(&mut self, model: &Analysis<'_>, count: u64) -> Result<Option<LastStep>> {
-        let (grid, is_diagonal) = (grid::Grid::of(model), has_diagonal_curvature(model));
-        let (mut previous, mut last): (Option<(Vec<f64>, Vec<f64>)>, _) = (None, None);
+    /// Those of a round. `None` if they overflow, or `gives_up` says so of an average and its gradient.
+    fn take_steps(
+        &mut self,
+        model: &Analysis<'_>,
+        gives_up: &mut dyn FnMut(&[f64], &[f64]) -> bool,
+    ) -> Result<Option<LastStep>> {
+        /// What the calls of a step cost, however small the problem.
+        const OVERHEAD: usize = 20_000;
+        let work = OVERHEAD + model.design.pass_work(model.size()) + 10 * self.u.len();
+        let count = (self.steps / GROWTH).max(LEAST_STEPS).min((MOST_WORK / work).max(4) as u64);
+        let (grid, is_diagonal) = (grid::Grid::of(model), plan::is_masked_denoising(model));
+        let mut last = None;
         for left in (0..count).rev() {
             let Some(mut gradient) = self.gradient(model, is_diagonal)? else { return Ok(None) };
-            if !model.data.is_quadratic()
-                && let Some((x, slopes)) = previous.replace((self.average.clone(), gradient.clone()))
-                && self.is_too_curved(
-                    model,
-                    &stepped(&self.average, -1.0, &x),
-                    &stepped(&gradient, -1.0, &slopes),
-                )
-            {
+            if gives_up(&self.average, &gradient) {
                 return Ok(None);
             }
             // The last step is a plain one, which ends within the bounds and the limits.
@@ -195,6 +201,7 @@ impl RelaxedPrimalDual {
                 None => self.step_by_products(model, step, gradient)?,
             }
         }
+        self.steps += count;
         let step = self.primal_step;
         last.iter_mut()
             .for_each(|last| update_with(&mut last.force, &self.x, move |old, new| (old - new) / step));
@@ -216,11 +223,6 @@ impl RelaxedPrimalDual {
         Ok(Some(point.gradient))
     }
 
-    fn is_too_curved(&self, model: &Analysis<'_>, step: &[f64], change: &[f64]) -> bool {
-        let is_visible = max_abs(change) > 1e3 * model.rounding() * model.origin.scale;
-        is_visible && dot(change, change) > (2.0 * self.curvature).powi(2) * dot(step, step)
-    }
-
     fn step(&self, model: &Analysis<'_>, relaxation: f64) -> Step {
         let of_data = DATA_SHARE / (self.primal_step * self.curvature);
         Step {
@@ -236,22 +238,14 @@ impl RelaxedPrimalDual {
         let mut ahead = stepped(&gradient, 1.0, &model.lambda.adjoint(&self.u)?);
         step.move_primal([&mut self.x, &mut self.average, &mut ahead], |k| model.penalty.bounds.at(k));
         let pushed = stepped(&self.u, step.dual, &model.lambda.apply(&ahead)?);
-        let projected = project_multipliers(model, model.penalty.phi, pushed, step.dual);
+        let projected = conjugate::prox(model, pushed, step.dual);
         update_with(&mut self.u, &projected, move |u, projected| step.relaxed(u, projected));
         Ok(())
     }
 }
 
 fn curvature_at(model: &Analysis<'_>, point: &Evaluation) -> Result<f64> {
-    let largest = largest_eigenvalue(model.size(), POWER_STEPS, |v| curvature_times(model, point, v))?;
+    let largest = largest_eigenvalue(model.size(), POWER_STEPS, |v| model.curvature_times(point, v))?;
     let bound = largest.max(max_abs(&model.origin.norms));
     Ok(if bound.is_normal() { bound } else { 1.0 })
-}
-
-/// Whether the data term is a parabola for each coefficient, or nothing, as under a mask.
-fn has_diagonal_curvature(model: &Analysis<'_>) -> bool {
-    let Gram { map: View::Sparse(matrix), form: Form::Normal, .. } = model.design.gram else { return false };
-    let mut is_taken = vec![false; matrix.shape().0];
-    model.data.is_quadratic()
-        && matrix.indices().iter().all(|&row| !std::mem::replace(&mut is_taken[row as usize], true))
 }

@@ -52,11 +52,7 @@ fn is_echelon(matrix: &SparseMatrix) -> bool {
 
 impl Saddle {
     pub(super) fn new(model: &Analysis<'_>) -> Result<Option<Self>> {
-        let analysis = model.lambda;
-        if !model.data.is_quadratic() {
-            return Ok(None);
-        }
-        let Some(lambda) = entries_of(analysis.view())? else { return Ok(None) };
+        let Some(lambda) = entries_of(model.lambda.view())? else { return Ok(None) };
         let (penalized, size) = lambda.shape();
         let mut order = Vec::with_capacity(penalized);
         let mut starts = vec![0];
@@ -64,7 +60,7 @@ impl Saddle {
             order.extend_from_slice(term.members());
             starts.push(order.len());
         }
-        let is_scalar = starts.len() == penalized + 1;
+        let terms = starts.len() - 1;
         let mut rows = lambda.transposed().select_columns(&order);
         let has_echelon_form = is_echelon(&rows);
         for k in (0..size).filter(|_| model.penalty.bounds.is_nonnegative()) {
@@ -78,14 +74,16 @@ impl Saddle {
         }
         let whole_hessian = hessian_of(model)?;
         let has_whole_hessian = whole_hessian.is_some();
-        let diagonal = model.origin.norms.iter().enumerate().map(|(k, &norm)| (k, k, norm));
-        let hessian =
-            whole_hessian.map_or_else(|| SparseMatrix::from_triplets((size, size), diagonal), Ok)?;
+        let hessian = whole_hessian.unwrap_or_else(|| {
+            let mut diagonal = SparseMatrix::with_rows(size);
+            model.origin.norms.iter().enumerate().for_each(|(k, &norm)| diagonal.push_column([(k, norm)]));
+            diagonal
+        });
         let incidence = Incidence::new(&rows, &starts);
         let pattern = incidence.pattern(&hessian, &rows, &starts);
         let Some(cholesky) = SparseFactor::analyse(&pattern, MOST_ENTRIES) else { return Ok(None) };
         let work = cholesky.entries();
-        let needs_lu = is_scalar && has_echelon_form && !analysis.zeros().are_all_ties();
+        let needs_lu = terms == penalized && has_echelon_form && !model.lambda.zeros().are_all_ties();
         let lu = if needs_lu && work <= LU_ENTRIES.max(LU_BAND * size) {
             analyse_whole(&hessian, &rows)?
         } else {
@@ -102,9 +100,10 @@ impl Saddle {
             has_whole_hessian,
             is_solved: true,
             rows,
+            is_independent: has_echelon_form && order.len() == penalized,
             order,
             starts,
-            is_independent: has_echelon_form && !model.penalty.bounds.is_nonnegative(),
+            terms,
             unit: 1.0 / model.balance(),
             work,
             compliance: Compliance::default(),

@@ -18,8 +18,8 @@ use std::ops::Range;
 
 use faer::sparse::linalg::solvers::{Lu, SymbolicLu};
 
-use super::{Analysis, Workspace};
-use crate::error::Result;
+use super::{Analysis, Workspace, plan};
+use crate::error::{Error, Result};
 use crate::kernel::max_abs;
 use crate::linear::SparseFactor;
 use crate::model::scratch::Work;
@@ -48,7 +48,7 @@ pub(crate) struct Compliance {
 pub(crate) struct Saddle {
     /// The upper triangle of H, or only its diagonal.
     hessian: SparseMatrix,
-    pub has_whole_hessian: bool,
+    has_whole_hessian: bool,
     /// Whether the last solve met its goal.
     pub is_solved: bool,
     /// A column for each row.
@@ -56,12 +56,14 @@ pub(crate) struct Saddle {
     /// Where each row is in Λ, stacked on the identity.
     pub order: Vec<usize>,
     starts: Vec<usize>,
+    /// The blocks that are terms, and not bounds.
+    terms: usize,
     /// Whether the rows are known to be linearly independent.
     pub is_independent: bool,
     /// The C at which ΛᵀC⁻¹Λ is as large as H.
     unit: f64,
     /// The entries of a factor, as a measure of its work.
-    pub work: usize,
+    work: usize,
     compliance: Compliance,
     factor: Factor,
 }
@@ -83,7 +85,7 @@ pub(crate) fn with_saddle<T>(
     model: &Analysis<'_>,
     job: impl FnOnce(&mut Saddle) -> Result<T>,
 ) -> Result<Option<T>> {
-    if model.penalty.ridge > 0.0 || !model.penalty.bounds.is_at_most_nonnegative() {
+    if !plan::admits_saddle(model) {
         return Ok(None);
     }
     // The job takes threads, and so must not hold the lock.
@@ -95,12 +97,31 @@ pub(crate) fn with_saddle<T>(
     result
 }
 
+/// Runs a job on the system, which the plan has found to exist.
+pub(super) fn on_saddle<T>(model: &Analysis<'_>, job: impl FnOnce(&mut Saddle) -> Result<T>) -> Result<T> {
+    let missing = || Error::numerical("the system of the analysis form no longer fits in memory");
+    with_saddle(model, job)?.ok_or_else(missing)
+}
+
 impl Saddle {
     /// Whether a solve is a matter of one factorization, or of cheap conjugate gradients.
     pub fn is_quick(&self) -> bool {
         /// Those repay only a factor with about this few entries for each unknown, as a signal's.
         const THIN: usize = 12;
         self.has_whole_hessian || self.work <= THIN * self.hessian.shape().0
+    }
+
+    /// The most that one call of a method may make, along the path or on active sets.
+    pub fn factorizations_in_a_call(&self) -> usize {
+        const MOST: usize = 12;
+        /// The entries of factors that one call may compute.
+        const WORK: usize = 4_000_000;
+        /// What a row's cone costs, in entries of a factor.
+        const ROW: usize = 10;
+        /// What conjugate gradients multiply that by.
+        const ITERATIVE: usize = 10;
+        let each = (self.work + ROW * self.order.len()) * if self.has_whole_hessian { 1 } else { ITERATIVE };
+        (WORK / each).clamp(1, MOST)
     }
 
     pub fn block_count(&self) -> usize {
@@ -142,12 +163,10 @@ impl Saddle {
     pub fn factor(&mut self, model: &Analysis<'_>, mut compliance: Compliance) -> bool {
         model.scratch.count(Work::Factorization);
         let is_lu = matches!(self.factor, Factor::Lu { .. });
-        let bounds =
-            self.block_count() - if model.penalty.bounds.is_nonnegative() { model.size() } else { 0 };
         for values in [&mut compliance.along, &mut compliance.across] {
             for (block, value) in values.iter_mut().enumerate() {
                 // Rows that may depend on others need some give, or their multipliers have no one value.
-                let least = if is_lu && block < bounds { 0.0 } else { STIFFEST };
+                let least = if is_lu && block < self.terms { 0.0 } else { STIFFEST };
                 *value = value.max(least * self.unit).min(SOFTEST * self.unit);
             }
         }

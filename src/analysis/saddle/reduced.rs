@@ -6,7 +6,6 @@ use super::{
 };
 use crate::analysis::Analysis;
 use crate::analysis::cone::inner;
-use crate::analysis::gap::curvature_times;
 use crate::kernel::{is_zero, stepped};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::operator::SparseMatrix;
@@ -60,7 +59,7 @@ impl Saddle {
         let apply = |v: &[f64]| {
             let curved = match has_whole_hessian {
                 true => symmetric_product(hessian, v),
-                false => curvature_times(model, &model.origin.at_zero, v)?,
+                false => model.curvature_times(&model.origin.at_zero, v)?,
             };
             Ok(lower_onto(rows, curved, &stiffen(lift(rows, v))))
         };
@@ -112,18 +111,22 @@ impl Incidence {
     pub fn pattern(&self, hessian: &SparseMatrix, rows: &SparseMatrix, starts: &[usize]) -> SparseMatrix {
         let mut pattern = SparseMatrix::with_rows(hessian.rows);
         let mut last_seen_in = vec![usize::MAX; hessian.rows];
+        let mut values = vec![0.0; hessian.rows];
         for k in 0..hessian.rows {
-            let mut column: Vec<(usize, f64)> = hessian.column_entries(k).collect();
-            column.iter().for_each(|&(i, _)| last_seen_in[i] = k);
+            let mut places = Vec::new();
+            for (i, entry) in hessian.column_entries(k) {
+                (values[i], last_seen_in[i]) = (entry, k);
+                places.push(i);
+            }
             self.for_each_block(k, |block, _, _| {
                 for (i, _) in (starts[block]..starts[block + 1]).flat_map(|a| up_to(rows, a, k)) {
                     if std::mem::replace(&mut last_seen_in[i], k) != k {
-                        column.push((i, 0.0));
+                        places.push(i);
                     }
                 }
             });
-            column.sort_unstable_by_key(|&(i, _)| i);
-            pattern.push_column(column);
+            places.sort_unstable();
+            pattern.push_column(places.into_iter().map(|i| (i, std::mem::take(&mut values[i]))));
         }
         pattern
     }

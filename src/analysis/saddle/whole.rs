@@ -6,7 +6,6 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 
 use super::{Factor, ITERATIVE_REDUCTION, Saddle, Step, lower_onto, most_iterative_steps, symmetric_product};
 use crate::analysis::Analysis;
-use crate::analysis::gap::curvature_times;
 use crate::error::Result;
 use crate::kernel::{axpy, dot, max_abs, stepped};
 use crate::operator::SparseMatrix;
@@ -65,7 +64,7 @@ impl Saddle {
         top: &[f64],
         bottom: &[f64],
     ) -> Option<Step> {
-        let curve = |v: &[f64]| curvature_times(model, &model.origin.at_zero, v).ok();
+        let curve = |v: &[f64]| model.curvature_times(&model.origin.at_zero, v).ok();
         // A sum of squares. The usual product with the residual would lose its digits to Λᵀdu.
         let energy = |(dx, du): &Step, curved: &[f64]| {
             dot(dx, curved) + du.iter().zip(&self.compliance.along).map(|(u, c)| c * u * u).sum::<f64>()
