@@ -88,7 +88,7 @@ impl ActiveSet {
         }
         let directions = compliance.directions.clone();
         let Some(point) = model.try_evaluate(self.x.clone())? else { return Ok(None) };
-        let imbalance = saddle.lower_onto(&point.gradient, &self.u);
+        let imbalance = saddle.lower_onto(point.gradient.clone(), &self.u);
         let step = saddle.factor(model, compliance).then(|| saddle.solve(model, &imbalance, &bottom));
         let Some((dx, du)) = step.flatten() else { return Ok(None) };
         self.x = stepped(&self.x, -1.0, &dx);

@@ -15,7 +15,7 @@ use crate::kernel::{axpy, dot, max_abs, stepped};
 use crate::linear::{Stop, conjugate_gradients};
 use crate::model::Model;
 use crate::model::normal_equations::factored;
-use crate::penalty::{Penalty, Power};
+use crate::penalty::Term;
 use crate::regularizer::Regularizer;
 use crate::regularizer::pattern::Pattern;
 
@@ -87,9 +87,7 @@ fn chain_threshold(model: &Analysis<'_>, u: &[f64]) -> f64 {
     (1..before.len()).for_each(|k| before[k] += before[k - 1]);
     let total = before[u.len()];
     let curvature = |mass: f64| mass * (total - mass) / total;
-    let step = |term: crate::penalty::Term<'_>| {
-        model.penalty.phi.entry_level(&term, u, curvature(before[term.index]))
-    };
+    let step = |term: Term<'_>| model.penalty.phi.entry_level(&term, u, curvature(before[term.index]));
     let mut largest = model.penalty.terms().map(step).fold(0.0, f64::max);
     let level = |k: usize| model.penalty.phi.term(k, 1.0).level;
     let mut forces = vec![0.0; u.len()];
@@ -115,7 +113,7 @@ fn threshold_by_factoring(model: &Analysis<'_>, saddle: &mut Saddle) -> Result<O
     let mut point = model.origin.at_zero.clone();
     let mut u = vec![0.0; saddle.order.len()];
     for _ in 0..NEWTON_STEPS {
-        let imbalance = saddle.lower_onto(&point.gradient, &u);
+        let imbalance = saddle.lower_onto(point.gradient.clone(), &u);
         let Some((dx, du)) = saddle.solve(model, &imbalance, &saddle.lift(&point.x)) else {
             return Ok(None);
         };
@@ -130,7 +128,7 @@ fn threshold_by_factoring(model: &Analysis<'_>, saddle: &mut Saddle) -> Result<O
         return Ok(Some(ITERATED_MARGIN * least_squares));
     }
     // Λᵀu is the gradient without the rounding that would lie outside the range of Λᵀ.
-    let descent = saddle.lower_onto(&vec![0.0; model.size()], &u);
+    let descent = saddle.lower_onto(vec![0.0; model.size()], &u);
     let exact = largest_ratio(model, saddle, &limits, &descent, least_squares);
     Ok(Some(ITERATED_MARGIN * exact.unwrap_or(least_squares)))
 }
@@ -194,14 +192,14 @@ fn holding_multipliers(model: &Analysis<'_>) -> Result<Vec<f64>> {
     let mut factored = factored(model, weights.clone())?;
     let mut point = model.origin.at_zero.clone();
     let mut u = vec![0.0; rows];
-    let squares = Penalty::new(Power::new(2.0)?).with_weights(weights.iter().copied())?;
-    let stiff = squares.hessian(&vec![1.0; rows], 0.5, 0.0);
     let floor = model.rounding() * model.origin.unit_scale;
     let stop = Stop { diagonal: &model.origin.norms, reduction: 1e-8, floor, max_steps: 500 };
     for _ in 0..NEWTON_STEPS {
         let mut gradient = model.penalty.lower(stepped(&u, 1.0, &weighted(&point.x)?))?;
         axpy(1.0, &model.gradient(&point), &mut gradient);
-        let apply = |v: &[f64]| model.hessian_product(&point, &stiff, v);
+        let apply = |v: &[f64]| {
+            Ok(stepped(&model.curvature_times(&point, v)?, 1.0, &model.lambda.adjoint(&weighted(v)?)?))
+        };
         let (direction, _) = conjugate_gradients(apply, |r| factored.precondition(r), gradient, &stop)?;
         let augmented = |x: &[f64]| {
             let z = model.penalty.lift(x)?;

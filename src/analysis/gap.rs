@@ -209,8 +209,8 @@ impl<'a> Gap<'a> {
         let (d, change) = saddle.solve(model, imbalance, &vec![0.0; u.len()])?;
         // A system that is singular to rounding can come back unsolved, and what it leaves is in no term of the gap.
         let left =
-            stepped(&saddle.lower_onto(&model.curvature_times(point, &d).ok()?, &change), -1.0, imbalance);
-        let force = Some(max_abs(&saddle.lower_onto(&vec![0.0; d.len()], &u))).filter(|&force| force > 0.0);
+            stepped(&saddle.lower_onto(model.curvature_times(point, &d).ok()?, &change), -1.0, imbalance);
+        let force = Some(max_abs(&saddle.lower_onto(vec![0.0; d.len()], &u))).filter(|&force| force > 0.0);
         let force = force.unwrap_or(model.origin.scale);
         let allowed = (UNBALANCED * max_abs(imbalance).min(force)).max(model.tolerance * force);
         (saddle.is_solved && max_abs(&left) <= allowed).then(|| (d, saddle.scatter(&change)))

@@ -62,7 +62,7 @@ impl<'a> Newton<'a> {
         if !saddle.factor(model, compliance) {
             return None;
         }
-        let mut imbalance = saddle.lower_onto(gradient, &path.multipliers(saddle));
+        let mut imbalance = saddle.lower_onto(gradient.to_vec(), &path.multipliers(saddle));
         let mismatch = stepped(&saddle.lift(&path.x), -1.0, &tails(saddle, &path.primal, 1.0));
         let plane = match plane {
             Some(plane) => {

@@ -1,11 +1,10 @@
 //! Gathers the system's entries, and chooses its factorization.
 
-use super::reduced::Incidence;
-use super::whole::analyse_whole;
-use super::{Compliance, Factor, Saddle};
+use super::reduced::Reduced;
+use super::whole::Whole;
+use super::{Compliance, Equations, Factor, Saddle};
 use crate::analysis::Analysis;
 use crate::error::Result;
-use crate::linear::SparseFactor;
 use crate::model::normal_equations::system;
 use crate::operator::{Form, SparseMatrix};
 use crate::regularizer::lambda::{PROBED_COLUMNS, entries_of};
@@ -50,63 +49,46 @@ fn is_echelon(matrix: &SparseMatrix) -> bool {
     })
 }
 
-impl Saddle {
-    pub(super) fn new(model: &Analysis<'_>) -> Result<Option<Self>> {
-        let Some(lambda) = entries_of(model.lambda.view())? else { return Ok(None) };
-        let (penalized, size) = lambda.shape();
-        let mut order = Vec::with_capacity(penalized);
-        let mut starts = vec![0];
-        for term in model.penalty.terms() {
-            order.extend_from_slice(term.members());
-            starts.push(order.len());
-        }
-        let terms = starts.len() - 1;
-        let mut rows = lambda.transposed().select_columns(&order);
-        let has_echelon_form = is_echelon(&rows);
-        for k in (0..size).filter(|_| model.penalty.bounds.is_nonnegative()) {
-            rows.push_column([(k, 1.0)]);
-            order.push(penalized + k);
-            starts.push(order.len());
-        }
-        let entries_of_block = |ends: &[usize]| rows.starts()[ends[1]] - rows.starts()[ends[0]];
-        if starts.windows(2).map(|ends| entries_of_block(ends).pow(2)).sum::<usize>() > 2 * MOST_ENTRIES {
-            return Ok(None);
-        }
-        let whole_hessian = hessian_of(model)?;
-        let has_whole_hessian = whole_hessian.is_some();
-        let hessian = whole_hessian.unwrap_or_else(|| {
-            let mut diagonal = SparseMatrix::with_rows(size);
-            model.origin.norms.iter().enumerate().for_each(|(k, &norm)| diagonal.push_column([(k, norm)]));
-            diagonal
-        });
-        let incidence = Incidence::new(&rows, &starts);
-        let pattern = incidence.pattern(&hessian, &rows, &starts);
-        let Some(cholesky) = SparseFactor::analyse(&pattern, MOST_ENTRIES) else { return Ok(None) };
-        let work = cholesky.entries();
-        let needs_lu = terms == penalized && has_echelon_form && !model.lambda.zeros().are_all_ties();
-        let lu = if needs_lu && work <= LU_ENTRIES.max(LU_BAND * size) {
-            analyse_whole(&hessian, &rows)?
-        } else {
-            None
-        };
-        Ok(Some(Self {
-            factor: lu.unwrap_or(Factor::Cholesky {
-                pattern,
-                incidence,
-                factor: Box::new(cholesky),
-                diagonal: Vec::new(),
-            }),
-            hessian,
-            has_whole_hessian,
-            is_solved: true,
-            rows,
-            is_independent: has_echelon_form && order.len() == penalized,
-            order,
-            starts,
-            terms,
-            unit: 1.0 / model.balance(),
-            work,
-            compliance: Compliance::default(),
-        }))
+/// `None` if Λ has no entries, or the factor would be too large.
+pub(super) fn assemble(model: &Analysis<'_>) -> Result<Option<Saddle>> {
+    let Some(lambda) = entries_of(model.lambda.view())? else { return Ok(None) };
+    let (penalized, size) = lambda.shape();
+    let mut order = Vec::with_capacity(penalized);
+    let mut starts = vec![0];
+    for term in model.penalty.terms() {
+        order.extend_from_slice(term.members());
+        starts.push(order.len());
     }
+    let terms = starts.len() - 1;
+    let mut rows = lambda.transposed().select_columns(&order);
+    let has_echelon_form = is_echelon(&rows);
+    for k in (0..size).filter(|_| model.penalty.bounds.is_nonnegative()) {
+        rows.push_column([(k, 1.0)]);
+        order.push(penalized + k);
+        starts.push(order.len());
+    }
+    let entries_of_block = |ends: &[usize]| rows.starts()[ends[1]] - rows.starts()[ends[0]];
+    if starts.windows(2).map(|ends| entries_of_block(ends).pow(2)).sum::<usize>() > 2 * MOST_ENTRIES {
+        return Ok(None);
+    }
+    let whole_hessian = hessian_of(model)?;
+    let has_whole_hessian = whole_hessian.is_some();
+    let hessian = whole_hessian.unwrap_or_else(|| {
+        let mut diagonal = SparseMatrix::with_rows(size);
+        model.origin.norms.iter().enumerate().for_each(|(k, &norm)| diagonal.push_column([(k, norm)]));
+        diagonal
+    });
+    let (compliance, unit) = (Compliance::default(), 1.0 / model.balance());
+    let equations = Equations { hessian, has_whole_hessian, rows, starts, compliance, unit };
+    let Some(reduced) = Reduced::analyse(&equations, MOST_ENTRIES) else { return Ok(None) };
+    let work = reduced.entries();
+    let needs_lu = terms == penalized && has_echelon_form && !model.lambda.zeros().are_all_ties();
+    let whole =
+        if needs_lu && work <= LU_ENTRIES.max(LU_BAND * size) { Whole::analyse(&equations)? } else { None };
+    let factor = match whole {
+        Some(whole) => Factor::Lu(Box::new(whole)),
+        None => Factor::Cholesky(Box::new(reduced)),
+    };
+    let is_independent = has_echelon_form && order.len() == penalized;
+    Ok(Some(Saddle { equations, is_solved: true, order, terms, is_independent, work, factor }))
 }
