@@ -67,6 +67,7 @@ mod design;
 pub mod distributed;
 mod error;
 pub mod fitted;
+mod form;
 pub mod gallery;
 pub mod job;
 mod kernel;

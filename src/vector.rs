@@ -169,14 +169,7 @@ impl<F: Float> Vector for Array1<F> {
     }
 
     fn into_reals(self) -> Vec<f64> {
-        if !self.is_standard_layout() {
-            return self.to_reals().into_owned();
-        }
-        let len = self.len();
-        let (mut values, offset) = self.into_raw_vec_and_offset();
-        values.drain(..offset.unwrap_or(0));
-        values.truncate(len);
-        F::widen_all(values)
+        into_entries(self)
     }
 }
 
@@ -190,6 +183,10 @@ impl<F: Float> Vector for Array2<F> {
 
     fn from_reals(reals: Vec<f64>) -> Self {
         Self::from_blocks(reals, 1)
+    }
+
+    fn into_reals(self) -> Vec<f64> {
+        into_entries(self)
     }
 
     fn width(&self) -> usize {
@@ -277,6 +274,18 @@ fn entries<F: Float>(array: &Array<F, impl Dimension>) -> Cow<'_, [f64]> {
         Some(values) => F::widen(values),
         None => array.iter().map(|&value| value.into()).collect(),
     }
+}
+
+/// Without a copy, if they lie in order.
+fn into_entries<F: Float>(array: ndarray::Array<F, impl ndarray::Dimension>) -> Vec<f64> {
+    if !array.is_standard_layout() {
+        return entries(&array).into_owned();
+    }
+    let len = array.len();
+    let (mut values, offset) = array.into_raw_vec_and_offset();
+    values.drain(..offset.unwrap_or(0));
+    values.truncate(len);
+    F::widen_all(values)
 }
 
 fn parts<'a, F: Float>(numbers: impl IntoIterator<Item = &'a Complex<F>>) -> Cow<'static, [f64]> {

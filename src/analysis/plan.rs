@@ -10,11 +10,10 @@
 //! | any other, or a penalty that is not concave | [`splitting`](super::splitting) |
 
 use super::conditions::{excess_with, first_order_residual, tangent_with_multipliers};
-use super::gap::{relative_gap, reported_gap};
+use super::gap::relative_gap;
 use super::method::{Method, UNCERTIFIED};
 use super::saddle::with_saddle;
 use super::{Analysis, synthesis};
-use crate::certify;
 use crate::datafit::Evaluation;
 use crate::descent::ridge_step::correction_under_loss;
 use crate::error::Result;
@@ -177,14 +176,6 @@ pub(crate) fn certificate(
 /// Whether the duality gap is a bound, and not only that of a quadratic model.
 pub(super) fn is_gap_a_bound(model: &Analysis<'_>) -> bool {
     model.penalty.phi.is_convex() && model.data.is_quadratic()
-}
-
-/// The duality gap of a problem in either form, where it is a bound.
-pub(crate) fn duality_gap(model: &Model<'_>, point: &Evaluation) -> Result<Option<f64>> {
-    match Analysis::of(model) {
-        Some(problem) => reported_gap(&problem, point),
-        None => Ok(certify::duality_gap(model, point)),
-    }
 }
 
 /// The part of F from the data term and the ridge. Unless it is a sum of squares, only its changes mean anything. One heavy

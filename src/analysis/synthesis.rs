@@ -16,7 +16,7 @@ use crate::design::Design;
 use crate::error::Result;
 use crate::kernel::{Shared, get_or_make};
 use crate::model::Model;
-use crate::model::plan::Plan;
+use crate::model::plan::{Plan, Role};
 use crate::model::scratch::Scratch;
 use crate::operator::{AsView, ColumnStore, Form, Gram};
 use crate::penalty::Penalty;
@@ -90,7 +90,7 @@ fn on_lasso<T>(model: &Analysis<'_>, job: impl FnOnce(&Model<'_>) -> Result<T>) 
         design: data.design(),
         data,
         penalty,
-        plan: Plan::decide(data, &penalty, false, false),
+        plan: Plan::decide(data, &penalty, false, Role::default()),
         origin: &Origin::new(data, size, None, None)?,
         scratch: &Scratch::default(),
         multipliers: None,

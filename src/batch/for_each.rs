@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::{Batch, placed};
 use crate::error::{Error, Result, handing_back};
+use crate::kernel::map_tasks;
 use crate::operator::LinearMap;
 use crate::path::Fold;
 use crate::problem::{Regularized, RightHandSide};
@@ -143,9 +144,10 @@ where
             model.screened().rounded();
 
             let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));
-            let solve =
-                |index| batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index));
-            let solved: Vec<Result<Solution<P>>> = next.into_par_iter().map(solve).collect();
+            let solved = map_tasks(next.len(), true, &|task| {
+                let index = next.start + task;
+                batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index))
+            });
             self.solutions.truncate(self.finished);
             self.solutions.extend(solved.into_iter().collect::<Result<Vec<_>>>()?);
 

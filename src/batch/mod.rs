@@ -39,6 +39,7 @@ use ndarray::Array1;
 use rayon::prelude::*;
 
 use crate::error::Error;
+use crate::kernel::for_each_chunk;
 use crate::observer::StopHandle;
 use crate::operator::LinearMap;
 use crate::path::{AlphaPath, Rule};
@@ -148,7 +149,7 @@ fn interleaved(columns: &[Cow<'_, [f64]>], width: usize) -> Vec<f64> {
     const ROWS: usize = 32;
     let row = width * columns.len();
     let mut reals = vec![0.0; columns[0].len() * columns.len()];
-    reals.par_chunks_mut(ROWS * row).enumerate().for_each(|(task, out)| {
+    for_each_chunk(&mut reals, ROWS * row, true, &|task, out| {
         for (index, column) in columns.iter().enumerate() {
             let part = column[task * ROWS * width..].iter().take(ROWS * width).enumerate();
             for (k, &value) in part.filter(|(_, value)| **value != 0.0) {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::jumps::Lines;
 use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::kernel::{max_product, stepped};
@@ -32,11 +33,9 @@ pub(crate) fn alpha_max(model: &Model<'_>) -> Result<f64> {
         };
         levels.push((level, term.index));
     }
-    let largest = match model.data.loss() {
-        Some(loss) if model.plan.has_blocks() && unit.penalty.is_nonconvex() => {
-            super::jumps::entry_alpha(&loss, &unit, &point, levels)?
-        }
-        _ => levels.iter().fold(0.0, |largest, level| level.0.max(largest)),
+    let largest = match Lines::at(&unit, &point) {
+        Some(lines) => lines.entry_alpha(levels)?,
+        None => levels.iter().fold(0.0, |largest, level| level.0.max(largest)),
     };
     // Rounding must not let the strongest term in.
     Ok(largest * (1.0 + 1e-12))

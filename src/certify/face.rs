@@ -3,6 +3,7 @@
 use super::convex::Convex;
 use super::gap::convex;
 use super::scales::Scales;
+use crate::kernel::sort_by_score;
 use crate::model::Model;
 use crate::penalty::Term;
 
@@ -180,19 +181,17 @@ impl<'a> Face<'a> {
         for index in (0..pulls.len()).filter(|&index| !self.is_taken[index]) {
             found.extend(self.entry(model.penalty.term(index), pulls[index].abs()));
         }
-        if !model.penalty.bounds.is_empty() {
-            let slopes = self.whole_slopes(x, gradient);
-            for part in self.parts.iter().filter(|part| !part.is_ray) {
-                let is_freed =
-                    |&&k: &&usize| !self.is_open[k] && !model.penalty.bounds.at(k).holds(x[k], slopes[k]);
-                for &k in part.term.members().iter().filter(is_freed) {
-                    let steepness = slopes[k].abs() / self.diagonal(part, k).sqrt();
-                    found.push(Newcomer { steepness, kind: Entry::Coordinate(k) });
-                }
+        let slopes = self.whole_slopes(x, gradient);
+        for part in self.parts.iter().filter(|part| !part.is_ray) {
+            let is_freed =
+                |&&k: &&usize| !self.is_open[k] && !model.penalty.bounds.at(k).holds(x[k], slopes[k]);
+            for &k in part.term.members().iter().filter(is_freed) {
+                let steepness = slopes[k].abs() / self.diagonal(part, k).sqrt();
+                found.push(Newcomer { steepness, kind: Entry::Coordinate(k) });
             }
         }
         found.retain(|newcomer| newcomer.steepness.is_normal());
-        found.sort_by(|a, b| b.steepness.total_cmp(&a.steepness));
+        sort_by_score(&mut found, |item| -item.steepness);
         found
     }
 
@@ -241,7 +240,7 @@ impl<'a> Face<'a> {
         };
         for (place, part) in self.parts.iter().enumerate() {
             let moves_as_one = part.is_ray || (part.has_kink && part.term.members().len() == 1);
-            for &k in part.term.members().iter().filter(|_| !self.model.penalty.bounds.is_empty()) {
+            for &k in part.term.members() {
                 let end = self.model.penalty.bounds.at(k).end(step[k]);
                 if !(moves_as_one && end == 0.0) {
                     let obstacle = Obstacle::Bound { place, coordinate: k, end };
@@ -272,7 +271,7 @@ impl<'a> Face<'a> {
         self.is_taken[part.term.index] = !may_return;
         let mut coordinates = part.term.members().to_vec();
         coordinates.iter().for_each(|&k| self.is_open[k] = false);
-        coordinates.sort_by(|&j, &k| self.direction[k].abs().total_cmp(&self.direction[j].abs()));
+        sort_by_score(&mut coordinates, |&k| -self.direction[k].abs());
         Closed {
             is_one_direction: part.is_ray || coordinates.len() == 1,
             ends: vec![0.0; coordinates.len()],

@@ -36,7 +36,7 @@ struct Dual {
 /// The gap for `Optimality`, where it is a bound.
 pub(crate) fn duality_gap(model: &Model<'_>, point: &Evaluation) -> Option<f64> {
     let exact = Model { penalty: Regularizer { smoothing: Smoothing::None, ..model.penalty }, ..*model };
-    let is_own_dual = model.data.is_least_squares() && model.penalty.terms().all(|term| term.level > 0.0);
+    let is_own_dual = model.plan.has_dual_residual && model.penalty.terms().all(|term| term.level > 0.0);
     let is_strictly_convex = model.penalty.ridge > 0.0 && model.design.size().is_some();
     if !model.penalty.phi.is_convex() || !(is_own_dual || is_strictly_convex) {
         return None;

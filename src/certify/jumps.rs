@@ -8,10 +8,11 @@ use super::scales::allowed_error;
 use crate::datafit::Evaluation;
 use crate::datafit::loss_sum::LossSum;
 use crate::error::Result;
-use crate::kernel::{dot, stepped};
+use crate::kernel::{dot, sort_by_score, stepped};
 use crate::loss::RowFit;
 use crate::model::Model;
 use crate::model::natural_scales::entry_thresholds;
+use crate::model::plan::Jumps;
 use crate::penalty::{Smoothing, Term, Thresholds};
 
 /// The zeros whose present curvature is measured, and the terms of each kind that get a look.
@@ -42,16 +43,59 @@ fn has_jumps(term: &Term<'_>) -> bool {
 }
 
 /// The loss about a point.
-struct Lines<'a> {
+pub(super) struct Lines<'a> {
     model: &'a Model<'a>,
-    loss: &'a LossSum<'a>,
+    loss: LossSum<'a>,
     point: &'a Evaluation,
     fit: RowFit,
 }
 
 impl<'a> Lines<'a> {
-    fn new(model: &'a Model<'a>, loss: &'a LossSum<'a>, point: &'a Evaluation) -> Self {
-        Self { model, loss, point, fit: loss.fit_at(point) }
+    /// `None` unless jumps are judged so, and the penalty has any.
+    pub fn at(model: &'a Model<'a>, point: &'a Evaluation) -> Option<Self> {
+        let loss = model
+            .data
+            .loss()
+            .filter(|_| model.plan.jumps == Jumps::OnLoss && model.penalty.is_nonconvex())?;
+        Some(Self { model, loss, point, fit: loss.fit_at(point) })
+    }
+
+    /// Jumps that are each seen to lower the objective.
+    pub fn jumps(&self) -> Result<Vec<Move>> {
+        let (model, mut moves) = (self.model, Vec::new());
+        self.entries(&mut moves)?;
+        self.exits(&mut moves)?;
+        // Only what `jump` will take counts, or a run would stall on the rest.
+        let least_gain = 4.0 * model.slack(model.cost_of(self.point, Smoothing::None)?);
+        let allowed_error = allowed_error(model, self.point);
+        moves.retain(|found| found.gain > least_gain && is_jump(model, found, allowed_error));
+        Ok(moves)
+    }
+
+    /// The largest α at which a term gains by leaving zero, given an estimate for each term's index.
+    /// The model is at α = 1.
+    pub fn entry_alpha(&self, mut estimates: Vec<(f64, usize)>) -> Result<f64> {
+        /// An estimate is taken to be within this factor.
+        const SLACK: f64 = 2.0;
+        /// The search stops just short of the best way in, and the term must stay out all the same.
+        const MARGIN: f64 = 1.0 + 1e-9;
+        sort_by_score(&mut estimates, |item| -item.0);
+        let mut largest: f64 = 0.0;
+        for (rank, (estimate, index)) in estimates.into_iter().enumerate() {
+            let term = self.model.penalty.term(index);
+            if SLACK * estimate <= largest {
+                break;
+            } else if !has_jumps(&term) || term.phi.follows_alpha() || term.norm(&self.point.x) > 0.0 {
+                largest = largest.max(estimate);
+            } else if rank < MEASURED {
+                let by_sliding = self.downhill(&term).1 / term.phi.slope(0.0);
+                largest = largest.max(by_sliding / term.level);
+                if self.entry(&term, Some(largest * term.level))?.level >= HOPELESS * largest * term.level {
+                    largest = largest.max(MARGIN * self.entry(&term, None)?.level / term.level);
+                }
+            }
+        }
+        Ok(largest)
     }
 
     /// The change of η for a step of a term's members.
@@ -144,7 +188,7 @@ impl<'a> Lines<'a> {
             rated.push((score(&term, own), term));
         }
         rated.retain(|rated| rated.0 > 1.0);
-        rated.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_score(&mut rated, |item| -item.0);
         Ok(rated.into_iter().take(LOOKS).map(|rated| rated.1).collect())
     }
 
@@ -188,52 +232,4 @@ impl<'a> Lines<'a> {
         let size = length * term.largest(&origin.norms) * term.largest(origin.sensitivity());
         Move { term: term.index, values, gain, size }
     }
-}
-
-/// Jumps that are each seen to lower the objective. The design must have columns.
-pub(crate) fn jumps(loss: &LossSum<'_>, model: &Model<'_>, point: &Evaluation) -> Result<Vec<Move>> {
-    let mut moves = Vec::new();
-    // A fold does without those that the quadratic models miss.
-    if model.penalty.is_nonconvex() && !model.plan.only_ranks {
-        let lines = Lines::new(model, loss, point);
-        lines.entries(&mut moves)?;
-        lines.exits(&mut moves)?;
-        // Only what `jump` will take counts, or a run would stall on the rest.
-        let least_gain = 4.0 * model.slack(model.cost_of(point, Smoothing::None)?);
-        let allowed_error = allowed_error(model, point);
-        moves.retain(|found| found.gain > least_gain && is_jump(model, found, allowed_error));
-    }
-    Ok(moves)
-}
-
-/// The largest α at which a term gains by leaving zero, given an estimate for each term's index.
-/// The model is at α = 1.
-pub(crate) fn entry_alpha(
-    loss: &LossSum<'_>,
-    model: &Model<'_>,
-    point: &Evaluation,
-    mut estimates: Vec<(f64, usize)>,
-) -> Result<f64> {
-    /// An estimate is taken to be within this factor.
-    const SLACK: f64 = 2.0;
-    /// The search stops just short of the best way in, and the term must stay out all the same.
-    const MARGIN: f64 = 1.0 + 1e-9;
-    let lines = Lines::new(model, loss, point);
-    estimates.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let mut largest: f64 = 0.0;
-    for (rank, (estimate, index)) in estimates.into_iter().enumerate() {
-        let term = model.penalty.term(index);
-        if SLACK * estimate <= largest {
-            break;
-        } else if !has_jumps(&term) || term.phi.follows_alpha() || term.norm(&point.x) > 0.0 {
-            largest = largest.max(estimate);
-        } else if rank < MEASURED {
-            let by_sliding = lines.downhill(&term).1 / term.phi.slope(0.0);
-            largest = largest.max(by_sliding / term.level);
-            if lines.entry(&term, Some(largest * term.level))?.level >= HOPELESS * largest * term.level {
-                largest = largest.max(MARGIN * lines.entry(&term, None)?.level / term.level);
-            }
-        }
-    }
-    Ok(largest)
 }

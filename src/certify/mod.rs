@@ -34,7 +34,9 @@ pub(crate) use gap::duality_gap;
 use gap::gap;
 use newton::{Newton, Purpose, most_newton_steps};
 pub(crate) use refine::{is_held_up, is_in_valley, refined};
-pub(crate) use residual::{exact_residual, imbalance, is_jump, moves, residual, smoothed_residual};
+pub(crate) use residual::{
+    exact_residual, imbalance, is_jump, moves, residual, smoothed_residual, subproblem_residual,
+};
 pub(crate) use scales::{aiming_at_gap, allowed_error, hidden_magnitude};
 use scales::{gram_rounding, scales_at};
 pub(crate) use separation::is_separated;

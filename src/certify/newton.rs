@@ -125,8 +125,7 @@ impl<'a> Newton<'a> {
             (Purpose::Certify, gain) => gain > allowed || gain + newton.gap() <= allowed,
             (Purpose::Descend, _) => newton.gap() <= LEFT * allowed.min(first_gap),
         };
-        // A mixed norm has no model here.
-        self.steps_left = if !self.model.penalty.phi.is_mixed_norm() { most_steps } else { 0 };
+        self.steps_left = if self.model.plan.has_newton_model { most_steps } else { 0 };
         self.obstacles_left = self.steps_left;
         let mut at_kinks = AtKinks::Drop;
         while self.steps_left > 0 && !is_done(&self) {
@@ -219,12 +218,10 @@ impl<'a> Newton<'a> {
         axpy(length, step, &mut self.at.step);
         axpy(length, product, &mut self.at.gradient);
         let mut x = stepped(&self.start.x, 1.0, &self.at.step);
-        if !self.model.penalty.bounds.is_empty() {
-            // A sum may miss by a rounding the bound that its step was made to reach.
-            for (k, (x, &step)) in x.iter_mut().zip(&self.at.step).enumerate() {
-                let end = self.model.penalty.bounds.at(k).end(step);
-                *x = if step == end - self.start.x[k] { end } else { *x };
-            }
+        // A sum may miss by a rounding the bound that its step was made to reach.
+        for (k, (x, &step)) in x.iter_mut().zip(&self.at.step).enumerate() {
+            let end = self.model.penalty.bounds.at(k).end(step);
+            *x = if step == end - self.start.x[k] { end } else { *x };
         }
         self.at.x = self.model.penalty.feasible(x);
     }

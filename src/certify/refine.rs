@@ -10,21 +10,19 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::penalty::Smoothing;
 
-/// The dampings of a loss's curvature. The second is for rows on which the loss is straight.
-const DAMPINGS: [f64; 2] = [1e-8, 1.0];
 /// A step is halved at most this often, and beyond a few times the next damping has a turn too.
 const MOST_HALVINGS: i32 = 20;
 const FEW_HALVINGS: i32 = 2;
 
 /// Where Newton's step leads, or as much of it as does not raise the objective.
 pub(crate) fn refined(model: &Model<'_>, mut point: Arc<Evaluation>) -> Result<Arc<Evaluation>> {
-    for damping in DAMPINGS {
+    for &damping in model.data.dampings() {
         let scales = scales_at(model, &point);
         let newton = Newton::damped(model, &point, &scales, damping)?;
         let target = newton.solve(Purpose::Descend, most_newton_steps(model))?.x;
         let (next, halvings) = towards(model, &point, &target)?.unwrap_or((point.clone(), MOST_HALVINGS));
         point = next;
-        if halvings <= FEW_HALVINGS || model.data.loss().is_none() {
+        if halvings <= FEW_HALVINGS {
             break;
         }
     }

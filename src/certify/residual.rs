@@ -1,10 +1,12 @@
 //! The residual: the largest slope or move of one term, relative to the gradient at zero.
 
+use super::jumps::Lines;
 use super::scales::{ROUNDINGS, fit_lengths};
 use crate::datafit::Evaluation;
 use crate::kernel::{dot, max_product, positions, support};
 use crate::model::Model;
 use crate::model::natural_scales::entry_thresholds;
+use crate::model::plan::Jumps;
 use crate::penalty::{Imbalance, Term};
 
 /// A change of one term that lowers the objective, if the curvature along it is as assumed.
@@ -36,13 +38,13 @@ pub(crate) fn residual(model: &Model<'_>, point: &Evaluation) -> f64 {
 /// is coordinate-wise minimal.
 pub(crate) fn exact_residual(model: &Model<'_>, point: &Evaluation) -> f64 {
     let mut largest = residual(model, point);
-    if model.data.loss().is_some() {
-        if !model.plan.has_blocks() {
-            return largest;
+    match model.plan.jumps {
+        Jumps::Exactly | Jumps::ByEstimate => {}
+        // These take work to judge, and count only where nothing else is left to do.
+        Jumps::OnLoss if largest <= model.tolerance => {
+            return moves(model, point).iter().fold(largest, |largest, found| largest.max(found.size));
         }
-        // Its jumps take work to judge, and count only where nothing else is left to do.
-        let moves = if largest <= model.tolerance { moves(model, point) } else { Vec::new() };
-        return moves.iter().fold(largest, |largest, found| largest.max(found.size));
+        Jumps::OnLoss | Jumps::Proposed | Jumps::Never => return largest,
     }
     let [sizes, pulls] = [&point.x[..], &point.gradient].map(|values| model.penalty.phi.magnitudes(values));
     let sensitivity = model.origin.sensitivity();
@@ -68,7 +70,7 @@ fn above_rounding(model: &Model<'_>, point: &Evaluation, residual: f64) -> f64 {
     const MOST_EXCUSED: f64 = 1e3;
     let cancelling = ROUNDINGS * fit_lengths(model, &point.x).0 / RESOLVED;
     // A user's cost may have no curvature far out, where that at the origin would excuse any slope.
-    let most = if model.data.calls().is_some() { MOST_EXCUSED } else { f64::INFINITY };
+    let most = if model.data.is_known_at_zero() { f64::INFINITY } else { MOST_EXCUSED };
     residual / (cancelling / model.origin.unit_scale).max(1.0).min(most)
 }
 
@@ -79,12 +81,18 @@ pub(crate) fn is_jump(model: &Model<'_>, found: &Move, allowed_error: f64) -> bo
 
 /// Each move of one term to its proximal point that gains more than rounding could explain.
 pub(crate) fn moves(model: &Model<'_>, point: &Evaluation) -> Vec<Move> {
-    if let Some(loss) = model.data.loss().filter(|_| model.plan.has_blocks()) {
+    match model.plan.jumps {
+        Jumps::Never => Vec::new(),
+        // A fold does without those that the quadratic models miss.
+        Jumps::OnLoss if model.plan.role.only_ranks => Vec::new(),
         // Only a user's columns can fail, and the next round asks for them again.
-        return super::jumps::jumps(&loss, model, point).unwrap_or_default();
+        Jumps::OnLoss => Lines::at(model, point).and_then(|lines| lines.jumps().ok()).unwrap_or_default(),
+        Jumps::Exactly | Jumps::ByEstimate | Jumps::Proposed => {
+            let [sizes, pulls] =
+                [&point.x[..], &point.gradient].map(|values| model.penalty.phi.magnitudes(values));
+            movable_terms(model, &sizes, &pulls).filter_map(|term| move_of(model, &term, point)).collect()
+        }
     }
-    let [sizes, pulls] = [&point.x[..], &point.gradient].map(|values| model.penalty.phi.magnitudes(values));
-    movable_terms(model, &sizes, &pulls).filter_map(|term| move_of(model, &term, point)).collect()
 }
 
 /// The nonzero terms, and the zeros whose gradient is above their threshold. `sizes` and `pulls`
@@ -94,12 +102,9 @@ fn movable_terms<'a>(
     sizes: &[f64],
     pulls: &[f64],
 ) -> impl Iterator<Item = Term<'a>> + use<'a> {
-    let mut indices = Vec::new();
-    if !model.penalty.phi.is_mixed_norm() {
-        indices = support(sizes);
-        let above = positions(pulls, &entry_thresholds(model), |pull, threshold| pull.abs() > threshold);
-        indices.extend(above.into_iter().filter(|&index| sizes[index] == 0.0));
-    }
+    let mut indices = support(sizes);
+    let above = positions(pulls, &entry_thresholds(model), |pull, threshold| pull.abs() > threshold);
+    indices.extend(above.into_iter().filter(|&index| sizes[index] == 0.0));
     let penalty = model.penalty;
     indices.into_iter().map(move |index| penalty.term(index)).filter(|term| !term.is_pinned())
 }
@@ -126,4 +131,9 @@ fn move_of(model: &Model<'_>, term: &Term<'_>, point: &Evaluation) -> Option<Mov
         });
     }
     (gain > 1e-13 * (before + after)).then_some(Move { term: term.index, values, gain, size })
+}
+
+/// A family that stays in an ℓ¹ subproblem may have a local minimizer at zero that a jump would leave.
+pub(crate) fn subproblem_residual(model: &Model<'_>, point: &Evaluation) -> f64 {
+    if model.penalty.phi.is_convex() { residual(model, point) } else { exact_residual(model, point) }
 }

@@ -40,10 +40,10 @@ pub(super) fn is_plainly_separated(model: &Model<'_>, x: &[f64]) -> Result<bool>
 
 fn separation(model: &Model<'_>, x: &[f64], is_thorough: bool) -> Result<bool> {
     let Some(loss) = model.data.loss().filter(|_| model.penalty.ridge == 0.0) else { return Ok(false) };
-    let rows = loss.rows;
+    let (rows, sides) = (loss.rows, loss.rows.separate());
     let is_open =
         |separate: &Separate| rows.ranks.any(rows.counted().any(|row| separate.open_side(row) != 0.0));
-    if !rows.separate().map_or_else(|| rows.terms.has_known_scale(), is_open) {
+    if !sides.map_or_else(|| rows.terms.has_known_scale(), is_open) {
         return Ok(false);
     }
     let mut free: Vec<usize> = match model.penalty.lambda {
@@ -53,14 +53,14 @@ fn separation(model: &Model<'_>, x: &[f64], is_thorough: bool) -> Result<bool> {
             terms.flat_map(|term| term.members().to_vec()).filter(|&k| x[k] != 0.0).collect()
         }
         Some(_) if model.penalty.alpha == 0.0 => crate::kernel::support(x),
-        Some(_) => return falls_outwards(model, &*model.evaluate(x.to_vec())?),
+        Some(_) => return falls_outwards(model, &loss, &*model.evaluate(x.to_vec())?),
     };
     free.retain(|&k| model.penalty.bounds.at(k).end(x[k]).is_infinite());
     if free.is_empty() {
         return Ok(false);
     }
     let point = model.evaluate(x.to_vec())?;
-    let Some(sides) = rows.separate() else {
+    let Some(sides) = sides else {
         return Ok(is_thorough && falls_along_a_ray(&loss, &point, &free)?);
     };
     let columns = FreeColumns::new(model, loss, free)?;
@@ -68,8 +68,7 @@ fn separation(model: &Model<'_>, x: &[f64], is_thorough: bool) -> Result<bool> {
 }
 
 /// The free directions of Λ are not known, but x itself is one if it separates all rows.
-fn falls_outwards(model: &Model<'_>, point: &Evaluation) -> Result<bool> {
-    let Some(loss) = model.data.loss() else { return Ok(false) };
+fn falls_outwards(model: &Model<'_>, loss: &LossSum<'_>, point: &Evaluation) -> Result<bool> {
     let doubled = loss.fit(&stepped(&point.x, 1.0, &point.x))?.value;
     let [penalty, doubled_penalty] =
         [0.0, 1.0].map(|more| model.penalty.value(&stepped(&point.x, more, &point.x), Smoothing::None));
@@ -202,8 +201,10 @@ impl<'a> FreeColumns<'a> {
                 centred(v)?.iter().zip(curvatures).map(|(change, curvature)| change * curvature).collect();
             self.products(&slopes)
         };
-        let local =
-            self.columns.as_ref().map(|it| self.loss.local(self.indices.clone(), it, curvatures, slopes));
+        let local = self
+            .columns
+            .as_ref()
+            .map(|it| self.loss.weighted_local(self.indices.clone(), it, curvatures, slopes));
         let diagonal: Vec<f64> = match &local {
             Some(local) => local.norms.clone(),
             None => self.indices.iter().map(|&k| self.loss.design.norms[k]).collect(),

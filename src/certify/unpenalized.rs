@@ -9,9 +9,9 @@ use super::alpha_max::shortened;
 use crate::datafit::Evaluation;
 use crate::distributed::Ranks;
 use crate::error::Result;
-use crate::kernel::{Slot, axpy, dot, stepped};
+use crate::kernel::{Slot, axpy, dot};
 use crate::model::Model;
-use crate::operator::{Form, Gram};
+use crate::operator::Gram;
 use crate::penalty::Smoothing;
 
 /// If every column keeps this share of its length apart from those before it, the gradient tells enough.
@@ -69,10 +69,7 @@ pub(crate) fn refit_free(model: &Model<'_>, point: Arc<Evaluation>) -> Result<Ar
             .zip(own)
             .for_each(|(step, own)| *step = own);
     }
-    let x = match model.data.loss() {
-        Some(loss) => shortened(&point.x, &steps, |x| Ok(loss.fit(x)?.value))?,
-        None => Some(stepped(&point.x, -1.0, &steps)),
-    };
+    let x = shortened(&point.x, &steps, |x| Ok(model.data.value_and_residual(x)?.0))?;
     let refitted = x.map(|x| model.try_evaluate(model.storable(x))).transpose()?.flatten();
     Ok(refitted.filter(|refitted| refitted.value < point.value).unwrap_or(point))
 }
@@ -100,12 +97,7 @@ fn refit(model: &Model<'_>, point: &Evaluation) -> Result<Option<Refit>> {
 
 fn free_basis(model: &Model<'_>) -> Result<Option<Arc<FreeBasis>>> {
     let all_are_free = model.penalty.alpha == 0.0;
-    let applies = (all_are_free || !model.penalty.own_phi.weights().is_empty())
-        && model.plan.has_blocks()
-        && model.penalty.bounds.is_empty()
-        && model.penalty.ridge == 0.0
-        && !model.plan.is_single;
-    if !applies {
+    if !model.plan.refits_free || (!all_are_free && model.penalty.own_phi.weights().is_empty()) {
         return Ok(None);
     }
     let kept = model.scratch.workspace::<Kept>();
@@ -130,7 +122,7 @@ fn factor_free_columns(model: &Model<'_>) -> Result<Option<FreeBasis>> {
     }
     let entries = model.design.rows() * free.len().min(model.design.rows());
     let is_affordable = entries <= MOST_ENTRIES && entries.saturating_mul(free.len()) <= MOST_WORK;
-    if free.len() < 2 || !is_affordable || matches!(gram.form, Form::Given) {
+    if free.len() < 2 || !is_affordable {
         return Ok(None);
     }
     let mut basis = FreeBasis { ranks: model.design.ranks().clone(), ..FreeBasis::default() };

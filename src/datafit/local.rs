@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::{Data, Evaluation};
+use super::Evaluation;
+use crate::design::Design;
 use crate::error::Result;
 use crate::kernel::Slot;
 use crate::operator::{
@@ -12,7 +13,7 @@ use crate::operator::{
 };
 
 /// The columns of a local model.
-pub(crate) enum ColumnSet<'a> {
+pub enum ColumnSet<'a> {
     Listed(Vec<Column<'a>>),
     Packed(Cow<'a, SparseMatrix>),
     /// The columns of the curvature itself.
@@ -20,7 +21,7 @@ pub(crate) enum ColumnSet<'a> {
 }
 
 /// How the columns give the curvature H, and the residual the gradient.
-pub(crate) enum LocalForm<'a> {
+pub enum LocalForm<'a> {
     /// H = CᵀC, and the gradient is Cᵀ times the residual.
     Normal,
     /// The same with each column less its mean. `total` is the number of rows, or their weight.
@@ -38,7 +39,7 @@ pub(crate) enum LocalForm<'a> {
 /// A quadratic model of the data term, exact for a quadratic one. A *slot* is a place among its columns.
 ///
 /// Each *lane* is a right-hand side, with a residual and a coefficient of its own for every column.
-pub(crate) struct Local<'a> {
+pub struct Local<'a> {
     /// For each slot, the column of the problem.
     pub indices: Vec<usize>,
     pub columns: ColumnSet<'a>,
@@ -52,19 +53,22 @@ pub(crate) struct Local<'a> {
     pub cache: Arc<Slot<GramCache>>,
 }
 
-impl<'a> Data<'a> {
-    /// The data term about a point, on these columns. The whole Gram matrix is given if the point has no residual.
-    pub(crate) fn local(
-        &self,
+/// A few short columns of a large matrix are a cache miss each, on every sweep, unless they lie together.
+fn is_worth_packing(matrix: &SparseMatrix, count: usize) -> bool {
+    const SHORT_COLUMN: usize = 48;
+    let columns = matrix.shape().1;
+    4 * count < columns && matrix.values().len() < SHORT_COLUMN * columns
+}
+
+impl<'a> Local<'a> {
+    /// That of a quadratic data term, as [`Fit::local`](super::Fit::local).
+    pub fn of_quadric(
+        design: &Design<'a>,
         point: &Evaluation,
         indices: Vec<usize>,
         whole_gram: Option<&'a GramBlock>,
         cache: Arc<Slot<GramCache>>,
-    ) -> Result<Local<'a>> {
-        let design = self.design();
-        if let Some(loss) = self.loss() {
-            return loss.local_at(point, indices)?.summed_at(&design, point);
-        }
+    ) -> Result<Self> {
         let gram = design.gram;
         let lanes = gram.lanes;
         let norms = indices.iter().map(|&k| design.norms[k * lanes]).collect();
@@ -95,23 +99,14 @@ impl<'a> Data<'a> {
             Form::Normal => LocalForm::Normal,
             Form::Centred(centring) => LocalForm::Centred {
                 means: indices.iter().map(|&k| centring.means[k]).collect(),
-                total: gram.split().map_or_else(|| centring.total(gram.map.shape().0), |split| split.weight),
+                total: gram.intercept_norm(centring),
             },
             Form::Given => LocalForm::Given { rows: indices.clone() },
         };
         let local = Local { indices, columns, form, norms, lanes, residual: point.residual.clone(), cache };
-        local.summed_at(&design, point)
+        local.summed(design, &|indices| point.slopes(indices))
     }
-}
 
-/// A few short columns of a large matrix are a cache miss each, on every sweep, unless they lie together.
-fn is_worth_packing(matrix: &SparseMatrix, count: usize) -> bool {
-    const SHORT_COLUMN: usize = 48;
-    let columns = matrix.shape().1;
-    4 * count < columns && matrix.values().len() < SHORT_COLUMN * columns
-}
-
-impl<'a> Local<'a> {
     /// The model with this curvature and gradient on some columns.
     pub fn of_block(indices: Vec<usize>, block: GramBlock, gradient: Vec<f64>) -> Self {
         let size = indices.len();

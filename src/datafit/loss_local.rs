@@ -9,7 +9,7 @@ use super::Evaluation;
 use super::local::{ColumnSet, Local, LocalForm};
 use super::loss_sum::LossSum;
 use crate::error::Result;
-use crate::kernel::{dot, vectorized, worth_threads};
+use crate::kernel::{dot, map_tasks, vectorized, worth_threads};
 use crate::loss::RowFit;
 use crate::operator::{Column, ColumnView, GramBlock, SparseMatrix, product_rows};
 
@@ -24,12 +24,12 @@ impl LossSum<'_> {
         let fit = self.fit_at(point);
         let curvatures = self.rows.damped(&fit, MILD_DAMPING);
         let columns = self.design.columns(&indices)?;
-        Ok(self.local(indices, &columns, &curvatures, &fit.slopes))
+        Ok(self.weighted_local(indices, &columns, &curvatures, &fit.slopes))
     }
 
     /// The model with these curvatures and slopes of the rows. `columns` are the design's, at `indices`.
     /// Where rows are split over ranks, its columns and its residual are the rank's own: see [`Local::summed`].
-    pub(crate) fn local<'l>(
+    pub(crate) fn weighted_local<'l>(
         &self,
         indices: Vec<usize>,
         columns: &[Column<'_>],
@@ -86,8 +86,10 @@ impl LossSum<'_> {
             };
             Vec::from_iter(columns.iter().map(response))
         };
-        let responses: Vec<Vec<f64>> = values.par_chunks(TASK).flat_map_iter(respond).collect();
-        let lower = product_rows(&Vec::from_iter(responses.iter().map(Vec::as_slice)), &values, |i| i + 1);
+        let tasks = Vec::from_iter(values.chunks(TASK));
+        let responses = map_tasks(tasks.len(), tasks.len() > 1, &|task| respond(tasks[task]));
+        let lower =
+            product_rows(&Vec::from_iter(responses.iter().flatten().map(Vec::as_slice)), &values, |i| i + 1);
         let size = columns.len();
         let mut block = GramBlock { size, entries: vec![0.0; size * size] };
         for (k, column) in block.entries.chunks_exact_mut(size).enumerate() {
@@ -151,8 +153,8 @@ impl Scaling<'_> {
 
     /// Whole columns lose their means in the copy.
     fn centred_copies<'l>(&self, columns: &[Column<'_>]) -> Scaled<'l> {
-        let copy = |(slot, column): (usize, &Column<'_>)| {
-            let column = column.view().values();
+        let copy = |slot: usize| {
+            let column = columns[slot].view().values();
             let mean = self.mean(slot, || dot(column, self.curvatures));
             let mut values = Vec::with_capacity(column.len());
             let scaled = column.iter().zip(self.roots).map(move |(value, root)| root * (value - mean));
@@ -163,10 +165,8 @@ impl Scaling<'_> {
             let norm = dot(&values, &values);
             (Column::run(0, values), (mean, norm))
         };
-        let (copies, (means, norms)) = match worth_threads(columns.len() * self.roots.len()) {
-            true => columns.par_iter().enumerate().map(copy).unzip(),
-            false => columns.iter().enumerate().map(copy).unzip(),
-        };
+        let is_shared = worth_threads(columns.len() * self.roots.len());
+        let (copies, (means, norms)) = map_tasks(columns.len(), is_shared, &copy).into_iter().unzip();
         Scaled { columns: ColumnSet::Listed(copies), means, norms }
     }
 

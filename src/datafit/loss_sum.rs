@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Curvature, Evaluation, Fit, Survey};
+use super::local::Local;
+use super::{Adjoint, Curvature, Evaluation, Fit, LEAST_DAMPING, Marks, Survey};
 use crate::design::Design;
 use crate::error::{Error, Result};
 use crate::kernel::{Shared, Slot, are_equal, dot, is_zero};
 use crate::loss::{HessianProduct, RowFit, RowLosses};
-use crate::operator::{Column, combination, transposed};
+use crate::operator::{Column, GramBlock, GramCache, combination, transposed};
 
 /// Its [`Evaluation`] holds η, with the intercept and the offset, in place of a residual.
 #[derive(Clone, Copy)]
@@ -30,7 +31,7 @@ impl LossSum<'_> {
         let fit = self.rows.fit_product(self.design.gram.product(x)?);
         self.rows.ranks.confirm(x)?;
         let floor = self.rows.least_value;
-        if self.rows.separate().is_none() && fit.value < floor - 1e-6 * floor.abs().max(1.0) {
+        if self.rows.couples_rows() && fit.value < floor - 1e-6 * floor.abs().max(1.0) {
             let value = fit.value;
             return Err(Error::invalid(format!(
                 "the data fit fell to {value}, below its `least_value` of {floor}"
@@ -86,16 +87,43 @@ impl Fit for LossSum<'_> {
     }
 
     fn evaluate(&self, x: Shared) -> Result<Option<Evaluation>> {
+        self.evaluate_by(x, &|slopes| self.design.gram.adjoint(slopes))
+    }
+
+    fn evaluate_by(&self, x: Shared, adjoint: &Adjoint<'_>) -> Result<Option<Evaluation>> {
         let fit = self.fit(&x)?;
         if !fit.value.is_finite() {
             return Ok(None);
         }
         let gradient = match is_zero(&x) && self.rows.separate().is_some_and(|it| it.is_constant(self.rows)) {
             true => x.to_vec(),
-            false => self.design.gram.adjoint(&fit.slopes)?,
+            false => adjoint(&fit.slopes)?,
         };
         let is_finite = crate::kernel::max_abs(&gradient).is_finite();
         Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
+    }
+
+    fn local<'l>(
+        &'l self,
+        point: &Evaluation,
+        indices: Vec<usize>,
+        _: Option<&'l GramBlock>,
+        _: Arc<Slot<GramCache>>,
+    ) -> Result<Local<'l>> {
+        self.local_at(point, indices)?.summed(&self.design, &|indices| point.slopes(indices))
+    }
+
+    /// The second is for rows on which the loss is straight.
+    fn dampings(&self) -> &'static [f64] {
+        &[LEAST_DAMPING, 1.0]
+    }
+
+    fn marks(&self) -> Marks<'_> {
+        Marks { inputs: self.rows.inputs().into(), samples: Some(self.rows.samples()), target: &[] }
+    }
+
+    fn observations(&self) -> Option<f64> {
+        Some(self.design.observations())
     }
 
     fn curvature<'c>(&'c self, point: &'c Evaluation, damping: f64, _: f64) -> Curvature<'c> {
@@ -112,7 +140,7 @@ impl Fit for LossSum<'_> {
         Ok(Survey { at_zero, norms, typical_gradient, hessian: None })
     }
 
-    fn has_scale_at_zero(&self) -> bool {
+    fn is_known_at_zero(&self) -> bool {
         true
     }
 

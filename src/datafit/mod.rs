@@ -15,8 +15,10 @@ pub(crate) mod smooth;
 mod split_local;
 
 use std::ops::Deref;
+use std::sync::Arc;
 
 use calls::Calls;
+use local::Local;
 use loss_sum::LossSum;
 use nonlinear::Residuals;
 use quadric::Quadric;
@@ -24,8 +26,8 @@ use smooth::OwnCost;
 
 use crate::design::Design;
 use crate::error::{Error, Result};
-use crate::kernel::Shared;
-use crate::operator::{GramBlock, unit};
+use crate::kernel::{Shared, Slot};
+use crate::operator::{GramBlock, GramCache, unit};
 
 /// Not part of the API: it is public only to seal another trait.
 #[doc(hidden)]
@@ -60,6 +62,13 @@ pub struct Evaluation {
     pub residual: Vec<f64>,
 }
 
+impl Evaluation {
+    /// The gradient along these coordinates.
+    pub fn slopes(&self, indices: &[usize]) -> Vec<f64> {
+        indices.iter().map(|&k| self.gradient[k]).collect()
+    }
+}
+
 /// The damping that is only enough to give a direction where every row's loss is straight.
 pub const LEAST_DAMPING: f64 = 1e-8;
 
@@ -77,6 +86,17 @@ pub struct Survey {
     pub hessian: Option<GramBlock>,
 }
 
+pub type Adjoint<'a> = dyn Fn(&[f64]) -> Result<Vec<f64>> + 'a;
+
+#[derive(Default)]
+pub struct Marks<'a> {
+    /// Those of a loss: its inputs, and some of its values.
+    pub inputs: Vec<&'a [f64]>,
+    pub samples: Option<Vec<f64>>,
+    /// That of a quadric.
+    pub target: &'a [f64],
+}
+
 /// What every solver may ask of a data term.
 pub trait Fit {
     /// The value, and [`Evaluation::residual`].
@@ -84,6 +104,36 @@ pub trait Fit {
 
     /// `None` where the value is not finite.
     fn evaluate(&self, x: Shared) -> Result<Option<Evaluation>>;
+
+    /// The same, where `adjoint` stands in for the product of Aᵀ and the rows' slopes.
+    fn evaluate_by(&self, x: Shared, _adjoint: &Adjoint<'_>) -> Result<Option<Evaluation>> {
+        self.evaluate(x)
+    }
+
+    /// The quadratic model about a point, on these columns. The whole Gram matrix is given if the point has no residual.
+    fn local<'l>(
+        &'l self,
+        point: &Evaluation,
+        indices: Vec<usize>,
+        _whole_gram: Option<&'l GramBlock>,
+        _cache: Arc<Slot<GramCache>>,
+    ) -> Result<Local<'l>> {
+        let (block, slopes) = (self.curvature_block(point, &indices)?, point.slopes(&indices));
+        Ok(Local::of_block(indices, block, slopes))
+    }
+
+    /// The dampings of [`curvature`](Self::curvature) that are worth a Newton step each, in turn.
+    fn dampings(&self) -> &'static [f64] {
+        &[LEAST_DAMPING]
+    }
+
+    /// What a fingerprint takes of it, beside the design.
+    fn marks(&self) -> Marks<'_> {
+        Marks::default()
+    }
+
+    /// The reals of y. Whole sample weights count rows. Any others only compare rows, so their scale must not matter.
+    fn observations(&self) -> Option<f64>;
 
     /// The second derivative at a point. A loss takes the damping of its rows, and differences the length of a step.
     fn curvature<'c>(&'c self, point: &'c Evaluation, damping: f64, step: f64) -> Curvature<'c>;
@@ -117,8 +167,8 @@ pub trait Fit {
         false
     }
 
-    /// Whether the gradient at zero is sure to set the scale. A user's code may be flat there, or have a pole.
-    fn has_scale_at_zero(&self) -> bool {
+    /// Whether its gradient and curvature at zero tell of the whole run. A user's code may be flat there, or have a pole.
+    fn is_known_at_zero(&self) -> bool {
         false
     }
 
@@ -136,7 +186,7 @@ pub trait Fit {
     fn intercepts(
         &self,
         _exported: &[f64],
-        _point: &dyn Fn() -> Result<std::sync::Arc<Evaluation>>,
+        _point: &dyn Fn() -> Result<Arc<Evaluation>>,
     ) -> Result<Vec<f64>> {
         Ok(vec![0.0])
     }

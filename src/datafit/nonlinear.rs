@@ -4,8 +4,9 @@ use super::calls::{Calls, Derivative};
 use super::differences::mismatch;
 use super::probing::{self, Curvatures};
 use super::{AsData, Curvature, Data, Evaluation, Fit, Survey};
+use crate::design::sample::are_whole;
 use crate::error::{Error, ErrorKind, Result, accept_output};
-use crate::kernel::{Shared, dot, stepped};
+use crate::kernel::{Shared, count_nonzero, dot, stepped};
 use crate::operator::{GramBlock, View, check_view, probe_norms, product_rows};
 use crate::random::Random;
 
@@ -164,6 +165,14 @@ impl Fit for Residuals<'_> {
 
     fn survey(&self, zero: Vec<f64>, reference: Option<&[f64]>) -> Result<Survey> {
         probing::survey(self, zero, reference, &|point| self.probe(point))
+    }
+
+    fn observations(&self) -> Option<f64> {
+        Some(if are_whole(self.weights) {
+            self.weights.iter().sum()
+        } else {
+            count_nonzero(self.weights) as f64
+        })
     }
 
     fn floor(&self) -> Option<f64> {

@@ -75,7 +75,7 @@ impl Origin {
 
     /// Whether the gradient at zero dwarfs those between it and `start`. Most often one evaluation says no.
     pub fn has_pole(&self, data: Data<'_>, start: &[f64]) -> bool {
-        if data.has_scale_at_zero() {
+        if data.is_known_at_zero() {
             return false;
         }
         let at_zero = max_abs(&self.at_zero.gradient);

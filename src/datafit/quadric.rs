@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Curvature, Evaluation, Fit, Survey};
+use super::local::Local;
+use super::{Adjoint, Curvature, Evaluation, Fit, Marks, Survey};
 use crate::design::Design;
 use crate::design::owned::OwnedDesign;
 use crate::design::prepared::Prepared;
 use crate::error::Result;
-use crate::kernel::{Shared, axpy, dot, mapped};
-use crate::operator::{Form, LinearMap};
+use crate::kernel::{Shared, Slot, axpy, dot, mapped};
+use crate::operator::{Form, GramBlock, GramCache, LinearMap};
 
 /// The matrix costs about a pass over A for every 16 columns, and a path makes a hundred or two.
 const MOST_COLUMNS: usize = 2000;
@@ -55,9 +56,31 @@ impl Fit for Quadric<'_> {
     }
 
     fn evaluate(&self, x: Shared) -> Result<Option<Evaluation>> {
+        self.evaluate_by(x, &|residual| self.design.gram.adjoint(residual))
+    }
+
+    fn evaluate_by(&self, x: Shared, adjoint: &Adjoint<'_>) -> Result<Option<Evaluation>> {
         let (value, residual) = self.value_and_residual(&x)?;
-        let gradient = value.is_finite().then(|| self.design.gram.adjoint(&residual)).transpose()?;
+        let gradient = value.is_finite().then(|| adjoint(&residual)).transpose()?;
         Ok(gradient.map(|gradient| Evaluation { x, value, gradient, residual }))
+    }
+
+    fn local<'l>(
+        &'l self,
+        point: &Evaluation,
+        indices: Vec<usize>,
+        whole_gram: Option<&'l GramBlock>,
+        cache: Arc<Slot<GramCache>>,
+    ) -> Result<Local<'l>> {
+        Local::of_quadric(&self.design, point, indices, whole_gram, cache)
+    }
+
+    fn marks(&self) -> Marks<'_> {
+        Marks { target: self.target, ..Marks::default() }
+    }
+
+    fn observations(&self) -> Option<f64> {
+        Some(self.design.observations())
     }
 
     fn curvature<'c>(&'c self, _: &'c Evaluation, _: f64, _: f64) -> Curvature<'c> {
@@ -76,7 +99,7 @@ impl Fit for Quadric<'_> {
         true
     }
 
-    fn has_scale_at_zero(&self) -> bool {
+    fn is_known_at_zero(&self) -> bool {
         true
     }
 

@@ -139,6 +139,10 @@ impl Fit for OwnCost<'_> {
         probing::survey(self, zero, reference, &|point| self.probe(point))
     }
 
+    fn observations(&self) -> Option<f64> {
+        None
+    }
+
     fn curves_by_differences(&self) -> bool {
         self.hessian.is_none()
     }

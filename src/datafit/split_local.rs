@@ -4,26 +4,20 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::Evaluation;
 use super::local::{ColumnSet, Local, LocalForm};
 use crate::design::Design;
 use crate::error::Result;
-use crate::operator::{GramBlock, SparseMatrix, Split};
+use crate::operator::{GramBlock, SparseMatrix};
 
 /// A sparse block is stored whole from this share of entries on, where dense kernels are as fast.
 const DENSE_FILL: f64 = 0.2;
 
 impl Local<'_> {
-    /// The model of all ranks about a point, from this one of the rank's own rows.
-    pub(super) fn summed_at(self, design: &Design<'_>, point: &Evaluation) -> Result<Self> {
-        let Some(split) = design.split() else { return Ok(self) };
-        let slopes = self.indices.iter().map(|&k| point.gradient[k]).collect();
-        self.summed(split, slopes)
-    }
-
     /// The model of all ranks, from this one of the rank's own rows. Its norms and its centring must
-    /// be those of all ranks already, and so must the slopes of its columns.
-    pub fn summed(self, split: &Split, mut slopes: Vec<f64>) -> Result<Self> {
+    /// be those of all ranks already, and so must the slopes of its columns. A lone rank's model stays as it is.
+    pub fn summed(self, design: &Design<'_>, slopes: &dyn Fn(&[usize]) -> Vec<f64>) -> Result<Self> {
+        let Some(split) = design.split() else { return Ok(self) };
+        let mut slopes = slopes(&self.indices);
         let slots: Vec<usize> = (0..self.size()).collect();
         if slots.is_empty() {
             // A residual has at least one entry.

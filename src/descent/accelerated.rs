@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::certify;
 use crate::datafit::Evaluation;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernel::{dot, max_abs, stepped};
+use crate::kernel::{dot, max_abs, sort_by_score, stepped};
 use crate::model::Model;
 use crate::penalty::Smoothing;
 use crate::stored::{format1, stored_as};
@@ -313,7 +313,7 @@ pub(crate) fn jump(model: &Model<'_>, point: &Evaluation) -> Result<Option<Arc<E
     let mut moves = certify::moves(model, point);
     let allowed_error = certify::allowed_error(model, point);
     moves.retain(|found| certify::is_jump(model, found, allowed_error));
-    moves.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+    sort_by_score(&mut moves, |item| -item.gain);
     let cost = model.cost_of(point, Smoothing::None)?;
     while !moves.is_empty() {
         let mut x = point.x.to_vec();

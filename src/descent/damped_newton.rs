@@ -37,7 +37,7 @@ pub(crate) fn step(
     point: &Arc<Evaluation>,
     memory: &mut Vec<f64>,
 ) -> Result<Option<Arc<Evaluation>>> {
-    if model.penalty.phi.is_mixed_norm() {
+    if !model.plan.has_newton_model {
         return Ok(None);
     }
     let model = &Model { guess: None, ..certify::aiming_at_gap(model, point) };

@@ -15,15 +15,11 @@ const DEPENDENT: f64 = 1e-10;
 
 /// The minimizer, or that for a larger α if the steps run out. `None` unless the method applies.
 pub(super) fn lasso_from_zero(model: &Model<'_>, start: &Evaluation) -> Option<Vec<f64>> {
-    let gram = model.whole_gram()?;
+    let gram = model.whole_gram().filter(|_| model.plan.follows_homotopy)?;
     let is_lasso = model.penalty.phi.is_absolute()
         && model.penalty.alpha > 0.0
         && !model.penalty.phi.weights().contains(&0.0);
-    if !is_lasso
-        || model.penalty.ridge > 0.0
-        || !model.penalty.bounds.is_at_most_nonnegative()
-        || !is_zero(&start.x)
-    {
+    if !is_lasso || !is_zero(&start.x) {
         return None;
     }
     let mut homotopy = Homotopy::new(model, gram, &start.gradient);

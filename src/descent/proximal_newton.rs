@@ -81,8 +81,7 @@ pub(super) fn round(
     effort: Effort,
     closing: Option<Closing<'_>>,
 ) -> Result<Arc<Evaluation>> {
-    let is_costly =
-        loss.rows.separate().is_none() && model.design.lanes() == 1 && model.plan.has_dense_columns;
+    let is_costly = loss.rows.couples_rows() && model.design.lanes() == 1 && model.plan.has_dense_columns;
     let set = WorkingSet::choose(model, point, effort, is_costly);
     let mut newton = ProximalNewton::new(model, loss, &set, point)?;
     if let Some(guess) = model.guess {
@@ -99,10 +98,10 @@ pub(super) fn round(
 
 /// x after some steps on its nonzeros. A support that was rated on a quadratic model needs them
 /// before its objective can be compared.
-pub(crate) fn refitted(model: &Model<'_>, x: Vec<f64>) -> Result<Vec<f64>> {
+pub(super) fn refitted(model: &Model<'_>, loss: LossSum<'_>, x: Vec<f64>) -> Result<Vec<f64>> {
     /// The residual at which the objective is good to some six digits.
     const ROUGH_RESIDUAL: f64 = 1e-3;
-    let Some(loss) = model.data.loss() else { return Ok(x) };
+
     let fit = loss.fit(&x)?;
     if !fit.value.is_finite() {
         return Ok(x);
@@ -175,12 +174,12 @@ impl<'a> ProximalNewton<'a> {
         let entries =
             indices.iter().flat_map(|k| k * model.design.lanes()..(k + 1) * model.design.lanes()).collect();
         let is_dense = columns.iter().all(|column| column.view().values().len() == fit.eta.len());
-        let (curvature, damping) = match loss.rows.separate() {
-            Some(_) => (Curvature::Diagonal, FIRST_DAMPING),
-            None if is_dense && (1..=model.design.most_gram_columns()).contains(&columns.len()) => {
+        let (curvature, damping) = match loss.rows.couples_rows() {
+            false => (Curvature::Diagonal, FIRST_DAMPING),
+            true if is_dense && (1..=model.design.most_gram_columns()).contains(&columns.len()) => {
                 (Curvature::Whole, LEAST_DAMPING)
             }
-            None => (Curvature::Approximate, LEAST_DAMPING),
+            true => (Curvature::Approximate, LEAST_DAMPING),
         };
         let history = History::default();
         Ok(Self {
@@ -316,9 +315,9 @@ impl<'a> ProximalNewton<'a> {
             let local = self.loss.exact_local(self.indices.clone(), &self.columns, &self.fit, self.damping);
             return Ok(Approximation { local, curvatures });
         }
-        let local = self.loss.local(self.indices.clone(), &self.columns, &curvatures, slopes);
-        if let Some(split) = self.loss.design.gram.split() {
-            let local = local.summed(split, self.loss.products(&self.columns, slopes))?;
+        let local = self.loss.weighted_local(self.indices.clone(), &self.columns, &curvatures, slopes);
+        let local = local.summed(&self.loss.design, &|_| self.loss.products(&self.columns, slopes))?;
+        if local.is_given() {
             return Ok(Approximation { local, curvatures });
         }
         // No product outlasts the curvatures, so a Gram block must pay for itself within the round.

@@ -149,13 +149,7 @@ fn solve(
     gradient: &[f64],
     weights: &[f64],
 ) -> Result<Vec<f64>> {
-    let options = Options {
-        width: loss.rows.lanes(),
-        is_complex: false,
-        intercept: loss.rows.has_intercept,
-        standardize: false,
-        keeps_rows: false,
-    };
+    let options = Options { width: loss.rows.lanes(), intercept: loss.rows.has_intercept, ..Options::PLAIN };
     let zeros = vec![0.0; curvatures.len() * options.width];
     let sample = Sample { weights: Some(curvatures), offset: None, ranks: loss.rows.ranks.clone() };
     let squares = OwnedDesign::new(loss.design.gram.map, zeros, options, sample)?;

@@ -8,6 +8,7 @@ use crate::certify;
 use crate::datafit::Evaluation;
 use crate::error::Result;
 use crate::model::Model;
+use crate::model::plan::Jumps;
 use crate::penalty::Smoothing;
 
 /// Where a step has led.
@@ -55,7 +56,7 @@ pub(crate) fn descend(model: &Model<'_>, start: Arc<Evaluation>, residual: f64) 
 /// A round on the problem itself, and the residual at its end.
 fn round(model: &Model<'_>, start: &Evaluation, effort: Effort) -> Result<Iterate> {
     let mut point = certify::refit_free(model, working_set_round(model, start, effort)?)?;
-    if model.penalty.is_nonconvex() && model.data.loss().is_some() {
+    if model.penalty.is_nonconvex() && model.plan.jumps == Jumps::OnLoss {
         let (point, residual) = settle(model, point)?;
         return Ok(Iterate { residual: residual.max(certify::free_residual(model, &point)?), point });
     }

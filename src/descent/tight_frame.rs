@@ -46,7 +46,6 @@ stored_as!(struct TightFrame = auto2::TightFrame { point, step, curvature, width
 impl TightFrame {
     /// `None` unless the penalty is ℓ¹ of real or complex numbers, and A has orthogonal rows of one length.
     pub fn new(model: &Model<'_>, from: &Evaluation) -> Result<Option<Self>> {
-        let Some(quadric) = model.data.quadric() else { return Ok(None) };
         let width = model.size() / model.penalty.terms().count();
         let is_in_order = || {
             model
@@ -54,12 +53,11 @@ impl TightFrame {
                 .terms()
                 .all(|term| term.members().iter().copied().eq(width * term.index..width * (term.index + 1)))
         };
-        let is_bare = model.penalty.bounds.is_empty() && model.penalty.ridge == 0.0;
-        if !is_bare || !model.penalty.phi.is_sum_of_norms() || width > 2 || !is_in_order() {
+        if !model.plan.may_split || !model.penalty.phi.is_sum_of_norms() || width > 2 || !is_in_order() {
             return Ok(None);
         }
-        let once = quadric.design.gram.apply(&Random::new(9).uniform(model.size()))?;
-        let twice = quadric.design.gram.apply(&once)?;
+        let once = model.design.gram.apply(&Random::new(9).uniform(model.size()))?;
+        let twice = model.design.gram.apply(&once)?;
         let curvature = dot(&once, &twice) / dot(&once, &once);
         let error = stepped(&twice, -curvature, &once);
         let is_projection = curvature > 0.0 && dot(&error, &error) <= 1e-20 * dot(&twice, &twice);
@@ -71,11 +69,11 @@ impl TightFrame {
 
     /// Whether A is wide, and a proximal step from here would leave many nonzeros for its rows.
     pub fn is_promising(model: &Model<'_>, from: &Evaluation) -> bool {
-        let rows = model.data.quadric().map_or(0, |quadric| quadric.target.len());
+        let rows = model.design.rows() * model.design.lanes();
         let is_active = |term: &Term<'_>| term.norm(&from.x) > 0.0 || term.norm(&from.gradient) > term.level;
         let active =
             || model.penalty.terms().filter(is_active).map(|term| term.members().len()).sum::<usize>();
-        (1..model.size()).contains(&rows) && active() as f64 > CROWDED * rows as f64
+        model.plan.may_split && (1..model.size()).contains(&rows) && active() as f64 > CROWDED * rows as f64
     }
 
     pub fn is_spent(&self) -> bool {
@@ -83,7 +81,6 @@ impl TightFrame {
     }
 
     pub fn round(&mut self, model: &Model<'_>) -> Result<Arc<Evaluation>> {
-        let Some(quadric) = model.data.quadric() else { return model.evaluate(self.point.clone()) };
         let levels: Vec<f64> = model.penalty.terms().map(|term| term.level).collect();
         let mut x = vec![0.0; model.size()];
         self.shrink(&levels, &mut x);
@@ -93,8 +90,9 @@ impl TightFrame {
         let mut reflected: Vec<f64> = x.iter().zip(&self.point).map(|(x, z)| 2.0 * x - z).collect();
         for _ in 0..STEPS {
             model.scratch.count(Work::Gradient);
-            let curved = quadric.design.gram.apply(&reflected)?;
-            let gradient = curved.iter().zip(quadric.linear).map(|(curved, linear)| curved - linear);
+            let curved = model.design.gram.apply(&reflected)?;
+            let gradient =
+                curved.iter().zip(&model.origin.at_zero.gradient).map(|(curved, at_zero)| curved + at_zero);
             for ((z, x), gradient) in self.point.iter_mut().zip(&x).zip(gradient) {
                 *z += OVERRELAXATION * (x - *z - share * gradient);
             }

@@ -98,6 +98,19 @@ pub(crate) fn finished(subproblem: &Subproblem<'_>, x: &[f64]) -> Vec<f64> {
     subproblem.model.storable(x)
 }
 
+/// The same after a search has changed the support, with the nonzeros refitted where that pays.
+pub(crate) fn refitted(mut subproblem: Subproblem<'_>, x: &[f64]) -> Result<Vec<f64>> {
+    let model = subproblem.model;
+    if let Some(loss) = model.data.loss() {
+        return super::proximal_newton::refitted(model, loss, finished(&subproblem, x));
+    }
+    if model.plan.has_dense_columns {
+        // Most often the pass over A that follows is then the last.
+        subproblem.settle(Scope::Nonzeros)?;
+    }
+    Ok(finished(&subproblem, x))
+}
+
 pub(super) struct WorkingSet {
     /// Increasing, which is the order of memory.
     terms: Vec<usize>,
@@ -149,7 +162,7 @@ impl WorkingSet {
         let room = room.min(model.design.most_newcomers(needed).div_ceil(block_size).max(nonzeros.len()));
         entering.truncate(room);
         let is_provisional =
-            wanting >= room || (is_convex && !model.plan.is_repeated && 20 * wanting > nonzeros.len());
+            wanting >= room || (is_convex && !model.plan.role.is_repeated && 20 * wanting > nonzeros.len());
         let newcomers: Vec<usize> = entering.iter().map(|candidate| candidate.term).collect();
         let mut terms = [nonzeros.as_slice(), &newcomers].concat();
         terms.sort_unstable();
@@ -158,14 +171,14 @@ impl WorkingSet {
 
     /// The data term on the working set, by Gram block or by residual, whichever is cheaper. The
     /// choice never looks at what is cached, since a resumed run has nothing there.
-    pub fn local<'a>(&self, model: &Model<'a>, point: &Evaluation) -> Result<Local<'a>> {
+    pub fn local<'a>(&self, model: &'a Model<'a>, point: &Evaluation) -> Result<Local<'a>> {
         let local = model.local(point, columns_of(model, &self.terms))?;
         let size = local.size();
         // A step costs a column of the block, or two of the data, which rounding makes shorter still.
         let rounded = model.rounded();
         let break_even = if rounded.is_some() { local.rows() / 3 } else { local.rows() };
         let fits = (1..=model.design.most_gram_columns().min(break_even.max(SMALL_GRAM))).contains(&size);
-        let pays = size <= SMALL_GRAM || model.plan.is_repeated || local.is_given();
+        let pays = size <= SMALL_GRAM || model.plan.role.is_repeated || local.is_given();
         Ok(match rounded {
             _ if fits && pays && local.is_dense() => local.by_gram(model.exact_gradient(point)),
             Some(matrix) => local.by_rounded(matrix, &point.gradient),

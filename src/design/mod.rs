@@ -107,6 +107,21 @@ impl<'a> Design<'a> {
         self.split().map_or(own, |split| split.weight)
     }
 
+    /// Whether the weights of all ranks are whole numbers.
+    pub fn has_whole_weights(&self) -> bool {
+        self.ranks().all(sample::are_whole(self.weights.unwrap_or_default()))
+    }
+
+    /// [`Fit::observations`](crate::datafit::Fit::observations).
+    pub fn observations(&self) -> f64 {
+        if self.has_whole_weights() { self.weighted_rows() } else { self.counted_rows() as f64 }
+    }
+
+    /// Refuses something that needs all rows in one process.
+    pub fn refuse_split(&self, feature: &str) -> Result<()> {
+        self.split().map_or(Ok(()), |_| Err(split::not_distributed(feature)))
+    }
+
     /// The reals of the intercepts.
     pub fn intercepts(&self) -> usize {
         self.means.map_or(0, |_| self.width)

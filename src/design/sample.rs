@@ -20,6 +20,11 @@ pub(crate) struct Sample {
     pub ranks: Ranks,
 }
 
+/// Whether these weights can be counts.
+pub(crate) fn are_whole(weights: &[f64]) -> bool {
+    weights.iter().all(|weight| weight.fract() == 0.0)
+}
+
 fn check_rows(name: &str, values: &[f64], rows: usize) -> Result<()> {
     if values.len() != rows {
         return Err(Error::bad_argument(

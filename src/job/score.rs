@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::median::weighted_median;
 use crate::fitted::FittedLoss;
+use crate::kernel::sort_by_score;
 use crate::loss::{Logistic, Loss};
 
 /// The error of some predictions, in the terms that suit their loss. Rows count by their sample weights.
@@ -151,7 +152,7 @@ impl<'a> ScoredRows<'a> {
     /// A tie counts half.
     pub fn area_under_curve(self) -> Option<f64> {
         let mut rows = self.rows;
-        rows.sort_by(|a, b| a.eta().total_cmp(&b.eta()));
+        sort_by_score(&mut rows, |item| item.eta());
         let (mut zeros_below, mut ones, mut area) = (0.0, 0.0, 0.0);
         for tied in rows.chunk_by(|a, b| a.eta() == b.eta()) {
             let tied_ones: f64 = tied.iter().map(|row| row.weight * row.y).sum();

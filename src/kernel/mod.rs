@@ -9,7 +9,7 @@ mod slot;
 mod threads;
 
 pub(crate) use elementary::{exp, ln_1p};
-pub(crate) use order::{order_by, sort_entries};
+pub(crate) use order::{order_by, sort_by_score, sort_entries};
 pub(crate) use prefetch::{prefetch, prefetch_entries};
 use pulp::{Arch, Simd, WithSimd};
 pub(crate) use rounded::{ROUNDED_SPAN, add_rounded, each_rounded_dot, rounded_dots};

@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// A mutex that only keeps the problem `Sync`: a run has its problem to itself.
 #[derive(Default)]
-pub(crate) struct Slot<T>(Mutex<T>);
+pub struct Slot<T>(Mutex<T>);
 
 impl<T> Slot<T> {
     pub fn get(&self) -> MutexGuard<'_, T> {

@@ -112,7 +112,7 @@ impl Context {
 
     /// Says that many runs will follow, so that preparing the data pays.
     pub fn repeat(&mut self) {
-        if !std::mem::replace(&mut self.setup.is_repeated, true) {
+        if !std::mem::replace(&mut self.setup.role.is_repeated, true) {
             self.scratch.plan = OnceLock::new();
         }
     }

@@ -28,14 +28,13 @@ impl Part {
             (0..x.len()).step_by(stride).for_each(|k| x[k] = (64 + 37 * k % 61) as f64 / 4096.0);
             x
         };
-        if let Some(loss) = model.data.loss() {
-            loss.rows.inputs().into_iter().for_each(|input| data.hash_floats(input));
-            data.sum(&loss.rows.samples());
-        }
+        let marks = model.data.marks();
+        marks.inputs.iter().for_each(|input| data.hash_floats(input));
+        marks.samples.iter().for_each(|samples| data.sum(samples));
         match Some(model.design).filter(|design| design.size().is_some()) {
             Some(design) => {
                 data.hash([design.means.is_some().into()]);
-                data.hash_floats(model.data.quadric().map_or(&[], |quadric| quadric.target));
+                data.hash_floats(marks.target);
                 data.hash((design.width > 1).then_some(design.width as u64));
                 data.sum(design.scales.unwrap_or_default());
                 let mut stride = 1;
@@ -175,7 +174,7 @@ impl Fingerprint {
 
     pub fn check(&self, model: &Model<'_>) -> Result<()> {
         let now = Self::of(model)?;
-        let tolerance = if model.plan.is_single && !model.data.is_stored_quadratic() { 1e-5 } else { 1e-12 };
+        let tolerance = if model.plan.has_single_values { 1e-5 } else { 1e-12 };
         let units = if model.design.size().is_some() { LANES } else { 0 };
         let difference = if !self.data.matches(&now.data, units, tolerance) {
             let or_split =

@@ -52,7 +52,7 @@ impl<'a> AnyProblem<'a> {
     pub fn on_share(term: Box<dyn AsData + 'a>, whole: &Context, share: f64) -> Box<Self> {
         let mut context = whole.on_design(&term.as_data().design());
         context.set_ridge(whole.setup.ridge.for_share(share));
-        context.setup.only_ranks = true;
+        context.setup.role.only_ranks = true;
         let problem: Box<Self> = Box::new(Instance { context, term: Behind(term) });
         // Its clones then share the origin. An error comes back in their runs.
         let _ = problem.model(None);
@@ -73,6 +73,11 @@ impl<'a> AnyProblem<'a> {
         self.term.as_data().with_calls(&self.calls)
     }
 
+    /// Whether the data term is a user's code, whose calls are the cost of a run.
+    pub fn counts_calls(&self) -> bool {
+        self.term.as_data().calls().is_some()
+    }
+
     /// The parameter with these reals.
     pub fn param<P: Vector>(&self, reals: Vec<f64>) -> P {
         P::from_blocks(reals, self.setup.width * self.calls.columns())
@@ -80,10 +85,7 @@ impl<'a> AnyProblem<'a> {
 
     /// Checks the reals in a row of a parameter. A user's code gets the shape of the first that is seen.
     pub fn adopt_width(&self, width: usize) -> Result<()> {
-        match self.data().calls() {
-            Some(calls) => calls.adopt(width),
-            None => check_width("x", width, self.setup.width),
-        }
+        if self.counts_calls() { self.calls.adopt(width) } else { check_width("x", width, self.setup.width) }
     }
 
     /// `size` serves a problem that does not know its own.
@@ -171,7 +173,7 @@ impl<'a> AnyProblem<'a> {
     pub fn recognize(&mut self, fingerprint: &Fingerprint, size: usize) -> Result<()> {
         let size = self.setup.dimension.unwrap_or(size);
         let reference =
-            fingerprint.reference().filter(|x| x.len() == size && !self.data().has_scale_at_zero());
+            fingerprint.reference().filter(|x| x.len() == size && !self.data().is_known_at_zero());
         if self.origin.get().is_none_or(|origin| origin.reference != reference) {
             self.setup.check(size)?;
             let origin = self.origin_at(size, reference.as_deref())?;
@@ -187,7 +189,7 @@ impl<'a> AnyProblem<'a> {
     /// That at zero, unless a user's code is flat there or has a pole. The start then sets the scale.
     fn origin_for(&self, start: &[f64], at_zero: Option<Arc<Origin>>) -> Result<Arc<Origin>> {
         let at_zero = at_zero.map_or_else(|| self.origin_at(start.len(), None), Ok);
-        if self.data().has_scale_at_zero() {
+        if self.data().is_known_at_zero() {
             return at_zero;
         }
         let start = self.regularizer(start.len()).feasible(start.to_vec());
@@ -223,14 +225,13 @@ impl<'a> AnyProblem<'a> {
     fn model_from<'m>(&'m self, origin: &'m Origin) -> Model<'m> {
         let (data, setup, penalty) = (self.data(), &self.setup, self.regularizer(origin.norms.len()));
         // A convex problem gets its last digits from one more Newton step.
-        let is_loose = setup.only_ranks && !setup.penalty.is_convex();
+        let is_loose = setup.role.only_ranks && !setup.penalty.is_convex();
         Model {
             design: data.design(),
             data,
             penalty,
-            plan: *get_or_make(&self.scratch.plan, || Plan {
-                only_ranks: setup.only_ranks,
-                ..Plan::decide(data, &penalty, self.is_single, setup.is_repeated)
+            plan: *get_or_make(&self.scratch.plan, || {
+                Plan::decide(data, &penalty, self.is_single, setup.role)
             }),
             given_bounds: &setup.bounds,
             linear_solver: &*setup.linear_solver,

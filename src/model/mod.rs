@@ -17,9 +17,9 @@ pub(crate) mod whole_gram;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use plan::Plan;
+use plan::{Gradients, Plan};
 use scratch::{Scratch, Work};
-use screening::evaluate_screened;
+use screening::screened_gradient;
 use whole_gram::evaluate_by_gram;
 
 use crate::datafit::local::Local;
@@ -68,7 +68,11 @@ impl<'a> Model<'a> {
     /// The model for the block engine and its certificates, which only rank zeros by their gradients.
     /// A method that steps along the gradient needs every entry.
     pub fn screened(&self) -> Self {
-        Self { may_screen: self.plan.screens && self.penalty.smoothing == Smoothing::None, ..*self }
+        Self {
+            may_screen: self.plan.gradients == Gradients::Screened
+                && self.penalty.smoothing == Smoothing::None,
+            ..*self
+        }
     }
 
     /// The rounded matrix, if passes and descents read it.
@@ -78,11 +82,12 @@ impl<'a> Model<'a> {
 
     /// AᵀA, if the problem is solved through it.
     pub fn whole_gram(&self) -> Option<&'a GramBlock> {
-        self.plan.has_whole_gram.then(|| self.design.gram.store.whole_gram(self.design.gram.map)).flatten()
+        let gram = self.design.gram;
+        (self.plan.gradients == Gradients::WholeGram).then(|| gram.store.whole_gram(gram.map)).flatten()
     }
 
     /// The data term about a point, on these columns.
-    pub fn local(&self, point: &Evaluation, indices: Vec<usize>) -> Result<Local<'a>> {
+    pub fn local(&self, point: &Evaluation, indices: Vec<usize>) -> Result<Local<'_>> {
         self.data.local(point, indices, self.whole_gram(), self.scratch.gram.clone())
     }
 
@@ -156,11 +161,9 @@ impl<'a> Model<'a> {
 
     /// A start, moved to where the constraints hold. Without one it is the nearest such point to zero.
     pub fn feasible_start(&self, start: Option<Shared>) -> Shared {
-        let is_bounded =
-            !self.penalty.bounds.is_empty() || self.penalty.phi.weights().contains(&f64::INFINITY);
         match start {
-            Some(x) if is_bounded => self.penalty.feasible(x.into_vec()).into(),
-            Some(x) => x,
+            Some(x) if self.penalty.admits_all() => x,
+            Some(x) => self.penalty.feasible(x.into_vec()).into(),
             None if self.origin.reference.is_none() && self.penalty.bounds.contains_zero() => {
                 self.origin.at_zero.x.clone()
             }
@@ -220,7 +223,9 @@ impl<'a> Model<'a> {
         self.scratch.count_evaluation();
         let evaluation = match (self.whole_gram(), self.rounded()) {
             (Some(gram), _) => Some(evaluate_by_gram(self, gram, x)?),
-            (None, Some(rounded)) => evaluate_screened(self, rounded, x)?,
+            (None, Some(rounded)) => {
+                self.data.evaluate_by(x.clone(), &|slopes| screened_gradient(self, rounded, &x, slopes))?
+            }
             (None, None) => self.data.evaluate(x)?,
         };
         let evaluation = evaluation.filter(|point| point.value.is_finite()).map(Arc::new);
@@ -240,8 +245,7 @@ impl<'a> Model<'a> {
         if let Some(magnitude) = self.data.magnitude() {
             return 16.0 * self.rounding() * (cost.abs() + magnitude);
         }
-        let exact_data = self.data.is_stored_quadratic();
-        let rounding = if exact_data { f64::EPSILON } else { self.rounding() };
+        let rounding = if self.plan.has_single_values { self.rounding() } else { f64::EPSILON };
         if self.whole_gram().is_some() {
             return 16.0 * rounding * (cost.abs() + self.origin.at_zero.value.min(1e3 * cost.abs()));
         }
@@ -273,14 +277,7 @@ impl<'a> Model<'a> {
     pub fn smoothed_gradient(&self, point: &Evaluation, epsilon: f64) -> Result<(Vec<f64>, Vec<f64>)> {
         let z = self.penalty.lift(&point.x)?;
         let weights = self.penalty.phi.parabola_weights(&z, self.penalty.alpha, epsilon);
-        let mut gradient = self
-            .penalty
-            .lower(z.iter().zip(&weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 }).collect())?;
-        axpy(1.0, &self.gradient(point), &mut gradient);
-        if self.penalty.acts_on_x() {
-            gradient.iter_mut().zip(&weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
-        }
-        Ok((gradient, weights))
+        Ok((self.penalty.weighted_gradient(&z, &weights, &self.gradient(point))?, weights))
     }
 
     /// The second derivative of the data term and the ridge at a point. A loss takes the damping of its rows.

@@ -33,13 +33,7 @@ fn kept(model: &Model<'_>, slot: &PerAlpha, compute: impl FnOnce() -> Vec<f64>) 
 
 /// The curvature of the data term and the ridge along each entry that is penalized.
 pub(crate) fn curvatures<'a>(model: &Model<'a>) -> Cow<'a, [f64]> {
-    match model.penalty.lambda {
-        Some(analysis) => vec![analysis.balance(&model.origin.norms); model.penalty.penalized_size()].into(),
-        None if model.penalty.ridge > 0.0 => {
-            model.origin.norms.iter().map(|norm| norm + model.penalty.ridge).collect()
-        }
-        None => model.origin.norms[..].into(),
-    }
+    model.penalty.curvatures(&model.origin.norms)
 }
 
 /// For each term, the magnitude at which its penalty and the data term are of one strength:
@@ -71,7 +65,7 @@ fn compute_natural_sizes(model: &Model<'_>) -> Vec<f64> {
 pub(crate) fn natural_range(model: &Model<'_>) -> NaturalRange {
     let mut sizes = natural_sizes(model).to_vec();
     sizes.retain(|&size| size > 0.0);
-    sizes.sort_unstable_by(f64::total_cmp);
+    sizes.sort_by(f64::total_cmp);
     let (Some(&least), Some(&largest)) = (sizes.first(), sizes.last()) else {
         return NaturalRange { least: 1.0, median: 1.0, top: 1.0 };
     };

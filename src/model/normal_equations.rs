@@ -40,9 +40,7 @@ pub(crate) fn factored_near<'a>(
     for weights in [&mut weights, &mut anchor] {
         // The weights of the identity come last.
         weights.resize(system.weight_count(), 0.0);
-        if model.penalty.ridge > 0.0 {
-            weights.iter_mut().rev().take(model.size()).for_each(|weight| *weight += model.penalty.ridge);
-        }
+        weights.iter_mut().rev().take(model.size()).for_each(|weight| *weight += model.penalty.ridge);
         weights
             .iter_mut()
             .for_each(|weight| *weight = if weight.is_infinite() { immovable } else { *weight });

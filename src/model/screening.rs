@@ -7,33 +7,20 @@
 use rayon::prelude::*;
 
 use super::Model;
-use crate::datafit::Evaluation;
 use crate::error::Result;
-use crate::kernel::{Shared, dot, max_abs, positions, stepped, support, worth_threads};
-use crate::operator::{Column, Rounded};
+use crate::kernel::{dot, map_tasks, max_abs, positions, stepped, support, worth_threads};
+use crate::operator::Rounded;
 
 /// The share of the nonzeros' gradient from which a zero's is computed in full.
 const NEAR: f64 = 0.98;
 
-/// `None` where the data term is not finite.
-pub(super) fn evaluate_screened(
+/// Aᵀ times the rows' slopes, exact wherever that could matter at x.
+pub(super) fn screened_gradient(
     model: &Model<'_>,
     rounded: &Rounded,
-    x: Shared,
-) -> Result<Option<Evaluation>> {
-    let Some(loss) = model.data.loss() else {
-        let (value, residual) = model.data.value_and_residual(&x)?;
-        let gradient = screened_gradient(model, rounded, &x, &residual)?;
-        return Ok(Some(Evaluation { x, value, gradient, residual }));
-    };
-    let fit = loss.fit(&x)?;
-    let gradient = screened_gradient(model, rounded, &x, &fit.slopes)?;
-    let is_finite = fit.value.is_finite() && max_abs(&gradient).is_finite();
-    Ok(is_finite.then_some(Evaluation { x, value: fit.value, gradient, residual: fit.eta }))
-}
-
-/// Aᵀ times the rows' slopes, exact wherever that could matter at x.
-fn screened_gradient(model: &Model<'_>, rounded: &Rounded, x: &[f64], slopes: &[f64]) -> Result<Vec<f64>> {
+    x: &[f64],
+    slopes: &[f64],
+) -> Result<Vec<f64>> {
     let mut gradient = rounded.adjoint(slopes);
     let penalty = model.penalty.own_phi;
     let length = dot(slopes, slopes).sqrt();
@@ -48,11 +35,8 @@ fn screened_gradient(model: &Model<'_>, rounded: &Rounded, x: &[f64], slopes: &[
     let mut exact = Vec::new();
     terms.into_iter().for_each(|term| exact.extend_from_slice(penalty.term(term, 1.0).members()));
     let columns = model.design.columns(&exact)?;
-    let product = |column: &Column<'_>| column.view().dot(slopes);
-    let products: Vec<f64> = match worth_threads(columns.len() * slopes.len()) {
-        true => columns.par_iter().map(product).collect(),
-        false => columns.iter().map(product).collect(),
-    };
+    let is_shared = worth_threads(columns.len() * slopes.len());
+    let products = map_tasks(columns.len(), is_shared, &|slot| columns[slot].view().dot(slopes));
     exact.into_iter().zip(products).for_each(|(k, product)| gradient[k] = product);
     Ok(gradient)
 }

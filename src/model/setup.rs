@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::plan::Role;
 use crate::error::{Error, check_nonnegative};
 use crate::linear::{ByShape, LinearSolver};
 use crate::penalty::{Bounds, Penalty, Ridge, Smoothing, Term};
@@ -22,9 +23,7 @@ pub(crate) struct Setup {
     pub scaled_bounds: Bounds,
     /// Whether the bounds go with each other and with the rest. `with_nonnegative` cannot say so itself.
     pub has_sound_bounds: bool,
-    pub is_repeated: bool,
-    /// Whether its fits only rank the values of α, as those of a fold do.
-    pub only_ranks: bool,
+    pub role: Role,
     /// No run on it aims below this, whatever its solver was given.
     pub least_tolerance: f64,
     /// In the units of the solvers, and for this α.
@@ -51,8 +50,7 @@ impl Setup {
             bounds: Bounds::default(),
             scaled_bounds: Bounds::default(),
             has_sound_bounds: true,
-            is_repeated: false,
-            only_ranks: false,
+            role: Role::default(),
             least_tolerance: 0.0,
             guess: None,
             dimension: None,

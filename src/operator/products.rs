@@ -100,7 +100,7 @@ impl GramBlock {
 
 /// The last Gram block. Working sets overlap, so the next one is mostly copied from it.
 #[derive(Default)]
-pub(crate) struct GramCache {
+pub struct GramCache {
     indices: Vec<usize>,
     /// The place of each of A's columns in the block. An entry is stale unless `indices` agrees.
     places: Vec<u32>,

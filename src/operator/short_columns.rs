@@ -3,7 +3,7 @@
 
 use crate::kernel::{PANEL_SPAN, combine_each};
 
-pub(crate) struct ShortColumns {
+pub struct ShortColumns {
     rows: usize,
     count: usize,
     panels: Vec<f64>,

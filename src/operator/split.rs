@@ -4,9 +4,10 @@
 //! the same bits on each, and only such values may steer a run.
 
 use super::sparse::Arrays;
-use super::{ColumnView, Gram, GramBlock, SparseMatrix, View};
+use super::{Centring, ColumnView, Gram, GramBlock, SparseMatrix, View};
 use crate::distributed::Ranks;
 use crate::error::Result;
+use crate::kernel::sort_entries;
 
 /// What a rank knows of the whole matrix.
 #[derive(Clone)]
@@ -39,6 +40,11 @@ impl<'a> Gram<'a> {
         (self.split().map_or(rows, |split| split.rows), columns)
     }
 
+    /// The squared length of the intercept's column, over all ranks.
+    pub fn intercept_norm(&self, centring: Centring<'_>) -> f64 {
+        self.split().map_or_else(|| centring.total(self.map.shape().0), |split| split.weight)
+    }
+
     pub fn is_dense(&self) -> bool {
         self.split().map_or(self.map.is_dense(), |split| split.is_dense)
     }
@@ -64,7 +70,7 @@ fn sparse_sum(left: &SparseMatrix, right: &SparseMatrix) -> SparseMatrix {
         entries.clear();
         entries.extend(left.column_entries(k).chain(right.column_entries(k)));
         // A stable sort merges two runs in one pass.
-        entries.sort_by_key(|entry| entry.0);
+        sort_entries(&mut entries);
         let rows = entries.chunk_by(|a, b| a.0 == b.0);
         sum.push_column(rows.map(|terms| (terms[0].0, terms.iter().map(|term| term.1).sum())));
     }

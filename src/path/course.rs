@@ -96,7 +96,7 @@ impl<'a> Course<'a> {
     /// The saved state, or else a new one with a track for each problem.
     pub fn begin(&mut self, problems: &[&AnyProblem<'_>]) -> Result<State> {
         let problem = self.problem;
-        if let Some(start) = self.start.as_ref().filter(|_| !problem.data().has_scale_at_zero()) {
+        if let Some(start) = self.start.as_ref().filter(|_| !problem.data().is_known_at_zero()) {
             problem.adopt_width(start.width)?;
             // The start sets the size or the scale where nothing else does.
             problem.model(None).or_else(|_| problem.model_at(start).map(|found| found.0))?;

@@ -1,20 +1,15 @@
 //! The extended Bayesian information criterion, with a floor under its price for nonzeros.
 
 use super::freedom::degrees_of_freedom;
-use super::noise::{Noise, rows_and_noise};
+use super::noise::Noise;
 use super::outliers::Clipped;
 use crate::datafit::Evaluation;
+use crate::datafit::loss_sum::LossSum;
 use crate::error::Result;
-use crate::kernel::max_abs;
 use crate::model::Model;
 use crate::model::flat::Flat;
 use crate::model::instance::AnyProblem;
 use crate::solution::Solution;
-
-/// An entry of Λx counts as zero below this share of the largest entry,
-const NEGLIGIBLE_ENTRY: f64 = 1e-9;
-/// or below this share of the range of x, as when all of Λx is rounding.
-const NEGLIGIBLE_AGAINST_RANGE: f64 = 1e-7;
 
 /// How much of the penalized part of x, or of Λx, is not zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,20 +21,9 @@ pub(super) struct Support {
 
 impl Support {
     pub fn of(problem: &AnyProblem<'_>, solution: &Solution<Flat>) -> Result<Self> {
-        let model = problem.model_of(solution.coefficients())?;
-        if model.penalty.acts_on_x()
-            && model.penalty.phi.is_separable()
-            && model.penalty.phi.weights().is_empty()
-        {
-            return Ok(Self { entries: solution.nonzeros(), terms: solution.nonzeros() });
-        }
         let (model, x) = problem.model_at(solution.coefficients())?;
         let z = model.penalty.lift(&x)?;
-        let negligible = model.penalty.lambda.map_or(0.0, |analysis| {
-            let range = x.iter().fold(0.0, |range: f64, entry| range.max((entry - x[0]).abs()));
-            let gain = analysis.reach();
-            (NEGLIGIBLE_ENTRY * max_abs(&z)).max(NEGLIGIBLE_AGAINST_RANGE * gain * range)
-        });
+        let negligible = model.penalty.negligible(&x, &z);
         let mut support = Self::default();
         for term in model.penalty.phi.nonzero_terms(&z, 1.0).filter(|term| term.level > 0.0) {
             let entries = term.members().iter().filter(|&&k| z[k].abs() > negligible).count();
@@ -62,8 +46,8 @@ pub(super) struct Appraisal {
 }
 
 /// What the criterion needs to know of a problem.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Criterion {
+#[derive(Clone, Copy)]
+pub(super) struct Criterion<'a> {
     rows: f64,
     /// The intercepts and the unpenalized coefficients.
     unpenalized: f64,
@@ -71,23 +55,26 @@ pub(super) struct Criterion {
     pub candidates: usize,
     /// The reals in a coefficient.
     width: usize,
-    noise: Noise,
+    noise: Noise<'a>,
+    /// The data term, if it is a loss that resists outliers.
+    robust: Option<LossSum<'a>>,
     /// Whether no term is ever set to zero, so that counting them says nothing.
     pub only_shrinks: bool,
 }
 
-impl Criterion {
+impl<'a> Criterion<'a> {
     /// `None` for a data term without rows.
-    pub fn of(model: &Model<'_>) -> Option<Self> {
-        rows_and_noise(model.data).map(|(rows, noise)| Self::new(model, rows, noise))
+    pub fn of(model: &Model<'a>) -> Option<Self> {
+        let (rows, loss) = (model.data.observations()?, model.data.loss());
+        Some(Self::new(model, rows, loss.map_or(Noise::Unknown, |loss| Noise::of(loss, rows))))
     }
 
     /// For a data term that is the negative log-likelihood of this many observations.
-    pub fn of_likelihood(model: &Model<'_>, observations: f64) -> Self {
+    pub fn of_likelihood(model: &Model<'a>, observations: f64) -> Self {
         Self::new(model, observations, Noise::Known(1.0))
     }
 
-    fn new(model: &Model<'_>, rows: f64, noise: Noise) -> Self {
+    fn new(model: &Model<'a>, rows: f64, noise: Noise<'a>) -> Self {
         let mut unpenalized = model.design.intercepts();
         let mut candidates = 0;
         for term in model.penalty.phi.terms(model.penalty.penalized_size(), 1.0) {
@@ -105,6 +92,7 @@ impl Criterion {
             candidates,
             width: model.design.width,
             noise,
+            robust: model.data.loss().filter(|loss| loss.rows.robust().is_some()),
             only_shrinks,
         }
     }
@@ -117,7 +105,7 @@ impl Criterion {
         support: Support,
     ) -> Result<Appraisal> {
         let mut deviance = solution.deviance().unwrap_or_default();
-        if let Some(loss) = problem.data().loss().filter(|loss| loss.rows.robust().is_some()) {
+        if let Some(loss) = self.robust {
             let (_, x) = problem.model_at(solution.coefficients())?;
             deviance = Clipped::of(loss.rows, &loss.fit(&x)?.eta).deviance;
         }
@@ -171,16 +159,11 @@ impl Criterion {
 
     /// The variance of the noise in the units of the deviance, judged by a fit of this many penalized coefficients.
     pub fn dispersion(&self, model: &Model<'_>, point: &Evaluation, fitted: f64) -> f64 {
-        match (self.noise, model.data.loss().map(|loss| loss.rows)) {
+        match (self.noise, self.robust) {
             (Noise::Known(dispersion), _) => dispersion,
-            (_, None) => 2.0 * point.value / self.rows,
-            (Noise::Spread(spread), Some(losses)) => {
-                spread.dispersion(losses, &point.residual, self.unpenalized + fitted)
-            }
-            (_, Some(losses)) if losses.robust().is_some() => {
-                Clipped::of(losses, &point.residual).deviance / self.rows
-            }
-            (_, Some(losses)) => losses.deviance(point.value) / self.rows,
+            (Noise::Spread(spread), _) => spread.dispersion(&point.residual, self.unpenalized + fitted),
+            (Noise::Unknown, Some(loss)) => Clipped::of(loss.rows, &point.residual).deviance / self.rows,
+            (Noise::Unknown, None) => model.data.deviance(point.value).unwrap_or_default() / self.rows,
         }
     }
 

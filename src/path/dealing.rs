@@ -7,11 +7,12 @@
 //! - **Tallies**, a weighted row for each outcome. With the successes held out, the training rows would have only failures.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, BinaryHeap, HashSet};
+use std::collections::{BinaryHeap, HashSet};
 
 use super::CrossValidation;
 use super::rows::Rows;
 use crate::error::{Error, Result};
+use crate::kernel::{order_by, sort_by_score};
 use crate::random::Random;
 
 /// Where the rows of A occur more often than this on average, they are the cells of a table and no copies.
@@ -116,12 +117,15 @@ impl CrossValidation {
             fold
         };
         let (mut random, mut fold_of) = (Random::new(self.seed), vec![0; rows.len()]);
-        for class in BTreeSet::from_iter(dealt.iter().map(|&row| class_of[row])) {
+        let mut classes: Vec<usize> = dealt.iter().map(|&row| class_of[row]).collect();
+        classes.sort_unstable();
+        classes.dedup();
+        for class in classes {
             let of_class = dealt.iter().copied().filter(|&row| class_of[row] == class);
             let (singles, mut sets): (Vec<usize>, Vec<usize>) = of_class.partition(|&row| sizes[row] == 1);
             // The large go first, so that the small can even the folds out.
             random.shuffle(&mut sets);
-            sets.sort_by_key(|&row| Reverse(sizes[row]));
+            sort_by_score(&mut sets, |&row| -(sizes[row] as f64));
             sets.into_iter().for_each(|row| fold_of[row] = emptiest(sizes[row]));
             let mut places: Vec<usize> = singles.iter().map(|_| emptiest(1)).collect();
             random.shuffle(&mut places);
@@ -140,8 +144,8 @@ fn rows_of_all_ranks(data: &dyn Rows) -> Result<Vec<Row>> {
 /// For each row, the first of those that it stays with. `keys` has the hashes of each row of A and of y, or none.
 fn leaders(rows: &[Row], keys: &[[u64; 2]], folds: usize) -> Vec<usize> {
     let mut leader_of = Vec::from_iter(0..rows.len());
-    let mut counted: Vec<usize> = (0..keys.len()).filter(|&row| rows[row].weight > 0.0).collect();
-    counted.sort_by_key(|&row| keys[row][0]);
+    let mut counted = order_by(keys.len(), &|i, j| keys[i][0].cmp(&keys[j][0]));
+    counted.retain(|&row| rows[row].weight > 0.0);
     let patterns = || counted.chunk_by(|&i, &j| keys[i][0] == keys[j][0]);
     let repeated: Vec<&[usize]> = patterns().filter(|pattern| pattern.len() > 1).collect();
     if repeated.is_empty() || patterns().count() < folds {

@@ -54,8 +54,8 @@ pub(super) struct Ends<'a> {
 }
 
 /// What the residual at the smallest α still holds.
-struct Remainder {
-    criterion: Criterion,
+struct Remainder<'a> {
+    criterion: Criterion<'a>,
     misfit: f64,
     /// The misfit at the largest α, times the default tolerance.
     resolution: f64,
@@ -164,7 +164,7 @@ impl Ends<'_> {
             && self.bottom().solution.alpha() * WIDEST_RANGE > self.top().solution.alpha()
     }
 
-    fn has_passed_its_best(&self, criterion: &Criterion) -> Result<bool> {
+    fn has_passed_its_best(&self, criterion: &Criterion<'_>) -> Result<bool> {
         // Degrees of freedom are costly, and their score is smooth, so its last step tells enough.
         let first = if criterion.only_shrinks { self.descending.len().saturating_sub(2) } else { 0 };
         let points: Vec<_> = self.descending[first..].iter().map(|&point| &self.points[point]).collect();
@@ -179,12 +179,12 @@ impl Ends<'_> {
     }
 
     /// `None` where a smaller α can change nothing, or the data term has no misfit to judge by.
-    fn remainder(&self) -> Result<Option<Remainder>> {
+    fn remainder(&self) -> Result<Option<Remainder<'_>>> {
         Ok(self.any_remainder()?.filter(|remainder| remainder.gain > NEGLIGIBLE_GAIN))
     }
 
     /// The same, however little a column could gain.
-    fn any_remainder(&self) -> Result<Option<Remainder>> {
+    fn any_remainder(&self) -> Result<Option<Remainder<'_>>> {
         let (top, bottom) = (&self.top().solution, &self.bottom().solution);
         let (Some(first_misfit), Some(misfit)) = (top.misfit(), bottom.misfit()) else { return Ok(None) };
         if !self.has_room_below() || misfit == 0.0 {
@@ -209,7 +209,7 @@ impl Ends<'_> {
     }
 }
 
-impl Remainder {
+impl Remainder<'_> {
     fn is_exact(&self) -> bool {
         self.misfit <= EXACT_FIT * self.resolution
     }

@@ -204,7 +204,7 @@ fn on_whole(
 /// α_max lies decades higher for an image, where solves are slowest. The model has α = 1.
 fn first_alpha(model: &Model<'_>) -> Result<f64> {
     const SAMPLE: usize = 500;
-    let reach = model.penalty.lambda.map_or(1.0, |lambda| lambda.reach());
+    let reach = model.penalty.reach();
     let forces = Vec::from_iter(
         model.penalty.lift(&model.origin.at_zero.gradient)?.iter().map(|force| force / reach.powi(2)),
     );

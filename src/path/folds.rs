@@ -190,7 +190,7 @@ impl Folds<'_> {
     /// The fit whose penalized terms are all zero.
     fn empty_model(&self, problem: &AnyProblem<'_>) -> Result<Finished<Fit>> {
         let model = problem.model(None)?;
-        if model.penalty.acts_on_x() && !model.penalty.phi.weights().contains(&0.0) {
+        if !model.penalty.leaves_some_free() {
             let zero = problem.param(model.given_bounds.clamp(vec![0.0; model.size()]));
             return Ok(Ok(store_fit(&zero, &problem.intercepts_at(&zero)?)));
         }

@@ -21,14 +21,14 @@ pub(super) fn degrees_of_freedom(model: &Model<'_>, point: &Evaluation) -> Resul
     let size = model.size();
     let bend = model.penalty.phi.hessian(&model.penalty.lift(&point.x)?, model.penalty.alpha, 0.0);
     let flat = PenaltyHessian::zero(model.penalty.penalized_size());
-    let mut diagonal = model.origin.norms.to_vec();
-    if model.penalty.acts_on_x() {
+    let (mut diagonal, acts_on_x) = (model.origin.norms.to_vec(), model.penalty.acts_on_x());
+    if acts_on_x {
         axpy(1.0, &bend.diagonal, &mut diagonal);
     }
     // A coefficient that is held at zero has no freedom. The preconditioner leaves out those of diagonal 0.
     for (k, (entry, &x)) in diagonal.iter_mut().zip(point.x.iter()).enumerate() {
         *entry += model.penalty.ridge;
-        let is_held = (model.penalty.acts_on_x() && x == 0.0) || model.penalty.bounds.at(k).ends_at(x);
+        let is_held = (acts_on_x && x == 0.0) || model.penalty.bounds.at(k).ends_at(x);
         if is_held || !entry.is_finite() || *entry < 0.0 {
             *entry = 0.0;
         }

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::kernel::{axpy, dot};
 use crate::model::Model;
 use crate::random::Random;
+use crate::regularizer::lambda::Lambda;
 
 /// The median magnitude of a standard normal variable.
 const NORMAL_MEDIAN: f64 = 0.674_489_750_196_081_7;
@@ -15,20 +16,21 @@ const BY_CHANCE: f64 = 1.15;
 
 /// `None` unless the data are x itself, in some orthogonal coordinates, and show any noise.
 pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
-    let Some(gain) = gain_if_orthogonal(model)? else { return Ok(None) };
-    let seen = model.data.quadric().map_or(&[][..], |quadric| quadric.linear);
-    let found = details(model, seen)?;
-    let of_white = match model.penalty.lambda {
+    let filter = Filter::of(model);
+    let Some(gain) = gain_if_orthogonal(model, filter)? else { return Ok(None) };
+    // This is −Aᵀy, and the sign does not count.
+    let found = details(model, filter, &model.origin.at_zero.gradient)?;
+    let of_white = match filter {
         // The length of the stencil (1, −2, 1) along both axes.
-        Some(_) if grid(model).is_some() => 6.0 * NORMAL_MEDIAN,
-        Some(_) => {
+        Filter::Grid { .. } => 6.0 * NORMAL_MEDIAN,
+        Filter::Operator(_) => {
             let (mut random, mut white) = (Random::new(11), Vec::new());
             for _ in 0..(MOST_STRETCHES * LEAST_STRETCH).div_ceil(model.size().max(100)) {
-                white.extend(details(model, &random.normal(model.size()))?);
+                white.extend(details(model, filter, &random.normal(model.size()))?);
             }
             median(&mut white)
         }
-        None => NORMAL_MEDIAN,
+        Filter::Coefficients => NORMAL_MEDIAN,
     };
     // Texture only adds to the noise, so the quieter stretches tell most.
     let length = found.len().div_ceil((found.len() / LEAST_STRETCH).clamp(1, MOST_STRETCHES)).max(1);
@@ -40,18 +42,35 @@ pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
     Ok(Some(level / (of_white * gain.sqrt())).filter(|level| level.is_normal()))
 }
 
-/// The strides along and across the rows of an image that has second differences in both directions.
-fn grid(model: &Model<'_>) -> Option<[usize; 2]> {
-    let (width, channels) = model.penalty.lambda?.pattern.image()?;
-    (width > 2 && model.size() > 2 * (width + 1) * channels).then_some([channels, width * channels])
+/// What leaves little of x but its noise.
+#[derive(Clone, Copy)]
+enum Filter<'a> {
+    /// The penalized ones, as in a wavelet basis.
+    Coefficients,
+    /// Second differences at these strides, along and across the rows of an image.
+    Grid { along: usize, across: usize },
+    /// ΛᵀΛ.
+    Operator(&'a Lambda),
+}
+
+impl<'a> Filter<'a> {
+    fn of(model: &Model<'a>) -> Self {
+        let Some(lambda) = model.penalty.lambda else { return Self::Coefficients };
+        match lambda.pattern.image() {
+            Some((width, channels)) if width > 2 && model.size() > 2 * (width + 1) * channels => {
+                Self::Grid { along: channels, across: width * channels }
+            }
+            _ => Self::Operator(lambda),
+        }
+    }
 }
 
 /// The c for which AAᵀ = cI, if that holds but at the edges of a padded wavelet basis, and every other unknown has a row.
-fn gain_if_orthogonal(model: &Model<'_>) -> Result<Option<f64>> {
+fn gain_if_orthogonal(model: &Model<'_>, filter: Filter<'_>) -> Result<Option<f64>> {
     let design = model.design;
     let rows = design.counted_rows();
-    let is_plain = model.data.is_least_squares() && design.weights.is_none() && design.split().is_none();
-    let edge_share = if model.penalty.acts_on_x() && rows < model.size() {
+    let is_plain = model.data.is_least_squares() && design.weights.is_none();
+    let edge_share = if matches!(filter, Filter::Coefficients) && rows < model.size() {
         (5.0 / (rows as f64).sqrt()).min(0.25)
     } else {
         0.0
@@ -68,16 +87,16 @@ fn gain_if_orthogonal(model: &Model<'_>) -> Result<Option<f64>> {
 }
 
 /// The magnitudes of what is mostly noise in x. Exact zeros, as where a picture is saturated, are left out.
-fn details(model: &Model<'_>, x: &[f64]) -> Result<Vec<f64>> {
+fn details(model: &Model<'_>, filter: Filter<'_>, x: &[f64]) -> Result<Vec<f64>> {
     let second_differences = |values: &[f64], step: usize| -> Vec<f64> {
         let neighbours = values.iter().skip(step).zip(values.iter().skip(2 * step));
         values.iter().zip(neighbours).map(|(before, (here, after))| before - 2.0 * here + after).collect()
     };
-    let details = match (model.penalty.lambda, grid(model)) {
+    let details = match filter {
         // Differences along both axes miss every edge that follows one of them.
-        (_, Some([along, across])) => second_differences(&second_differences(x, along), across),
-        (Some(lambda), None) => lambda.adjoint(&lambda.apply(x)?)?,
-        (None, None) => {
+        Filter::Grid { along, across } => second_differences(&second_differences(x, along), across),
+        Filter::Operator(lambda) => lambda.adjoint(&lambda.apply(x)?)?,
+        Filter::Coefficients => {
             let penalized = model.penalty.terms().filter(|term| term.level > 0.0);
             penalized.flat_map(|term| Vec::from_iter(term.members().iter().map(|&k| x[k]))).collect()
         }

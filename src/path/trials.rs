@@ -14,7 +14,6 @@ use crate::model::Model;
 use crate::model::flat::Flat;
 use crate::model::instance::AnyProblem;
 use crate::random::Random;
-use crate::regularizer::Regularizer;
 use crate::solution::Solution;
 use crate::solver::Status;
 use crate::vector::Vector;
@@ -76,9 +75,7 @@ impl<'a> Trials<'a> {
     /// `has_gaps` rules out denoising.
     pub fn new(whole: &'a AnyProblem<'a>, rows: &'a dyn Rows, has_gaps: bool) -> Result<Self> {
         let model = whole.model(None)?;
-        if model.design.split().is_some() {
-            return Err(crate::design::split::not_distributed("an estimate of the error or the noise"));
-        }
+        model.design.refuse_split("an estimate of the error or the noise")?;
         let part = |term: Box<dyn AsData + 'a>, held_out: Vec<usize>, share: f64| {
             let mut problem = AnyProblem::on_share(term, whole, share);
             problem.setup.least_tolerance = LOOSE;
@@ -94,11 +91,7 @@ impl<'a> Trials<'a> {
                 Ok(part(Box::new(Retargeted { whole: quadric, target, linear }), Vec::new(), 1.0))
             };
             // The lasso's degrees of freedom are its nonzeros.
-            let Regularizer { phi, given_ridge, bounds, .. } = model.penalty;
-            let is_lasso = model.penalty.acts_on_x()
-                && phi.is_absolute()
-                && bounds.is_empty()
-                && given_ridge.at(1.0) == 0.0;
+            let is_lasso = model.penalty.is_lasso();
             let parts = [0.0, NUDGE]
                 .into_iter()
                 .take(if is_lasso { 1 } else { 2 })
@@ -205,11 +198,7 @@ fn needed_rows(model: &Model<'_>, rows: usize) -> Result<Vec<bool>> {
     const OUTSTANDING: f64 = 20.0;
     let (mut random, mut leverages) = (Random::new(15), vec![0.0; rows]);
     for _ in 0..if model.design.has_rows() { PROBES } else { 0 } {
-        let mut free = vec![1.0; model.size()];
-        if model.penalty.acts_on_x() {
-            free = random.signs(model.size());
-            model.penalty.terms().filter(|term| term.level > 0.0).for_each(|term| term.fill(&mut free, 0.0));
-        }
+        let free = model.penalty.free_direction(random.signs(model.size()));
         let product = model.design.gram.product(&free)?;
         for (leverage, row) in leverages.iter_mut().zip(product.chunks_exact(model.design.gram.map.cell())) {
             *leverage += dot(row, row);

@@ -8,6 +8,7 @@ use super::criterion::{Appraisal, Criterion, Support};
 use super::ends::{Ends, Goal};
 use super::restarts::{Breadth, LEAST_GAIN, Restart, Restarts, Source};
 use crate::error::Result;
+use crate::kernel::order_by;
 use crate::model::flat::Flat;
 use crate::model::instance::AnyProblem;
 use crate::solution::Solution;
@@ -26,7 +27,7 @@ impl Point {
         Self { solution, support, appraisal: OnceLock::new() }
     }
 
-    pub fn appraisal(&self, criterion: &Criterion, problem: &AnyProblem<'_>) -> Result<Appraisal> {
+    pub fn appraisal(&self, criterion: &Criterion<'_>, problem: &AnyProblem<'_>) -> Result<Appraisal> {
         if let Some(&known) = self.appraisal.get() {
             return Ok(known);
         }
@@ -240,8 +241,7 @@ impl Walk {
     fn sort(&mut self) {
         if self.order.len() != self.points.len() {
             let alpha = |point: usize| self.points[point].solution.alpha();
-            self.order = (0..self.points.len()).collect();
-            self.order.sort_by(|&j, &k| alpha(k).total_cmp(&alpha(j)));
+            self.order = order_by(self.points.len(), &|j, k| alpha(k).total_cmp(&alpha(j)));
         }
     }
 

@@ -3,7 +3,7 @@
 use argmin::core::{CostFunction, Error as ArgminError, Gradient, Operator};
 
 use super::{DataTerm, LeastSquares, Quadratic, Regression, Regularized};
-use crate::error::{Error, ErrorKind, Result, handing_back};
+use crate::error::{Error, ErrorKind, Feature, Result, handing_back};
 use crate::kernel::Shared;
 use crate::model::Model;
 use crate::operator::{LinearMap, View};
@@ -49,9 +49,8 @@ fn smoothed_cost(model: &Model<'_>, x: &[f64]) -> Result<f64> {
 
 /// The ε of the smoothing, if the objective can be differentiated at x.
 pub(super) fn differentiable_at(model: &Model<'_>, x: &[f64]) -> Result<f64> {
-    if let Some(feature) = model.penalty.bounds.feature() {
-        return Err(Error::refuse("a gradient-based argmin solver", feature, &["Auto", "ProximalGradient"]));
-    }
+    let bounds = &[Feature::Nonnegative, Feature::Bounds];
+    model.plan.refuse("a gradient-based argmin solver", bounds, &["Auto", "ProximalGradient"])?;
     let has_kink = || {
         Ok::<_, Error>(
             model

@@ -2,13 +2,11 @@
 
 use argmin::core::Error as ArgminError;
 
-use super::optimality::stationarity;
 use super::ridge::smoothed_at;
 use super::{DataTerm, Regularized};
 use crate::capability::{Objective, Smoothable};
-use crate::certify;
-use crate::datafit::Evaluation;
 use crate::error::{Result, check_nonnegative, check_positive, handing_back};
+use crate::form::form;
 use crate::kernel::Shared;
 use crate::model::Model;
 use crate::model::instance::Internals;
@@ -22,27 +20,9 @@ const LAST_EPSILON: f64 = 1e-6;
 
 /// The certified residual under the model's smoothing.
 pub(crate) fn residual(model: &Model<'_>, session: &Session, x: Shared) -> Result<f64> {
-    if let Smoothing::Quadratic(_) = model.penalty.smoothing {
-        return Ok(smoothed_at(model, session, x)?.residual);
-    }
-    let point = model.evaluate(x)?;
-    if !model.penalty.acts_on_x() {
-        return stationarity(model, &point);
-    }
-    let Smoothing::Shifted(epsilon) = model.penalty.smoothing else {
-        return certify::briefly_certified(model, &point, certify::residual(model, &point));
-    };
-    let tangent = model.penalty.tangent(&point.x, |_| epsilon);
-    let convex = model.under(&tangent, 1.0);
-    certify::briefly_certified(&convex, &point, subproblem_residual(&convex, &point))
-}
-
-/// A family that stays in an ℓ¹ subproblem may have a local minimizer at zero that a jump would leave.
-pub(crate) fn subproblem_residual(model: &Model<'_>, point: &Evaluation) -> f64 {
-    if model.penalty.phi.is_convex() {
-        certify::residual(model, point)
-    } else {
-        certify::exact_residual(model, point)
+    match model.penalty.smoothing {
+        Smoothing::Quadratic(_) => Ok(smoothed_at(model, session, x)?.residual),
+        _ => form(model).kinked_residual(&*model.evaluate(x)?),
     }
 }
 

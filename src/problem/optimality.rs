@@ -1,15 +1,13 @@
 //! The public report on how near a point is to a minimizer.
 
-use crate::analysis::Analysis;
-use crate::analysis::alpha_max::analysis_alpha_max;
-use crate::analysis::conditions::least_excess;
-use crate::analysis::gap::reported_gap;
 use crate::certify;
 use crate::datafit::Evaluation;
 use crate::error::{Error, Result};
-use crate::kernel::{is_zero, max_abs};
+use crate::form::{form, stationarity};
+use crate::kernel::is_zero;
 use crate::model::Model;
 use crate::model::instance::AnyProblem;
+use crate::model::plan::Jumps;
 use crate::penalty::Ridge;
 use crate::regularizer::Regularizer;
 
@@ -32,17 +30,6 @@ pub struct Optimality {
     pub duality_gap: Option<f64>,
 }
 
-pub(crate) fn stationarity(model: &Model<'_>, point: &Evaluation) -> Result<f64> {
-    if !model.penalty.bounds.contains(&point.x) {
-        return Ok(f64::INFINITY);
-    }
-    let largest = match Analysis::of(model) {
-        Some(problem) => max_abs(&least_excess(&problem, point)?.0),
-        None => certify::imbalance(model, point).largest,
-    };
-    Ok(largest / model.origin.scale)
-}
-
 pub(crate) fn optimality(model: &Model<'_>, point: &Evaluation) -> Result<Optimality> {
     let stationarity = stationarity(model, point)?;
     let negligible = if model.plan.is_single { 1e-9 } else { 1e-12 } * 0.5 * model.origin.unit_scale.powi(2);
@@ -51,14 +38,9 @@ pub(crate) fn optimality(model: &Model<'_>, point: &Evaluation) -> Result<Optima
     };
     Ok(Optimality {
         stationarity,
-        coordinate_wise_minimal: (model.plan.has_blocks()
-            && model.penalty.phi.has_no_groups()
-            && model.data.is_quadratic())
-        .then(minimal),
-        duality_gap: match Analysis::of(model) {
-            Some(problem) => reported_gap(&problem, point)?,
-            None => certify::duality_gap(model, point),
-        },
+        coordinate_wise_minimal: (model.plan.jumps == Jumps::Exactly && model.penalty.phi.has_no_groups())
+            .then(minimal),
+        duality_gap: form(model).duality_gap(point)?,
     })
 }
 
@@ -73,8 +55,7 @@ pub(crate) fn alpha_max(problem: &AnyProblem<'_>) -> Result<f64> {
     let unit = unit.model(None)?;
     let threshold = |alpha: f64| {
         let model = Model { penalty: Regularizer { alpha: 1.0, ..unit.penalty.at_alpha(alpha) }, ..unit };
-        Analysis::of(&model)
-            .map_or_else(|| certify::alpha_max(&model), |problem| analysis_alpha_max(&problem))
+        form(&model).alpha_max()
     };
     match unit.penalty.given_ridge {
         Ridge::Ratio(_) => certify::least_sufficient(threshold),

@@ -55,9 +55,7 @@ impl<D: DataTerm> Regularized<D> {
     ) -> Result<Self, Error> {
         let penalty = penalty.into();
         check_analysis_weights(&penalty)?;
-        if data.as_data().design().split().is_some() {
-            return Err(crate::design::split::not_distributed("the analysis form"));
-        }
+        data.as_data().design().refuse_split("the analysis form")?;
         let lambda = Widened::new(lambda, data.param_width(), D::Param::COMPLEX)?;
         let lambda = Lambda::new(lambda, data.param_width())?;
         Self::build(data, Some(lambda), penalty, alpha)

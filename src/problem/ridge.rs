@@ -5,17 +5,14 @@ use std::sync::Arc;
 use argmin::core::Error as ArgminError;
 
 use super::{DataTerm, Regularized};
-use crate::analysis::Analysis;
-use crate::analysis::gap::relative_gain;
-use crate::analysis::projection::with_exact_zeros;
 use crate::capability::WeightedRidge;
-use crate::certify;
 use crate::datafit::Evaluation;
 use crate::descent::ridge_step::damped_correction;
 use crate::error::{Error, Feature, Result, handing_back};
-use crate::kernel::{Shared, are_equal, axpy, max_abs, stepped};
+use crate::form::form;
+use crate::kernel::{Shared, are_equal, max_abs, stepped};
 use crate::model::Model;
-use crate::model::normal_equations::{factored, factored_near, system};
+use crate::model::normal_equations::{factored, factored_near};
 use crate::model::session::{Memory, Session, Smoothed};
 use crate::penalty::{Phi, Smoothing};
 
@@ -37,58 +34,16 @@ pub(crate) fn smoothed_at(model: &Model<'_>, session: &Session, x: Shared) -> Re
         return Ok(known);
     }
     let point = model.evaluate(x.clone())?;
-    let (mut gradient, weights) = model.smoothed_gradient(&point, epsilon)?;
-    let mut multipliers = Vec::new();
-    if !model.penalty.acts_on_x() {
-        multipliers = model.penalty.lift(&x)?.iter().zip(&weights).map(|(z, w)| z * w).collect();
-        let correction = rounding_correction(model, &point, &gradient, &weights)?;
-        axpy(1.0, &correction, &mut multipliers);
-        axpy(1.0, &model.penalty.lower(correction)?, &mut gradient);
-    }
-    let mut residual = certify::smoothed_residual(model, &point, &gradient);
-    match Analysis::of(model) {
-        Some(problem) if residual <= tolerance => {
-            residual = residual.max(relative_gain(&problem, &point, &gradient, &weights)?)
-        }
-        Some(_) => {}
-        None => residual = certify::briefly_certified(model, &point, residual)?,
-    }
+    let (gradient, weights) = model.smoothed_gradient(&point, epsilon)?;
+    let (residual, multipliers) = form(model).smoothed_residual(&point, gradient, &weights)?;
     let smoothed =
         Arc::new(Smoothed { x, epsilon, tolerance, weights, residual, multipliers: multipliers.into() });
     *session.smoothed.get() = Some(smoothed.clone());
     Ok(smoothed)
 }
 
-/// WΛx magnifies the rounding of x by W, which can exceed any tolerance. This is the change to WΛx
-/// that best cancels the gradient, among those that moving Λx within its rounding would make.
-fn rounding_correction(
-    model: &Model<'_>,
-    point: &Evaluation,
-    gradient: &[f64],
-    weights: &[f64],
-) -> Result<Vec<f64>> {
-    let reach = max_abs(system(model).analysis_norms).sqrt();
-    let rounding = 4.0 * model.rounding() * reach * max_abs(&point.x);
-    let negligible = max_abs(weights) * rounding * reach <= 0.1 * model.tolerance * model.origin.scale;
-    if negligible || !model.penalty.bounds.is_empty() {
-        return Ok(vec![0.0; weights.len()]);
-    }
-    let step = factored(model, weights.to_vec())?.solve(gradient.to_vec(), 1e-10, 1e-3)?;
-    Ok(model
-        .penalty
-        .lift(&step)?
-        .iter()
-        .zip(weights)
-        .map(|(z, w)| -w * z.clamp(-rounding, rounding))
-        .collect())
-}
-
 fn check_ridge(model: &Model<'_>) -> Result<()> {
-    model
-        .penalty
-        .bounds
-        .feature()
-        .map_or(Ok(()), |feature| Err(Error::refuse("MonotoneIrls", feature, &["Auto"])))
+    model.plan.refuse("MonotoneIrls", &[Feature::Nonnegative, Feature::Bounds], &["Auto"])
 }
 
 /// Refuses all that `MonotoneIrls` cannot honour, including what costs too much to check in each step.
@@ -97,7 +52,7 @@ pub(crate) fn check_reweighted_squares(model: &Model<'_>) -> Result<()> {
     if !model.penalty.phi.families().all(Phi::has_parabolic_majorizers) {
         return Err(Error::refuse("MonotoneIrls", Feature::SteepFamily, &["Auto"]));
     }
-    Analysis::of(model).map_or(Ok(()), |problem| problem.check_kernel())
+    form(model).check_kernel()
 }
 
 /// Checks weights that a solver of a user's may have made.
@@ -114,12 +69,7 @@ pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<()> {
 
 /// ∇f + ΛᵀWΛx. Where W is infinite the coefficient cannot move, and it is 0.
 fn ridge_gradient(model: &Model<'_>, point: &Evaluation, weights: &[f64]) -> Result<Vec<f64>> {
-    let mut gradient = model.penalty.weighted_product(weights, &point.x)?;
-    axpy(1.0, &model.gradient(point), &mut gradient);
-    if model.penalty.acts_on_x() {
-        gradient.iter_mut().zip(weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
-    }
-    Ok(gradient)
+    model.penalty.weighted_gradient(&model.penalty.lift(&point.x)?, weights, &model.gradient(point))
 }
 
 /// x − x⁺, which solves (AᵀA + ΛᵀWΛ)d = the gradient.
@@ -210,16 +160,5 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
             };
             Ok(self.any().param(corrected(&model, &zero.x, &correction)?))
         })
-    }
-}
-
-/// x with exact zeros for the magnitudes that stand for them under this smoothing.
-pub(crate) fn snapped(model: &Model<'_>, x: &[f64], smoothing: Smoothing) -> Result<Vec<f64>> {
-    let Smoothing::Quadratic(epsilon) = smoothing else { return Ok(x.to_vec()) };
-    let mut z = model.penalty.lift(x)?.into_owned();
-    model.penalty.phi.snap(&mut z, model.penalty.alpha, epsilon);
-    match Analysis::of(model) {
-        Some(problem) => with_exact_zeros(&problem, x, &z),
-        None => Ok(z),
     }
 }

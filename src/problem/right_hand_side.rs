@@ -24,9 +24,7 @@ pub struct RightHandSide<A, P = Array1<f64>> {
 impl<A: LinearMap, P: Vector> Regularized<LeastSquares<A, P>> {
     /// The reals of y, if it can take the place of the problem's own.
     pub(crate) fn accept_data(&self, y: P) -> Result<Vec<f64>> {
-        if self.data().as_data().design().split().is_some() {
-            return Err(crate::design::split::not_distributed("a batch of right-hand sides"));
-        }
+        self.data().as_data().design().refuse_split("a batch of right-hand sides")?;
         let (matrix, width, y) = (&self.data().matrix, y.width(), y.into_reals());
         check_width("y", width, matrix.prepared.options.width)?;
         check_target(matrix.map.as_view(), &y, width, matrix.prepared.options.is_complex).map(|()| y)

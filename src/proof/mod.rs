@@ -32,15 +32,15 @@ mod worker;
 pub(crate) use scope::{check, obstacle};
 pub(crate) use tree::{Incumbent, Tree};
 
-use crate::analysis::plan::duality_gap;
 use crate::datafit::Evaluation;
 use crate::error::Result;
+use crate::form::form;
 use crate::model::Model;
 use crate::penalty::Smoothing;
 
 /// F less its duality gap, for a convex problem that has one.
 pub(crate) fn dual_bound(model: &Model<'_>, point: &Evaluation) -> Result<Option<f64>> {
-    let gap = duality_gap(model, point)?;
+    let gap = form(model).duality_gap(point)?;
     let cost = model.cost_of(point, Smoothing::None)?;
     Ok(gap.map(|gap| cost - gap - model.slack(cost)).filter(|bound| bound.is_finite()))
 }

@@ -58,6 +58,60 @@ impl<'a> Regularizer<'a> {
         self.lambda.is_none()
     }
 
+    /// Whether there is a ridge, at any α.
+    pub fn has_ridge(&self) -> bool {
+        self.given_ridge.at(1.0) > 0.0
+    }
+
+    /// Whether the terms are all that there is, with no ridge and no bounds.
+    pub fn is_bare(&self) -> bool {
+        self.bounds.is_empty() && !self.has_ridge()
+    }
+
+    /// Whether it is α Σ w_k |x_k|.
+    pub fn is_lasso(&self) -> bool {
+        self.acts_on_x() && self.phi.is_absolute() && self.is_bare()
+    }
+
+    /// Whether some direction of x may cost nothing.
+    pub fn leaves_some_free(&self) -> bool {
+        !self.acts_on_x() || self.phi.weights().contains(&0.0)
+    }
+
+    /// A direction that costs nothing: these signs on the unpenalized coefficients, or under Λ a constant.
+    pub fn free_direction(&self, mut signs: Vec<f64>) -> Vec<f64> {
+        if !self.acts_on_x() {
+            return vec![1.0; self.size];
+        }
+        self.terms().filter(|term| term.level > 0.0).for_each(|term| term.fill(&mut signs, 0.0));
+        signs
+    }
+
+    /// The length of Λ's longest column, or 1.
+    pub fn reach(&self) -> f64 {
+        self.lambda.map_or(1.0, Lambda::reach)
+    }
+
+    /// The magnitude below which an entry of z = Λx counts as zero. An entry of x itself is exactly zero.
+    pub fn negligible(&self, x: &[f64], z: &[f64]) -> f64 {
+        /// A share of the largest entry, and one of the range of x, as when all of Λx is rounding.
+        const OF_LARGEST: f64 = 1e-9;
+        const OF_RANGE: f64 = 1e-7;
+        self.lambda.map_or(0.0, |lambda| {
+            let range = x.iter().fold(0.0, |range: f64, entry| range.max((entry - x[0]).abs()));
+            (OF_LARGEST * max_abs(z)).max(OF_RANGE * lambda.reach() * range)
+        })
+    }
+
+    /// The curvature of the ridge and of a data term with this diagonal, along each entry that is penalized.
+    pub fn curvatures<'d>(&self, diagonal: &'d [f64]) -> Cow<'d, [f64]> {
+        match self.lambda {
+            Some(lambda) => vec![lambda.balance(diagonal); self.penalized_size()].into(),
+            None if self.ridge > 0.0 => diagonal.iter().map(|norm| norm + self.ridge).collect(),
+            None => diagonal.into(),
+        }
+    }
+
     /// Sets to zero the entries of a vector over x that an infinite weight holds there.
     pub fn pin(&self, values: &mut [f64]) {
         if self.acts_on_x() {
@@ -82,6 +136,11 @@ impl<'a> Regularizer<'a> {
         self.lambda.map_or(self.size, |lambda| lambda.view().shape().0)
     }
 
+    /// Whether there are no constraints, from bounds or from infinite weights.
+    pub fn admits_all(&self) -> bool {
+        self.bounds.is_empty() && !self.phi.weights().contains(&f64::INFINITY)
+    }
+
     /// x, moved to where the constraints hold.
     pub fn feasible(&self, x: Vec<f64>) -> Vec<f64> {
         let mut x = self.bounds.clamp(x);
@@ -104,8 +163,21 @@ impl<'a> Regularizer<'a> {
 
     /// ΛᵀWΛv. An infinite weight holds its entry still, and adds nothing.
     pub fn weighted_product(&self, weights: &[f64], v: &[f64]) -> Result<Vec<f64>> {
-        let z = self.lift(v)?;
+        self.weighted_lower(weights, &self.lift(v)?)
+    }
+
+    fn weighted_lower(&self, weights: &[f64], z: &[f64]) -> Result<Vec<f64>> {
         self.lower(z.iter().zip(weights).map(|(z, &w)| if w.is_finite() { z * w } else { 0.0 }).collect())
+    }
+
+    /// The gradient of f + ½ Σ W_k z_k², given that of f. Where W is infinite the coefficient cannot move, and it is 0.
+    pub fn weighted_gradient(&self, z: &[f64], weights: &[f64], of_data: &[f64]) -> Result<Vec<f64>> {
+        let mut gradient = self.weighted_lower(weights, z)?;
+        axpy(1.0, of_data, &mut gradient);
+        if self.acts_on_x() {
+            gradient.iter_mut().zip(weights).filter(|(_, w)| w.is_infinite()).for_each(|(g, _)| *g = 0.0);
+        }
+        Ok(gradient)
     }
 
     /// Whether the penalty can make minima that are only local.
@@ -173,6 +245,6 @@ impl<'a> Regularizer<'a> {
 
     /// Whether the rows of Λ are followed by those of the identity, for bounds or a ridge.
     pub fn is_stacked(&self) -> bool {
-        self.lambda.is_some() && !(self.bounds.is_empty() && self.given_ridge.at(1.0) == 0.0)
+        self.lambda.is_some() && !self.is_bare()
     }
 }

@@ -231,7 +231,7 @@ impl Route for AnalysisRoute {
     }
 }
 
-fn analysis_of<'a>(model: &Model<'a>) -> Result<Analysis<'a>> {
+pub(super) fn analysis_of<'a>(model: &Model<'a>) -> Result<Analysis<'a>> {
     Analysis::of(model)
         .ok_or_else(|| crate::Error::invalid("the run began on a problem in the analysis form"))
 }

@@ -16,7 +16,6 @@ pub(crate) mod valley;
 
 use schedule::Relaxation;
 
-use crate::analysis::Analysis;
 use crate::datafit::Evaluation;
 use crate::descent::rounds::Iterate;
 use crate::error::Result;
@@ -111,7 +110,7 @@ impl Request {
         match self {
             Self { thorough: true, .. } => Depth::Thorough,
             Self { warm: true, .. } => Depth::Quick,
-            Self { .. } if model.plan.only_ranks => Depth::Quick,
+            Self { .. } if model.plan.role.only_ranks => Depth::Quick,
             Self { .. } => Depth::Normal,
         }
     }
@@ -119,7 +118,7 @@ impl Request {
     /// Whether the start needs no relaxed rounds. A dense one, as a ridge fit is, says little about the support,
     /// unless it comes from the point before on a path.
     fn is_near(self, model: &Model<'_>, start: &[f64]) -> bool {
-        let most = if model.plan.is_repeated { usize::MAX } else { model.size().div_ceil(4) };
+        let most = if model.plan.role.is_repeated { usize::MAX } else { model.size().div_ceil(4) };
         self.warm && (1..most).contains(&count_nonzero(start))
     }
 }
@@ -137,13 +136,13 @@ stored_as!(enum AnyRoute = auto2::AnyRoute { Blocks(inner), FirstOrder(inner), A
 
 impl AnyRoute {
     pub fn choose(model: &Model<'_>, request: Request) -> Result<Self> {
-        Ok(match Analysis::of(model) {
-            Some(problem) => Self::Analysis(analysis::AnalysisRoute::new(&problem, request)?),
-            None if model.plan.has_blocks() => Self::Blocks(blocks::Blocks::new(model, request)),
-            None if model.plan.route == RouteKind::ByCalls => {
-                Self::ByCalls(by_calls::ByCalls::new(model, request))
+        Ok(match model.plan.route {
+            RouteKind::Blocks => Self::Blocks(blocks::Blocks::new(model, request)),
+            RouteKind::ByCalls => Self::ByCalls(by_calls::ByCalls::new(model, request)),
+            RouteKind::FirstOrder => Self::FirstOrder(first_order::FirstOrder::new(model, request)),
+            RouteKind::Analysis => {
+                Self::Analysis(analysis::AnalysisRoute::new(&analysis::analysis_of(model)?, request)?)
             }
-            None => Self::FirstOrder(first_order::FirstOrder::new(model, request)),
         })
     }
 

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use super::fit::Fit;
 use super::patch::{Direction, Patch};
 use super::position::Position;
-use crate::kernel::{best_place, vectorized};
+use crate::kernel::{best_place, sort_by_score, vectorized};
 
 /// The extensions that are rated for each place in the beam.
 const EXTENSIONS: usize = 4;
@@ -66,7 +66,7 @@ impl Beam {
         while patch.work < self.work_limit {
             let extensions = self.best_extensions(patch, &at_zero, nodes, width);
             let mut fits: Vec<&Fit> = extensions.iter().map(|extension| &extension.1).collect();
-            fits.sort_by(|a, b| a.cost().total_cmp(&b.cost()));
+            sort_by_score(&mut fits, |item| item.cost());
             let Some(best) = fits.first() else { break };
             let is_lower = lowest.first().is_none_or(|lowest| best.cost() < lowest.cost());
             idle = if is_lower { 0 } else { idle + 1 };
@@ -74,7 +74,7 @@ impl Beam {
                 break;
             }
             lowest.extend(fits.into_iter().take(count).cloned());
-            lowest.sort_by(|a, b| a.cost().total_cmp(&b.cost()));
+            sort_by_score(&mut lowest, |item| item.cost());
             lowest.truncate(count);
             width = self.width;
             nodes = grown(patch, extensions, EXTENSIONS * width);
@@ -90,7 +90,6 @@ impl Beam {
         nodes: Vec<Rc<Node>>,
         width: usize,
     ) -> Vec<(Rc<Node>, Fit)> {
-        let by_rank = |a: &Fit, b: &Fit| a.rank(self.boost).total_cmp(&b.rank(self.boost));
         let children = (CHILDREN * width).div_ceil(nodes.len());
         let mut keys = HashSet::new();
         let mut extensions = Vec::new();
@@ -98,10 +97,10 @@ impl Beam {
             let new = node.candidates.iter().filter(|&&k| keys.insert(node.fit.key_with(k)));
             let mut fits: Vec<Fit> = new.filter_map(|&k| node.fit.with(patch, at_zero, k)).collect();
             fits.retain(|fit| fit.cost().is_finite());
-            fits.sort_by(by_rank);
+            sort_by_score(&mut fits, |fit| fit.rank(self.boost));
             extensions.extend(fits.into_iter().take(children).map(|fit| (Rc::clone(&node), fit)));
         }
-        extensions.sort_by(|a, b| by_rank(&a.1, &b.1));
+        sort_by_score(&mut extensions, |(_, fit)| fit.rank(self.boost));
         extensions.truncate(width);
         extensions
     }
@@ -190,7 +189,7 @@ impl Node {
                 }
             },
         );
-        winners.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_score(&mut winners, |item| -item.0);
         self.candidates = winners.iter().take(count).map(|winner| winner.1).collect();
         patch.work += WORK_OF_A_RATING * len;
     }

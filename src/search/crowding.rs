@@ -3,6 +3,7 @@
 
 use crate::kernel::{count_nonzero, support};
 use crate::model::Model;
+use crate::model::plan::RouteKind;
 use crate::penalty::{Term, Thresholds};
 
 /// The information per row from which exploring grows, and that from which it grows no more.
@@ -91,13 +92,17 @@ pub(super) fn has_barriers_by_chance(model: &Model<'_>, x: &[f64]) -> bool {
 /// Whether a cusp may hold a path on supports that others, which it never meets, would beat. Few nonzeros are no
 /// safeguard among columns that are nearly equal, and are cheap to find again.
 pub(crate) fn has_rivals(model: &Model<'_>, x: &[f64]) -> bool {
+    has_rivals_at(model, count_nonzero(&model.penalty.phi.magnitudes(x)))
+}
+
+fn has_rivals_at(model: &Model<'_>, nonzeros: usize) -> bool {
     let has_cusp = model.penalty.phi.families().any(|phi| phi.slope(0.0).is_infinite());
-    let nonzeros = count_nonzero(&model.penalty.phi.magnitudes(x));
     let is_crowded = || Crowding::of(model, nonzeros).information_per_row > LIGHT;
-    model.plan.has_blocks() && has_cusp && (nonzeros < MANY_NONZEROS || is_crowded())
+    model.plan.route == RouteKind::Blocks && has_cusp && (nonzeros < MANY_NONZEROS || is_crowded())
 }
 
 /// Whether other supports are worth a try at a point of a path.
 pub(crate) fn repays_moves(model: &Model<'_>, x: &[f64]) -> bool {
-    count_nonzero(&model.penalty.phi.magnitudes(x)) < MANY_NONZEROS || has_rivals(model, x)
+    let nonzeros = count_nonzero(&model.penalty.phi.magnitudes(x));
+    nonzeros < MANY_NONZEROS || has_rivals_at(model, nonzeros)
 }

@@ -12,7 +12,7 @@ use crate::descent::block::columns_of;
 use crate::descent::candidates::{candidates, gradient_norms};
 use crate::descent::subproblem::Subproblem;
 use crate::error::Result;
-use crate::kernel::count_nonzero;
+use crate::kernel::{count_nonzero, sort_by_score};
 use crate::model::Model;
 
 /// A move costs the square of a patch's nonzeros.
@@ -98,7 +98,7 @@ fn patch_around(ground: &Subproblem<'_>, seed: Option<usize>, spare: &mut [f64])
         let row = ground.local.gram_rows(&[slot(seed)], &slots, spare).swap_remove(0);
         let tie = |(&place, product): (&usize, f64)| (product.powi(2) / ground.blocks[place].norm, place);
         let mut ties: Vec<(f64, usize)> = places.iter().zip(row).map(tie).collect();
-        ties.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort_by_score(&mut ties, |item| -item.0);
         places = ties.iter().take(MOST_NONZEROS).map(|tie| tie.1).collect();
     }
     let nonzeros = places.len();

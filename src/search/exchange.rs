@@ -6,7 +6,7 @@
 
 use super::patch::Patch;
 use super::position::{Move, Position};
-use crate::kernel::{best_place, vectorized};
+use crate::kernel::{best_place, sort_by_score, vectorized};
 
 /// A move is tried if it is predicted to lose less than this share of the penalty at stake, since
 /// refitting gains a little more than is predicted.
@@ -54,7 +54,7 @@ impl Exchange {
             |(slot, &k): (usize, &usize)| (position.strength(slot) / patch.penalty(k, position.x[k]), k);
         let mut order: Vec<(f64, usize)> = position.nonzeros().iter().enumerate().map(loss).collect();
         order.retain(|&(_, k)| !patch.is_smooth(k));
-        order.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_score(&mut order, |item| item.0);
         for (_, k) in order.into_iter().take(count) {
             let slot = position.nonzeros().iter().position(|&other| other == k);
             if slot.is_none() || patch.work >= self.work_limit {
@@ -154,6 +154,6 @@ pub(super) fn promising(
         }
     }
     patch.work += (position.nonzeros().len() + 2) * (3 * len + 500);
-    moves.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_score(&mut moves, |item| item.0);
     moves
 }

@@ -7,7 +7,7 @@ use super::patch::Patch;
 use super::position::{Move, Position};
 use super::tabu::wander;
 use crate::descent::subproblem::Subproblem;
-use crate::kernel::both;
+use crate::kernel::{both, sort_by_score};
 use crate::random::Random;
 
 /// A wider beam finds little more. Nor may its nodes hold more numbers than this for the members.
@@ -98,7 +98,7 @@ impl WideSearch<'_> {
         let noise = self.random.normal(nonzeros.len());
         let strength = |slot: usize| self.lowest.strength(slot) * noise[slot].exp();
         let mut slots: Vec<usize> = (0..nonzeros.len()).collect();
-        slots.sort_by(|&a, &b| strength(b).total_cmp(&strength(a)));
+        sort_by_score(&mut slots, |&k| -strength(k));
         let tenths = 1 + self.random.below(6);
         slots.truncate((tenths * slots.len() + self.random.below(10)) / 10);
         slots.into_iter().map(|slot| nonzeros[slot]).collect()

@@ -10,7 +10,7 @@ use crate::design::sample::Sample;
 use crate::error::Result;
 use crate::kernel::{Shared, stepped};
 use crate::model::Model;
-use crate::model::plan::Plan;
+use crate::model::plan::{Plan, Role};
 use crate::model::scratch::Scratch;
 use crate::operator::{AsView, MatrixFree, OwnedMatrix, SparseMatrix, View};
 
@@ -23,7 +23,7 @@ pub(crate) fn linearized<T>(
     x: &Shared,
     work: &mut dyn FnMut(&Model<'_>) -> Result<T>,
 ) -> Result<Option<T>> {
-    let has_search = model.penalty.is_nonconvex() && !model.penalty.phi.is_mixed_norm();
+    let has_search = model.penalty.is_nonconvex() && model.plan.has_newton_model;
     let Some(residuals) = model.data.nonlinear().filter(|_| has_search) else { return Ok(None) };
     let (point, jacobian) = (model.evaluate(x.clone())?, residuals.jacobian(x)?);
     let copy = match jacobian.as_view() {
@@ -32,13 +32,12 @@ pub(crate) fn linearized<T>(
     };
     let map = copy.as_ref().map_or(jacobian.as_view(), AsView::as_view);
     let target = stepped(&map.apply(x)?, -1.0, &point.residual);
-    let options =
-        Options { width: 1, is_complex: false, intercept: false, standardize: false, keeps_rows: false };
+
     let weights = residuals.weights.iter().any(|&weight| weight != 1.0).then(|| residuals.weights.to_vec());
-    let matrix = OwnedDesign::new(map, target, options, Sample { weights, ..Sample::default() })?;
+    let matrix = OwnedDesign::new(map, target, Options::PLAIN, Sample { weights, ..Sample::default() })?;
     let data = Data::Quadric(Quadric::of(&matrix));
     let origin = Origin::new(data, model.size(), None, None)?;
-    let plan = Plan::decide(data, &model.penalty, model.plan.is_single, false);
+    let plan = Plan::decide(data, &model.penalty, model.plan.is_single, Role::default());
     work(&Model {
         data,
         design: data.design(),

@@ -46,12 +46,10 @@ pub(crate) use linearized::linearized;
 
 use crate::datafit::Evaluation;
 use crate::descent::block::columns_of;
-use crate::descent::inner::Scope;
-use crate::descent::proximal_newton::refitted;
 use crate::descent::subproblem::Subproblem;
-use crate::descent::working_set::finished;
+use crate::descent::working_set::refitted;
 use crate::error::Result;
-use crate::kernel::{Shared, count_nonzero};
+use crate::kernel::{Shared, count_nonzero, sort_by_score};
 use crate::model::Model;
 use crate::penalty::Smoothing;
 use crate::stored::{auto2, stored_as};
@@ -217,13 +215,7 @@ impl Search {
             Stage::Explore { round, work } => explore::explore(&mut ground, round, work, least_gain),
             Stage::Done => {}
         }
-        let has_moved = ground.has_moved_from(&point.x);
-        if has_moved && is_dense && model.data.loss().is_none() {
-            // Most often the pass over A that follows is then the last.
-            ground.settle(Scope::Nonzeros)?;
-        }
-        let moved = has_moved.then(|| finished(&ground, &point.x));
-        let moved = moved.map(|x| refitted(model, x)).transpose()?;
+        let moved = ground.has_moved_from(&point.x).then(|| refitted(ground, &point.x)).transpose()?;
         let gain = match &moved {
             Some(x) => cost - model.cost(x, Smoothing::None)?,
             None => 0.0,
@@ -278,7 +270,7 @@ fn weakest_first(ground: &Subproblem<'_>) -> Vec<usize> {
         (crate::descent::block::magnitude(&ground.x[block.range()]).powi(2) * block.norm, place)
     };
     let mut rated: Vec<(f64, usize)> = ground.support().into_iter().map(strength).collect();
-    rated.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_score(&mut rated, |item| item.0);
     rated.into_iter().map(|rated| rated.1).collect()
 }
 

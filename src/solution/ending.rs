@@ -4,13 +4,13 @@ use super::Solution;
 use crate::certify;
 use crate::datafit::Evaluation;
 use crate::error::Result;
+use crate::form::{form, snapped, stationarity};
 use crate::kernel::{are_equal, mapped};
 use crate::model::flat::Flat;
 use crate::model::instance::AnyProblem;
 use crate::penalty::Smoothing;
 use crate::problem::capabilities::residual;
-use crate::problem::optimality::stationarity;
-use crate::problem::ridge::snapped;
+
 use crate::solver::Status;
 
 pub(super) struct Ending<'a> {
@@ -61,8 +61,7 @@ impl Ending<'_> {
         let certified = problem.session.certified.as_deref();
         let residual = match model.penalty.smoothing {
             _ if certified.is_some_and(|certified| are_equal(certified, self.iterate)) => 0.0,
-            Smoothing::None if !model.penalty.acts_on_x() => stationarity(&model, point)?,
-            Smoothing::None => certify::certified(&model.screened(), point, stationarity(&model, point)?)?,
+            Smoothing::None => form(&model).certified(point, stationarity(&model, point)?)?,
             _ => residual(&model, &problem.session, point.x.clone())?,
         };
         Ok(residual <= model.tolerance && certify::free_residual(&model, point)? <= model.tolerance)

@@ -5,9 +5,10 @@ use crate::certify;
 use crate::descent::accelerated::{Accelerated, settle};
 use crate::descent::rounds::Iterate;
 use crate::descent::{damped_newton, rounds};
-use crate::error::{Error, Result};
+use crate::error::{Feature, Result};
 use crate::kernel::Shared;
 use crate::model::Model;
+use crate::model::plan::RouteKind;
 use crate::penalty::Smoothing;
 use crate::route::blocks;
 use crate::stored::{format1, stored_as};
@@ -57,16 +58,12 @@ impl Method for ActiveSet {
     }
 
     fn start(&mut self, model: &Model<'_>, start: Option<Shared>) -> Result<Step> {
-        let refuse = |feature, instead| Err(Error::refuse("ActiveSet", feature, instead));
-        if !model.penalty.acts_on_x() {
-            return refuse(crate::Feature::AnalysisForm, &["Auto", "MonotoneIrls"]);
-        }
-        if model.penalty.phi.is_mixed_norm() {
-            return refuse(crate::Feature::MixedNorm, &["Auto", "ProximalGradient"]);
-        }
-        if !model.plan.has_blocks() && model.data.nonlinear().is_none() {
-            return refuse(crate::Feature::MatrixFree, &["Auto", "ProximalGradient"]);
-        }
+        model.plan.refuse("ActiveSet", &[Feature::AnalysisForm], &["Auto", "MonotoneIrls"])?;
+        model.plan.refuse(
+            "ActiveSet",
+            &[Feature::MixedNorm, Feature::MatrixFree],
+            &["Auto", "ProximalGradient"],
+        )?;
         let model = &model.screened();
         let point = model.evaluate(model.feasible_start(start))?;
         self.report(model, Iterate { residual: rounds::certificate(model, &point)?, point })
@@ -75,7 +72,7 @@ impl Method for ActiveSet {
     fn step(&mut self, model: &Model<'_>, x: Shared) -> Result<Step> {
         let model = &model.screened();
         let point = model.evaluate(x)?;
-        if model.plan.has_blocks() {
+        if model.plan.route == RouteKind::Blocks {
             return self.report(model, rounds::descend(model, point, self.run.report.residual)?);
         }
         let point = match damped_newton::step(model, &point, &mut Vec::new())? {

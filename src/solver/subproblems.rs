@@ -7,16 +7,16 @@ use argmin::core::Error as ArgminError;
 use super::driver::Progress;
 use crate::capability::{ProximalPoint, WeightedL1};
 use crate::certify;
+use crate::certify::subproblem_residual;
 use crate::datafit::Evaluation;
 use crate::descent::accelerated::{Accelerated, Landscape, jump, settle};
 use crate::descent::damped_newton;
 use crate::descent::working_set::{Effort, is_stuck, working_set_round};
-use crate::error::{Error, Feature, Result, check_positive, handing_back};
+use crate::error::{Feature, Result, check_positive, handing_back};
 use crate::kernel::count_nonzero;
 use crate::model::Model;
 use crate::model::plan::RouteKind;
 use crate::penalty::Smoothing;
-use crate::problem::capabilities::subproblem_residual;
 use crate::problem::ridge::check_weights;
 use crate::problem::{DataTerm, Regularized};
 use crate::regularizer::Regularizer;
@@ -30,10 +30,7 @@ const LONG_ROUND: usize = 100_000_000;
 const PROXIMAL_STEPS: usize = 10;
 
 fn refuse_analysis(model: &Model<'_>, solver: &'static str) -> Result<()> {
-    match model.penalty.lambda {
-        Some(_) => Err(Error::refuse(solver, Feature::AnalysisForm, &["Auto", "MonotoneIrls"])),
-        None => Ok(()),
-    }
+    model.plan.refuse(solver, &[Feature::AnalysisForm], &["Auto", "MonotoneIrls"])
 }
 
 /// Descends on a weighted ℓ¹ problem until it is solved, stalls, or has had its share of work.
@@ -53,7 +50,7 @@ fn descend(
     let (rows, columns) = (convex.design.rows(), convex.size());
     let is_dense = convex.design.gram.is_dense();
     let pass = convex.design.pass_work(columns);
-    let by_coordinates = convex.plan.has_blocks();
+    let by_coordinates = convex.plan.route == RouteKind::Blocks;
     let (rounds, patience) = if by_coordinates {
         ((COORDINATE_BUDGET / pass).clamp(1, 100), 3)
     } else {

@@ -31,11 +31,10 @@ pub(super) struct PenaltyPart {
 impl Face {
     pub fn of(subproblem: &Subproblem<'_>) -> Self {
         let mut places = subproblem.support();
-        if !subproblem.model.penalty.bounds.is_empty() {
-            // A sweep frees those that should leave their bounds.
-            let is_held = |j: usize| subproblem.interval(j).ends_at(subproblem.x[j]);
-            places.retain(|&place| !subproblem.blocks[place].range().all(is_held));
-        }
+
+        // A sweep frees those that should leave their bounds.
+        let is_held = |j: usize| subproblem.interval(j).ends_at(subproblem.x[j]);
+        places.retain(|&place| !subproblem.blocks[place].range().all(is_held));
         let coordinates = subproblem.coordinates_of(&places);
         let members: Vec<_> = coordinates.iter().map(|&j| subproblem.coordinates[j]).collect();
         let x: Vec<f64> = coordinates.iter().map(|&j| subproblem.x[j]).collect();

@@ -3,6 +3,7 @@
 use crate::distributed::Ranks;
 use crate::error::Result;
 use crate::job::sample::Sample;
+use crate::kernel::sort_by_score;
 
 /// The default Huber threshold, as a share of y's interquartile range. A smaller one resists outliers
 /// in a closer fit, and wastes more of the data where the noise is Gaussian.
@@ -13,7 +14,7 @@ pub fn default_threshold(sample: &Sample, ranks: &Ranks) -> Result<f64> {
     let offset = |row: usize| sample.offset.as_ref().map_or(0.0, |offset| offset[row]);
     let own = sample.y.reals.iter().enumerate().map(|(row, y)| (y - offset(row), sample.weight(row)));
     let mut rows: Vec<(f64, f64)> = ranks.joined(own.filter(|&(_, weight)| weight > 0.0).collect())?;
-    rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_score(&mut rows, |item| item.0);
     let total: f64 = rows.iter().map(|&(_, weight)| weight).sum();
     let quantile = |share: f64| {
         let mut passed = 0.0;

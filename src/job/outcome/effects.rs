@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::fitted::Variable;
 use crate::job::run::{Plan, Solved};
+use crate::kernel::sort_by_score;
 use crate::operator::View;
 
 /// A number, a number's indicator of missing cells, or a whole category, with a nonzero coefficient.
@@ -58,7 +59,7 @@ pub fn ranked(plan: &Plan, a: View<'_>, solved: &Solved, weight: f64) -> Vec<Eff
         }
     };
     let mut effects: Vec<Effect> = terms.into_iter().map(effect).collect();
-    effects.sort_by(|a, b| b.effect.abs().total_cmp(&a.effect.abs()));
+    sort_by_score(&mut effects, |item| -item.effect.abs());
     effects
 }
 

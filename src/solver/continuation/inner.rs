@@ -69,8 +69,7 @@ pub fn is_certified<P: Vector, G, H>(problem: &mut impl Target<P>, state: &AnySt
 
 /// Does some work without argmin's own count of it, if the problem counts the calls of a user's code itself.
 pub fn uncounted<O: Objective, T>(problem: &mut Problem<O>, work: impl FnOnce(&mut Problem<O>) -> T) -> T {
-    let counts_itself =
-        problem.problem.as_mut().and_then(host_of).is_some_and(|host| host.data().calls().is_some());
+    let counts_itself = problem.problem.as_mut().and_then(host_of).is_some_and(|host| host.counts_calls());
     let before = Call::ALL.map(|(_, key)| (key, problem.counts.get(key).copied()));
     let result = work(problem);
     for (key, count) in before.into_iter().filter(|_| counts_itself) {

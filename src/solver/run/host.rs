@@ -4,12 +4,12 @@ use super::Run;
 use crate::certify;
 use crate::datafit::calls::Call;
 use crate::error::Result;
+use crate::form::snapped;
 use crate::model::fingerprint::Fingerprint;
 use crate::model::instance::AnyProblem;
 use crate::model::scratch::Work;
 use crate::model::session::Session;
 use crate::penalty::Smoothing;
-use crate::problem::ridge::snapped;
 use crate::solver::Status;
 
 /// From this iteration on, a user's derivative is checked again whenever the count has doubled.
@@ -57,7 +57,7 @@ pub(super) fn conclude(
     // This fails if another rank has, whose step must not reach an observer or a checkpoint.
     let model = host.run_model()?;
     let certified = (run.outcome == Some(Status::Converged)).then(|| model.share(x));
-    if !is_stage && model.plan.counts_calls {
+    if !is_stage && host.counts_calls() {
         if matches!(run.outcome, Some(Status::Converged | Status::Stalled)) {
             certify::audit(&model, &host.calls, x)?;
         } else if iteration >= LONG_RUN && iteration.is_power_of_two() {
@@ -71,9 +71,9 @@ pub(super) fn conclude(
 /// The work since this was last asked, under argmin's keys. A stage leaves the calls of a user's code to its continuation.
 pub(super) fn take_counts(host: &AnyProblem<'_>, is_stage: bool) -> Vec<(&'static str, u64)> {
     let work = Work::ALL.map(|(work, key)| (key, host.scratch.take_count(work)));
-    match host.data().calls() {
-        Some(_) if is_stage => Vec::new(),
-        Some(calls) => Call::ALL.map(|(call, key)| (key, calls.take_count(call))).to_vec(),
-        None => work.to_vec(),
+    match host.counts_calls() {
+        true if is_stage => Vec::new(),
+        true => Call::ALL.map(|(call, key)| (key, host.calls.take_count(call))).to_vec(),
+        false => work.to_vec(),
     }
 }
