@@ -22,7 +22,7 @@ use clap::Parser;
 use flexsparse::ErrorKind;
 use flexsparse::solver::Status;
 
-use arguments::{Arguments, Command, Fit, Learn, Predict, UsageError};
+use arguments::{Arguments, Command, Fit, Learn, Predict};
 use inputs::{Inputs, LearnInputs, PredictInputs};
 use results::{LessonOutputs, Outputs, PredictionOutputs};
 
@@ -49,7 +49,7 @@ fn conclude(result: Result<ExitCode>) -> ExitCode {
         Err(error) => {
             terminal::tell("error", format_args!("{error:#}"));
             let is_of_settings = |cause: &flexsparse::Error| cause.kind() == ErrorKind::Settings;
-            let is_usage = error.is::<UsageError>() || error.downcast_ref().is_some_and(is_of_settings);
+            let is_usage = error.downcast_ref().is_some_and(is_of_settings);
             ExitCode::from(if is_usage { WRONG_USAGE } else { FAILED })
         }
     }

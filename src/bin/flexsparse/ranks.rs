@@ -69,7 +69,7 @@ fn check_threading(granted: flexsparse::mpi::Threading) -> Result<()> {
 pub fn run<T, C>(_: impl FnOnce() -> Result<T>, conclude: impl FnOnce(Result<T>) -> C) -> C {
     let advice = "--mpi needs a flexsparse that was built with MPI: install Open MPI and libclang (on Debian, \
                   libopenmpi-dev, openmpi-bin and libclang-dev), and add `--features mpi` to `cargo install`";
-    conclude(Err(crate::arguments::UsageError(advice.to_owned()).into()))
+    conclude(Err(crate::arguments::usage_error(advice.to_owned())))
 }
 
 #[cfg(all(test, feature = "mpi"))]

@@ -4,7 +4,6 @@ use clap::{ArgGroup, Args};
 use flexsparse::job::{DataKind, Shape};
 use flexsparse::operator::Boundary;
 
-use super::Files;
 use super::values::{choice, shape};
 use crate::formats::Source;
 
@@ -57,14 +56,6 @@ pub struct InputFlags {
 }
 
 impl InputFlags {
-    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        files.reads("--matrix", &self.matrix);
-        files.reads("--data", &self.data);
-        files.reads("--table", &self.table);
-        files.reads("--kernel", &self.kernel);
-        files.reads("--mask", &self.mask);
-    }
-
     pub fn kind(&self) -> DataKind {
         match self {
             Self { table: Some(_), .. } => DataKind::Table,

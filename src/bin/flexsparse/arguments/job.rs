@@ -1,8 +1,10 @@
 //! The library's job that the flags describe, and the flags' names for its messages.
 
+use std::path::PathBuf;
+
 use flexsparse::job::{Job, Names, Outline};
 
-use super::{Common, Fit, NumberOrFile};
+use super::{Common, Fit, Learn, NumberOrFile};
 
 /// Has the library's messages name flags.
 pub fn flag_names() -> Names {
@@ -100,28 +102,25 @@ impl Fit {
 
     /// The flags, each with its file.
     pub fn names(&self) -> Names {
-        let Common { input, model, loss, solver, .. } = self.common();
-        let fold_labels = if let Self::Path(path) = self { path.fold_labels.as_ref() } else { None };
-        let files = [
-            ("operator", input.table.as_ref().or(input.matrix.as_ref())),
-            ("y", input.data.as_ref()),
-            ("mask", input.mask.as_ref()),
-            ("p", model.p.as_ref().and_then(NumberOrFile::file)),
-            ("q", model.q.as_ref().and_then(NumberOrFile::file)),
-            ("lower", model.lower.as_ref().and_then(NumberOrFile::file)),
-            ("upper", model.upper.as_ref().and_then(NumberOrFile::file)),
-            ("event", loss.event.as_ref()),
-            ("weights", model.weights.as_ref()),
-            ("groups", model.groups.as_ref()),
-            ("analysis", model.analysis.as_ref()),
-            ("sample_weights", loss.sample_weights.as_ref()),
-            ("offset", loss.offset.as_ref()),
-            ("start", solver.init.as_ref()),
-            ("fold_labels", fold_labels),
-        ];
-        let files = files.into_iter().filter_map(|(field, source)| Some((field, source?.to_string())));
-        let checkpoint = self.checkpoint().map(|path| ("checkpoint", path.display().to_string()));
-        let sources = files.chain(checkpoint).chain([("data", input.describe())]);
-        sources.fold(flag_names(), |names, (field, source)| names.with_source(field, source))
+        let input = &self.common().input;
+        let mut names = flag_names().with_source("data", input.describe());
+        for (field, source) in self.sources().into_iter().chain([("operator", input.table.as_ref())]) {
+            if let Some(source) = source {
+                names = names.with_source(field, source.to_string());
+            }
+        }
+        with_checkpoint(names, self.checkpoint())
     }
+}
+
+impl Learn {
+    pub fn names(&self) -> Names {
+        with_checkpoint(flag_names().with_source("data", self.describe()), self.checkpoint.as_ref())
+    }
+}
+
+fn with_checkpoint(names: Names, checkpoint: Option<&PathBuf>) -> Names {
+    checkpoint
+        .into_iter()
+        .fold(names, |names, path| names.with_source("checkpoint", path.display().to_string()))
 }

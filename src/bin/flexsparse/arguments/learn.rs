@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, value_parser};
 
-use super::Files;
 use super::values::{exponent, nonnegative};
 use crate::formats::Source;
 
@@ -70,19 +69,6 @@ pub struct Learn {
 }
 
 impl Learn {
-    pub fn files(&self) -> Files<'_> {
-        let mut files = Files::default();
-        files.reads("--matrix", &self.matrix);
-        files.reads("--examples", &self.examples);
-        files.reads("--data", &self.data);
-        files.reads("--labels", &self.labels);
-        files.writes("--output-p", &self.output_p);
-        files.writes("--output-weights", &self.output_weights);
-        files.writes("--report", &self.report);
-        files.writes("--checkpoint", &self.checkpoint);
-        files
-    }
-
     /// The files that A and the examples came from, for a message.
     pub fn describe(&self) -> String {
         format!("{} and {}", self.matrix, self.examples)

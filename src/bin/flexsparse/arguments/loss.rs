@@ -3,7 +3,6 @@
 use clap::Args;
 use flexsparse::job::LossName;
 
-use super::Files;
 use super::values::{choice, positive};
 use crate::formats::Source;
 
@@ -25,12 +24,4 @@ pub struct LossFlags {
     /// A known part of each row's fit, such as a log exposure; with --table, it may name a column
     #[arg(long, value_name = "FILE|COLUMN")]
     pub offset: Option<Source>,
-}
-
-impl LossFlags {
-    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        files.reads("--sample-weights", &self.sample_weights);
-        files.reads("--event", &self.event);
-        files.reads("--offset", &self.offset);
-    }
 }

@@ -6,20 +6,21 @@ mod job;
 mod learn;
 mod loss;
 mod model;
-mod mpi;
 mod output;
 mod path;
 mod predict;
 mod solve;
 mod solver;
-mod usage;
 mod values;
+
+use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
+use flexsparse::ErrorKind;
 use flexsparse::job::{Hooks, LossName};
 
-use crate::formats::Source;
+use crate::formats::is_image_name;
 
 pub use files::Files;
 pub use input::InputFlags;
@@ -32,7 +33,6 @@ pub use path::Path;
 pub use predict::Predict;
 pub use solve::Solve;
 pub use solver::SolverFlags;
-pub use usage::UsageError;
 pub use values::NumberOrFile;
 
 macro_rules! help_text {
@@ -82,46 +82,48 @@ pub enum Fit {
 
 impl Fit {
     pub fn common(&self) -> &Common {
-        match self {
-            Self::Solve(solve) => &solve.common,
-            Self::Path(path) => &path.common,
-        }
+        let (Self::Solve(Solve { common, .. }) | Self::Path(Path { common, .. })) = self;
+        common
+    }
+
+    fn common_mut(&mut self) -> &mut Common {
+        let (Self::Solve(Solve { common, .. }) | Self::Path(Path { common, .. })) = self;
+        common
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        if let Self::Path(path) = self { Some(path) } else { None }
+    }
+
+    pub fn checkpoint(&self) -> Option<&PathBuf> {
+        let (Self::Solve(Solve { checkpoint, .. }) | Self::Path(Path { checkpoint, .. })) = self;
+        checkpoint.as_ref()
+    }
+
+    pub fn output_path(&self) -> Option<&PathBuf> {
+        self.path()?.output_path.as_ref()
     }
 
     /// Refuses flags that do not go together.
     pub fn check(&self) -> Result<()> {
-        model::check(self.common())?;
+        let Common { input, model, output, .. } = self.common();
+        let shows_image = output.report.is_some() || output.output.as_deref().is_some_and(is_image_name);
+        let needs_shape =
+            input.kernel.is_some() || input.fourier || model.differences || model.wavelet.is_some();
+        if input.shape.is_some() && !needs_shape && !shows_image {
+            return Err(usage_error(
+                "--shape applies only with --kernel or --differences, or with --fourier, --wavelet, --report or an image as --output"
+                    .to_owned(),
+            ));
+        }
         Ok(self.job().check(self.common().outline(), &Hooks::new().with_names(flag_names()))?)
     }
 
     /// Under the Poisson loss, the pixels of an image are counts.
     pub fn mark_counts(&mut self) {
-        let (Self::Solve(Solve { common, .. }) | Self::Path(Path { common, .. })) = self;
-        if common.loss.name == LossName::Poisson {
-            common.input.data.iter_mut().for_each(Source::take_as_counts);
-        }
-    }
-
-    pub fn files(&self) -> Files<'_> {
-        let mut files = Files::default();
-        match self {
-            Self::Solve(solve) => solve.list_files(&mut files),
-            Self::Path(path) => path.list_files(&mut files),
-        }
-        files
-    }
-
-    pub fn checkpoint(&self) -> Option<&std::path::Path> {
-        match self {
-            Self::Solve(solve) => solve.checkpoint.as_deref(),
-            Self::Path(path) => path.checkpoint.as_deref(),
-        }
-    }
-
-    pub fn output_path(&self) -> Option<&std::path::Path> {
-        match self {
-            Self::Solve(_) => None,
-            Self::Path(path) => path.output_path.as_deref(),
+        let Common { input, loss, .. } = self.common_mut();
+        if let Some(data) = &mut input.data {
+            data.holds_counts = loss.name == LossName::Poisson;
         }
     }
 }
@@ -140,12 +142,7 @@ pub struct Common {
     pub output: OutputFlags,
 }
 
-impl Common {
-    fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        self.input.list_files(files);
-        self.model.list_files(files);
-        self.loss.list_files(files);
-        self.solver.list_files(files);
-        self.output.list_files(files);
-    }
+/// A fault of the command itself, whatever its files hold. No flag is ever ignored.
+pub fn usage_error(message: String) -> anyhow::Error {
+    flexsparse::Error::new(ErrorKind::Settings, message).into()
 }

@@ -3,9 +3,9 @@
 use clap::Args;
 use flexsparse::job::PenaltyName;
 
+use super::NumberOrFile;
 use super::values::{choice, nonnegative, positive};
-use super::{Common, Files, NumberOrFile, UsageError};
-use crate::formats::{Source, is_image_name};
+use crate::formats::Source;
 
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
@@ -81,32 +81,4 @@ pub struct ModelFlags {
     /// Penalize a table's coefficients in their own units
     #[arg(long, conflicts_with = "standardize")]
     pub no_standardize: bool,
-}
-
-impl ModelFlags {
-    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        files.reads("--p", self.p.as_ref().and_then(NumberOrFile::file));
-        files.reads("--q", self.q.as_ref().and_then(NumberOrFile::file));
-        files.reads("--lower", self.lower.as_ref().and_then(NumberOrFile::file));
-        files.reads("--upper", self.upper.as_ref().and_then(NumberOrFile::file));
-        files.reads("--weights", &self.weights);
-        files.reads("--groups", &self.groups);
-        files.reads("--analysis", &self.analysis);
-    }
-}
-
-pub(super) fn check(Common { input, model, output, .. }: &Common) -> Result<(), UsageError> {
-    let shows_image = output.report.is_some() || output.output.as_deref().is_some_and(is_image_name);
-    let uses_shape = input.kernel.is_some()
-        || input.fourier
-        || model.differences
-        || model.wavelet.is_some()
-        || shows_image;
-    match input.shape.is_some() && !uses_shape {
-        true => Err(UsageError(
-            "--shape applies only with --kernel or --differences, or with --fourier, --wavelet, --report or an image as --output"
-                .to_owned(),
-        )),
-        false => Ok(()),
-    }
 }

@@ -4,8 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::Files;
-
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {
@@ -24,13 +22,4 @@ pub struct OutputFlags {
     /// Write a page with pictures of the result
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
-}
-
-impl OutputFlags {
-    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        files.writes("--output", &self.output);
-        files.writes("--save-model", &self.save_model);
-        files.writes("--report", &self.report);
-        files.writes("--log", &self.log);
-    }
 }

@@ -6,7 +6,7 @@ use clap::{Args, value_parser};
 use flexsparse::job::RuleName;
 
 use super::values::{choice, fraction, nonnegative, positive};
-use super::{Common, Files, help_text};
+use super::{Common, help_text};
 use crate::formats::Source;
 
 #[derive(Args)]
@@ -67,13 +67,4 @@ pub struct Path {
     pub checkpoint: Option<PathBuf>,
     #[command(flatten)]
     pub common: Common,
-}
-
-impl Path {
-    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        self.common.list_files(files);
-        files.reads("--fold-labels", &self.fold_labels);
-        files.writes("--output-path", &self.output_path);
-        files.writes("--checkpoint", &self.checkpoint);
-    }
 }

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
 
-use super::Files;
 use crate::formats::Source;
 
 #[derive(Args)]
@@ -40,16 +39,4 @@ pub struct Predict {
     /// Print one JSON object with the predictions
     #[arg(long)]
     pub json: bool,
-}
-
-impl Predict {
-    pub fn files(&self) -> Files<'_> {
-        let mut files = Files::default();
-        files.read.push(("--model", &self.model));
-        files.reads("--table", &self.table);
-        files.reads("--matrix", &self.matrix);
-        files.reads("--offset", &self.offset);
-        files.writes("--output", &self.output);
-        files
-    }
 }

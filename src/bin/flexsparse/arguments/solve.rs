@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::values::nonnegative;
-use super::{Common, Files, help_text};
+use super::{Common, help_text};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -26,11 +26,4 @@ pub struct Solve {
     pub checkpoint: Option<PathBuf>,
     #[command(flatten)]
     pub common: Common,
-}
-
-impl Solve {
-    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        self.common.list_files(files);
-        files.writes("--checkpoint", &self.checkpoint);
-    }
 }

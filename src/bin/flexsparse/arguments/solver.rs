@@ -3,7 +3,6 @@
 use clap::{Args, value_parser};
 use flexsparse::solver::{SolverConfig, SolverKind};
 
-use super::Files;
 use super::values::{choice, nonnegative, positive};
 use crate::formats::Source;
 
@@ -49,10 +48,6 @@ pub struct SolverFlags {
 }
 
 impl SolverFlags {
-    pub(super) fn list_files<'a>(&'a self, files: &mut Files<'a>) {
-        files.reads("--init", &self.init);
-    }
-
     pub fn config(&self) -> SolverConfig {
         let mut config = SolverConfig::default();
         config.solver = self.solver;

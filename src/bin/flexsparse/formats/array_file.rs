@@ -1,65 +1,87 @@
-//! Writes coefficients that are complex, or have a column for each right-hand side.
+//! Writes real or complex values, with the fewest digits that read back exactly.
 
+use std::fmt;
 use std::io::Write;
 
-use anyhow::{Result, ensure};
-use ndarray::{ArrayView2, ArrayViewD, Axis};
+use anyhow::{Result, bail, ensure};
+use flexsparse::job::Layout;
 
 use super::coefficients::{CoefficientFile, Format, quoted};
 use super::npy;
-use super::scalar::Scalar;
 
 impl CoefficientFile {
-    /// `x` is a vector or n × K, and a .npy file keeps that shape. Only CSV has a place for the n names.
-    pub fn write_array<T: Scalar>(&self, x: ArrayViewD<T>, names: Option<&[String]>) -> Result<()> {
-        let is_vector = x.ndim() == 1;
-        let x: ArrayView2<T> = if is_vector { x.insert_axis(Axis(1)) } else { x }.into_dimensionality()?;
-        self.destination.write(|out| match self.format {
-            Format::Npy => write_npy(out, x, is_vector),
-            Format::Market => write_market(out, x),
-            Format::Csv => write_csv(out, x, names),
-            Format::Png | Format::Tiff => anyhow::bail!("only an image can be written as PNG or TIFF"),
+    /// Writes one real column.
+    pub fn write(&self, x: &[f64], names: Option<&[String]>) -> Result<()> {
+        self.write_rows(x, Layout::PLAIN, names)
+    }
+
+    /// In a .npy file, one column is a vector. Only CSV has a place for the names of the rows.
+    pub fn write_rows(&self, reals: &[f64], layout: Layout, names: Option<&[String]>) -> Result<()> {
+        self.destination.write(&|out| match self.format {
+            Format::Npy => write_npy(out, reals, layout),
+            Format::Market => write_market(out, reals, layout),
+            Format::Csv => write_csv(out, reals, layout, names),
+            Format::Png | Format::Tiff => bail!("only an image can be written as PNG or TIFF"),
         })
     }
 }
 
-fn write_npy<T: Scalar>(out: &mut dyn Write, x: ArrayView2<T>, is_vector: bool) -> Result<()> {
-    let shape = if is_vector { format!("({},)", x.nrows()) } else { format!("{:?}", x.dim()) };
-    npy::write_header::<T>(out, &format!("'fortran_order': False, 'shape': {shape}"))?;
-    for (real, imaginary) in x.iter().map(|value| value.parts()) {
-        out.write_all(&real.to_le_bytes())?;
-        if T::IS_COMPLEX {
-            out.write_all(&imaginary.to_le_bytes())?;
+fn write_npy(out: &mut dyn Write, reals: &[f64], layout: Layout) -> Result<()> {
+    let shape = match (reals.len() / layout.width(), layout.columns) {
+        (rows, 1) => format!("({rows},)"),
+        shape => format!("{shape:?}"),
+    };
+    npy::write_header(out, layout.is_complex, &format!("'fortran_order': False, 'shape': {shape}"))?;
+    npy::write_reals(out, reals)
+}
+
+fn write_market(out: &mut dyn Write, reals: &[f64], layout: Layout) -> Result<()> {
+    let field = if layout.is_complex { "complex" } else { "real" };
+    let rows = reals.chunks_exact(layout.width());
+    writeln!(out, "%%MatrixMarket matrix array {field} general\n{} {}", rows.len(), layout.columns)?;
+    for column in 0..layout.columns {
+        for row in rows.clone() {
+            match layout.is_complex {
+                true => writeln!(out, "{:?} {:?}", row[2 * column], row[2 * column + 1])?,
+                false => writeln!(out, "{:?}", row[column])?,
+            }
         }
     }
     Ok(())
 }
 
-fn write_market<T: Scalar>(out: &mut dyn Write, x: ArrayView2<T>) -> Result<()> {
-    let field = if T::IS_COMPLEX { "complex" } else { "real" };
-    writeln!(out, "%%MatrixMarket matrix array {field} general\n{} {}", x.nrows(), x.ncols())?;
-    for (real, imaginary) in x.t().iter().map(|value| value.parts()) {
-        if T::IS_COMPLEX { writeln!(out, "{real:?} {imaginary:?}") } else { writeln!(out, "{real:?}") }?;
-    }
-    Ok(())
-}
-
-fn write_csv<T: Scalar>(out: &mut dyn Write, x: ArrayView2<T>, names: Option<&[String]>) -> Result<()> {
+fn write_csv(out: &mut dyn Write, reals: &[f64], layout: Layout, names: Option<&[String]>) -> Result<()> {
+    let rows = reals.chunks_exact(layout.width());
     if let Some(names) = names {
-        ensure!(names.len() == x.nrows(), "there are {} names for {} coefficients", names.len(), x.nrows());
-        let title = |k| if x.ncols() == 1 { ",coefficient".to_owned() } else { format!(",coefficient {k}") };
-        writeln!(out, "name{}", (1..=x.ncols()).map(title).collect::<String>())?;
+        ensure!(names.len() == rows.len(), "there are {} names for {} coefficients", names.len(), rows.len());
+        let title =
+            |k| if layout.columns == 1 { ",coefficient".to_owned() } else { format!(",coefficient {k}") };
+        writeln!(out, "name{}", (1..=layout.columns).map(title).collect::<String>())?;
     }
-    for (k, row) in x.rows().into_iter().enumerate() {
-        let name = names.map(|names| quoted(&names[k]));
-        let cells: Vec<String> = name.into_iter().chain(row.iter().map(|&value| cell(value))).collect();
-        writeln!(out, "{}", cells.join(","))?;
+    for (k, row) in rows.enumerate() {
+        if let Some(names) = names {
+            write!(out, "{},", quoted(&names[k]))?;
+        }
+        writeln!(out, "{}", CsvRow(row, layout))?;
     }
     Ok(())
 }
 
-/// A complex number is written as Python and NumPy read it.
-fn cell<T: Scalar>(value: T) -> String {
-    let (real, imaginary) = value.parts();
-    if T::IS_COMPLEX { format!("{real:?}{imaginary:+?}j") } else { format!("{real:?}") }
+/// The cells of a row. A complex number is written as Python and NumPy read it.
+pub struct CsvRow<'a>(pub &'a [f64], pub Layout);
+
+impl fmt::Display for CsvRow<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(reals, layout) = self;
+        for (column, cell) in reals.chunks(layout.cell()).enumerate() {
+            if column > 0 {
+                f.write_str(",")?;
+            }
+            write!(f, "{:?}", cell[0])?;
+            if let [_, imaginary] = cell {
+                write!(f, "{imaginary:+?}j")?;
+            }
+        }
+        Ok(())
+    }
 }

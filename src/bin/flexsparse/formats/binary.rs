@@ -7,8 +7,6 @@ use anyhow::{Result, anyhow, bail, ensure};
 use super::memory;
 use super::scalar::check_room;
 
-pub const COMPLEX: &str = "the values are complex, which only those of --matrix, --data and --init may be";
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     Signed,
@@ -30,95 +28,116 @@ pub struct Element {
 pub trait Decoded: Sized {
     const IS_COMPLEX: bool = false;
 
-    fn from_value(value: f64) -> Result<Self>;
-
-    /// Called only for a complex type.
-    fn set_imaginary(&mut self, _part: f64) {}
-}
-
-impl Decoded for f64 {
-    fn from_value(value: f64) -> Result<Self> {
-        Ok(value)
-    }
+    /// `is_complex` says that the numbers come in pairs, which only a complex type is asked to take.
+    fn append(values: &mut Vec<Self>, numbers: &[f64], is_complex: bool) -> Result<()>;
 }
 
 impl Decoded for usize {
-    fn from_value(value: f64) -> Result<Self> {
-        let index = value as usize;
-        ensure!(index as f64 == value, "{value} is not a valid size or index");
-        Ok(index)
+    fn append(indices: &mut Vec<Self>, numbers: &[f64], _: bool) -> Result<()> {
+        for &number in numbers {
+            let index = number as usize;
+            ensure!(index as f64 == number, "{number} is not a valid size or index");
+            indices.push(index);
+        }
+        Ok(())
     }
 }
 
 impl Decoded for u32 {
-    fn from_value(value: f64) -> Result<Self> {
-        let index = value as u32;
-        ensure!(f64::from(index) == value, "{value} is not a valid index");
-        Ok(index)
+    fn append(indices: &mut Vec<Self>, numbers: &[f64], _: bool) -> Result<()> {
+        for &number in numbers {
+            let index = number as u32;
+            ensure!(f64::from(index) == number, "{number} is not a valid index");
+            indices.push(index);
+        }
+        Ok(())
     }
 }
 
 /// `read_exact`, with an error that a user can act on.
-pub fn fill(reader: &mut impl Read, buffer: &mut [u8]) -> Result<()> {
+pub fn fill(reader: &mut dyn Read, buffer: &mut [u8]) -> Result<()> {
     reader.read_exact(buffer).map_err(|error| match error.kind() {
         ErrorKind::UnexpectedEof => anyhow!("the data end early; the file is cut or damaged"),
         _ => anyhow!(error).context("the file is damaged or unreadable"),
     })
 }
 
-pub fn bytes<const N: usize>(reader: &mut impl Read) -> Result<[u8; N]> {
+pub fn bytes<const N: usize>(reader: &mut dyn Read) -> Result<[u8; N]> {
     let mut buffer = [0; N];
     fill(reader, &mut buffer)?;
     Ok(buffer)
 }
 
+/// Turns little-endian numbers of one type into doubles.
+type Widen = fn(&[u8], &mut [f64]);
+
 impl Element {
-    /// Reads `count` numbers. The caller has checked that the file can hold them.
-    pub fn read<T: Decoded>(self, reader: &mut impl Read, count: usize) -> Result<Vec<T>> {
-        use Kind::{Float, Signed, Unsigned};
-        check_room::<T>(self.is_complex)?;
-        match (self.kind, self.size) {
-            (Signed, 1) => self.decode(reader, count, |b| i8::from_le_bytes(b).into()),
-            (Signed, 2) => self.decode(reader, count, |b| i16::from_le_bytes(b).into()),
-            (Signed, 4) => self.decode(reader, count, |b| i32::from_le_bytes(b).into()),
-            (Signed, 8) => self.decode(reader, count, |b| i64::from_le_bytes(b) as f64),
-            (Unsigned, 1) => self.decode(reader, count, |b| u8::from_le_bytes(b).into()),
-            (Unsigned, 2) => self.decode(reader, count, |b| u16::from_le_bytes(b).into()),
-            (Unsigned, 4) => self.decode(reader, count, |b| u32::from_le_bytes(b).into()),
-            (Unsigned, 8) => self.decode(reader, count, |b| u64::from_le_bytes(b) as f64),
-            (Float, 2) => self.decode(reader, count, |b| half(u16::from_le_bytes(b))),
-            (Float, 4) => self.decode(reader, count, |b| f32::from_le_bytes(b).into()),
-            (Float, 8) => self.decode(reader, count, f64::from_le_bytes),
-            (Float, 16) => self.decode(reader, count, |b| long_double(u128::from_le_bytes(b))),
-            (_, size) => bail!("numbers of {size} bytes cannot be read; save them as float64"),
-        }
+    /// The numbers in a value.
+    pub fn parts(self) -> usize {
+        if self.is_complex { 2 } else { 1 }
     }
 
-    fn decode<T: Decoded, const N: usize>(
-        self,
-        reader: &mut impl Read,
-        count: usize,
-        from_little_endian: impl Fn([u8; N]) -> f64,
-    ) -> Result<Vec<T>> {
-        const BLOCK: usize = 1 << 14;
+    /// Reads `count` values. The caller has checked that the file can hold them.
+    pub fn read<T: Decoded>(self, reader: &mut dyn Read, count: usize) -> Result<Vec<T>> {
+        check_room::<T>(self.is_complex)?;
+        let widen = self.widening()?;
         let mut values = memory::reserve(count)?;
-        let parts = if T::IS_COMPLEX && self.is_complex { 2 } else { 1 };
-        let mut buffer = vec![[0; N]; parts * count.min(BLOCK)];
-        while values.len() < count {
-            let block = &mut buffer[..parts * (count - values.len()).min(BLOCK)];
-            fill(reader, block.as_flattened_mut())?;
-            if self.big_endian {
-                block.iter_mut().for_each(|number| number.reverse());
-            }
-            for numbers in block.chunks_exact(parts) {
-                let mut value = T::from_value(from_little_endian(numbers[0]))?;
-                if parts == 2 {
-                    value.set_imaginary(from_little_endian(numbers[1]));
-                }
-                values.push(value);
-            }
-        }
+        self.for_each_block(reader, count, widen, &mut |numbers| {
+            T::append(&mut values, numbers, self.is_complex)
+        })?;
         Ok(values)
+    }
+
+    fn for_each_block(
+        self,
+        reader: &mut dyn Read,
+        count: usize,
+        widen: Widen,
+        visit: &mut dyn FnMut(&[f64]) -> Result<()>,
+    ) -> Result<()> {
+        const BLOCK: usize = 1 << 14;
+        let mut numbers = vec![0.0; self.parts() * count.min(BLOCK)];
+        let mut bytes = vec![0; self.size * numbers.len()];
+        for done in (0..count).step_by(BLOCK) {
+            let numbers = &mut numbers[..self.parts() * (count - done).min(BLOCK)];
+            let bytes = &mut bytes[..self.size * numbers.len()];
+            fill(reader, bytes)?;
+            if self.big_endian {
+                // Backwards, the block holds little-endian numbers, last to first.
+                bytes.reverse();
+                widen(bytes, numbers);
+                numbers.reverse();
+            } else {
+                widen(bytes, numbers);
+            }
+            visit(numbers)?;
+        }
+        Ok(())
+    }
+
+    fn widening(self) -> Result<Widen> {
+        use Kind::{Float, Signed, Unsigned};
+        Ok(match (self.kind, self.size) {
+            (Signed, 1) => |from, to| widen(from, to, |b| i8::from_le_bytes(b).into()),
+            (Signed, 2) => |from, to| widen(from, to, |b| i16::from_le_bytes(b).into()),
+            (Signed, 4) => |from, to| widen(from, to, |b| i32::from_le_bytes(b).into()),
+            (Signed, 8) => |from, to| widen(from, to, |b| i64::from_le_bytes(b) as f64),
+            (Unsigned, 1) => |from, to| widen(from, to, |b| u8::from_le_bytes(b).into()),
+            (Unsigned, 2) => |from, to| widen(from, to, |b| u16::from_le_bytes(b).into()),
+            (Unsigned, 4) => |from, to| widen(from, to, |b| u32::from_le_bytes(b).into()),
+            (Unsigned, 8) => |from, to| widen(from, to, |b| u64::from_le_bytes(b) as f64),
+            (Float, 2) => |from, to| widen(from, to, |b| half(u16::from_le_bytes(b))),
+            (Float, 4) => |from, to| widen(from, to, |b| f32::from_le_bytes(b).into()),
+            (Float, 8) => |from, to| widen(from, to, f64::from_le_bytes),
+            (Float, 16) => |from, to| widen(from, to, |b| long_double(u128::from_le_bytes(b))),
+            (_, size) => bail!("numbers of {size} bytes cannot be read; save them as float64"),
+        })
+    }
+}
+
+fn widen<const N: usize>(bytes: &[u8], numbers: &mut [f64], decode: impl Fn([u8; N]) -> f64) {
+    for (number, &stored) in numbers.iter_mut().zip(bytes.as_chunks().0) {
+        *number = decode(stored);
     }
 }
 

@@ -1,13 +1,12 @@
 //! Writes a solution in the format that the file's extension names.
 
-use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
-use ndarray::ArrayView3;
+use anyhow::{Context, Result, bail};
+use flexsparse::job::Shape;
 
 use super::destination::Destination;
-use super::{detect, image, market, npy};
+use super::{detect, image};
 use crate::numbers::counted;
 
 /// Below this peak, 16 bits leave an image fewer shades than 8 would have.
@@ -58,19 +57,16 @@ impl CoefficientFile {
     pub fn write_image(
         &self,
         pixels: &[f64],
-        (height, width): (usize, usize),
+        shape: Shape,
         integer_peak: Option<f64>,
     ) -> Result<Option<String>> {
-        let picture = ArrayView3::from_shape((height, width, pixels.len() / (height * width)), pixels)?;
         if matches!(self.format, Format::Tiff) {
-            return self
-                .destination
-                .write(|out| image::write_tiff(out, picture, integer_peak))
-                .map(|()| None);
+            self.destination.write(&|out| image::write_tiff(out, pixels, shape, integer_peak))?;
+            return Ok(None);
         }
-        self.destination.write(|out| image::write_png(out, picture, png::BitDepth::Sixteen))?;
-        let is_faint = integer_peak.is_none() && (f64::MIN_POSITIVE..FAINT).contains(&image::peak(picture));
-        Ok(match image::count_clipped(picture) {
+        self.destination.write(&|out| image::write_png(out, pixels, shape, png::BitDepth::Sixteen))?;
+        let is_faint = integer_peak.is_none() && (f64::MIN_POSITIVE..FAINT).contains(&image::peak(pixels));
+        Ok(match image::count_clipped(pixels) {
             0 => {
                 is_faint.then(|| "PNG holds 0 to 1 in 65,535 steps, too few for so faint an image".to_owned())
             }
@@ -78,22 +74,11 @@ impl CoefficientFile {
         })
     }
 
-    /// Writes `x` so that it reads back exactly. Only CSV has a place for the names.
-    pub fn write(&self, x: &[f64], names: Option<&[String]>) -> Result<()> {
-        self.destination.write(|out| match (self.format, names) {
-            (Format::Npy, _) => npy::write(out, x),
-            (Format::Png | Format::Tiff, _) => bail!("only an image can be written as PNG or TIFF"),
-            (Format::Market, _) => market::write(out, x),
-            (Format::Csv, Some(names)) => write_named(out, x, names),
-            (Format::Csv, None) => x.iter().try_for_each(|value| Ok(writeln!(out, "{value:?}")?)),
-        })
-    }
-
     /// Writes a class for each row that has one. Only CSV has a place for words.
     pub fn write_labels(&self, labels: &[Option<&str>]) -> Result<()> {
         if matches!(self.format, Format::Csv) {
             let lines: String = labels.iter().map(|&label| label_cell(label) + "\n").collect();
-            return self.destination.write(|out| Ok(out.write_all(lines.as_bytes())?));
+            return self.destination.write_text(&lines);
         }
         let numbers =
             labels.iter().map(|label| label.map_or(Ok(f64::NAN), str::parse)).collect::<Result<Vec<_>, _>>();
@@ -109,15 +94,6 @@ pub fn label_cell(label: Option<&str>) -> String {
     let label = label.unwrap_or("NaN");
     let is_plain = label.parse::<f64>().is_ok_and(f64::is_finite) || label.chars().all(char::is_alphanumeric);
     if is_plain { label.to_owned() } else { quoted(label) }
-}
-
-fn write_named(out: &mut dyn Write, x: &[f64], names: &[String]) -> Result<()> {
-    ensure!(names.len() == x.len(), "there are {} names for {} coefficients", names.len(), x.len());
-    writeln!(out, "name,coefficient")?;
-    for (name, value) in names.iter().zip(x) {
-        writeln!(out, "{},{value:?}", quoted(name))?;
-    }
-    Ok(())
 }
 
 /// A name as a cell that stays text.

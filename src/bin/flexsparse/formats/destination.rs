@@ -24,8 +24,12 @@ impl Destination {
     /// Lets `fill` write a temporary file, then renames it over the file that the path leads to.
     /// Where a rename would lose a hard link or the owner, or is not allowed, the finished content is
     /// copied into the file instead, as `cp` does. A device or pipe is written directly.
-    pub fn write(&self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    pub fn write(&self, fill: &dyn Fn(&mut dyn Write) -> Result<()>) -> Result<()> {
         self.replace(fill).with_context(|| self.failure())
+    }
+
+    pub fn write_text(&self, text: &str) -> Result<()> {
+        self.write(&|out| Ok(out.write_all(text.as_bytes())?))
     }
 
     /// For a file that is saved again and again, and so must always be renamed into place.
@@ -94,7 +98,7 @@ impl Destination {
         Ok(temporary_beside(&target)?.close()?)
     }
 
-    fn replace(&self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    fn replace(&self, fill: &dyn Fn(&mut dyn Write) -> Result<()>) -> Result<()> {
         let fill_buffered = |sink: &mut dyn Write| {
             let mut out = BufWriter::new(sink);
             fill(&mut out)?;
@@ -112,7 +116,7 @@ impl Destination {
         let Some(temporary) = temporary else {
             let mut content = Vec::new();
             fill_buffered(&mut content)?;
-            return overwrite(&target, &content[..]);
+            return overwrite(&target, &mut &content[..]);
         };
         fill_buffered(&mut temporary.as_file())?;
         temporary.as_file().sync_all()?;
@@ -121,16 +125,16 @@ impl Destination {
             // A file that is mounted into a container cannot be renamed over.
             Err(mut failure) if existing.is_some() => {
                 failure.file.rewind()?;
-                overwrite(&target, failure.file)
+                overwrite(&target, &mut failure.file)
             }
             Err(failure) => Err(failure.error.into()),
         }
     }
 }
 
-fn overwrite(target: &Path, mut content: impl io::Read) -> Result<()> {
+fn overwrite(target: &Path, content: &mut dyn io::Read) -> Result<()> {
     let mut file = OpenOptions::new().write(true).truncate(true).open(target)?;
-    io::copy(&mut content, &mut file)?;
+    io::copy(content, &mut file)?;
     Ok(file.sync_all()?)
 }
 

@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
-use std::hash::Hash;
 
 use anyhow::{Context, Result, bail, ensure};
 use flexsparse::job::wording::excerpt;
@@ -109,7 +108,7 @@ fn integer(value: f64) -> Result<Label> {
     Ok(Label::Integer(value as i64))
 }
 
-fn number<T: Eq + Hash>(labels: &[T]) -> Vec<usize> {
+fn number(labels: &[Label]) -> Vec<usize> {
     let mut groups = HashMap::new();
     let group_of = |label| {
         let next = groups.len();

@@ -3,7 +3,6 @@
 //! Parsed here to stream entries into compact storage, and to name the line of every fault.
 
 use std::fs::File;
-use std::io::Write;
 
 use anyhow::{Context, Result, bail, ensure};
 use flexsparse::job::wording::excerpt;
@@ -30,10 +29,11 @@ enum Mirror {
 
 impl Mirror {
     fn image<T: Scalar>(self, value: T) -> T {
+        let (real, imaginary) = value.parts();
         match self {
             Self::Symmetric => value,
-            Self::Skew => value * -1.0,
-            Self::Hermitian => value.conjugate(),
+            Self::Skew => T::from_parts(-real, -imaginary),
+            Self::Hermitian => T::from_parts(real, -imaginary),
         }
     }
 
@@ -75,15 +75,6 @@ pub fn read<T: Scalar>(file: &File, allowed: Allowed, notes: &mut Vec<String>) -
     let matrix = parser.matrix().with_context(|| format!("line {}", parser.lines.number()))?;
     parser.lines.add_notes(notes);
     Ok(matrix)
-}
-
-/// Writes one dense column, with the fewest digits that read back exactly.
-pub fn write(out: &mut dyn Write, values: &[f64]) -> Result<()> {
-    writeln!(out, "%%MatrixMarket matrix array real general\n{} 1", values.len())?;
-    for value in values {
-        writeln!(out, "{value:?}")?;
-    }
-    Ok(())
 }
 
 fn parse_banner(line: &str) -> Result<Banner> {
@@ -146,9 +137,7 @@ impl Parser<'_> {
     }
 
     fn complex<T: Scalar>(&self, real: &str, imaginary: &str) -> Result<T> {
-        let mut value = T::from_value(self.value(real)?)?;
-        value.set_imaginary(self.value(imaginary)?);
-        Ok(value)
+        Ok(T::from_parts(self.value(real)?, self.value(imaginary)?))
     }
 
     fn array_entry<T: Scalar>(&self) -> Result<T> {
@@ -157,7 +146,7 @@ impl Parser<'_> {
             return self.complex(real, imaginary);
         }
         let [word] = self.words("one value")?;
-        T::from_value(self.value(word)?)
+        Ok(T::from_parts(self.value(word)?, 0.0))
     }
 
     fn matrix<T: Scalar>(&mut self) -> Result<Matrix<T>> {
@@ -208,13 +197,13 @@ impl Parser<'_> {
             self.advance_to_entry(done, count)?;
             let (row, col, value) = if self.banner.pattern {
                 let [row, col] = self.words("a row and a column")?;
-                (row, col, T::from_value(1.0)?)
+                (row, col, T::from_parts(1.0, 0.0))
             } else if self.banner.complex {
                 let [row, col, real, imaginary] = self.words("a row, a column and two parts of a value")?;
                 (row, col, self.complex(real, imaginary)?)
             } else {
                 let [row, col, value] = self.words("a row, a column and a value")?;
-                (row, col, T::from_value(self.value(value)?)?)
+                (row, col, T::from_parts(self.value(value)?, 0.0))
             };
             let (row, col) = (index(row, rows, "row")?, index(col, cols, "column")?);
             above |= row < col;

@@ -3,7 +3,8 @@
 //! Parsed here so that one variable, dense or sparse, is streamed out of a file of many, with
 //! every length checked before anything is allocated for it.
 
-use std::io::{self, BufRead, Read, Seek, SeekFrom, Take};
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Take};
 
 use anyhow::{Context, Result, bail, ensure};
 use flate2::bufread::ZlibDecoder;
@@ -25,19 +26,27 @@ const FLAG_LOGICAL: u32 = 0x200;
 /// Flags, dimensions and names are far shorter than this.
 const MAX_DESCRIPTION: usize = 4096;
 
-pub fn read<T: Scalar>(
-    mut file: impl BufRead + Seek,
+pub fn read<T: Scalar>(file: &File, variable: Option<&str>, notes: &mut Vec<String>) -> Result<Matrix<T>> {
+    let size = file.metadata()?.len();
+    let mut file = BufReader::new(file);
+    let (name, fields) = find(&mut file, size, variable, notes)?;
+    fields.into_matrix().with_context(|| format!("variable {name:?}"))
+}
+
+/// Opens the variable that was asked for, and tells its name.
+fn find<'a>(
+    file: &'a mut BufReader<&File>,
     size: u64,
     variable: Option<&str>,
     notes: &mut Vec<String>,
-) -> Result<Matrix<T>> {
-    let header: [u8; FILE_HEADER as usize] = binary::bytes(&mut file)?;
+) -> Result<(String, Fields<'a>)> {
+    let header: [u8; FILE_HEADER as usize] = binary::bytes(file)?;
     let big_endian = header.ends_with(b"MI");
     let mut starts: IndexMap<String, Vec<u64>> = IndexMap::new();
     let mut start = FILE_HEADER;
     while start < size {
         let place = || format!("the variable at byte {start}");
-        let (mut fields, end) = Fields::open(&mut file, start, size, big_endian).with_context(place)?;
+        let (mut fields, end) = Fields::open(file, start, size, big_endian).with_context(place)?;
         let name = fields.description().with_context(place)?.name;
         // MATLAB keeps the workspaces of objects in a variable without a name.
         if !name.is_empty() {
@@ -52,8 +61,8 @@ pub fn read<T: Scalar>(
     if copies.len() > 1 {
         notes.push(format!("variable {:?} is stored {} times; took the last", names[chosen], copies.len()));
     }
-    let (fields, _) = Fields::open(&mut file, copies[copies.len() - 1], size, big_endian)?;
-    fields.into_matrix().with_context(|| format!("variable {:?}", names[chosen]))
+    let (fields, _) = Fields::open(file, copies[copies.len() - 1], size, big_endian)?;
+    Ok((names[chosen].clone(), fields))
 }
 
 struct Description {
@@ -75,19 +84,14 @@ struct Fields<'a> {
     big_endian: bool,
 }
 
-fn word(reader: &mut impl Read, big_endian: bool) -> Result<u32> {
+fn word(reader: &mut dyn Read, big_endian: bool) -> Result<u32> {
     let decode = if big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
     binary::bytes(reader).map(decode)
 }
 
 impl<'a> Fields<'a> {
     /// Opens the variable at `start`, and tells where the next begins.
-    fn open(
-        file: &'a mut (impl BufRead + Seek),
-        start: u64,
-        size: u64,
-        big_endian: bool,
-    ) -> Result<(Self, u64)> {
+    fn open(file: &'a mut BufReader<&File>, start: u64, size: u64, big_endian: bool) -> Result<(Self, u64)> {
         file.seek(SeekFrom::Start(start))?;
         let mut code = word(file, big_endian)?;
         let stored = u64::from(word(file, big_endian)?);
@@ -96,7 +100,7 @@ impl<'a> Fields<'a> {
         let mut reader: Box<dyn Read> = Box::new(file.take(stored));
         let mut length = stored;
         if code == TYPE_COMPRESSED {
-            reader = Box::new(ZlibDecoder::new(io::BufReader::new(reader)));
+            reader = Box::new(ZlibDecoder::new(BufReader::new(reader)));
             code = word(&mut reader, big_endian)?;
             length = word(&mut reader, big_endian)?.into();
             ensure!(
@@ -159,7 +163,10 @@ impl<'a> Fields<'a> {
         if flags & FLAG_COMPLEX != 0 {
             let imaginary: Vec<f64> = self.field()?;
             ensure!(imaginary.len() == values.len(), "the file is damaged: the two parts differ in length");
-            values.iter_mut().zip(imaginary).for_each(|(value, part)| value.set_imaginary(part));
+            values
+                .iter_mut()
+                .zip(imaginary)
+                .for_each(|(value, part)| *value = T::from_parts(value.parts().0, part));
         }
         Ok(values)
     }

@@ -84,7 +84,11 @@ impl<T: Scalar> Matrix<T> {
             Self::Sparse(sparse) => {
                 let zeros = memory::zeros(sparse.rows.saturating_mul(sparse.cols))?;
                 let mut dense = Array2::from_shape_vec((sparse.rows, sparse.cols), zeros)?;
-                sparse.entries().for_each(|(row, col, value)| dense[(row, col)] += value);
+                for col in 0..sparse.cols {
+                    for k in sparse.indptr[col]..sparse.indptr[col + 1] {
+                        dense[(sparse.indices[k], col)] += sparse.data[k];
+                    }
+                }
                 Ok(dense)
             }
         }
@@ -109,10 +113,10 @@ impl<T: Scalar> Matrix<T> {
                 dense.indexed_iter().find(|(_, value)| refused(value)).map(|(place, value)| (place, *value))
             }
             Self::Dense(_) => None,
-            Self::Sparse(sparse) => sparse
-                .entries()
-                .find(|(_, _, value)| refused(value))
-                .map(|(row, col, value)| ((row, col), value)),
+            Self::Sparse(sparse) => sparse.data.iter().position(refused).map(|k| {
+                let col = sparse.indptr.partition_point(|&start| start <= k) - 1;
+                ((sparse.indices[k], col), sparse.data[k])
+            }),
         };
         if let Some(((row, col), value)) = found {
             bail!(
@@ -130,16 +134,7 @@ impl<T: Scalar> Matrix<T> {
             rows == 1 || cols == 1,
             "expected one row or one column, but found {rows} rows and {cols} columns"
         );
-        match self {
-            Self::Dense(dense) => Ok(dense.into_raw_vec_and_offset().0),
-            Self::Sparse(sparse) => {
-                let mut vector = memory::zeros(rows * cols)?;
-                for (row, col, value) in sparse.entries() {
-                    vector[row + col] += value;
-                }
-                Ok(vector)
-            }
-        }
+        Ok(self.into_dense()?.into_raw_vec_and_offset().0)
     }
 }
 
@@ -221,11 +216,5 @@ impl<T: Scalar> Sparse<T> {
         });
         indptr.pop();
         Ok(Self { rows, cols, indptr, indices, data })
-    }
-
-    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, usize, T)> {
-        self.indptr.windows(2).enumerate().flat_map(move |(col, ends)| {
-            (ends[0]..ends[1]).map(move |k| (self.indices[k], col, self.data[k]))
-        })
     }
 }

@@ -3,6 +3,7 @@
 //! ndarray-npy and npyz allocate whatever length a header claims, and ndarray-npy needs the element
 //! type at compile time. The header is three fixed fields, so it is parsed here.
 
+use std::fs::File;
 use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
@@ -19,30 +20,18 @@ pub const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER: usize = 1 << 16;
 
 /// An array whose header has been read.
-pub struct Array<R> {
+pub struct Array<'a> {
     pub shape: Vec<usize>,
     pub fortran: bool,
     descriptor: String,
+    data_start: u64,
     data_size: u64,
-    reader: R,
-}
-
-/// Reads a whole .npy stream of `size` bytes.
-pub fn read<T: Scalar>(reader: impl Read, size: u64) -> Result<Matrix<T>> {
-    Array::open(reader, size)?.into_matrix()
-}
-
-pub fn write(out: &mut dyn Write, values: &[f64]) -> Result<()> {
-    write_header::<f64>(out, &format!("'fortran_order': False, 'shape': ({},)", values.len()))?;
-    for value in values {
-        out.write_all(&value.to_le_bytes())?;
-    }
-    Ok(())
+    reader: Box<dyn Read + 'a>,
 }
 
 /// Begins an array of real or complex doubles with this order and shape.
-pub fn write_header<T: Scalar>(out: &mut dyn Write, layout: &str) -> Result<()> {
-    let descriptor = if T::IS_COMPLEX { "<c16" } else { "<f8" };
+pub fn write_header(out: &mut dyn Write, is_complex: bool, layout: &str) -> Result<()> {
+    let descriptor = if is_complex { "<c16" } else { "<f8" };
     let fields = format!("{{'descr': '{descriptor}', {layout}, }}");
     // 118 bytes of header put the data at byte 128, the alignment that NumPy gives them.
     out.write_all(MAGIC)?;
@@ -50,8 +39,17 @@ pub fn write_header<T: Scalar>(out: &mut dyn Write, layout: &str) -> Result<()> 
     Ok(writeln!(out, "{fields:<117}")?)
 }
 
-impl<R: Read> Array<R> {
-    pub fn open(mut reader: R, size: u64) -> Result<Self> {
+pub fn write_reals(out: &mut dyn Write, reals: &[f64]) -> Result<()> {
+    Ok(reals.iter().try_for_each(|real| out.write_all(&real.to_le_bytes()))?)
+}
+
+impl<'a> Array<'a> {
+    pub fn of_file(file: &'a File) -> Result<Self> {
+        Self::open(Box::new(file), file.metadata()?.len())
+    }
+
+    /// `size` is that of the whole stream.
+    pub fn open(mut reader: Box<dyn Read + 'a>, size: u64) -> Result<Self> {
         let start: [u8; 8] = binary::bytes(&mut reader)?;
         ensure!(start.starts_with(MAGIC), "this is not a NumPy array");
         let (prefix, length) = match start[6] {
@@ -70,11 +68,13 @@ impl<R: Read> Array<R> {
         );
         let (descriptor, fortran, shape) = parse_fields(&fields)
             .with_context(|| format!("the header is damaged: {}", excerpt(header.trim())))?;
+        let data_start = (prefix + length) as u64;
         Ok(Self {
             shape,
             fortran,
             descriptor: descriptor.to_owned(),
-            data_size: size.saturating_sub((prefix + length) as u64),
+            data_start,
+            data_size: size.saturating_sub(data_start),
             reader,
         })
     }
@@ -88,7 +88,7 @@ impl<R: Read> Array<R> {
         let element = parse_descriptor(&self.descriptor)?;
         let product = |count: usize, &length| count.checked_mul(length);
         let count = self.shape.iter().try_fold(1, product);
-        let size = element.size * if element.is_complex { 2 } else { 1 };
+        let size = element.size * element.parts();
         let needed = count.map(|count| count as u128 * size as u128);
         let Some(count) = count.filter(|_| needed == Some(self.data_size.into())) else {
             let cause = match needed {
@@ -121,16 +121,18 @@ impl<R: Read> Array<R> {
         self.reader.take(64).read_to_end(&mut stored)?;
         Ok(stored.into_iter().filter(|&byte| byte != 0).map(char::from).collect())
     }
-}
 
-impl<R: Read + Seek> Array<R> {
-    /// Some rows of the array, taken as a matrix of this shape. The others are not read.
-    pub fn into_rows(mut self, (height, width): (usize, usize), rows: Range<usize>) -> Result<Array2<f64>> {
+    /// Some rows of the array that is `file`, taken as a matrix of this shape. The others are not read.
+    pub fn rows(
+        &self,
+        mut file: &File,
+        (height, width): (usize, usize),
+        rows: Range<usize>,
+    ) -> Result<Array2<f64>> {
         let element = self.contents()?.0;
-        let start = self.reader.stream_position()?;
         let mut read = |first: usize, count: usize| -> Result<Vec<f64>> {
-            self.reader.seek(SeekFrom::Start(start + (first * element.size) as u64))?;
-            element.read(&mut self.reader, count)
+            file.seek(SeekFrom::Start(self.data_start + (first * element.size) as u64))?;
+            element.read(&mut file, count)
         };
         let values = if self.fortran && !rows.is_empty() {
             let mut values = memory::reserve(rows.len() * width)?;

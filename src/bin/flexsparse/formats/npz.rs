@@ -1,9 +1,8 @@
 //! NumPy's .npz archives, and the sparse matrices that SciPy's `save_npz` stores in them.
 
-use std::io::{Read, Seek};
+use std::fs::File;
 
 use anyhow::{Context, Result, bail, ensure};
-use zip::ZipArchive;
 
 use super::binary::Decoded;
 use super::matrix::{self, Matrix, Sparse};
@@ -11,18 +10,18 @@ use super::scalar::Scalar;
 use super::source::choose_variable;
 use super::{memory, npy, unpack};
 
-struct Archive<R> {
-    zip: ZipArchive<R>,
+struct Archive<'a> {
+    zip: unpack::Zip<'a>,
     size: u64,
 }
 
-pub fn read<T: Scalar>(reader: impl Read + Seek, size: u64, variable: Option<&str>) -> Result<Matrix<T>> {
-    let zip = ZipArchive::new(reader).context("the archive is cut or damaged")?;
+pub fn read<T: Scalar>(file: &File, variable: Option<&str>) -> Result<Matrix<T>> {
+    let zip = unpack::open_zip(file)?;
     let names: Vec<String> = unpack::member_names(&zip)
         .iter()
         .filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned()))
         .collect();
-    let mut archive = Archive { zip, size };
+    let mut archive = Archive { zip, size: file.metadata()?.len() };
     if variable.is_none() && ["format", "shape", "data"].iter().all(|name| archive.has(name)) {
         return archive.sparse().map(Matrix::Sparse);
     }
@@ -30,12 +29,12 @@ pub fn read<T: Scalar>(reader: impl Read + Seek, size: u64, variable: Option<&st
     archive.array(name)?.into_matrix()
 }
 
-impl<R: Read + Seek> Archive<R> {
+impl Archive<'_> {
     fn has(&self, name: &str) -> bool {
         self.zip.index_for_name(&format!("{name}.npy")).is_some()
     }
 
-    fn array(&mut self, name: &str) -> Result<npy::Array<impl Read>> {
+    fn array(&mut self, name: &str) -> Result<npy::Array<'_>> {
         let place = || format!("array {name:?}");
         let member = self.zip.by_name(&format!("{name}.npy")).with_context(place)?;
         let (claimed, stored) = (member.size(), member.compressed_size().min(self.size));
@@ -43,18 +42,22 @@ impl<R: Read + Seek> Archive<R> {
             claimed <= stored.saturating_mul(memory::MAX_EXPANSION),
             "array {name:?} claims {claimed} bytes, more than the file can hold"
         );
-        npy::Array::open(member, claimed).with_context(place)
+        npy::Array::open(Box::new(member), claimed).with_context(place)
     }
 
     /// Checks the length first, so that nothing is inflated for a matrix that cannot be valid.
-    fn values<T: Decoded>(&mut self, name: &str, length: usize) -> Result<Vec<T>> {
+    fn vector(&mut self, name: &str, length: usize) -> Result<npy::Array<'_>> {
         let array = self.array(name)?;
         ensure!(
             array.shape == [length],
             "the sparse matrix is damaged: array {name:?} has shape {:?}, not [{length}]",
             array.shape
         );
-        array.into_values().with_context(|| format!("array {name:?}"))
+        Ok(array)
+    }
+
+    fn values<T: Decoded>(&mut self, name: &str, length: usize) -> Result<Vec<T>> {
+        self.vector(name, length)?.into_values().with_context(|| format!("array {name:?}"))
     }
 
     fn sparse<T: Scalar>(&mut self) -> Result<Sparse<T>> {
@@ -135,8 +138,10 @@ impl<R: Read + Seek> Archive<R> {
         };
         let offsets: Vec<f64> = self.values("offsets", bands.nrows())?;
         let entries = bands.indexed_iter().filter_map(|((band, col), &value)| {
-            let row = usize::from_value(col as f64 - offsets[band]).ok()?;
-            (row < shape.0 && col < shape.1 && !value.is_zero()).then_some((row, col, value))
+            let place = col as f64 - offsets[band];
+            let row = place as usize;
+            (row as f64 == place && row < shape.0 && col < shape.1 && !value.is_zero())
+                .then_some((row, col, value))
         });
         Sparse::from_entries(shape, entries)
     }

@@ -15,7 +15,7 @@ impl CoefficientFile {
     /// Only CSV has a place for the α, which head its columns, and for the names.
     pub fn write_path(&self, points: &[Point<'_>], names: Option<&[String]>) -> Result<()> {
         let count = points.first().map_or(0, |point| point.1.len());
-        self.destination.write(|out| match self.format {
+        self.destination.write(&|out| match self.format {
             Format::Npy => write_npy(out, points, count),
             Format::Market => write_market(out, points, count),
             Format::Png | Format::Tiff => anyhow::bail!("a path is not an image"),
@@ -25,11 +25,8 @@ impl CoefficientFile {
 }
 
 fn write_npy(out: &mut dyn Write, points: &[Point<'_>], count: usize) -> Result<()> {
-    npy::write_header::<f64>(out, &format!("'fortran_order': True, 'shape': ({count}, {})", points.len()))?;
-    for value in points.iter().flat_map(|point| point.1.iter()) {
-        out.write_all(&value.to_le_bytes())?;
-    }
-    Ok(())
+    npy::write_header(out, false, &format!("'fortran_order': True, 'shape': ({count}, {})", points.len()))?;
+    points.iter().try_for_each(|point| npy::write_reals(out, &point.1))
 }
 
 fn write_market(out: &mut dyn Write, points: &[Point<'_>], count: usize) -> Result<()> {

@@ -1,7 +1,6 @@
 //! Some of the rows of a file, for `--mpi`. Those of a .npy file are all that is read of it.
 
 use std::fs::File;
-use std::io::BufReader;
 use std::ops::Range;
 
 use anyhow::{Result, bail};
@@ -10,21 +9,22 @@ use ndarray::Axis;
 use super::delimited::Wanted;
 use super::detect::Format;
 use super::matrix::{self, Allowed, Matrix, NamedMatrix, Sparse};
+use super::opened::with_file;
 use super::scalar::NotReal;
-use super::{Source, npy, read_any, with_file};
+use super::{Source, npy};
 
 /// The rows that `pick` chooses, given how many there are, and that number.
 pub fn read_matrix_share(
     source: &Source,
-    pick: impl FnOnce(usize) -> Range<usize>,
+    pick: &dyn Fn(usize) -> Range<usize>,
     notes: &mut Vec<String>,
 ) -> Result<(NamedMatrix, usize)> {
-    with_file(source, notes, |file, format, notes| {
-        if format == Format::Npy {
-            let (matrix, rows) = only_real(npy_share(file, false, pick))?;
+    with_file(source, None, notes, |opened, notes| {
+        if opened.format == Format::Npy {
+            let (matrix, rows) = only_real(npy_share(&opened.file, false, pick))?;
             return Ok((matrix.into(), rows));
         }
-        let whole = only_real(read_any(file, format, source, Wanted::Matrix, Allowed::Finite, notes))?;
+        let whole = only_real(opened.matrix(Wanted::Matrix, Allowed::Finite, notes))?;
         let rows = whole.matrix.shape().0;
         Ok((NamedMatrix { matrix: whole.matrix.into_rows(pick(rows)), ..whole }, rows))
     })
@@ -38,20 +38,12 @@ pub fn read_vector_share(
     notes: &mut Vec<String>,
 ) -> Result<(Vec<f64>, usize)> {
     let pick = |found: usize| if found == expected { share.clone() } else { 0..0 };
-    with_file(source, notes, |file, format, notes| {
-        if format == Format::Npy {
-            let (column, found) = only_real(npy_share(file, true, pick))?;
+    with_file(source, None, notes, |opened, notes| {
+        if opened.format == Format::Npy {
+            let (column, found) = only_real(npy_share(&opened.file, true, &pick))?;
             return Ok((column.into_vector()?, found));
         }
-        let whole = only_real(read_any(
-            file,
-            format,
-            source,
-            Wanted::Vector(Some(expected)),
-            Allowed::Finite,
-            notes,
-        ))?;
-        let whole = whole.matrix.into_vector()?;
+        let whole = only_real(opened.vector(Some(expected), Allowed::Finite, notes))?;
         Ok((whole[pick(whole.len())].to_vec(), whole.len()))
     })
 }
@@ -65,12 +57,8 @@ fn only_real<T>(read: Result<T>) -> Result<T> {
     }
 }
 
-fn npy_share(
-    file: &File,
-    is_vector: bool,
-    pick: impl FnOnce(usize) -> Range<usize>,
-) -> Result<(Matrix, usize)> {
-    let array = npy::Array::open(BufReader::new(file), file.metadata()?.len())?;
+fn npy_share(file: &File, is_vector: bool, pick: &dyn Fn(usize) -> Range<usize>) -> Result<(Matrix, usize)> {
+    let array = npy::Array::of_file(file)?;
     let shape = match matrix::plane(&array.shape)? {
         (1, entries) | (entries, 1) if is_vector => (entries, 1),
         (rows, columns) if is_vector => {
@@ -79,7 +67,7 @@ fn npy_share(
         shape => shape,
     };
     let rows = pick(shape.0);
-    let share = Matrix::Dense(array.into_rows(shape, rows.clone())?);
+    let share = Matrix::Dense(array.rows(file, shape, rows.clone())?);
     share.check_entries(Allowed::Finite, rows.start)?;
     Ok((share, shape.0))
 }

@@ -18,9 +18,9 @@ pub struct Source {
     path: PathBuf,
     variable: Option<String>,
     /// Whether it is one rank's own file of a numbered set.
-    is_numbered: bool,
+    pub is_numbered: bool,
     /// Whether an integer image keeps its samples, and does not run from 0 to 1.
-    holds_counts: bool,
+    pub holds_counts: bool,
 }
 
 impl Source {
@@ -29,16 +29,9 @@ impl Source {
         &self.path
     }
 
-    pub fn is_numbered(&self) -> bool {
-        self.is_numbered
-    }
-
-    pub fn holds_counts(&self) -> bool {
-        self.holds_counts
-    }
-
-    pub fn take_as_counts(&mut self) {
-        self.holds_counts = true;
+    /// Puts the name before the error.
+    pub fn blame(&self, error: anyhow::Error) -> anyhow::Error {
+        error.context(self.to_string())
     }
 
     /// One rank's file, if the name is that of a numbered set.
@@ -84,22 +77,18 @@ impl Source {
 impl From<OsString> for Source {
     /// Splits at the last colon that follows the name of a file, unless the whole names one.
     fn from(argument: OsString) -> Self {
-        let path = PathBuf::from(argument);
-        if !path.exists()
-            && let Some(text) = path.to_str()
+        let mut source =
+            Self { path: argument.into(), variable: None, is_numbered: false, holds_counts: false };
+        if !source.path.exists()
+            && let Some(text) = source.path.to_str()
             && let Some((file, name)) = text
                 .rmatch_indices(':')
                 .map(|(at, _)| (Path::new(&text[..at]), &text[at + 1..]))
                 .find(|(file, _)| file.is_file())
         {
-            return Self {
-                path: file.to_owned(),
-                variable: (!name.is_empty()).then(|| name.to_owned()),
-                is_numbered: false,
-                holds_counts: false,
-            };
+            (source.path, source.variable) = (file.to_owned(), (!name.is_empty()).then(|| name.to_owned()));
         }
-        Self { path, variable: None, is_numbered: false, holds_counts: false }
+        source
     }
 }
 

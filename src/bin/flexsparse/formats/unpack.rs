@@ -12,8 +12,10 @@ use super::memory;
 
 const SEPARATORS: [char; 2] = ['/', '\\'];
 
+pub type Zip<'a> = ZipArchive<BufReader<&'a File>>;
+
 pub fn gzip(file: &File) -> Result<File> {
-    copy(MultiGzDecoder::new(BufReader::new(file)), memory::limit())
+    copy(&mut MultiGzDecoder::new(BufReader::new(file)))
 }
 
 /// The archive's only file, and its name.
@@ -25,17 +27,17 @@ pub fn zip(file: &File) -> Result<(File, String)> {
         [] => bail!("the zip archive is empty"),
         _ => bail!("the zip archive holds several files ({}); unpack it, and give one", listing(&names)),
     };
-    let member = archive.by_name(name).with_context(|| format!("cannot unpack {name:?}"))?;
+    let mut member = archive.by_name(name).with_context(|| format!("cannot unpack {name:?}"))?;
     memory::check_bytes(member.size().into(), || format!("unpacked, {name:?}"))?;
-    Ok((copy(member, memory::limit())?, name.clone()))
+    Ok((copy(&mut member)?, name.clone()))
 }
 
-pub fn open_zip(file: &File) -> Result<ZipArchive<BufReader<&File>>> {
+pub fn open_zip(file: &File) -> Result<Zip<'_>> {
     ZipArchive::new(BufReader::new(file)).context("the archive is cut or damaged")
 }
 
 /// Without folders, and without the files that macOS and Windows add.
-pub fn member_names<R: Read + Seek>(archive: &ZipArchive<R>) -> Vec<String> {
+pub fn member_names(archive: &Zip) -> Vec<String> {
     let is_added = |part: &str| {
         part.starts_with("._") || ["__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"].contains(&part)
     };
@@ -48,8 +50,9 @@ pub fn is_member(name: &str, wanted: &str) -> bool {
     name.replace(SEPARATORS, "/").eq_ignore_ascii_case(wanted)
 }
 
-/// A small file can unpack to a thousand times its size, so this stops at `limit` bytes.
-fn copy(packed: impl Read, limit: u64) -> Result<File> {
+/// A small file can unpack to a thousand times its size, so this stops at the limit on memory.
+fn copy(packed: &mut dyn Read) -> Result<File> {
+    let limit = memory::limit();
     let mut file = tempfile::tempfile().context("cannot make a temporary file to unpack into")?;
     let size = io::copy(&mut packed.take(limit), &mut file).map_err(|error| match error.kind() {
         io::ErrorKind::StorageFull => {

@@ -20,8 +20,7 @@ impl LearnInputs {
     }
 
     fn read_noting(flags: &Learn, notes: &mut Vec<String>) -> Result<Self> {
-        let matrix = formats::read_matrix(&flags.matrix, notes)?;
-        let matrix = matrix.into_numbers().with_context(|| flags.matrix.to_string())?;
+        let matrix = formats::read_numbers(&flags.matrix, notes)?;
         let (rows, columns) = matrix.shape();
         let owner = format!("--matrix {}", flags.matrix);
         let coefficients = Size::new(columns, &owner, "column");

@@ -9,7 +9,7 @@ mod system;
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use flexsparse::job::{Data, Hooks, Job, Layout, LossName, Shape, Target, Values};
 
 pub use learn::LearnInputs;
@@ -35,9 +35,9 @@ pub struct Inputs {
 
 impl Inputs {
     pub fn read(command: &Fit) -> Result<Self> {
-        let sources = command.common().sources_of_rows();
+        let sources = command.sources().into_iter().filter_map(|(_, source)| source);
         let own: Vec<String> =
-            sources.filter(|source| source.is_numbered()).map(|source| format!("{source}: ")).collect();
+            sources.filter(|source| source.is_numbered).map(|source| format!("{source}: ")).collect();
         telling_notes(|notes| {
             let inputs = Self::read_noting(command, notes);
             // The first rank tells the notes on the files that all read.
@@ -57,7 +57,7 @@ impl Inputs {
         };
         let mut job = command.job();
         job.target = targets;
-        job.checkpoint = command.checkpoint().map(checkpoint_place);
+        job.checkpoint = command.checkpoint().map(|path| checkpoint_place(path));
 
         let rows = Rows::of(&data, flags.input.table.as_ref(), share.as_ref());
         data.mask = flags.input.mask.as_ref().map(|source| rows.mask(source, notes)).transpose()?;
@@ -72,8 +72,7 @@ impl Inputs {
                 path.fold_labels.as_ref().map(|source| rows.fold_labels(source, notes)).transpose()?;
         }
         if let Some(source) = &flags.model.analysis {
-            let matrix = formats::read_matrix(source, notes)?.into_numbers();
-            data.analysis = Some(matrix.with_context(|| source.to_string())?.into_operator()?);
+            data.analysis = Some(formats::read_numbers(source, notes)?.into_operator()?);
         }
 
         let hooks = Hooks::new().with_names(command.names());

@@ -55,7 +55,7 @@ impl<'a> PredictInputs<'a> {
                 true => read.into_operator(),
                 false => read.into_numbers().and_then(|matrix| matrix.into_operator()),
             };
-            (Data::new(operator.with_context(|| source.to_string())?), Vec::new())
+            (Data::new(operator.map_err(|error| source.blame(error))?), Vec::new())
         };
         let mut job = job::Predict::default();
         job.skip_missing = flags.skip_missing;

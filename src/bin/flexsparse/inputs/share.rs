@@ -20,19 +20,18 @@ pub struct Share {
 impl Share {
     /// For a file of this many rows: all of them if it is the rank's own, and else an even part.
     fn of(source: &Source, rows: usize) -> Result<Self> {
-        if !source.is_numbered() {
-            let counts = ranks::gather_counts(rows)?;
+        let counts = ranks::gather_counts(rows)?;
+        if !source.is_numbered {
             ensure!(counts.iter().all(|&count| count == rows), "{source} is not the same file on every rank");
             return Ok(Self { own: ranks::world().share(rows), all: rows });
         }
-        let counts = ranks::gather_counts(rows)?;
         let first: usize = counts[..ranks::world().rank()].iter().sum();
         Ok(Self { own: first..first + rows, all: counts.iter().sum() })
     }
 
     /// The rows that a file must have, and those of them that are this rank's.
     pub fn within(&self, source: &Source) -> (usize, Range<usize>) {
-        if source.is_numbered() { (self.own.len(), 0..self.own.len()) } else { (self.all, self.own.clone()) }
+        if source.is_numbered { (self.own.len(), 0..self.own.len()) } else { (self.all, self.own.clone()) }
     }
 
     /// This rank's values of a file that has one for each row.
@@ -45,7 +44,7 @@ impl Share {
 }
 
 fn check_count(flag: &str, source: &Source, found: usize, rows: usize) -> Result<()> {
-    let matrix = if source.is_numbered() { "this rank's part of A" } else { "A" };
+    let matrix = if source.is_numbered { "this rank's part of A" } else { "A" };
     ensure!(
         found == rows,
         "{flag} {source} has {}, but {matrix} has {}",
@@ -73,8 +72,8 @@ fn read_arrays(
     loss: &LossFlags,
     notes: &mut Vec<String>,
 ) -> Result<(System, Share)> {
-    let pick = |rows: usize| if matrix.is_numbered() { 0..rows } else { ranks::world().share(rows) };
-    let (a, rows) = formats::read_matrix_share(matrix, pick, notes)?;
+    let pick = |rows: usize| if matrix.is_numbered { 0..rows } else { ranks::world().share(rows) };
+    let (a, rows) = formats::read_matrix_share(matrix, &pick, notes)?;
     let share = Share::of(matrix, rows)?;
     let y = match share.read("--data", data, notes) {
         // The classes may be words.

@@ -55,7 +55,7 @@ pub fn read(flags: &InputFlags, loss: &LossFlags, notes: &mut Vec<String>) -> Re
                 true => formats::read_classes(data, a.shape().0, notes)?,
                 false => Target::Numbers(formats::read_columns(data, a.shape().0, notes)?),
             };
-            System::of_arrays(a, y, flags.shape).with_context(|| matrix.to_string())
+            System::of_arrays(a, y, flags.shape).map_err(|error| matrix.blame(error))
         }
         _ => read_signal_system(flags, notes),
     }
@@ -89,10 +89,7 @@ fn read_signal_system(flags: &InputFlags, notes: &mut Vec<String>) -> Result<Sys
 }
 
 fn read_image_kernel(source: &Source, notes: &mut Vec<String>) -> Result<Array2<f64>> {
-    let kernel = formats::read_matrix(source, notes)?
-        .into_numbers()
-        .with_context(|| source.to_string())?
-        .into_dense()?;
+    let kernel = formats::read_numbers(source, notes)?.into_dense()?;
     let (direction, other) = match kernel.dim() {
         (2.., 1) => ("one column, so it acts down the image's columns", "row"),
         (1, 2..) => ("one row, so it acts along the image's rows", "column"),

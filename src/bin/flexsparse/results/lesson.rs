@@ -11,27 +11,24 @@ use crate::formats::{CoefficientFile, Destination};
 use crate::numbers::decibels;
 use crate::terminal;
 
-pub struct LessonOutputs {
+pub struct LessonOutputs<'a> {
+    flags: &'a Learn,
     exponents: Option<CoefficientFile>,
     weights: Option<CoefficientFile>,
     report: Option<Destination>,
-    as_json: bool,
-    /// The files that the examples came from.
-    source: String,
 }
 
-impl LessonOutputs {
-    pub fn check(flags: &Learn) -> Result<Self> {
+impl<'a> LessonOutputs<'a> {
+    pub fn check(flags: &'a Learn) -> Result<Self> {
         overwriting::refuse(&flags.files())?;
         if let Some(path) = &flags.checkpoint {
             Destination::check_renamable(path).context("--checkpoint")?;
         }
         let outputs = Self {
+            flags,
             exponents: flags.output_p.as_deref().map(CoefficientFile::check).transpose()?,
             weights: flags.output_weights.as_deref().map(CoefficientFile::check).transpose()?,
             report: flags.report.as_deref().map(check_report).transpose()?,
-            as_json: flags.json,
-            source: flags.describe(),
         };
         if !flags.json && (outputs.weights.is_none() || outputs.exponents.is_none() && flags.p.is_none()) {
             terminal::tell("note", "to keep the penalty, give --output-p and --output-weights, or --json");
@@ -44,14 +41,13 @@ impl LessonOutputs {
         let write = |file: &Option<CoefficientFile>, values: &[f64]| {
             terminal::unless_closed(file.as_ref().map_or(Ok(()), |file| file.write(values, None)))
         };
-        let write_report = |file: &Destination| {
-            file.write(|out| Ok(out.write_all(report::lesson_page(lesson, &self.source).as_bytes())?))
-        };
+        let write_report =
+            |file: &Destination| file.write_text(&report::lesson_page(lesson, &self.flags.describe()));
         let results = [
             write(&self.exponents, lesson.learned.exponents()),
             write(&self.weights, lesson.learned.weights()),
             terminal::unless_closed(self.report.as_ref().map_or(Ok(()), write_report)),
-            terminal::print(&if self.as_json { object(lesson) } else { summary::lesson::text(lesson) }),
+            terminal::print(&if self.flags.json { object(lesson) } else { summary::lesson::text(lesson) }),
         ];
         let label = if lesson.status == Status::Converged { "note" } else { "warning" };
         lesson.remark().iter().for_each(|remark| terminal::tell(label, remark));

@@ -47,11 +47,11 @@ impl Outputs {
         Ok(Self {
             coefficients: flags.output.as_deref().map(CoefficientFile::check).transpose()?,
             model: flags.save_model.as_deref().map(Destination::check).transpose()?,
-            path_coefficients: command.output_path().map(CoefficientFile::check).transpose()?,
+            path_coefficients: command.output_path().map(|path| CoefficientFile::check(path)).transpose()?,
             report: flags.report.as_deref().map(check_report).transpose()?,
             log: flags.log.as_deref().map(Destination::check).transpose()?,
             as_json: flags.json,
-            lists_points: matches!(command, Fit::Path(path) if path.points),
+            lists_points: command.path().is_some_and(|path| path.points),
             source: command.common().input.describe(),
         })
     }
@@ -61,7 +61,7 @@ impl Outputs {
         let write_coefficients = |file: &CoefficientFile| samples::write(file, outcome, integer_peak);
         let write_path = |file: &CoefficientFile| samples::write_path(file, outcome);
         let write_report = |file: &Destination| {
-            file.write(|out| Ok(out.write_all(report::page(outcome, &self.source)?.as_bytes())?))
+            file.write(&|out| Ok(out.write_all(report::page(outcome, &self.source)?.as_bytes())?))
         };
         let results = [
             terminal::unless_closed(self.coefficients.as_ref().map_or(Ok(()), write_coefficients)),
@@ -84,7 +84,7 @@ impl Outputs {
 
 fn write_model(file: &Destination, outcome: &Outcome) -> Result<()> {
     let model = outcome.models()?;
-    file.write(|out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(&model)?)?))
+    file.write(&|out| Ok(writeln!(out, "{}", serde_json::to_string_pretty(&model)?)?))
 }
 
 fn check_report(path: &Path) -> Result<Destination> {

@@ -9,11 +9,14 @@ use crate::arguments::Files;
 use crate::formats::{Destination, Source};
 
 pub fn refuse(files: &Files) -> Result<()> {
-    let mut taken: Vec<_> =
-        files.read.iter().filter_map(|&(flag, path)| Some((flag, Identity::of(path)?))).collect();
-    for &(flag, name) in &files.read {
-        let numbered = (0..crate::ranks::world().size()).map_while(|rank| Source::of_rank(name, rank));
-        taken.extend(numbered.filter_map(|source| Some((flag, Identity::of(source.path())?))));
+    let mut taken: Vec<(&str, Identity)> = Vec::new();
+    for (flag, path) in &files.read {
+        taken.extend(Identity::of(path).map(|file| (flag.as_str(), file)));
+    }
+    for (flag, name) in &files.read {
+        for source in (0..crate::ranks::world().size()).map_while(|rank| Source::of_rank(name, rank)) {
+            taken.extend(Identity::of(source.path()).map(|file| (flag.as_str(), file)));
+        }
     }
     for &(flag, path) in &files.written {
         let Some(identity) = Identity::of(path) else {

@@ -7,50 +7,27 @@ use flexsparse::job::{Predictions, Score};
 use serde::Serialize;
 
 use super::summary::prediction::score_in_words;
-use super::{json, overwriting, wide};
+use super::{json, overwriting};
 use crate::arguments::Predict;
-use crate::formats::{CoefficientFile, label_cell};
+use crate::formats::{CoefficientFile, CsvRow, label_cell};
 use crate::numbers::counted;
 use crate::terminal;
 
-pub struct PredictionOutputs {
+pub struct PredictionOutputs<'a> {
+    flags: &'a Predict,
     file: Option<CoefficientFile>,
-    as_json: bool,
-    as_classes: bool,
 }
 
-impl PredictionOutputs {
-    pub fn check(flags: &Predict) -> Result<Self> {
+impl<'a> PredictionOutputs<'a> {
+    pub fn check(flags: &'a Predict) -> Result<Self> {
         overwriting::refuse(&flags.files())?;
-        Ok(Self {
-            file: flags.output.as_deref().map(CoefficientFile::check).transpose()?,
-            as_json: flags.json,
-            as_classes: flags.classes,
-        })
+        Ok(Self { flags, file: flags.output.as_deref().map(CoefficientFile::check).transpose()? })
     }
 
     pub fn deliver(&self, predictions: &Predictions) -> Result<()> {
-        let classes = predictions.classes().filter(|_| self.as_classes);
-        if let Some([zero, one]) = predictions.loss.classes().filter(|_| classes.is_none()) {
-            terminal::tell(
-                "note",
-                format_args!("each prediction is the probability of {one:?}, against {zero:?}"),
-            );
-        }
-        match &predictions.loss {
-            FittedLoss::Multinomial { classes: labels } if classes.is_none() => {
-                terminal::tell(
-                    "note",
-                    format_args!("the columns are the probabilities of {}", listing(labels)),
-                );
-            }
-            FittedLoss::Cox { .. } => {
-                terminal::tell(
-                    "note",
-                    "each prediction is the logarithm of a relative hazard: a larger one means an earlier event",
-                );
-            }
-            _ => {}
+        let classes = predictions.classes().filter(|_| self.flags.classes);
+        if let Some(meaning) = meaning(&predictions.loss).filter(|_| classes.is_none()) {
+            terminal::tell("note", meaning);
         }
         if predictions.targets.len() > 1 {
             terminal::tell("note", format_args!("the columns predict {}", listing(&predictions.targets)));
@@ -58,14 +35,13 @@ impl PredictionOutputs {
         if let Some(file) = &self.file {
             terminal::unless_closed(match &classes {
                 Some(classes) => file.write_labels(classes),
-                None if predictions.values.layout.columns == 1 => file.write(&predictions.values.reals, None),
-                None => wide::write(file, &predictions.values, None),
+                None => file.write_rows(&predictions.values.reals, predictions.values.layout, None),
             })?;
         }
         let scores = predictions.scores.iter().map(|(target, score)| {
             format!("{} in {}: {}", excerpt(target), counted(score.rows, "row"), score_in_words(score))
         });
-        match (self.as_json, &self.file) {
+        match (self.flags.json, &self.file) {
             (true, _) => terminal::print(&json::line(&Object::of(predictions, classes))?),
             (false, Some(_)) => terminal::print(&scores.map(|score| score + "\n").collect::<String>()),
             (false, None) => {
@@ -77,9 +53,24 @@ impl PredictionOutputs {
     }
 }
 
+/// What the numbers are, unless they are plain values of y.
+fn meaning(loss: &FittedLoss) -> Option<String> {
+    match loss {
+        FittedLoss::Multinomial { classes } => {
+            Some(format!("the columns are the probabilities of {}", listing(classes)))
+        }
+        FittedLoss::Cox { .. } => Some(
+            "each prediction is the logarithm of a relative hazard: a larger one means an earlier event"
+                .to_owned(),
+        ),
+        _ => loss
+            .classes()
+            .map(|[zero, one]| format!("each prediction is the probability of {one:?}, against {zero:?}")),
+    }
+}
+
 fn rows(Predictions { values, .. }: &Predictions, classes: Option<Vec<Option<&str>>>) -> String {
-    let numbers =
-        |row: &[f64]| row.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(",") + "\n";
+    let numbers = |row: &[f64]| format!("{}\n", CsvRow(row, values.layout));
     match classes {
         Some(classes) => {
             classes.into_iter().map(|class| terminal::printable(&label_cell(class)) + "\n").collect()

@@ -1,9 +1,8 @@
 //! Writes x itself, where the solver may have worked on its wavelet coefficients.
 
 use anyhow::Result;
-use flexsparse::job::{Layout, Outcome, Values};
+use flexsparse::job::{Layout, Outcome, Shape, Values};
 
-use super::wide;
 use crate::formats::CoefficientFile;
 use crate::terminal;
 
@@ -21,18 +20,12 @@ pub fn write(file: &CoefficientFile, outcome: &Outcome, integer_peak: Option<f64
     let x = outcome.x()?;
     let names = outcome.names.as_deref();
     match outcome.signal.shape.filter(|_| file.is_image()) {
-        Some(shape) => write_image(file, x, (shape.height, shape.width), integer_peak),
-        None if x.layout == Layout::PLAIN => file.write(&x.reals, names),
-        None => wide::write(file, &x, names),
+        Some(shape) => write_image(file, x, shape, integer_peak),
+        None => file.write_rows(&x.reals, x.layout, names),
     }
 }
 
-fn write_image(
-    file: &CoefficientFile,
-    x: Values,
-    shape: (usize, usize),
-    integer_peak: Option<f64>,
-) -> Result<()> {
+fn write_image(file: &CoefficientFile, x: Values, shape: Shape, integer_peak: Option<f64>) -> Result<()> {
     if x.layout.is_complex {
         terminal::tell("note", "x is complex, so the image holds its modulus; .npy keeps the phase too");
     }
@@ -46,7 +39,8 @@ pub fn write_path(file: &CoefficientFile, outcome: &Outcome) -> Result<()> {
     let Some(path) = &outcome.path else { return Ok(()) };
     let names = outcome.names.as_deref();
     if let Some(values) = &path.values {
-        return wide::write(file, &outcome.signal.x(values.clone())?, names);
+        let x = outcome.signal.x(values.clone())?;
+        return file.write_rows(&x.reals, x.layout, names);
     }
     let mut points = Vec::new();
     for point in &path.points {

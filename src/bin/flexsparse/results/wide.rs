@@ -1,31 +1,11 @@
 //! What the results add for complex data, and for data of several columns.
 
-use anyhow::Result;
-use flexsparse::Vector;
-use flexsparse::job::{Layout, Outcome, Values};
-use ndarray::{Array2, ArrayD, Axis};
-use num_complex::Complex64;
+use flexsparse::job::{Layout, Outcome};
 
-use crate::formats::CoefficientFile;
 use crate::numbers::{counted, rounded};
 
 /// The intercepts that the summary has room for.
 const MOST_INTERCEPTS: usize = 6;
-
-/// One column is written as a vector.
-pub fn write(file: &CoefficientFile, x: &Values, names: Option<&[String]>) -> Result<()> {
-    fn shaped<T>(x: &Values) -> ArrayD<T>
-    where
-        Array2<T>: Vector,
-    {
-        let matrix = Array2::<T>::from_blocks(x.reals.clone(), x.layout.width());
-        if x.layout.columns == 1 { matrix.remove_axis(Axis(1)).into_dyn() } else { matrix.into_dyn() }
-    }
-    match x.layout.is_complex {
-        true => file.write_array(shaped::<Complex64>(x).view(), names),
-        false => file.write_array(shaped::<f64>(x).view(), names),
-    }
-}
 
 /// What the outcome's `coefficients` are: the coefficients, or what stands for each row of them.
 pub fn shown_as(outcome: &Outcome) -> (&'static str, &'static str) {

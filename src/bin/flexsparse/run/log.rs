@@ -139,7 +139,7 @@ impl Log {
     }
 
     fn is_kept(&self, line: &[u8], lines_before: u64) -> bool {
-        let parsed = serde_json::from_slice::<serde_json::Value>(line).ok();
+        let parsed = str::from_utf8(line).ok().and_then(|line| line.parse::<serde_json::Value>().ok());
         let iteration = parsed.and_then(|line| line["iteration"].as_u64());
         let is_saved = |iteration| iteration <= self.resumed_after || lines_before < self.lines_of_path;
         line.ends_with(b"\n") && iteration.is_some_and(is_saved)

@@ -30,10 +30,9 @@ pub fn fit(
     Inputs { job, data, share, converting, .. }: Inputs,
     log: Option<Destination>,
 ) -> Result<Outcome> {
-    let flags = command.common();
     let log = log.map(|destination| Rc::new(RefCell::new(Log::new(destination))));
-    let outcome = job.run_with(data, &watching(command.names(), flags.solver.tol, log.clone()));
-    let mut outcome = outcome.map_err(|error| refusal::in_terms_of_flags(error, flags, share.as_ref()))?;
+    let outcome = job.run_with(data, &watching(command.names(), command.common().solver.tol, log.clone()));
+    let mut outcome = outcome.map_err(|error| refusal::in_terms_of_flags(error, command, share.as_ref()))?;
     log.iter().for_each(|log| log.borrow_mut().finish());
     outcome.time += converting;
     Ok(outcome)
@@ -41,10 +40,7 @@ pub fn fit(
 
 /// `None` if the run was stopped before it had any penalty.
 pub fn learn(flags: &Learn, LearnInputs { job, examples }: LearnInputs) -> Result<Option<Lesson>> {
-    let checkpoint = flags.checkpoint.iter().map(|path| path.display().to_string());
-    let names = checkpoint.fold(flag_names(), |names, path| names.with_source("checkpoint", path));
-    let lesson =
-        job.run_with(examples, &watching(names.with_source("data", flags.describe()), None, None))?;
+    let lesson = job.run_with(examples, &watching(flags.names(), None, None))?;
     if lesson.is_none() {
         terminal::tell("note", "nothing is written");
     }

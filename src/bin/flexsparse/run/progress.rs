@@ -35,61 +35,54 @@ impl Progress {
     }
 
     pub fn observe(&mut self, progress: job::Progress<'_>) {
-        match progress {
-            job::Progress::Folds(done, folds) => self.show_folds(done, folds),
+        let (message, done) = match progress {
+            job::Progress::Folds(done, folds) => {
+                // The folds run on other threads and report nothing, so the clock must move by itself.
+                self.bar.enable_steady_tick(REDRAW);
+                (format!("cross-validating: {done} of {folds} folds done"), done as f64 / folds as f64)
+            }
             _ if self.drawn.elapsed() < REDRAW => return,
-            job::Progress::Iteration(record, _) if record.nodes > Some(0) => self.show_proof(record),
-            job::Progress::Iteration(record, point) => self.show(record, point),
+            job::Progress::Iteration(record, _) if record.nodes > Some(0) => of_proof(record),
+            job::Progress::Iteration(record, point) => self.of_iteration(record, point),
             job::Progress::Learning { record, training_error, done } => {
-                self.show_learning(record, training_error, done)
+                (of_learning(record, training_error), done)
             }
             _ => return,
-        }
+        };
+        self.bar.set_message(message);
+        self.bar.set_position((done.clamp(0.0, 1.0) * STEPS as f64) as u64);
         self.drawn = Instant::now();
     }
 
-    fn show(&self, record: &Record, point: Option<PathPoint>) {
+    fn of_iteration(&self, record: &Record, point: Option<PathPoint>) -> (String, f64) {
         let residual = record.residual.unwrap_or(1.0);
         // No one knows the number of iterations, so a single run shows the digits gained.
         let (place, done) = match point {
             Some(point) => place_on_path(point),
             None => (format!("iter {}", record.iteration), residual.ln() / self.tolerance.ln()),
         };
-        self.bar.set_message(format!(
-            "{place}  epsilon {}  objective {}  residual {residual:.1e}",
-            rounded(record.epsilon.unwrap_or_default(), 2),
-            rounded(record.cost, 6),
-        ));
-        self.bar.set_position((done.clamp(0.0, 1.0) * STEPS as f64) as u64);
+        let (epsilon, cost) = (rounded(record.epsilon.unwrap_or_default(), 2), rounded(record.cost, 6));
+        (format!("{place}  epsilon {epsilon}  objective {cost}  residual {residual:.1e}"), done)
     }
+}
 
-    fn show_proof(&self, record: &Record) {
-        let gap = record.gap.unwrap_or(1.0);
-        self.bar.set_message(format!(
-            "proving: gap {} %  objective {}  bound {}  {} nodes",
-            rounded(100.0 * gap, 3),
-            rounded(record.cost, 6),
-            rounded(record.lower_bound.unwrap_or_default(), 6),
-            record.nodes.unwrap_or_default(),
-        ));
-        self.bar.set_position(((gap.ln() / USUAL_GAP.ln()).clamp(0.0, 1.0) * STEPS as f64) as u64);
-    }
+fn of_proof(record: &Record) -> (String, f64) {
+    let gap = record.gap.unwrap_or(1.0);
+    let message = format!(
+        "proving: gap {} %  objective {}  bound {}  {} nodes",
+        rounded(100.0 * gap, 3),
+        rounded(record.cost, 6),
+        rounded(record.lower_bound.unwrap_or_default(), 6),
+        record.nodes.unwrap_or_default(),
+    );
+    (message, gap.ln() / USUAL_GAP.ln())
+}
 
-    fn show_folds(&self, done: usize, folds: usize) {
-        // The folds run on other threads and report nothing, so the clock must move by itself.
-        self.bar.enable_steady_tick(REDRAW);
-        self.bar.set_message(format!("cross-validating: {done} of {folds} folds done"));
-        self.bar.set_position(STEPS * done as u64 / folds as u64);
-    }
-
-    fn show_learning(&self, record: &Record, training_error: Option<f64>, done: f64) {
-        let message = match (record.stage.unwrap_or_default(), training_error) {
-            (0, _) => "choosing a single alpha and p".to_owned(),
-            (start, Some(error)) => format!("start {start}  error of the batch {:.1} dB", decibels(error)),
-            (_, None) => format!("trying penalties  held-out error {:.1} dB", decibels(record.cost)),
-        };
-        self.bar.set_message(message);
-        self.bar.set_position((done * STEPS as f64) as u64);
+fn of_learning(record: &Record, training_error: Option<f64>) -> String {
+    match (record.stage.unwrap_or_default(), training_error) {
+        (0, _) => "choosing a single alpha and p".to_owned(),
+        (start, Some(error)) => format!("start {start}  error of the batch {:.1} dB", decibels(error)),
+        (_, None) => format!("trying penalties  held-out error {:.1} dB", decibels(record.cost)),
     }
 }
 

@@ -5,18 +5,18 @@ use flexsparse::job::Named;
 use flexsparse::solver::SolverKind;
 use flexsparse::{BadArgument, ErrorKind, Feature, Refusal};
 
-use crate::arguments::{Common, NumberOrFile, UsageError, spelled};
+use crate::arguments::{Common, Fit, spelled, usage_error};
 use crate::inputs::Share;
 
 /// The solvers name Rust types and arguments, and count from 0. This names flags and files.
-pub fn in_terms_of_flags(error: flexsparse::Error, flags: &Common, share: Option<&Share>) -> Error {
+pub fn in_terms_of_flags(error: flexsparse::Error, command: &Fit, share: Option<&Share>) -> Error {
     if let Some(refusal) = error.refusal() {
-        return UsageError(wrong_solver(refusal, flags)).into();
+        return usage_error(wrong_solver(refusal, command.common()));
     }
     if error.kind() == ErrorKind::Unsupported {
-        return UsageError(error.to_string()).into();
+        return usage_error(error.to_string());
     }
-    error.argument().and_then(|argument| bad_value(argument, flags, share)).unwrap_or_else(|| error.into())
+    error.argument().and_then(|argument| bad_value(argument, command, share)).unwrap_or_else(|| error.into())
 }
 
 fn wrong_solver(refusal: &Refusal, flags: &Common) -> String {
@@ -48,18 +48,13 @@ fn solver_of_type(name: &str) -> Option<SolverKind> {
 }
 
 /// For an argument that was read from a file.
-fn bad_value(argument: &BadArgument, flags: &Common, share: Option<&Share>) -> Option<Error> {
-    let (source, share) = match argument.name.as_str() {
-        "weights" => (flags.model.weights.as_ref(), None),
-        "lower" => (flags.model.lower.as_ref().and_then(NumberOrFile::file), None),
-        "upper" => (flags.model.upper.as_ref().and_then(NumberOrFile::file), None),
-        "y" => (flags.input.data.as_ref(), share),
-        "sample_weights" => (flags.loss.sample_weights.as_ref(), share),
-        "offset" => (flags.loss.offset.as_ref(), share),
-        "event" => (flags.loss.event.as_ref(), share),
+fn bad_value(argument: &BadArgument, command: &Fit, share: Option<&Share>) -> Option<Error> {
+    let share = match argument.name.as_str() {
+        "weights" | "lower" | "upper" => None,
+        "y" | "sample_weights" | "offset" | "event" => share,
         _ => return None,
     };
-    let source = source?;
+    let source = command.sources().into_iter().find(|(input, _)| *input == argument.name)?.1?;
     let before = share.map_or(0, |share| share.within(source).1.start);
     let place = argument.position.map(|at| format!(": value {} (counting from 1)", before + at + 1));
     Some(anyhow!("{} {source}{} {}", spelled(&argument.name), place.unwrap_or_default(), argument.complaint))

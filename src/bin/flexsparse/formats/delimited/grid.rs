@@ -36,6 +36,7 @@ pub struct Text<'a> {
     pub content: Content,
 }
 
+#[derive(Default)]
 pub struct Grid {
     /// Row by row.
     pub values: Vec<f64>,
@@ -150,16 +151,8 @@ impl<'a> Pass<'a> {
         mark: Mark,
         room: usize,
     ) -> Result<Self> {
-        let grid = Grid {
-            values: memory::reserve(room)?,
-            rows: 0,
-            width: layout.width,
-            has_text: vec![false; layout.width],
-            last_name: String::new(),
-            gap: None,
-            texts: IndexMap::new(),
-            jumps: Vec::new(),
-        };
+        let (values, width) = (memory::reserve(room)?, layout.width);
+        let grid = Grid { values, width, has_text: vec![false; width], ..Grid::default() };
         let evidence = Evidence::default();
         Ok(Self {
             layout,

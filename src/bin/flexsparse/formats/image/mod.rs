@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{BufReader, Cursor, Write};
 
 use anyhow::{Context, Result, bail, ensure};
-use ndarray::{Array3, ArrayView3, Axis};
+use flexsparse::job::Shape;
 use tiff::encoder::{TiffEncoder, colortype};
 
 use super::matrix::Matrix;
@@ -35,10 +35,13 @@ fn checked_shape(height: u32, width: u32, channels: usize) -> Result<(usize, usi
 }
 
 pub struct Image {
-    /// As they are stored, by row, column and channel. There are three channels only if they differ.
-    samples: Array3<f64>,
-    /// The largest sample, for unsigned ones of up to 16 bits.
-    white: Option<f64>,
+    /// By row, column and channel.
+    pub samples: Vec<f64>,
+    pub shape: (usize, usize),
+    /// Three only if they differ.
+    pub channels: usize,
+    /// The largest sample that the file can store, for unsigned ones of up to 16 bits.
+    pub white: Option<f64>,
 }
 
 impl Image {
@@ -66,35 +69,25 @@ impl Image {
         } else {
             pixels().flat_map(|pixel| &pixel[..kept]).copied().collect()
         };
-        Ok(Self { samples: Array3::from_shape_vec((height, width, kept), samples)?, white })
+        Ok(Self { samples, shape: (height, width), channels: kept, white })
     }
 
-    /// Keeps the samples as they are stored.
-    pub fn into_counts(self) -> Self {
-        Self { white: None, ..self }
-    }
-
-    pub fn is_scaled(&self) -> bool {
-        self.white.is_some()
-    }
-
-    /// By row, column and channel.
-    pub fn into_pixels(self) -> Array3<f64> {
-        self.samples / self.white.unwrap_or(1.0)
+    /// Has the samples run from 0 to 1, if they have a white.
+    pub fn scale(&mut self) {
+        if let Some(white) = self.white {
+            self.samples.iter_mut().for_each(|sample| *sample /= white);
+        }
     }
 
     /// For an input that must be grey.
     pub fn into_matrix(self) -> Result<Matrix> {
-        let pixels = self.into_pixels();
-        if let Some(k) =
-            pixels.rows().into_iter().position(|pixel| !is_grey(pixel.as_slice().unwrap_or_default()))
-        {
-            let place = place(k, pixels.dim().1);
+        if let Some(k) = self.samples.chunks(self.channels).position(|pixel| !is_grey(pixel)) {
+            let place = place(k, self.shape.1);
             bail!(
                 "the image has colour, first at {place}; only the --data of --identity, --kernel and --fourier may, so convert it to grey"
             );
         }
-        Ok(Matrix::Dense(pixels.remove_axis(Axis(2))))
+        Matrix::dense(self.shape, false, self.samples)
     }
 }
 
@@ -138,29 +131,30 @@ pub fn read_png(file: &File) -> Result<Image> {
 }
 
 /// How many values 16 bits cannot hold, even when rounded.
-pub fn count_clipped(image: ArrayView3<'_, f64>) -> usize {
+pub fn count_clipped(samples: &[f64]) -> usize {
     let white = f64::from(u16::MAX);
-    image.iter().filter(|&&value| !(0.0..=white).contains(&(value * white).round())).count()
+    samples.iter().filter(|&&value| !(0.0..=white).contains(&(value * white).round())).count()
 }
 
-fn sixteen_bits(image: ArrayView3<'_, f64>) -> Vec<u16> {
+fn sixteen_bits(sample: f64) -> u16 {
     // The cast saturates.
-    image.iter().map(|value| (value * f64::from(u16::MAX)).round() as u16).collect()
+    (sample * f64::from(u16::MAX)).round() as u16
 }
 
-fn sides(image: ArrayView3<'_, f64>) -> Result<(u32, u32)> {
-    Ok((image.dim().1.try_into()?, image.dim().0.try_into()?))
-}
-
-/// Values outside [0, 1] are clipped.
-pub fn write_png(out: &mut dyn Write, image: ArrayView3<'_, f64>, depth: png::BitDepth) -> Result<()> {
-    let (width, height) = sides(image)?;
-    let mut encoder = png::Encoder::new(out, width, height);
-    encoder.set_color(if image.dim().2 == 1 { png::ColorType::Grayscale } else { png::ColorType::Rgb });
+/// A pixel has one sample, or three. Those outside [0, 1] are clipped.
+pub fn write_png(out: &mut dyn Write, samples: &[f64], shape: Shape, depth: png::BitDepth) -> Result<()> {
+    let mut encoder = png::Encoder::new(out, shape.width.try_into()?, shape.height.try_into()?);
+    encoder.set_color(if samples.len() == shape.pixels() {
+        png::ColorType::Grayscale
+    } else {
+        png::ColorType::Rgb
+    });
     encoder.set_depth(depth);
     let bytes: Vec<u8> = match depth {
-        png::BitDepth::Sixteen => sixteen_bits(image).into_iter().flat_map(u16::to_be_bytes).collect(),
-        _ => image.iter().map(|value| (value * f64::from(u8::MAX)).round() as u8).collect(),
+        png::BitDepth::Sixteen => {
+            Vec::from_iter(samples.iter().map(|&sample| sixteen_bits(sample).to_be_bytes())).into_flattened()
+        }
+        _ => samples.iter().map(|sample| (sample * f64::from(u8::MAX)).round() as u8).collect(),
     };
     let mut writer = encoder.write_header()?;
     writer.write_image_data(&bytes)?;
@@ -168,34 +162,39 @@ pub fn write_png(out: &mut dyn Write, image: ArrayView3<'_, f64>, depth: png::Bi
 }
 
 /// The largest magnitude.
-pub fn peak<'a>(pixels: impl IntoIterator<Item = &'a f64>) -> f64 {
-    pixels.into_iter().fold(0.0, |peak, pixel| pixel.abs().max(peak))
+pub fn peak(samples: &[f64]) -> f64 {
+    samples.iter().fold(0.0, |peak, sample| sample.abs().max(peak))
 }
 
 /// As floats, unless the data were an integer image with this peak, and 16 bits hold the result about as well.
-pub fn write_tiff(out: &mut dyn Write, image: ArrayView3<'_, f64>, integer_peak: Option<f64>) -> Result<()> {
+pub fn write_tiff(
+    out: &mut dyn Write,
+    samples: &[f64],
+    shape: Shape,
+    integer_peak: Option<f64>,
+) -> Result<()> {
     /// A result that is fainter than its data by more than this has another scale.
     const FAINTER: f64 = 16.0;
     /// Single precision keeps all its digits for pixels far below a peak in this range.
     const SINGLE: std::ops::Range<f64> = 1e-30..1e38;
-    let ((width, height), peak) = (sides(image)?, peak(image));
+    let (width, height, peak) = (shape.width.try_into()?, shape.height.try_into()?, peak(samples));
     // The encoder must seek, and the destination may be a pipe.
     let mut bytes = Cursor::new(Vec::new());
     let mut encoder = TiffEncoder::new(&mut bytes)?;
     macro_rules! write_as {
         ($grey:ident | $colour:ident, $samples:expr) => {
-            match image.dim().2 {
+            match samples.len() / shape.pixels() {
                 1 => encoder.write_image::<colortype::$grey>(width, height, &$samples)?,
                 _ => encoder.write_image::<colortype::$colour>(width, height, &$samples)?,
             }
         };
     }
-    if integer_peak.is_some_and(|of_data| FAINTER * peak >= of_data) && count_clipped(image) == 0 {
-        write_as!(Gray16 | RGB16, sixteen_bits(image));
+    if integer_peak.is_some_and(|of_data| FAINTER * peak >= of_data) && count_clipped(samples) == 0 {
+        write_as!(Gray16 | RGB16, Vec::from_iter(samples.iter().copied().map(sixteen_bits)));
     } else if peak == 0.0 || SINGLE.contains(&peak) {
-        write_as!(Gray32Float | RGB32Float, Vec::from_iter(image.iter().map(|&value| value as f32)));
+        write_as!(Gray32Float | RGB32Float, Vec::from_iter(samples.iter().map(|&sample| sample as f32)));
     } else {
-        write_as!(Gray64Float | RGB64Float, Vec::from_iter(image.iter().copied()));
+        write_as!(Gray64Float | RGB64Float, samples);
     }
     Ok(out.write_all(bytes.get_ref())?)
 }

@@ -1,12 +1,11 @@
 //! Reads the samples that a TIFF file stores, which are those that tifffile gives.
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{BufReader, Cursor, Read, Seek};
 
 use anyhow::{Context, Result, bail, ensure};
 use tiff::ColorType;
-use tiff::decoder::{ChunkType, Decoder, DecodingResult, Limits};
+use tiff::decoder::{ChunkType, DecodingResult, Limits};
 use tiff::tags::Tag;
 
 use super::super::memory;
@@ -17,8 +16,15 @@ const DAMAGED: &str = "the TIFF file cannot be decoded";
 const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
 const METAMORPH_PLANES: Tag = Tag::Unknown(33629);
 
+/// The file and its mended copy share one type of decoder, which is slow to compile.
+type Decoder<'a> = tiff::decoder::Decoder<Box<dyn Seekable + 'a>>;
+
+trait Seekable: Read + Seek {}
+
+impl<R: Read + Seek> Seekable for R {}
+
 pub fn read(mut file: &File) -> Result<Image> {
-    let mut decoder = Decoder::new(BufReader::new(file)).context(DAMAGED)?;
+    let mut decoder = Decoder::new(Box::new(BufReader::new(file))).context(DAMAGED)?;
     let index = find_only_image(&mut decoder)?;
     let layout = Layout::read(&mut decoder)?;
 
@@ -37,13 +43,13 @@ pub fn read(mut file: &File) -> Result<Image> {
     limits.decoding_buffer_size =
         limits.decoding_buffer_size.max(layout.channels * size_of::<f64>() * layout.shape.0 * layout.shape.1);
     limits.intermediate_buffer_size = limits.decoding_buffer_size;
-    let mut decoder = Decoder::new(Cursor::new(bytes)).context(DAMAGED)?.with_limits(limits);
+    let mut decoder = Decoder::new(Box::new(Cursor::new(bytes))).context(DAMAGED)?.with_limits(limits);
     decoder.seek_to_image(index).context(DAMAGED)?;
     Image::of_channels(layout.samples(&mut decoder)?, layout.channels, layout.shape, layout.white)
 }
 
 /// Moves to the one image that is no thumbnail, and returns its index.
-fn find_only_image(decoder: &mut Decoder<impl Read + Seek>) -> Result<usize> {
+fn find_only_image(decoder: &mut Decoder) -> Result<usize> {
     const SEVERAL: &str = "the TIFF file holds several images; give one of them";
     let (mut found, mut last) = (None, 0);
     loop {
@@ -64,12 +70,11 @@ fn find_only_image(decoder: &mut Decoder<impl Read + Seek>) -> Result<usize> {
 }
 
 /// Whether more planes follow the one that the directory describes.
-fn is_stack(decoder: &mut Decoder<impl Read + Seek>) -> bool {
+fn is_stack(decoder: &mut Decoder) -> bool {
     let description = decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
     let is_plural = |line: &str| line.strip_prefix("images=").is_some_and(|count| count.trim() != "1");
     let by_imagej = description.starts_with("ImageJ=") && description.lines().any(is_plural);
-    let by_tifffile =
-        serde_json::from_str(&description).is_ok_and(|json: serde_json::Value| json["truncated"] == true);
+    let by_tifffile = description.parse().is_ok_and(|json: serde_json::Value| json["truncated"] == true);
     by_imagej
         || by_tifffile
         || decoder.get_tag_unsigned(IMAGE_DEPTH).is_ok_and(|depth: u32| depth > 1)
@@ -78,9 +83,11 @@ fn is_stack(decoder: &mut Decoder<impl Read + Seek>) -> bool {
 
 /// The decoder ignores the tag that puts the lowest bit of each byte first.
 fn reverse_bits(bytes: &mut [u8], chunks: &[(u64, u64)]) -> Option<()> {
+    let mut chunks = chunks.to_vec();
+    chunks.sort_unstable();
     // Equal tiles may be stored once.
     let mut done = 0;
-    for &(offset, length) in BTreeSet::from_iter(chunks) {
+    for (offset, length) in chunks {
         let (start, end) =
             (usize::try_from(offset).ok()?, usize::try_from(offset.checked_add(length)?).ok()?);
         let new = bytes.get_mut(start.max(done)..end.max(done))?;
@@ -114,7 +121,7 @@ struct Layout {
 }
 
 impl Layout {
-    fn read(decoder: &mut Decoder<impl Read + Seek>) -> Result<Self> {
+    fn read(decoder: &mut Decoder) -> Result<Self> {
         let (width, height) = decoder.dimensions().context(DAMAGED)?;
         let mut numbers =
             |tag| anyhow::Ok(decoder.find_tag_unsigned_vec::<u16>(tag).context(DAMAGED)?.unwrap_or_default());
@@ -156,7 +163,7 @@ impl Layout {
 
     /// Pixel by pixel. The decoder's own assembly reads an empty tile from the file's header, and
     /// takes an LZW tile a row at a time, which may lose its end.
-    fn samples(&self, decoder: &mut Decoder<impl Read + Seek>) -> Result<Vec<f64>> {
+    fn samples(&self, decoder: &mut Decoder) -> Result<Vec<f64>> {
         let Self { shape: (height, width), channels, .. } = *self;
         let (chunk_width, chunk_height) = decoder.chunk_dimensions();
         let (chunk_width, chunk_height) = (chunk_width as usize, chunk_height as usize);

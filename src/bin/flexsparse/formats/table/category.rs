@@ -1,6 +1,6 @@
 //! Columns of words, and their levels.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use anyhow::{Result, bail};
 use flexsparse::job::wording::excerpt;
@@ -35,7 +35,9 @@ pub fn encode(grid: &mut Grid, column: usize) -> Vec<String> {
     for (_, cell) in &cells {
         spellings.entry(cell.index).or_insert_with(|| level(cell.text));
     }
-    let levels: Vec<String> = spellings.values().collect::<BTreeSet<_>>().into_iter().cloned().collect();
+    let mut levels: Vec<String> = spellings.values().cloned().collect();
+    levels.sort_unstable();
+    levels.dedup();
     let place = |cell: &Text| levels.partition_point(|level| *level < spellings[&cell.index]);
     let places: Vec<(usize, usize)> = cells.iter().map(|(row, cell)| (*row, place(cell))).collect();
     for (row, place) in places {

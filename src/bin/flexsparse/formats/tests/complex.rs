@@ -1,5 +1,6 @@
 //! Complex files that NumPy and SciPy wrote, and complex or n × K output.
 
+use flexsparse::job::Values;
 use ndarray::array;
 use num_complex::Complex64;
 
@@ -56,19 +57,22 @@ fn output_is_what_numpy_writes_and_reads_back() {
     let folder = tempfile::tempdir().unwrap();
     let file = |name: &str| CoefficientFile::check(&folder.path().join(name)).unwrap();
     let bytes = |name: &str| fs::read(folder.path().join(name)).unwrap();
+    let write = |name: &str, x: Values, names: Option<&[String]>| {
+        file(name).write_rows(&x.reals, x.layout, names).unwrap()
+    };
     let x = hermitian();
     for name in ["x.npy", "x.mtx"] {
-        file(name).write_array(x.view().into_dyn(), None).unwrap();
+        write(name, x.clone().into(), None);
         assert_eq!(read_saved(name, bytes(name), read).0.unwrap(), x);
     }
     assert_eq!(bytes("x.npy"), fs::read(fixture("complex_c16.npy").path()).unwrap());
-    file("x.csv").write_array(x.column(1).into_dyn(), None).unwrap();
+    write("x.csv", x.column(1).to_owned().into(), None);
     assert_eq!(bytes("x.csv"), b"-1.0+0.5j\n3.0+0.0j\n0.0+4.0j\n");
 
     let x = array![[1.5, 0.0, -2.0], [0.25, 4.0, 0.0]];
     let names = ["a".to_owned(), "=b".to_owned()];
     for name in ["x.npy", "x.mtx", "x.csv"] {
-        file(name).write_array(x.view().into_dyn(), Some(&names)).unwrap();
+        write(name, x.clone().into(), Some(&names));
         assert_eq!(dense(read_saved(name, bytes(name), read_matrix).0.unwrap().matrix), x, "{name}");
     }
     assert!(bytes("x.csv").ends_with(b"\"'=b\",0.25,4.0,0.0\n"));

@@ -81,8 +81,8 @@ fn a_row_of_data_that_spells_the_target_is_no_header() {
 /// The line of each row to predict on, and whether all its cells are empty.
 pub(super) fn new_rows(source: &Source, notes: &mut Vec<String>) -> Result<Vec<(usize, bool)>> {
     let keys = Keys::new(["a"]);
-    with_keyed_file(source, Some(&keys), notes, |file, _, notes| {
-        let layout = Layout::find(file, Wanted::Table(&keys), notes)?.keeping_empty_rows();
+    with_file(source, Some(&keys), notes, |opened, notes| {
+        let layout = Layout::find(&opened.file, Wanted::Table(&keys), notes)?.keeping_empty_rows();
         let grid = Grid::read(&layout, &vec![Reading::NumbersOrText; layout.width], Allowed::Finite, notes)?;
         let is_empty = |row| (0..grid.width).all(|k| grid.text(row, k).is_some_and(|it| it.text.is_empty()));
         Ok((0..grid.rows).map(|row| (grid.line(row), is_empty(row))).collect())

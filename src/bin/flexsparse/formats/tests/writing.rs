@@ -58,7 +58,7 @@ fn checking_and_failing_change_nothing() {
     let path = folder.path().join("x.csv");
     fs::write(&path, "old").unwrap();
     Destination::check(&folder.path().join("new.csv")).unwrap();
-    let failed = Destination::check(&path).unwrap().write(|out| {
+    let failed = Destination::check(&path).unwrap().write(&|out| {
         out.write_all(&[b'x'; 100_000])?;
         anyhow::bail!("interrupted")
     });
@@ -86,7 +86,7 @@ fn links_are_followed_and_permissions_kept() {
     let [link, real, plain] = ["link", "real", "plain"].map(|name| folder.path().join(name));
     let mode = |path: &Path| path.metadata().unwrap().permissions().mode() & 0o777;
     let set_mode = |mode| fs::set_permissions(&real, fs::Permissions::from_mode(mode)).unwrap();
-    let write = |text: &str| Destination::check(&link)?.write(|out| Ok(write!(out, "{text}")?));
+    let write = |text: &str| Destination::check(&link)?.write(&|out| Ok(write!(out, "{text}")?));
     symlink("real", &link).unwrap();
     fs::write(&plain, "").unwrap();
 
@@ -108,11 +108,11 @@ fn hard_links_and_owners_are_kept() {
 
     let folder = tempfile::tempdir().unwrap();
     let [first, second] = ["first", "second"].map(|name| folder.path().join(name));
-    let write = |text: &str| Destination::check(&first)?.write(|out| Ok(write!(out, "{text}")?));
+    let write = |text: &str| Destination::check(&first)?.write(&|out| Ok(write!(out, "{text}")?));
     write("a longer text").unwrap();
     fs::hard_link(&first, &second).unwrap();
     assert_refused(Destination::check_renamable(&first), "hard link");
-    assert_refused(Destination::check(&first).unwrap().write(|_| anyhow::bail!("failed")), "failed");
+    assert_refused(Destination::check(&first).unwrap().write(&|_| anyhow::bail!("failed")), "failed");
     assert_eq!(fs::read_to_string(&second).unwrap(), "a longer text");
     write("new").unwrap();
     assert_eq!(fs::read_to_string(&second).unwrap(), "new");

@@ -14,7 +14,7 @@ use super::sheet::Place;
 /// Whether an .xlsx file asks to be calculated when it is opened, as those that scripts write do.
 pub fn awaits_calculation(file: &File) -> Result<bool> {
     let mut awaits = false;
-    for_each_event(file, "xl/workbook.xml", |event| {
+    for_each_event(file, "xl/workbook.xml", &mut |event| {
         if let Event::Start(tag) | Event::Empty(tag) = event
             && tag.local_name().as_ref() == "calcPr"
         {
@@ -37,7 +37,7 @@ impl OpenDocumentMarks {
         let mut marks = Self::default();
         let mut is_within = false;
         let (mut row, mut next_row, mut column) = (0_u32, 0_u32, 0_u32);
-        for_each_event(file, "content.xml", |event| {
+        for_each_event(file, "content.xml", &mut |event| {
             let (Event::Start(tag) | Event::Empty(tag)) = event else { return Ok(()) };
             let count = |name| anyhow::Ok(attribute(tag, name)?.map_or(Ok(1), |text| text.parse::<u32>())?);
             match tag.name().as_ref() {
@@ -71,7 +71,7 @@ impl OpenDocumentMarks {
     }
 }
 
-fn for_each_event(file: &File, member: &str, mut visit: impl FnMut(&Event) -> Result<()>) -> Result<()> {
+fn for_each_event(file: &File, member: &str, visit: &mut dyn FnMut(&Event) -> Result<()>) -> Result<()> {
     let mut archive = unpack::open_zip(file)?;
     let names = unpack::member_names(&archive);
     let name = names.iter().find(|name| unpack::is_member(name, member)).map_or(member, String::as_str);

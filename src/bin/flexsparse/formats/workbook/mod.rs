@@ -100,26 +100,38 @@ fn damage(name: &str, error: impl std::fmt::Display) -> anyhow::Error {
 }
 
 fn read(workbook: &mut Workbook, name: &str, keys: Option<&Keys>, awaits_calculation: bool) -> Result<Sheet> {
+    let range: Result<_, calamine::Error> = match workbook {
+        Sheets::Xlsx(book) => return read_cells(book, name, keys, awaits_calculation),
+        Sheets::Xlsb(book) => book.worksheet_range(name).map_err(Into::into),
+        Sheets::Xls(book) => book.worksheet_range(name).map_err(Into::into),
+        Sheets::Ods(book) => book.worksheet_range(name).map_err(Into::into),
+    };
+    let range = range.map_err(|error| damage(name, error))?;
+    let (top, left) = range.start().unwrap_or_default();
     let mut sheet = Sheet::default();
-    if let Sheets::Xlsx(workbook) = workbook {
-        // A range would take memory for every empty cell up to the furthest stray one.
-        let mut cells = workbook.worksheet_cells_reader(name).map_err(|error| damage(name, error))?;
-        let mut formulas = Formulas::default();
-        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(|error| damage(name, error))? {
-            let value = cell.value.into();
-            if cell.formula.is_some() {
-                formulas.observe(cell.pos, &value);
-            }
-            sheet.push(cell.pos, &value, keys)?;
-        }
-        sheet.unsaved_formula = formulas.first_unsaved(awaits_calculation);
-    } else {
-        let range = workbook.worksheet_range(name).map_err(|error| damage(name, error))?;
-        let (top, left) = range.start().unwrap_or_default();
-        for (row, column, value) in range.used_cells() {
-            sheet.push((top + u32::try_from(row)?, left + u32::try_from(column)?), value, keys)?;
-        }
+    for (row, column, value) in range.used_cells() {
+        sheet.push((top + u32::try_from(row)?, left + u32::try_from(column)?), value, keys)?;
     }
+    Ok(sheet)
+}
+
+/// A range would take memory for every empty cell up to the furthest stray one.
+fn read_cells(
+    book: &mut Xlsx<BufReader<&File>>,
+    name: &str,
+    keys: Option<&Keys>,
+    awaits_calculation: bool,
+) -> Result<Sheet> {
+    let mut cells = book.worksheet_cells_reader(name).map_err(|error| damage(name, error))?;
+    let (mut sheet, mut formulas) = (Sheet::default(), Formulas::default());
+    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(|error| damage(name, error))? {
+        let value = cell.value.into();
+        if cell.formula.is_some() {
+            formulas.observe(cell.pos, &value);
+        }
+        sheet.push(cell.pos, &value, keys)?;
+    }
+    sheet.unsaved_formula = formulas.first_unsaved(awaits_calculation);
     Ok(sheet)
 }
 

@@ -23,8 +23,8 @@ const TICKS: f64 = 6.0;
 
 impl Axis {
     /// Spans those `values` that the scale can show, with a small margin.
-    pub fn new(title: &'static str, scale: Scale, values: impl IntoIterator<Item = f64>) -> Self {
-        let placed = values.into_iter().map(|value| place(scale, value)).filter(|value| value.is_finite());
+    pub fn new(title: &'static str, scale: Scale, values: &mut dyn Iterator<Item = f64>) -> Self {
+        let placed = values.map(|value| place(scale, value)).filter(|value| value.is_finite());
         let widen = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
         let ends = placed.fold((f64::INFINITY, f64::NEG_INFINITY), widen);
         let (low, high) = if ends.0 <= ends.1 { ends } else { (0.0, 0.0) };
@@ -35,6 +35,11 @@ impl Axis {
             _ => 1.0,
         };
         Self { title, scale, low: low - margin, high: high + margin }
+    }
+
+    /// From 1 to `count`.
+    pub fn counting(title: &'static str, count: usize) -> Self {
+        Self::new(title, Scale::Whole, &mut [1.0, count as f64].into_iter())
     }
 
     /// From 0 at the low end to 1 at the high end. `None` if the scale cannot show the value.

@@ -16,6 +16,9 @@ const DOT_CELL: f64 = 2.5;
 /// Half the width of an error bar's cap.
 const CAP: f64 = 2.5;
 
+/// Not generic, so that each kind of mark is compiled once.
+type Points<'a> = &'a mut dyn Iterator<Item = (f64, f64)>;
+
 pub struct Chart {
     x: Axis,
     y: Axis,
@@ -38,12 +41,12 @@ impl Chart {
         Some(BOTTOM - self.y.fraction(y)? * (BOTTOM - TOP))
     }
 
-    fn pixels(&self, points: impl IntoIterator<Item = (f64, f64)>) -> impl Iterator<Item = (f64, f64)> {
-        points.into_iter().filter_map(|(x, y)| self.across(x).zip(self.down(y)))
+    fn pixels(&self, points: Points) -> impl Iterator<Item = (f64, f64)> {
+        points.filter_map(|(x, y)| self.across(x).zip(self.down(y)))
     }
 
     /// For each column of pixels, its highest and lowest point, from left to right.
-    fn extremes(&self, points: impl IntoIterator<Item = (f64, f64)>) -> Vec<[(f64, f64); 2]> {
+    fn extremes(&self, points: Points) -> Vec<[(f64, f64); 2]> {
         let mut columns = BTreeMap::new();
         for point in self.pixels(points) {
             let [top, bottom] = columns.entry(point.0 as i32).or_insert([point; 2]);
@@ -60,7 +63,7 @@ impl Chart {
         }
     }
 
-    pub fn line(&mut self, colour: &str, title: &str, points: impl IntoIterator<Item = (f64, f64)>) {
+    pub fn line(&mut self, colour: &str, title: &str, points: Points) {
         let mut corners = self.extremes(points).concat();
         corners.dedup();
         let corners: Vec<String> = corners.iter().map(|(x, y)| format!("{x:.1} {y:.1}")).collect();
@@ -72,7 +75,7 @@ impl Chart {
     }
 
     /// A line from zero to each point.
-    pub fn stems(&mut self, colour: &str, title: &str, points: impl IntoIterator<Item = (f64, f64)>) {
+    pub fn stems(&mut self, colour: &str, title: &str, points: Points) {
         let zero = self.down(0.0).unwrap_or(BOTTOM);
         let stem = |[a, b]: &[(f64, f64); 2]| {
             format!("M{:.1} {:.1}V{:.1}", a.0, a.1.min(b.1).min(zero), a.1.max(b.1).max(zero))
@@ -81,7 +84,7 @@ impl Chart {
         self.path(&format!("line {colour}"), &steps, title);
     }
 
-    pub fn dots(&mut self, colour: &str, title: &str, points: impl IntoIterator<Item = (f64, f64)>) {
+    pub fn dots(&mut self, colour: &str, title: &str, points: Points) {
         let mut cells = BTreeSet::new();
         let is_first = |&(x, y): &(f64, f64)| cells.insert(((x / DOT_CELL) as i32, (y / DOT_CELL) as i32));
         let steps: String =
@@ -91,9 +94,9 @@ impl Chart {
 
     /// A bar with caps from `low` to `high` at each x, cut off at the foot of the chart. Those with no
     /// room are left out.
-    pub fn error_bars(&mut self, title: &str, bars: impl IntoIterator<Item = (f64, [f64; 2])>) {
+    pub fn error_bars(&mut self, title: &str, bars: &[(f64, [f64; 2])]) {
         let (mut cells, mut steps) = (BTreeSet::new(), String::new());
-        for (x, [low, high]) in bars {
+        for &(x, [low, high]) in bars {
             let Some((x, top)) = self.across(x).zip(self.down(high)) else { continue };
             if cells.insert((x / (2.0 * CAP)) as i32) {
                 let cap = |y: f64| format!("M{:.1} {y:.1}h{}", x - CAP, 2.0 * CAP);

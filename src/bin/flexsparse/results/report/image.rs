@@ -6,7 +6,7 @@ use flexsparse::Vector;
 use flexsparse::argmin::core::Operator;
 use flexsparse::job::{DataKind, Layout, Outcome, Shape, Values};
 use flexsparse::operator::Fourier;
-use ndarray::{Array3, ArrayView3, Axis};
+use ndarray::{ArrayView3, Axis};
 
 use super::markup::{element, escaped, figure};
 use crate::formats;
@@ -98,10 +98,11 @@ fn picture(caption: &str, values: &[f64], shape: Shape, (black, white): (f64, f6
             .unwrap_or_default();
         if white > black { (mean - black) / (white - black) } else { 0.5 }
     };
-    let shades =
-        Array3::from_shape_fn((shape.height.div_ceil(block), shape.width.div_ceil(block), channels), shade);
+    let shown = Shape { height: shape.height.div_ceil(block), width: shape.width.div_ceil(block) };
+    let shades: Vec<f64> =
+        ndarray::indices((shown.height, shown.width, channels)).into_iter().map(shade).collect();
     let mut bytes = Vec::new();
-    formats::write_png(&mut bytes, shades.view(), png::BitDepth::Eight)?;
+    formats::write_png(&mut bytes, &shades, shown, png::BitDepth::Eight)?;
     let source = BASE64_STANDARD.encode(bytes);
     let element = format!("<img alt=\"{}\" src=\"data:image/png;base64,{source}\">", escaped(caption));
     Ok(figure(&format!("{caption}: black is {}, white {}.", rounded(black, 3), rounded(white, 3)), &element))

@@ -11,13 +11,14 @@ use crate::numbers::decibels;
 pub fn penalty(learned: &Learned) -> String {
     let by_column = |values: &[f64], axis: Axis| {
         let title = axis.title;
-        let mut chart = Chart::new(Axis::new("coefficient", Scale::Whole, [1.0, values.len() as f64]), axis);
-        chart.dots("c0", title, numbered(values));
+        let mut chart = Chart::new(Axis::counting("coefficient", values.len()), axis);
+        chart.dots("c0", title, &mut numbered(values));
         chart
     };
-    let mut exponents = by_column(learned.exponents(), Axis::new("exponent p", Scale::Linear, [0.0, 2.0]));
+    let mut exponents =
+        by_column(learned.exponents(), Axis::new("exponent p", Scale::Linear, &mut [0.0, 2.0].into_iter()));
     exponents.level(learned.uniform_exponent(), "the best single p");
-    let spanned = learned.weights().iter().copied().chain([learned.uniform_alpha()]);
+    let spanned = &mut learned.weights().iter().copied().chain([learned.uniform_alpha()]);
     let mut weights = by_column(learned.weights(), Axis::new("weight w", Scale::Logarithmic, spanned));
     weights.level(learned.uniform_alpha(), "the best single α");
     element("h2", "Penalty")
@@ -34,15 +35,16 @@ pub fn training(learned: &Learned) -> String {
     }
     let uniform = decibels(learned.uniform_error());
     let mut chart = Chart::new(
-        Axis::new("step", Scale::Whole, [1.0, steps as f64]),
-        Axis::new("error in dB", Scale::Linear, curves.iter().flatten().copied().chain([uniform])),
+        Axis::counting("step", steps),
+        Axis::new("error in dB", Scale::Linear, &mut curves.iter().flatten().copied().chain([uniform])),
     );
     chart.level(uniform, "the held-out error of the best single α and p");
-    let names = (0..curves.len()).map(|start| (format!("c{start}"), format!("start {}", start + 1)));
-    for (curve, (colour, name)) in curves.iter().zip(names.clone()) {
-        chart.line(&colour, &name, numbered(curve));
+    let names: Vec<_> =
+        (0..curves.len()).map(|start| (format!("c{start}"), format!("start {}", start + 1))).collect();
+    for (curve, (colour, name)) in curves.iter().zip(&names) {
+        chart.line(colour, name, &mut numbered(curve));
     }
     let caption = "The error of each step's batch, under the smoothed penalty. \
         The dashed line is the held-out error of the best single α and p.";
-    element("h2", "Training") + &figure(caption, &(chart.svg() + &legend(names)))
+    element("h2", "Training") + &figure(caption, &(chart.svg() + &legend(&names)))
 }

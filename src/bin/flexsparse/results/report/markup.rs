@@ -16,7 +16,7 @@ pub fn figure(caption: &str, chart: &str) -> String {
 }
 
 /// A row is its cells, and whether it stands out.
-pub fn table(class: &str, header: &[String], rows: impl Iterator<Item = (Vec<String>, bool)>) -> String {
+pub fn table(class: &str, header: &[String], rows: &mut dyn Iterator<Item = (Vec<String>, bool)>) -> String {
     let cells = |tag: &str, cells: &[String]| cells.iter().map(|cell| element(tag, cell)).collect::<String>();
     let row = |(row, marked): (Vec<String>, bool)| {
         format!("<tr{}>{}</tr>\n", if marked { " class=\"marked\"" } else { "" }, cells("td", &row))
@@ -26,9 +26,10 @@ pub fn table(class: &str, header: &[String], rows: impl Iterator<Item = (Vec<Str
 }
 
 /// Each entry is the class of a colour, and its meaning.
-pub fn legend(entries: impl IntoIterator<Item = (String, String)>) -> String {
-    let entry = |(class, name): (String, String)| {
-        format!("<li><i class=\"{class}\"></i>{}</li>", element("bdi", &name))
-    };
-    format!("<ul class=\"legend\">{}</ul>", entries.into_iter().map(entry).collect::<String>())
+pub fn legend(entries: &[(impl AsRef<str>, impl AsRef<str>)]) -> String {
+    let mut items = String::new();
+    for (class, name) in entries {
+        items += &format!("<li><i class=\"{}\"></i>{}</li>", class.as_ref(), element("bdi", name.as_ref()));
+    }
+    format!("<ul class=\"legend\">{items}</ul>")
 }

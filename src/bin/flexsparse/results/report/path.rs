@@ -18,7 +18,7 @@ pub fn section(outcome: &Outcome, path: &SolvedPath) -> String {
     let count = path.points.len();
     let stride = count.div_ceil(MOST_ROWS);
     let listed = (0..count).filter(|&k| k % stride == 0 || k == path.index());
-    let rows = listed.map(|k| (summary::path_row(path, k), k == path.index()));
+    let rows = &mut listed.map(|k| (summary::path_row(path, k), k == path.index()));
     let heading = if stride == 1 { "Every point".to_owned() } else { format!("One point in {stride}") };
     format!(
         "{}{}{}{}<details>{}{}</details>",
@@ -33,7 +33,7 @@ pub fn section(outcome: &Outcome, path: &SolvedPath) -> String {
 
 fn chart_over_alpha(path: &SolvedPath, y: Axis) -> Chart {
     let mut chart =
-        Chart::new(Axis::new("α", Scale::Logarithmic, path.points.iter().map(Solution::alpha)), y);
+        Chart::new(Axis::new("α", Scale::Logarithmic, &mut path.points.iter().map(Solution::alpha)), y);
     chart.marker(path.points[path.index()].alpha(), if path.selection.is_some() { "chosen" } else { "last" });
     chart
 }
@@ -52,13 +52,13 @@ fn coefficient_paths(outcome: &Outcome, path: &SolvedPath) -> String {
 
     let course = |k: usize| path.points.iter().map(move |point| (point.alpha(), point.coefficients()[k]));
     let values = drawn.iter().flat_map(|&k| course(k)).map(|(_, value)| value);
-    let mut chart = chart_over_alpha(path, Axis::new("coefficient", Scale::Linear, values.chain([0.0])));
+    let mut chart = chart_over_alpha(path, Axis::new("coefficient", Scale::Linear, &mut values.chain([0.0])));
     let colour = |rank: usize| if rank < NAMED { format!("c{rank}") } else { "grey".to_owned() };
     for (rank, &k) in drawn.iter().enumerate().rev() {
-        chart.line(&colour(rank), &label(outcome, k), course(k));
+        chart.line(&colour(rank), &label(outcome, k), &mut course(k));
     }
-    let key =
-        legend(drawn.iter().take(NAMED).enumerate().map(|(rank, &k)| (colour(rank), label(outcome, k))));
+    let named = drawn.iter().take(NAMED).enumerate().map(|(rank, &k)| (colour(rank), label(outcome, k)));
+    let key = legend(&Vec::from_iter(named));
     let moving = peaks.iter().filter(|&&peak| peak > 0.0).count();
     let caption = if moving > DRAWN {
         format!(
@@ -82,7 +82,8 @@ fn selection_curve(path: &SolvedPath) -> Option<String> {
     let scale = if spans_decades { Scale::Logarithmic } else { Scale::Linear };
     // A bar may reach nearly to zero, and must not take a logarithmic axis along.
     let bar_ends = bars.iter().flat_map(|(_, ends)| *ends).map(|end| end.max(0.3 * least));
-    let mut chart = chart_over_alpha(path, Axis::new(name, scale, scores.iter().copied().chain(bar_ends)));
+    let mut chart =
+        chart_over_alpha(path, Axis::new(name, scale, &mut scores.iter().copied().chain(bar_ends)));
 
     let mut caption = format!("The {name} of each α.");
     if let Some((_, [_, bound])) = scores.iter().position(|&score| score == least).and_then(|k| bars.get(k)) {
@@ -93,9 +94,9 @@ fn selection_curve(path: &SolvedPath) -> Option<String> {
     if !scores.iter().all(|score| score.is_finite()) {
         caption += " Too dense a fit has none.";
     }
-    chart.error_bars("one standard error", bars);
-    chart.line("c0", name, points());
-    chart.dots("c1", "chosen", points().nth(path.index()));
+    chart.error_bars("one standard error", &bars);
+    chart.line("c0", name, &mut points());
+    chart.dots("c1", "chosen", &mut points().nth(path.index()).into_iter());
     Some(figure(&caption, &chart.svg()))
 }
 
@@ -104,5 +105,5 @@ fn exponents(path: &SolvedPath) -> String {
         return String::new();
     }
     let header = summary::EXPONENT_HEADER.map(str::to_owned);
-    element("h3", "Exponents") + &table("numbers", &header, summary::exponent_rows(path))
+    element("h3", "Exponents") + &table("numbers", &header, &mut summary::exponent_rows(path))
 }

@@ -19,7 +19,7 @@ pub fn held_out(outcome: &Outcome) -> String {
     }
     let scores = |held_out| {
         let rows = prediction::score_rows(held_out);
-        let body = rows[1..].iter().cloned().zip([true, false]);
+        let body = &mut rows[1..].iter().cloned().zip([true, false]);
         element("h2", &prediction::held_out_title(held_out)) + &table("named", &rows[0], body)
     };
     let explanation =
@@ -126,16 +126,16 @@ fn scatter(rows: &[Row], across: &'static str, up: &'static str) -> String {
     let ends =
         [f64::min, f64::max].map(|end| rows.iter().map(|row| row.predicted).reduce(end).unwrap_or_default());
     let mut chart = dots(rows, across, up, &ends);
-    chart.line("c1", "a perfect prediction", ends.map(|end| (end, end)));
+    chart.line("c1", "a perfect prediction", &mut ends.into_iter().map(|end| (end, end)));
     chart.svg()
 }
 
 /// The upright axis has room for `others` too.
 fn dots(rows: &[Row], across: &'static str, up: &'static str, others: &[f64]) -> Chart {
-    let observed = rows.iter().map(|row| row.observed).chain(others.iter().copied());
-    let predicted = rows.iter().map(|row| row.predicted);
+    let observed = &mut rows.iter().map(|row| row.observed).chain(others.iter().copied());
+    let predicted = &mut rows.iter().map(|row| row.predicted);
     let mut chart =
         Chart::new(Axis::new(across, Scale::Linear, predicted), Axis::new(up, Scale::Linear, observed));
-    chart.dots("c0", up, rows.iter().map(|row| (row.predicted, row.observed)));
+    chart.dots("c0", up, &mut rows.iter().map(|row| (row.predicted, row.observed)));
     chart
 }

@@ -24,14 +24,14 @@ pub fn coefficients(outcome: &Outcome) -> String {
         (outcome.coefficients(), outcome.coefficients().iter().filter(|x| **x != 0.0).count());
     let (shown, _) = wide::shown_as(outcome);
     let mut chart = Chart::new(
-        Axis::new("column", Scale::Whole, [1.0, x.len() as f64]),
-        Axis::new(shown, Scale::Linear, x.iter().copied().chain([0.0])),
+        Axis::counting("column", x.len()),
+        Axis::new(shown, Scale::Linear, &mut x.iter().copied().chain([0.0])),
     );
-    let points = numbered(x).filter(|&(_, value)| value != 0.0);
-    chart.line("grey", "zero", [(1.0, 0.0), (x.len() as f64, 0.0)]);
-    chart.stems("c0", "coefficients", points.clone());
+    let mut points = numbered(x).filter(|&(_, value)| value != 0.0);
+    chart.line("grey", "zero", &mut [(1.0, 0.0), (x.len() as f64, 0.0)].into_iter());
+    chart.stems("c0", "coefficients", &mut points.clone());
     if nonzeros <= MOST_DOTTED {
-        chart.dots("c0", "coefficients", points);
+        chart.dots("c0", "coefficients", &mut points);
     }
     element("h2", "Coefficients")
         + &figure(&format!("Every {shown}, by its column."), &chart.svg())
@@ -47,7 +47,7 @@ pub fn largest(outcome: &Outcome) -> String {
     };
     let row = |k: usize| (vec![label(outcome, k), rounded(x[k], 6)], false);
     let header = ["name", shown].map(str::to_owned);
-    element("h3", &heading) + &table("named", &header, outcome.largest(LISTED).into_iter().map(row))
+    element("h3", &heading) + &table("named", &header, &mut outcome.largest(LISTED).into_iter().map(row))
 }
 
 pub fn fit(outcome: &Outcome) -> String {
@@ -61,22 +61,19 @@ pub fn fit(outcome: &Outcome) -> String {
         _ => ("value", "The data and the fit, column after column. A complex one has its real parts first."),
     };
     let both = || y.iter().chain(fitted).copied();
-    let mut by_row = Chart::new(
-        Axis::new(unit, Scale::Whole, [1.0, y.len() as f64]),
-        Axis::new("value", Scale::Linear, both()),
-    );
-    by_row.dots("grey", "data", numbered(y));
-    by_row.line("c0", "fit", numbered(fitted));
-    let key =
-        legend([("grey", "data"), ("c0", "fit")].map(|(class, name)| (class.to_owned(), name.to_owned())));
+    let mut by_row =
+        Chart::new(Axis::counting(unit, y.len()), Axis::new("value", Scale::Linear, &mut both()));
+    by_row.dots("grey", "data", &mut numbered(y));
+    by_row.line("c0", "fit", &mut numbered(fitted));
+    let key = legend(&[("grey", "data"), ("c0", "fit")]);
 
     let residuals = || fitted.iter().zip(y).map(|(&fit, &y)| (fit, y - fit));
     let mut against_fit = Chart::new(
-        Axis::new("fit", Scale::Linear, fitted.iter().copied()),
-        Axis::new("data − fit", Scale::Linear, residuals().map(|(_, residual)| residual).chain([0.0])),
+        Axis::new("fit", Scale::Linear, &mut fitted.iter().copied()),
+        Axis::new("data − fit", Scale::Linear, &mut residuals().map(|(_, residual)| residual).chain([0.0])),
     );
-    against_fit.line("grey", "zero", fitted.iter().map(|&fit| (fit, 0.0)));
-    against_fit.dots("c0", "residuals", residuals());
+    against_fit.line("grey", "zero", &mut fitted.iter().map(|&fit| (fit, 0.0)));
+    against_fit.dots("c0", "residuals", &mut residuals());
     element("h2", "Fit")
         + &figure(caption, &(by_row.svg() + &key))
         + &figure(
@@ -123,16 +120,13 @@ pub fn proof(outcome: &Outcome) -> String {
     let costs = || records().map(|(nodes, record)| (nodes, record.cost));
     let bounds = || records().map(|(nodes, record)| (nodes, record.lower_bound.unwrap_or_default()));
     let mut chart = Chart::new(
-        Axis::new("nodes", Scale::Logarithmic, costs().map(|(nodes, _)| nodes)),
-        Axis::new("objective", Scale::Linear, costs().chain(bounds()).map(|(_, value)| value)),
+        Axis::new("nodes", Scale::Logarithmic, &mut costs().map(|(nodes, _)| nodes)),
+        Axis::new("objective", Scale::Linear, &mut costs().chain(bounds()).map(|(_, value)| value)),
     );
-    chart.line("c0", "best point", costs());
-    chart.line("c1", "lower bound", bounds());
-    chart.dots("c1", "lower bound", bounds().next_back());
-    let key = legend(
-        [("c0", "best point"), ("c1", "lower bound")]
-            .map(|(class, name)| (class.to_owned(), name.to_owned())),
-    );
+    chart.line("c0", "best point", &mut costs());
+    chart.line("c1", "lower bound", &mut bounds());
+    chart.dots("c1", "lower bound", &mut bounds().next_back().into_iter());
+    let key = legend(&[("c0", "best point"), ("c1", "lower bound")]);
     element("h2", "Proof")
         + &figure("The gap as it closes. The global minimum lies between the lines.", &(chart.svg() + &key))
 }
@@ -140,14 +134,14 @@ pub fn proof(outcome: &Outcome) -> String {
 fn by_iteration(history: &[Record], title: &'static str, scale: Scale, value: fn(&Record) -> f64) -> String {
     let points = || history.iter().map(|record| (record.iteration as f64, value(record)));
     let mut chart = Chart::new(
-        Axis::new("iteration", Scale::Whole, points().map(|(iteration, _)| iteration)),
-        Axis::new(title, scale, points().map(|(_, value)| value)),
+        Axis::new("iteration", Scale::Whole, &mut points().map(|(iteration, _)| iteration)),
+        Axis::new(title, scale, &mut points().map(|(_, value)| value)),
     );
     // `Auto` reports ε = 0 for its start, which is no stage.
     let stages = history.chunk_by(|a, b| a.epsilon == b.epsilon).map(|stage| &stage[0]);
     for first in stages.skip_while(|first| first.epsilon == Some(0.0)) {
         chart.marker(first.iteration as f64, &format!("ε={}", rounded(first.epsilon.unwrap_or(0.0), 2)));
     }
-    chart.line("c0", title, points());
+    chart.line("c0", title, &mut points());
     chart.svg()
 }

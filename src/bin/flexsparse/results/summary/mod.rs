@@ -45,32 +45,33 @@ pub fn facts(outcome: &Outcome) -> Vec<(&'static str, String)> {
         alpha = format!("{} to {alpha}, chosen for each column", rounded(least, 6));
     }
     let count = outcome.coefficients().len() * outcome.separate.len().max(1);
-    let mut facts = vec![("status", outcome.status.to_string())];
-    facts.extend(loss_in_words(outcome).map(|words| ("loss", words)));
-    facts.extend([("penalty", penalty_in_words(outcome)), ("alpha", alpha)]);
-    facts.extend(setting.ridge.map(|ridge| ("ridge", rounded(ridge, 6))));
-    facts.extend([
-        ("objective", rounded(solution.objective(), 9)),
-        lack_of_fit(solution, !outcome.loss.is_squared()),
-        ("nonzeros", format!("{} of {}", solution.nonzeros(), count)),
-    ]);
-    facts.extend(outcome.bound.map(|bound| ("global", bound_in_words(bound))));
-    facts.extend(outcome.jumps.map(|jumps| ("jumps", jumps.to_string())));
     let noise_norm = outcome.path.as_ref().and_then(|path| path.noise_norm);
-    facts.extend(noise_norm.map(|norm| ("noise", format!("estimated at a norm of {}", rounded(norm, 3)))));
     let is_blurred = outcome.signal.data == DataKind::Kernel;
-    facts.extend(is_blurred.then(|| ("boundary", outcome.signal.boundary.name().to_owned())));
-    facts.extend(setting.level_ratio.map(|ratio| ("level ratio", rounded(ratio, 4))));
-    facts.extend(setting.has_intercept.then(|| ("intercept", wide::intercepts_in_words(outcome))));
-    facts.extend(setting.is_standardized.then(|| ("columns", "standardized for the penalty".to_owned())));
-    facts.extend(setting.weighs_levels.then(|| ("categories", "weighed by their levels".to_owned())));
-    facts.extend(wide::data_in_words(outcome).map(|words| ("data", words)));
-    facts.extend([
-        ("stationarity", rounded(solution.stationarity(), 2)),
-        ("solver", format!("{}, {}", setting.solver.name(), counted(solution.iterations(), "iteration"))),
-        ("seconds", rounded(outcome.time.as_secs_f64(), 2)),
-    ]);
-    facts
+    let (misfit_name, misfit) = lack_of_fit(solution, !outcome.loss.is_squared());
+    let iterations = counted(solution.iterations(), "iteration");
+    let facts = [
+        ("status", Some(outcome.status.to_string())),
+        ("loss", loss_in_words(outcome)),
+        ("penalty", Some(penalty_in_words(outcome))),
+        ("alpha", Some(alpha)),
+        ("ridge", setting.ridge.map(|ridge| rounded(ridge, 6))),
+        ("objective", Some(rounded(solution.objective(), 9))),
+        (misfit_name, Some(misfit)),
+        ("nonzeros", Some(format!("{} of {}", solution.nonzeros(), count))),
+        ("global", outcome.bound.map(bound_in_words)),
+        ("jumps", outcome.jumps.map(|jumps| jumps.to_string())),
+        ("noise", noise_norm.map(|norm| format!("estimated at a norm of {}", rounded(norm, 3)))),
+        ("boundary", is_blurred.then(|| outcome.signal.boundary.name().to_owned())),
+        ("level ratio", setting.level_ratio.map(|ratio| rounded(ratio, 4))),
+        ("intercept", setting.has_intercept.then(|| wide::intercepts_in_words(outcome))),
+        ("columns", setting.is_standardized.then(|| "standardized for the penalty".to_owned())),
+        ("categories", setting.weighs_levels.then(|| "weighed by their levels".to_owned())),
+        ("data", wide::data_in_words(outcome)),
+        ("stationarity", Some(rounded(solution.stationarity(), 2))),
+        ("solver", Some(format!("{}, {iterations}", setting.solver.name()))),
+        ("seconds", Some(rounded(outcome.time.as_secs_f64(), 2))),
+    ];
+    facts.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
 }
 
 fn penalty_in_words(Outcome { setting, path, .. }: &Outcome) -> String {

@@ -15,24 +15,25 @@ pub fn lines(outcome: &Outcome) -> Vec<String> {
     let mut lines = Vec::new();
     for held_out in outcome.held_out.iter().take(MOST_RESPONSES) {
         lines.push(held_out_title(held_out));
-        let mut rows = score_rows(held_out);
-        rows.iter_mut().for_each(|row| row.rotate_left(1));
-        lines.extend(indented(&rows));
+        add_table(&mut lines, score_rows(held_out));
     }
     if outcome.held_out.len() > MOST_RESPONSES {
         lines.extend(["--json has the errors of the other responses.".to_owned(), String::new()]);
     }
     if !outcome.effects.is_empty() {
         lines.push(format!("{}, by standardized effect", effects_title(outcome, STRONGEST)));
-        let mut rows = effect_rows(outcome, STRONGEST);
-        rows.iter_mut().for_each(|row| row.rotate_left(1));
-        lines.extend(indented(&rows));
+        add_table(&mut lines, effect_rows(outcome, STRONGEST));
     }
     lines
 }
 
-fn indented(rows: &[Vec<String>]) -> impl Iterator<Item = String> {
-    aligned(rows).into_iter().map(|line| format!("  {line}")).chain([String::new()])
+/// Indented, and with the name of each row at its end.
+fn add_table(lines: &mut Vec<String>, mut rows: Vec<Vec<String>>) {
+    rows.iter_mut().for_each(|row| row.rotate_left(1));
+    for line in aligned(&rows) {
+        lines.push(format!("  {line}"));
+    }
+    lines.push(String::new());
 }
 
 pub fn held_out_title(held_out: &HeldOut) -> String {
@@ -81,8 +82,7 @@ pub fn effect_rows(outcome: &Outcome, most: usize) -> Vec<Vec<String>> {
         let share = effect.share.map(|share| format!("{:.0} %", 100.0 * share));
         [label::of_effect(effect), rounded(effect.effect, 3), coefficient].into_iter().chain(share).collect()
     };
-    [header.map(str::to_owned).collect()]
-        .into_iter()
-        .chain(outcome.effects.iter().take(most).map(row))
-        .collect()
+    let mut rows = vec![header.map(str::to_owned).collect()];
+    rows.extend(outcome.effects.iter().take(most).map(row));
+    rows
 }
