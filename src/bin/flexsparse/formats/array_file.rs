@@ -77,7 +77,7 @@ impl fmt::Display for CsvRow<'_> {
             if column > 0 {
                 f.write_str(",")?;
             }
-            write!(f, "{:?}", cell[0])?;
+            fmt::Debug::fmt(&cell[0], f)?;
             if let [_, imaginary] = cell {
                 write!(f, "{imaginary:+?}j")?;
             }

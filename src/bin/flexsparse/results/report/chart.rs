@@ -1,6 +1,6 @@
 //! SVG charts, whose size is bounded by their pixels however many points they are given.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::axis::Axis;
 use super::markup::escaped;
@@ -47,13 +47,14 @@ impl Chart {
 
     /// For each column of pixels, its highest and lowest point, from left to right.
     fn extremes(&self, points: Points) -> Vec<[(f64, f64); 2]> {
-        let mut columns = BTreeMap::new();
+        let mut columns = vec![None; WIDTH as usize];
         for point in self.pixels(points) {
-            let [top, bottom] = columns.entry(point.0 as i32).or_insert([point; 2]);
+            let Some(column) = columns.get_mut(point.0 as usize) else { continue };
+            let [top, bottom] = column.get_or_insert([point; 2]);
             *top = if point.1 < top.1 { point } else { *top };
             *bottom = if point.1 > bottom.1 { point } else { *bottom };
         }
-        columns.into_values().map(|[a, b]| if a.0 <= b.0 { [a, b] } else { [b, a] }).collect()
+        columns.into_iter().flatten().map(|[a, b]| if a.0 <= b.0 { [a, b] } else { [b, a] }).collect()
     }
 
     fn path(&mut self, class: &str, steps: &str, title: &str) {
