@@ -105,10 +105,14 @@ enum Detail {
 /// # Ok::<(), flexsparse::Error>(())
 /// ```
 #[derive(Debug)]
-pub struct Error {
+pub struct Error(Box<Parts>);
+
+/// They are boxed, so that a result is hardly larger than its value.
+#[derive(Debug)]
+struct Parts {
     kind: ErrorKind,
     message: String,
-    detail: Option<Box<Detail>>,
+    detail: Option<Detail>,
     source: Option<argmin::core::Error>,
 }
 
@@ -117,17 +121,22 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 impl Error {
     /// An error with a message that names the cause.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), detail: None, source: None }
+        Self::of(kind, message.into())
+    }
+
+    #[cold]
+    fn of(kind: ErrorKind, message: String) -> Self {
+        Self(Box::new(Parts { kind, message, detail: None, source: None }))
     }
 
     /// What kind of thing went wrong.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 
     /// The argument at fault, if the error lies in the value of one.
     pub fn argument(&self) -> Option<&BadArgument> {
-        match self.detail.as_deref()? {
+        match self.0.detail.as_ref()? {
             Detail::Argument(argument) => Some(argument),
             Detail::Refusal(_) => None,
         }
@@ -135,7 +144,7 @@ impl Error {
 
     /// Which solver refused which feature, if that is the error.
     pub fn refusal(&self) -> Option<&Refusal> {
-        match self.detail.as_deref()? {
+        match self.0.detail.as_ref()? {
             Detail::Refusal(refusal) => Some(refusal),
             Detail::Argument(_) => None,
         }
@@ -143,7 +152,7 @@ impl Error {
 
     /// The error that your own code returned, if it is an `E`.
     pub fn downcast_ref<E: fmt::Display + fmt::Debug + Send + Sync + 'static>(&self) -> Option<&E> {
-        self.source.as_ref()?.downcast_ref()
+        self.0.source.as_ref()?.downcast_ref()
     }
 
     /// Whether your own code returned an `E`.
@@ -165,8 +174,8 @@ impl Error {
 
     /// The same error, for entry `position` of a list of such arguments.
     pub(crate) fn at_position(mut self, position: usize) -> Self {
-        self.message = format!("at position {position}, {}", self.message);
-        if let Some(Detail::Argument(argument)) = self.detail.as_deref_mut() {
+        self.0.message = format!("at position {position}, {}", self.0.message);
+        if let Some(Detail::Argument(argument)) = self.0.detail.as_mut() {
             argument.position = Some(position);
         }
         self
@@ -174,7 +183,7 @@ impl Error {
 
     /// The same error, with the part of a larger job that it arose in.
     pub(crate) fn within(mut self, part: fmt::Arguments<'_>) -> Self {
-        self.message = format!("{part}: {}", self.message);
+        self.0.message = format!("{part}: {}", self.0.message);
         self
     }
 
@@ -192,8 +201,9 @@ impl Error {
         Self::unsupported(solver, &feature.to_string(), &instead).with(Detail::Refusal(refusal))
     }
 
-    fn with(self, detail: Detail) -> Self {
-        Self { detail: Some(Box::new(detail)), ..self }
+    fn with(mut self, detail: Detail) -> Self {
+        self.0.detail = Some(detail);
+        self
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -211,30 +221,34 @@ impl Error {
 
     /// Wraps what user code returned, unless that is one of ours on its way up.
     pub(crate) fn callback(culprit: &str, error: argmin::core::Error) -> Self {
-        error.downcast().unwrap_or_else(|error| Self {
-            kind: ErrorKind::Callback,
-            message: format!("{culprit} failed: {error}"),
-            detail: None,
-            source: Some(error),
+        error.downcast().unwrap_or_else(|error| {
+            let mut ours = Self::new(ErrorKind::Callback, format!("{culprit} failed: {error}"));
+            ours.0.source = Some(error);
+            ours
         })
     }
 
     /// The same error, for a second reader. Its source stays with the original.
     pub(crate) fn duplicate(&self) -> Self {
-        Self { detail: self.detail.clone(), ..Self::new(self.kind, self.message.clone()) }
+        Self(Box::new(Parts {
+            message: self.0.message.clone(),
+            detail: self.0.detail.clone(),
+            source: None,
+            kind: self.0.kind,
+        }))
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        f.write_str(&self.0.message)
     }
 }
 
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         // The message already has that of the user's error.
-        self.source.as_ref()?.source()
+        self.0.source.as_ref()?.source()
     }
 }
 
@@ -243,12 +257,14 @@ impl std::error::Error for Error {
 pub(crate) fn handing_back<T>(
     work: impl FnOnce() -> std::result::Result<T, argmin::core::Error>,
 ) -> std::result::Result<T, argmin::core::Error> {
+    work().map_err(handed_back)
+}
+
+fn handed_back(mut error: argmin::core::Error) -> argmin::core::Error {
     let has_type = |error: &mut argmin::core::Error| {
         error.source().is_some() || !(error.is::<&str>() || error.is::<String>())
     };
-    work().map_err(|mut error| {
-        error.downcast_mut::<Error>().and_then(|ours| ours.source.take_if(has_type)).unwrap_or(error)
-    })
+    error.downcast_mut::<Error>().and_then(|ours| ours.0.source.take_if(has_type)).unwrap_or(error)
 }
 
 pub(crate) fn check_finite(name: &str, values: &[f64]) -> Result<()> {

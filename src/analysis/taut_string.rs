@@ -13,7 +13,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use rayon::prelude::*;
+use crate::kernel::map_tasks;
 
 /// A cut is looked for after every so many samples, whatever the threads, and this far ahead.
 const PART: usize = 1 << 16;
@@ -127,10 +127,10 @@ fn in_parts(
     let cut_after = |start: usize| tube_to(level(len.min(start + LOOK_AHEAD.min(part)))).sure_knot(start);
     let cuts = (part..len).step_by(part).filter_map(cut_after);
     let knots: Vec<Knot> = [level(0)].into_iter().chain(cuts).chain([level(len)]).collect();
-    let solve = |ends: &[Knot]| tube_to(ends[1]).segments(ends[0], base);
+    let solve = |part: usize| tube_to(knots[part + 1]).segments(knots[part], base);
     match knots.len() {
-        2 => solve(&knots),
-        _ => knots.par_windows(2).map(solve).collect::<Vec<_>>().concat(),
+        2 => solve(0),
+        count => map_tasks(count - 1, true, &solve).concat(),
     }
 }
 

@@ -4,7 +4,6 @@ use std::fmt;
 
 use argmin::core::{Error as ArgminError, IterState, KV, Problem, Solver, TerminationStatus};
 use ndarray::Array1;
-use rayon::prelude::*;
 
 use super::{Batch, placed};
 use crate::error::{Error, Result, handing_back};

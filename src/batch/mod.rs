@@ -36,7 +36,6 @@ use std::sync::Arc;
 use argmin::core::Executor;
 pub use for_each::{BatchState, ForEach};
 use ndarray::Array1;
-use rayon::prelude::*;
 
 use crate::error::Error;
 use crate::kernel::for_each_chunk;

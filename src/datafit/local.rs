@@ -53,13 +53,6 @@ pub struct Local<'a> {
     pub cache: Arc<Slot<GramCache>>,
 }
 
-/// A few short columns of a large matrix are a cache miss each, on every sweep, unless they lie together.
-fn is_worth_packing(matrix: &SparseMatrix, count: usize) -> bool {
-    const SHORT_COLUMN: usize = 48;
-    let columns = matrix.shape().1;
-    4 * count < columns && matrix.values().len() < SHORT_COLUMN * columns
-}
-
 impl<'a> Local<'a> {
     /// That of a quadratic data term, as [`Fit::local`](super::Fit::local).
     pub fn of_quadric(
@@ -89,9 +82,6 @@ impl<'a> Local<'a> {
         let columns = match gram.map {
             View::Sparse(matrix) if indices.iter().copied().eq(0..matrix.shape().1) => {
                 ColumnSet::Packed(Cow::Borrowed(matrix))
-            }
-            View::Sparse(matrix) if is_worth_packing(matrix, indices.len()) => {
-                ColumnSet::Packed(Cow::Owned(matrix.select_columns(&indices)))
             }
             _ => ColumnSet::Listed(gram.columns(&indices)?),
         };
@@ -139,31 +129,12 @@ impl<'a> Local<'a> {
 
     /// The same through a rounded copy of its own columns, which must be dense and of the form `Normal`.
     pub fn by_rounded_copy(mut self) -> Self {
-        self.form = self.rounded_form(Vec::new());
+        let columns: Vec<usize> = (0..self.size()).collect();
+        let matrix = Cow::Owned(Rounded::of_columns(&self.values(&columns), self.rows()));
+        self.form = LocalForm::Rounded { matrix, columns, slopes: Vec::new() };
         let residual = std::mem::take(&mut self.residual);
         self.set_residual(residual);
         self
-    }
-
-    /// A second model like [`by_rounded_copy`](Self::by_rounded_copy). `gradient` is the problem's at the point.
-    pub fn rounded_twin(&self, gradient: &[f64]) -> Local<'_> {
-        Local {
-            indices: self.indices.clone(),
-            columns: ColumnSet::Listed(
-                (0..self.size()).map(|slot| Column::borrowed(self.column(slot))).collect(),
-            ),
-            form: self.rounded_form(self.indices.iter().map(|&k| gradient[k]).collect()),
-            norms: self.norms.clone(),
-            lanes: self.lanes,
-            residual: self.residual.clone(),
-            cache: Arc::clone(&self.cache),
-        }
-    }
-
-    fn rounded_form(&self, slopes: Vec<f64>) -> LocalForm<'static> {
-        let columns: Vec<usize> = (0..self.size()).collect();
-        let matrix = Cow::Owned(Rounded::of_columns(&self.values(&columns), self.rows()));
-        LocalForm::Rounded { matrix, columns, slopes }
     }
 
     /// Moves a model that is not `Given` to the point with this residual.

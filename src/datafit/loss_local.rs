@@ -3,8 +3,6 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
-
 use super::Evaluation;
 use super::local::{ColumnSet, Local, LocalForm};
 use super::loss_sum::LossSum;

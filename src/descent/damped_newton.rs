@@ -120,6 +120,6 @@ impl Quadratic<'_> {
         diagonal.zip(&self.metric).for_each(|(entry, metric)| *entry += damping * metric);
         let gradient = self.indices.iter().map(|&k| self.point.gradient[k]).collect();
         let local = Local::of_block(self.indices.clone(), block, gradient);
-        Ok(finished(&self.set.descend(model, &local, self.point, None)?, &self.point.x))
+        Ok(finished(&self.set.descend(model, &local, &self.point.x, None)?, &self.point.x))
     }
 }

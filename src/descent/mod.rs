@@ -24,11 +24,11 @@
 //! | the curvature is | when |
 //! | --- | --- |
 //! | The columns and a residual | By default |
-//! | A Gram block, mostly copied from the last one | Up to 128 dense columns, and on a path up to as many as there are rows |
+//! | A Gram block, mostly copied from the last one | Up to 128 dense columns |
 //! | The whole Gram matrix, with no pass over the rows at all | On a path with up to 512 dense columns, or up to 2,000 with at most five for each row. A fold takes it less that of its held-out rows |
 //! | A Gram block summed over ranks, dense or sparse | Where rows are split |
 //! | Columns rounded to 16 bits | On a lasso or group lasso path of 500,000 dense entries or more that has no whole Gram matrix. Passes read them too, and compute in full each gradient that the rounding error cannot rule out. The other solvers take their steps along exact gradients |
-//! | A copy of the working columns in 16 bits | In a relaxed round, or one whose working set is sure to change, on 100,000 dense entries or more. The step is then checked on the true columns |
+//! | A copy of the working columns in 16 bits | On such a path under a loss, from 100,000 dense entries on |
 //!
 //! A convex path starts each point on the line through the two before it. With the whole Gram matrix, as in a
 //! batch, a lasso that starts at zero first follows its exact homotopy in α for up to 100 steps. That only

@@ -173,14 +173,6 @@ impl<'a> Subproblem<'a> {
         true
     }
 
-    /// The same with a value for every coordinate.
-    pub fn try_all_values(&mut self, x: &[f64]) -> bool {
-        let differs = |place: &usize| x[self.blocks[*place].range()] != self.x[self.blocks[*place].range()];
-        let places: Vec<usize> = (0..self.blocks.len()).filter(differs).collect();
-        let values: Vec<f64> = self.coordinates_of(&places).iter().map(|&j| x[j]).collect();
-        self.try_values(&places, &values)
-    }
-
     /// Moves the nonzero blocks to their values in another point of the problem, if that is no higher.
     pub fn try_point(&mut self, x: &[f64]) {
         let places = self.support();

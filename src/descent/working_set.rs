@@ -87,7 +87,7 @@ pub(crate) fn closed_round(
     }
     let set = WorkingSet::choose(model, point, effort, false);
     let local = set.local(model, point)?;
-    let subproblem = set.descend(model, &local, point, closing)?;
+    let subproblem = set.descend(model, &local, &point.x, closing)?;
     model.evaluate(finished(&subproblem, &point.x))
 }
 
@@ -174,13 +174,9 @@ impl WorkingSet {
     pub fn local<'a>(&self, model: &'a Model<'a>, point: &Evaluation) -> Result<Local<'a>> {
         let local = model.local(point, columns_of(model, &self.terms))?;
         let size = local.size();
-        // A step costs a column of the block, or two of the data, which rounding makes shorter still.
-        let rounded = model.rounded();
-        let break_even = if rounded.is_some() { local.rows() / 3 } else { local.rows() };
-        let fits = (1..=model.design.most_gram_columns().min(break_even.max(SMALL_GRAM))).contains(&size);
-        let pays = size <= SMALL_GRAM || model.plan.role.is_repeated || local.is_given();
-        Ok(match rounded {
-            _ if fits && pays && local.is_dense() => local.by_gram(model.exact_gradient(point)),
+        let most = if local.is_given() { model.design.most_gram_columns() } else { SMALL_GRAM };
+        Ok(match model.rounded() {
+            _ if (1..=most).contains(&size) && local.is_dense() => local.by_gram(model.exact_gradient(point)),
             Some(matrix) => local.by_rounded(matrix, &point.gradient),
             None => local,
         })
@@ -188,30 +184,6 @@ impl WorkingSet {
 
     /// Descends on the working set, and then as `closing` says.
     pub fn descend<'a>(
-        &self,
-        model: &'a Model<'a>,
-        local: &'a Local<'a>,
-        point: &Evaluation,
-        closing: Option<Closing<'a>>,
-    ) -> Result<Subproblem<'a>> {
-        let is_rough = !matches!(self.effort(), Effort::ToTolerance);
-        if is_rough && model.guess.is_none() && local.is_worth_rounding() {
-            // A rough descent needs few digits of the columns. Its end is checked on the true ones.
-            let twin = local.rounded_twin(&point.gradient);
-            let rough = self.descend_on(model, &twin, &point.x, closing)?;
-            let last_model = closing.map_or(model, |closing| closing.exact);
-            let mut subproblem = Subproblem::new(last_model, local, &self.terms, &point.x);
-            if subproblem.try_all_values(&rough.x) {
-                if closing.is_some() {
-                    subproblem.settle(Scope::Nonzeros)?;
-                }
-                return Ok(subproblem);
-            }
-        }
-        self.descend_on(model, local, &point.x, closing)
-    }
-
-    fn descend_on<'a>(
         &self,
         model: &'a Model<'a>,
         local: &'a Local<'a>,

@@ -3,7 +3,6 @@
 use super::prepared::{Prepared, check_range, mean};
 use crate::error::{Error, Result, check_finite};
 use crate::operator::{AsView, View, transposed};
-use crate::vector::Vector;
 
 /// All that a least-squares term knows of its y.
 pub(crate) struct Target {

@@ -4,8 +4,6 @@
 //! ranks it. So a pass goes over the rounded matrix, and the entries that it cannot rule out, with its
 //! error counted against them, are computed again in full. Every certificate is about those.
 
-use rayon::prelude::*;
-
 use super::Model;
 use crate::error::Result;
 use crate::kernel::{dot, map_tasks, max_abs, positions, stepped, support, worth_threads};

@@ -33,31 +33,6 @@ impl<T: Scalar> Dense<'_, T> {
         out
     }
 
-    /// Multiplies these increasing rows with each vector. `visit` gets the number of a vector, some
-    /// of the rows, and their products with it.
-    pub fn products_on_rows(
-        &self,
-        rows: &[usize],
-        vectors: &[&[f64]],
-        mut visit: impl FnMut(usize, &[usize], &[f64]),
-    ) {
-        /// Vectors taken at a time, which bounds the memory of a very long path.
-        const VECTORS: usize = 512;
-        let mut panel = Vec::new();
-        let mut products = Vec::new();
-        for (batch, vectors) in vectors.chunks(VECTORS).enumerate() {
-            let entries = vectors.concat();
-            let right = MatRef::from_column_major_slice(&entries, self.columns, vectors.len());
-            for rows in rows.chunks(PANEL) {
-                products.resize(rows.len() * vectors.len(), 0.0);
-                let out = MatMut::from_column_major_slice_mut(&mut products, rows.len(), vectors.len());
-                matmul(out, Accum::Replace, self.some_rows(rows, &mut panel), right, 1.0, Par::Seq);
-                let columns = products.chunks_exact(rows.len()).enumerate();
-                columns.for_each(|(vector, products)| visit(batch * VECTORS + vector, rows, products));
-            }
-        }
-    }
-
     /// AᵀA over these rows, or over all.
     pub fn gram_of_rows(&self, rows: Option<&[usize]>) -> GramBlock {
         /// The rows are split into this many parts whatever the threads, which fixes the order of the sums.

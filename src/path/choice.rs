@@ -1,7 +1,5 @@
 //! Solves a path as far as a rule needs, and lets the rule choose.
 
-use argmin::core::Solver;
-
 use super::course::Course;
 use super::criterion::Support;
 use super::ends::Goal;
@@ -10,7 +8,7 @@ use super::folds::Parts;
 use super::restarts::Breadth;
 use super::rows::Rows;
 use super::validating::cross_validate;
-use super::{AlphaPath, CrossValidation, PathResult, RowWise, Selection};
+use super::{AlphaPath, CrossValidation, PathResult, Selection};
 use crate::error::{Error, check_nonnegative};
 use crate::model::flat::Flat;
 use crate::solution::Solution;

@@ -5,7 +5,6 @@ use super::rows::Rows;
 use super::storing::load_fit;
 use crate::error::Result;
 use crate::stored::path::{Fit, FoldPath};
-use crate::vector::Vector;
 
 /// The predictions of cross-validation at the chosen penalty and α, from which any measure of error follows.
 ///

@@ -16,7 +16,6 @@ use crate::model::instance::AnyProblem;
 use crate::random::Random;
 use crate::solution::Solution;
 use crate::solver::Status;
-use crate::vector::Vector;
 
 /// The tolerance at which a solve ranks its α.
 const LOOSE: f64 = 1e-4;

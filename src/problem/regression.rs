@@ -14,7 +14,7 @@ use crate::design::owned::OwnedDesign;
 use crate::distributed::Ranks;
 use crate::error::{Error, Result, accept_output};
 use crate::loss::{Coupled, DataFit, Loss, RowLosses, Separate, Terms};
-use crate::operator::{AsView, LinearMap};
+use crate::operator::LinearMap;
 use crate::vector::Vector;
 
 /// The data term Σ wᵢ loss(ηᵢ, yᵢ) with η = Ax + intercept + offset, for any [`Loss`]. The coefficient

@@ -4,7 +4,6 @@ use super::Solution;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::flat::Flat;
 use crate::model::instance::AnyProblem;
-use crate::vector::Vector;
 
 /// In double precision, the share of its terms by which rounding may move a least-squares intercept.
 const ROUNDING: f64 = 1e-12;

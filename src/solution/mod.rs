@@ -10,7 +10,6 @@ pub(crate) use intercepts::check_intercepts;
 use ndarray::Array1;
 pub use proof::Proof;
 
-use crate::capability::Objective;
 use crate::error::Error;
 
 use crate::model::flat::retyped;

@@ -4,13 +4,17 @@ mod huber;
 mod logistic;
 
 use super::description::named;
+use super::operator::AnyMap;
 use super::sample::Sample;
 use super::score::{Score, ScoredRows};
 use super::{Job, Named};
 use crate::distributed::Ranks;
 use crate::error::Result;
 use crate::fitted::FittedLoss;
-use crate::loss::{Logistic, Loss};
+use crate::loss::{Binomial, Cox, Huber, Logistic, Loss, Multinomial, Poisson};
+use crate::model::flat::Flat;
+use crate::problem::Regression;
+use crate::vector::Vector;
 
 named! {
     /// What a row pays for its fit e.
@@ -126,10 +130,41 @@ impl LossSetting {
         self.kind == FittedLoss::Squared
     }
 
+    /// The data term, unless it is least squares.
+    pub(super) fn regression(
+        &self,
+        a: AnyMap,
+        y: &[f64],
+        sample: &Sample,
+        ranks: &Ranks,
+    ) -> Option<Result<AnyRegression>> {
+        Some(match &self.kind {
+            FittedLoss::Squared => return None,
+            FittedLoss::Logistic { .. } if self.has_shares => of_rows(a, y, Binomial, ranks),
+            FittedLoss::Logistic { .. } => of_rows(a, y, Logistic, ranks),
+            FittedLoss::Poisson => of_rows(a, y, Poisson, ranks),
+            FittedLoss::Huber => Huber::new(self.huber_threshold.unwrap_or_default())
+                .and_then(|loss| of_rows(a, y, loss, ranks)),
+            FittedLoss::Multinomial { classes } => {
+                Multinomial::of(classes.clone(), sample.class_of()).and_then(|fit| Regression::on_fit(a, fit))
+            }
+            FittedLoss::Cox { .. } => Cox::new(y.to_vec(), sample.events.iter().flatten().copied())
+                .and_then(|fit| Regression::on_fit(a, fit)),
+        })
+    }
+
     /// The y of all ranks, with two classes as 0 and 1.
     pub(super) fn targets(&self, y: Vec<f64>) -> Result<Vec<f64>> {
         if self.kind.classes().is_some() && !self.has_shares { Logistic.targets(y) } else { Ok(y) }
     }
+}
+
+type AnyRegression = Regression<AnyMap, Flat>;
+
+/// The data term of a loss that is a sum over rows.
+fn of_rows(a: AnyMap, y: &[f64], loss: impl Loss, ranks: &Ranks) -> Result<AnyRegression> {
+    let y = Flat::from_reals(y.to_vec());
+    if ranks.is_alone() { Regression::new(a, y, loss) } else { Regression::distributed(a, y, loss, ranks) }
 }
 
 /// The figures that suit a loss. `None` if these rows give none.

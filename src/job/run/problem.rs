@@ -1,20 +1,20 @@
-//! Builds the problem, whose type depends on the loss and on what a coefficient is.
+//! Builds the problem, whose type depends on what a coefficient is.
 
 use ndarray::{Array1, Array2};
 
 use super::param::{Param, shown};
 use super::{Plan, Solved, path, separate, solve};
 use crate::error::Result;
-use crate::fitted::FittedLoss;
 use crate::job::operator::AnyMap;
 use crate::job::{Layout, Operator, Values};
 use crate::kernel::count_nonzero;
-use crate::loss::{Binomial, Cox, Huber, Logistic, Loss, Multinomial, Poisson};
 use crate::model::instance::AnyProblem;
 use crate::operator::SparseMatrix;
-use crate::path::AnyRows;
-use crate::problem::{DataTerm, LeastSquares, Regression, Regularized};
+use crate::path::{AnyRows, HasRows};
+use crate::problem::{DataTerm, LeastSquares, Regularized};
 use crate::{Solution, Vector};
+
+type Rows = Box<dyn HasRows + Send + Sync>;
 
 pub type Problem<P> = Regularized<AnyRows<P>>;
 
@@ -45,78 +45,42 @@ pub fn solve(
     analysis: Option<Operator>,
     start: Option<Vec<f64>>,
 ) -> Result<Solved> {
-    let (layout, width) = (y.layout, y.layout.width());
-    let squares = |reals, width| {
-        prepared!(
-            LeastSquares::in_field(a.clone(), Array2::from_blocks(reals, width), layout.is_complex),
-            plan
-        )
+    let (layout, ranks) = (y.layout, &plan.session.ranks);
+    let squares = |y: Array2<f64>| {
+        let data = match ranks.is_alone() {
+            true => LeastSquares::in_field(a.clone(), y, layout.is_complex),
+            false => LeastSquares::distributed(a.clone(), y, ranks),
+        };
+        prepared!(data, plan)
     };
-    let solve_vector = |data: Result<Regression<AnyMap>>, analysis, start: Option<Vec<f64>>| {
-        solve_one(plan, prepared!(data, plan).map(AnyRows::new), analysis, start.map(Array1::from))
+    if layout.columns > 1 && !plan.job.is_joint() {
+        let column = |index: usize| Array2::from_blocks(y.column(index), layout.cell());
+        let first = regularized(plan, squares(column(0)), analysis)?;
+        return separate::solve(plan, &first, &mut (0..layout.columns).map(column));
+    }
+    let data = match plan.loss.regression(a.clone(), &y.reals, &plan.sample, ranks) {
+        Some(data) => prepared!(data, plan).map(|data| Box::new(data) as Rows),
+        None => squares(Array2::from_blocks(y.reals, layout.width())).map(|data| Box::new(data) as Rows),
     };
-    let rows = match &plan.loss.kind {
-        FittedLoss::Squared if layout == Layout::PLAIN => {
-            let (ranks, y) = (&plan.session.ranks, Array1::from(y.reals));
-            let data = if ranks.is_alone() {
-                LeastSquares::new(a, y)
-            } else {
-                LeastSquares::distributed(a, y, ranks)
-            };
-            return solve_one(
-                plan,
-                prepared!(data, plan).map(AnyRows::new),
-                analysis,
-                start.map(Array1::from),
-            );
-        }
-        FittedLoss::Squared if plan.job.joint || layout.columns == 1 => {
-            squares(y.reals, width).map(AnyRows::new)
-        }
-        FittedLoss::Squared => {
-            let first = regularized(plan, squares(y.column(0), layout.cell()), analysis)?;
-            let columns =
-                (0..layout.columns).map(|index| Array2::from_blocks(y.column(index), layout.cell()));
-            return separate::solve(plan, &first, columns);
-        }
-        FittedLoss::Multinomial { classes } => {
-            let fit = Multinomial::of(classes.clone(), plan.sample.class_of());
-            prepared!(fit.and_then(|fit| Regression::from_joint_fit(a, fit)), plan).map(AnyRows::new)
-        }
-        FittedLoss::Cox { .. } => {
-            let fit = Cox::new(y.reals, plan.sample.events.iter().flatten().copied());
-            return solve_vector(fit.and_then(|fit| Regression::from_fit(a, fit)), analysis, start);
-        }
-        FittedLoss::Logistic { .. } if plan.loss.has_shares => {
-            return solve_vector(of_rows(plan, a, y, Binomial), analysis, start);
-        }
-        FittedLoss::Logistic { .. } => return solve_vector(of_rows(plan, a, y, Logistic), analysis, start),
-        FittedLoss::Poisson => return solve_vector(of_rows(plan, a, y, Poisson), analysis, start),
-        FittedLoss::Huber => {
-            let loss = Huber::new(plan.loss.huber_threshold.unwrap_or_default());
-            return solve_vector(loss.and_then(|loss| of_rows(plan, a, y, loss)), analysis, start);
-        }
-    };
-    solve_one(plan, rows, analysis, start.map(|reals| Array2::from_blocks(reals, width)))
+    // The type of x is part of a checkpoint.
+    match layout {
+        Layout::PLAIN => solve_one::<Array1<f64>>(plan, data, analysis, start),
+        _ => solve_one::<Array2<f64>>(plan, data, analysis, start),
+    }
 }
 
 fn solve_one<P: Param>(
     plan: &Plan,
-    data: Result<AnyRows<P>>,
+    data: Result<Rows>,
     analysis: Option<Operator>,
-    start: Option<P>,
+    start: Option<Vec<f64>>,
 ) -> Result<Solved> {
-    let problem = regularized(plan, data, analysis)?;
+    let problem = regularized(plan, data.map(AnyRows::<P>::new), analysis)?;
+    let start = start.map(|reals| problem.any().param(reals));
     match plan.job.alpha {
         Some(_) => solve::run(plan, &problem, start),
         None => path::run(plan, &problem, start),
     }
-}
-
-/// The data term of a loss that is a sum over rows.
-fn of_rows(plan: &Plan, a: AnyMap, y: Values, loss: impl Loss) -> Result<Regression<AnyMap>> {
-    let (ranks, y) = (&plan.session.ranks, Array1::from(y.reals));
-    if ranks.is_alone() { Regression::new(a, y, loss) } else { Regression::distributed(a, y, loss, ranks) }
 }
 
 fn regularized<D: DataTerm>(

@@ -18,7 +18,7 @@ use crate::solver::{AnySolver, Status};
 pub fn solve<P: Param>(
     plan: &Plan,
     first: &Regularized<LeastSquares<AnyMap, P>>,
-    columns: impl Iterator<Item = P>,
+    columns: &mut dyn Iterator<Item = P>,
 ) -> Result<Solved> {
     let Plan { job, session, .. } = *plan;
     let mut batch = Batch::new(first, columns).map_err(|error| session.names.in_data(error))?;

@@ -135,8 +135,8 @@ where
 pub(crate) struct AnyRows<P>(Box<dyn HasRows + Send + Sync>, PhantomData<fn() -> P>);
 
 impl<P: Vector> AnyRows<P> {
-    pub fn new(term: impl RowWise<Param = P> + Send + Sync + 'static) -> Self {
-        Self(Box::new(term), PhantomData)
+    pub fn new(term: Box<dyn HasRows + Send + Sync>) -> Self {
+        Self(term, PhantomData)
     }
 }
 
