@@ -5,6 +5,8 @@ use std::fmt;
 use argmin::core::{Error as ArgminError, IterState, KV, Problem, Solver, TerminationStatus};
 use ndarray::Array1;
 
+use super::one::solve_one;
+use super::origin::{origin, recognize};
 use super::{Batch, placed};
 use crate::error::{Error, Result, handing_back};
 use crate::kernel::map_tasks;
@@ -80,9 +82,9 @@ impl<S, P> ForEach<S, P> {
 impl<S, P: Vector> ForEach<S, P> {
     /// Checks a loaded run against its batch, and takes again what a lower limit on iterations had cut short.
     fn resume<A: LinearMap>(&mut self, batch: &Batch<A, P>) -> Result<()> {
-        let origin =
+        let stored =
             self.origin.as_ref().ok_or_else(|| Error::invalid("the solver was stepped without `init`"))?;
-        batch.recognize(origin, &self.solutions[..self.finished])?;
+        recognize(batch, stored, &self.solutions[..self.finished])?;
         let is_final = |solution: &&Solution<P>| {
             solution.status() != Status::IterationLimit || solution.iterations() >= batch.max_iters
         };
@@ -122,7 +124,7 @@ where
             let batch = batch_of(problem)?;
             self.solutions.clear();
             self.finished = 0;
-            self.origin = Some(batch.origin()?);
+            self.origin = Some(origin(batch)?);
             self.outcome = Some(TerminationStatus::NotTerminated);
             Ok(self.report(state))
         })
@@ -145,7 +147,7 @@ where
             let next = self.finished..batch.count().min(self.finished + problems_in_an_iteration(batch));
             let solved = map_tasks(next.len(), true, &|task| {
                 let index = next.start + task;
-                batch.solve_one(index, self.solver.clone()).map_err(|error| placed(error, index))
+                solve_one(batch, index, self.solver.clone()).map_err(|error| placed(error, index))
             });
             self.solutions.truncate(self.finished);
             self.solutions.extend(solved.into_iter().collect::<Result<Vec<_>>>()?);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::local::Local;
 use super::{Adjoint, Curvature, Evaluation, Fit, LEAST_DAMPING, Marks, Survey};
 use crate::design::Design;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::kernel::{Shared, Slot, are_equal, dot, is_zero};
 use crate::loss::{HessianProduct, RowFit, RowLosses};
 use crate::operator::{Column, GramBlock, GramCache, combination, transposed};
@@ -30,13 +30,7 @@ impl LossSum<'_> {
         }
         let fit = self.rows.fit_product(self.design.gram.product(x)?);
         self.rows.ranks.confirm(x)?;
-        let floor = self.rows.least_value;
-        if self.rows.couples_rows() && fit.value < floor - 1e-6 * floor.abs().max(1.0) {
-            let value = fit.value;
-            return Err(Error::invalid(format!(
-                "the data fit fell to {value}, below its `least_value` of {floor}"
-            )));
-        }
+        self.rows.check_floor(fit.value)?;
         *self.last_fit.get() = Some((x.to_vec(), fit.clone()));
         Ok(fit)
     }
@@ -95,7 +89,7 @@ impl Fit for LossSum<'_> {
         if !fit.value.is_finite() {
             return Ok(None);
         }
-        let gradient = match is_zero(&x) && self.rows.separate().is_some_and(|it| it.is_constant(self.rows)) {
+        let gradient = match is_zero(&x) && self.rows.is_constant() {
             true => x.to_vec(),
             false => adjoint(&fit.slopes)?,
         };

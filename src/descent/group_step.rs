@@ -10,7 +10,6 @@ use super::subproblem::Subproblem;
 use super::sweep::Sweep;
 use crate::kernel::{combine, dot, max_abs};
 use crate::operator::GramBlock;
-use crate::penalty::Interval;
 
 /// Steps within a block cost no rows, so a few more than one are nearly free.
 const MOST_STEPS: usize = 8;
@@ -33,112 +32,109 @@ pub(super) struct GroupSteps {
     response: Vec<f64>,
 }
 
-impl Subproblem<'_> {
-    pub(super) fn group_step(&mut self, place: usize, sweep: &mut Sweep) {
-        let block = self.blocks[place].clone();
-        let was_zero = block.is_zero(&self.x);
-        let mut steps = std::mem::take(&mut self.group_steps);
-        let first = self.coordinates[block.start];
-        self.residual.slopes(&self.coordinates[block.range()], &mut steps.slopes);
-        sweep.work += block.len * self.residual.slope_work(&first);
-        if !was_zero || magnitude(&steps.slopes) > block.threshold {
-            self.minimize_block(place, &mut steps);
-            let olds = self.x[block.range()].iter_mut().zip(&steps.values);
-            steps.step.clear();
-            steps.step.extend(olds.map(|(old, &new)| new - std::mem::replace(old, new)));
-            self.residual.shift_all(&self.coordinates[block.range()], &steps.step);
+impl GroupSteps {
+    pub fn step(&mut self, subproblem: &mut Subproblem<'_>, place: usize, sweep: &mut Sweep) {
+        let block = subproblem.blocks[place].clone();
+        let was_zero = block.is_zero(&subproblem.x);
+        let first = subproblem.coordinates[block.start];
+        subproblem.residual.slopes(&subproblem.coordinates[block.range()], &mut self.slopes);
+        sweep.work += block.len * subproblem.residual.slope_work(&first);
+        if !was_zero || magnitude(&self.slopes) > block.threshold {
+            self.minimize(subproblem, place);
+            let olds = subproblem.x[block.range()].iter_mut().zip(&self.values);
+            self.step.clear();
+            self.step.extend(olds.map(|(old, &new)| new - std::mem::replace(old, new)));
+            subproblem.residual.shift_all(&subproblem.coordinates[block.range()], &self.step);
             sweep.work += block.len * (first.column.work() + block.len + PROXIMAL_WORK);
-            sweep.record(&block, magnitude(&steps.step), max_abs(&steps.step));
-            sweep.switches += usize::from(was_zero != block.is_zero(&self.x));
+            sweep.record(&block, magnitude(&self.step), max_abs(&self.step));
+            sweep.switches += usize::from(was_zero != block.is_zero(&subproblem.x));
         }
-        self.group_steps = steps;
     }
 
-    /// Leaves in `steps.values` a point of the block that is no higher, from the slopes in `steps`.
-    fn minimize_block(&mut self, place: usize, steps: &mut GroupSteps) {
-        let block = self.blocks[place].clone();
-        self.x[block.range()].clone_into(&mut steps.values);
+    /// Leaves in `values` a point of the block that is no higher, from the `slopes`.
+    fn minimize(&mut self, subproblem: &mut Subproblem<'_>, place: usize) {
+        let block = subproblem.blocks[place].clone();
+        subproblem.x[block.range()].clone_into(&mut self.values);
         if block.norm == 0.0 {
-            return steps
+            return self
                 .values
                 .iter_mut()
                 .zip(block.range())
-                .for_each(|(x, j)| *x = self.interval(j).clamp(0.0));
+                .for_each(|(x, j)| *x = subproblem.interval(j).clamp(0.0));
         }
-        steps.curvatures.resize(self.blocks.len(), None);
-        let known = steps.curvatures[place].take();
-        let (gram, stiffness) = known.unwrap_or_else(|| (self.own_gram(&block), block.norm));
+        self.curvatures.resize(subproblem.blocks.len(), None);
+        let known = self.curvatures[place].take();
+        let (gram, stiffness) = known.unwrap_or_else(|| (own_gram(subproblem, &block), block.norm));
         // A jump from or to zero is tried at the curvature that thresholds assume.
         let mut stiffness = if block.phi.is_convex() { stiffness } else { block.norm };
         let mut first_length = None;
         let mut left = if gram.is_some() { MOST_STEPS } else { 1 };
         while left > 0 && stiffness.is_finite() {
-            self.proximal_step(&block, stiffness, steps);
-            let squares = dot(&steps.step, &steps.step);
+            self.propose(subproblem, &block, stiffness);
+            let squares = dot(&self.step, &self.step);
             if squares == 0.0 {
                 break;
             }
-            self.respond(&block, gram.as_deref(), steps);
-            let met = dot(&steps.step, &steps.response) / squares;
-            if !descends(&block, met, stiffness, steps) {
+            self.respond(subproblem, &block, gram.as_deref());
+            let met = dot(&self.step, &self.response) / squares;
+            if !descends(&block, met, stiffness, self) {
                 stiffness = met.max(1.1 * stiffness);
                 continue;
             }
-            std::mem::swap(&mut steps.values, &mut steps.target);
-            steps.slopes.iter_mut().zip(&steps.response).for_each(|(slope, change)| *slope += change);
-            let is_isotropic = block.len == self.local.lanes;
+            std::mem::swap(&mut self.values, &mut self.target);
+            self.slopes.iter_mut().zip(&self.response).for_each(|(slope, change)| *slope += change);
+            let is_isotropic = block.len == subproblem.local.lanes;
             if is_isotropic || squares <= ENOUGH * ENOUGH * *first_length.get_or_insert(squares) {
                 break;
             }
             left -= 1;
         }
-        steps.curvatures[place] = Some((gram, stiffness));
-    }
-
-    /// The curvature among a block's own columns.
-    fn own_gram(&mut self, block: &Block<'_>) -> Option<Arc<GramBlock>> {
-        let slots: Vec<usize> = block.slots(self.local.lanes).collect();
-        (slots.len() <= MOST_COLUMNS).then(|| self.local.own_block(&slots))
+        self.curvatures[place] = Some((gram, stiffness));
     }
 
     /// The change of the block's slopes that its step makes.
-    fn respond(&mut self, block: &Block<'_>, gram: Option<&GramBlock>, steps: &mut GroupSteps) {
-        let lanes = self.local.lanes;
-        steps.response.clear();
-        steps.response.resize(block.len, 0.0);
+    fn respond(&mut self, subproblem: &mut Subproblem<'_>, block: &Block<'_>, gram: Option<&GramBlock>) {
+        let lanes = subproblem.local.lanes;
+        self.response.clear();
+        self.response.resize(block.len, 0.0);
         match gram {
-            Some(gram) if lanes == 1 => combine(&steps.step, |k| gram.column(k), &mut steps.response),
+            Some(gram) if lanes == 1 => combine(&self.step, |k| gram.column(k), &mut self.response),
             Some(gram) => {
-                for (k, response) in steps.response.chunks_exact_mut(lanes).enumerate() {
-                    combine(gram.column(k), |j| &steps.step[j * lanes..], response);
+                for (k, response) in self.response.chunks_exact_mut(lanes).enumerate() {
+                    combine(gram.column(k), |j| &self.step[j * lanes..], response);
                 }
             }
             None => {
-                let coordinates = &self.coordinates[block.range()];
-                self.spare.clear(&self.rows);
-                coordinates.iter().zip(&steps.step).for_each(|(each, &step)| self.spare.shift(each, step));
-                steps
-                    .response
+                let coordinates = &subproblem.coordinates[block.range()];
+                subproblem.spare.clear(&subproblem.rows);
+                coordinates
+                    .iter()
+                    .zip(&self.step)
+                    .for_each(|(each, &step)| subproblem.spare.shift(each, step));
+                self.response
                     .iter_mut()
                     .zip(coordinates)
-                    .for_each(|(out, each)| *out = self.spare.slope(each));
+                    .for_each(|(out, each)| *out = subproblem.spare.slope(each));
             }
         }
     }
 
-    /// Leaves in `steps` the proximal point for this curvature, and the way there.
-    fn proximal_step(&self, block: &Block<'_>, curvature: f64, steps: &mut GroupSteps) {
-        let GroupSteps { values, slopes, target, step, .. } = steps;
+    /// Leaves in `target` the proximal point for this curvature, and in `step` the way there.
+    fn propose(&mut self, subproblem: &Subproblem<'_>, block: &Block<'_>, curvature: f64) {
+        let Self { values, slopes, target, step, .. } = self;
         let (share, lambda) = block.shrinkage(curvature);
         target.clear();
         target.extend(values.iter().zip(&*slopes).map(|(x, slope)| share * (x - slope / curvature)));
-        match self.model.penalty.bounds.is_empty() {
-            true => block.phi.group_prox_in(target, lambda, |_| Interval::ALL),
-            false => block.phi.group_prox_in(target, lambda, |j| self.interval(block.start + j)),
-        }
+        block.phi.group_prox_in(target, lambda, |j| subproblem.interval(block.start + j));
         step.clear();
         step.extend(target.iter().zip(&*values).map(|(target, x)| target - x));
     }
+}
+
+/// The curvature among a block's own columns.
+fn own_gram(subproblem: &Subproblem<'_>, block: &Block<'_>) -> Option<Arc<GramBlock>> {
+    let slots: Vec<usize> = block.slots(subproblem.local.lanes).collect();
+    (slots.len() <= MOST_COLUMNS).then(|| subproblem.local.own_block(&slots))
 }
 
 /// Whether a step that assumed one curvature and met another lowers the objective.

@@ -31,73 +31,76 @@ pub(crate) enum Scope {
     Nonzeros,
 }
 
-impl Subproblem<'_> {
-    /// The same as [`descend`](Self::descend), after a sweep that shows how far off the goal is.
-    pub(super) fn descend_after(&mut self, first: Sweep, goal: Goal, scope: Scope) -> Result<()> {
-        if first.largest > goal.step && Newton::is_surely_faster(self) {
-            Newton::default().step(self, goal.step / first.largest)?;
-        }
-        self.descend(goal, scope)
+/// The same as [`descend`], after a sweep that shows how far off the goal is.
+pub(super) fn descend_after(
+    subproblem: &mut Subproblem<'_>,
+    first: Sweep,
+    goal: Goal,
+    scope: Scope,
+) -> Result<()> {
+    if first.largest > goal.step && Newton::is_surely_faster(subproblem) {
+        Newton::default().step(subproblem, goal.step / first.largest)?;
     }
+    descend(subproblem, goal, scope)
+}
 
-    pub(super) fn descend(&mut self, goal: Goal, scope: Scope) -> Result<()> {
-        let parts = self.parts();
-        let most_work = MOST_WORK / parts.len();
-        for (part, rows) in parts {
-            self.part = part;
-            self.rows = rows;
-            self.descend_part(goal, scope, self.work + most_work)?;
-            self.spare.clear(&self.rows);
-        }
-        self.part = 0..self.blocks.len();
-        self.rows = 0..self.local.rows();
-        Ok(())
+pub(super) fn descend(subproblem: &mut Subproblem<'_>, goal: Goal, scope: Scope) -> Result<()> {
+    let parts = subproblem.parts();
+    let most_work = MOST_WORK / parts.len();
+    for (part, rows) in parts {
+        subproblem.part = part;
+        subproblem.rows = rows;
+        descend_part(subproblem, goal, scope, subproblem.work + most_work)?;
+        subproblem.spare.clear(&subproblem.rows);
     }
+    subproblem.part = 0..subproblem.blocks.len();
+    subproblem.rows = 0..subproblem.local.rows();
+    Ok(())
+}
 
-    fn descend_part(&mut self, goal: Goal, scope: Scope, work_limit: usize) -> Result<()> {
-        let mut newton = Newton::default();
-        let mut anderson = Anderson::default();
-        let mut sweeps = 0;
-        let mut work_at_newton = self.work;
-        while sweeps < goal.most_sweeps && self.work < work_limit {
-            let first = match scope {
-                Scope::All => self.sweep(self.part.clone()),
-                Scope::Nonzeros => self.sweep(self.support().iter().copied()),
-            };
-            if first.largest <= goal.step {
-                break;
-            }
-            let support = self.support();
-            let mut last = first;
-            let mut switches = first.switches;
-            let mut done = 0;
-            while done < SUPPORT_SWEEPS && last.largest > goal.step {
-                let start = anderson.before_sweep(self, &support);
-                last = self.sweep(support.iter().copied());
-                anderson.after_sweep(self, &start);
-                switches += last.switches;
-                done += 1;
-            }
-            sweeps += 1 + done;
-            if last.largest <= goal.step {
-                continue;
-            }
-            let rate = (last.energy / first.energy).powf(0.5 / done as f64);
-            let ahead = work_ahead(last, rate, goal, goal.most_sweeps.saturating_sub(sweeps));
-            let cost = newton.work(self, &support);
-            // While the support still moves, a step is soon outdated, and must be paid for by sweeps first.
-            let is_paid_for = switches == 0 || 2 * (self.work - work_at_newton) > cost;
-            if ahead > EXTRAPOLATION_GAIN * cost as f64 && is_paid_for {
-                newton.step(self, goal.step / last.largest)?;
-                self.work += cost;
-                work_at_newton = self.work;
-                anderson = Anderson::default();
-            } else if rate > SLOW_RATE {
-                anderson.extrapolate(self);
-            }
+fn descend_part(subproblem: &mut Subproblem<'_>, goal: Goal, scope: Scope, work_limit: usize) -> Result<()> {
+    let mut newton = Newton::default();
+    let mut anderson = Anderson::default();
+    let mut sweeps = 0;
+    let mut work_at_newton = subproblem.work;
+    while sweeps < goal.most_sweeps && subproblem.work < work_limit {
+        let first = match scope {
+            Scope::All => Sweep::over(subproblem, subproblem.part.clone()),
+            Scope::Nonzeros => Sweep::over(subproblem, subproblem.support().iter().copied()),
+        };
+        if first.largest <= goal.step {
+            break;
         }
-        Ok(())
+        let support = subproblem.support();
+        let mut last = first;
+        let mut switches = first.switches;
+        let mut done = 0;
+        while done < SUPPORT_SWEEPS && last.largest > goal.step {
+            let start = anderson.before_sweep(subproblem, &support);
+            last = Sweep::over(subproblem, support.iter().copied());
+            anderson.after_sweep(subproblem, &start);
+            switches += last.switches;
+            done += 1;
+        }
+        sweeps += 1 + done;
+        if last.largest <= goal.step {
+            continue;
+        }
+        let rate = (last.energy / first.energy).powf(0.5 / done as f64);
+        let ahead = work_ahead(last, rate, goal, goal.most_sweeps.saturating_sub(sweeps));
+        let cost = newton.work(subproblem, &support);
+        // While the support still moves, a step is soon outdated, and must be paid for by sweeps first.
+        let is_paid_for = switches == 0 || 2 * (subproblem.work - work_at_newton) > cost;
+        if ahead > EXTRAPOLATION_GAIN * cost as f64 && is_paid_for {
+            newton.step(subproblem, goal.step / last.largest)?;
+            subproblem.work += cost;
+            work_at_newton = subproblem.work;
+            anderson = Anderson::default();
+        } else if rate > SLOW_RATE {
+            anderson.extrapolate(subproblem);
+        }
     }
+    Ok(())
 }
 
 /// The work that sweeps alone would still take, if each step is `rate` times the one before.

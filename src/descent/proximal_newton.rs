@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use super::anderson::History;
 use super::block::columns_of;
-use super::inner::{Goal, Scope};
+use super::inner::{Goal, Scope, descend};
 use super::subproblem::Subproblem;
+use super::sweep::Sweep;
 use super::working_set::{Closing, Effort, WorkingSet, goal};
 use crate::datafit::Evaluation;
 use crate::datafit::local::Local;
@@ -18,6 +19,7 @@ use crate::error::Result;
 use crate::kernel::{max_abs, stepped};
 use crate::loss::{RowFit, RowLosses};
 use crate::model::Model;
+use crate::model::plan::LossCurvature;
 use crate::operator::Column;
 
 /// The models in one round, if it is to reach the tolerance and if not.
@@ -50,26 +52,13 @@ const MOST_DAMPING_OF_JUMPS: f64 = 64.0;
 /// Up to this many columns, a Gram block costs less than the sweeps of a round.
 const SMALL_GRAM: usize = 80;
 
-/// How the models stand for the loss's second derivative.
-#[derive(Clone, Copy, PartialEq)]
-enum Curvature {
-    /// The rows are separate, so their curvatures are all of it.
-    Diagonal,
-    /// A Gram block under the whole of it.
-    Whole,
-    /// The rows' curvatures only precondition it. The steps then converge linearly, and are extrapolated.
-    Approximate,
-}
-
-impl Curvature {
-    /// A model serves again, with new slopes, while the rows' curvatures are off by less than this share.
-    fn most_drift(self) -> f64 {
-        match self {
-            Self::Diagonal => 0.03,
-            // It costs far more than a step.
-            Self::Whole => 0.1,
-            Self::Approximate => 0.3,
-        }
+/// A model serves again, with new slopes, while the rows' curvatures are off by less than this share.
+fn most_drift(curvature: LossCurvature) -> f64 {
+    match curvature {
+        LossCurvature::Diagonal => 0.03,
+        // It costs far more than a step.
+        LossCurvature::Whole => 0.1,
+        LossCurvature::Approximate => 0.3,
     }
 }
 
@@ -81,7 +70,7 @@ pub(super) fn round(
     effort: Effort,
     closing: Option<Closing<'_>>,
 ) -> Result<Arc<Evaluation>> {
-    let is_costly = loss.rows.couples_rows() && model.design.lanes() == 1 && model.plan.has_dense_columns;
+    let is_costly = model.plan.loss_curvature == LossCurvature::Whole && model.plan.has_dense_columns;
     let set = WorkingSet::choose(model, point, effort, is_costly);
     let mut newton = ProximalNewton::new(model, loss, &set, point)?;
     if let Some(guess) = model.guess {
@@ -150,7 +139,7 @@ struct ProximalNewton<'a> {
     /// All the problem's coefficients, and their rows.
     x: Vec<f64>,
     fit: RowFit,
-    curvature: Curvature,
+    curvature: LossCurvature,
     damping: f64,
     history: History,
     last: Option<Approximation>,
@@ -174,12 +163,11 @@ impl<'a> ProximalNewton<'a> {
         let entries =
             indices.iter().flat_map(|k| k * model.design.lanes()..(k + 1) * model.design.lanes()).collect();
         let is_dense = columns.iter().all(|column| column.view().values().len() == fit.eta.len());
-        let (curvature, damping) = match loss.rows.couples_rows() {
-            false => (Curvature::Diagonal, FIRST_DAMPING),
-            true if is_dense && (1..=model.design.most_gram_columns()).contains(&columns.len()) => {
-                (Curvature::Whole, LEAST_DAMPING)
-            }
-            true => (Curvature::Approximate, LEAST_DAMPING),
+        let fits = is_dense && (1..=model.design.most_gram_columns()).contains(&columns.len());
+        let (curvature, damping) = match model.plan.loss_curvature {
+            LossCurvature::Diagonal => (LossCurvature::Diagonal, FIRST_DAMPING),
+            LossCurvature::Whole if fits => (LossCurvature::Whole, LEAST_DAMPING),
+            _ => (LossCurvature::Approximate, LEAST_DAMPING),
         };
         let history = History::default();
         Ok(Self {
@@ -222,7 +210,7 @@ impl<'a> ProximalNewton<'a> {
 
     /// Where the last steps on one approximate model point to. The latest has led the subproblem to `target`.
     fn extrapolated(&mut self, subproblem: &Subproblem<'_>, target: &[f64]) -> Option<Vec<f64>> {
-        if self.curvature != Curvature::Approximate {
+        if self.curvature != LossCurvature::Approximate {
             return None;
         }
         self.history.push(&Vec::from_iter(self.entries.iter().map(|&k| self.x[k])), subproblem.x.clone());
@@ -237,7 +225,7 @@ impl<'a> ProximalNewton<'a> {
 
     fn minimize(&mut self, model: &Model<'_>, effort: Effort, scope: Scope) -> Result<()> {
         let mut steps_left = if matches!(effort, Effort::ToTolerance) { EXACT_STEPS } else { ROUGH_STEPS };
-        if self.curvature == Curvature::Approximate {
+        if self.curvature == LossCurvature::Approximate {
             steps_left *= LINEAR_STEPS;
         }
         self.history = History::default();
@@ -288,7 +276,7 @@ impl<'a> ProximalNewton<'a> {
                 self.damping = next.max(LEAST_DAMPING);
             }
             has_just_failed = length == 0.0;
-            self.last = (length == 1.0 || (length > 0.0 && self.curvature == Curvature::Approximate))
+            self.last = (length == 1.0 || (length > 0.0 && self.curvature == LossCurvature::Approximate))
                 .then_some(Approximation { local, curvatures });
         }
         Ok(())
@@ -298,7 +286,7 @@ impl<'a> ProximalNewton<'a> {
     fn approximation(&mut self, model: &Model<'_>) -> Result<Approximation> {
         let slopes = &self.fit.slopes;
         let curvatures = self.loss.rows.damped(&self.fit, self.damping);
-        let most_drift = self.curvature.most_drift();
+        let most_drift = most_drift(self.curvature);
         if let Some(mut last) =
             self.last.take().filter(|last| drift(self.loss.rows, &last.curvatures, &curvatures) < most_drift)
         {
@@ -311,7 +299,7 @@ impl<'a> ProximalNewton<'a> {
             return Ok(last);
         }
         self.history = History::default();
-        if self.curvature == Curvature::Whole {
+        if self.curvature == LossCurvature::Whole {
             let local = self.loss.exact_local(self.indices.clone(), &self.columns, &self.fit, self.damping);
             return Ok(Approximation { local, curvatures });
         }
@@ -336,20 +324,20 @@ impl<'a> ProximalNewton<'a> {
         /// The goal leaves room for steps that add up, which a first sweep has seen all of.
         const ROOM: f64 = 2.0;
         let first = match scope {
-            Scope::All => subproblem.sweep(self.order.iter().copied()),
-            Scope::Nonzeros => subproblem.sweep(subproblem.support().iter().copied()),
+            Scope::All => Sweep::over(subproblem, self.order.iter().copied()),
+            Scope::Nonzeros => Sweep::over(subproblem, subproblem.support().iter().copied()),
         };
         let goal = goal(subproblem, effort);
         if first.largest <= ROOM * goal.step {
             return Ok(Descent::Needless);
         }
-        if self.curvature == Curvature::Approximate {
-            subproblem.descend(Goal { step: LINEAR_FORCING * first.largest, ..goal }, scope)?;
+        if self.curvature == LossCurvature::Approximate {
+            descend(subproblem, Goal { step: LINEAR_FORCING * first.largest, ..goal }, scope)?;
             return Ok(Descent::Partial);
         }
         let is_near = first.largest <= NEAR * goal.step;
         let step = if is_near { goal.step } else { FORCING * first.largest };
-        subproblem.descend(Goal { step, ..goal }, scope)?;
+        descend(subproblem, Goal { step, ..goal }, scope)?;
         Ok(if is_near { Descent::Whole } else { Descent::Partial })
     }
 

@@ -1,4 +1,4 @@
-//! The weighted ridge step where the data term f is not quadratic: one damped Newton step on f + ½ Σ W_k z_k².
+//! The weighted ridge step on f + ½ Σ W_k z_k²: its minimizer if f is quadratic, and else one damped Newton step.
 
 use super::secants::Estimate;
 use crate::datafit::loss_sum::LossSum;
@@ -14,7 +14,17 @@ use crate::linear::{Stop, conjugate_gradients};
 use crate::model::Model;
 use crate::model::natural_scales::curvatures;
 use crate::model::normal_equations::factored;
+use crate::model::normal_equations::factored_near;
 use crate::model::scratch::{Scratch, Work};
+use crate::model::session::Memory;
+
+/// From this many unknowns on, a factorization is kept for later steps.
+const LARGE: usize = 1000;
+/// Refinements with an earlier factorization: the most to try, and the most after which to keep it.
+const REFINEMENTS: usize = 7;
+const FEW_REFINEMENTS: usize = 3;
+/// The steps to factor anew after an earlier factorization has failed to serve.
+const PAUSE: u64 = 4;
 
 /// Each is tried in turn, until a step of at least `SHORTEST` descends. The last may be of any length.
 const DAMPINGS: [f64; 3] = [1e-4, 3e-2, 1.0];
@@ -30,20 +40,58 @@ fn ridges(model: &Model<'_>, x: &[f64], z: &[f64], weights: &[f64]) -> f64 {
     weighted + model.penalty.ridge_at(x)
 }
 
-/// x − x⁺ for an x⁺ that is no higher, given the gradient of the sum. `secants` is what earlier steps have left for an
-/// [`Estimate`].
-pub(crate) fn damped_correction(
+/// x − x⁺ for an x⁺ that is no higher. An iterative linear solver cuts its residual by `reduction`.
+pub(crate) fn correction(
     model: &Model<'_>,
     point: &Evaluation,
-    (gradient, weights): (&[f64], &[f64]),
-    secants: &mut Vec<f64>,
+    weights: &[f64],
+    memory: &mut Memory,
+    reduction: f64,
 ) -> Result<Vec<f64>> {
-    match model.data.loss() {
-        Some(loss) => correction_under_loss(&loss, model, point, gradient, weights),
-        None => correction_by_calls(model, point, (gradient, weights), secants),
+    let gradient =
+        model.penalty.weighted_gradient(&model.penalty.lift(&point.x)?, weights, &model.gradient(point))?;
+    match model.data {
+        Data::Quadric(_) => quadratic_correction(model, memory, gradient, weights, reduction),
+        Data::Loss(loss) => correction_under_loss(&loss, model, point, &gradient, weights),
+        Data::Own(_) | Data::Nonlinear(_) => {
+            correction_by_calls(model, point, (&gradient, weights), &mut memory.anchor)
+        }
     }
 }
 
+/// x − x⁺, which solves (AᵀA + ΛᵀWΛ)d = the gradient.
+///
+/// W changes slowly for most of a run. On a large system, a few refinements with an earlier
+/// factorization then cost less than a new one.
+fn quadratic_correction(
+    model: &Model<'_>,
+    memory: &mut Memory,
+    gradient: Vec<f64>,
+    weights: &[f64],
+    reduction: f64,
+) -> Result<Vec<f64>> {
+    let anchor = std::mem::take(&mut memory.anchor);
+    if !anchor.is_empty() {
+        let mut stale = factored_near(model, weights.to_vec(), anchor.clone())?;
+        match stale.iterate(gradient.clone(), 1e-6, REFINEMENTS)? {
+            (correction, Some(steps)) => {
+                if steps <= FEW_REFINEMENTS {
+                    memory.anchor = anchor;
+                }
+                return Ok(correction);
+            }
+            (_, None) => memory.pause = PAUSE,
+        }
+    }
+    let mut factored = factored(model, weights.to_vec())?;
+    memory.pause = memory.pause.saturating_sub(1);
+    if factored.is_exact() && model.size() >= LARGE && model.penalty.acts_on_x() && memory.pause == 0 {
+        memory.anchor = weights.to_vec();
+    }
+    factored.solve(gradient, 1e-10, reduction)
+}
+
+/// `secants` is what earlier steps have left for an [`Estimate`].
 fn correction_by_calls(
     model: &Model<'_>,
     point: &Evaluation,

@@ -20,6 +20,52 @@ pub(super) struct Sweep {
 }
 
 impl Sweep {
+    /// Moves the blocks at these places, in this order.
+    pub fn over(subproblem: &mut Subproblem<'_>, places: impl Iterator<Item = usize> + Clone) -> Self {
+        /// How many places ahead a block's column is asked of the memory, and before that, the block itsubproblem.
+        const NEAR: usize = 4;
+        const FAR: usize = 10;
+        let mut sweep = Self::default();
+        let mut groups = std::mem::take(&mut subproblem.group_steps);
+        let mut ahead =
+            outgrows_cache(subproblem).then(|| places.clone().skip(NEAR).zip(places.clone().skip(FAR)));
+        for place in places {
+            if let Some((near, far)) = ahead.as_mut().and_then(Iterator::next) {
+                subproblem.coordinates[subproblem.blocks[near].start].column.prefetch();
+                prefetch(&subproblem.blocks[far]);
+                prefetch(&subproblem.coordinates[far]);
+            }
+            if subproblem.blocks[place].len == 1 {
+                sweep.scalar_step(subproblem, place);
+            } else {
+                groups.step(subproblem, place, &mut sweep);
+            }
+        }
+        subproblem.group_steps = groups;
+        subproblem.work += sweep.work;
+        sweep
+    }
+
+    #[inline(always)]
+    fn scalar_step(&mut self, subproblem: &mut Subproblem<'_>, place: usize) {
+        let block = &subproblem.blocks[place];
+        let coordinate = &subproblem.coordinates[block.start];
+        let old = subproblem.x[block.start];
+        let slope = subproblem.residual.slope(coordinate);
+        self.work += subproblem.residual.slope_work(coordinate);
+        if old == 0.0 && slope.abs() <= block.threshold {
+            return;
+        }
+        let new = if block.norm > 0.0 { next_value(block, old, slope) } else { block.interval.clamp(0.0) };
+        if new != old {
+            subproblem.residual.shift(coordinate, new - old);
+            subproblem.x[block.start] = new;
+            self.record(block, (new - old).abs(), (new - old).abs());
+            self.switches += usize::from(old == 0.0 || new == 0.0);
+            self.work += coordinate.column.work() + proximal_work(block);
+        }
+    }
+
     /// Counts a step of this length, and with this largest entry.
     #[inline(always)]
     pub fn record(&mut self, block: &Block<'_>, length: f64, largest: f64) {
@@ -29,58 +75,12 @@ impl Sweep {
     }
 }
 
-impl Subproblem<'_> {
-    /// Moves the blocks at these places, in this order.
-    pub(super) fn sweep(&mut self, places: impl Iterator<Item = usize> + Clone) -> Sweep {
-        /// How many places ahead a block's column is asked of the memory, and before that, the block itself.
-        const NEAR: usize = 4;
-        const FAR: usize = 10;
-        let mut sweep = Sweep::default();
-        let mut ahead =
-            self.outgrows_cache().then(|| places.clone().skip(NEAR).zip(places.clone().skip(FAR)));
-        for place in places {
-            if let Some((near, far)) = ahead.as_mut().and_then(Iterator::next) {
-                self.coordinates[self.blocks[near].start].column.prefetch();
-                prefetch(&self.blocks[far]);
-                prefetch(&self.coordinates[far]);
-            }
-            if self.blocks[place].len == 1 {
-                self.scalar_step(place, &mut sweep);
-            } else {
-                self.group_step(place, &mut sweep);
-            }
-        }
-        self.work += sweep.work;
-        sweep
-    }
-
-    /// Whether the blocks have many short columns, each of which would wait for the memory in its turn.
-    fn outgrows_cache(&self) -> bool {
-        const FEWEST_BLOCKS: usize = 4000;
-        const SHORT_COLUMNS: std::ops::Range<usize> = 8..128;
-        let middle = || self.coordinates[self.coordinates.len() / 2].column.values().len();
-        self.blocks.len() >= FEWEST_BLOCKS && SHORT_COLUMNS.contains(&middle())
-    }
-
-    #[inline(always)]
-    fn scalar_step(&mut self, place: usize, sweep: &mut Sweep) {
-        let block = &self.blocks[place];
-        let coordinate = &self.coordinates[block.start];
-        let old = self.x[block.start];
-        let slope = self.residual.slope(coordinate);
-        sweep.work += self.residual.slope_work(coordinate);
-        if old == 0.0 && slope.abs() <= block.threshold {
-            return;
-        }
-        let new = if block.norm > 0.0 { next_value(block, old, slope) } else { block.interval.clamp(0.0) };
-        if new != old {
-            self.residual.shift(coordinate, new - old);
-            self.x[block.start] = new;
-            sweep.record(block, (new - old).abs(), (new - old).abs());
-            sweep.switches += usize::from(old == 0.0 || new == 0.0);
-            sweep.work += coordinate.column.work() + proximal_work(block);
-        }
-    }
+/// Whether the blocks have many short columns, each of which would wait for the memory in its turn.
+fn outgrows_cache(subproblem: &Subproblem<'_>) -> bool {
+    const FEWEST_BLOCKS: usize = 4000;
+    const SHORT_COLUMNS: std::ops::Range<usize> = 8..128;
+    let middle = || subproblem.coordinates[subproblem.coordinates.len() / 2].column.values().len();
+    subproblem.blocks.len() >= FEWEST_BLOCKS && SHORT_COLUMNS.contains(&middle())
 }
 
 /// The proximal point of one coefficient, or a step towards it that costs a fraction.

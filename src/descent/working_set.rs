@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use super::block::columns_of;
 use super::candidates::{by_score, candidates, gradient_norms};
-use super::inner::{Goal, Scope};
+use super::inner::{Goal, Scope, descend, descend_after};
 use super::subproblem::Subproblem;
+use super::sweep::Sweep;
 use crate::certify;
 use crate::datafit::Evaluation;
 use crate::datafit::local::Local;
@@ -106,7 +107,7 @@ pub(crate) fn refitted(mut subproblem: Subproblem<'_>, x: &[f64]) -> Result<Vec<
     }
     if model.plan.has_dense_columns {
         // Most often the pass over A that follows is then the last.
-        subproblem.settle(Scope::Nonzeros)?;
+        settle(&mut subproblem, Scope::Nonzeros)?;
     }
     Ok(finished(&subproblem, x))
 }
@@ -194,19 +195,20 @@ impl WorkingSet {
         if let Some(guess) = model.guess {
             subproblem.try_point(guess);
         }
-        let first = subproblem.sweep(self.order().iter().copied());
+        let first = Sweep::over(&mut subproblem, self.order().iter().copied());
         let mut first_goal = goal(&subproblem, self.effort());
         let is_exact = matches!(self.effort(), Effort::ToTolerance);
         if model.guess.is_none() && is_exact && first.largest <= first_goal.step {
             first_goal.step = LEAST_PROGRESS * first.largest.max(LEAST_PROGRESS * first_goal.step);
         }
-        subproblem.descend_after(first, first_goal, Scope::All)?;
+        descend_after(&mut subproblem, first, first_goal, Scope::All)?;
         if let Some(Closing { exact, epsilon }) = closing {
             // Thresholds only rise from here, so the zeros need no pass over A in between.
             subproblem.reweight(exact, epsilon);
-            subproblem.descend(goal(&subproblem, self.effort), Scope::Nonzeros)?;
+            let goal = goal(&subproblem, self.effort);
+            descend(&mut subproblem, goal, Scope::Nonzeros)?;
             subproblem.set_model(exact);
-            subproblem.settle(Scope::All)?;
+            settle(&mut subproblem, Scope::All)?;
         }
         Ok(subproblem)
     }
@@ -230,11 +232,9 @@ impl WorkingSet {
     }
 }
 
-impl Subproblem<'_> {
-    /// Descends to the tolerance.
-    pub fn settle(&mut self, scope: Scope) -> Result<()> {
-        self.descend(goal(self, Effort::ToTolerance), scope)
-    }
+/// Descends to the tolerance.
+fn settle(subproblem: &mut Subproblem<'_>, scope: Scope) -> Result<()> {
+    descend(subproblem, goal(subproblem, Effort::ToTolerance), scope)
 }
 
 /// When a descent of this effort ends.

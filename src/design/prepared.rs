@@ -2,6 +2,7 @@
 
 use super::complex::complex_moments;
 use super::sample::Sample;
+use super::split::prepare_split;
 use super::standardizer::{Moments, Standardizer};
 use super::target::Target;
 use crate::error::{Error, Result};
@@ -64,7 +65,7 @@ pub(super) fn check_range(target: &[f64]) -> Result<()> {
 impl Prepared {
     pub fn new(map: View<'_>, y: &[f64], options: Options, sample: Sample) -> Result<Self> {
         if !sample.ranks.is_alone() {
-            return Self::split(map, y, options, sample);
+            return prepare_split(map, y, options, sample);
         }
         let is_plain = !options.intercept && !options.standardize && sample.weights.is_none();
         if is_plain && options.width == 1 && sample.offset.is_none() {
@@ -95,7 +96,7 @@ impl Prepared {
             *values = values.iter().flat_map(|&value| std::iter::repeat_n(value, options.width)).collect();
         }
         let prepared = Self::of_moments(moments, copy, options, sample);
-        let Target { values, linear, levels } = prepared.aim(map, y)?;
+        let Target { values, linear, levels } = Target::new(&prepared, map, y)?;
         let prepared = Self { target: values, linear, levels, ..prepared };
         prepared.check_design().map(|()| prepared)
     }

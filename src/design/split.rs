@@ -88,39 +88,37 @@ fn target(y: &[f64], standardizer: &Standardizer<'_>, sample: &Sample) -> Result
     Ok((values, level))
 }
 
-impl Prepared {
-    pub(super) fn split(map: View<'_>, y: &[f64], options: Options, sample: Sample) -> Result<Self> {
-        let split = take_census(map, options, &sample)?;
-        let (rows, columns) = map.shape();
-        let standardizer = Standardizer::new(rows, options, &sample).over(&split);
-        let (target, level) = target(y, &standardizer, &sample)?;
-        // The dense kernels take at least one row.
-        let mut copy = (rows == 0)
-            .then(|| SparseMatrix::from_triplets((0, columns), []))
-            .transpose()?
-            .map(OwnedMatrix::Sparse);
-        let mut moments = None;
-        if options.intercept || options.standardize || sample.weights.is_some() {
-            let (found, transformed) = standardizer.transform(copy.as_ref().map_or(map, AsView::as_view))?;
-            (moments, copy) = (Some(found), transformed);
-        }
-        let copy = copy.or_else(|| map.contiguous_copy());
-        let (mut linear, mut norms) =
-            split.ranks.agreed(copy.as_ref().map_or(map, AsView::as_view).survey("A", &target))?;
-        split.ranks.sum_each(&mut linear);
-        let moments = moments.unwrap_or_else(|| {
-            split.ranks.sum_each(&mut norms);
-            Moments { norms, ..Moments::default() }
-        });
-        split.ranks.check()?;
-        if !(max_abs(&moments.norms).is_finite() && max_abs(&linear).is_finite()) {
-            return Err(Error::invalid("A is so large that its products overflow; rescale it"));
-        }
-        let store = ColumnStore::of_split(split);
-        let levels = Vec::from_iter(options.intercept.then_some(level));
-        let prepared =
-            Self { store, target, linear, levels, ..Self::of_moments(moments, copy, options, sample) };
-        prepared.check_design()?;
-        Ok(prepared)
+pub(super) fn prepare_split(map: View<'_>, y: &[f64], options: Options, sample: Sample) -> Result<Prepared> {
+    let split = take_census(map, options, &sample)?;
+    let (rows, columns) = map.shape();
+    let standardizer = Standardizer::new(rows, options, &sample).over(&split);
+    let (target, level) = target(y, &standardizer, &sample)?;
+    // The dense kernels take at least one row.
+    let mut copy = (rows == 0)
+        .then(|| SparseMatrix::from_triplets((0, columns), []))
+        .transpose()?
+        .map(OwnedMatrix::Sparse);
+    let mut moments = None;
+    if options.intercept || options.standardize || sample.weights.is_some() {
+        let (found, transformed) = standardizer.transform(copy.as_ref().map_or(map, AsView::as_view))?;
+        (moments, copy) = (Some(found), transformed);
     }
+    let copy = copy.or_else(|| map.contiguous_copy());
+    let (mut linear, mut norms) =
+        split.ranks.agreed(copy.as_ref().map_or(map, AsView::as_view).survey("A", &target))?;
+    split.ranks.sum_each(&mut linear);
+    let moments = moments.unwrap_or_else(|| {
+        split.ranks.sum_each(&mut norms);
+        Moments { norms, ..Moments::default() }
+    });
+    split.ranks.check()?;
+    if !(max_abs(&moments.norms).is_finite() && max_abs(&linear).is_finite()) {
+        return Err(Error::invalid("A is so large that its products overflow; rescale it"));
+    }
+    let store = ColumnStore::of_split(split);
+    let levels = Vec::from_iter(options.intercept.then_some(level));
+    let prepared =
+        Prepared { store, target, linear, levels, ..Prepared::of_moments(moments, copy, options, sample) };
+    prepared.check_design()?;
+    Ok(prepared)
 }

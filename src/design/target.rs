@@ -53,30 +53,31 @@ pub(crate) fn check_target(map: View<'_>, y: &[f64], width: usize, is_complex: b
     Err(Error::invalid(format!("y[{}{column}] {verb} {}, but must be finite", at / width, y[at])))
 }
 
-impl Prepared {
-    /// The target for this y, whose rows are as wide as the options say. `map` is the user's.
-    pub fn aim(&self, map: View<'_>, y: &[f64]) -> Result<Target> {
-        let lanes = self.options.width / map.cell();
+impl Target {
+    /// For this y, whose rows are as wide as the options say. `map` is the user's.
+    pub fn new(prepared: &Prepared, map: View<'_>, y: &[f64]) -> Result<Self> {
+        let lanes = prepared.options.width / map.cell();
         let mut values = transposed(y, lanes, map.cell());
         let mut levels = Vec::new();
-        values.iter_mut().zip(self.sample.offset.iter().flatten()).for_each(|(y, offset)| *y -= offset);
+        values.iter_mut().zip(prepared.sample.offset.iter().flatten()).for_each(|(y, offset)| *y -= offset);
         for lane in values.chunks_exact_mut(map.shape().0) {
-            levels.extend(self.sample.weigh(lane, map.cell(), self.options.intercept));
+            levels.extend(prepared.sample.weigh(lane, map.cell(), prepared.options.intercept));
         }
         check_range(&values)?;
         // The target sums to zero, so centring the columns would change nothing here.
-        let is_transformed = self.copy.is_some() && !map.is_complex();
+        let is_transformed = prepared.copy.is_some() && !map.is_complex();
         let mut weighted = std::borrow::Cow::from(&values);
-        if !is_transformed && self.sample.weights.is_some() {
+        if !is_transformed && prepared.sample.weights.is_some() {
             weighted
                 .to_mut()
                 .chunks_exact_mut(map.shape().0)
-                .for_each(|lane| self.sample.scale_rows(lane, map.cell()));
+                .for_each(|lane| prepared.sample.scale_rows(lane, map.cell()));
         }
-        let mut linear = self.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&weighted, lanes)?;
+        let mut linear =
+            prepared.copy.as_ref().map_or(map, AsView::as_view).adjoint_lanes(&weighted, lanes)?;
         if !is_transformed {
-            linear = self.unscaled(linear);
+            linear = prepared.unscaled(linear);
         }
-        Ok(Target { values, linear, levels })
+        Ok(Self { values, linear, levels })
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::separate::Separate;
 use super::{HessianProduct, Terms};
 use crate::distributed::Ranks;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::{dot, sum_of, vectorized};
 
 /// No row's curvature is taken below this share of the typical one, so that each has a root to divide by.
@@ -100,6 +100,37 @@ impl RowLosses {
     /// The loss of each row, if they are separate. The rows' curvatures are then the whole second derivative.
     pub(crate) fn separate(&self) -> Option<&Separate> {
         self.terms.separate()
+    }
+
+    /// Refuses a value below the least that a data fit has declared.
+    pub(crate) fn check_floor(&self, value: f64) -> Result<()> {
+        let floor = self.least_value;
+        if self.couples_rows() && value < floor - 1e-6 * floor.abs().max(1.0) {
+            return Err(Error::invalid(format!(
+                "the data fit fell to {value}, below its `least_value` of {floor}"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Whether the intercept alone fits every row, so that all slopes at x = 0 are rounding.
+    pub(crate) fn is_constant(&self) -> bool {
+        self.separate().is_some_and(|separate| separate.is_constant(self))
+    }
+
+    /// Whether y holds counts or shares, which may vary more than their law allows.
+    pub(crate) fn may_be_overdispersed(&self) -> bool {
+        self.separate()
+            .is_some_and(|separate| separate.loss.can_be_overdispersed() && !separate.has_classes(self))
+    }
+
+    /// Whether these weights would leave one of two classes without any.
+    pub(crate) fn loses_a_class(&self, weights: &[f64]) -> bool {
+        self.separate().is_some_and(|separate| {
+            separate.has_classes(self)
+                && !separate.is_one_sided(&self.weights, &self.ranks)
+                && separate.is_one_sided(weights, &self.ranks)
+        })
     }
 
     /// Whether the loss is no sum over rows.

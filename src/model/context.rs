@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::scratch::Scratch;
 use super::session::Session;
-use super::setup::{Setup, check_analysis_weights};
+use super::setup::Setup;
 use crate::datafit::calls::Calls;
 use crate::datafit::origin::Origin;
 use crate::design::Design;
@@ -119,9 +119,6 @@ impl Context {
 
     /// A clone with another penalty, as a user gives it.
     pub fn under(&self, penalty: Penalty) -> Result<Self> {
-        if self.setup.analysis.is_some() {
-            check_analysis_weights(&penalty)?;
-        }
         let mut setup = Setup { penalty, ..self.setup.clone() };
         setup.fit_penalty()?;
         setup.check_bounds()?;

@@ -130,18 +130,7 @@ impl<'a> Model<'a> {
 
     /// From the solvers' coefficients to the user's. One that is on a bound stays on it.
     pub fn export(&self, mut x: Vec<f64>) -> Vec<f64> {
-        if self.given_bounds.is_empty() && !self.scales().is_empty() {
-            update_with(&mut x, self.scales(), |x, scale| x / scale);
-            return x;
-        }
-        for (k, (x, scale)) in x.iter_mut().zip(self.scales()).enumerate() {
-            let (own, given) = (self.penalty.bounds.at(k), self.given_bounds.at(k));
-            *x = match *x {
-                x if x == own.lower => given.lower,
-                x if x == own.upper => given.upper,
-                x => given.clamp(x / scale),
-            };
-        }
+        self.given_bounds.unscale(self.penalty.bounds, self.scales(), &mut x);
         x
     }
 

@@ -5,6 +5,7 @@ use super::scratch::{Work, Workspace};
 use crate::error::Result;
 use crate::kernel::max_abs;
 use crate::linear::{NormalSystem, Stop, conjugate_gradients};
+use crate::regularizer::lambda::Lambda;
 
 /// The system with a factorization, which goes back to the problem when this is dropped.
 pub(crate) struct Factored<'a> {
@@ -16,11 +17,12 @@ pub(crate) struct Factored<'a> {
 }
 
 pub(crate) fn system<'a>(model: &Model<'a>) -> NormalSystem<'a> {
+    let lambda = model.penalty.lambda;
     NormalSystem {
         gram: model.data.is_quadratic().then_some(model.design.gram),
         data_diagonal: &model.origin.norms,
-        analysis: model.penalty.lambda.map(|analysis| analysis.view()),
-        analysis_norms: model.penalty.lambda.map_or(&[], |analysis| analysis.norms()),
+        analysis: lambda.map(Lambda::view),
+        analysis_norms: lambda.map_or(&[], Lambda::norms),
         stacked: model.penalty.is_stacked(),
     }
 }

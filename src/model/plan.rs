@@ -35,6 +35,17 @@ pub(crate) enum Gradients {
     Screened,
 }
 
+/// How quadratic models stand for a loss's second derivative.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LossCurvature {
+    /// The rows are separate, so their curvatures are all of it.
+    Diagonal,
+    /// A Gram block under the whole of it, for as long as the working set allows.
+    Whole,
+    /// The rows' curvatures only precondition it. The steps then converge linearly, and are extrapolated.
+    Approximate,
+}
+
 /// How the jump of one term to or from zero is judged.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Jumps {
@@ -64,6 +75,7 @@ pub(crate) struct Plan {
     pub role: Role,
     pub route: RouteKind,
     pub gradients: Gradients,
+    pub loss_curvature: LossCurvature,
     pub jumps: Jumps,
     /// Whether iterates pass through `f32`, and whether the data term's values do.
     pub is_single: bool,
@@ -107,6 +119,11 @@ impl Plan {
         Self {
             route,
             gradients,
+            loss_curvature: match data.loss().filter(|loss| loss.rows.couples_rows()) {
+                None => LossCurvature::Diagonal,
+                Some(_) if design.lanes() == 1 => LossCurvature::Whole,
+                Some(_) => LossCurvature::Approximate,
+            },
             jumps,
             is_single,
             has_single_values: is_single && !data.is_stored_quadratic(),

@@ -82,6 +82,7 @@ impl Setup {
         self.check(size)
     }
 
+    /// Checks the constraints, which come from bounds and from infinite weights.
     pub fn check_bounds(&self) -> Result<(), Error> {
         let Self { bounds, penalty, width, .. } = self;
         if self.is_complex && !bounds.is_empty() {
@@ -90,7 +91,7 @@ impl Setup {
         }
         bounds.check(*width)?;
         if self.analysis.is_some() {
-            return Ok(());
+            return check_analysis_weights(penalty);
         }
         if penalty.is_mixed_norm() && bounds.intervals().iter().any(|it| *it != it.cone()) {
             return Err(Error::invalid("the mixed norm takes only bounds that are 0 or infinite"));

@@ -66,7 +66,11 @@ impl<'a> Criterion<'a> {
     /// `None` for a data term without rows.
     pub fn of(model: &Model<'a>) -> Option<Self> {
         let (rows, loss) = (model.data.observations()?, model.data.loss());
-        Some(Self::new(model, rows, loss.map_or(Noise::Unknown, |loss| Noise::of(loss, rows))))
+        let noise = loss.map_or(Noise::Unknown, |loss| Noise::of(loss, rows));
+        Some(Self {
+            robust: loss.filter(|loss| loss.rows.robust().is_some()),
+            ..Self::new(model, rows, noise)
+        })
     }
 
     /// For a data term that is the negative log-likelihood of this many observations.
@@ -84,16 +88,15 @@ impl<'a> Criterion<'a> {
                 candidates += 1;
             }
         }
-        let is_mixed_norm = model.penalty.phi.is_mixed_norm();
-        let only_shrinks = !is_mixed_norm && model.penalty.phi.families().all(|phi| phi.slope(0.0) == 0.0);
+
         Self {
             rows,
             unpenalized: unpenalized as f64,
             candidates,
             width: model.design.width,
             noise,
-            robust: model.data.loss().filter(|loss| loss.rows.robust().is_some()),
-            only_shrinks,
+            robust: None,
+            only_shrinks: model.penalty.phi.only_shrinks(),
         }
     }
 

@@ -35,7 +35,7 @@ impl<'a> Noise<'a> {
         }
         let ([y, weights, _], ranks, are_counts) =
             (losses.inputs(), &losses.ranks, design.has_whole_weights());
-        if losses.separate().is_some_and(|it| it.loss.can_be_overdispersed() && !it.has_classes(losses)) {
+        if losses.may_be_overdispersed() {
             let are_frequencies = are_counts && ranks.all(losses.counted().all(|row| y[row].fract() == 0.0));
             let mut events = losses.counted().map(|row| weights[row] * y[row]);
             let has_counts = are_counts

@@ -14,7 +14,7 @@ const MOST_STRETCHES: usize = 16;
 /// How far the medians of two stretches of noise alone may differ.
 const BY_CHANCE: f64 = 1.15;
 
-/// `None` unless the data are x itself, in some orthogonal coordinates, and show any noise.
+/// For a quadratic data term. `None` unless the data are x itself, in some orthogonal coordinates, and show any noise.
 pub(super) fn noise_level(model: &Model<'_>) -> Result<Option<f64>> {
     let filter = Filter::of(model);
     let Some(gain) = gain_if_orthogonal(model, filter)? else { return Ok(None) };
@@ -69,7 +69,7 @@ impl<'a> Filter<'a> {
 fn gain_if_orthogonal(model: &Model<'_>, filter: Filter<'_>) -> Result<Option<f64>> {
     let design = model.design;
     let rows = design.counted_rows();
-    let is_plain = model.data.is_least_squares() && design.weights.is_none();
+    let is_plain = design.has_rows() && design.weights.is_none();
     let edge_share = if matches!(filter, Filter::Coefficients) && rows < model.size() {
         (5.0 / (rows as f64).sqrt()).min(0.25)
     } else {

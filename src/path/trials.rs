@@ -80,8 +80,8 @@ impl<'a> Trials<'a> {
             problem.setup.least_tolerance = LOOSE;
             Part { problem, held_out, share }
         };
-        if let (Some(level), Some(quadric)) =
-            (noise_level(&model)?, whole.data().quadric().filter(|_| !has_gaps))
+        if let Some(quadric) = model.data.quadric().filter(|_| !has_gaps)
+            && let Some(level) = noise_level(&model)?
         {
             let signs = Random::new(13).signs(quadric.target.len());
             let nudged = |nudge: f64| {

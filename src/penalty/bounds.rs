@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::error::{Error, Feature, Result};
+use crate::kernel::update_with;
 
 /// The values that one real may take.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -177,6 +178,21 @@ impl Bounds {
     /// Whether there are none but x ≥ 0.
     pub fn is_at_most_nonnegative(&self) -> bool {
         self.is_empty() || self.is_nonnegative()
+    }
+
+    /// Divides x, which is within the `scaled` bounds, by any scales. What is on one of those ends on its own bound.
+    pub fn unscale(&self, scaled: &Self, scales: &[f64], x: &mut [f64]) {
+        if self.is_empty() && !scales.is_empty() {
+            return update_with(x, scales, |x, scale| x / scale);
+        }
+        for (k, (x, scale)) in x.iter_mut().zip(scales).enumerate() {
+            let (scaled, own) = (scaled.at(k), self.at(k));
+            *x = match *x {
+                x if x == scaled.lower => own.lower,
+                x if x == scaled.upper => own.upper,
+                x => own.clamp(x / scale),
+            };
+        }
     }
 
     /// What a solver that takes no bounds must refuse.

@@ -307,6 +307,11 @@ impl Penalty {
         self.entry_weights.is_some()
     }
 
+    /// Whether no term is ever set to zero.
+    pub(crate) fn only_shrinks(&self) -> bool {
+        !self.is_mixed_norm() && self.families().all(|phi| phi.slope(0.0) == 0.0)
+    }
+
     /// Whether this is a weighted ℓ¹ norm.
     pub(crate) fn is_absolute(&self) -> bool {
         self.is_separable() && self.families().all(|phi| phi.exponent() == Some(1.0))

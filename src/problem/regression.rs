@@ -125,13 +125,7 @@ impl<A: LinearMap, P: Vector> Regression<A, P> {
         weights: impl IntoIterator<Item = f64>,
     ) -> std::result::Result<Self, Error> {
         let matrix = self.matrix.with_weights(weights.into_iter().collect())?;
-        let (rows, weights) = (&self.rows, matrix.prepared.sample.weights.as_deref().unwrap_or_default());
-        let loses_a_class = |separate: &Separate| {
-            separate.has_classes(rows)
-                && !separate.is_one_sided(&rows.weights, &rows.ranks)
-                && separate.is_one_sided(weights, &rows.ranks)
-        };
-        if rows.separate().is_some_and(loses_a_class) {
+        if self.rows.loses_a_class(matrix.prepared.sample.weights.as_deref().unwrap_or_default()) {
             return Err(Error::bad_argument("sample_weights", None, "leaves only one class with any weight"));
         }
         Self::assemble(matrix, self.rows.terms)

@@ -6,23 +6,13 @@ use argmin::core::Error as ArgminError;
 
 use super::{DataTerm, Regularized};
 use crate::capability::WeightedRidge;
-use crate::datafit::Evaluation;
-use crate::descent::ridge_step::damped_correction;
+use crate::descent::ridge_step::correction;
 use crate::error::{Error, Feature, Result, handing_back};
 use crate::form::form;
 use crate::kernel::{Shared, are_equal, max_abs, stepped};
 use crate::model::Model;
-use crate::model::normal_equations::{factored, factored_near};
 use crate::model::session::{Memory, Session, Smoothed};
 use crate::penalty::{Phi, Smoothing};
-
-/// From this many unknowns on, a factorization is kept for later steps.
-const LARGE: usize = 1000;
-/// Refinements with an earlier factorization: the most to try, and the most after which to keep it.
-const REFINEMENTS: usize = 7;
-const FEW_REFINEMENTS: usize = 3;
-/// The steps to factor anew after an earlier factorization has failed to serve.
-const PAUSE: u64 = 4;
 
 /// Judging a point gives the weights of the step from it, so the last one is kept.
 pub(crate) fn smoothed_at(model: &Model<'_>, session: &Session, x: Shared) -> Result<Arc<Smoothed>> {
@@ -67,42 +57,6 @@ pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<()> {
     }
 }
 
-/// ∇f + ΛᵀWΛx. Where W is infinite the coefficient cannot move, and it is 0.
-fn ridge_gradient(model: &Model<'_>, point: &Evaluation, weights: &[f64]) -> Result<Vec<f64>> {
-    model.penalty.weighted_gradient(&model.penalty.lift(&point.x)?, weights, &model.gradient(point))
-}
-
-/// x − x⁺, which solves (AᵀA + ΛᵀWΛ)d = the gradient.
-///
-/// W changes slowly for most of a run. On a large system, a few refinements with an earlier
-/// factorization then cost less than a new one.
-fn correction(
-    model: &Model<'_>,
-    memory: &mut Memory,
-    gradient: Vec<f64>,
-    weights: &[f64],
-) -> Result<Vec<f64>> {
-    let anchor = std::mem::take(&mut memory.anchor);
-    if !anchor.is_empty() {
-        let mut stale = factored_near(model, weights.to_vec(), anchor.clone())?;
-        match stale.iterate(gradient.clone(), 1e-6, REFINEMENTS)? {
-            (correction, Some(steps)) => {
-                if steps <= FEW_REFINEMENTS {
-                    memory.anchor = anchor;
-                }
-                return Ok(correction);
-            }
-            (_, None) => memory.pause = PAUSE,
-        }
-    }
-    let mut factored = factored(model, weights.to_vec())?;
-    memory.pause = memory.pause.saturating_sub(1);
-    if factored.is_exact() && model.size() >= LARGE && model.penalty.acts_on_x() && memory.pause == 0 {
-        memory.anchor = weights.to_vec();
-    }
-    factored.solve(gradient, 1e-10, 1e-4)
-}
-
 /// x less a correction, in the user's units.
 fn corrected(model: &Model<'_>, x: &[f64], correction: &[f64]) -> Result<Vec<f64>> {
     let next = model.storable(model.penalty.feasible(stepped(x, -1.0, correction)));
@@ -129,11 +83,7 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
             check_ridge(&model)?;
             check_weights(weights, model.penalty.penalized_size())?;
             let point = model.evaluate(x)?;
-            let gradient = ridge_gradient(&model, &point, weights)?;
-            let correction = match model.data.is_quadratic() {
-                false => damped_correction(&model, &point, (&gradient, weights), &mut memory.anchor)?,
-                true => correction(&model, &mut memory, gradient, weights)?,
-            };
+            let correction = correction(&model, &point, weights, &mut memory, 1e-4)?;
             let next = corrected(&model, &point.x, &correction)?;
             self.instance.session.memory = memory;
             Ok(self.any().param(next))
@@ -153,11 +103,7 @@ impl<D: DataTerm> WeightedRidge for Regularized<D> {
                 );
             }
             let zero = &model.origin.at_zero;
-            let gradient = ridge_gradient(&model, zero, &weights)?;
-            let correction = match model.data.is_quadratic() {
-                false => damped_correction(&model, zero, (&gradient, &weights), &mut Vec::new())?,
-                true => factored(&model, weights)?.solve(gradient, 1e-10, 1e-10)?,
-            };
+            let correction = correction(&model, zero, &weights, &mut Memory::default(), 1e-10)?;
             Ok(self.any().param(corrected(&model, &zero.x, &correction)?))
         })
     }

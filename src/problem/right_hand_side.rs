@@ -33,7 +33,7 @@ impl<A: LinearMap, P: Vector> Regularized<LeastSquares<A, P>> {
     /// The same problem for another y, which has been accepted.
     pub(crate) fn for_data(&self, y: Vec<f64>) -> Result<Regularized<RightHandSide<A, P>>> {
         let matrix = &self.data().matrix;
-        let target = matrix.prepared.aim(matrix.map.as_view(), &y)?;
+        let target = Target::new(&matrix.prepared, matrix.map.as_view(), &y)?;
         let data = RightHandSide { design: self.shared_data(), y, target };
         Ok(Regularized::of(Arc::new(data), self.instance.on_design(&matrix.design())))
     }
@@ -45,7 +45,7 @@ impl<A: LinearMap, P: Vector> DataTerm for RightHandSide<A, P> {
 }
 
 impl<A: LinearMap, P> RightHandSide<A, P> {
-    pub(crate) fn quadric(&self) -> Quadric<'_> {
+    pub(crate) fn squares(&self) -> Quadric<'_> {
         let Target { values, linear, levels } = &self.target;
         Quadric { design: self.design.matrix.design(), target: values, linear, levels }
     }
@@ -53,7 +53,7 @@ impl<A: LinearMap, P> RightHandSide<A, P> {
 
 impl<A: LinearMap, P: Vector> AsData for RightHandSide<A, P> {
     fn as_data(&self) -> Data<'_> {
-        Data::Quadric(self.quadric())
+        Data::Quadric(self.squares())
     }
 
     fn param_width(&self) -> usize {

@@ -40,17 +40,20 @@ fn descend(
     steps: &mut Accelerated,
     memory: &mut Vec<f64>,
 ) -> Result<Arc<Evaluation>> {
-    if convex.plan.route == RouteKind::ByCalls {
-        // Limits are looked at between steps, and each call may be slow.
-        return match damped_newton::step(convex, &point, memory)? {
-            Some(next) => Ok(settle(convex, next)?.0),
-            None => Ok(settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?.0),
-        };
-    }
+    let by_coordinates = match convex.plan.route {
+        RouteKind::Blocks => true,
+        RouteKind::FirstOrder | RouteKind::Analysis => false,
+        RouteKind::ByCalls => {
+            // Limits are looked at between steps, and each call may be slow.
+            return match damped_newton::step(convex, &point, memory)? {
+                Some(next) => Ok(settle(convex, next)?.0),
+                None => Ok(settle(convex, steps.steps(convex, point, PROXIMAL_STEPS)?)?.0),
+            };
+        }
+    };
     let (rows, columns) = (convex.design.rows(), convex.size());
     let is_dense = convex.design.gram.is_dense();
     let pass = convex.design.pass_work(columns);
-    let by_coordinates = convex.plan.route == RouteKind::Blocks;
     let (rounds, patience) = if by_coordinates {
         ((COORDINATE_BUDGET / pass).clamp(1, 100), 3)
     } else {

@@ -104,7 +104,7 @@ impl<A: LinearMap, P: Vector> HasRows for RightHandSide<A, P> {
     fn rows(&self) -> Box<dyn Rows + '_> {
         Box::new(Squares {
             table: Table { y: &self.y, ..Table::of(&self.design.matrix) },
-            quadric: self.quadric(),
+            quadric: self.squares(),
         })
     }
 }

@@ -220,7 +220,7 @@ impl<S: Clone> Continuation<S> {
         const TELLING: f64 = 10.0;
         let has_settled = matches!(self.stage.outcome, Some(Status::Converged | Status::Stalled));
         let is_due = has_settled && self.last.is_none() && self.is_last_stage();
-        let Some(host) = host_of(problem).filter(|host| is_due && host.counts_calls()) else {
+        let Some(host) = host_of(problem).filter(|host| is_due && !host.data().is_known_at_zero()) else {
             return Ok(());
         };
         let factor = stiffening(&host.run_model()?, &x.to_reals())?;
