@@ -104,11 +104,9 @@ enum Detail {
 /// assert_eq!((argument.name.as_str(), argument.position), ("weights", Some(1)));
 /// # Ok::<(), flexsparse::Error>(())
 /// ```
-#[derive(Debug)]
 pub struct Error(Box<Parts>);
 
 /// They are boxed, so that a result is hardly larger than its value.
-#[derive(Debug)]
 struct Parts {
     kind: ErrorKind,
     message: String,
@@ -236,6 +234,18 @@ impl Error {
             source: None,
             kind: self.0.kind,
         }))
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Parts { kind, message, detail, source } = &*self.0;
+        f.debug_struct("Error")
+            .field("kind", kind)
+            .field("message", message)
+            .field("detail", detail)
+            .field("source", source)
+            .finish()
     }
 }
 

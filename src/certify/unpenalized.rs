@@ -97,7 +97,9 @@ fn refit(model: &Model<'_>, point: &Evaluation) -> Result<Option<Refit>> {
 
 fn free_basis(model: &Model<'_>) -> Result<Option<Arc<FreeBasis>>> {
     let all_are_free = model.penalty.alpha == 0.0;
-    if !model.plan.refits_free || (!all_are_free && model.penalty.own_phi.weights().is_empty()) {
+    let has_free =
+        model.penalty.ridge == 0.0 && (all_are_free || !model.penalty.own_phi.weights().is_empty());
+    if !model.plan.refits_free || !has_free {
         return Ok(None);
     }
     let kept = model.scratch.workspace::<Kept>();

@@ -102,19 +102,7 @@ impl Landscape for Model<'_> {
         metric: &[f64],
         current: &[f64],
     ) -> Result<Vec<f64>> {
-        let mut metric = Cow::from(metric);
-        if self.penalty.ridge > 0.0 {
-            for (v, curvature) in v.iter_mut().zip(metric.to_mut()) {
-                let whole = *curvature + self.penalty.ridge / stiffness;
-                *v *= std::mem::replace(curvature, whole) / whole;
-            }
-        }
-        self.penalty.phi.prox_in(
-            &mut v,
-            (self.penalty.alpha, self.penalty.bounds),
-            (stiffness, &metric),
-            current,
-        );
+        self.penalty.proximal_point(&mut v, stiffness, metric, current);
         Ok(v)
     }
 

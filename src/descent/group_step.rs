@@ -125,7 +125,10 @@ impl GroupSteps {
         let (share, lambda) = block.shrinkage(curvature);
         target.clear();
         target.extend(values.iter().zip(&*slopes).map(|(x, slope)| share * (x - slope / curvature)));
-        block.phi.group_prox_in(target, lambda, |j| subproblem.interval(block.start + j));
+        match subproblem.model.penalty.bounds.common() {
+            Some(interval) => block.phi.group_prox_in(target, lambda, |_| interval),
+            None => block.phi.group_prox_in(target, lambda, |j| subproblem.interval(block.start + j)),
+        }
         step.clear();
         step.extend(target.iter().zip(&*values).map(|(target, x)| target - x));
     }

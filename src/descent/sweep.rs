@@ -22,7 +22,7 @@ pub(super) struct Sweep {
 impl Sweep {
     /// Moves the blocks at these places, in this order.
     pub fn over(subproblem: &mut Subproblem<'_>, places: impl Iterator<Item = usize> + Clone) -> Self {
-        /// How many places ahead a block's column is asked of the memory, and before that, the block itsubproblem.
+        /// How many places ahead a block's column is asked of the memory, and before that, the block itself.
         const NEAR: usize = 4;
         const FAR: usize = 10;
         let mut sweep = Self::default();

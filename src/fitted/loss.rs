@@ -18,7 +18,7 @@ pub enum FittedLoss {
     Poisson,
     /// It predicts η.
     Huber,
-    /// A model for each class predicts its η, and the [`FittedModels`] of all give their probabilities.
+    /// A model for each class predicts its η, and the [`FittedModels`](super::FittedModels) of all give their probabilities.
     Multinomial {
         /// The labels, in the order of the models.
         classes: Vec<String>,

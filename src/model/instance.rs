@@ -110,8 +110,8 @@ impl<'a> AnyProblem<'a> {
     }
 
     /// The model that a solution belongs to.
-    pub fn model_of(&self, solution: &Flat) -> Result<Model<'_>> {
-        self.model(Some(solution.reals.len()))
+    pub fn model_of(&self, solution: &impl Vector) -> Result<Model<'_>> {
+        self.model(self.setup.dimension.or_else(|| Some(solution.to_reals().len())))
     }
 
     /// The model, and x in its units.

@@ -86,7 +86,7 @@ pub(crate) struct Plan {
     pub has_newton_model: bool,
     /// Whether a multiple of the residual is a point of the dual problem.
     pub has_dual_residual: bool,
-    /// Whether unpenalized columns that are nearly collinear are fitted in a basis of their own.
+    /// Whether unpenalized columns that are nearly collinear are fitted in a basis of their own, at any α without a ridge.
     pub refits_free: bool,
     /// Whether a lasso that starts at zero follows its homotopy.
     pub follows_homotopy: bool,
@@ -132,7 +132,7 @@ impl Plan {
                 && (has_whole_gram && !design.gram.map.has_entries() || design.has_dense_columns()),
             has_newton_model: !phi.is_mixed_norm(),
             has_dual_residual: data.is_least_squares(),
-            refits_free: has_blocks && penalty.is_bare() && !is_single && design.has_rows(),
+            refits_free: has_blocks && penalty.bounds.is_empty() && !is_single && design.has_rows(),
             follows_homotopy: has_whole_gram
                 && !penalty.has_ridge()
                 && penalty.bounds.is_at_most_nonnegative(),

@@ -7,9 +7,9 @@ use crate::datafit::Evaluation;
 use crate::datafit::loss_sum::LossSum;
 use crate::error::Result;
 use crate::model::Model;
-use crate::model::flat::Flat;
 use crate::model::instance::AnyProblem;
 use crate::solution::Solution;
+use crate::vector::Vector;
 
 /// How much of the penalized part of x, or of Λx, is not zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -20,7 +20,7 @@ pub(super) struct Support {
 }
 
 impl Support {
-    pub fn of(problem: &AnyProblem<'_>, solution: &Solution<Flat>) -> Result<Self> {
+    pub fn of(problem: &AnyProblem<'_>, solution: &Solution<impl Vector>) -> Result<Self> {
         let (model, x) = problem.model_at(solution.coefficients())?;
         let z = model.penalty.lift(&x)?;
         let negligible = model.penalty.negligible(&x, &z);
@@ -104,7 +104,7 @@ impl<'a> Criterion<'a> {
     pub fn appraise(
         &self,
         problem: &AnyProblem<'_>,
-        solution: &Solution<Flat>,
+        solution: &Solution<impl Vector>,
         support: Support,
     ) -> Result<Appraisal> {
         let mut deviance = solution.deviance().unwrap_or_default();
@@ -133,7 +133,7 @@ impl<'a> Criterion<'a> {
     pub fn scores(
         &self,
         problem: &AnyProblem<'_>,
-        fits: &[(&Solution<Flat>, Appraisal)],
+        fits: &[(&Solution<impl Vector>, Appraisal)],
     ) -> Result<(Vec<f64>, f64)> {
         let of_unknown_noise =
             |fit: &Appraisal, rows: f64| rows * (fit.deviance / rows).max(f64::MIN_POSITIVE).ln() + fit.price;

@@ -206,7 +206,7 @@ where
         })
     }
 
-    /// The same by the [extended BIC](Selection::extended_bic), for a data term that is the negative log-likelihood of this
+    /// The same by the [extended BIC](super::Selection::extended_bic), for a data term that is the negative log-likelihood of this
     /// many observations: their sum, not their mean. Twice that term takes the place of m·ln(‖Ax − y‖²/m).
     pub fn choose_by_likelihood(self, observations: usize) -> Result<PathResult<D::Param>, Error> {
         let observations = check_positive("the number of observations", observations as f64)?;

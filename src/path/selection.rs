@@ -2,7 +2,6 @@
 
 use super::criterion::{Criterion, Support};
 use crate::error::{Error, check_nonnegative};
-use crate::model::flat::{Flat, retyped};
 use crate::model::instance::AnyProblem;
 use crate::problem::{DataTerm, Regularized};
 use crate::solution::Solution;
@@ -58,8 +57,7 @@ impl Selection {
         problem: &Regularized<D>,
         path: &[Solution<D::Param>],
     ) -> Result<Self, Error> {
-        let path: Vec<Solution<Flat>> = path.iter().map(|point| point.clone().map(retyped)).collect();
-        Self::by_criterion(problem.any(), &Vec::from_iter(&path), &vec![true; path.len()])
+        Self::by_criterion(problem.any(), &Vec::from_iter(path), &vec![true; path.len()])
     }
 
     /// The position of the chosen point on the path.
@@ -108,7 +106,7 @@ impl Selection {
 
     pub(super) fn by_criterion(
         problem: &AnyProblem<'_>,
-        path: &[&Solution<Flat>],
+        path: &[&Solution<impl Vector>],
         allowed: &[bool],
     ) -> Result<Self, Error> {
         misfits(path)?;

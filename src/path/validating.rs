@@ -90,7 +90,9 @@ impl Validation<'_, '_> {
         let is_kept = |stop: &Stop| best.is_none() && stop.track == penalty;
         let stop = stop.map(|stop| if is_kept(&stop) { stop } else { Stop { unfinished: None, ..stop } });
         let (selection, held_out) = choice.unzip();
-        let result = self.course.result(&self.tracks[penalty], self.state, penalty, stop)?;
+        // A resumed run may have solved nothing, so the result must not rest on what the runs have prepared.
+        let problem = AnyProblem::on(self.parts.data, self.problems.swap_remove(penalty));
+        let result = self.course.result(&problem, self.state, penalty, stop)?;
         Ok(PathResult { selection, held_out, penalty_scores, ..result })
     }
 

@@ -190,6 +190,18 @@ impl<'a> Regularizer<'a> {
         if self.alpha == 0.0 { self.phi.clone() } else { self.phi.tangent(z, epsilon) }
     }
 
+    /// Replaces v by the feasible minimizer of ½ stiffness Σ metric_k (u_k − v_k)² plus all this, no worse than `current`.
+    pub fn proximal_point(&self, v: &mut [f64], stiffness: f64, metric: &[f64], current: &[f64]) {
+        let mut metric = Cow::from(metric);
+        if self.ridge > 0.0 {
+            for (v, curvature) in v.iter_mut().zip(metric.to_mut()) {
+                let whole = *curvature + self.ridge / stiffness;
+                *v *= std::mem::replace(curvature, whole) / whole;
+            }
+        }
+        self.phi.prox_in(v, (self.alpha, self.bounds), (stiffness, &metric), current);
+    }
+
     /// ½R‖x‖².
     pub fn ridge_at(&self, x: &[f64]) -> f64 {
         if self.ridge > 0.0 { 0.5 * self.ridge * dot(x, x) } else { 0.0 }

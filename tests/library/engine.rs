@@ -211,6 +211,24 @@ fn nearly_collinear_columns_without_a_penalty_converge_only_at_the_minimum() {
 }
 
 #[test]
+fn a_ridge_that_follows_alpha_leaves_collinear_columns_their_minimum_at_zero() {
+    let points = Vector::linspace(0.0, 1.0, 60);
+    let powers = Matrix::from_shape_fn((60, 20), |(i, k)| points[i].powi(k as i32));
+    // Chebyshev's polynomials span the same space, and are well conditioned.
+    let angles = Vector::linspace(-1.0, 1.0, 60).mapv(f64::acos);
+    let chebyshev = Matrix::from_shape_fn((60, 20), |(i, k)| (k as f64 * angles[i]).cos());
+    each([5, 6, 7, 8], |seed| {
+        let y = Random::new(seed).vector(60);
+        let least = |a: &Matrix| {
+            let problem =
+                Regularized::new(LeastSquares::new(a.clone(), y.clone()).unwrap(), power(1.0), 0.0).unwrap();
+            problem.with_ridge_ratio(0.5).unwrap().solve().unwrap().objective()
+        };
+        assert_at_most(least(&powers), least(&chebyshev), 1e-4);
+    });
+}
+
+#[test]
 fn a_path_through_the_whole_gram_matrix_or_a_rounded_one_is_certified_on_the_true_matrix() {
     each(
         [(600, 40, 1, 0.1), (600, 40, 4, 1e-7), (260, 4000, 1, 0.1), (260, 4000, 5, 0.1)],
