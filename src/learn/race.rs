@@ -5,6 +5,7 @@
 
 use super::Training;
 use crate::error::Result;
+use crate::kernel::sort_by_score;
 use crate::penalty::{Penalty, Power};
 use crate::stored::{learn as stored, stored_as};
 
@@ -86,13 +87,8 @@ impl Race {
             candidate.errors.extend(errors.into_iter().flatten());
             return Ok(false);
         }
-        // The best go first. For so few, that is not worth compiling a sort.
-        let mut rest = std::mem::take(&mut self.candidates);
-        while self.candidates.len() < round.survivors
-            && let Some(best) = (0..rest.len()).min_by(|&a, &b| rest[a].error().total_cmp(&rest[b].error()))
-        {
-            self.candidates.push(rest.remove(best));
-        }
+        sort_by_score(&mut self.candidates, |candidate| candidate.error());
+        self.candidates.truncate(round.survivors);
         self.round += 1;
         Ok(true)
     }

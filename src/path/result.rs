@@ -25,28 +25,16 @@ pub struct PathResult<P = Array1<f64>> {
 
 impl<P: Vector> PathResult<P> {
     pub(super) fn retyped<Q: Vector>(self) -> PathResult<Q> {
-        let Self {
-            selection,
-            held_out,
-            stopped,
-            ends_early,
-            met_iteration_limit,
-            penalty,
-            penalty_scores,
-            noise_norm,
-            ..
-        } = self;
-        let points = self.points.into_iter().map(|point| point.map(retyped)).collect();
         PathResult {
-            points,
-            selection,
-            held_out,
-            stopped,
-            ends_early,
-            met_iteration_limit,
-            penalty,
-            penalty_scores,
-            noise_norm,
+            points: self.points.into_iter().map(|point| point.map(retyped)).collect(),
+            selection: self.selection,
+            held_out: self.held_out,
+            stopped: self.stopped,
+            ends_early: self.ends_early,
+            met_iteration_limit: self.met_iteration_limit,
+            penalty: self.penalty,
+            penalty_scores: self.penalty_scores,
+            noise_norm: self.noise_norm,
         }
     }
 

@@ -1,7 +1,5 @@
 //! The convex relaxation of a node, solved on a working set, and the bound that its iterate gives.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use super::coefficient::Coefficient;
@@ -9,7 +7,7 @@ use super::envelope::Envelope;
 use super::node::Node;
 use super::squares::Squares;
 use crate::error::Result;
-use crate::kernel::{axpy, combine, positions};
+use crate::kernel::{axpy, combine, positions, sort_by_score};
 use crate::linear::DenseFactor;
 use crate::operator::GramBlock;
 
@@ -237,16 +235,15 @@ impl<'r, 'a> Relaxation<'r, 'a> {
         let keen =
             positions(&gradient, &self.split.entry_slopes, |slope, limit| slope.abs() + most_noise > limit);
         let outside = keen.into_iter().filter(|k| !node.is_zero(*k) && !self.members.contains(k));
-        let gains: Vec<(f64, usize)> = outside.map(|k| (least(k, self.coefficients[k].range), k)).collect();
+        let mut gains: Vec<(f64, usize)> =
+            outside.map(|k| (least(k, self.coefficients[k].range), k)).collect();
         bound += gains.iter().map(|(gain, _)| gain).sum::<f64>();
-        // Of two negative numbers, the lower has the larger bits.
-        let movers =
-            gains.iter().filter(|(gain, _)| *gain < 0.0).map(|&(gain, k)| (Reverse(gain.to_bits()), k));
-        let movers = BinaryHeap::from_iter(movers).into_sorted_vec();
-        self.work += gradient.len() * (used.len() + 8) + 2000 * movers.len();
+        gains.retain(|(gain, _)| *gain < 0.0);
+        sort_by_score(&mut gains, |item| item.0);
+        self.work += gradient.len() * (used.len() + 8) + 2000 * gains.len();
         self.bound = if bound.is_nan() { f64::NEG_INFINITY } else { bound };
         (self.gradient, self.noise) = (gradient, noise);
-        movers.into_iter().map(|(_, k)| k).collect()
+        gains.into_iter().map(|(_, k)| k).collect()
     }
 
     /// Where coordinate steps on F itself lead from the relaxed solution, as values of the members, and about F there.
